@@ -1,0 +1,72 @@
+"""Turning arguments into numbers and arrays, or into an error that names them."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ._types import Array
+
+
+def as_floats(name: str, value: Any, *, infinite: bool = False) -> Array:
+    """A new float64 array."""
+    try:
+        if np.iscomplexobj(value) or np.ma.is_masked(value) or value is None:
+            raise TypeError("it is None, complex or masked")
+        array = np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be real numbers in a regular array: {error}") from None
+    bad = np.isnan(array) if infinite else ~np.isfinite(array)
+    if bad.any():
+        where = f" at index {np.argwhere(bad)[0].tolist()}" if array.ndim else ""
+        raise ValueError(f"{name} holds {array[bad][0]}{where}; use finite numbers.")
+    return array
+
+
+def as_positive(name: str, value: Any, *, zero: bool = False, infinite: bool = False) -> float:
+    """A float above zero."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if (number > 0 or (zero and number == 0)) and (infinite or math.isfinite(number)):
+            return number
+    least = "zero or more" if zero else "above zero"
+    raise ValueError(f"{name} must be a finite number, {least}; got {value!r}.")
+
+
+def as_positions(value: Any) -> Array:
+    """A new (N,) or (N, d) array."""
+    positions = as_floats("positions", value)
+    if positions.ndim not in (1, 2) or not positions.size or columns(positions).shape[1] > 3:
+        raise ValueError(
+            "positions must have shape (N,) or (N, d), with N ≥ 1 and d ≤ 3;"
+            f" got {positions.shape}. Give one row per particle."
+        )
+    return positions
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    """Refuse anything but one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def columns(array: Array) -> Array:
+    """A view of an (N,) or (N, k) array as (N, k)."""
+    return array.reshape(len(array), -1)
+
+
+def read_only(array: Array) -> Array:
+    """A view that a user's function cannot write through."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def for_kernels(array: Array) -> Array:
+    """As `columns`, in the one layout that the compiled functions take."""
+    usable = array.flags.carray and array.dtype == np.float64
+    return columns(array if usable else np.array(array, np.float64, order="C"))

@@ -1,0 +1,124 @@
+"""Sorting into cells. Only particles are stored, so empty cells cost nothing.
+
+Cells are thin along the first axis and half a radius wide along the others. A cell's key
+counts along the first axis fastest, so neighbours lie in a few ranges of keys.
+"""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from .._types import Array, Indices
+from .jit import compiled
+
+_CELLS_PER_RADIUS = (32, 2, 2)
+_MARGIN = 1.001  # covers the rounding of cell numbers up to 2**_KEY_BITS
+_KEY_BITS = 44
+
+
+@compiled
+def _extremes(positions: Array) -> tuple[Array, Array]:
+    lower, upper = positions[0].copy(), positions[0].copy()
+    for axis in range(len(lower)):
+        low = high = lower[axis]
+        for value in positions[:, axis]:
+            low, high = min(low, value), max(high, value)
+        lower[axis], upper[axis] = low, high
+    return lower, upper
+
+
+@compiled
+def _label(positions: Array, lower: Array, scales: Array, strides: Indices, bits: int) -> Indices:
+    labels = np.empty(len(positions), np.int64)
+    for i in range(len(positions)):
+        key = 0
+        for axis in range(len(strides)):
+            key += int((positions[i, axis] - lower[axis]) * scales[axis]) * strides[axis]
+        labels[i] = key << bits | i
+    return labels
+
+
+def _sorted_labels(
+    positions: Array, lower: Array, scales: Array, strides: Indices, bits: int
+) -> Indices:
+    """Each particle's key above its number: plain integers sort faster than argsort."""
+    labels = _label(positions, lower, scales, strides, bits)
+    labels.sort()
+    return labels
+
+
+def _close_gaps(positions: Array, radius: float) -> Array:
+    """Shrink empty stretches of each axis, keeping all distances within `radius`."""
+    closed = np.empty_like(positions)
+    for axis, column in enumerate(positions.T):
+        order = np.argsort(column)
+        gaps = np.diff(column[order], prepend=column[order[0]])
+        closed[order, axis] = np.cumsum(np.minimum(gaps, 2 * radius))
+    return closed
+
+
+@functools.cache
+def _ranges(divisions: tuple[float, ...]) -> tuple[Array, Array]:
+    """Offsets of the rows of cells within one radius, and their half lengths."""
+    along, *across = divisions
+    steps = [range(-math.ceil(n), math.ceil(n) + 1) for n in reversed(across)]
+    rows, halves = [], []
+    for row in (offsets[::-1] for offsets in itertools.product(*steps)):
+        gap = sum((max(abs(o) - 1, 0) / n) ** 2 for o, n in zip(row, across, strict=True))
+        if gap < 1:
+            rows.append((0, *row))
+            halves.append(math.ceil(along * math.sqrt(1 - gap)))
+    return np.array(rows, float), np.array(halves, float)
+
+
+def sort_into_cells(positions: Array, radius: float) -> tuple[Indices, int, Array]:
+    """Return the sorted labels, the bits that hold a particle's number, and the stencil."""
+    bits = len(positions).bit_length()
+    capacity = 2.0 ** min(_KEY_BITS, 62 - bits)
+    divisions = np.array(_CELLS_PER_RADIUS[: positions.shape[1]], float)
+    radius *= _MARGIN
+
+    def count_cells() -> Array:
+        # Spare cells keep the ranges of different rows apart.
+        return np.floor((upper - lower) * (divisions / radius) + 2 * divisions + 4)
+
+    lower, upper = _extremes(positions)
+    if np.log(count_cells()).sum() > math.log(capacity):
+        positions = _close_gaps(positions, radius)
+        lower, upper = _extremes(positions)
+        while count_cells().prod() > capacity:
+            divisions /= 2
+    strides = np.cumprod([1, *count_cells()[:-1]]).astype(np.int64)
+    rows, halves = _ranges(tuple(divisions))
+    middles = rows @ strides
+    stencil = np.column_stack([middles - halves, middles + halves + 1])
+    return _sorted_labels(positions, lower, divisions / radius, strides, bits), bits, stencil
+
+
+_UNIT_STRIDE = np.ones(1, np.int64)
+
+
+@compiled
+def _unpack(labels: Indices, bits: int, positions: Array, spare: int) -> tuple[Array, bool]:
+    x, ordered = np.full(len(labels) + spare, np.inf), True
+    for k in range(len(labels)):
+        labels[k] &= (1 << bits) - 1
+        x[k] = positions[labels[k], 0]
+    for k in range(1, len(labels)):
+        ordered &= x[k - 1] <= x[k]
+    return x, ordered
+
+
+def sort_line(positions: Array, spare: int) -> tuple[Indices, Array]:
+    """The order of (N, 1) positions, and them in it, followed by `spare` infinities."""
+    bits = len(positions).bit_length()
+    lower, upper = _extremes(positions)
+    scale = 2.0 ** (62 - bits) / max(upper[0] - lower[0], 1e-200)
+    order = _sorted_labels(positions, lower, np.array([scale]), _UNIT_STRIDE, bits)
+    x, ordered = _unpack(order, bits, positions, spare)
+    if not ordered:  # Some particles share a key; a stable sort is quick on the rest.
+        again = np.argsort(x[: len(order)], kind="stable")
+        order, x[: len(order)] = order[again], x[again]
+    return order, x

@@ -1,0 +1,93 @@
+"""The direct sum of Eq. 8 over sorted particles, in one to three dimensions."""
+
+from typing import NamedTuple
+
+from .._types import Array, Indices
+from .jit import inlined
+from .simd import LANES, count_below, fill, load, store
+from .weights import Scheme, kernel_weight, normalize
+
+
+class Particles(NamedTuple):
+    """Particles in order of `keys`. Arrays end with `PADDING` unused entries."""
+
+    size: int
+    keys: Array  # infinite in the padding
+    stencil: Array  # ascending (low, high) ranges of key differences to neighbours
+    coordinates: Array  # (dimension, padded size)
+    dispersion: Array  # relative to the largest
+
+
+PADDING = 2 * LANES
+
+
+@inlined
+def advance(keys: Array, index: int, limit: float) -> int:
+    """The first place from `index` on whose key is at least `limit`."""
+    while True:
+        passed = count_below(load(keys, index), limit)
+        passed += count_below(load(keys, index + LANES), limit)
+        index += passed
+        if passed < PADDING:
+            return index
+
+
+@inlined
+def sum_block(
+    particles: Particles,
+    scheme: Scheme,
+    normalization: int,
+    i: int,
+    cursors: Indices,
+    density: Array,
+    values: Array,
+    change: Array,
+    row_sums: Array,
+) -> int:
+    """Sum 𝒲_ij (C_j - C_i) into `change` and 𝒲_ij into `row_sums`, for i to i + 7.
+
+    `values` and `change` have a row per species, or none. `cursors` holds where the
+    ranges of neighbours lay for an earlier block. Each particle adds up its own
+    neighbours, so blocks can go to any thread without changing a bit of the result.
+    Returns the number of candidates.
+    """
+    size, keys, stencil, coordinates, dispersion = particles
+    dimension, species = scheme.dimension, len(values)
+    x = load(coordinates, (0, i))
+    y, z = load(coordinates, (dimension // 2, i)), load(coordinates, (dimension - 1, i))
+    own_dispersion, own_density = load(dispersion, i), load(density, i)
+    # The first species stays in registers.
+    own_value = load(values, (0, i)) if species else fill(0.0)
+    gained, row_sum = fill(0.0), fill(0.0)
+    for s in range(1, species):
+        store(change, (s, i), fill(0.0))
+
+    first_key, last_key = keys[i], keys[min(i + LANES, size) - 1]
+    done = pairs = 0
+    for row in range(len(stencil)):
+        start = advance(keys, cursors[row, 0], first_key + stencil[row, 0])
+        stop = advance(keys, cursors[row, 1], last_key + stencil[row, 1])
+        cursors[row, 0], cursors[row, 1] = start, stop
+        for j in range(max(start, done, 0), stop):
+            offset = x - coordinates[0, j]
+            squared = offset * offset
+            if dimension > 1:
+                offset = y - coordinates[1, j]
+                squared += offset * offset
+            if dimension > 2:
+                offset = z - coordinates[2, j]
+                squared += offset * offset
+            weight = kernel_weight(scheme, squared, own_dispersion, dispersion[j])
+            weight = normalize(normalization, weight, own_density, density[j])
+            row_sum += weight
+            if species:
+                gained += weight * (values[0, j] - own_value)
+            for s in range(1, species):
+                flux = weight * (values[s, j] - load(values, (s, i)))
+                store(change, (s, i), load(change, (s, i)) + flux)
+        done, pairs = stop, pairs + stop - start
+
+    store(row_sums, i, row_sum)
+    if species:
+        store(change, (0, i), gained)
+    return pairs

@@ -1,0 +1,43 @@
+"""Share a compiled loop among threads, in pieces that Ctrl-C can stop between."""
+
+import threading
+from collections.abc import Callable
+
+import numba
+
+from .simd import LANES
+
+_SMALLEST_PIECE, _LARGEST_PIECE = 512, 32768
+
+
+def run_in_pieces(work: Callable[[int, int], int], size: int) -> None:
+    """Cover `range(size)` with `work(start, stop)`, which returns how far it came."""
+    # Asking Numba starts its own thread pool, which a small problem need not pay for.
+    threads = numba.get_num_threads() if size > 4 * _SMALLEST_PIECE else 1
+    piece = min(max(size // (32 * threads), _SMALLEST_PIECE), _LARGEST_PIECE)
+    piece -= piece % LANES
+    starts = iter(range(0, size, piece))
+    lock = threading.Lock()
+    failures: list[BaseException] = []
+
+    def drain() -> None:
+        try:
+            while not failures:
+                with lock:
+                    start = next(starts, size)
+                if start == size:
+                    return
+                stop = min(start + piece, size)
+                while start < stop and not failures:
+                    start = work(start, stop)
+        except BaseException as failure:
+            failures.append(failure)
+
+    helpers = [threading.Thread(target=drain) for _ in range(threads - 1)]
+    for helper in helpers:
+        helper.start()
+    drain()
+    for helper in helpers:
+        helper.join()
+    if failures:
+        raise failures[0]

@@ -1,0 +1,33 @@
+"""Bringing positions back into a box."""
+
+import math
+
+from .._types import Array
+from .jit import compiled, inlined
+
+
+@inlined
+def reflect(x: float, lower: float, upper: float) -> float:
+    """Reflect x between two walls, however often it takes. Walls may be at infinity."""
+    if lower <= x <= upper:
+        return x
+    period = 2 * (upper - lower)
+    if math.isinf(period):
+        return 2 * lower - x if x < lower else 2 * upper - x
+    x = (x - lower) % period
+    return min(lower + min(x, period - x), upper)
+
+
+@compiled
+def confine(positions: Array, walls: Array) -> None:
+    """Reflect or wrap in place; `walls` has a row (lower, upper, periodic) per axis."""
+    for axis in range(len(walls)):
+        lower, upper, periodic = walls[axis, 0], walls[axis, 1], walls[axis, 2]
+        for i in range(len(positions)):
+            x = positions[i, axis]
+            if lower <= x <= upper:
+                continue
+            if periodic:
+                positions[i, axis] = min(lower + (x - lower) % (upper - lower), upper)
+            else:
+                positions[i, axis] = reflect(x, lower, upper)

@@ -1,0 +1,111 @@
+"""The weight of a pair (Eqs. 3 to 10), for eight pairs at once.
+
+Kernels lack their constant factor here, because it cancels in Eq. 10.
+"""
+
+import math
+from typing import NamedTuple
+
+from numpy.polynomial import Chebyshev, Polynomial
+
+from .jit import inlined
+from .simd import Vector, add_to_exponent, fill, sqrt, where_below
+
+GAUSSIAN, WENDLAND, CUBIC_SPLINE = range(3)
+UNIFORM, VARIABLE_BANDWIDTH, VARIABLE_BETA = range(3)
+UNNORMALIZED, SYMMETRIC, HARMONIC, CLASSICAL, SINKHORN = range(5)
+
+
+class Scheme(NamedTuple):
+    """What a pair's weight depends on, besides the two particles."""
+
+    dimension: int
+    bandwidth: float  # of a pair whose relative dispersion is 1
+    reach: float  # in bandwidths
+    kernel: int = GAUSSIAN
+    support: float = math.inf  # in bandwidths
+    gradient: bool = False
+    variation: int = UNIFORM
+    harmonic_dispersion: bool = False
+
+
+_POWER_OF_TWO = tuple(
+    Chebyshev.interpolate(lambda f: 2.0**f, 9, (-0.5, 0.5)).convert(kind=Polynomial).coef
+)
+_ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest integer in the lowest bits.
+_TO_BASE_TWO = -0.5 / math.log(2)
+
+
+@inlined
+def gaussian(squared: Vector, precision: Vector) -> Vector:
+    """exp(-r² / 2h²) of Eq. 6 to 3e-14, from r² and 1/h². Valid for r < 37 h."""
+    exponent = squared * (precision * _TO_BASE_TWO)
+    shifted = exponent + _ROUNDER
+    f = exponent - (shifted - _ROUNDER)
+    c0, c1, c2, c3, c4, c5, c6, c7, c8, c9 = _POWER_OF_TWO
+    # Pairs of terms shorten the chain of operations that wait for each other.
+    f2 = f * f
+    high = (c4 + c5 * f) + f2 * ((c6 + c7 * f) + f2 * (c8 + c9 * f))
+    return add_to_exponent((c0 + c1 * f) + f2 * ((c2 + c3 * f) + f2 * high), shifted)
+
+
+@inlined
+def _compact(scheme: Scheme, q: Vector) -> Vector:
+    """W, or -h² F for the gradient form (Eq. 2), at q = r / support."""
+    rest, slope = 1.0 - q, 1.0 / scheme.support**2
+    square = rest * rest
+    if scheme.kernel == CUBIC_SPLINE:
+        inner = where_below(q, 0.5, 0.5 - q)
+        if scheme.gradient:
+            # The inner branch is written without the division by q, which may be 0.
+            outer = where_below(inner, 1e-300, square / q)
+            return 6.0 * slope * (where_below(q, 0.5, 2.0 - 3.0 * q) + outer)
+        return 2.0 * square * rest - 8.0 * inner * inner * inner
+    if scheme.dimension == 1:
+        if scheme.gradient:
+            return 12.0 * slope * square
+        return square * rest * (1.0 + 3.0 * q)
+    if scheme.gradient:
+        return 20.0 * slope * square * rest
+    return square * square * (1.0 + 4.0 * q)
+
+
+@inlined
+def _kernel(scheme: Scheme, squared: Vector, precision: Vector) -> Vector:
+    if scheme.kernel == GAUSSIAN:
+        value = gaussian(squared, precision)
+    else:
+        value = _compact(scheme, sqrt(squared * (precision / scheme.support**2)))
+    return where_below(squared * precision, scheme.reach**2, value)
+
+
+@inlined
+def kernel_weight(scheme: Scheme, squared: Vector, own: Vector, other: Vector) -> Vector:
+    """W(r_ij; h_ij) β_ij / β, from r² and the two relative dispersions (Eqs. 3, 9)."""
+    precision = fill(1.0 / scheme.bandwidth**2)
+    if scheme.variation == UNIFORM:
+        return _kernel(scheme, squared, precision)
+    average = 0.5 * (own + other)
+    if scheme.harmonic_dispersion:
+        average = own * other / average
+    if scheme.variation == VARIABLE_BETA:
+        return average * _kernel(scheme, squared, precision)
+    inverse = 1.0 / average
+    height = inverse if scheme.dimension == 2 else sqrt(inverse)
+    if scheme.dimension == 3:
+        height *= inverse
+    return height * _kernel(scheme, squared, precision * inverse)
+
+
+@inlined
+def normalize(normalization: int, weight: Vector, own: Vector, other: Vector) -> Vector:
+    """Eq. 10, from the two particles' densities (Eq. 4)."""
+    if normalization == UNNORMALIZED:
+        return weight
+    if normalization == SYMMETRIC:
+        return weight * (2.0 / (own + other))
+    if normalization == HARMONIC:
+        return weight * (0.5 * (own + other) / (own * other))
+    if normalization == CLASSICAL:
+        return weight / other
+    return weight / (own * other)

@@ -1,0 +1,111 @@
+"""Mixing by mass transfer between particles."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _kernels
+from ._box import Box, as_domain
+from ._checks import as_positions, as_positive, check_choice, for_kernels
+from ._fields import Dispersion, FlowDispersion, as_dispersion
+from ._operator import NORMALIZATIONS, Operator
+from ._process import State, Step
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class MassTransfer:
+    """Exchange mass by Eq. 8: C_i ← C_i + Σ_j β_ij 𝒲_ij (C_j - C_i).
+
+    `mtpt.equations.transfer_step` is the literal form of this process.
+
+    Parameters
+    ----------
+    dispersion
+        A number, one value per particle, a function of positions, or a constant (d, d)
+        tensor, which makes the kernel's covariance 2 D Δt / β.
+    beta
+        The mass-transfer view: β is fixed and the bandwidth ℓ_ij / √β follows D.
+        It is 1 if neither this nor `bandwidth` is given.
+    bandwidth
+        The SPH view: h, the kernel's standard deviation per axis, is fixed, and
+        β_ij = ℓ_ij² / h² follows D (Eq. 9).
+    kernel
+        "gaussian", "wendland" or "cubic-spline".
+    form
+        "kernel" weighs pairs by W (Eq. 8), and "gradient" by its gradient (Eq. 1); they
+        coincide for the Gaussian. "green" is the Green's function scheme (Eq. 16).
+    cutoff
+        Ignore pairs more than this many bandwidths apart. Gaussian only.
+    normalization
+        ρ̂_ij of Eq. 10. "symmetric" and "harmonic" are those means of ρ_i and ρ_j.
+        "classical" is ρ_j, with which Eq. 8 does not conserve mass. "sinkhorn" makes
+        rows and columns sum to 1, so concentrations stay non-negative up to β = 1.
+    average
+        D̂_ij of Eq. 3: "arithmetic" or "harmonic".
+    tolerance
+        How far a run may be from the all-pairs equations, as a share of the peak.
+    """
+
+    dispersion: Dispersion
+    _: KW_ONLY
+    beta: float | None = None
+    bandwidth: float | None = None
+    kernel: str = "gaussian"
+    form: str = "kernel"
+    cutoff: float | None = None
+    normalization: str = "symmetric"
+    average: str = "arithmetic"
+    tolerance: float = 1e-6
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dispersion", as_dispersion(self.dispersion))
+        object.__setattr__(self, "tolerance", as_positive("tolerance", self.tolerance))
+        for name in ("beta", "bandwidth", "cutoff"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, as_positive(name, value, infinite=name == "cutoff"))
+        check_choice("kernel", self.kernel, _kernels.NAMES)
+        check_choice("form", self.form, ("kernel", "gradient", "green"))
+        check_choice("normalization", self.normalization, NORMALIZATIONS)
+        check_choice("average", self.average, ("arithmetic", "harmonic"))
+        if not 1e-15 <= self.tolerance <= 1e-2:
+            raise ValueError(f"tolerance must be from 1e-15 to 1e-2; got {self.tolerance:g}.")
+        if self.beta is not None and self.bandwidth is not None:
+            raise ValueError("Give beta or bandwidth, not both: each fixes the other (Eq. 9).")
+        if self.cutoff is not None and self.kernel != "gaussian":
+            raise ValueError(f"cutoff is for the Gaussian; kernel={self.kernel!r} ends by itself.")
+        if self.form == "green" and (self.bandwidth or self.beta not in (None, 1)):
+            raise ValueError("form='green' has h = ℓ (Eq. 17); leave out beta and bandwidth.")
+        if self.form == "gradient" and self.normalization == "sinkhorn":
+            raise ValueError("normalization='sinkhorn' balances W, so it needs form='kernel'.")
+
+    def apply(self, state: State, step: Step) -> State:
+        """Return the state after `step`."""
+        after = self._operator(state, step).step(for_kernels(state.concentrations))
+        return State(state.positions, after.reshape(state.concentrations.shape))
+
+    def matrix(self, positions: ArrayLike, dt: float, domain: Box | None = None) -> "csr_array":
+        """The matrix of one step: A of Eq. 15, or 𝒢 of Eq. 17 for form="green"."""
+        points = as_positions(positions)
+        step = Step(0.0, as_positive("dt", dt), 1, as_domain(domain, points), np.random.default_rng())
+        return Operator(self, points, step, as_cloud=True).matrix()
+
+    def _leap(self, state: State, step: Step, steps: int, tick: Callable[[float], Any]) -> State:
+        """As `steps` calls of `apply`."""
+        after = self._operator(state, step).leap(for_kernels(state.concentrations), steps, tick)
+        return State(state.positions, after.reshape(state.concentrations.shape))
+
+    def _operator(self, state: State, step: Step) -> Operator:
+        """The operator for these positions, kept for as long as they do not move."""
+        kept = step._memory.pop(self, None)
+        unsteady = isinstance(self.dispersion, FlowDispersion)
+        if kept is None or kept.positions is not state.positions or unsteady:
+            del kept  # Free its memory first.
+            kept = Operator(self, state.positions, step)
+        step._memory[self] = kept
+        return kept

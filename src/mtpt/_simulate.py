@@ -1,0 +1,175 @@
+"""The time loop."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._advection import Advection
+from ._box import Box, as_domain
+from ._checks import as_floats, as_positions, as_positive, read_only
+from ._fields import FlowDispersion
+from ._mass_transfer import MassTransfer
+from ._process import Process, State, Step
+from ._random_walk import RandomWalk
+from ._reaction import Reaction
+from ._solution import Solution
+
+_BUILT_IN = (Advection, MassTransfer, RandomWalk, Reaction)
+
+
+def simulate(
+    positions: ArrayLike,
+    concentrations: ArrayLike,
+    processes: Process | Iterable[Process],
+    *,
+    dt: float,
+    duration: float,
+    domain: Box | None = None,
+    seed: int | np.random.SeedSequence | np.random.Generator | None = None,
+    save_at: ArrayLike = (),
+    progress: bool | None = None,
+) -> Solution:
+    """Apply `processes` in order, in each of `duration / dt` steps.
+
+    Applying processes in turn is first order in `dt`. The inputs are never changed.
+
+    Parameters
+    ----------
+    positions
+        (N,) or (N, d), with d up to 3. All particles carry the same amount of fluid.
+    concentrations
+        (N,) or (N, species).
+    domain
+        Open in all directions if None.
+    seed
+        For the random numbers of all processes.
+    save_at
+        Times to keep besides the start and the end; multiples of `dt`.
+    progress
+        Whether a run of over two seconds shows a bar; by default it does in a terminal
+        or notebook.
+    """
+    state = _initial_state(positions, concentrations)
+    domain, chain = as_domain(domain, state.positions), _as_processes(processes)
+    duration, step_length = as_positive("duration", duration, zero=True), as_positive("dt", dt)
+    steps = count_steps("duration", duration, step_length)
+    dt = duration / steps if steps else step_length
+    times = as_floats("save_at", save_at).ravel()
+    stops = sorted({0, steps, *(count_steps("save_at", time, dt) for time in times)})
+    if stops[0] < 0 or stops[-1] > steps:
+        raise ValueError(f"save_at must lie between 0 and the duration, {duration:g}.")
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(f"seed must be a non-negative integer or None; got {seed!r}.") from None
+
+    memory: dict[Any, Any] = {"first save": min(stops[1:], default=1)}
+    saved, fixed = [state], _lone_transfer(chain)
+    with _progress_bar(steps, progress) as tick:
+        for start, stop in pairwise(stops):
+            if fixed:
+                step = Step(start * dt, dt, steps, domain, rng, memory)
+                state = _checked(fixed, state, fixed._leap(state, step, stop - start, tick), step)
+            else:
+                for index in range(start, stop):
+                    step = Step(index * dt, dt, steps, domain, rng, memory)
+                    for process in chain:
+                        state = _checked(process, state, _apply(process, state, step), step)
+                    tick(1)
+            saved.append(state)
+    return Solution(np.array([duration * k / max(steps, 1) for k in stops]), tuple(saved))
+
+
+def count_steps(name: str, time: float, dt: float) -> int:
+    """`time / dt`, which must be whole but for round-off, that of float32 included."""
+    steps = round(time / dt)
+    if abs(time / dt - steps) > min(2e-7 * abs(steps), 1e-2):
+        raise ValueError(
+            f"{name} = {time:.10g} is no multiple of dt = {dt:.10g}; use"
+            f" {name} = {max(steps, 1) * dt:.10g} or dt = {time / max(steps, 1):.10g}."
+        )
+    return steps
+
+
+def _initial_state(positions: ArrayLike, concentrations: ArrayLike) -> State:
+    points, values = as_positions(positions), as_floats("concentrations", concentrations)
+    if values.ndim not in (1, 2) or len(values) != len(points) or not values.size:
+        raise ValueError(
+            f"concentrations must have shape ({len(points)},) or ({len(points)}, species),"
+            f" a row per particle; got {values.shape}."
+        )
+    return State(points, values)
+
+
+def _as_processes(processes: Any) -> list[Process]:
+    chain = list(processes) if isinstance(processes, Iterable) else [processes]
+    for process in chain:
+        if isinstance(process, type) or not callable(getattr(process, "apply", None)):
+            raise ValueError(
+                "processes must be objects with a method apply(state, step), such as"
+                f" MassTransfer(1e-3); got {process!r}."
+            )
+    return chain
+
+
+def _lone_transfer(chain: list[Process]) -> MassTransfer | None:
+    """The only process, if its steps are all the same linear map."""
+    if len(chain) == 1 and type(only := chain[0]) is MassTransfer:
+        return None if isinstance(only.dispersion, FlowDispersion) else only
+    return None
+
+
+def _apply(process: Process, state: State, step: Step) -> State:
+    if type(process) in _BUILT_IN:
+        return process.apply(state, step)
+    # A user's process can neither change a saved state nor keep a hold on the next.
+    name, view = type(process).__name__, read_only(state.positions)
+    after = process.apply(State(view, read_only(state.concentrations)), step)
+    if not isinstance(after, State):
+        raise ValueError(f"{name}.apply must return a State; got {type(after).__name__}.")
+    moved = after.positions is not view
+    return State(
+        as_floats(f"{name}'s positions", after.positions) if moved else state.positions,
+        as_floats(f"{name}'s concentrations", after.concentrations),
+    )
+
+
+def _checked(process: Process, before: State, after: State, step: Step) -> State:
+    """Refuse a broken state, and bring particles that moved back into the domain."""
+    for field in ("positions", "concentrations"):
+        old, new = getattr(before, field), getattr(after, field)
+        if new is old:
+            continue
+        if new.shape != old.shape:
+            raise ValueError(
+                f"{type(process).__name__} returned {field} of shape {new.shape};"
+                f" they must keep the shape {old.shape}."
+            )
+        if not np.isfinite(new).all():
+            raise ValueError(
+                f"{type(process).__name__} made the {field} overflow after t = {step.time:g};"
+                " reduce dt or beta."
+            )
+    if after.positions is not before.positions:
+        step.domain._confine(after.positions)
+    return after
+
+
+@contextmanager
+def _progress_bar(steps: int, wanted: bool | None) -> Iterator[Any]:
+    if wanted is None:
+        wanted = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    if not wanted:
+        yield lambda done: None
+        return
+    from tqdm import tqdm
+
+    # The margin keeps sums of fractional steps from overshooting by round-off.
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    with tqdm(total=steps * (1 + 1e-9), delay=2, bar_format=layout) as bar:
+        yield bar.update

@@ -1,0 +1,151 @@
+"""Eqs. 1 to 17 of Sole-Mari et al. (2019), literally: all pairs, in plain NumPy.
+
+Each scheme is written from its own equation, and every fast path is tested against
+this module. Time and memory go as N². As in the article, `x` is the positions, (N,) or
+(N, d); `c` the (N,) concentrations; `dispersion` a number or (N,) values; and `h` the
+bandwidth, a number or one per pair.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._kernels import Kernel
+from ._types import Array
+
+__all__ = [
+    "Conventions",
+    "Kernel",
+    "colocation_step",
+    "density",
+    "dispersion_length",
+    "greens_function_step",
+    "pair_dispersion",
+    "sph_rate",
+    "transfer_matrix",
+    "transfer_step",
+    "weights",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Conventions:
+    """What the equations leave to choose; the names are those of `MassTransfer`.
+
+    `images` holds further copies of the positions, as seen in or across the walls.
+    """
+
+    normalization: str = "symmetric"
+    average: str = "arithmetic"
+    kernel: Kernel = Kernel()  # noqa: RUF009 (it is frozen)
+    images: Sequence[Array] = ()
+
+
+SYMMETRIC = Conventions()
+CLASSICAL = Conventions(normalization="classical")
+
+
+def _separations(x: Array, using: Conventions) -> Array:
+    """X_i - X_j, with axes (copy, i, j, coordinate)."""
+    copies = np.reshape([x, *using.images], (1 + len(using.images), len(x), -1))
+    return copies[0][None, :, None] - copies[:, None, :]
+
+
+def _pair_average(values: Array, average: str) -> Array:
+    """g(v_i, v_j) of Eqs. 3 and 4."""
+    v_i, v_j = values[:, None], values[None, :]
+    return {"arithmetic": (v_i + v_j) / 2, "harmonic": 2 * v_i * v_j / (v_i + v_j)}[average]
+
+
+def pair_dispersion(x: Array, dispersion: Array | float, using: Conventions = SYMMETRIC) -> Array:
+    """Eq. 3: D̂_ij = g(D_i, D_j)."""
+    return _pair_average(np.broadcast_to(dispersion, len(x)), using.average)
+
+
+def dispersion_length(
+    x: Array, dispersion: Array | float, dt: float, using: Conventions = SYMMETRIC
+) -> Array:
+    """Eq. 9: ℓ_ij = √(2 D̂_ij Δt)."""
+    return np.sqrt(2 * pair_dispersion(x, dispersion, using) * dt)
+
+
+def _kernel_matrix(x: Array, h: Array | float, using: Conventions) -> Array:
+    """W(X_i - X_j; h), which is Eq. 6 by default."""
+    return using.kernel.value(_separations(x, using), h).sum(axis=0)
+
+
+def density(x: Array, h: Array | float, using: Conventions = SYMMETRIC) -> Array:
+    """Eq. 5: ρ_i = Σ_k W(X_i - X_k; h), the particle itself included."""
+    return _kernel_matrix(x, h, using).sum(axis=1)
+
+
+def _pair_density(w: Array, using: Conventions) -> Array:
+    """ρ̂_ij of Eq. 4, or the classical ρ_j of Eq. 12, from the kernel matrix."""
+    rho = w.sum(axis=1)  # Eq. 5
+    if using.normalization == "classical":
+        return rho[None, :]
+    if using.normalization == "sinkhorn":  # Not in the article: rows and columns sum to 1.
+        scale = np.sqrt(rho)
+        for _ in range(300):
+            scale = np.sqrt(scale * (w @ (1 / scale)))
+        return np.outer(scale, scale)
+    average = {"symmetric": "arithmetic", "harmonic": "harmonic"}[using.normalization]
+    return _pair_average(rho, average)
+
+
+def weights(x: Array, h: Array | float, using: Conventions = SYMMETRIC) -> Array:
+    """Eq. 10: 𝒲_ij = W(X_i - X_j; h) / ρ̂_ij."""
+    w = _kernel_matrix(x, h, using)
+    return w / _pair_density(w, using)
+
+
+def sph_rate(
+    x: Array, c: Array, dispersion: Array | float, h: Array | float, using: Conventions = SYMMETRIC
+) -> Array:
+    """Eq. 1: dC_i/dt = 2 Σ_j (D̂_ij / ρ̂_ij) (C_i - C_j) F(X_i - X_j; h)."""
+    d_hat = pair_dispersion(x, dispersion, using)
+    rho_hat = _pair_density(_kernel_matrix(x, h, using), using)
+    f = using.kernel.slope(_separations(x, using), h).sum(axis=0)
+    return 2 * np.sum(d_hat / rho_hat * (c[:, None] - c[None, :]) * f, axis=1)
+
+
+def transfer_step(
+    x: Array,
+    c: Array,
+    dispersion: Array | float,
+    dt: float,
+    h: Array | float,
+    using: Conventions = SYMMETRIC,
+) -> Array:
+    """Eq. 8: C_i ← C_i + Σ_j β_ij 𝒲_ij (C_j - C_i)."""
+    beta = dispersion_length(x, dispersion, dt, using) ** 2 / h**2  # Eq. 9
+    return c + np.sum(beta * weights(x, h, using) * (c[None, :] - c[:, None]), axis=1)
+
+
+def colocation_step(
+    x: Array, c: Array, dispersion: Array | float, dt: float, using: Conventions = CLASSICAL
+) -> Array:
+    """Eq. 11: C_i ← C_i + ½ Σ_j 𝒫_ij (C_j - C_i). Eq. 13 fixes kernel and average."""
+    r, d = _separations(x, using), np.broadcast_to(dispersion, len(x))
+    spread = 4 * (d[:, None] + d[None, :]) * dt
+    p = (np.pi * spread) ** (-r.shape[-1] / 2) * np.exp(-np.sum(r**2, axis=-1) / spread)  # Eq. 13
+    probability = p.sum(axis=0) / _pair_density(p.sum(axis=0), using)  # Eq. 12
+    return c + np.sum(probability * (c[None, :] - c[:, None]), axis=1) / 2
+
+
+def transfer_matrix(
+    x: Array, dispersion: Array | float, dt: float, h: Array | float, using: Conventions = SYMMETRIC
+) -> Array:
+    """Eq. 15: A = I + β∘𝒲 - diag((β∘𝒲) 1). Eq. 14 is then C ← A C."""
+    beta = dispersion_length(x, dispersion, dt, using) ** 2 / h**2
+    exchange = beta * weights(x, h, using)
+    return np.eye(len(x)) + exchange - np.diag(exchange @ np.ones(len(x)))
+
+
+def greens_function_step(
+    x: Array, c: Array, dispersion: Array | float, dt: float, using: Conventions = CLASSICAL
+) -> Array:
+    """Eqs. 16 and 17: C ← 𝒢 C, with 𝒢_ij = W(X_i - X_j; ℓ_ij) / ρ_j."""
+    w = _kernel_matrix(x, dispersion_length(x, dispersion, dt, using), using)
+    return (w / _pair_density(w, using)) @ c

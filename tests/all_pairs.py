@@ -1,0 +1,49 @@
+"""What a MassTransfer should give, from mtpt.equations alone."""
+
+import itertools
+import math
+
+import numpy as np
+
+from mtpt import equations as eq
+
+
+def images(x, kinds, copies):
+    """Copies of x around the unit box; `kinds` has "periodic", "mirror" or "wall" per axis."""
+    ranges = [[0] if kind == "wall" else range(-copies, copies + 1) for kind in kinds]
+    result = []
+    for cell in itertools.product(*ranges):
+        flipped = [kind == "mirror" and k % 2 for kind, k in zip(kinds, cell, strict=True)]
+        if any(cell):
+            result.append(np.where(flipped, 1 - x, x) + cell)
+    return result
+
+
+def step_matrix(process, x, dt, copies=()):
+    dispersion, shape = process.dispersion, None
+    if callable(dispersion):
+        dispersion = dispersion(x)
+    if np.ndim(dispersion) == 2:
+        dispersion, shape = 1.0, dispersion
+    kernel = eq.Kernel(process.kernel, process.cutoff or math.inf, shape)
+    using = eq.Conventions(process.normalization, process.average, kernel, copies)
+    h = process.bandwidth or eq.dispersion_length(x, dispersion, dt, using) / math.sqrt(
+        process.beta or 1
+    )
+    if process.form == "kernel":
+        return eq.transfer_matrix(x, dispersion, dt, h, using)
+    if process.form == "green":
+        return eq.greens_function_step(x, np.eye(len(x)), dispersion, dt, using)
+    units = np.eye(len(x))
+    return np.transpose([c + dt * eq.sph_rate(x, c, dispersion, h, using) for c in units])
+
+
+def evolve(process, x, c, dt, steps, copies=()):
+    matrix = step_matrix(process, x, dt, copies)
+    for _ in range(steps):
+        c = matrix @ c
+    return c
+
+
+def peak_error(actual, expected):
+    return np.abs(actual - expected).max() / np.abs(expected).max()

@@ -1,0 +1,256 @@
+"""Every fast path and option against the all-pairs equations."""
+
+import itertools
+
+import numba
+import numpy as np
+import pytest
+from all_pairs import evolve, images, peak_error, step_matrix
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mtpt
+from mtpt._fast import line
+from mtpt._fast.cells import sort_line
+from mtpt._fast.cloud import Cloud
+from mtpt._fast.sorted_line import SortedLine
+
+pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
+UNCHANGED = mtpt.Reaction(lambda c, dt: c)  # A second process forces the time loop.
+
+
+def assert_agrees(process, x, c, steps, domain=None, copies=()):
+    expected = evolve(process, x, c, 1.0, steps, copies)
+    for chain in ([process], [process, UNCHANGED]):
+        solution = mtpt.simulate(x, c, chain, dt=1, duration=steps, domain=domain)
+        assert peak_error(solution.concentrations, expected) < max(process.tolerance, 1e-12)
+        if process.normalization != "classical" and process.form != "green":
+            np.testing.assert_allclose(solution.mass[-1], solution.mass[0], rtol=1e-12)
+
+
+def pulse(size, index=0):
+    return np.eye(1, size, index)[0] * size
+
+
+def normal(rng, centre, width, size):
+    return centre + width * rng.standard_normal(size)
+
+
+# Lengths are in bandwidths.
+LINES = {
+    "one": lambda rng: np.array([0.3]),
+    "two": lambda rng: np.array([0.3, 1.0]),
+    "all coincident": lambda rng: np.full(300, 2.0),
+    "some coincident": lambda rng: rng.integers(0, 20, 600) * 0.7,
+    "even": lambda rng: np.arange(700) * 0.05,
+    "sparse": lambda rng: rng.uniform(0, 600, 300),
+    "moderate": lambda rng: rng.uniform(0, 150, 700),
+    "dense": lambda rng: rng.uniform(0, 8, 1200),
+    "cluster and strays": lambda rng: np.r_[rng.uniform(-9, 9, 12), normal(rng, 0, 0.01, 1000)],
+    "bottleneck": lambda rng: np.r_[rng.uniform(0, 2, 400), rng.uniform(6, 8, 400)],
+    "wide gap": lambda rng: np.r_[rng.uniform(0, 5, 400), rng.uniform(1e7, 1e7 + 5, 400)],
+    "far from the origin": lambda rng: rng.uniform(0, 9, 500) + 1e12,
+    "one outlier": lambda rng: np.r_[rng.uniform(0, 9, 500), 1e18],
+    "graded": lambda rng: normal(rng, 0, 3, 900) ** 3,
+}
+
+
+@pytest.mark.parametrize("steps", [1, 7, 400])
+@pytest.mark.parametrize("source", [1, 2], ids=["uniform", "source"])
+@pytest.mark.parametrize("layout", LINES)
+def test_line(layout, source, steps, rng):
+    x = LINES[layout](rng)
+    dispersion = np.r_[source, np.ones(len(x) - 1)] / 2
+    c = np.column_stack([pulse(len(x)), pulse(len(x), len(x) - 1)])
+    for species in c.T:
+        assert_agrees(mtpt.MassTransfer(dispersion), x, species, steps)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-8, 1e-10, 1e-13])
+@pytest.mark.parametrize("layout", ["dense", "moderate", "cluster and strays"])
+def test_tolerance_moves_the_error(layout, tolerance, rng):
+    x = LINES[layout](rng)
+    assert_agrees(mtpt.MassTransfer(0.4, bandwidth=1, tolerance=tolerance), x, pulse(len(x)), 30)
+
+
+@pytest.mark.parametrize(("layout", "interpolated"), [("dense", True), ("sparse", False)])
+def test_line_path_is_chosen_by_cost(layout, interpolated, rng):
+    x = LINES[layout](rng)
+    points = len(SortedLine(x[:, None], line.LineScheme(1.0, 1e-6, 1, 1)).crowding())
+    assert (points != len(x)) == interpolated
+
+
+def test_fixed_particles_need_far_fewer_products_than_steps(rng, monkeypatch):
+    products, exchange = [], Cloud.exchange
+    monkeypatch.setattr(Cloud, "exchange", lambda *a: products.append(1) or exchange(*a))
+    x = rng.uniform(0, 30, (200, 2))
+    solution = mtpt.simulate(x, pulse(200), mtpt.MassTransfer(0.5), dt=1, duration=10_000)
+    assert len(products) < 700
+    expected = evolve(mtpt.MassTransfer(0.5), x, pulse(200), 1.0, 10_000)
+    assert peak_error(solution.concentrations, expected) < 1e-6
+
+
+def dispersions(dimension, rng, size):
+    root = rng.uniform(-0.5, 0.5, (dimension, dimension)) + np.eye(dimension)
+    return {
+        "number": 0.004,
+        "values": rng.uniform(0.001, 0.006, size),
+        "function": lambda x: 0.002 + 0.004 * x[:, 0],
+        "tensor": 0.003 * root @ root.T,
+    }
+
+
+SCHEMES = [
+    {"kernel": kernel, "form": form, "normalization": normalization}
+    for kernel, form, normalization in itertools.product(
+        ["gaussian", "wendland", "cubic-spline"],
+        ["kernel", "gradient", "green"],
+        ["symmetric", "harmonic", "classical", "sinkhorn"],
+    )
+    if (form, normalization) != ("gradient", "sinkhorn")
+] + [{"cutoff": 2.5}, {"cutoff": np.inf}, {"cutoff": 3, "normalization": "sinkhorn"}]
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("scheme", SCHEMES, ids=lambda s: "-".join(map(str, s.values())))
+def test_options(scheme, dimension, rng):
+    x, c = rng.random((37, dimension)), rng.random((37, 3)) ** 8
+    views = [{}, {"beta": 0.5, "average": "harmonic"}, {"bandwidth": 0.15}]
+    if scheme.get("form") == "green":
+        views = [{}, {"average": "harmonic"}]
+    for (kind, dispersion), view in itertools.product(dispersions(dimension, rng, 37).items(), views):
+        if kind == "tensor" and "bandwidth" in view:
+            continue
+        process = mtpt.MassTransfer(dispersion, **scheme, **view)
+        assert_agrees(process, x, c, 12)
+        assert peak_error(process.matrix(x, dt=1).toarray(), step_matrix(process, x, 1)) < 1e-6
+
+
+WALLS = [
+    ["periodic"],
+    ["mirror"],
+    ["periodic", "periodic"],
+    ["mirror", "mirror"],
+    ["mirror", "periodic"],
+    ["wall", "mirror"],
+    ["periodic", "mirror", "wall"],
+    ["mirror", "periodic", "periodic"],
+]
+
+
+@pytest.mark.parametrize("bandwidth", [0.1, 0.6], ids=["narrow", "wider than half a period"])
+@pytest.mark.parametrize("kinds", WALLS, ids="-".join)
+def test_boundaries(kinds, bandwidth, rng):
+    x, c = rng.random((21, len(kinds))), pulse(21)
+    x[0], x[1] = 0.0, 1.0
+    box = mtpt.Box(0, 1, [k == "periodic" for k in kinds], [k == "mirror" for k in kinds])
+    copies = images(x, kinds, 1 if bandwidth < 0.2 else 4)
+    largest = bandwidth**2 / 2
+    tensor = np.diag(np.linspace(1, 0.3, len(kinds)))
+    if "mirror" not in kinds:
+        tensor = 0.8 * tensor + 0.1
+    for process in (
+        mtpt.MassTransfer(largest),
+        mtpt.MassTransfer(largest * rng.uniform(0.3, 1, 21), normalization="sinkhorn"),
+        mtpt.MassTransfer(largest * tensor, kernel="wendland"),
+    ):
+        assert_agrees(process, x, c, 2, box, copies)
+        expected = step_matrix(process, x, 1, copies)
+        assert peak_error(process.matrix(x, 1, box).toarray(), expected) < 1e-6
+
+
+def test_mirror_in_a_single_wall(rng):
+    x = rng.random((40, 1))
+    box = mtpt.Box(0, np.inf, mirror=True)
+    assert_agrees(mtpt.MassTransfer(0.01), x, pulse(40), 20, box, [-x])
+
+
+CLOUDS = {
+    "one": lambda rng, d: np.zeros((1, d)),
+    "two": lambda rng, d: rng.random((2, d)),
+    "coincident": lambda rng, d: rng.integers(0, 3, (200, d)) * 1.5,
+    "many cells": lambda rng, d: rng.uniform(0, 150 ** (2 / d) / 3, (900, d)),
+    "crowd": lambda rng, d: np.r_[rng.uniform(-6, 6, (30, d)), normal(rng, 0, 0.1, (900, d))],
+    "far apart": lambda rng, d: rng.uniform(0, 9, (300, d)) + 1e11 * rng.integers(0, 3, (300, d)),
+    "flat": lambda rng, d: rng.uniform(0, 200, (300, d)) * np.eye(d)[-1],
+}
+
+
+@pytest.mark.parametrize("steps", [1, 300])
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("layout", CLOUDS)
+def test_cell_lists(layout, dimension, steps, rng):
+    x = CLOUDS[layout](rng, dimension)
+    assert_agrees(mtpt.MassTransfer(0.5), x, pulse(len(x), len(x) - 1), steps)
+
+
+def test_scattered_pairs_need_no_cells_between_them(rng):
+    """So many pairs, so far apart, that the cells must be coarsened to be numbered."""
+    centres = rng.uniform(0, 1e9, (20_000, 3))
+    x, c = np.r_[centres, centres + 0.5], np.repeat([1.0, 0.0], 20_000)
+    process = mtpt.MassTransfer(0.5)
+    expected = evolve(process, x[[0, 20_000]], np.array([1.0, 0.0]), 1.0, 1)
+    after = mtpt.simulate(x, c, process, dt=1, duration=1).concentrations
+    np.testing.assert_allclose(after, np.repeat(expected, 20_000), atol=1e-6)
+
+
+def test_lattice_with_pairs_exactly_at_the_cutoff(rng):
+    x = (np.arange(50)[:, None] + 0.5) / 50
+    process = mtpt.MassTransfer(1e-4, bandwidth=0.02, cutoff=3)
+    box = mtpt.Box(0, 1, periodic=True)
+    assert_agrees(process, x, rng.random(50), 5, box, images(x, ["periodic"], 1))
+
+
+@pytest.mark.parametrize("view", [{"beta": 0.5}, {"bandwidth": 0.1}])
+@pytest.mark.parametrize("average", ["arithmetic", "harmonic"])
+def test_zero_dispersion_is_the_limit_of_a_small_one(average, view, rng):
+    x, c = rng.random((50, 2)), rng.random(50)
+    process = mtpt.MassTransfer(np.where(x[:, 0] < 0.5, 0, 0.003), average=average, **view)
+    nearly = mtpt.MassTransfer(process.dispersion + 1e-25, average=average, **view)
+    after = mtpt.simulate(x, c, process, dt=1, duration=20).concentrations
+    assert peak_error(after, evolve(nearly, x, c, 1.0, 20)) < 1e-6
+
+
+def test_walking_particles_get_new_weights_in_every_step(rng):
+    x, process = rng.random(400), mtpt.MassTransfer(np.r_[1e-3, np.full(399, 5e-4)])
+    chain = [mtpt.RandomWalk(np.r_[0, np.full(399, 5e-4)]), process]
+    solution = mtpt.simulate(
+        x, pulse(400), chain, dt=0.5, duration=4, seed=1, save_at=np.arange(8) / 2
+    )
+    expected = pulse(400)
+    for state in solution.states[1:]:
+        expected = evolve(process, state.positions, expected, 0.5, 1)
+    assert peak_error(solution.concentrations, expected) < 1e-6
+
+
+def test_threads_do_not_change_a_bit(rng, monkeypatch):
+    x, c = rng.random((20_000, 2)), rng.random((20_000, 2))
+    results = []
+    for threads in (1, 2, 5):
+        monkeypatch.setattr(numba, "get_num_threads", lambda threads=threads: threads)
+        box = mtpt.Box(0, 1, periodic=True)
+        solution = mtpt.simulate(x, c, mtpt.MassTransfer(3e-5), dt=1, duration=2, domain=box)
+        results.append(solution.concentrations.tobytes())
+    assert len(set(results)) == 1
+
+
+@given(st.lists(st.floats(-1e30, 1e30), min_size=1, max_size=60))
+def test_sort_line_sorts(values):
+    order, x = sort_line(np.array(values)[:, None], 3)
+    assert list(x) == [*sorted(values), np.inf, np.inf, np.inf]
+    assert [values[i] for i in order] == sorted(values)
+
+
+@given(
+    clusters=st.lists(
+        st.tuples(st.floats(0, 30), st.floats(0, 6), st.integers(1, 200)), min_size=1, max_size=4
+    ),
+    dimension=st.integers(1, 3),
+    beta=st.floats(0.05, 1),
+    steps=st.integers(1, 60),
+    seed=st.integers(0, 1000),
+)
+def test_any_clusters_agree_and_conserve_mass(clusters, dimension, beta, steps, seed):
+    rng = np.random.default_rng(seed)
+    x = np.concatenate([normal(rng, at, width, (n, dimension)) for at, width, n in clusters])
+    assert_agrees(mtpt.MassTransfer(beta / 2, beta=beta), rng.permutation(x), pulse(len(x)), steps)
