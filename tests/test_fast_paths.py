@@ -118,7 +118,9 @@ def test_options(scheme, dimension, rng):
     views = [{}, {"beta": 0.5, "average": "harmonic"}, {"bandwidth": 0.15}]
     if scheme.get("form") == "green":
         views = [{}, {"average": "harmonic"}]
-    for (kind, dispersion), view in itertools.product(dispersions(dimension, rng, 37).items(), views):
+    for (kind, dispersion), view in itertools.product(
+        dispersions(dimension, rng, 37).items(), views
+    ):
         if kind == "tensor" and "bandwidth" in view:
             continue
         process = mtpt.MassTransfer(dispersion, **scheme, **view)

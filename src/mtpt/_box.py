@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import as_floats, columns, read_only
-from ._fast.walls import confine
+from ._fast.motion import confine
 from ._types import Array, Indices
 
 _MOST_PERIODS = 1000

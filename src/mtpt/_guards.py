@@ -49,9 +49,11 @@ def check_resolution(
         return
     from scipy.spatial import KDTree  # Slow to import, and rarely needed.
 
+    some = points[np.random.default_rng(0).choice(size, min(size, 1000), replace=False)]
     neighbours = min(8, size - 1)
-    radius = np.median(KDTree(points).query(points[:: size // 1000 + 1], [neighbours + 1])[0])
-    spacing = radius * ((2, np.pi, 4 * np.pi / 3)[dimension - 1] / neighbours) ** (1 / dimension)
+    radius = np.median(KDTree(some).query(some[::5], [neighbours + 1])[0])
+    unit_ball = (2, np.pi, 4 * np.pi / 3)[dimension - 1]
+    spacing = radius * (unit_ball * len(some) / (neighbours * size)) ** (1 / dimension)
     ratio = spacing / bandwidth
     if ratio > _WIDEST_SPACING:
         cure = f"bandwidth ≥ {spacing:.2g}" if by_bandwidth else f"dt ≥ {dt * ratio**2:.2g}"

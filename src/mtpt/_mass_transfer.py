@@ -92,7 +92,9 @@ class MassTransfer:
     def matrix(self, positions: ArrayLike, dt: float, domain: Box | None = None) -> "csr_array":
         """The matrix of one step: A of Eq. 15, or 𝒢 of Eq. 17 for form="green"."""
         points = as_positions(positions)
-        step = Step(0.0, as_positive("dt", dt), 1, as_domain(domain, points), np.random.default_rng())
+        step = Step(
+            0.0, as_positive("dt", dt), 1, as_domain(domain, points), np.random.default_rng()
+        )
         return Operator(self, points, step, as_cloud=True).matrix()
 
     def _leap(self, state: State, step: Step, steps: int, tick: Callable[[float], Any]) -> State:

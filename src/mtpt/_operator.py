@@ -85,7 +85,9 @@ class Operator:
                 tick(1)
             return concentrations
         # A pulse ends up to N times lower than it starts.
-        error = max(0.1 * self.options.tolerance * steps / self._step.steps / len(self._points), 1e-16)
+        error = max(
+            0.1 * self.options.tolerance * steps / self._step.steps / len(self._points), 1e-16
+        )
         series = chebyshev.coefficients(self.beta, steps, bound, error)
         term, difference = concentrations.copy(), np.zeros(concentrations.size)
         result = series[0] * term

@@ -7,6 +7,7 @@ import numpy as np
 
 from ._box import Box
 from ._checks import columns
+from ._fast.motion import standard_normal
 from ._fields import Dispersion, as_dispersion, dispersion_at
 from ._guards import ResolutionWarning, warn
 from ._process import State, Step
@@ -34,7 +35,7 @@ class RandomWalk:
         """Return the state after `step`."""
         points, shape = columns(state.positions), state.positions.shape
         dispersion = dispersion_at(self.dispersion, state.positions, step.time)
-        moved = _scale(step.rng.standard_normal(points.shape), dispersion, step.dt)
+        moved = _scale(standard_normal(step.rng, *points.shape), dispersion, step.dt)
         if callable(self.dispersion) and dispersion.ndim != 2 and dispersion.any():
             gradient = self._gradient(state.positions, dispersion, step)
             if step._first_time(self):

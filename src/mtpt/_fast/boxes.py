@@ -12,7 +12,7 @@ from numpy.polynomial import polynomial
 
 from .._types import Array, Indices
 from .jit import inlined, internal, loop
-from .simd import LANES, Vector, fill, first_lanes, load, store, total, where_below
+from .simd import LANES, Vector, aligned, fill, load, repeat, store, total, where_below
 from .sweep import advance
 from .weights import gaussian
 
@@ -25,48 +25,65 @@ def _lagrange_polynomial(node: int) -> Array:
     return polynomial.polyfromroots(others) / np.prod(_NODES[node] - others)
 
 
-_BY_NODE = np.array([_lagrange_polynomial(node) for node in range(NODES)])
-_BY_POWER = _BY_NODE.T.copy()
+_BY_NODE = np.array([_lagrange_polynomial(node) for node in range(NODES)]).ravel()
+_BY_POWER = _BY_NODE.reshape(NODES, NODES).T.copy()
+_UNITS = np.eye(NODES)
 _AT_EDGES = polynomial.polyval(np.array([-1.0, 1.0]), _BY_POWER).T.copy()
 
 
 class Boxes(NamedTuple):
-    """The boxes that hold particles. Node arrays have `NODES` entries per box."""
+    """A row of boxes, of which the last `span` are empty, as are `span` at each wide gap.
+
+    Arrays of values at the nodes have `NODES` entries per box.
+    """
 
     width: float
+    span: int  # boxes on either side that a box interacts with
     starts: Indices  # each box's first particle, then the number of particles
-    places: Indices  # boxes that touch differ by 1
     centres: Array
-    table: Array  # W from node p to the nodes k boxes on, at [span + k, p]
+    table: Array  # W from node p to the nodes k boxes on, from ((span + k) NODES + p) NODES
 
 
 @internal
 def cut(x: Array, size: int, bandwidth: float, width: float, span: int) -> Boxes:
-    """Cut the line into boxes, each of which interacts with `span` on either side."""
-    most = int(min(size, (x[size - 1] - x[0]) / width + 3))
-    starts, places = np.empty(most + 1, np.int64), np.empty(most, np.int64)
-    centres = np.empty(most)
-    count, i, place, origin, origin_place = 0, 0, 0, x[0] - width / 2, 0
+    """Cut the line into boxes."""
+    most = int(min(size * (span + 2.0), 2 * (x[size - 1] - x[0]) / width + span + 3))
+    starts, centres = np.empty(most + 1, np.int64), np.empty(most)
+    count = i = 0
     while i < size:
-        if count and x[i] - centres[count - 1] > (span + 1) * width:
-            # Start afresh beyond a wide gap, so that distance costs no precision.
-            place += span + 1
-            origin, origin_place = x[i] - width / 2, place
-        while x[i] >= origin + (place - origin_place + 1) * width:
-            place += 1
-        starts[count], places[count] = i, place
-        centres[count] = origin + (place - origin_place + 0.5) * width
-        i = advance(x, i, origin + (place - origin_place + 1) * width)
-        count, place = count + 1, place + 1
+        # Each stretch starts afresh, so that the width of a gap costs no precision.
+        origin, first, last_used = x[i], count, count
+        while count <= last_used + span:
+            starts[count], centres[count] = i, origin + (count - first) * width
+            i = advance(x, i, centres[count] + width / 2)
+            if i > starts[count]:
+                last_used = count
+            count += 1
     starts[count] = size
 
-    table = np.empty((2 * span + 1, NODES, NODES))
+    table = aligned((2 * span + 1) * NODES * NODES)
     for k in range(-span, span + 1):
         for p in range(NODES):
             r = (0.5 * (load(_NODES, 0) - _NODES[p]) + k) * (width / bandwidth)
-            weight = where_below(r * r, 1e3, gaussian(r * r, 1.0))
-            store(table, (span + k, p, 0), weight)
-    return Boxes(width, starts[: count + 1], places[:count], centres[:count], table)
+            store(table, ((span + k) * NODES + p) * NODES, gaussian(r * r, 1.0))
+    return Boxes(width, span, starts[: count + 1], centres[:count], table)
+
+
+@loop
+def widest_gap(boxes: Boxes) -> float:
+    """The longest run of empty boxes that particles still interact across."""
+    longest = run = 0
+    for box in range(len(boxes.centres)):
+        if _is_empty(boxes, box):
+            run += 1
+        else:
+            longest, run = max(longest, run if run < boxes.span else 0), 0
+    return longest * boxes.width
+
+
+@inlined
+def _is_empty(boxes: Boxes, box: int) -> bool:
+    return boxes.starts[box] == boxes.starts[box + 1]
 
 
 @loop
@@ -82,10 +99,11 @@ def spread(boxes: Boxes, x: Array, values: Array | None, at_nodes: Array) -> Non
     scale = 2.0 / boxes.width
     for box, centre in enumerate(boxes.centres):
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = fill(0.0)  # sums of value * t**k
-        stop = boxes.starts[box + 1]
-        for i in range(boxes.starts[box], stop, LANES):
-            t = first_lanes((load(x, i) - centre) * scale, stop - i)
-            low = first_lanes(fill(1.0) if values is None else load(values, i), stop - i)
+        edge = centre + boxes.width / 2
+        for i in range(boxes.starts[box], boxes.starts[box + 1], LANES):
+            t = (load(x, i) - centre) * scale
+            low = where_below(load(x, i), edge, fill(1.0) if values is None else load(values, i))
+            t = where_below(load(x, i), edge, t)
             t2 = t * t
             t3, high = t2 * t, low * (t2 * t2)
             s0, s1, s2, s3 = s0 + low, s1 + low * t, s2 + low * t2, s3 + low * t3
@@ -96,20 +114,24 @@ def spread(boxes: Boxes, x: Array, values: Array | None, at_nodes: Array) -> Non
         store(at_nodes, box * NODES, result)
 
 
+@inlined
+def _times(matrix: Array, start: int, values: Array, first: int) -> Vector:
+    """Eight rows of a flat matrix, from `start` on, weighed by eight values."""
+    result = fill(0.0)
+    for p in range(NODES):
+        result += repeat(values, first + p) * load(matrix, start + p * NODES)
+    return result
+
+
 @loop
 def sum_density(boxes: Boxes, counts: Array, density: Array) -> None:
     """Eq. 5 at the nodes, from the spread particle counts."""
-    places, table = boxes.places, boxes.table
-    span, first = len(table) // 2, 0
-    for box, place in enumerate(places):
-        while places[first] < place - span:
-            first += 1
-        result, other = fill(0.0), first
-        while other < len(places) and places[other] <= place + span:
-            k, part = span + place - places[other], fill(0.0)
-            for p in range(NODES):
-                part += counts[other * NODES + p] * load(table, (k, p, 0))
-            result, other = result + part, other + 1
+    span, count = boxes.span, len(boxes.centres)
+    for box in range(count):
+        result = fill(1e-300)  # Empty boxes must not divide by zero.
+        for other in range(max(box - span, 0), min(box + span + 1, count - span)):
+            tile = (span + box - other) * NODES * NODES
+            result += _times(boxes.table, tile, counts, other * NODES)
         store(density, box * NODES, result)
 
 
@@ -117,8 +139,10 @@ def sum_density(boxes: Boxes, counts: Array, density: Array) -> None:
 def roughness(boxes: Boxes, density: Array) -> float:
     """The largest relative error of interpolating 1 / (ρ(x) + ρ(y)) to a box's edge."""
     worst = 0.0
-    for box in range(len(boxes.places)):
-        pair = load(density, box * NODES) + density[box * NODES + NODES // 2]
+    for box in range(len(boxes.centres)):
+        if _is_empty(boxes, box):
+            continue
+        pair = load(density, box * NODES) + repeat(density, box * NODES + NODES // 2)
         inverse = 1.0 / pair
         for side in range(2):
             edge = load(_AT_EDGES, (side, 0))
@@ -127,41 +151,35 @@ def roughness(boxes: Boxes, density: Array) -> float:
 
 
 @loop
-def sum_pairs(
-    boxes: Boxes, counts: Array, density: Array, masses: Array, sums: Array
-) -> None:
-    """Add K·C and K·1 at the nodes to `sums`, computing each K once for both ends.
+def sum_pairs(boxes: Boxes, counts: Array, density: Array, masses: Array, sums: Array) -> None:
+    """Add K·C / 2 and K·1 / 2 at the nodes to the two rows of `sums`.
 
-    Rows 0 and 1 collect the terms from nodes to the left, rows 2 and 3 the others.
+    Each K between two boxes is computed once and serves both.
     """
-    places, table = boxes.places, boxes.table
-    span, stop = len(table) // 2, 0
-    for box, place in enumerate(places):
-        while stop < len(places) and places[stop] <= place + span:
-            stop += 1
+    span, table = boxes.span, boxes.table
+    for box in range(len(boxes.centres) - span):
+        if _is_empty(boxes, box):
+            continue
+        own = box * NODES
+        gains, losses = load(sums, (0, own)), load(sums, (1, own))
         for p in range(NODES):
-            node = box * NODES + p
-            own_density, own_mass, own_count = density[node], masses[node], counts[node]
+            rho = repeat(density, own + p)
+            mass, count = repeat(masses, own + p), repeat(counts, own + p)
+            row = (span * NODES + p) * NODES
+            weight = load(table, row) / (rho + load(density, own))
+            gains, losses = gains + weight * mass, losses + weight * count
             gain, loss = fill(0.0), fill(0.0)
-            for other in range(box, stop):
-                j = other * NODES
-                kernel = load(table, (span + places[other] - place, p, 0))
-                weight = (kernel + kernel) / (own_density + load(density, j))
-                store(sums, (0, j), load(sums, (0, j)) + weight * own_mass)
-                store(sums, (1, j), load(sums, (1, j)) + weight * own_count)
-                if other > box:
-                    gain += weight * load(masses, j)
-                    loss += weight * load(counts, j)
-            sums[2, node], sums[3, node] = total(gain), total(loss)
-
-
-@inlined
-def _to_powers(sums: Array, row: int, first: int) -> Vector:
-    result = fill(0.0)
-    for p in range(NODES):
-        value = sums[row, first + p] + sums[row + 2, first + p]
-        result += value * load(_BY_NODE, (p, 0))
-    return result
+            for k in range(1, span + 1):
+                j = own + k * NODES
+                weight = load(table, row + k * NODES * NODES) / (rho + load(density, j))
+                store(sums, (0, j), load(sums, (0, j)) + weight * mass)
+                store(sums, (1, j), load(sums, (1, j)) + weight * count)
+                gain += weight * load(masses, j)
+                loss += weight * load(counts, j)
+            lane = load(_UNITS, (p, 0))
+            gains, losses = gains + total(gain) * lane, losses + total(loss) * lane
+        store(sums, (0, own), gains)
+        store(sums, (1, own), losses)
 
 
 @loop
@@ -169,18 +187,18 @@ def interpolate(
     boxes: Boxes, x: Array, values: Array, sums: Array, change: Array, row_sums: Array
 ) -> None:
     """Write K·C - C K·1 and K·1 at the particles. Uses up `sums`."""
-    for first in range(0, len(boxes.places) * NODES, NODES):
-        store(sums, (0, first), _to_powers(sums, 0, first))
-        store(sums, (1, first), _to_powers(sums, 1, first))
-    scale = 2.0 / boxes.width
+    gains, losses, scale = sums[0], sums[1], 2.0 / boxes.width
+    for first in range(0, (len(boxes.centres) - boxes.span) * NODES, NODES):
+        store(gains, first, 2.0 * _times(_BY_NODE, 0, gains, first))
+        store(losses, first, 2.0 * _times(_BY_NODE, 0, losses, first))
     for box, centre in enumerate(boxes.centres):
         last = box * NODES + NODES - 1
         # Lanes beyond the end of this box are overwritten by the next.
         for i in range(boxes.starts[box], boxes.starts[box + 1], LANES):
             t = (load(x, i) - centre) * scale
-            gain, loss = fill(sums[0, last]), fill(sums[1, last])
+            gain, loss = repeat(gains, last), repeat(losses, last)
             for back in range(1, NODES):
-                gain = gain * t + sums[0, last - back]
-                loss = loss * t + sums[1, last - back]
+                gain = gain * t + repeat(gains, last - back)
+                loss = loss * t + repeat(losses, last - back)
             store(change, i, gain - loss * load(values, i))
             store(row_sums, i, loss)

@@ -31,12 +31,11 @@ def _extremes(positions: Array) -> tuple[Array, Array]:
 
 @compiled
 def _label(positions: Array, lower: Array, scales: Array, strides: Indices, bits: int) -> Indices:
-    labels = np.empty(len(positions), np.int64)
-    for i in range(len(positions)):
-        key = 0
-        for axis in range(len(strides)):
-            key += int((positions[i, axis] - lower[axis]) * scales[axis]) * strides[axis]
-        labels[i] = key << bits | i
+    labels = np.arange(len(positions))
+    for axis in range(len(strides)):
+        low, scale, stride = lower[axis], scales[axis], strides[axis] << bits
+        for i in range(len(positions)):
+            labels[i] += int((positions[i, axis] - low) * scale) * stride
     return labels
 
 

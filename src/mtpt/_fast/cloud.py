@@ -1,17 +1,19 @@
 """Eq. 8 for any kernel, normalisation and dimension: threaded sums over cell lists."""
 
+from typing import Any
+
 import numpy as np
 
 from .._types import Array, Indices
 from . import weights
 from .cells import sort_into_cells
-from .jit import compiled
+from .jit import compiled, inlined
 from .simd import LANES
 from .sweep import PADDING, Particles, sum_block
 from .threads import run_in_pieces
-from .weights import Scheme
+from .weights import Scheme, plain
 
-_PAIRS_PER_CALL = 20_000_000  # about a tenth of a second
+_PAIRS_PER_CALL = 10_000_000  # about a twentieth of a second
 _SINKHORN_LIMIT = 1000
 
 
@@ -41,6 +43,24 @@ def _gather(source: Array, owners: Indices, target: Array, start: int, stop: int
     return stop
 
 
+@inlined
+def _sum_block(particles: Particles, scheme: Scheme, normalization: int, rest: Any) -> int:
+    """`sum_block`, with its arguments spelt out as constants for the commonest cases."""
+    species, kernel = len(rest[3]), (scheme.bandwidth, scheme.reach)
+    if scheme.kernel == weights.GAUSSIAN and scheme.variation == weights.UNIFORM:
+        if normalization == weights.UNNORMALIZED:
+            if scheme.dimension == 2:
+                return sum_block(particles, plain(2, *kernel), weights.UNNORMALIZED, 0, *rest)
+            if scheme.dimension == 3:
+                return sum_block(particles, plain(3, *kernel), weights.UNNORMALIZED, 0, *rest)
+        if normalization == weights.SYMMETRIC and species == 1:
+            if scheme.dimension == 2:
+                return sum_block(particles, plain(2, *kernel), weights.SYMMETRIC, 1, *rest)
+            if scheme.dimension == 3:
+                return sum_block(particles, plain(3, *kernel), weights.SYMMETRIC, 1, *rest)
+    return sum_block(particles, scheme, normalization, species, *rest)
+
+
 @compiled
 def _sum(
     particles: Particles,
@@ -67,8 +87,8 @@ def _sum(
             wanted |= order[k] < real
         if not wanted:
             continue
-        pairs += sum_block(
-            particles, scheme, normalization, i, cursors, density, values, change, row_sums
+        pairs += _sum_block(
+            particles, scheme, normalization, (i, cursors, density, values, change, row_sums)
         )
         for s in range(len(values)):
             for k in range(i, end):
@@ -149,9 +169,7 @@ class Cloud:
 
     def _sorted(self, columns: Array) -> Array:
         rows = np.zeros((columns.shape[1], len(self.order) + PADDING))
-        run_in_pieces(
-            lambda *piece: _gather(columns, self.owners, rows, *piece), len(self.order)
-        )
+        run_in_pieces(lambda *piece: _gather(columns, self.owners, rows, *piece), len(self.order))
         return rows
 
     def _sum_weights(self, scheme: Scheme) -> Array:

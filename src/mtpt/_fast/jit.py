@@ -40,6 +40,4 @@ def loop(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """As `loop`, merged into each caller."""
-    return numba.njit(
-        function, no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS
-    )
+    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)

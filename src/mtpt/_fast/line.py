@@ -13,14 +13,14 @@ from .._types import Array
 from . import boxes as boxed
 from .boxes import NODES, Boxes
 from .jit import inlined, internal, loop
-from .simd import LANES, fill, load, store, total, where_below
-from .sweep import PADDING, Particles, sum_block
-from .weights import GAUSSIAN, SYMMETRIC, UNIFORM, UNNORMALIZED, Scheme, gaussian
+from .simd import LANES, aligned, fill, load, repeat, store, total, where_below
+from .sweep import PADDING, advance
+from .weights import SYMMETRIC, gaussian, kernel_weight, normalize, plain
 
 SPARE = PADDING + 1
 
 # Measured costs, in units of eight direct pairs.
-_BOX_COST, _BOX_PAIR_COST, _PARTICLE_COST = 10.0, 3.5, 0.25
+_BOX_COST, _BOX_PAIR_COST, _PARTICLE_COST = 14.0, 5.0, 0.3
 _STRIDE = 32  # particles per sample of the local spacing
 
 
@@ -37,19 +37,18 @@ class LineScheme(NamedTuple):
 
 
 class Line(NamedTuple):
-    """All that a transfer needs of the positions.
-
-    Its points are the nodes of the boxes or, without boxes, the particles.
-    """
+    """All that a transfer needs of the positions."""
 
     x: Array
     bandwidth: float
     reach: float
-    boxes: Boxes
-    counts: Array  # particles that each point stands for
-    density: Array
-    first_link: int
-    links: Array  # 𝒲 between the source and the points from `first_link` on
+    boxes: Boxes  # of width 0 on the direct path
+    points: Array  # a row for each name below; a column per node or, if direct, per particle
+    linked: tuple[int, int]  # the range of points near the source
+
+
+# COUNT is the particles that a point stands for, and LINK is 𝒲 between it and the source.
+COUNT, DENSITY, LINK, MASS, _SUMS, _ROWS = 0, 1, 2, 3, 4, 6
 
 
 @inlined
@@ -73,85 +72,54 @@ def _survey(x: Array, size: int, scheme: LineScheme) -> tuple[float, float, floa
 
 
 @loop
-def _has_bottleneck(boxes: Boxes, bandwidth: float) -> bool:
-    """Whether a gap exists whose small flux adds up, with its error, step by step."""
-    span = len(boxes.table) // 2
-    for box in range(1, len(boxes.places)):
-        apart = boxes.places[box] - boxes.places[box - 1]
-        if apart <= span and (apart - 1) * boxes.width > 2.0 * bandwidth:
-            return True
-    return False
+def _sweep(
+    x: Array, bandwidth: float, reach: float, density: Array, values: Array | None, *sums: Array
+) -> None:
+    """Write Eq. 5 without values, and Eq. 8 with them; `sums` is (change, row sums)."""
+    size, scheme = len(x) - SPARE, plain(1, bandwidth, reach)
+    # Far from the origin, a narrow kernel must not round to an empty range.
+    radius = reach * bandwidth + 4e-16 * max(abs(x[0]), abs(x[size - 1]))
+    change, row_sums = sums
+    start = stop = 0
+    for i in range(0, size, LANES):
+        start = advance(x, start, x[i] - radius)
+        stop = advance(x, stop, x[min(i + LANES, size) - 1] + radius)
+        own, own_density = load(x, i), load(density, i)
+        gained, row_sum = fill(0.0), fill(0.0)
+        for j in range(start, stop):
+            r = own - repeat(x, j)
+            weight = kernel_weight(scheme, r * r, own, own)
+            if values is not None:
+                weight = normalize(SYMMETRIC, weight, own_density, repeat(density, j))
+                gained += weight * (repeat(values, j) - load(values, i))
+            row_sum += weight
+        store(change, i, gained)
+        store(row_sums, i, row_sum)
 
 
 @loop
-def _sweep(
-    particles: Particles,
-    bandwidth: float,
-    reach: float,
-    cursors: Array,
-    density: Array,
-    values: Array | None,
-    change: Array,
-    row_sums: Array,
-) -> None:
-    """Sum Eq. 5 into `row_sums` without values, and Eq. 8 with them."""
-    scheme = Scheme(1, bandwidth, reach, GAUSSIAN, math.inf, False, UNIFORM, False)
-    rows = change[:0] if values is None else values[:1]
-    normalization = UNNORMALIZED if values is None else SYMMETRIC
-    for i in range(0, particles.size, LANES):
-        sum_block(
-            particles, scheme, normalization, i, cursors, density, rows, change, row_sums
-        )
-
-
-@internal
-def _direct(
-    x: Array,
-    bandwidth: float,
-    reach: float,
-    density: Array,
-    values: Array | None,
-    change: Array,
-    row_sums: Array,
-) -> None:
-    stencil = np.empty((1, 2))
-    # Far from the origin, a narrow kernel must not round to an empty range.
-    radius = reach * bandwidth + 4e-16 * max(abs(x[0]), abs(x[len(x) - SPARE - 1]))
-    stencil[0, 0], stencil[0, 1] = -radius, radius
-    particles = Particles(len(x) - SPARE, x, stencil, x.reshape(1, -1), x)
-    cursors, rows = np.zeros((1, 2), np.int64), change.reshape(1, -1)
-    _sweep(particles, bandwidth, reach, cursors, density, values, rows, row_sums)
-
-
-@internal
-def _link_source(
-    scheme: LineScheme, reach: float, points: Array, counts: Array, density: Array
-) -> tuple[int, Array]:
-    """Add the source to `density` (Eq. 5), and weigh its pairs (Eq. 10)."""
+def _link_source(scheme: LineScheme, reach: float, at: Array, points: Array) -> tuple[int, int]:
+    """Add the source to the density (Eq. 5) `at` the points, and weigh its pairs (Eq. 10)."""
     centre, bandwidth = scheme.source_position, scheme.source_bandwidth
     if math.isnan(centre):
-        return 0, density[:0]
-    # The margin takes in whole boxes, which keeps the interpolated weight smooth.
-    radius = reach * bandwidth + 3 * scheme.bandwidth
-    first = 0
-    while first < len(points) - LANES and points[first + LANES - 1] < centre - radius:
+        return 0, 0
+    counts, density, links = points[COUNT], points[DENSITY], points[LINK]
+    # Whole boxes are in or out, which keeps the interpolated weight smooth.
+    first, end = 0, len(at) - LANES
+    while first < end and at[first + LANES - 1] < centre - reach * bandwidth:
         first += LANES
-    stop = first
-    while stop <= len(points) - LANES and points[stop] < centre + radius:
+    stop, summed = first, fill(0.0)
+    while stop <= end and at[stop] < centre + reach * bandwidth:
+        r = (load(at, stop) - centre) * (1.0 / bandwidth)
+        kernel = where_below(r * r, 1e3, gaussian(r * r, 1.0) * (scheme.bandwidth / bandwidth))
+        store(links, stop, kernel)
+        store(density, stop, load(density, stop) + kernel)
+        summed += kernel * load(counts, stop)
         stop += LANES
-
-    links, summed = np.empty(stop - first), fill(0.0)
-    for i in range(first, stop, LANES):
-        r = (load(points, i) - centre) * (1.0 / bandwidth)
-        kernel = gaussian(r * r, 1.0) * (scheme.bandwidth / bandwidth)
-        kernel = where_below(r * r, 1e3, kernel)
-        store(links, i - first, kernel)
-        store(density, i, load(density, i) + kernel)
-        summed += kernel * load(counts, i)
     own = total(summed) + scheme.bandwidth / scheme.source_own_bandwidth
     for i in range(first, stop, LANES):
-        store(links, i - first, 2.0 * load(links, i - first) / (own + load(density, i)))
-    return first, links
+        store(links, i, normalize(SYMMETRIC, load(links, i), fill(own), load(density, i)))
+    return first, stop
 
 
 @internal
@@ -165,64 +133,62 @@ def prepare(x: Array, scheme: LineScheme) -> Line:
     tolerance = scheme.tolerance / crowd ** (1 / scheme.first_save)
     # The error of eight nodes goes as the eighth power of the box's width.
     width = min((tolerance / 1e-6) ** 0.125, 2.0)
-    farthest = max(abs(x[0]), abs(x[size - 1])) / bandwidth
-    precise = scheme.tolerance > 4e-16 * farthest
+    precise = scheme.tolerance > 4e-16 * max(abs(x[0]), abs(x[size - 1])) / bandwidth
 
     while precise and width > 0.05:
         span = math.ceil(reach / width)
         box_cost = _BOX_COST + _BOX_PAIR_COST * (span + 1)
-        if (length / width + 2) * box_cost + _PARTICLE_COST * size > direct_cost:
+        if (length / width + 3) * box_cost + _PARTICLE_COST * size > direct_cost:
             break
         boxes = boxed.cut(x, size, bandwidth, width * bandwidth, span)
-        nodes = np.empty((3, len(boxes.places) * NODES))
-        points, counts, density = nodes[0], nodes[1], nodes[2]
-        boxed.locate_nodes(boxes, points)
-        boxed.spread(boxes, x, None, counts)
-        boxed.sum_density(boxes, counts, density)
-        first, links = _link_source(scheme, reach, points, counts, density)
-        error = 3 * boxed.roughness(boxes, density)
-        if _has_bottleneck(boxes, bandwidth):
+        points = aligned(_ROWS * len(boxes.centres) * NODES).reshape(_ROWS, -1)
+        boxed.locate_nodes(boxes, points[MASS])
+        boxed.spread(boxes, x, None, points[COUNT])
+        boxed.sum_density(boxes, points[COUNT], points[DENSITY])
+        linked = _link_source(scheme, reach, points[MASS], points)
+        error = 3 * boxed.roughness(boxes, points[DENSITY])
+        if boxed.widest_gap(boxes) > 2.01 * bandwidth:
+            # The small flux across a bottleneck adds up step by step, and so does its error.
             error += 1e-7 * width**8 * min(scheme.steps, 1000)
         if error < tolerance:
-            return Line(x, bandwidth, reach, boxes, counts, density, first, links)
+            return Line(x, bandwidth, reach, boxes, points, linked)
         width *= 0.85 * (tolerance / error) ** 0.125
 
-    counts, density = np.ones(len(x)), np.ones(len(x))
-    counts[size:] = 0.0
-    _direct(x, bandwidth, reach, x, None, density, density)
-    density[size:] = 1.0
-    first, links = _link_source(scheme, reach, x, counts, density)
-    nowhere = np.empty(0, np.int64)
-    no_boxes = Boxes(0.0, nowhere, nowhere, x[:0], x[:0].reshape(0, NODES, NODES))
-    return Line(x, bandwidth, reach, no_boxes, counts, density, first, links)
+    points = np.empty((MASS, len(x)))
+    _sweep(x, bandwidth, reach, x, None, points[COUNT], points[DENSITY])
+    for i in range(len(x)):
+        points[COUNT, i] = i < size
+    for i in range(size, len(x)):
+        points[DENSITY, i] = 1.0
+    linked = _link_source(scheme, reach, x, points)
+    return Line(x, bandwidth, reach, Boxes(0.0, 0, x.view(np.int64), x, x), points, linked)
 
 
-@internal
+@loop
 def exchange(line: Line, values: Array, change: Array, row_sums: Array) -> None:
     """Write Σ_j 𝒲_ij (C_j - C_i) of Eq. 8 to `change`, and Σ_j 𝒲_ij to `row_sums`."""
-    x, bandwidth, reach, boxes, counts, density, first, links = line
-    source = values[-1]
-    if len(boxes.places):
-        masses, sums = np.empty(len(counts)), np.zeros((4, len(counts)))
+    x, bandwidth, reach, boxes, points, (first, stop) = line
+    counts, density, links, source = points[COUNT], points[DENSITY], points[LINK], values[-1]
+    if boxes.width:
+        masses, sums = points[MASS], points[_SUMS:]
         boxed.spread(boxes, x, values, masses)
-        for k in range(0, len(links), LANES):
-            store(sums, (0, first + k), load(links, k) * source)
-            store(sums, (1, first + k), load(links, k))
+        for i in range(0, len(masses), LANES):
+            link = 0.5 * load(links, i) if first <= i < stop else fill(0.0)
+            store(sums, (0, i), link * source)
+            store(sums, (1, i), link)
         boxed.sum_pairs(boxes, counts, density, masses, sums)
         boxed.interpolate(boxes, x, values, sums, change, row_sums)
     else:
         masses = values
-        _direct(x, bandwidth, reach, density, values.reshape(1, -1), change, row_sums)
-        for k in range(0, len(links), LANES):
-            i, link = first + k, load(links, k)
-            store(change, i, load(change, i) + link * (source - load(values, i)))
-            store(row_sums, i, load(row_sums, i) + link)
+        _sweep(x, bandwidth, reach, density, values, change, row_sums)
+        for i in range(first, stop, LANES):
+            store(change, i, load(change, i) + load(links, i) * (source - load(values, i)))
+            store(row_sums, i, load(row_sums, i) + load(links, i))
 
-    gained, linked = fill(0.0), fill(0.0)
-    for k in range(0, len(links), LANES):
-        link, count = load(links, k), load(counts, first + k)
-        gained += link * (load(masses, first + k) - count * source)
-        linked += link * count
+    gained, row_sum = fill(0.0), fill(0.0)
+    for i in range(first, stop, LANES):
+        gained += load(links, i) * (load(masses, i) - load(counts, i) * source)
+        row_sum += load(links, i) * load(counts, i)
     for i in range(len(x) - SPARE, len(x)):
         change[i] = row_sums[i] = 0.0
-    change[-1], row_sums[-1] = total(gained), total(linked)
+    change[-1], row_sums[-1] = total(gained), total(row_sum)

@@ -8,10 +8,14 @@ vectors and numbers. Loads and stores check no bounds, so arrays carry `LANES` o
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from .._types import Array
+from .jit import internal
 
 LANES = 8
 Vector = Any
@@ -29,6 +33,19 @@ _vector = _VectorType("mtpt.vector")
 register_model(_VectorType)(lambda m, kind: models.PrimitiveModel(m, kind, _FLOATS))
 
 
+@internal
+def aligned(size: int) -> Array:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    block = np.empty(size + LANES)
+    skip = -np.int64(block.ctypes.data // 8) % LANES
+    return block[skip : skip + size]
+
+
+def _splat(builder: Any, number: Any) -> Any:
+    vector = builder.insert_element(_FLOATS(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(vector, vector, _FIRST_LANE)
+
+
 def _lanewise(emit: Any, result: Any, *kinds: Any) -> Any:
     """Define an intrinsic as `emit(builder, *vectors)`; numbers fill every lane."""
 
@@ -36,9 +53,7 @@ def _lanewise(emit: Any, result: Any, *kinds: Any) -> Any:
         vectors = []
         for value, kind in zip(values, signature.args, strict=True):
             if kind != _vector:
-                number = context.cast(builder, value, kind, types.float64)
-                value = builder.insert_element(_FLOATS(None), number, ir.IntType(32)(0))
-                value = builder.shuffle_vector(value, value, _FIRST_LANE)
+                value = _splat(builder, context.cast(builder, value, kind, types.float64))
             vectors.append(value)
         return emit(builder, *vectors)
 
@@ -51,13 +66,13 @@ def _call(builder: Any, name: str, result: Any, *values: Any, **options: Any) ->
     return builder.call(function, values, **options)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, of: Any = _FLOATS) -> Any:
     kind, index_kind = signature.args[:2]
     array = context.make_array(kind)(context, builder, values[0])
     is_tuple = isinstance(index_kind, types.BaseTuple)
     index = cgutils.unpack_tuple(builder, values[1]) if is_tuple else [values[1]]
     pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
-    return builder.bitcast(pointer, _FLOATS.as_pointer())
+    return builder.bitcast(pointer, of.as_pointer())
 
 
 @intrinsic
@@ -87,14 +102,13 @@ def fill(typing: Any, number: Any) -> Any:
 
 
 @intrinsic
-def first_lanes(typing: Any, vector: Any, count: Any) -> Any:
-    """The vector, with zero in all but its first `count` lanes."""
+def repeat(typing: Any, array: Any, index: Any) -> Any:
+    """`array[index]` in every lane, without Numba's test for a negative index."""
 
-    def emit(builder: Any, vector: Any, count: Any) -> Any:
-        kept = builder.fcmp_ordered("<", _FLOATS(list(range(LANES))), count)
-        return builder.select(kept, vector, _FLOATS(None))
+    def generate(context: Any, builder: Any, *call: Any) -> Any:
+        return _splat(builder, builder.load(_address(context, builder, *call, _FLOATS.element)))
 
-    return _lanewise(emit, _vector, vector, count)
+    return _vector(array, index), generate
 
 
 @intrinsic

@@ -5,7 +5,7 @@ import numpy as np
 from .._types import Array, Indices
 from .cells import sort_line
 from .jit import compiled
-from .line import SPARE, LineScheme, exchange, prepare
+from .line import DENSITY, SPARE, LineScheme, exchange, prepare
 
 
 @compiled
@@ -25,8 +25,8 @@ def _apply(
             result[i, s] = change[k]
         if source >= 0:
             result[source, s] = change[-1]
-    points = len(line.density) if len(line.boxes.places) else len(order)
-    return result, row_sums, line.density[:points]
+    points = line.points.shape[1] if line.boxes.width else len(order)
+    return result, row_sums, line.points[DENSITY, :points]
 
 
 class SortedLine:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from .._types import Array, Indices
 from .jit import inlined
-from .simd import LANES, count_below, fill, load, store
+from .simd import LANES, count_below, fill, load, repeat, store
 from .weights import Scheme, kernel_weight, normalize
 
 
@@ -37,6 +37,7 @@ def sum_block(
     particles: Particles,
     scheme: Scheme,
     normalization: int,
+    species: int,
     i: int,
     cursors: Indices,
     density: Array,
@@ -46,13 +47,13 @@ def sum_block(
 ) -> int:
     """Sum 𝒲_ij (C_j - C_i) into `change` and 𝒲_ij into `row_sums`, for i to i + 7.
 
-    `values` and `change` have a row per species, or none. `cursors` holds where the
+    `values` and `change` have a row for each of `species`. `cursors` holds where the
     ranges of neighbours lay for an earlier block. Each particle adds up its own
     neighbours, so blocks can go to any thread without changing a bit of the result.
     Returns the number of candidates.
     """
     size, keys, stencil, coordinates, dispersion = particles
-    dimension, species = scheme.dimension, len(values)
+    dimension = scheme.dimension
     x = load(coordinates, (0, i))
     y, z = load(coordinates, (dimension // 2, i)), load(coordinates, (dimension - 1, i))
     own_dispersion, own_density = load(dispersion, i), load(density, i)
@@ -69,21 +70,21 @@ def sum_block(
         stop = advance(keys, cursors[row, 1], last_key + stencil[row, 1])
         cursors[row, 0], cursors[row, 1] = start, stop
         for j in range(max(start, done, 0), stop):
-            offset = x - coordinates[0, j]
+            offset = x - repeat(coordinates, (0, j))
             squared = offset * offset
             if dimension > 1:
-                offset = y - coordinates[1, j]
+                offset = y - repeat(coordinates, (1, j))
                 squared += offset * offset
             if dimension > 2:
-                offset = z - coordinates[2, j]
+                offset = z - repeat(coordinates, (2, j))
                 squared += offset * offset
-            weight = kernel_weight(scheme, squared, own_dispersion, dispersion[j])
-            weight = normalize(normalization, weight, own_density, density[j])
+            weight = kernel_weight(scheme, squared, own_dispersion, repeat(dispersion, j))
+            weight = normalize(normalization, weight, own_density, repeat(density, j))
             row_sum += weight
             if species:
-                gained += weight * (values[0, j] - own_value)
+                gained += weight * (repeat(values, (0, j)) - own_value)
             for s in range(1, species):
-                flux = weight * (values[s, j] - load(values, (s, i)))
+                flux = weight * (repeat(values, (s, j)) - load(values, (s, i)))
                 store(change, (s, i), load(change, (s, i)) + flux)
         done, pairs = stop, pairs + stop - start
 

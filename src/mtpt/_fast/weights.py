@@ -9,7 +9,7 @@ from typing import NamedTuple
 from numpy.polynomial import Chebyshev, Polynomial
 
 from .jit import inlined
-from .simd import Vector, add_to_exponent, fill, sqrt, where_below
+from .simd import Vector, add_to_exponent, sqrt, where_below
 
 GAUSSIAN, WENDLAND, CUBIC_SPLINE = range(3)
 UNIFORM, VARIABLE_BANDWIDTH, VARIABLE_BETA = range(3)
@@ -50,6 +50,12 @@ def gaussian(squared: Vector, precision: Vector) -> Vector:
 
 
 @inlined
+def plain(dimension: int, bandwidth: float, reach: float) -> Scheme:
+    """The Gaussian with uniform dispersion. Its constants let LLVM drop all other branches."""
+    return Scheme(dimension, bandwidth, reach, GAUSSIAN, math.inf, False, UNIFORM, False)
+
+
+@inlined
 def _compact(scheme: Scheme, q: Vector) -> Vector:
     """W, or -h² F for the gradient form (Eq. 2), at q = r / support."""
     rest, slope = 1.0 - q, 1.0 / scheme.support**2
@@ -71,30 +77,30 @@ def _compact(scheme: Scheme, q: Vector) -> Vector:
 
 
 @inlined
-def _kernel(scheme: Scheme, squared: Vector, precision: Vector) -> Vector:
+def _kernel(scheme: Scheme, squared: Vector, variance: Vector, precision: Vector) -> Vector:
     if scheme.kernel == GAUSSIAN:
         value = gaussian(squared, precision)
     else:
         value = _compact(scheme, sqrt(squared * (precision / scheme.support**2)))
-    return where_below(squared * precision, scheme.reach**2, value)
+    return where_below(squared, scheme.reach**2 * variance, value)
 
 
 @inlined
 def kernel_weight(scheme: Scheme, squared: Vector, own: Vector, other: Vector) -> Vector:
     """W(r_ij; h_ij) β_ij / β, from r² and the two relative dispersions (Eqs. 3, 9)."""
-    precision = fill(1.0 / scheme.bandwidth**2)
+    variance, precision = scheme.bandwidth**2, 1.0 / scheme.bandwidth**2
     if scheme.variation == UNIFORM:
-        return _kernel(scheme, squared, precision)
+        return _kernel(scheme, squared, variance, precision)
     average = 0.5 * (own + other)
     if scheme.harmonic_dispersion:
         average = own * other / average
     if scheme.variation == VARIABLE_BETA:
-        return average * _kernel(scheme, squared, precision)
+        return average * _kernel(scheme, squared, variance, precision)
     inverse = 1.0 / average
     height = inverse if scheme.dimension == 2 else sqrt(inverse)
     if scheme.dimension == 3:
         height *= inverse
-    return height * _kernel(scheme, squared, precision * inverse)
+    return height * _kernel(scheme, squared, variance * average, precision * inverse)
 
 
 @inlined
