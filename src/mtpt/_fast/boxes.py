@@ -11,8 +11,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from .._types import Array, Indices
+from . import tiles
 from .jit import inlined, internal, loop
-from .simd import LANES, Vector, aligned, fill, load, repeat, store, total, where_below
+from .simd import LANES, aligned, fill, load, repeat, store, total, totals, where_below
 from .sweep import advance
 from .weights import gaussian
 
@@ -26,9 +27,8 @@ def _lagrange_polynomial(node: int) -> Array:
 
 
 _BY_NODE = np.array([_lagrange_polynomial(node) for node in range(NODES)]).ravel()
-_BY_POWER = _BY_NODE.reshape(NODES, NODES).T.copy()
-_UNITS = np.eye(NODES)
-_AT_EDGES = polynomial.polyval(np.array([-1.0, 1.0]), _BY_POWER).T.copy()
+_BY_POWER = _BY_NODE.reshape(NODES, NODES).T.ravel()
+_AT_EDGES = polynomial.polyval(np.array([-1.0, 1.0]), _BY_POWER.reshape(NODES, NODES)).T.copy()
 
 
 class Boxes(NamedTuple):
@@ -108,19 +108,9 @@ def spread(boxes: Boxes, x: Array, values: Array | None, at_nodes: Array) -> Non
             t3, high = t2 * t, low * (t2 * t2)
             s0, s1, s2, s3 = s0 + low, s1 + low * t, s2 + low * t2, s3 + low * t3
             s4, s5, s6, s7 = s4 + high, s5 + high * t, s6 + high * t2, s7 + high * t3
-        result = fill(0.0)
-        for power, moment in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-            result += total(moment) * load(_BY_POWER, (power, 0))
-        store(at_nodes, box * NODES, result)
-
-
-@inlined
-def _times(matrix: Array, start: int, values: Array, first: int) -> Vector:
-    """Eight rows of a flat matrix, from `start` on, weighed by eight values."""
-    result = fill(0.0)
-    for p in range(NODES):
-        result += repeat(values, first + p) * load(matrix, start + p * NODES)
-    return result
+        store(at_nodes, box * NODES, totals((s0, s1, s2, s3, s4, s5, s6, s7)))
+    for first in range(0, len(boxes.centres) * NODES, NODES):
+        store(at_nodes, first, tiles.combine(tiles.load(_BY_POWER, 0), at_nodes, first))
 
 
 @loop
@@ -131,7 +121,7 @@ def sum_density(boxes: Boxes, counts: Array, density: Array) -> None:
         result = fill(1e-300)  # Empty boxes must not divide by zero.
         for other in range(max(box - span, 0), min(box + span + 1, count - span)):
             tile = (span + box - other) * NODES * NODES
-            result += _times(boxes.table, tile, counts, other * NODES)
+            result += tiles.combine(tiles.load(boxes.table, tile), counts, other * NODES)
         store(density, box * NODES, result)
 
 
@@ -161,25 +151,18 @@ def sum_pairs(boxes: Boxes, counts: Array, density: Array, masses: Array, sums: 
         if _is_empty(boxes, box):
             continue
         own = box * NODES
-        gains, losses = load(sums, (0, own)), load(sums, (1, own))
-        for p in range(NODES):
-            rho = repeat(density, own + p)
-            mass, count = repeat(masses, own + p), repeat(counts, own + p)
-            row = (span * NODES + p) * NODES
-            weight = load(table, row) / (rho + load(density, own))
-            gains, losses = gains + weight * mass, losses + weight * count
-            gain, loss = fill(0.0), fill(0.0)
-            for k in range(1, span + 1):
-                j = own + k * NODES
-                weight = load(table, row + k * NODES * NODES) / (rho + load(density, j))
-                store(sums, (0, j), load(sums, (0, j)) + weight * mass)
-                store(sums, (1, j), load(sums, (1, j)) + weight * count)
-                gain += weight * load(masses, j)
-                loss += weight * load(counts, j)
-            lane = load(_UNITS, (p, 0))
-            gains, losses = gains + total(gain) * lane, losses + total(loss) * lane
-        store(sums, (0, own), gains)
-        store(sums, (1, own), losses)
+        gains, losses = tiles.zeros(), tiles.zeros()  # by own node and other node
+        for k in range(span + 1):
+            j = own + k * NODES
+            kernel = tiles.load(table, (span + k) * NODES * NODES)
+            weights = tiles.divide_by_sums(kernel, density, own, load(density, j))
+            store(sums, (0, j), load(sums, (0, j)) + tiles.combine(weights, masses, own))
+            store(sums, (1, j), load(sums, (1, j)) + tiles.combine(weights, counts, own))
+            if k:
+                gains = tiles.add_product(gains, weights, load(masses, j))
+                losses = tiles.add_product(losses, weights, load(counts, j))
+        store(sums, (0, own), load(sums, (0, own)) + totals(gains))
+        store(sums, (1, own), load(sums, (1, own)) + totals(losses))
 
 
 @loop
@@ -189,8 +172,8 @@ def interpolate(
     """Write K·C - C K·1 and K·1 at the particles. Uses up `sums`."""
     gains, losses, scale = sums[0], sums[1], 2.0 / boxes.width
     for first in range(0, (len(boxes.centres) - boxes.span) * NODES, NODES):
-        store(gains, first, 2.0 * _times(_BY_NODE, 0, gains, first))
-        store(losses, first, 2.0 * _times(_BY_NODE, 0, losses, first))
+        store(gains, first, 2.0 * tiles.combine(tiles.load(_BY_NODE, 0), gains, first))
+        store(losses, first, 2.0 * tiles.combine(tiles.load(_BY_NODE, 0), losses, first))
     for box, centre in enumerate(boxes.centres):
         last = box * NODES + NODES - 1
         # Lanes beyond the end of this box are overwritten by the next.

@@ -20,7 +20,7 @@ from .weights import SYMMETRIC, gaussian, kernel_weight, normalize, plain
 SPARE = PADDING + 1
 
 # Measured costs, in units of eight direct pairs.
-_BOX_COST, _BOX_PAIR_COST, _PARTICLE_COST = 14.0, 5.0, 0.3
+_BOX_COST, _BOX_PAIR_COST, _PARTICLE_COST = 9.0, 3.5, 0.3
 _STRIDE = 32  # particles per sample of the local spacing
 
 

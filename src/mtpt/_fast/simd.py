@@ -146,6 +146,21 @@ def total(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def totals(typing: Any, vectors: Any) -> Any:
+    """The sum of each of eight vectors, as one vector; half the work of eight `total`s."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows = cgutils.unpack_tuple(builder, values[0])
+        halves = [_FIRST_LANE.type(list(range(k, 2 * LANES, 2))) for k in (0, 1)]
+        while len(rows) > 1:
+            pairs = zip(rows[::2], rows[1::2], strict=True)
+            rows = [builder.fadd(*(builder.shuffle_vector(*p, h) for h in halves)) for p in pairs]
+        return rows[0]
+
+    return _vector(vectors), generate
+
+
+@intrinsic
 def sqrt(typing: Any, vector: Any) -> Any:
     """The square root of each lane."""
 

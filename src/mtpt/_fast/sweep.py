@@ -24,12 +24,10 @@ PADDING = 2 * LANES
 @inlined
 def advance(keys: Array, index: int, limit: float) -> int:
     """The first place from `index` on whose key is at least `limit`."""
-    while True:
-        passed = count_below(load(keys, index), limit)
-        passed += count_below(load(keys, index + LANES), limit)
-        index += passed
-        if passed < PADDING:
-            return index
+    while count_below(repeat(keys, index + PADDING - 1), limit):
+        index += PADDING
+    passed = count_below(load(keys, index), limit)
+    return index + passed + count_below(load(keys, index + LANES), limit)
 
 
 @inlined

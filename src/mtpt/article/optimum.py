@@ -39,7 +39,9 @@ def bootstrap(bandwidths: Array, errors: Array, rng: np.random.Generator) -> lis
     """h*, its 95% interval over resampled realizations, and the RMSE at h*."""
     count = len(errors)
     best, least = fit_minimum(bandwidths, errors.mean(axis=0)[None])
-    draws = (np.bincount(rng.integers(count, size=count), minlength=count) for _ in range(RESAMPLES))
+    draws = (
+        np.bincount(rng.integers(count, size=count), minlength=count) for _ in range(RESAMPLES)
+    )
     resampled, _ = fit_minimum(bandwidths, np.array([draw @ errors for draw in draws]) / count)
     low, high = np.quantile(resampled, [0.025, 0.975])
     return [best[0], min(low, best[0]), max(high, best[0]), least[0]]

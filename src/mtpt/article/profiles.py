@@ -25,7 +25,9 @@ def profiles(study: Study, optimum: pd.DataFrame) -> pd.DataFrame:
         solution = pulse.run(problem, 0, dt, pulse.processes(problem, dt, row.bandwidth))
         x = solution.positions
         part = {"experiment": experiment, "n_particles": size, "dt": dt, "bandwidth": row.bandwidth}
-        part["x"] = x[:, 0] if study.dimension == 1 else np.linalg.norm(x - study.length / 2, axis=1)
+        part["x"] = (
+            x[:, 0] if study.dimension == 1 else np.linalg.norm(x - study.length / 2, axis=1)
+        )
         part |= {"concentration": solution.concentrations, "exact": pulse.exact(problem, x)}
         parts.append(pd.DataFrame(part).sort_values("x", kind="stable"))
     return pd.concat(parts)

@@ -196,4 +196,6 @@ def _check_size(study: Study, batch_size: int | None) -> None:
             " Lower n_particles, realizations or max_bandwidth, or raise dt."
         )
     if jobs > MOST_JOBS:
-        raise Refusal(f"The study needs {jobs:.0f} jobs; the limit is {MOST_JOBS}. Raise batch_size.")
+        raise Refusal(
+            f"The study needs {jobs:.0f} jobs; the limit is {MOST_JOBS}. Raise batch_size."
+        )

@@ -7,6 +7,7 @@ from .experiments import MODULES
 
 _ARTICLE = Path(__file__).parent
 _LIBRARY = _ARTICLE.parent
+ADVICE = str(_LIBRARY / "_advice.py")
 _NOT_NUMERICAL = {"__init__.py", "_advice.py", "_cli.py", "_plot.py"}
 
 

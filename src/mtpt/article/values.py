@@ -97,7 +97,9 @@ def several(read: Reader, most: int) -> Reader:
 
     def read_all(key: str, value: Any) -> list[Any]:
         _require_value(key, value)
-        items = sorted({read(key, item) for item in (value if isinstance(value, list) else [value])})
+        items = sorted(
+            {read(key, item) for item in (value if isinstance(value, list) else [value])}
+        )
         if len(items) > most:
             raise Refusal(f"{key} has {len(items)} values; the figures can tell {most} apart.")
         return items

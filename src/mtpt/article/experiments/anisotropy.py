@@ -57,7 +57,9 @@ def _run(problem: Problem, realization: int, dt: float, ratio: int, route: str) 
     )
     exact = _plume(problem, solution.positions, tensor, problem.duration + dt)
     error = np.sqrt(np.sum((solution.concentrations - exact) ** 2) / np.sum(exact**2))
-    lowest = min(state.concentrations.min() / state.concentrations.max() for state in solution.states)
+    lowest = min(
+        state.concentrations.min() / state.concentrations.max() for state in solution.states
+    )
     return [error, lowest, lowest < -1e-9]
 
 

@@ -19,9 +19,9 @@ from mtpt._types import Array, Indices
 
 from ..problem import Problem
 
-# This bounds the worst particle. The RMSE averages errors of both signs, and is right
-# to better than 1e-4 of itself, which the tests check over the article's grid.
-TOLERANCE = 3e-4
+# Either keeps each RMSE right to 1e-4 of itself; benchmarks/ensemble_accuracy.py checks
+# that. A long walk allows the looser one, since each step errs in another direction.
+_TOLERANCE, _LONG_WALK_TOLERANCE, _LONG_WALK = 1e-5, 3e-4, 200
 _POSITIONS_AT_ONCE = 50_000
 
 
@@ -39,9 +39,9 @@ def fixed(problem: Problem, start: mtpt.State) -> tuple[Array, Array]:
     results = np.empty((count, size))
     for h, used in uses.items():
         counts = [steps for _, _, steps in used]
-        scheme = TOLERANCE, max(counts), min(counts)
+        scheme = _TOLERANCE, max(counts), min(counts)
         bound = chebyshev.round_bound(_largest_row_sum(x, h, *scheme))
-        series = [chebyshev.coefficients(b, n, bound, 1e-6 / size) for _, b, n in used]
+        series = [chebyshev.coefficients(b, n, bound, 1e-7 / math.sqrt(size)) for _, b, n in used]
         table = np.zeros((len(used), max(map(len, series))))
         for row, terms in zip(table, series, strict=True):
             row[: len(terms)] = terms
@@ -132,6 +132,7 @@ def _transfer(
     x, moves = np.full(size + SPARE, np.inf), np.empty(size, np.uint32)
     before, change, row_sums = np.zeros(len(x)), np.empty(len(x)), np.empty(len(x))
     pair, own = math.sqrt((1 + share) / (2 * share)), math.sqrt(1 / share)  # Eqs. 3 and 9
+    tolerance = _LONG_WALK_TOLERANCE if steps >= _LONG_WALK else _TOLERANCE
     for step in range(len(paths)):
         for k, i in enumerate(orders[step]):
             x[k], moves[k], places[i] = paths[step, i], places[i], k
@@ -140,7 +141,7 @@ def _transfer(
             for k in range(size):
                 before[k] = row[moves[k]]
             before[-1] = row[-1]
-            line = prepare(x, LineScheme(h, TOLERANCE, steps, steps, source, pair * h, own * h))
+            line = prepare(x, LineScheme(h, tolerance, steps, steps, source, pair * h, own * h))
             exchange(line, before, change, row_sums)
             for k in range(len(x)):
                 row[k] = before[k] + beta * change[k]

@@ -1,0 +1,46 @@
+"""The record of a run."""
+
+import json
+import os
+import platform
+import subprocess
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+
+from . import sources
+
+_PACKAGES = "mtpt", "numpy", "scipy", "numba", "pandas", "matplotlib", "snakemake", "typst"
+
+
+def _commit(project: str) -> str | None:
+    """The checkout's commit, or that of the URL which the package was installed from."""
+    if Path(project, ".git").exists():
+        command = ["git", "-C", project, "describe", "--always", "--dirty", "--abbrev=40"]
+        try:
+            return subprocess.run(command, capture_output=True, text=True).stdout.strip() or None
+        except OSError:
+            return None
+    origin = json.loads(metadata.distribution("mtpt").read_text("direct_url.json") or "{}")
+    return origin.get("vcs_info", {}).get("commit_id")
+
+
+def record(settings: dict[str, Any], project: str) -> dict[str, Any]:
+    """Settings with the seed, the code's identity, package versions and the machine."""
+    return {
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "settings": settings,
+        "commit": _commit(project),
+        "simulation_code": sources.digest("equally-spaced"),
+        "packages": {"python": platform.python_version()}
+        | {name: metadata.version(name) for name in _PACKAGES},
+        "machine": {
+            "system": platform.system(),
+            "architecture": platform.machine(),
+            "processor": llvmlite.binding.get_host_cpu_name(),
+            "cores": os.cpu_count(),
+        },
+    }
