@@ -1,4 +1,4 @@
-"""Replication of Sole-Mari, Schmidt, Pankavich and Benson (2019). See README.md."""
+# Replication of Sole-Mari, Schmidt, Pankavich and Benson (2019). See README.md.
 
 
 report: "workflow/report/overview.rst"

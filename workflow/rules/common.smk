@@ -1,4 +1,4 @@
-"""Settings, and the names of files. Every study writes under results/<study>/."""
+# Settings, and the names of files. Every study writes under results/<study>/.
 
 import re
 import sys

@@ -38,7 +38,6 @@ rule follow_up_paper:
         mem_mb=memory(800),
         runtime=minutes(5),
     params:
-        studies={name: asdict(study) for name, study in RUN.follow_up.items()},
         quick=RUN.quick,
     script:
         "../scripts/follow_up_paper.py"

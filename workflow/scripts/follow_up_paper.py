@@ -4,4 +4,4 @@ from mtpt.article.job import job
 
 with job(snakemake):
     params, inputs = snakemake.params, snakemake.input
-    build(params.studies, params.quick, inputs.source, inputs.results, snakemake.output[0])
+    build(params.quick, inputs.source, inputs.results, snakemake.output[0])

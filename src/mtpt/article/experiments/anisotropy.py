@@ -3,7 +3,8 @@
 `dispersion` is the longitudinal coefficient, and the flow is oblique to the axes.
 "kernel" transfers with the whole tensor; "split" transfers with the transverse part and
 walks with the rest. The plume starts as the exact answer one step after the pulse, since
-a lone source that walks would move the whole plume.
+a lone source that walks would move the whole plume. A second species does start on one
+particle, as the hardest test for negative concentrations.
 """
 
 import itertools
@@ -18,7 +19,7 @@ from mtpt._types import Array
 from ..problem import Problem
 from .pulse import transfer_options
 
-MEASURES = ("relative_error", "lowest", "negative_share")
+MEASURES = ("relative_error", "lowest_of_plume", "lowest_of_pulse")
 DIMENSION = 2
 RATIOS = (1, 4, 16, 64)
 _ALONG = np.array([np.cos(np.pi / 6), np.sin(np.pi / 6)])
@@ -44,9 +45,10 @@ def _run(problem: Problem, realization: int, dt: float, ratio: int, route: str) 
     chain: list[Any] = [mtpt.MassTransfer(tensor, **options)]
     if route == "split":
         chain = [mtpt.RandomWalk(spreading), mtpt.MassTransfer(transverse, **options)]
+    distances = np.linalg.norm(x - problem.length / 2, axis=1)
     solution = mtpt.simulate(
         x,
-        _plume(problem, x, tensor, dt),
+        np.column_stack([_plume(problem, x, tensor, dt), distances == distances.min()]),
         chain,
         dt=dt,
         duration=problem.duration,
@@ -56,15 +58,13 @@ def _run(problem: Problem, realization: int, dt: float, ratio: int, route: str) 
         progress=False,
     )
     exact = _plume(problem, solution.positions, tensor, problem.duration + dt)
-    error = np.sqrt(np.sum((solution.concentrations - exact) ** 2) / np.sum(exact**2))
-    lowest = min(
-        state.concentrations.min() / state.concentrations.max() for state in solution.states
-    )
-    return [error, lowest, lowest < -1e-9]
+    error = np.sqrt(np.sum((solution.concentrations[:, 0] - exact) ** 2) / np.sum(exact**2))
+    peaks = np.array([state.concentrations.max(axis=0) for state in solution.states])
+    return [error, *(solution.lowest_concentration / peaks).min(axis=0)]
 
 
 def measure(problem: Problem, realization: int) -> Array:
-    """RMSE over the RMS of the exact answer; the lowest C / peak of any step; and if it is < 0."""
+    """RMSE over the RMS of the exact answer; and each species' lowest C / peak of any step."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mtpt.ResolutionWarning)  # That is what is measured.
         return np.array([_run(problem, realization, **case) for case in cases(problem)])

@@ -1,0 +1,46 @@
+// The layout of both papers, after ReScience C. Results come in through numbers.json.
+#let n = json("numbers.json")
+#let accent = rgb("#9c1c1c")
+
+#let paper(title: none, kind: none, abstract: none, body) = {
+  set document(title: title, author: "The mtpt project", date: none)
+  set text(font: "Libertinus Serif", size: 10.5pt, lang: "en", region: "gb")
+  set page(
+    paper: "a4",
+    margin: (x: 2.3cm, top: 2.6cm, bottom: 2.3cm),
+    numbering: "1",
+    header: if n.at("notice", default: none) != none {
+      align(center, text(fill: accent, weight: "bold", size: 9pt, n.notice))
+    },
+  )
+  set par(justify: true)
+  set heading(numbering: "1")
+  show heading: set text(size: 12pt)
+  show heading: set block(above: 1.4em, below: 0.8em)
+  show link: set text(fill: accent)
+  show raw: set text(size: 8.5pt)
+  show figure.caption: it => align(left, text(size: 9pt, it))
+  show figure.where(kind: table): set figure.caption(position: top)
+  show figure.where(kind: table): set block(above: 1.3em, below: 1.3em)
+  show table: set text(size: 8.5pt)
+  show table: set par(justify: false)
+  show table.cell.where(y: 0): strong
+  set table(align: left, inset: 4pt, stroke: (_, y) => (bottom: if y == 0 { 0.7pt } else { 0.3pt + luma(75%) }))
+
+  text(fill: accent, weight: "bold", kind)
+  block(par(justify: false, text(size: 17pt, weight: "bold", title)))
+  [The mtpt project]
+  block(inset: (y: 8pt), stroke: (y: 0.6pt + accent), width: 100%, text(size: 10pt, abstract))
+  body
+}
+
+#let listing(columns, caption, header, rows) = figure(
+  table(columns: columns, table.header(..header), ..rows.flatten()),
+  caption: caption,
+)
+
+#let plot(name, caption) = figure(image(name + ".pdf", width: 100%), caption: caption, placement: auto)
+
+#let article = [G. Sole-Mari, M. J. Schmidt, S. D. Pankavich and D. A. Benson (2019). Numerical
+  equivalence between SPH and probabilistic mass transfer methods for Lagrangian simulation of
+  dispersion. _Advances in Water Resources_. #link("https://arxiv.org/abs/1812.09260")[arXiv:1812.09260].]

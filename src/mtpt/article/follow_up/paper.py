@@ -1,0 +1,19 @@
+"""paper/follow_up.pdf."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..typeset import typeset
+from . import load
+
+
+def build(quick: bool, source: Sequence[str], results: Sequence[str], output: str) -> None:
+    """Typeset the answers."""
+    numbers: dict[str, Any] = {"quick": quick}
+    for path in map(Path, results):
+        if path.suffix == ".csv":
+            numbers[path.stem] = load(path.stem).numbers(pd.read_csv(path))
+    typeset([*source, *results], numbers, output)
