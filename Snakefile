@@ -19,6 +19,8 @@ rule all:
     input:
         all_batches,
         all_results,
+    message:
+        f"All results are in {STUDY.folder}/."
 
 
 rule tables:
@@ -26,6 +28,8 @@ rule tables:
     input:
         all_batches,
         lambda wildcards: within(STUDY, table_files(STUDY)),
+    message:
+        f"The tables are in {STUDY.folder}/data/."
 
 
 rule redraw:

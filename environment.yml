@@ -1,0 +1,19 @@
+# For conda users: conda env create -f environment.yml, then pip install --no-deps -e .
+# The versions are those of requirements.lock for Python 3.11.
+name: mtpt
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - jupyterlab==4.7.0
+      - matplotlib==3.11.2
+      - numba==0.68.1
+      - numpy==2.4.6
+      - pandas==3.1.2
+      - pyyaml==6.0.5
+      - scipy==1.17.1
+      - snakemake==9.27.2
+      - tqdm==4.70.2
+      - typst==0.15.2

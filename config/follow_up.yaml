@@ -1,2 +1,91 @@
-studies: {}
-quick: {}
+# The studies behind `snakemake follow_up`. Each entry is what a --configfile would hold,
+# and its name starts with the question that it serves.
+studies:
+  kernels-gaussian-6: &kernels
+    experiments: [equally-spaced, random-spaced]
+    n_particles: [255, 4095]
+    dt: 0.1
+    realizations: 200
+    max_bandwidth: 0.015 # h = ℓ only
+    cutoff: 6
+  kernels-gaussian-5: { <<: *kernels, cutoff: 5 }
+  kernels-gaussian-4: { <<: *kernels, cutoff: 4 }
+  kernels-gaussian-3: { <<: *kernels, cutoff: 3 }
+  kernels-gaussian-3-corrected: { <<: *kernels, cutoff: 3, variance_correction: true }
+  kernels-wendland: &wendland { <<: *kernels, cutoff: none, kernel: wendland }
+  kernels-wendland-gradient: { <<: *wendland, form: gradient }
+  kernels-cubic-spline: &spline { <<: *kernels, cutoff: none, kernel: cubic-spline }
+  kernels-cubic-spline-gradient: { <<: *spline, form: gradient }
+
+  mixing-1: &mixing
+    experiments: mixing
+    n_particles: 20000
+    dt: 0.01
+    realizations: 32
+    max_bandwidth: 0.01
+    transfer_share: 1
+  mixing-0.5: { <<: *mixing, transfer_share: 0.5 }
+  mixing-0.1: { <<: *mixing, transfer_share: 0.1 }
+  mixing-0.01: { <<: *mixing, transfer_share: 0.01 }
+  mixing-0.001: { <<: *mixing, transfer_share: 0.001 }
+
+  dimensions-1: &dimensions
+    n_particles: [15, 31, 63, 127]
+    dt:
+      equally-spaced: [0.01, 0.1, 1]
+      random-spaced: [0.04, 0.2, 1]
+      random-walking: [0.1, 0.5]
+    realizations: 1000
+    bandwidths_per_decade: 8
+    max_bandwidth: 0.12
+  dimensions-2:
+    <<: *dimensions
+    dimension: 2
+    n_particles: [225, 961, 2025]
+    realizations: { random-spaced: 100, random-walking: 60 }
+  dimensions-3:
+    <<: *dimensions
+    dimension: 3
+    n_particles: [1331, 2197, 3375]
+    realizations: { random-spaced: 50, random-walking: 30 }
+
+  anisotropy-symmetric: &anisotropy
+    experiments: anisotropy
+    dimension: 2
+    n_particles: [2500, 10000]
+    dt: 0.5
+    realizations: 32
+  anisotropy-sinkhorn:
+    { <<: *anisotropy, n_particles: 2500, normalization: sinkhorn }
+
+  # suggest_bandwidth is fitted to the first of these, and checked on the others.
+  advice-fit:
+    n_particles: [31, 63, 127, 255, 511, 1023, 2047]
+    dt: [0.004, 0.0125, 0.04, 0.125, 0.25, 0.5, 1]
+    realizations: { random-spaced: 1000, random-walking: 150 }
+    max_bandwidth: 0.13
+  advice-check-slow:
+    n_particles: [91, 301, 1201]
+    dt: [0.02, 0.2, 1, 2]
+    realizations: { random-spaced: 1000, random-walking: 200 }
+    dispersion: 3e-4
+    duration: 10
+  advice-check-fast:
+    n_particles: [45, 181, 701]
+    dt: [0.0025, 0.01, 0.0625]
+    realizations: { random-spaced: 1000, random-walking: 200 }
+    dispersion: 0.04
+    duration: 0.5
+    length: 2
+
+# With preset=quick only these studies run, with these changes.
+quick:
+  kernels-gaussian-3: &few { n_particles: 255, realizations: 4 }
+  kernels-gaussian-3-corrected: *few
+  kernels-wendland: *few
+  mixing-0.1: { n_particles: 2000, dt: 0.1, realizations: 3 }
+  dimensions-2: { n_particles: 225, realizations: 3 }
+  anisotropy-symmetric: &small { n_particles: 400, realizations: 3 }
+  anisotropy-sinkhorn: *small
+  advice-fit: { n_particles: 63, dt: [0.04, 0.25], realizations: 20 }
+  advice-check-slow: { n_particles: 91, dt: 0.2, realizations: 20 }

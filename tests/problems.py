@@ -63,10 +63,10 @@ def anisotropic_error(degrees):
     return np.abs(c - exact).max() / exact.max()
 
 
-def jump_error(beyond, size=5000, dt=0.01, average="harmonic"):
+def jump_error(beyond, size=5000, dt=0.01, average="harmonic", length=50):
     """RMSE over the peak for a jump in D (Schmidt, Engdahl, Pankavich and Bolster 2020)."""
     source, interface, near, duration = -6.5, -1.0, 5.0, 6.0
-    spacing = 50 / size
+    spacing = length / size
     x = source + (np.arange(size) - size // 2) * spacing
     process = mtpt.MassTransfer(np.where(x <= interface, near, beyond), average=average)
     c = mtpt.simulate(x, (x == source) / spacing, process, dt=dt, duration=duration).concentrations
@@ -75,7 +75,9 @@ def jump_error(beyond, size=5000, dt=0.01, average="harmonic"):
         return gaussian(r[:, None], np.array([[2 * near * duration]]))
 
     root, other = np.sqrt(near), np.sqrt(beyond)
-    same_side = heat(x - source) + (root - other) / (root + other) * heat(x + source - 2 * interface)
+    same_side = heat(x - source) + (root - other) / (root + other) * heat(
+        x + source - 2 * interface
+    )
     shifted = x - interface - (source - interface) * other / root
     far_side = np.exp(-(shifted**2) / (4 * beyond * duration))
     far_side /= (root + other) * np.sqrt(np.pi * duration)

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mtpt
-from mtpt._fast import line
+from mtpt._fast import chebyshev, line
 from mtpt._fast.cells import sort_line
 from mtpt._fast.cloud import Cloud
 from mtpt._fast.sorted_line import SortedLine
@@ -88,6 +88,16 @@ def test_fixed_particles_need_far_fewer_products_than_steps(rng, monkeypatch):
     assert len(products) < 700
     expected = evolve(mtpt.MassTransfer(0.5), x, pulse(200), 1.0, 10_000)
     assert peak_error(solution.concentrations, expected) < 1e-6
+
+
+@pytest.mark.parametrize("error", [1e-6, 1e-16])
+@pytest.mark.parametrize("steps", [1, 9, 400, 40_000])
+@pytest.mark.parametrize("beta", [1e-5, 0.01, 1, 1.6])
+def test_series_is_accurate_and_as_short_as_the_spreading_allows(beta, steps, error):
+    series, rate = chebyshev.coefficients(beta, steps, 1.25, error), np.linspace(0, 1.25, 999)
+    values = np.polynomial.chebyshev.chebval(1 - 2 * rate / 1.25, series)
+    np.testing.assert_allclose(values, (1 - beta * rate) ** steps, atol=2 * error + 1e-10)
+    assert len(series) < 30 + 8 * (beta * steps) ** 0.5
 
 
 def dispersions(dimension, rng, size):

@@ -22,7 +22,9 @@ OBLIQUE = [[0.02, 0.01], [0.01, 0.02]]
 
 def run(processes=None, positions=X, concentrations=X, **options):
     processes = MassTransfer(0.01) if processes is None else processes
-    return mtpt.simulate(positions, concentrations, processes, **{"dt": 0.5, "duration": 1} | options)
+    return mtpt.simulate(
+        positions, concentrations, processes, **{"dt": 0.5, "duration": 1} | options
+    )
 
 
 def strided(values):
@@ -42,13 +44,17 @@ def frozen(values):
 def test_input_types(convert):
     x, c, d = np.arange(20)[::-1], np.arange(20) % 3, np.arange(20) % 2 + 2
     expected = run(MassTransfer(1.0 * d), 1.0 * x, 1.0 * c).concentrations
-    assert np.array_equal(run(MassTransfer(convert(d)), convert(x), convert(c)).concentrations, expected)
+    assert np.array_equal(
+        run(MassTransfer(convert(d)), convert(x), convert(c)).concentrations, expected
+    )
 
 
 def test_data_frames_and_float32_times():
     table = pd.DataFrame(PLANE, columns=["x", "y"])
     solution = run(MassTransfer(0.1), table, table, dt=np.float32(0.1), duration=np.int64(1))
-    assert np.array_equal(solution.concentrations, run(MassTransfer(0.1), PLANE, PLANE, dt=0.1).concentrations)
+    assert np.array_equal(
+        solution.concentrations, run(MassTransfer(0.1), PLANE, PLANE, dt=0.1).concentrations
+    )
 
 
 @pytest.mark.parametrize("positions", [X, X[:, None], PLANE], ids=["N", "N1", "N2"])
@@ -59,7 +65,12 @@ def test_shapes_are_kept_and_inputs_unchanged(positions, concentrations):
         return c
 
     x, c = positions.copy(), concentrations.copy()
-    chain = [Advection(lambda x, t: x), RandomWalk(lambda x: 0.01), MassTransfer(0.05), Reaction(react)]
+    chain = [
+        Advection(lambda x, t: x),
+        RandomWalk(lambda x: 0.01),
+        MassTransfer(0.05),
+        Reaction(react),
+    ]
     solution = run(chain, x, c, domain=Box(0, 1), seed=1)
     assert (solution.positions.shape, solution.concentrations.shape) == (x.shape, c.shape)
     for kept in (mtpt.State(x, c), solution.states[0]):
@@ -78,7 +89,9 @@ def test_saved_states_equal_shorter_runs(chain):
     np.testing.assert_allclose(solution.times, [0, 0.3, 3, 4])
     for time in (0, 0.3, 3):
         shorter = run(chain, dt=0.1, duration=time, seed=1)
-        np.testing.assert_allclose(solution.at(time).concentrations, shorter.concentrations, atol=1e-6)
+        np.testing.assert_allclose(
+            solution.at(time).concentrations, shorter.concentrations, atol=1e-6
+        )
 
 
 def test_frame_and_diagnostics():
@@ -87,7 +100,9 @@ def test_frame_and_diagnostics():
     assert list(frame) == ["time", "particle", "x", "y", "A", "B"]
     np.testing.assert_allclose(frame.A, frame.y - frame.time)
     np.testing.assert_allclose(solution.mass, frame.groupby("time")[["A", "B"]].sum())
-    np.testing.assert_allclose(solution.lowest_concentration, frame.groupby("time")[["A", "B"]].min())
+    np.testing.assert_allclose(
+        solution.lowest_concentration, frame.groupby("time")[["A", "B"]].min()
+    )
 
 
 def test_plot():
@@ -180,7 +195,9 @@ def test_bad_input_is_named(message):
         BAD[message]()
 
 
-@pytest.mark.parametrize("process", [MassTransfer(0.01, beta=1.2), MassTransfer(0.01, bandwidth=0.09)])
+@pytest.mark.parametrize(
+    "process", [MassTransfer(0.01, beta=1.2), MassTransfer(0.01, bandwidth=0.09)]
+)
 def test_beta_above_one_warns_once(process):
     with pytest.warns(mtpt.StabilityWarning, match="unstable") as caught:
         run([RandomWalk(0.001), process], duration=5, seed=1)
@@ -227,7 +244,10 @@ def test_ctrl_c_stops_within_a_step(threads, monkeypatch, rng):
 
     monkeypatch.setattr(cloud, "_sum", counted)
     monkeypatch.setattr("numba.get_num_threads", lambda: threads)
-    previous, running = signal.signal(signal.SIGINT, signal.default_int_handler), threading.active_count()
+    previous, running = (
+        signal.signal(signal.SIGINT, signal.default_int_handler),
+        threading.active_count(),
+    )
     try:
         with pytest.raises(KeyboardInterrupt):
             run(MassTransfer(1.0), rng.random((200_000, 2)), np.ones(200_000))

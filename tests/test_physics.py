@@ -23,7 +23,9 @@ def test_kernel_moments_and_gradient(name, dimension):
     w, shell = kernel.value(points, h), [2, 2 * np.pi * r, 4 * np.pi * r**2][dimension - 1]
     assert integrate.simpson(w * shell, x=r) == pytest.approx(1, abs=1e-9)
     assert integrate.simpson(w * shell * r**2, x=r) / dimension == pytest.approx(h**2, abs=1e-9)
-    np.testing.assert_allclose(r * kernel.slope(points, h), np.gradient(w, r, edge_order=2), atol=1e-6)
+    np.testing.assert_allclose(
+        r * kernel.slope(points, h), np.gradient(w, r, edge_order=2), atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("form", ["kernel", "gradient"])
@@ -62,7 +64,8 @@ def test_anisotropic_pulse(degrees):
 
 @pytest.mark.parametrize("beyond", [2.5, 0.5, 0.05])
 def test_jump_converges(beyond):
-    errors = [problems.jump_error(beyond, 1250 * k, 0.12 / k**2) for k in (1, 2, 4)]
+    # On the published length of 50, the plume's contact with the ends would set a floor.
+    errors = [problems.jump_error(beyond, 1500 * k, 0.12 / k**2, length=75) for k in (1, 2, 4)]
     assert errors[0] > 1.5 * errors[1] > 1.5**2 * errors[2]
 
 
@@ -97,7 +100,9 @@ def test_steps_longer_than_the_box(periodic, laps):
 )
 @pytest.mark.parametrize("as_function", [False, True])
 def test_walk_has_covariance_2dt(dispersion, as_function):
-    walk = mtpt.RandomWalk((lambda x: dispersion + 0 * x[:, :, None]) if as_function else dispersion)
+    walk = mtpt.RandomWalk(
+        (lambda x: dispersion + 0 * x[:, :, None]) if as_function else dispersion
+    )
     solution = mtpt.simulate(np.zeros((40_000, 2)), np.ones(40_000), walk, dt=1, duration=2, seed=1)
     np.testing.assert_allclose(problems.covariance(solution), 4 * dispersion, atol=0.15)
 
@@ -127,7 +132,9 @@ def test_walk_keeps_a_uniform_density_uniform(dispersion, periodic, rng):
     assert stats.chisquare(counts.ravel()).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("velocity", [[0.6, 0.8], lambda x, t: [0.6, 0.8]], ids=["constant", "field"])
+@pytest.mark.parametrize(
+    "velocity", [[0.6, 0.8], lambda x, t: [0.6, 0.8]], ids=["constant", "field"]
+)
 def test_split_dispersion_adds_up_to_the_tensor(velocity, rng):
     mixing, spreading = mtpt.split_dispersion(velocity, 0.01, 0.002, molecular=0.001)
     x, start = lattice(200, 2, -1, 1), 0.01 * np.eye(2)
@@ -140,7 +147,9 @@ def test_split_dispersion_adds_up_to_the_tensor(velocity, rng):
 def test_dispersion_follows_an_unsteady_flow():
     x = lattice(401, 1, -2, 2)
     mixing, _ = mtpt.split_dispersion(lambda x, t: 1.0 + t, 0.01, 0.01)
-    solution = mtpt.simulate(x, np.abs(x[:, 0]) < 1e-9, mtpt.MassTransfer(mixing), dt=0.1, duration=2)
+    solution = mtpt.simulate(
+        x, np.abs(x[:, 0]) < 1e-9, mtpt.MassTransfer(mixing), dt=0.1, duration=2
+    )
     expected = 2 * 0.01 * 0.1 * np.sum(1 + 0.1 * np.arange(20))
     assert solution.concentrations @ x[:, 0] ** 2 == pytest.approx(expected, rel=1e-4)
 
@@ -164,7 +173,9 @@ def test_invariants(dimension, kernel, normalization, walls, size, seed):
     """Mass and a uniform field are kept, and the particles' order does not matter."""
     rng = np.random.default_rng(seed)
     x, c = rng.random((size, dimension)), np.column_stack([rng.random(size), np.ones(size)])
-    process = mtpt.MassTransfer(lambda x: 0.01 + 0.01 * x[:, 0], kernel=kernel, normalization=normalization)
+    process = mtpt.MassTransfer(
+        lambda x: 0.01 + 0.01 * x[:, 0], kernel=kernel, normalization=normalization
+    )
     options = {"dt": 0.5, "duration": 2, "domain": mtpt.Box(0, 1, **walls)}
     solution, order = mtpt.simulate(x, c, process, **options), rng.permutation(size)
     np.testing.assert_allclose(solution.mass[-1], c.sum(axis=0), rtol=1e-12)

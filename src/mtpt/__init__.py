@@ -6,6 +6,7 @@ arXiv:1812.09260. `mtpt.equations` states the equations literally.
 
 from . import equations
 from ._advection import Advection
+from ._advice import suggest_bandwidth
 from ._box import Box
 from ._fields import split_dispersion
 from ._guards import ResolutionWarning, StabilityWarning
@@ -31,4 +32,5 @@ __all__ = [
     "equations",
     "simulate",
     "split_dispersion",
+    "suggest_bandwidth",
 ]

@@ -46,7 +46,7 @@ class Box:
             object.__setattr__(self, name, read_only(value) if value.ndim else value.item())
         lower, upper, periodic, mirror = self._table.T
         if (lower >= upper).any():
-            raise ValueError(f"lower must be below upper; got {self.lower} and {self.upper}.")
+            raise ValueError(f"lower must be below upper; got {self.lower!s} and {self.upper!s}.")
         if np.isinf(upper - lower)[periodic > 0].any():
             raise ValueError("periodic needs finite lower and upper bounds on its axis.")
         walled = (periodic == 0) & (np.isfinite(lower) | np.isfinite(upper))
@@ -81,7 +81,7 @@ class Box:
             first = np.argwhere(outside)[0, 0]
             raise ValueError(
                 f"positions: particle {first}, at {positions[first]}, is outside the domain"
-                f" from {self.lower} to {self.upper}. Move it, or enlarge the Box."
+                f" from {self.lower!s} to {self.upper!s}. Move it, or enlarge the Box."
             )
 
     def _confine(self, positions: Array) -> Array:

@@ -34,7 +34,7 @@ def _check_dispersion(values: Array) -> None:
         slack = 1e-6 * np.abs(values).max()  # the round-off of a float32 tensor
         if np.abs(values - values.swapaxes(-1, -2)).max() > slack:
             raise ValueError("A dispersion tensor must be symmetric.")
-        values = np.linalg.eigvalsh(values)
+        values = np.asarray(np.linalg.eigvalsh(values), float)
     if values.min() < -slack:
         raise ValueError(f"dispersion must not be negative in any direction; got {values.min():g}.")
 

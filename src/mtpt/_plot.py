@@ -28,7 +28,8 @@ def plot_state(
         k = species or 0
         order = values[:, k].argsort()  # A small plume would vanish under the rest.
         size = min(30, max(1, 1e5 / len(points)))
-        dots = ax.scatter(*points[order].T, c=values[order, k], s=size, lw=0, rasterized=True)
+        x, y = points[order].T
+        dots = ax.scatter(x, y, c=values[order, k], s=size, lw=0, rasterized=True)
         ax.set(ylabel="y", aspect="equal")
         ax.figure.colorbar(dots, ax=ax, label=names[k])
     return ax

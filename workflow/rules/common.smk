@@ -96,7 +96,12 @@ def follow_up_studies(question):
 
 def follow_up_inputs(question):
     studies = follow_up_studies(question)
-    return [file for study in studies for file in within(study, table_files(study)) if "profiles" not in file]
+    return [
+        file
+        for study in studies
+        for file in within(study, table_files(study))
+        if "profiles" not in file
+    ]
 
 
 def memory(megabytes):

@@ -5,7 +5,12 @@ rule plot:
         code=sources.article("figures/*.py"),
     output:
         pdf="results/{study}/figures/figure{number}.pdf",
-        png=report("results/{study}/figures/figure{number}.png", caption="../report/figure.rst", category="Figures", labels={"Figure": "{number}"}),
+        png=report(
+            "results/{study}/figures/figure{number}.png",
+            caption="../report/figure.rst",
+            category="Figures",
+            labels={"Figure": "{number}"},
+        ),
     log:
         "results/{study}/logs/figure{number}.log",
     wildcard_constraints:
@@ -18,6 +23,8 @@ rule plot:
         runtime=minutes(5),
     params:
         study=study_settings,
+    message:
+        "drawing {output.pdf}"
     script:
         "../scripts/plot.py"
 

@@ -6,7 +6,12 @@ rule answer:
     output:
         table="results/{study}/data/follow_up/{question}.csv",
         pdf="results/{study}/figures/follow_up/{question}.pdf",
-        png=report("results/{study}/figures/follow_up/{question}.png", caption="../report/follow_up.rst", category="Follow-up", labels={"Question": "{question}"}),
+        png=report(
+            "results/{study}/figures/follow_up/{question}.png",
+            caption="../report/follow_up.rst",
+            category="Follow-up",
+            labels={"Question": "{question}"},
+        ),
     log:
         "results/{study}/logs/follow_up/{question}.log",
     wildcard_constraints:
@@ -18,6 +23,8 @@ rule answer:
         runtime=minutes(5),
     params:
         studies=lambda wildcards: [asdict(s) for s in follow_up_studies(wildcards.question)],
+    message:
+        "answering: {wildcards.question}"
     script:
         "../scripts/answer.py"
 
@@ -29,7 +36,9 @@ rule follow_up_paper:
         source=expand(str(PROJECT / "paper/source/{name}.typ"), name=["follow_up", "template"]),
         code=sources.article("follow_up/*.py", "typeset.py"),
     output:
-        report("results/{study}/paper/follow_up.pdf", caption="../report/paper.rst", category="Papers"),
+        report(
+            "results/{study}/paper/follow_up.pdf", caption="../report/paper.rst", category="Papers"
+        ),
     log:
         "results/{study}/logs/follow_up_paper.log",
     conda:
@@ -39,7 +48,7 @@ rule follow_up_paper:
         runtime=minutes(5),
     params:
         quick=RUN.quick,
+    message:
+        "typesetting {output}"
     script:
         "../scripts/follow_up_paper.py"
-
-

@@ -15,6 +15,8 @@ rule claims:
         runtime=minutes(5),
     params:
         study=study_settings,
+    message:
+        "testing the claims"
     script:
         "../scripts/claims.py"
 
@@ -24,7 +26,11 @@ rule sensitivity:
     input:
         code=sources.article("sensitivity.py") + sources.simulation(),
     output:
-        report("results/{study}/data/sensitivity.csv", caption="../report/sensitivity.rst", category="Tables"),
+        report(
+            "results/{study}/data/sensitivity.csv",
+            caption="../report/sensitivity.rst",
+            category="Tables",
+        ),
     log:
         "results/{study}/logs/sensitivity.log",
     conda:
@@ -34,6 +40,8 @@ rule sensitivity:
         runtime=minutes(5),
     params:
         study=study_settings,
+    message:
+        "trying the other choices"
     script:
         "../scripts/sensitivity.py"
 
@@ -41,11 +49,17 @@ rule sensitivity:
 rule paper:
     """The replication paper."""
     input:
-        results=lambda wildcards: within(STUDY, [file for file in products() if not file.startswith("paper")]),
+        results=lambda wildcards: within(
+            STUDY, [file for file in products() if not file.startswith("paper")]
+        ),
         source=expand(str(PROJECT / "paper/source/{name}.typ"), name=["replication", "template"]),
         code=sources.article("paper.py", "typeset.py"),
     output:
-        report("results/{study}/paper/replication.pdf", caption="../report/paper.rst", category="Papers"),
+        report(
+            "results/{study}/paper/replication.pdf",
+            caption="../report/paper.rst",
+            category="Papers",
+        ),
     log:
         "results/{study}/logs/paper.log",
     conda:
@@ -56,6 +70,8 @@ rule paper:
     params:
         study=study_settings,
         article=asdict(RUN.article),
+    message:
+        "typesetting {output}"
     script:
         "../scripts/paper.py"
 
@@ -64,10 +80,15 @@ rule compare:
     """Compare with the archive. This comes last, so a mismatch withholds nothing."""
     input:
         results=lambda wildcards: published(products()),
-        archive=expand(str(ARCHIVE / "{name}.csv"), name=["rmse", "optimal_bandwidth", "profiles", "sensitivity", "claims"]),
+        archive=expand(
+            str(ARCHIVE / "{name}.csv"),
+            name=["rmse", "optimal_bandwidth", "profiles", "sensitivity", "claims"],
+        ),
         code=sources.article("compare.py"),
     output:
-        report("results/{study}/comparison.txt", caption="../report/comparison.rst", category="Claims"),
+        report(
+            "results/{study}/comparison.txt", caption="../report/comparison.rst", category="Claims"
+        ),
     log:
         "results/{study}/logs/compare.log",
     localrule: True
@@ -79,7 +100,7 @@ rule compare:
     params:
         study=study_settings,
         article=asdict(RUN.article),
+    message:
+        "comparing with the archive"
     script:
         "../scripts/compare.py"
-
-

@@ -16,6 +16,8 @@ rule aggregate:
         runtime=minutes(5),
     params:
         study=study_settings,
+    message:
+        "{wildcards.study}: averaging the batches into {wildcards.table}.csv"
     script:
         "../scripts/aggregate.py"
 
@@ -26,7 +28,11 @@ rule optimal_bandwidth:
         batches=lambda wildcards: batches_of(wildcards, "rmse"),
         code=sources.article("optimum.py", "tables.py", "batches.py", "files.py"),
     output:
-        report("results/{study}/data/optimal_bandwidth.csv", caption="../report/optimal_bandwidth.rst", category="Tables"),
+        report(
+            "results/{study}/data/optimal_bandwidth.csv",
+            caption="../report/optimal_bandwidth.rst",
+            category="Tables",
+        ),
     log:
         "results/{study}/logs/optimal_bandwidth.log",
     conda:
@@ -36,6 +42,8 @@ rule optimal_bandwidth:
         runtime=minutes(15),
     params:
         study=study_settings,
+    message:
+        "{wildcards.study}: finding h*"
     script:
         "../scripts/optimal_bandwidth.py"
 
@@ -78,5 +86,3 @@ rule record:
         project=str(PROJECT),
     script:
         "../scripts/record.py"
-
-

@@ -1,5 +1,4 @@
 from mtpt.article.figures.style import save
-
 from mtpt.article.files import write_table
 from mtpt.article.follow_up import load
 from mtpt.article.job import job

@@ -1,7 +1,6 @@
 from pathlib import Path
 
 from mtpt.article.compare import compare
-
 from mtpt.article.files import atomic
 from mtpt.article.job import job
 from mtpt.article.study import Study

@@ -1,5 +1,4 @@
 from mtpt.article.follow_up.paper import build
-
 from mtpt.article.job import job
 
 with job(snakemake):

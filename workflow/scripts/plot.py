@@ -1,7 +1,7 @@
 import pandas as pd
-from mtpt.article.figures.style import save
 
 from mtpt.article.figures import draw
+from mtpt.article.figures.style import save
 from mtpt.article.job import job
 from mtpt.article.study import Study
 

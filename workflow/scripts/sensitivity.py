@@ -1,7 +1,6 @@
-from mtpt.article.sensitivity import sensitivity
-
 from mtpt.article.files import write_table
 from mtpt.article.job import job
+from mtpt.article.sensitivity import sensitivity
 from mtpt.article.study import Study
 
 with job(snakemake):

@@ -21,8 +21,9 @@ def round_bound(bound: float) -> float:
 @functools.lru_cache(maxsize=1024)
 def coefficients(beta: float, steps: int, bound: float, error: float) -> Array:
     """Expand (1 + β λ)^steps in T_k(1 + 2 λ / bound). Needs β bound ≤ 2."""
-    # Beyond this degree, Hoeffding's inequality puts the terms below round-off.
-    degree = min(steps, math.ceil(math.sqrt(100 * steps)))
+    # The coefficients are the distribution of a lazy random walk, so Bernstein's inequality
+    # puts those beyond this degree below e^-40. Further ones would be only round-off.
+    degree = min(steps, math.ceil(14 + math.sqrt(180 + 40 * steps * beta * bound)))
     rate = beta * bound * np.sin(np.pi * np.arange(degree + 1) / (2 * degree)) ** 2
     samples = (1 - rate) ** steps
     slow = rate < 0.5  # where the rounding of 1 - rate would be raised to the power

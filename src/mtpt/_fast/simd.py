@@ -105,8 +105,9 @@ def fill(typing: Any, number: Any) -> Any:
 def repeat(typing: Any, array: Any, index: Any) -> Any:
     """`array[index]` in every lane, without Numba's test for a negative index."""
 
-    def generate(context: Any, builder: Any, *call: Any) -> Any:
-        return _splat(builder, builder.load(_address(context, builder, *call, _FLOATS.element)))
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, _FLOATS.element)
+        return _splat(builder, builder.load(address))
 
     return _vector(array, index), generate
 

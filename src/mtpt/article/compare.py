@@ -44,8 +44,10 @@ def _close(rows: pd.DataFrame, column: str, allowed: pd.Series | float) -> pd.Se
 
 
 def _mean_agrees(rows: pd.DataFrame, mean: str, sem: str, same_seed: bool) -> pd.Series:
-    # The archive's spread stands in for this run's, which a small ensemble knows poorly.
-    noise = rows[f"{sem}_archived"] * np.sqrt(1 + rows.realizations_archived / rows.realizations)
+    # A small ensemble can miss its own tail, so its spread is taken as at least the archive's.
+    archived = rows[f"{sem}_archived"]
+    own = np.maximum(rows[sem], archived * np.sqrt(rows.realizations_archived / rows.realizations))
+    noise = np.hypot(own, archived)
     same = same_seed & (rows.realizations == rows.realizations_archived)
     allowed = RELATIVE * rows[f"{mean}_archived"].abs() + ABSOLUTE
     return _close(rows, mean, allowed + STANDARD_ERRORS * noise.where(~same, 0.0))
@@ -103,7 +105,9 @@ def compare(study: Study, article: Study, ours: Path, archive: Path) -> str:
         wrong = rows[~agrees]
         for _, row in wrong.head(_SHOWN).iterrows():
             label = ", ".join(f"{key} = {row[key]}" for key in keys)
-            lines.append(f"    {label}: {column} is {row[column]}, archived {row[f'{column}_archived']}")
+            lines.append(
+                f"    {label}: {column} is {row[column]}, archived {row[f'{column}_archived']}"
+            )
         if len(wrong) > _SHOWN:
             lines.append(f"    and {len(wrong) - _SHOWN} more")
     details = "\n".join(lines)
@@ -112,6 +116,8 @@ def compare(study: Study, article: Study, ours: Path, archive: Path) -> str:
 
     verdicts = pd.read_csv(ours / "claims.csv").verdict.value_counts()
     counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
-    headline = "matches the archive" if len(outcomes[0].rows) else "shares no RMSE row with the archive"
+    headline = (
+        "matches the archive" if len(outcomes[0].rows) else "shares no RMSE row with the archive"
+    )
     scope = "" if study == article else f" ({study.name}: not the archived grid, ensembles or seed)"
     return f"This run{scope} {headline}.\n{details}\nClaims: {counts}. See {ours / 'claims.csv'}.\n"

@@ -29,7 +29,9 @@ def sensitivity(study: Study) -> pd.DataFrame:
             *_walking(walking, count),
             *_diagonal(study.problem("random-spaced", 1023), count // 4 + 1),
         ]
-    table = pd.DataFrame(rows, columns=["choice", "variant", "n_particles", "dt", "quantity", "all"])
+    table = pd.DataFrame(
+        rows, columns=["choice", "variant", "n_particles", "dt", "quantity", "all"]
+    )
     samples = table.pop("all").map(np.atleast_1d)
     return table.assign(
         realizations=samples.map(len),
@@ -78,4 +80,11 @@ def _diagonal(problem: Problem, count: int, dt: float = 1.0) -> Iterator[_Row]:
         transfer = mtpt.MassTransfer(problem.dispersion, normalization=variant)
         starts = (pulse.initial_state(problem, realization) for realization in range(count))
         lowest = [transfer.matrix(start.positions, dt).diagonal().min() for start in starts]
-        yield "normalisation", variant, problem.n_particles, dt, "lowest diagonal entry of A", lowest
+        yield (
+            "normalisation",
+            variant,
+            problem.n_particles,
+            dt,
+            "lowest diagonal entry of A",
+            lowest,
+        )

@@ -56,7 +56,11 @@ class Study:
 
     def problem(self, experiment: str, n_particles: int) -> Problem:
         """One experiment at one N."""
-        own = {"experiment": experiment, "n_particles": n_particles, "dt": self.dt[experiment]}
+        own: dict[str, Any] = {
+            "experiment": experiment,
+            "n_particles": n_particles,
+            "dt": self.dt[experiment],
+        }
         if experiment in FIXED:
             own["transfer_share"] = 1.0
         values = asdict(self) | own

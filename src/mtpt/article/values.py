@@ -89,7 +89,9 @@ def flag(key: str, value: Any) -> bool:
 
 def unless(word: str, read: Reader) -> Reader:
     """None for `word`, and otherwise as `read`."""
-    return lambda key, value: None if value == word else read(key, value)
+    return lambda key, value: (
+        None if value is not None and str(value).lower() == word else read(key, value)
+    )
 
 
 def several(read: Reader, most: int) -> Reader:

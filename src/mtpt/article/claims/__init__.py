@@ -36,7 +36,7 @@ CLAIMS = {
     "C3": Claim(
         equivalence.greens_function_converges,
         "The Green's function scheme approaches β = 1 as N grows",
-        f"Their RMS difference after one step falls when N grows 16-fold, {_EVERYWHERE}",
+        f"Their RMS difference after one step halves when N grows 16-fold, {_EVERYWHERE}",
     ),
     "C4": Claim(
         equivalence.symmetry_conserves_mass,

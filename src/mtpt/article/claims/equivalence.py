@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from mtpt import equations as eq
 from mtpt._types import Array
@@ -55,21 +56,24 @@ def colocation_is_sph(rng: np.random.Generator) -> list[Part]:
     return [Part("difference", checks)]
 
 
-def greens_function_converges(rng: np.random.Generator, realizations: int = 8) -> list[Part]:
-    """C3."""
+def greens_function_converges(rng: np.random.Generator, realizations: int = 6) -> list[Part]:
+    """C3. The claim needs kernels that overlap, or both schemes do next to nothing."""
+    dt = 2.5
 
     def gap(x: Array, c: Array, d: Array) -> float:
-        transfer = eq.transfer_step(x, c, d, _DT, eq.dispersion_length(x, d, _DT))
-        return np.linalg.norm(eq.greens_function_step(x, c, d, _DT) - transfer) / np.linalg.norm(c)
+        transfer = eq.transfer_step(x, c, d, dt, eq.dispersion_length(x, d, dt))
+        green = eq.greens_function_step(x, c, d, dt)
+        return float(np.linalg.norm(green - transfer) / np.linalg.norm(c))
 
     few, many = (
         np.log([[gap(*case) for case in cases(rng, size)] for _ in range(realizations)])
-        for size in (48, 768)
+        for size in (64, 1024)
     )
     ratios = np.exp(many.mean(axis=0) - few.mean(axis=0))
     errors = np.sqrt((many.var(axis=0, ddof=1) + few.var(axis=0, ddof=1)) / realizations)
-    checks = [Check(r, 2.15 * r * e, most=1) for r, e in zip(ratios, errors, strict=True)]
-    return [Part("difference at N = 768 over that at 48", checks)]
+    student = stats.t.ppf(0.975, 2 * realizations - 2)
+    checks = [Check(r, student * r * e, most=0.5) for r, e in zip(ratios, errors, strict=True)]
+    return [Part("difference at N = 1024 over that at 64", checks)]
 
 
 def symmetry_conserves_mass(rng: np.random.Generator) -> list[Part]:

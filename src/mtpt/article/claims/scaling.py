@@ -93,7 +93,9 @@ def random_error(results: Results) -> list[Part]:
 def random_growth(results: Results) -> list[Part]:
     """C10."""
     rows = results.of("random-spaced")
-    slopes = _slopes(_wider(rows), "spacing", "bandwidth", "bandwidth_error", least=0, most=0.5 + NEAR)
+    slopes = _slopes(
+        _wider(rows), "spacing", "bandwidth", "bandwidth_error", least=0, most=0.5 + NEAR
+    )
     against_length = []
     for _, group in rows.groupby("n_particles"):
         if len(group) > 1:
@@ -120,7 +122,9 @@ def walking_threshold(results: Results) -> list[Part]:
     dense = results.of("random-walking").query("sparseness <= 0.1")
     rises = []
     for _, row in dense.nsmallest(1, "sparseness").iterrows():
-        case = results.rmse.merge(row[["experiment", "n_particles", "dt"]].to_frame().T.infer_objects())
+        case = results.rmse.merge(
+            row[["experiment", "n_particles", "dt"]].to_frame().T.infer_objects()
+        )
         wider = case[case.bandwidth >= 1.4 * row.bandwidth].head(1)
         errors = np.hypot(wider.rmse_sem / wider.rmse_mean, row.rmse_error)
         rises += _each(wider.rmse_mean / row.rmse_mean, errors, least=2)
@@ -147,11 +151,17 @@ def walking_between(results: Results) -> list[Part]:
     """C14."""
     walking, even, random = _aligned(results, "random-walking", "equally-spaced", "random-spaced")
     parts = []
-    for column, quantity in (("bandwidth", "h* over the nearer bound"), ("widening", "the same for h*/ℓ")):
+    for column, quantity in (
+        ("bandwidth", "h* over the nearer bound"),
+        ("widening", "the same for h*/ℓ"),
+    ):
         bounds = np.sort([even[column], random[column]], axis=0)
         checks = []
         for value, low, high, error in zip(
-            walking[column], *bounds, np.hypot(walking.bandwidth_error, random.bandwidth_error), strict=True
+            walking[column],
+            *bounds,
+            np.hypot(walking.bandwidth_error, random.bandwidth_error),
+            strict=True,
         ):
             # 1 or more inside the bounds, whichever of them is nearer.
             inside = min(value / low, high / value)

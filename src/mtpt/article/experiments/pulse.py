@@ -126,7 +126,7 @@ def seconds(problem: Problem) -> float:
     """A rough time for one realization."""
     size, total = problem.n_particles, 0.0
     for case in cases(problem):
-        products, h = problem.steps(case["dt"]), case["bandwidth"]
+        products, h = problem.duration / case["dt"], case["bandwidth"]
         if problem.transfer_share == 1:
             products = min(products, 5 * math.sqrt(products * case["beta"]) + 5)
         near = min(size, (12 * h / problem.spacing) ** problem.dimension)

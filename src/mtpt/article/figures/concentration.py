@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 from ..experiments import PULSES
 from ..experiments.pulse import exact
 from ..study import Study
-from .style import COLOURS, new_figure
+from .style import LINE, new_figure
 
-_MARKERS = "o^D"
+# The article's cyan, magenta and yellow, in colour-blind-safe shades.
+_COLOURS, _MARKERS = ("#56B4E9", "#CC79A7", "#E69F00"), "o^D"
 
 
 def concentration_figure(study: Study, profiles: pd.DataFrame) -> Figure:
@@ -18,8 +19,8 @@ def concentration_figure(study: Study, profiles: pd.DataFrame) -> Figure:
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     for experiment, rows in profiles.groupby("experiment", sort=False):
         k, first = PULSES.index(experiment), rows.iloc[0]
-        style = {"color": COLOURS[5 - k], "marker": _MARKERS[k], "linestyle": "none"}
-        style |= {"markersize": 3, "markerfacecolor": "none", "markeredgewidth": 0.7}
+        style = LINE | {"color": _COLOURS[k], "marker": _MARKERS[k], "linestyle": "none"}
+        style |= {"markersize": 3, "markerfacecolor": "none"}
         label = (
             f"{experiment}\n$N$ = {first.n_particles}, $\\Delta t$ = {first['dt']:g},"
             f" $h_*$ = {first.bandwidth:.3g}"

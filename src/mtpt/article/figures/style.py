@@ -91,8 +91,14 @@ def grid_keys(study: Study, experiment: str) -> tuple[list[Line2D], list[Line2D]
     """Legend entries for each Δt and each N."""
     hollow = {"color": "0.2", "linestyle": "none", "markerfacecolor": "none"}
     return (
-        [key(f"$\\Delta t$ = {dt:g}", color=colour(study, dt), linewidth=2) for dt in study.dt[experiment]],
-        [key(f"$N$ = {n}", marker=marker(study, n), **hollow) for n in study.n_particles[experiment]],
+        [
+            key(f"$\\Delta t$ = {dt:g}", color=colour(study, dt), linewidth=2)
+            for dt in study.dt[experiment]
+        ],
+        [
+            key(f"$N$ = {n}", marker=marker(study, n), **hollow)
+            for n in study.n_particles[experiment]
+        ],
     )
 
 

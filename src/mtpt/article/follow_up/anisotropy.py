@@ -26,7 +26,11 @@ def draw(table: pd.DataFrame) -> Figure:
     groups = list(table.groupby(["normalization", "n_particles"], sort=False))
     keys = []
     for marker, ((normalization, size), rows) in zip(style.MARKERS, groups, strict=False):
-        look = {"marker": marker, "markerfacecolor": "none", "linestyle": "-" if normalization == "symmetric" else ":"}
+        look = {
+            "marker": marker,
+            "markerfacecolor": "none",
+            "linestyle": "-" if normalization == "symmetric" else ":",
+        }
         keys.append(style.key(f"{normalization}, $N$ = {size}", color="0.3", **look))
         for colour, route in zip(style.COLOURS, _ROUTES, strict=False):
             curve = rows[rows.route == route]
@@ -40,7 +44,10 @@ def draw(table: pd.DataFrame) -> Figure:
         ax.set(xscale="log", xlabel="$D_L / D_T$")
         ax.set_xticks(ratios, map(str, ratios))
         ax.set_xticks([], minor=True)
-    routes = [style.key(label, color=c, linewidth=2) for label, c in zip(_ROUTES.values(), style.COLOURS, strict=False)]
+    routes = [
+        style.key(label, color=c, linewidth=2)
+        for label, c in zip(_ROUTES.values(), style.COLOURS, strict=False)
+    ]
     style.legend_below(figure, routes, keys)
     return figure
 
@@ -58,7 +65,12 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
         "n": int(rows.n_particles.iloc[0]),
         "dt": f"{rows['dt'].iloc[0]:g}",
         "realizations": int(rows.realizations.iloc[0]),
-        "rows": [[str(r), *cells("relative_error", r), *cells("lowest_of_pulse", r)] for r in rows.ratio.unique()],
+        "rows": [
+            [str(r), *cells("relative_error", r), *cells("lowest_of_pulse", r)]
+            for r in rows.ratio.unique()
+        ],
         "plume": plus_minus(table.lowest_of_plume_mean.min(), 0),
-        "sinkhorn": plus_minus(table[table.normalization == "sinkhorn"].lowest_of_pulse_mean.min(), 0),
+        "sinkhorn": plus_minus(
+            table[table.normalization == "sinkhorn"].lowest_of_pulse_mean.min(), 0
+        ),
     }

@@ -41,7 +41,9 @@ def tabulate(studies: list[Study]) -> pd.DataFrame:
         rows = with_errors(read(study, "optimal_bandwidth"), read(study, "rmse"))
         fills = {(p.experiment, p.n_particles): fill_distance(p) for p in study.problems()}
         cases = zip(rows.experiment, rows.n_particles, strict=True)
-        parts.append(rows.assign(dimension=study.dimension, fill_distance=[fills[c] for c in cases]))
+        parts.append(
+            rows.assign(dimension=study.dimension, fill_distance=[fills[c] for c in cases])
+        )
     table = pd.concat(parts).drop(columns=["rmse_error", "bandwidth_error"])
     return table.set_index("dimension").reset_index()
 
@@ -57,13 +59,30 @@ def draw(table: pd.DataFrame) -> Figure:
     """h*/ℓ against each length, for each experiment."""
     figure = style.new_figure(4.4)
     axes = figure.subplots(2, 3, sharey=True)
-    looks = {d: {"color": style.COLOURS[d - 1], "marker": "os^"[d - 1], "markerfacecolor": "none", "linestyle": "none"} for d in (1, 2, 3)}
+    looks = {
+        d: {
+            "color": style.COLOURS[d - 1],
+            "marker": "os^"[d - 1],
+            "markerfacecolor": "none",
+            "linestyle": "none",
+        }
+        for d in (1, 2, 3)
+    }
     for row, (length, label) in zip(axes, _LENGTHS.items(), strict=True):
         for ax, experiment in zip(row, PULSES, strict=True):
             for dimension, rows in table[table.experiment == experiment].groupby("dimension"):
                 unit, best = rows.dispersion_length, rows.bandwidth
-                bars = np.abs([best - rows.bandwidth_low, rows.bandwidth_high - best]) / unit.to_numpy()
-                ax.errorbar(rows[length] / unit, best / unit, np.where(np.isinf(bars), 0, bars), **looks[dimension], **style.LINE)
+                bars = (
+                    np.abs([best - rows.bandwidth_low, rows.bandwidth_high - best])
+                    / unit.to_numpy()
+                )
+                ax.errorbar(
+                    rows[length] / unit,
+                    best / unit,
+                    np.where(np.isinf(bars), 0, bars),
+                    **looks[dimension],
+                    **style.LINE,
+                )
             ax.axhline(1, linestyle="--", **style.GUIDE)
             ax.set(xscale="log", yscale="log", xlabel=label, title=experiment)
         style.log_axes(row[0], "y", ylabel="$h_*/\\ell$")
@@ -73,7 +92,8 @@ def draw(table: pd.DataFrame) -> Figure:
 
 def numbers(table: pd.DataFrame) -> dict[str, Any]:
     """The scatter of ln(h*/ℓ) about one curve for all dimensions, by experiment and length."""
-    rng, scatter = np.random.default_rng(0), {}
+    rng = np.random.default_rng(0)
+    scatter: dict[str, dict[str, str]] = {}
     bounded = table[np.isfinite(table.bandwidth_high)]
     for experiment, rows in bounded.groupby("experiment", sort=False):
         y = np.log(rows.bandwidth / rows.dispersion_length).to_numpy()
@@ -84,7 +104,9 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
             x = np.log(rows[length] / rows.dispersion_length).to_numpy()
             error = np.std([_scatter(x, draw) for draw in draws])
             scatter[experiment][length] = plus_minus(_scatter(x, y), float(error))
-    sparse = table[(table.experiment == "equally-spaced") & (table.spacing > 2 * table.dispersion_length)]
+    sparse = table[
+        (table.experiment == "equally-spaced") & (table.spacing > 2 * table.dispersion_length)
+    ]
     ratios = (sparse.bandwidth / sparse.spacing).groupby(sparse.dimension)
     return {
         "scatter": scatter,

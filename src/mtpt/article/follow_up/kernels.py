@@ -42,12 +42,21 @@ def draw(table: pd.DataFrame) -> Figure:
     for ax, letter, experiment in zip(axes, "ab", ("equally-spaced", "random-spaced"), strict=True):
         rows = _densest(table, experiment)
         labels = [f"{name} ({count:.0f})" for name, count in rows.neighbours.items()]
-        ax.errorbar(rows.rmse_mean, labels, xerr=2 * rows.rmse_sem, fmt="o", color=style.COLOURS[0], **style.LINE)
+        ax.errorbar(
+            rows.rmse_mean,
+            labels,
+            xerr=2 * rows.rmse_sem,
+            fmt="o",
+            color=style.COLOURS[0],
+            **style.LINE,
+        )
         ax.set(title=f"({letter}) {experiment}, $N$ = {rows.n_particles.iloc[0]}")
         ax.grid(axis="y", color="0.9")
     axes[0].set(xscale="log", xlabel="RMSE at $h = \\ell$", ylabel="Kernel (neighbours)")
     axes[0].invert_yaxis()
-    axes[1].set(xlim=(0, 1.15 * axes[1].get_xlim()[1]), xlabel="Mean RMSE at $h = \\ell$, ±2 std. errors")
+    axes[1].set(
+        xlim=(0, 1.15 * axes[1].get_xlim()[1]), xlabel="Mean RMSE at $h = \\ell$, ±2 std. errors"
+    )
     return figure
 
 

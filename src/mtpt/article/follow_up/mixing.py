@@ -19,13 +19,16 @@ def tabulate(studies: list[Study]) -> pd.DataFrame:
     """The measurements over time, beside their exact and dense-limit values."""
     parts = []
     for study in studies:
-        for (size, dt, h), rows in read(study, "mixing").groupby(["n_particles", "dt", "bandwidth"]):
+        for (size, dt, h), rows in read(study, "mixing").groupby(
+            ["n_particles", "dt", "bandwidth"]
+        ):
             problem, steps = study.problem("mixing", size), (rows.time / dt).round().astype(int)
             parts.append(
                 rows.assign(
                     transfer_share=study.transfer_share,
                     view="beta" if np.isclose(rows.beta.iloc[0], 1) else "bandwidth",
-                    plume_variance_exact=initial_variance(problem) + 2 * study.dispersion * rows.time,
+                    plume_variance_exact=initial_variance(problem)
+                    + 2 * study.dispersion * rows.time,
                     concentration_variance_dense=dense_limit(problem, dt, h)[steps - 1],
                 )
             )
@@ -48,16 +51,26 @@ def draw(table: pd.DataFrame) -> Figure:
             if view == "bandwidth":
                 ax.plot(rows.time, rows.concentration_variance_dense, color=colour, linewidth=0.8)
             end = rows.iloc[-1]
-            ratio, error = end[["plume_variance_mean", "plume_variance_sem"]] / end.plume_variance_exact
+            ratio, error = (
+                end[["plume_variance_mean", "plume_variance_sem"]] / end.plume_variance_exact
+            )
             width.errorbar(share * 1.2 ** (2 * k - 1), ratio, 2 * error, **look)
         style.log_axes(ax, xlabel="Time", title=f"({'bc'[k]}) {label}")
     curves[0].set_ylabel("$\\int (C - \\bar C)^2 \\, / \\int \\bar C^2$")
     width.axhline(1, **style.GUIDE)
-    width.set(xscale="log", title="(a)", xlabel="$D_\\mathrm{MT}/D$", ylabel="Final plume variance / exact")
+    width.set(
+        xscale="log",
+        title="(a)",
+        xlabel="$D_\\mathrm{MT}/D$",
+        ylabel="Final plume variance / exact",
+    )
     grey = {"color": "0.3", "markerfacecolor": "white", "linestyle": "none"}
     style.legend_below(
         figure,
-        [style.key(f"$D_\\mathrm{{MT}}/D$ = {s:g}", color=c, linewidth=2) for s, c in zip(shares, style.COLOURS, strict=False)],
+        [
+            style.key(f"$D_\\mathrm{{MT}}/D$ = {s:g}", color=c, linewidth=2)
+            for s, c in zip(shares, style.COLOURS, strict=False)
+        ],
         [style.key(label, marker=m, **grey) for label, m in zip(_VIEWS.values(), "os", strict=True)]
         + [style.key("dense limit", color="0.3")],
     )

@@ -9,10 +9,12 @@ import pandas as pd
 from ..typeset import typeset
 from . import load
 
+QUICK = "Quick preset: small grids and ensembles. The text describes the full run."
+
 
 def build(quick: bool, source: Sequence[str], results: Sequence[str], output: str) -> None:
     """Typeset the answers."""
-    numbers: dict[str, Any] = {"quick": quick}
+    numbers: dict[str, Any] = {"notice": QUICK if quick else None}
     for path in map(Path, results):
         if path.suffix == ".csv":
             numbers[path.stem] = load(path.stem).numbers(pd.read_csv(path))

@@ -1,0 +1,89 @@
+"""A bandwidth that comes close to the least error."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ._checks import as_positive, check_choice
+from ._guards import ResolutionWarning, warn
+
+
+class Fit(NamedTuple):
+    """The constants of `fitted_bandwidth`."""
+
+    factor: float
+    spacing_power: float
+    steps_power: float
+    residue: float
+
+
+# `snakemake follow_up` fits these anew, and a test keeps the two in step.
+FITS = {"random-spaced": Fit(0.7, 0.25, 0.0, 0.1), "random-walking": Fit(0.7, 0.5, 0.0, 0.1)}
+TRANSFER_SHARES = {"equally-spaced": 1.0, "random-spaced": 1.0, "random-walking": 0.5}
+# Of the cases that the constants were checked on: spacing / √(2 D T), and T / Δt.
+CHECKED_SPACINGS, CHECKED_STEPS = (0.01, 0.23), (5, 500)
+
+
+def suggest_bandwidth(
+    spacing: float, dispersion: float, dt: float, duration: float, arrangement: str
+) -> float:
+    """The Gaussian bandwidth of least RMSE (Eq. 19) for a pulse that disperses in 1D.
+
+    Give the result to `MassTransfer(..., bandwidth=...)`. It is never below ℓ, so β ≤ 1.
+    Warns outside the range in which it was checked.
+
+    Parameters
+    ----------
+    spacing
+        The mean distance between particles, L / N.
+    dispersion
+        The total D. Walking particles are taken to have D / 2 in each process.
+    arrangement
+        "equally-spaced", "random-spaced" or "random-walking".
+    """
+    check_choice("arrangement", arrangement, TRANSFER_SHARES)
+    dt, duration = as_positive("dt", dt), as_positive("duration", duration)
+    width = math.sqrt(2 * as_positive("dispersion", dispersion) * duration)
+    spacing, steps = as_positive("spacing", spacing) / width, duration / dt
+    if steps < 1 - 1e-6:
+        raise ValueError(f"dt = {dt:g} is longer than the duration, {duration:g}.")
+    for name, value, (low, high) in (
+        ("spacing / √(2 D duration)", spacing, CHECKED_SPACINGS),
+        ("duration / dt", steps, CHECKED_STEPS),
+    ):
+        if not low * (1 - 1e-9) <= value <= high * (1 + 1e-9):
+            warn(
+                f"{name} is {value:.3g}, and suggest_bandwidth was checked from {low} to {high}"
+                " only. Try other bandwidths around this one.",
+                ResolutionWarning,
+            )
+    if arrangement == "equally-spaced":
+        return width * _lattice_bandwidth(spacing, max(round(steps), 1))
+    return width * fitted_bandwidth(FITS[arrangement], spacing, steps, TRANSFER_SHARES[arrangement])
+
+
+def fitted_bandwidth(fit: Fit, spacing: float, steps: float, share: float) -> float:
+    """h* for random particles, with lengths in units of √(2 D T).
+
+    A power law balances noise against smoothing. It is capped where the source would
+    keep too much of its pulse, a share of (1 - β)^steps.
+    """
+    balance = fit.factor * spacing**fit.spacing_power * steps**fit.steps_power
+    least_beta = 1 - min(fit.residue * spacing, 0.5) ** (1 / steps)
+    length = math.sqrt(share / steps)
+    return max(length, min(balance, length / math.sqrt(least_beta)))
+
+
+def _lattice_bandwidth(spacing: float, steps: int) -> float:
+    """h* on an endless even line, where Eq. 8 acts on each Fourier mode alone."""
+    length = steps**-0.5
+    if spacing < length / 2:  # The kernel is resolved, so β = 1 is exact.
+        return length
+    h = np.geomspace(length, length + 2 * spacing, 400)[:, None, None]
+    edges = np.geomspace(min(0.01, 0.01 / spacing), np.pi / spacing, 200)
+    k, lags = np.sqrt(edges[1:] * edges[:-1]), spacing * np.arange(-30, 31)[:, None]
+    kernel = np.exp(-(lags**2) / (2 * h**2))
+    loss = np.sum(kernel * 2 * np.sin(k * lags / 2) ** 2, axis=1) / kernel.sum(axis=1)
+    error = (1 - (length / h[:, 0]) ** 2 * loss) ** steps - np.exp(-(k**2) / 2)
+    return float(h.ravel()[np.argmin(error**2 @ np.diff(edges))])  # by Parseval's theorem

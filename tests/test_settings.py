@@ -1,0 +1,106 @@
+"""Configuration as people write it."""
+
+import pytest
+import yaml
+from workflows import ROOT, study
+
+from mtpt.article import plan, settings
+from mtpt.article.errors import Refusal
+
+
+def written(text):
+    return settings.load(ROOT / "config", yaml.safe_load(text)).study
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("dispersion: 2e-3", "dispersion: 0.002"),
+        ("dt: 1", "dt: [1.0]"),
+        ("dt: [1, 1e-1, '0.1']", "dt: [0.1, 1]"),
+        ("realizations: 1e3", "realizations: {random-spaced: '1000', random-walking: 1000.0}"),
+        ("kernel: Wendland", "kernel: wendland"),
+        ("cutoff: None", "cutoff: none"),
+        ("duration: [2]", "duration: 2"),
+        (
+            "experiments: [random-walking, random-spaced]",
+            "experiments: [random-spaced, random-walking]",
+        ),
+    ],
+)
+def test_spellings_give_the_same_files(one, other):
+    assert written(one) == written(other)
+    assert plan.batches_of(written(one), None, None) == plan.batches_of(written(other), None, None)
+
+
+def test_a_nested_key_changes_only_its_experiment():
+    assert written("dt: {random-spaced: 0.5}").dt == study().dt | {"random-spaced": [0.5]}
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("{}", "article"),
+        ("{batch_size: 500, dispersion: 1e-3}", "article"),
+        ("seed: 1", "custom"),
+        ("preset: quick", "quick"),
+        ("name: 2026", "2026"),
+    ],
+)
+def test_only_the_articles_settings_are_the_article(text, name):
+    assert written(text).name == name
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("realisations: 5", "Did you mean 'realizations'"),
+        ("D: 1", "Did you mean 'dispersion'"),
+        ("1: 1", "not a setting"),
+        ("dt: {random-walk: 1}", "Did you mean 'random-walking'"),
+        ("dispersion: 0,001", "dispersion.*comma"),
+        ("dt: [0,1]", "dt.*decimals with a point"),
+        ("realizations: 9,520", "realizations.*comma"),
+        ("duration: -4", "duration.*above zero"),
+        ("duration:", "duration is empty"),
+        ("dt: []", "dt is empty"),
+        ("dt: {}", "dt is empty"),
+        ("name: ''", "name is empty"),
+        ("length: .nan", "length.*not a number"),
+        ("length: yes", "length.*not a number"),
+        ("transfer_share: [0.1, 0.5]", "transfer_share takes one number"),
+        ("transfer_share: 2", "transfer_share.*at most 1"),
+        ("dt: 0.3", "dt: 0.3 does not divide"),
+        ("dt: 8", "dt: 8 does not divide"),
+        ("n_particles: 100", "n_particles.*99 or 101"),
+        ("{n_particles: 100, dimension: 2}", "n_particles.*81 or 121"),
+        ("n_particles: 63.5", "n_particles.*whole"),
+        ("name: ../x", "name.*not a path"),
+        ("name: a/b", "name.*not a path"),
+        ("name: ..", "name.*not a path"),
+        ("{name: article, seed: 1}", "name.*kept"),
+        ("name: archive", "name.*kept"),
+        ("{kernel: wendland, cutoff: 3}", "cutoff"),
+        ("variance_correction: yes", "needs a cutoff"),
+        ("dispersion: 1", "max_bandwidth"),
+        ("experiments: mixing", "dt has no default"),
+        ("{experiments: anisotropy, dt: 1, realizations: 2}", "dimension must be 2"),
+        ("n_particles: 1e9", "n_particles.*1000000"),
+        ("dt: 1e-9", "dt.*limit"),
+        ("realizations: 1e6", "realizations.*limit"),
+        ("{n_particles: 99999, dt: 1e-5, realizations: 1e5}", "core-hours"),
+        ("batch_size: 1", "jobs"),
+    ],
+)
+def test_mistakes_are_named(text, message):
+    with pytest.raises(Refusal, match=message) as caught:
+        written(text)
+    assert "\n" not in str(caught.value)
+
+
+def test_every_key_has_a_default_and_is_documented():
+    assert (
+        yaml.safe_load((ROOT / "config/article.yaml").read_text()).keys() == settings.READERS.keys()
+    )
+    page = (ROOT / "docs/studies.md").read_text()
+    assert [key for key in settings.READERS if f"`{key}`" not in page] == []

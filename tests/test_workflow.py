@@ -1,0 +1,172 @@
+"""The quick preset from end to end: in the checkout, from a wheel, and after a crash."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from workflows import QUICK, ROOT, SNAKEMAKE, contents, modified, snakemake
+
+pytestmark = pytest.mark.xdist_group("quick")
+RESULTS = Path("results/quick")
+
+
+@pytest.fixture(scope="module")
+def quick(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("quick")
+    (folder / "output.txt").write_text(snakemake(folder, *QUICK))
+    return folder
+
+
+def test_quick_makes_everything_under_results(quick):
+    assert {path.name for path in quick.iterdir()} == {".snakemake", "results", "output.txt"}
+    figures = contents(quick / RESULTS, "figures/*")
+    assert set(figures) == {f"figures/figure{n}.{e}" for n in range(1, 8) for e in ("pdf", "png")}
+    assert (quick / RESULTS / "paper/replication.pdf").read_bytes().startswith(b"%PDF")
+    claims = pd.read_csv(quick / RESULTS / "data/claims.csv")
+    assert list(claims.id) == [f"C{k}" for k in range(1, 17)]
+    assert "inconclusive" in set(claims.verdict)
+    assert "(quick: " in (quick / "output.txt").read_text().partition("matches the archive")[0]
+    record = json.loads((quick / RESULTS / "run.json").read_text())
+    assert record["settings"]["seed"] == 2019
+    assert {"commit", "packages", "machine"} < set(record)
+
+
+def test_a_second_run_does_nothing(quick):
+    assert "Nothing to be done" in snakemake(quick, *QUICK)
+
+
+def test_report(quick):
+    snakemake(quick, "--report", quick / "results/report.html", *QUICK)
+    page = (quick / "results/report.html").read_text()
+    assert "This is the quick preset" in page
+    assert "Mean RMSE against bandwidth for random-walking particles" in " ".join(
+        page.replace("\\n", " ").split()
+    )
+
+
+def install(source, site):
+    pip = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-index",
+    ]
+    subprocess.run(
+        [*pip, "--no-compile", "--target", site, source], check=True, capture_output=True
+    )
+    return {
+        "command": [sys.executable, str(site / "bin/mtpt"), "reproduce"],
+        "env": os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(site.parent / "cache")},
+    }
+
+
+def test_wheel_read_only_with_empty_cache_in_an_awkward_folder(quick, tmp_path):
+    base = tmp_path / "mon étude (1)"
+    site, work = base / "site", base / "résultats à part"
+    work.mkdir(parents=True)
+    build = [
+        sys.executable,
+        "-m",
+        "hatchling",
+        "build",
+        "--target",
+        "wheel",
+        "--directory",
+        tmp_path,
+    ]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    installed = install(next(tmp_path.glob("*.whl")), site)
+    # Permissions do not bind root, but nobody can make a folder where a file is.
+    for package in site.rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    before = set(site.rglob("*"))
+
+    snakemake(work, "--cores", 3, *QUICK, "batch_size=40", **installed)
+    assert set(site.rglob("*")) == before
+    assert list((base / "cache").rglob("*.nbc"))
+    for pattern in ("data/*", "figures/*", "paper/*"):
+        assert contents(work / RESULTS, pattern) == contents(quick / RESULTS, pattern)
+
+    def jobs_after_editing(file):
+        with (site / "mtpt" / file).open("a") as source:
+            source.write("# edited\n")
+        return snakemake(work, "--dry-run", *QUICK, **installed).rpartition("Job stats")[2]
+
+    jobs = jobs_after_editing("article/figures/style.py")
+    assert "plot" in jobs
+    assert "simulate_" not in jobs
+    assert "simulate_random_walking" in jobs_after_editing("_fast/boxes.py")
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
+def test_install_from_a_git_url(tmp_path):
+    installed = install(f"git+{ROOT.as_uri()}", tmp_path / "site")
+    plan = snakemake(tmp_path, "--dry-run", **installed)
+    assert str(tmp_path / "site/mtpt/_project/Snakefile") in plan
+    assert "simulate_random_walking" in plan
+
+
+def test_a_fresh_clone_recomputes(tmp_path):
+    for folder in ("data", "figures", "paper"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    jobs = snakemake(tmp_path, "--dry-run").rpartition("Job stats")[2]
+    for rule in ("simulate_equally_spaced", "aggregate", "sensitivity", "plot", "paper", "publish"):
+        assert rule in jobs
+    assert "follow_up" not in jobs
+
+
+def test_redraw_needs_no_simulation(tmp_path):
+    assert "simulate" not in snakemake(tmp_path, "redraw").partition("Building DAG")[2]
+    assert len(contents(tmp_path, "results/archive/figures/*")) == 14
+
+
+def test_killed_at_several_moments_and_resumed(quick, tmp_path):
+    arguments = ["tables", "--rerun-incomplete", *QUICK]
+    results, log, kept = tmp_path / RESULTS, tmp_path / "output.txt", {}
+    moments = [
+        lambda text: "N = " in text,  # as the first jobs start
+        lambda text: text.count("Finished job") >= 4,  # among the batches
+        lambda text: "finding h*" in text,  # while the tables are made
+    ]
+    for reached in moments:
+        with log.open("w") as output:
+            process = subprocess.Popen(
+                [*SNAKEMAKE, "--cores", "2", *arguments],
+                cwd=tmp_path,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+        while not reached(log.read_text()):
+            assert process.poll() is None, log.read_text()
+            time.sleep(0.02)
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        # At most the two batches under way may be computed again.
+        now = modified(results)
+        assert len(kept.items() - now.items()) <= 2
+        kept = now
+        snakemake(tmp_path, "--unlock", *QUICK)
+
+    snakemake(tmp_path, *arguments)
+    assert len(kept) == 9
+    assert modified(results) == kept
+    assert contents(results, "data/*.csv").items() < contents(quick / RESULTS, "data/*").items()
+
+    batch = max(kept)
+    batch.write_bytes(batch.read_bytes()[:-100])
+    output = snakemake(tmp_path, *arguments, succeeds=False)
+    assert f"The batch {batch.relative_to(tmp_path)} is damaged" in output
+    batch.unlink()
+    snakemake(tmp_path, *arguments)
+    assert contents(results, "data/*.csv").items() < contents(quick / RESULTS, "data/*").items()
