@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mtpt
+from mtpt import equations
 from mtpt._fast import chebyshev, line
 from mtpt._fast.cells import sort_line
 from mtpt._fast.cloud import Cloud
@@ -266,3 +267,12 @@ def test_any_clusters_agree_and_conserve_mass(clusters, dimension, beta, steps, 
     rng = np.random.default_rng(seed)
     x = np.concatenate([normal(rng, at, width, (n, dimension)) for at, width, n in clusters])
     assert_agrees(mtpt.MassTransfer(beta / 2, beta=beta), rng.permutation(x), pulse(len(x)), steps)
+
+
+def test_the_mass_transfer_schemes_are_options(rng):
+    x, c, d = rng.random((60, 2)), rng.random(60), rng.uniform(0.002, 0.01, 60)
+    schemes = {equations.colocation_step: {"beta": 0.5}, equations.greens_function_step: {"form": "green"}}
+    for literal, options in schemes.items():
+        process = mtpt.MassTransfer(d, normalization="classical", **options)
+        after = mtpt.simulate(x, c, process, dt=1, duration=1).concentrations
+        assert peak_error(after, literal(x, c, d, 1.0)) < 1e-6

@@ -189,3 +189,7 @@ def test_mass_does_not_drift_over_a_long_walk(rng):
     x, c = rng.random(500), rng.random(500)
     solution = mtpt.simulate(x, c, chain, dt=1, duration=10_000, domain=mtpt.Box(0, 1), seed=1)
     assert solution.mass[-1] == pytest.approx(c.sum(), rel=1e-12)
+
+
+def test_density_of_a_lattice():
+    assert mtpt.equations.density(lattice(21, 2), 0.06)[220] == pytest.approx(21**2, rel=1e-9)
