@@ -1,5 +1,7 @@
 """Eq. 1 in PySPH, which is optional: ./run pip install pysph setuptools."""
 
+from math import exp
+
 from baselines import CUTOFF
 from pysph.base.kernels import Gaussian
 from pysph.base.utils import get_particle_array
@@ -15,7 +17,7 @@ class Density(Equation):
         d_rho[d_idx] = 0.0
 
     def loop(self, d_idx, d_rho, R2IJ, HIJ):
-        d_rho[d_idx] += exp(-0.5 * R2IJ / (HIJ * HIJ))  # noqa: F821 (PySPH translates this to C)
+        d_rho[d_idx] += exp(-0.5 * R2IJ / (HIJ * HIJ))
 
 
 class Dispersion(Equation):
@@ -25,7 +27,7 @@ class Dispersion(Equation):
         d_change[d_idx] = 0.0
 
     def loop(self, d_idx, s_idx, d_change, d_c, s_c, d_rho, s_rho, R2IJ, HIJ):
-        w = exp(-0.5 * R2IJ / (HIJ * HIJ))  # noqa: F821
+        w = exp(-0.5 * R2IJ / (HIJ * HIJ))
         d_change[d_idx] += 2.0 * w / (d_rho[d_idx] + s_rho[s_idx]) * (s_c[s_idx] - d_c[d_idx])
 
 

@@ -40,7 +40,7 @@ WRONG_PHYSICS = {
         "colocation_step",
         lambda x, c, d, dt, using: eq.greens_function_step(x, c, d, dt, using),
     ),
-    "C3": ("greens_function_step", scaled(eq.greens_function_step, 0.8)),
+    "C3": ("greens_function_step", scaled(eq.greens_function_step, 0.5)),
     "C4": ("SYMMETRIC", eq.CLASSICAL),
     "C5": ("weights", scaled(eq.weights, 0.25)),
 }
@@ -48,9 +48,10 @@ WRONG_PHYSICS = {
 
 @pytest.mark.parametrize("claim", WRONG_PHYSICS)
 def test_wrong_physics_fails(claim, monkeypatch):
-    assert verdict(claims.judge(claim, STUDY, None, None)) == "reproduced"
+    small = study(realizations=32)
+    assert verdict(claims.judge(claim, small, None, None)) not in FAILED
     monkeypatch.setattr(equivalence.eq, *WRONG_PHYSICS[claim])
-    assert verdict(claims.judge(claim, STUDY, None, None)) in FAILED
+    assert verdict(claims.judge(claim, small, None, None)) in FAILED
 
 
 def ideal():

@@ -93,8 +93,18 @@ def test_every_realization_has_its_own_stream():
 @pytest.mark.parametrize(("true", "found"), [(2.5, 2.5), (0.5, 1.0), (20, 10.0)])
 def test_fit_finds_a_known_minimum(true, found):
     bandwidths = np.geomspace(1, 10, 13)
-    best, least = optimum.fit_minimum(bandwidths, 3 * np.exp(np.log(bandwidths / true) ** 2)[None])
-    np.testing.assert_allclose([*best, *least], [found, 3 * np.exp(np.log(found / true) ** 2)])
+    best, least = optimum.fit_minimum(bandwidths, 3 + np.log(bandwidths / true)[None] ** 2)
+    np.testing.assert_allclose([*best, *least], [found, 3 + np.log(found / true) ** 2], rtol=1e-3)
+
+
+@pytest.mark.parametrize("size", [63, 127, 255])
+def test_fit_is_close_to_a_fine_grid_beside_a_steep_rise(size):
+    problem = replace(ARTICLE.problem("random-spaced", size), dt=[0.1], bandwidths_per_decade=96)
+    grid = np.array(problem.bandwidths(0.1))
+    errors = np.mean([pulse.measure(problem, r)[:, 0] for r in range(150)], axis=0)
+    best, least = optimum.fit_minimum(grid[::8], errors[None, ::8])
+    assert best[0] == pytest.approx(grid[errors.argmin()], rel=0.06)
+    assert least[0] == pytest.approx(errors.min(), rel=0.015)
 
 
 def test_bootstrap_interval_covers_the_truth(rng, monkeypatch):

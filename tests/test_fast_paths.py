@@ -14,7 +14,6 @@ from mtpt import equations
 from mtpt._fast import chebyshev, line
 from mtpt._fast.cells import sort_line
 from mtpt._fast.cloud import Cloud
-from mtpt._fast.sorted_line import SortedLine
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 UNCHANGED = mtpt.Reaction(lambda c, dt: c)  # A second process forces the time loop.
@@ -74,11 +73,16 @@ def test_tolerance_moves_the_error(layout, tolerance, rng):
     assert_agrees(mtpt.MassTransfer(0.4, bandwidth=1, tolerance=tolerance), x, pulse(len(x)), 30)
 
 
+@numba.njit
+def box_width(x, scheme):
+    return line.prepare(x, scheme).boxes.width
+
+
 @pytest.mark.parametrize(("layout", "interpolated"), [("dense", True), ("sparse", False)])
 def test_line_path_is_chosen_by_cost(layout, interpolated, rng):
-    x = LINES[layout](rng)
-    points = len(SortedLine(x[:, None], line.LineScheme(1.0, 1e-6, 1, 1)).crowding())
-    assert (points != len(x)) == interpolated
+    x, scheme = LINES[layout](rng), line.LineScheme(1.0, 1e-6, 1, 1)
+    width = box_width(sort_line(x[:, None], line.SPARE)[1], scheme)
+    assert (width > 0) == interpolated
 
 
 def test_fixed_particles_need_far_fewer_products_than_steps(rng, monkeypatch):
@@ -271,7 +275,10 @@ def test_any_clusters_agree_and_conserve_mass(clusters, dimension, beta, steps, 
 
 def test_the_mass_transfer_schemes_are_options(rng):
     x, c, d = rng.random((60, 2)), rng.random(60), rng.uniform(0.002, 0.01, 60)
-    schemes = {equations.colocation_step: {"beta": 0.5}, equations.greens_function_step: {"form": "green"}}
+    schemes = {
+        equations.colocation_step: {"beta": 0.5},
+        equations.greens_function_step: {"form": "green"},
+    }
     for literal, options in schemes.items():
         process = mtpt.MassTransfer(d, normalization="classical", **options)
         after = mtpt.simulate(x, c, process, dt=1, duration=1).concentrations

@@ -100,14 +100,14 @@ _UNIT_STRIDE = np.ones(1, np.int64)
 
 
 @compiled
-def _unpack(labels: Indices, bits: int, positions: Array, spare: int) -> tuple[Array, bool]:
-    x, ordered = np.full(len(labels) + spare, np.inf), True
+def _unpack(labels: Indices, bits: int, positions: Array, x: Array) -> bool:
+    x[len(labels) :], ordered = np.inf, True
     for k in range(len(labels)):
         labels[k] &= (1 << bits) - 1
         x[k] = positions[labels[k], 0]
     for k in range(1, len(labels)):
         ordered &= x[k - 1] <= x[k]
-    return x, ordered
+    return ordered
 
 
 def sort_line(positions: Array, spare: int) -> tuple[Indices, Array]:
@@ -116,8 +116,9 @@ def sort_line(positions: Array, spare: int) -> tuple[Indices, Array]:
     lower, upper = _extremes(positions)
     scale = 2.0 ** (62 - bits) / max(upper[0] - lower[0], 1e-200)
     order = _sorted_labels(positions, lower, np.array([scale]), _UNIT_STRIDE, bits)
-    x, ordered = _unpack(order, bits, positions, spare)
-    if not ordered:  # Some particles share a key; a stable sort is quick on the rest.
+    x = np.empty(len(order) + spare)
+    if not _unpack(order, bits, positions, x):
+        # Some particles share a key; a stable sort is quick on the rest.
         again = np.argsort(x[: len(order)], kind="stable")
         order, x[: len(order)] = order[again], x[again]
     return order, x

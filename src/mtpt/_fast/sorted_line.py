@@ -5,16 +5,21 @@ import numpy as np
 from .._types import Array, Indices
 from .cells import sort_line
 from .jit import compiled
-from .line import DENSITY, SPARE, LineScheme, exchange, prepare
+from .line import SPARE, LineScheme, exchange, prepare
 
 
 @compiled
 def _apply(
-    x: Array, order: Indices, source: int, scheme: LineScheme, concentrations: Array
-) -> tuple[Array, Array, Array]:
-    line = prepare(x, scheme)
-    values, change, row_sums = np.zeros(len(x)), np.empty(len(x)), np.empty(len(x))
-    result = np.empty(concentrations.shape)
+    x: Array,
+    order: Indices,
+    source: int,
+    scheme: LineScheme,
+    concentrations: Array,
+    work: Array,
+    result: Array,
+) -> None:
+    line, values, change, row_sums = prepare(x, scheme), work[0], work[1], work[2]
+    values[len(order) :] = 0.0
     for s in range(concentrations.shape[1]):
         for k, i in enumerate(order):
             values[k] = concentrations[i, s]
@@ -25,8 +30,6 @@ def _apply(
             result[i, s] = change[k]
         if source >= 0:
             result[source, s] = change[-1]
-    points = line.points.shape[1] if line.boxes.width else len(order)
-    return result, row_sums, line.points[DENSITY, :points]
 
 
 class SortedLine:
@@ -52,8 +55,14 @@ class SortedLine:
         return sums
 
     def crowding(self) -> Array:
-        """Densities along the line, in units of a particle's own share."""
-        return self._apply(np.zeros((self.size, 0)))[2]
+        """Some particles' densities, from their nearest neighbours, in units of their own share."""
+        size = len(self._order)
+        some = np.arange(0, size, size // 1000 + 1)[:, None]
+        offsets = self._x[some + np.arange(-4, 5)] - self._x[some]  # Beyond the ends lies infinity.
+        return np.exp(-0.5 * (offsets / self._scheme.bandwidth) ** 2).sum(axis=1)
 
-    def _apply(self, concentrations: Array) -> tuple[Array, Array, Array]:
-        return _apply(self._x, self._order, self._source, self._scheme, concentrations)
+    def _apply(self, concentrations: Array) -> tuple[Array, Array]:
+        # NumPy asks for huge pages and Numba does not, which tells at large N.
+        work, result = np.empty((3, len(self._x))), np.empty_like(concentrations)
+        _apply(self._x, self._order, self._source, self._scheme, concentrations, work, result)
+        return result, work[2]

@@ -21,17 +21,18 @@ _PRECISION = 1e-4  # of the search, in ln h
 def fit_minimum(bandwidths: Array, errors: Array) -> tuple[Array, Array]:
     """h* and its RMSE for each row of `errors`.
 
-    Inside the grid this is the vertex of the log-log parabola through the lowest point
-    and its two neighbours. At either end it is that end.
+    Inside the grid this is the vertex of a parabola in ln h through the lowest point and
+    its two neighbours. At either end it is that end. The parabola is in RMSE⁻⁴, which is
+    bounded where the RMSE rises steeply; in ln RMSE, such a rise drags the vertex too low.
     """
     lowest, rows = errors.argmin(axis=1), np.arange(len(errors))
     best, least = bandwidths[lowest], errors[rows, lowest]
     inner = (lowest > 0) & (lowest < len(bandwidths) - 1)
     if inner.any():
-        left, middle, right = (np.log(errors[inner, lowest[inner] + k]) for k in (-1, 0, 1))
+        left, middle, right = (errors[inner, lowest[inner] + k] ** -4.0 for k in (-1, 0, 1))
         shift = (left - right) / (2 * (left - 2 * middle + right))
         best[inner] *= (bandwidths[1] / bandwidths[0]) ** shift
-        least[inner] = np.exp(middle - (left - right) * shift / 4)
+        least[inner] = (middle - (left - right) * shift / 4) ** -0.25
     return best, least
 
 

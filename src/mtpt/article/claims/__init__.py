@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ..optimum import with_errors
@@ -14,7 +13,7 @@ from .verdict import Part, verdict
 
 
 class Claim(NamedTuple):
-    """`test` takes a random generator for C1 to C5, and the results for the others."""
+    """`test` takes the study for C1 to C5, and the results for the others."""
 
     test: Callable[[Any], list[Part]]
     claim: str
@@ -115,7 +114,7 @@ def judge(identifier: str, study: Study, rmse: pd.DataFrame, optimum: pd.DataFra
     """The measurements for one claim."""
     test = CLAIMS[identifier].test
     if test.__module__ == equivalence.__name__:
-        return test(np.random.default_rng(study.seed))
+        return test(study)
     peak = 1 / math.sqrt(4 * math.pi * study.dispersion * study.duration)
     return test(scaling.Results(with_errors(optimum, rmse), rmse, peak))
 

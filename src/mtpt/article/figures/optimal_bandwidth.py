@@ -26,7 +26,7 @@ def optimum_figure(study: Study, experiment: str, optimum: pd.DataFrame) -> Figu
     sparse = optimum.loc[(s / length).idxmax()]
     for ax, x, unit in ((a, s, 1.0), (c, s / length, sparse.dispersion_length)):
         ends = np.array([x.min(), x.max()])
-        # The article gives the slope only, so this line runs above the sparsest point.
+        # The article gives the slope only, so this line is drawn from just above the sparsest case.
         guide = ends / 2**0.5 if even else 1.25 * sparse.bandwidth / unit * (ends / ends[1]) ** 0.5
         ax.plot(ends, guide, ":", **style.GUIDE)
     c.set_ylim(0.8, 1.5 * (best / length).max())
