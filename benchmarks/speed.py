@@ -19,7 +19,7 @@ from llvmlite.binding import get_host_cpu_name
 from pages import DOCS, fill, markdown
 
 import mtpt
-from mtpt._fast import boxes, cloud, line
+from mtpt._fast import boxes, half_sweep, line
 from mtpt.article.figures import style
 
 RNG = np.random.default_rng(0)
@@ -134,7 +134,8 @@ def large_case():
 
 
 def start_up():
-    run = "mtpt.simulate([0, 1], [1, 0], [mtpt.RandomWalk(1), mtpt.MassTransfer(1)], dt=1, duration=9)"
+    chain = "[mtpt.RandomWalk(1), mtpt.MassTransfer(1)]"
+    run = f"mtpt.simulate([0, 1], [1, 0], {chain}, dt=1, duration=9)"
     commands = (
         [sys.executable, "-Wignore", "-c", c] for c in (f"import mtpt; {run}", "import numba")
     )
@@ -163,7 +164,9 @@ def vector_share():
     x = np.r_[np.linspace(0, 1, 99), np.full(line.SPARE, np.inf)]
     scheme = line.LineScheme(0.1, 1e-6, 1, 1)
     numba.njit(lambda x, s: line.exchange(line.prepare(x, s), x, x.copy(), x.copy()))(x, scheme)
-    uncached = numba.njit(cloud._sum.signatures[0], error_model="numpy")(cloud._sum.py_func)
+    uncached = numba.njit(half_sweep._sum.signatures[0], error_model="numpy")(
+        half_sweep._sum.py_func
+    )
     functions = {"2D and 3D sweep": uncached, "1D sweep": line._sweep}
     functions |= {name: getattr(boxes, name) for name in ("spread", "sum_pairs", "interpolate")}
     shares = []

@@ -240,14 +240,17 @@ def test_walking_particles_get_new_weights_in_every_step(rng):
     assert peak_error(solution.concentrations, expected) < 1e-6
 
 
-def test_threads_do_not_change_a_bit(rng, monkeypatch):
-    x, c = rng.random((20_000, 2)), rng.random((20_000, 2))
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_threads_and_species_do_not_change_the_result(dimension, rng, monkeypatch):
+    x, c = rng.random((20_000, dimension)), rng.random((20_000, 2))
+    options = {"dt": 1, "duration": 2, "domain": mtpt.Box(0, 1, periodic=True)}
+    process = mtpt.MassTransfer(1e-4)
     results = []
     for threads in (1, 2, 5):
         monkeypatch.setattr(numba, "get_num_threads", lambda threads=threads: threads)
-        box = mtpt.Box(0, 1, periodic=True)
-        solution = mtpt.simulate(x, c, mtpt.MassTransfer(3e-5), dt=1, duration=2, domain=box)
-        results.append(solution.concentrations.tobytes())
+        both, one = (mtpt.simulate(x, v, process, **options).concentrations for v in (c, c[:, 1]))
+        np.testing.assert_allclose(one, both[:, 1], rtol=1e-12)
+        results.append(both.tobytes() + one.tobytes())
     assert len(set(results)) == 1
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import mtpt
 from mtpt import Advection, Box, MassTransfer, RandomWalk, Reaction
-from mtpt._fast import cloud
+from mtpt._fast import cloud, half_sweep
 
 X = np.linspace(0, 1, 50)
 PLANE = np.random.default_rng(0).random((50, 2))
@@ -230,19 +230,20 @@ def test_a_walk_across_a_jump_warns():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_within_a_step(threads, monkeypatch, rng):
+@pytest.mark.parametrize(("path", "kernel"), [(half_sweep, "gaussian"), (cloud, "wendland")])
+def test_ctrl_c_stops_within_a_step(path, kernel, threads, monkeypatch, rng):
     """The signal comes with the third compiled call, of thousands, and few follow it."""
-    calls, compiled = [], cloud._sum
+    calls, compiled = [], path._sum
 
     def counted(*arguments):
         calls.append(arguments[-2])
         if len(calls) == 3:
             os.kill(os.getpid(), signal.SIGINT)
         reached = compiled(*arguments)
-        assert (reached - arguments[-2]) / 8 * 200_000 < 2 * cloud._PAIRS_PER_CALL
+        assert (reached - arguments[-2]) / 8 * 200_000 < 2 * path.PAIRS_PER_CALL
         return reached
 
-    monkeypatch.setattr(cloud, "_sum", counted)
+    monkeypatch.setattr(path, "_sum", counted)
     monkeypatch.setattr("numba.get_num_threads", lambda: threads)
     previous, running = (
         signal.signal(signal.SIGINT, signal.default_int_handler),
@@ -250,7 +251,7 @@ def test_ctrl_c_stops_within_a_step(threads, monkeypatch, rng):
     )
     try:
         with pytest.raises(KeyboardInterrupt):
-            run(MassTransfer(1.0), rng.random((200_000, 2)), np.ones(200_000))
+            run(MassTransfer(1.0, kernel=kernel), rng.random((200_000, 2)), np.ones(200_000))
     finally:
         signal.signal(signal.SIGINT, previous)
     assert len(calls) < 8
@@ -260,7 +261,7 @@ def test_ctrl_c_stops_within_a_step(threads, monkeypatch, rng):
 def test_the_library_runs_without_the_workflow_packages():
     code = (
         "import sys\n"
-        "sys.modules.update(dict.fromkeys(['pandas', 'matplotlib', 'snakemake', 'yaml', 'typst']))\n"
+        "sys.modules.update(dict.fromkeys('pandas matplotlib snakemake yaml typst'.split()))\n"
         "import mtpt\n"
         "solution = mtpt.simulate([0, 1], [2, 0], mtpt.MassTransfer(1), dt=1, duration=50)\n"
         "print(solution.concentrations.round(3))"

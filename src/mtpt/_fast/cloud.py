@@ -1,20 +1,18 @@
 """Eq. 8 for any kernel, normalisation and dimension: threaded sums over cell lists."""
 
-from typing import Any
-
 import numpy as np
 
 from .._types import Array, Indices
-from . import weights
+from . import half_sweep, weights
 from .cells import sort_into_cells
-from .jit import compiled, inlined
+from .jit import compiled
 from .simd import LANES
-from .sweep import PADDING, Particles, sum_block
+from .sweep import PADDING, PAIRS_PER_CALL, Particles, find_ranges, sum_block
 from .threads import run_in_pieces
-from .weights import Scheme, plain
+from .weights import Scheme
 
-_PAIRS_PER_CALL = 10_000_000  # about a twentieth of a second
 _SINKHORN_LIMIT = 1000
+_FAR = 1e150  # out of any kernel's reach, with a finite square
 
 
 @compiled
@@ -43,24 +41,6 @@ def _gather(source: Array, owners: Indices, target: Array, start: int, stop: int
     return stop
 
 
-@inlined
-def _sum_block(particles: Particles, scheme: Scheme, normalization: int, rest: Any) -> int:
-    """`sum_block`, with its arguments spelt out as constants for the commonest cases."""
-    species, kernel = len(rest[3]), (scheme.bandwidth, scheme.reach)
-    if scheme.kernel == weights.GAUSSIAN and scheme.variation == weights.UNIFORM:
-        if normalization == weights.UNNORMALIZED:
-            if scheme.dimension == 2:
-                return sum_block(particles, plain(2, *kernel), weights.UNNORMALIZED, 0, *rest)
-            if scheme.dimension == 3:
-                return sum_block(particles, plain(3, *kernel), weights.UNNORMALIZED, 0, *rest)
-        if normalization == weights.SYMMETRIC and species == 1:
-            if scheme.dimension == 2:
-                return sum_block(particles, plain(2, *kernel), weights.SYMMETRIC, 1, *rest)
-            if scheme.dimension == 3:
-                return sum_block(particles, plain(3, *kernel), weights.SYMMETRIC, 1, *rest)
-    return sum_block(particles, scheme, normalization, species, *rest)
-
-
 @compiled
 def _sum(
     particles: Particles,
@@ -76,25 +56,21 @@ def _sum(
     stop: int,
 ) -> int:
     """Sum for the real particles from `start` on; return where the time was up."""
-    keys, stencil = particles.keys, particles.stencil
-    cursors = np.empty(stencil.shape, np.int64)
-    for row, side in np.ndindex(stencil.shape):
-        cursors[row, side] = np.searchsorted(keys, keys[start] + stencil[row, side])
-    pairs, real = 0, len(result)
+    cursors, pairs, real = find_ranges(particles, start), 0, len(result)
     for i in range(start, stop, LANES):
         end, wanted = min(i + LANES, stop), False
         for k in range(i, end):
             wanted |= order[k] < real
         if not wanted:
             continue
-        pairs += _sum_block(
-            particles, scheme, normalization, (i, cursors, density, values, change, row_sums)
+        pairs += sum_block(
+            particles, scheme, normalization, i, cursors, density, values, change, row_sums
         )
         for s in range(len(values)):
             for k in range(i, end):
                 if order[k] < real:
                     result[order[k], s] = change[s, k]
-        if pairs > _PAIRS_PER_CALL:
+        if pairs > PAIRS_PER_CALL:
             return end
     return stop
 
@@ -113,8 +89,8 @@ class Cloud:
         self.size, self.scheme = size - len(owners), scheme
         order, bits, stencil = sort_into_cells(positions, scheme.reach * scheme.bandwidth)
         keys = np.empty(size + PADDING)
-        keys[size:] = np.inf
-        coordinates = np.zeros((dimension, len(keys)))
+        coordinates = np.empty((dimension, len(keys)))
+        keys[size:], coordinates[:, size:] = np.inf, _FAR
         run_in_pieces(
             lambda *piece: _arrange(order, bits, positions, keys, coordinates, *piece), size
         )
@@ -133,6 +109,12 @@ class Cloud:
         self._plain = scheme._replace(gradient=False)
         if scheme.variation == weights.VARIABLE_BETA:
             self._plain = self._plain._replace(variation=weights.UNIFORM)
+        # The half sweep computes images too, so it pays only while they are few.
+        self._halves = (
+            dimension > 1
+            and (scheme.kernel, scheme.variation) == (weights.GAUSSIAN, weights.UNIFORM)
+            and len(owners) < self.size
+        )
         self.density = self._sum_weights(self._plain)  # Eq. 5
 
     def crowding(self) -> Array:
@@ -159,7 +141,13 @@ class Cloud:
 
     def exchange(self, concentrations: Array) -> Array:
         """Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, for (N, species) concentrations."""
-        return self._apply(self.scheme, self._sorted(concentrations))[0]
+        values = self._sorted(concentrations)
+        if not (self._halves and self.normalization == weights.SYMMETRIC and len(values) == 1):
+            return self._apply(self.scheme, values)[0]
+        change = half_sweep.sum_pairs(self.particles, self.scheme, self.density, values[0])
+        result = np.empty(len(self.order))
+        result[self.order] = change[: len(result)]
+        return result[: self.size, None]
 
     def row_sums(self) -> Array:
         """Σ_j 𝒲_ij for each particle."""
@@ -173,7 +161,10 @@ class Cloud:
         return rows
 
     def _sum_weights(self, scheme: Scheme) -> Array:
-        sums = self._apply(scheme, np.empty((0, len(self.density))))[1]
+        if self._halves and self.normalization == weights.UNNORMALIZED:
+            sums = half_sweep.sum_pairs(self.particles, scheme)
+        else:
+            sums = self._apply(scheme, np.empty((0, len(self.density))))[1]
         sums[self._images] = sums[self._originals]
         sums[len(self.order) :] = 1.0
         return sums

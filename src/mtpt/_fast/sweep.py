@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._types import Array, Indices
-from .jit import inlined
-from .simd import LANES, count_below, fill, load, repeat, store
+from .jit import inlined, internal
+from .simd import LANES, Vector, count_below, fill, load, repeat, store
 from .weights import Scheme, kernel_weight, normalize
 
 
@@ -19,6 +21,7 @@ class Particles(NamedTuple):
 
 
 PADDING = 2 * LANES
+PAIRS_PER_CALL = 10_000_000  # of eight, or about a twentieth of a second
 
 
 @inlined
@@ -30,12 +33,35 @@ def advance(keys: Array, index: int, limit: float) -> int:
     return index + passed + count_below(load(keys, index + LANES), limit)
 
 
+@internal
+def find_ranges(particles: Particles, i: int) -> Indices:
+    """Where each range of the stencil starts and stops for particle i."""
+    keys, stencil = particles.keys, particles.stencil
+    cursors = np.empty(stencil.shape, np.int64)
+    for row, side in np.ndindex(stencil.shape):
+        cursors[row, side] = np.searchsorted(keys, keys[i] + stencil[row, side])
+    return cursors
+
+
+@inlined
+def squared_distances(coordinates: Array, dimension: int, i: int, j: int) -> Vector:
+    """From each of the particles i to i + 7 to particle j."""
+    offset = load(coordinates, (0, i)) - repeat(coordinates, (0, j))
+    squared = offset * offset
+    if dimension > 1:
+        offset = load(coordinates, (1, i)) - repeat(coordinates, (1, j))
+        squared += offset * offset
+    if dimension > 2:
+        offset = load(coordinates, (2, i)) - repeat(coordinates, (2, j))
+        squared += offset * offset
+    return squared
+
+
 @inlined
 def sum_block(
     particles: Particles,
     scheme: Scheme,
     normalization: int,
-    species: int,
     i: int,
     cursors: Indices,
     density: Array,
@@ -45,15 +71,13 @@ def sum_block(
 ) -> int:
     """Sum 𝒲_ij (C_j - C_i) into `change` and 𝒲_ij into `row_sums`, for i to i + 7.
 
-    `values` and `change` have a row for each of `species`. `cursors` holds where the
+    `values` and `change` have a row per species, or none. `cursors` holds where the
     ranges of neighbours lay for an earlier block. Each particle adds up its own
     neighbours, so blocks can go to any thread without changing a bit of the result.
     Returns the number of candidates.
     """
     size, keys, stencil, coordinates, dispersion = particles
-    dimension = scheme.dimension
-    x = load(coordinates, (0, i))
-    y, z = load(coordinates, (dimension // 2, i)), load(coordinates, (dimension - 1, i))
+    species = len(values)
     own_dispersion, own_density = load(dispersion, i), load(density, i)
     # The first species stays in registers.
     own_value = load(values, (0, i)) if species else fill(0.0)
@@ -68,14 +92,7 @@ def sum_block(
         stop = advance(keys, cursors[row, 1], last_key + stencil[row, 1])
         cursors[row, 0], cursors[row, 1] = start, stop
         for j in range(max(start, done, 0), stop):
-            offset = x - repeat(coordinates, (0, j))
-            squared = offset * offset
-            if dimension > 1:
-                offset = y - repeat(coordinates, (1, j))
-                squared += offset * offset
-            if dimension > 2:
-                offset = z - repeat(coordinates, (2, j))
-                squared += offset * offset
+            squared = squared_distances(coordinates, scheme.dimension, i, j)
             weight = kernel_weight(scheme, squared, own_dispersion, repeat(dispersion, j))
             weight = normalize(normalization, weight, own_density, repeat(density, j))
             row_sum += weight

@@ -10,11 +10,11 @@ from .simd import LANES
 _SMALLEST_PIECE, _LARGEST_PIECE = 512, 32768
 
 
-def run_in_pieces(work: Callable[[int, int], int], size: int) -> None:
+def run_in_pieces(work: Callable[[int, int], int], size: int, piece: int = 0) -> None:
     """Cover `range(size)` with `work(start, stop)`, which returns how far it came."""
     # Asking Numba starts its own thread pool, which a small problem need not pay for.
     threads = numba.get_num_threads() if size > 4 * _SMALLEST_PIECE else 1
-    piece = min(max(size // (32 * threads), _SMALLEST_PIECE), _LARGEST_PIECE)
+    piece = piece or min(max(size // (32 * threads), _SMALLEST_PIECE), _LARGEST_PIECE)
     piece -= piece % LANES
     starts = iter(range(0, size, piece))
     lock = threading.Lock()

@@ -51,7 +51,8 @@ def build(
     tables = {Path(path).stem: pd.read_csv(path) for path in results if path.endswith(".csv")}
     claims, sensitivity = tables["claims"], tables["sensitivity"]
     sensitivity["value"] = list(map(plus_minus, sensitivity["mean"], sensitivity["sem"]))
-    notice = f'Run "{study.name}": not the published grid, ensembles or seed. The text describes the full run.'
+    notice = f'Run "{study.name}": not the published grid, ensembles or seed.'
+    notice += " The discussion is of the full run."
     numbers = {
         "notice": None if study == article else notice,
         "settings": _settings(study),

@@ -94,6 +94,7 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
                 "dense": plus_minus(end.concentration_variance_dense, 0),
             }
         )
+    gaps = table.plume_variance_mean / table.plume_variance_exact - 1
     first = table[table.view == "bandwidth"].iloc[0]
     return {
         "rows": sorted(rows, key=lambda row: row["view"], reverse=True),
@@ -101,5 +102,5 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
         "dt": f"{first['dt']:g}",
         "bandwidth": f"{first.bandwidth:g}",
         "realizations": int(first.realizations),
-        "width_gap": f"{100 * (table.plume_variance_mean / table.plume_variance_exact - 1).abs().max():.1f}",
+        "width_gap": f"{100 * gaps.abs().max():.1f}",
     }
