@@ -21,6 +21,7 @@ def written(text):
         ("realizations: 1e3", "realizations: {random-spaced: '1000', random-walking: 1000.0}"),
         ("kernel: Wendland", "kernel: wendland"),
         ("cutoff: None", "cutoff: none"),
+        ("name: e\u0301tude", "name: \u00e9tude"),
         ("duration: [2]", "duration: 2"),
         (
             "experiments: [random-walking, random-spaced]",

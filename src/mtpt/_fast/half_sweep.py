@@ -105,7 +105,7 @@ def sum_pairs(
     piece -= piece % LANES
     starts = np.arange(0, size, piece)
     buffers = [np.zeros(length + 2 * LANES) for length in reach(starts + piece - 1) - starts]
-    arrays = (False, keys, keys) if values is None else (True, density, values)
+    arrays = (False, keys, keys) if density is None or values is None else (True, density, values)
 
     def work(start: int, stop: int) -> int:
         number = start // piece

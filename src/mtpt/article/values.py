@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -112,7 +113,7 @@ def several(read: Reader, most: int) -> Reader:
 def name(key: str, value: Any) -> str:
     """The name of one folder."""
     _require_value(key, value)
-    text = str(value)
+    text = unicodedata.normalize("NFC", str(value))
     if not isinstance(value, str | int) or not re.fullmatch(r"\w([\w .+-]{0,58}[\w+-])?", text):
         raise Refusal(
             f"{key}: {text!r} must be a plain name such as my-study, not a path: up to 60"

@@ -56,8 +56,8 @@ def _draw_points(
         ax.plot(x[rows.index], y[rows.index], color=colour, linewidth=0.7)
     for i, row in optimum.iterrows():
         colour = style.colour(study, row["dt"])
-        look = style.LINE | {"marker": style.marker(study, row.n_particles)}
-        ax.plot(x[i], y[i], color=colour, markerfacecolor="white", **look)
+        marker = style.marker(study, row.n_particles)
+        ax.plot(x[i], y[i], color=colour, marker=marker, markerfacecolor="white", **style.LINE)
         unbounded = np.isinf(high[i])
         above = 0.2 * y[i] if unbounded else high[i] - y[i]
         if high[i] > low[i]:
