@@ -14,6 +14,7 @@ from mtpt import equations
 from mtpt._fast import chebyshev, line
 from mtpt._fast.cells import sort_line
 from mtpt._fast.cloud import Cloud
+from mtpt._fast.sorted_line import SortedLine
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 UNCHANGED = mtpt.Reaction(lambda c, dt: c)  # A second process forces the time loop.
@@ -24,7 +25,8 @@ def assert_agrees(process, x, c, steps, domain=None, copies=()):
     for chain in ([process], [process, UNCHANGED]):
         solution = mtpt.simulate(x, c, chain, dt=1, duration=steps, domain=domain)
         assert peak_error(solution.concentrations, expected) < max(process.tolerance, 1e-12)
-        if process.normalization != "classical" and process.form != "green":
+        green = process.form == "green"
+        if process.normalization == "sinkhorn" or green == (process.normalization == "classical"):
             np.testing.assert_allclose(solution.mass[-1], solution.mass[0], rtol=1e-12)
 
 
@@ -51,6 +53,7 @@ LINES = {
     "wide gap": lambda rng: np.r_[rng.uniform(0, 5, 400), rng.uniform(1e7, 1e7 + 5, 400)],
     "far from the origin": lambda rng: rng.uniform(0, 9, 500) + 1e12,
     "one outlier": lambda rng: np.r_[rng.uniform(0, 9, 500), 1e18],
+    "tails": lambda rng: np.sort(normal(np.random.default_rng(49), 0, 4, 400)),
     "graded": lambda rng: normal(rng, 0, 3, 900) ** 3,
 }
 
@@ -78,11 +81,54 @@ def box_width(x, scheme):
     return line.prepare(x, scheme).boxes.width
 
 
-@pytest.mark.parametrize(("layout", "interpolated"), [("dense", True), ("sparse", False)])
-def test_line_path_is_chosen_by_cost(layout, interpolated, rng):
-    x, scheme = LINES[layout](rng), line.LineScheme(1.0, 1e-6, 1, 1)
-    width = box_width(sort_line(x[:, None], line.SPARE)[1], scheme)
-    assert (width > 0) == interpolated
+@pytest.mark.parametrize(
+    ("layout", "interpolated"),
+    [("dense", True), ("one outlier", True), ("far from the origin", True), ("sparse", False)],
+)
+@pytest.mark.parametrize(("tolerance", "copies"), [(1e-6, 1), (2e-11, 200)])
+def test_line_path_is_chosen_by_cost(layout, interpolated, tolerance, copies, rng):
+    x = np.concatenate([LINES[layout](rng) for _ in range(copies if interpolated else 1)])
+    scheme = line.LineScheme(1.0, tolerance, 1, 1)
+    assert (box_width(SortedLine(x[:, None], scheme)._x, scheme) > 0) == interpolated
+
+
+def test_strays_beyond_gaps_of_any_width():
+    process = mtpt.MassTransfer(0.5)
+    for seed in range(40, 100):
+        x = normal(np.random.default_rng(seed), 0, 4, 400)
+        c = 1.0 * (x == x.max())
+        after = mtpt.simulate(x, c, process, dt=1, duration=1000).concentrations
+        assert peak_error(after, evolve(process, x, c, 1.0, 1000)) < 1e-6
+
+
+@pytest.mark.parametrize("normalization", ["symmetric", "classical"])
+@pytest.mark.parametrize("form", ["kernel", "gradient", "green"])
+def test_one_special_particle_in_every_form(form, normalization, rng):
+    process = mtpt.MassTransfer(np.r_[1, np.full(59, 0.5)], form=form, normalization=normalization)
+    assert_agrees(process, rng.uniform(0, 10, 60), pulse(60), 3)
+
+
+def test_mass_does_not_drift_at_equilibrium(rng):
+    for _ in range(10):
+        x = rng.uniform(0, 3, 4).repeat(100)
+        solution = mtpt.simulate(x, x, mtpt.MassTransfer(0.5), dt=1, duration=100_000)
+        assert solution.mass[-1] == pytest.approx(x.sum(), rel=1e-12)
+
+
+@pytest.mark.parametrize("walls", [{"periodic": True}, {"mirror": True}])
+def test_mass_in_a_box_far_from_the_origin(walls, rng):
+    box = mtpt.Box(2**22 - 0.5, 2**22 + 0.5, **walls)
+    x = rng.uniform(box.lower, box.upper, 300)
+    solution = mtpt.simulate(
+        x, rng.random(300), mtpt.MassTransfer(1e-4), dt=1, duration=100, domain=box
+    )
+    assert solution.mass[-1] == pytest.approx(solution.mass[0], rel=1e-12)
+
+
+@pytest.mark.parametrize("place", [0, 50])
+def test_tensor_with_an_outlier(place, rng):
+    x = np.insert(rng.random((50, 2)), place, 1e12, axis=0)
+    assert_agrees(mtpt.MassTransfer([[2e-3, 1e-3], [1e-3, 2e-3]]), x, pulse(51, 1), 3)
 
 
 def test_fixed_particles_need_far_fewer_products_than_steps(rng, monkeypatch):

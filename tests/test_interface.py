@@ -172,6 +172,11 @@ BAD = {
     "varies in space": lambda: run(MassTransfer(lambda x: [OBLIQUE] * 50), PLANE),
     "oblique to the wall": lambda: run(MassTransfer(OBLIQUE), PLANE, domain=Box(0, 1, mirror=True)),
     "lengths of the domain": lambda: run(MassTransfer(1e9), domain=Box(0, 1, periodic=True)),
+    "too many images": lambda: run(
+        MassTransfer(200), np.ones((50, 3)), domain=Box(0, 1, mirror=True)
+    ),
+    "h = 1e-200": lambda: run(MassTransfer(1, bandwidth=1e-200)),
+    "h = 0 ": lambda: run(MassTransfer(5e-324), dt=0.1),
     "lower must be below": lambda: Box(1, 0),
     "periodic needs finite": lambda: Box(0, np.inf, periodic=True),
     "mirror needs": lambda: Box(0, 1, periodic=True, mirror=True),
@@ -222,6 +227,17 @@ def test_a_narrow_kernel_warns_with_cures_that_work(dimension, rng):
     _, better_dt, better_size = (part.split()[0] for part in str(caught[0].message).split("≥"))
     attempt(2000, float(better_dt.rstrip(",")))  # A further warning would be an error.
     attempt(int(float(better_size)), dt)
+
+
+@pytest.mark.parametrize(("origin", "dispersion"), [(0, 1e-50), (5e6, 1e-15)])
+def test_a_walk_too_short_to_round(origin, dispersion):
+    walk = RandomWalk(lambda x: dispersion * (1 + x - origin))
+    np.testing.assert_allclose(run(walk, origin + X).positions - origin, X, atol=1e-6)
+
+
+def test_saved_times_may_carry_round_off():
+    solution = run(dt=0.1, save_at=np.arange(-0.3, 1, 0.1)[3:])
+    np.testing.assert_allclose(solution.times, np.linspace(0, 1, 11))
 
 
 def test_a_walk_across_a_jump_warns():

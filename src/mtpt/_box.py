@@ -11,7 +11,7 @@ from ._checks import as_floats, columns, read_only
 from ._fast.motion import confine
 from ._types import Array, Indices
 
-_MOST_PERIODS = 1000
+_MOST_IMAGES = 2e7  # for kernels wider than the box
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,12 +98,24 @@ class Box:
         return self._confine(np.ascontiguousarray(stopped)).reshape(positions.shape)
 
     def _with_images(self, points: Array, margin: float) -> tuple[Array, Indices]:
-        """Append the periodic and mirror images within `margin`, and name their owners."""
-        size = len(points)
+        """Append the periodic and mirror images within `margin`, and name their owners.
+
+        Axes with images are shifted to start at 0, so that all copies round alike.
+        """
+        size, copies = len(points), 1.0
         owners = np.empty(0, np.int64)
         for axis, (lower, upper, periodic, mirror) in enumerate(self._axes(points.shape[1])):
             if not (periodic or mirror):
                 continue
+            copies *= 1 + 2 * margin / (upper - lower)
+            if copies > 30 and copies * max(size, 1000) > _MOST_IMAGES:
+                raise ValueError(
+                    f"The kernel reaches over {margin / (upper - lower):.0f} lengths of the domain,"
+                    " which takes too many images; reduce dt or bandwidth."
+                )
+            if math.isfinite(lower) and lower:
+                points = points - lower * np.eye(points.shape[1])[axis]
+                lower, upper = 0.0, upper - lower
             parts, all_owners = [points], np.concatenate([np.arange(size), owners])
             for sign, shift in _image_maps(lower, upper, bool(periodic), margin):
                 x = sign * points[:, axis] + shift
@@ -123,10 +135,6 @@ def _image_maps(
     if math.isinf(length):
         return [(-1, 2 * wall) for wall in (lower, upper) if math.isfinite(wall)]
     periods = math.ceil(margin / length)
-    if periods > _MOST_PERIODS:
-        raise ValueError(
-            f"The kernel reaches over {periods} lengths of the domain; reduce dt or bandwidth."
-        )
     return [
         (1, k * length) if periodic or k % 2 == 0 else (-1, 2 * lower + (k + 1) * length)
         for k in range(-periods, periods + 1)

@@ -44,11 +44,18 @@ class Operator:
     ) -> None:
         self.options, self.positions = options, positions
         self._points, self._step = for_kernels(positions), step
+        # With rows that sum to 1, Eq. 16 is Eq. 8, whose form conserves mass to round-off.
+        self._green = options.form == "green" and options.normalization != "sinkhorn"
         self._relative: Array | None = None
         self._stretch: Array | None = None
         largest = self._scale(dispersion_at(options.dispersion, positions, step.time))
         length = math.sqrt(2 * largest * step.dt)
         self._bandwidth = options.bandwidth or length / math.sqrt(options.beta or 1.0)
+        if largest and not (1e-60 < self._bandwidth < 1e60 and length < 1e60):
+            raise ValueError(
+                f"dispersion, dt and bandwidth give h = {self._bandwidth:g} and ℓ = {length:g};"
+                " choose units in which they are nearer to 1."
+            )
         self.beta = (length / self._bandwidth) ** 2 if largest else 0.0
         if not largest:
             return
@@ -70,7 +77,7 @@ class Operator:
         if not self.beta:
             return concentrations
         after = self._path.exchange(concentrations)
-        if self.options.form == "green":
+        if self._green:
             return after + self._path.row_sums()[:, None] * concentrations
         after *= self.beta
         after += concentrations
@@ -109,14 +116,14 @@ class Operator:
             return identity
         assert isinstance(self._path, Cloud)
         exchange = self.beta * weight_matrix(self._path)
-        if self.options.form == "green":
+        if self._green:
             return exchange
         return (identity + exchange - sparse.diags_array(exchange.sum(axis=1))).tocsr()
 
     def _spectral_bound(self) -> float:
         """A limit on the eigenvalues of -L; infinite unless L is symmetric."""
         options = self.options
-        if not self.beta or options.normalization == "classical" or options.form == "green":
+        if not self.beta or options.normalization == "classical" or self._green:
             return math.inf
         # Gershgorin gives twice the row sum. The weights of an uncut Gaussian are
         # positive semidefinite under these normalisations, which saves the factor 2.
@@ -168,7 +175,7 @@ class Operator:
         """Coordinates in which the kernel is round."""
         if self._stretch is None:
             return points
-        return (points - self._points[0]) @ self._stretch
+        return (points - np.median(points[:: len(points) // 1000 + 1], axis=0)) @ self._stretch
 
     def _line(self) -> SortedLine | None:
         """The line path, if it covers these options."""
@@ -177,6 +184,7 @@ class Operator:
             points.shape[1] == 1
             and options.kernel == "gaussian"
             and options.cutoff is None
+            and options.form != "green"
             and options.normalization == "symmetric"
             and options.tolerance > 1e-11
             and not self._step.domain._axes(1)[0, 2:].any()
@@ -191,7 +199,7 @@ class Operator:
             return None
         pair = (1 + usual) / 2 if options.average == "arithmetic" else 2 * usual / (1 + usual)
         h = self._bandwidth
-        special = float(points[source, 0]), h * math.sqrt(pair), h
+        special = math.nan, h * math.sqrt(pair), h  # SortedLine fills in the position.
         return SortedLine(points, LineScheme(h * math.sqrt(usual), *accuracy, *special), source)
 
     def _cloud(self) -> Cloud:

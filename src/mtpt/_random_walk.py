@@ -50,6 +50,7 @@ class RandomWalk:
         """∂D/∂x by central differences, one-sided at walls, along a new last axis."""
         points = columns(positions)
         delta = 1e-3 * math.sqrt(2 * dispersion.max() * step.dt)
+        delta = max(delta, 1e3 * np.spacing(np.abs(points).max()))  # Or x + delta would be x.
         slopes = []
         for axis, (lower, upper, periodic, _) in enumerate(step.domain._axes(points.shape[1])):
             shift = delta * np.eye(points.shape[1])[axis]

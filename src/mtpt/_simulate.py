@@ -60,7 +60,9 @@ def simulate(
     steps = count_steps("duration", duration, step_length)
     dt = duration / steps if steps else step_length
     times = as_floats("save_at", save_at).ravel()
-    stops = sorted({0, steps, *(count_steps("save_at", time, dt) for time in times)})
+    stops = sorted(
+        {0, steps, *(count_steps("save_at", t, dt) for t in times if abs(t) > 1e-9 * dt)}
+    )
     if stops[0] < 0 or stops[-1] > steps:
         raise ValueError(f"save_at must lie between 0 and the duration, {duration:g}.")
     try:

@@ -70,15 +70,13 @@ def cut(x: Array, size: int, bandwidth: float, width: float, span: int) -> Boxes
 
 
 @loop
-def widest_gap(boxes: Boxes) -> float:
-    """The longest run of empty boxes that particles still interact across."""
-    longest = run = 0
-    for box in range(len(boxes.centres)):
-        if _is_empty(boxes, box):
-            run += 1
-        else:
-            longest, run = max(longest, run if run < boxes.span else 0), 0
-    return longest * boxes.width
+def widest_gap(boxes: Boxes, x: Array, reach: float) -> float:
+    """The widest gap between particles of different boxes that is still within reach."""
+    widest = 0.0
+    for i in boxes.starts[1:]:
+        gap = x[i] - x[i - 1]
+        widest = max(widest, gap if gap < reach else 0.0)
+    return widest
 
 
 @inlined

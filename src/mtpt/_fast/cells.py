@@ -48,7 +48,7 @@ def _sorted_labels(
     return labels
 
 
-def _close_gaps(positions: Array, radius: float) -> Array:
+def close_gaps(positions: Array, radius: float) -> Array:
     """Shrink empty stretches of each axis, keeping all distances within `radius`."""
     closed = np.empty_like(positions)
     for axis, column in enumerate(positions.T):
@@ -85,7 +85,7 @@ def sort_into_cells(positions: Array, radius: float) -> tuple[Indices, int, Arra
 
     lower, upper = _extremes(positions)
     if np.log(count_cells()).sum() > math.log(capacity):
-        positions = _close_gaps(positions, radius)
+        positions = close_gaps(positions, radius)
         lower, upper = _extremes(positions)
         while count_cells().prod() > capacity:
             divisions /= 2

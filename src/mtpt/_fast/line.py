@@ -130,7 +130,7 @@ def prepare(x: Array, scheme: LineScheme) -> Line:
     reach = _reach(scheme, crowd)
     direct_cost = size + min(2 * reach * crowd_sum, float(size) * size) / LANES
     # A pulse starts `crowd` times above its later peak, and its error fades step by step.
-    tolerance = scheme.tolerance / crowd ** (1 / scheme.first_save)
+    tolerance = max(scheme.tolerance / crowd ** (1 / scheme.first_save), 1e-13)
     # The error of eight nodes goes as the eighth power of the box's width.
     width = min((tolerance / 1e-6) ** 0.125, 2.0)
     precise = scheme.tolerance > 4e-16 * max(abs(x[0]), abs(x[size - 1])) / bandwidth
@@ -146,10 +146,11 @@ def prepare(x: Array, scheme: LineScheme) -> Line:
         boxed.spread(boxes, x, None, points[COUNT])
         boxed.sum_density(boxes, points[COUNT], points[DENSITY])
         linked = _link_source(scheme, reach, points[MASS], points)
-        error = 3 * boxed.roughness(boxes, points[DENSITY])
-        if boxed.widest_gap(boxes) > 2.01 * bandwidth:
-            # The small flux across a bottleneck adds up step by step, and so does its error.
-            error += 1e-7 * width**8 * min(scheme.steps, 1000)
+        # The small flux across a gap adds up until the two sides even out, and so does its error.
+        gap = boxed.widest_gap(boxes, x, reach * bandwidth) / bandwidth
+        repeats = min(scheme.steps, math.exp(gap**2 / 2))
+        roughness = boxed.roughness(boxes, points[DENSITY])
+        error = 3 * roughness + repeats * (5e-8 * width**8 + roughness / 10)
         if error < tolerance:
             return Line(x, bandwidth, reach, boxes, points, linked)
         width *= 0.85 * (tolerance / error) ** 0.125

@@ -3,9 +3,26 @@
 import numpy as np
 
 from .._types import Array, Indices
-from .cells import sort_line
-from .jit import compiled
+from .cells import close_gaps, sort_line
+from .jit import compiled, loop
 from .line import SPARE, LineScheme, exchange, prepare
+from .simd import LANES, fill, load, store, total
+
+
+_FARTHEST = 1e7  # bandwidths from the origin, beyond which boxes would lose digits
+
+
+@loop
+def _return_round_off(values: Array, change: Array) -> None:
+    """Near equilibrium, the boxes round the same way in each step, and mass would drift."""
+    lost, squares = fill(change[-1] / LANES), fill(0.0)
+    for i in range(0, len(values) - SPARE, LANES):
+        lost, squares = lost + load(change, i), squares + load(values, i) * load(values, i)
+    # Anything larger than round-off would be a fault, and must stay visible.
+    if total(lost) ** 2 < 1e-26 * len(values) * total(squares):
+        share = total(lost) / total(squares)
+        for i in range(0, len(values) - SPARE, LANES):
+            store(change, i, load(change, i) - share * load(values, i) * load(values, i))
 
 
 @compiled
@@ -26,6 +43,7 @@ def _apply(
         if source >= 0:
             values[-1] = concentrations[source, s]
         exchange(line, values, change, row_sums)
+        _return_round_off(values, change)
         for k, i in enumerate(order):
             result[i, s] = change[k]
         if source >= 0:
@@ -36,8 +54,13 @@ class SortedLine:
     """The weights 𝒲_ij among (N, 1) positions, of which number `source` is special."""
 
     def __init__(self, positions: Array, scheme: LineScheme, source: int = -1) -> None:
+        if max(positions.max(), -positions.min()) > _FARTHEST * scheme.bandwidth:
+            positions = close_gaps(
+                positions, 10 * np.fmax(scheme.bandwidth, scheme.source_bandwidth)
+            )
         self.size, self._scheme, self._source = len(positions), scheme, source
         if source >= 0:
+            self._scheme = scheme._replace(source_position=positions[source, 0])
             positions = np.delete(positions, source, axis=0)
         self._order, self._x = sort_line(positions, SPARE)
         if source >= 0:
