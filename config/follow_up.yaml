@@ -30,7 +30,7 @@ studies:
   mixing-0.001: { <<: *mixing, transfer_share: 0.001 }
 
   dimensions-1: &dimensions
-    n_particles: [15, 31, 63, 127]
+    n_particles: [9, 11, 13, 15, 21, 31, 45, 63, 127]
     dt:
       equally-spaced: [0.01, 0.1, 1]
       random-spaced: [0.04, 0.2, 1]
@@ -47,14 +47,14 @@ studies:
     <<: *dimensions
     dimension: 3
     n_particles: [1331, 2197, 3375]
-    realizations: { random-spaced: 50, random-walking: 30 }
+    realizations: { random-spaced: 40, random-walking: 20 }
 
   anisotropy-symmetric: &anisotropy
     experiments: anisotropy
     dimension: 2
     n_particles: [2500, 10000]
     dt: 0.5
-    realizations: 32
+    realizations: 100
   anisotropy-sinkhorn:
     { <<: *anisotropy, n_particles: 2500, normalization: sinkhorn }
 
@@ -84,6 +84,7 @@ quick:
   kernels-gaussian-3-corrected: *few
   kernels-wendland: *few
   mixing-0.1: { n_particles: 2000, dt: 0.1, realizations: 3 }
+  dimensions-1: { n_particles: 15, realizations: 3 }
   dimensions-2: { n_particles: 225, realizations: 3 }
   anisotropy-symmetric: &small { n_particles: 400, realizations: 3 }
   anisotropy-sinkhorn: *small

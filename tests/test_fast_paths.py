@@ -108,6 +108,16 @@ def test_one_special_particle_in_every_form(form, normalization, rng):
     assert_agrees(process, rng.uniform(0, 10, 60), pulse(60), 3)
 
 
+@pytest.mark.parametrize("normalization", ["symmetric", "sinkhorn"])
+@pytest.mark.parametrize(("form", "steps"), [("kernel", 1), ("green", 1), ("green", 30)])
+@pytest.mark.parametrize("layout", ["cluster and strays", "bottleneck"])
+def test_a_pulse_in_a_crowd(layout, form, steps, normalization, rng):
+    x = LINES[layout](rng)
+    dispersion = np.r_[np.full(len(x) - 1, 0.5), 5]
+    process = mtpt.MassTransfer(dispersion, form=form, normalization=normalization)
+    assert_agrees(process, x, pulse(len(x), len(x) - 1), steps)
+
+
 def test_mass_does_not_drift_at_equilibrium(rng):
     for _ in range(10):
         x = rng.uniform(0, 3, 4).repeat(100)

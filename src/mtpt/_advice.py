@@ -19,7 +19,10 @@ class Fit(NamedTuple):
 
 
 # `snakemake follow_up` fits these anew, and a test keeps the two in step.
-FITS = {"random-spaced": Fit(0.7, 0.25, 0.0, 0.1), "random-walking": Fit(0.7, 0.5, 0.0, 0.1)}
+FITS = {
+    "random-spaced": Fit(0.7291, 0.1840, -0.0267, 0.0863),
+    "random-walking": Fit(0.6982, 0.5011, -0.0441, 0.1119),
+}
 TRANSFER_SHARES = {"equally-spaced": 1.0, "random-spaced": 1.0, "random-walking": 0.5}
 # Of the cases that the constants were checked on: spacing / √(2 D T), and T / Δt.
 CHECKED_SPACINGS, CHECKED_STEPS = (0.01, 0.23), (5, 500)

@@ -212,7 +212,9 @@ class Operator:
 
         def build(crowd: float) -> Cloud:
             # What the Gaussian's tail leaves out adds up over steps and over neighbours.
-            repeats = 4**dimension * (self._step.steps + crowd)
+            # Eq. 16 does not return it to its source, so there the two multiply.
+            steps = self._step.steps
+            repeats = 4**dimension * (steps * crowd if self._green else steps + crowd)
             tail = math.sqrt(2 * math.log(repeats / options.tolerance))
             reach = min(limit, tail) if options.kernel == "gaussian" else limit
             scheme = weights.Scheme(

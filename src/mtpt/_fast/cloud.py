@@ -42,6 +42,15 @@ def _gather(source: Array, owners: Indices, target: Array, start: int, stop: int
 
 
 @compiled
+def _scatter(source: Array, order: Indices, target: Array, start: int, stop: int) -> int:
+    for s in range(len(source)):
+        for k in range(start, stop):
+            if order[k] < len(target):  # Images come after the real particles.
+                target[order[k], s] = source[s, k]
+    return stop
+
+
+@compiled
 def _sum(
     particles: Particles,
     scheme: Scheme,
@@ -66,10 +75,7 @@ def _sum(
         pairs += sum_block(
             particles, scheme, normalization, i, cursors, density, values, change, row_sums
         )
-        for s in range(len(values)):
-            for k in range(i, end):
-                if order[k] < real:
-                    result[order[k], s] = change[s, k]
+        _scatter(change, order, result, i, end)
         if pairs > PAIRS_PER_CALL:
             return end
     return stop
@@ -130,11 +136,12 @@ class Cloud:
         self.normalization = normalization
         if normalization != weights.SINKHORN:
             return
+        # A residual in a row's sum competes with the particle's own, much smaller, weight.
+        allowed = max(0.1 * tolerance / self.crowding().max(), 1e-13)
         self.density = np.sqrt(self.density)
         for _ in range(_SINKHORN_LIMIT):
             sums = self._sum_weights(self._plain)
-            # The residual must stay below a particle's own weight, or A turns negative.
-            if np.abs(sums - 1).max() < np.clip(tolerance / 10, 1e-13, 0.1 / self.size):
+            if np.abs(sums - 1).max() < allowed:
                 return
             self.density *= np.sqrt(sums)
         raise ValueError("normalization='sinkhorn' did not converge; raise tolerance.")
@@ -145,9 +152,12 @@ class Cloud:
         if not (self._halves and self.normalization == weights.SYMMETRIC and len(values) == 1):
             return self._apply(self.scheme, values)[0]
         change = half_sweep.sum_pairs(self.particles, self.scheme, self.density, values[0])
-        result = np.empty(len(self.order))
-        result[self.order] = change[: len(result)]
-        return result[: self.size, None]
+        result = np.empty((self.size, 1))
+        run_in_pieces(
+            lambda *piece: _scatter(change.reshape(1, -1), self.order, result, *piece),
+            len(self.order),
+        )
+        return result
 
     def row_sums(self) -> Array:
         """Σ_j 𝒲_ij for each particle."""

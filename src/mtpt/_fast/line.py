@@ -133,6 +133,8 @@ def prepare(x: Array, scheme: LineScheme) -> Line:
     tolerance = max(scheme.tolerance / crowd ** (1 / scheme.first_save), 1e-13)
     # The error of eight nodes goes as the eighth power of the box's width.
     width = min((tolerance / 1e-6) ** 0.125, 2.0)
+    # A long line has rougher spots somewhere; starting narrower saves a failed attempt.
+    width *= min((1e3 / length) ** 0.045, 1.0)
     precise = scheme.tolerance > 4e-16 * max(abs(x[0]), abs(x[size - 1])) / bandwidth
 
     while precise and width > 0.05:

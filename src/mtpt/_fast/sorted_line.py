@@ -8,7 +8,6 @@ from .jit import compiled, loop
 from .line import SPARE, LineScheme, exchange, prepare
 from .simd import LANES, fill, load, store, total
 
-
 _FARTHEST = 1e7  # bandwidths from the origin, beyond which boxes would lose digits
 
 

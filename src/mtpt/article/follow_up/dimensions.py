@@ -19,7 +19,7 @@ from ..typeset import plus_minus
 from . import read
 
 _LENGTHS = {"spacing": "Spacing $s / \\ell$", "fill_distance": "Fill distance / $\\ell$"}
-_PROBES, _LAYOUTS, _RESAMPLES = 40_000, 8, 200
+_PROBES, _LAYOUTS, _RESAMPLES = 40_000, 8, 100
 
 
 def fill_distance(problem: Problem) -> float:
@@ -48,11 +48,13 @@ def tabulate(studies: list[Study]) -> pd.DataFrame:
     return table.set_index("dimension").reset_index()
 
 
-def _scatter(x: Array, y: Array) -> float:
-    """The RMS distance of y from the best curve b max(0, x - a)."""
-    ramps = np.maximum(x - np.linspace(x.min() - 3, x.max(), 400, endpoint=False)[:, None], 0)
-    slopes = ramps @ y / np.sum(ramps**2, axis=1)
-    return np.sqrt(np.mean((slopes[:, None] * ramps - y) ** 2, axis=1)).min()
+def _mismatch(rows: pd.DataFrame, length: str, log_best: Array) -> float:
+    """The RMS of ln(h* / h* in 1D), with 1D interpolated to the same length, at the same Δt."""
+    gaps = []
+    for _, group in rows.assign(y=log_best, x=np.log(rows[length])).groupby("dt"):
+        line, higher = group[group.dimension == 1].sort_values("x"), group[group.dimension > 1]
+        gaps.append(higher.y - np.interp(higher.x, line.x, line.y))
+    return float(np.sqrt(np.mean(np.concatenate(gaps) ** 2)))
 
 
 def draw(table: pd.DataFrame) -> Figure:
@@ -83,6 +85,14 @@ def draw(table: pd.DataFrame) -> Figure:
                     **looks[dimension],
                     **style.LINE,
                 )
+            line = table[(table.experiment == experiment) & (table.dimension == 1)]
+            for unit, rows in line.groupby("dispersion_length"):
+                ax.plot(
+                    rows[length] / unit,
+                    rows.bandwidth / unit,
+                    color=style.COLOURS[0],
+                    linewidth=0.6,
+                )
             ax.axhline(1, linestyle="--", **style.GUIDE)
             ax.set(xscale="log", yscale="log", xlabel=label, title=experiment)
         style.log_axes(row[0], "y", ylabel="$h_*/\\ell$")
@@ -91,26 +101,26 @@ def draw(table: pd.DataFrame) -> Figure:
 
 
 def numbers(table: pd.DataFrame) -> dict[str, Any]:
-    """The scatter of ln(h*/ℓ) about one curve for all dimensions, by experiment and length."""
-    rng = np.random.default_rng(0)
-    scatter: dict[str, dict[str, str]] = {}
-    bounded = table[np.isfinite(table.bandwidth_high)]
-    for experiment, rows in bounded.groupby("experiment", sort=False):
-        y = np.log(rows.bandwidth / rows.dispersion_length).to_numpy()
+    """How well 1D predicts h* in 2D and 3D from each length, in percent."""
+    rng, mismatch = np.random.default_rng(0), []
+    for experiment, rows in table.groupby("experiment", sort=False):
+        log_best = np.log(rows.bandwidth).to_numpy()
         errors = np.log(rows.bandwidth_high / rows.bandwidth_low).to_numpy() / (2 * 1.96)
-        draws = y + errors * rng.standard_normal((_RESAMPLES, len(y)))
-        scatter[experiment] = {}
+        draws = log_best + np.where(np.isinf(errors), 0, errors) * rng.standard_normal(
+            (_RESAMPLES, len(rows))
+        )
+        mismatch.append([experiment])
         for length in _LENGTHS:
-            x = np.log(rows[length] / rows.dispersion_length).to_numpy()
-            error = np.std([_scatter(x, draw) for draw in draws])
-            scatter[experiment][length] = plus_minus(_scatter(x, y), float(error))
+            error = np.std([_mismatch(rows, length, draw) for draw in draws])
+            mismatch[-1].append(
+                plus_minus(100 * _mismatch(rows, length, log_best), 100 * float(error))
+            )
     sparse = table[
         (table.experiment == "equally-spaced") & (table.spacing > 2 * table.dispersion_length)
     ]
     ratios = (sparse.bandwidth / sparse.spacing).groupby(sparse.dimension)
     return {
-        "scatter": scatter,
-        "left_out": len(table) - len(bounded),
-        "cases": len(table),
+        "mismatch": mismatch,
+        "cases": int((table.dimension > 1).sum()),
         "even": {str(d): f"{r.min():.2f} to {r.max():.2f}" for d, r in ratios},
     }

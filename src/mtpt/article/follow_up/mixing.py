@@ -29,7 +29,7 @@ def tabulate(studies: list[Study]) -> pd.DataFrame:
                     view="beta" if np.isclose(rows.beta.iloc[0], 1) else "bandwidth",
                     plume_variance_exact=initial_variance(problem)
                     + 2 * study.dispersion * rows.time,
-                    concentration_variance_dense=dense_limit(problem, dt, h)[steps - 1],
+                    concentration_variance_dense=dense_limit(problem, dt, h)[steps - 1].round(14),
                 )
             )
     table = pd.concat(parts).drop(columns="experiment")
