@@ -31,6 +31,7 @@ def test_quick_makes_everything_under_results(quick):
     assert (quick / RESULTS / "paper/replication.pdf").read_bytes().startswith(b"%PDF")
     claims = pd.read_csv(quick / RESULTS / "data/claims.csv")
     assert list(claims.id) == [f"C{k}" for k in range(1, 17)]
+    assert claims.measured.str.startswith("[quick] ").all()
     assert "inconclusive" in set(claims.verdict)
     assert "(quick: " in (quick / "output.txt").read_text().partition("matches the archive")[0]
     record = json.loads((quick / RESULTS / "run.json").read_text())

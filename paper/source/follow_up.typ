@@ -12,7 +12,7 @@
     no effect on concentration variance; a fixed bandwidth gives it one. The regimes of the best bandwidth carry
     over to 2D and 3D, by spacing rather than by fill distance. For anisotropy, a multi-Gaussian kernel is at least
     as accurate as a random walk. Notation and problem are those of our replication paper. Errors after ± are
-    standard errors, and bars are twice that. `config/follow_up.yaml` has all settings.
+    standard errors, and bars are twice that unless stated. `config/follow_up.yaml` has all settings.
   ],
 )
 

@@ -1,6 +1,7 @@
 """What every script of the workflow does around its work."""
 
 import logging
+import resource
 import sys
 import time
 from collections.abc import Iterator
@@ -29,4 +30,6 @@ def job(snakemake: Any) -> Iterator[None]:
         if isinstance(error, Refusal):
             sys.exit(f"Error: {error}")
         raise
-    log.info("done in %.1f s", time.monotonic() - started)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    log.info("done in %.1f s, with at most %.0f MB", time.monotonic() - started, megabytes)

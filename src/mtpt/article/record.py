@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import shutil
 import subprocess
 from datetime import UTC, datetime
 from importlib import metadata
@@ -16,14 +17,17 @@ from . import sources
 _PACKAGES = "mtpt", "numpy", "scipy", "numba", "pandas", "matplotlib", "snakemake", "typst"
 
 
+def _git(project: str, *arguments: str) -> str:
+    command = ["git", "-C", project, *arguments]
+    return subprocess.run(command, capture_output=True, text=True).stdout.strip()
+
+
 def _commit(project: str) -> str | None:
     """The checkout's commit, or that of the URL which the package was installed from."""
-    if Path(project, ".git").exists():
-        command = ["git", "-C", project, "describe", "--always", "--dirty", "--abbrev=40"]
-        try:
-            return subprocess.run(command, capture_output=True, text=True).stdout.strip() or None
-        except OSError:
-            return None
+    if Path(project, ".git").exists() and shutil.which("git"):
+        # The run itself rewrites committed results, so only its sources count as edited.
+        edited = _git(project, "status", "--porcelain", "Snakefile", "config", "src", "workflow")
+        return _git(project, "rev-parse", "HEAD") + ("-edited" if edited else "")
     origin = json.loads(metadata.distribution("mtpt").read_text("direct_url.json") or "{}")
     return origin.get("vcs_info", {}).get("commit_id")
 

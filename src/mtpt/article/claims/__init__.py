@@ -120,9 +120,10 @@ def judge(identifier: str, study: Study, rmse: pd.DataFrame, optimum: pd.DataFra
 
 
 def judge_all(study: Study, rmse: pd.DataFrame, optimum: pd.DataFrame) -> pd.DataFrame:
-    """The table of claims."""
-    rows = []
+    """The table of claims. Measurements from any but the article's own run carry its name."""
+    rows, mark = [], "" if study.name == "article" else f"[{study.name}] "
     for identifier, (_, claim, criterion) in CLAIMS.items():
         parts = judge(identifier, study, rmse, optimum)
-        rows.append((identifier, claim, "; ".join(map(str, parts)), criterion, verdict(parts)))
+        measured = mark + "; ".join(map(str, parts))
+        rows.append((identifier, claim, measured, criterion, verdict(parts)))
     return pd.DataFrame(rows, columns=["id", "claim", "measured", "criterion", "verdict"])
