@@ -49,9 +49,9 @@ WRONG_PHYSICS = {
 @pytest.mark.parametrize("claim", WRONG_PHYSICS)
 def test_wrong_physics_fails(claim, monkeypatch):
     small = study(realizations=32)
-    assert verdict(claims.judge(claim, small, None, None)) not in FAILED
+    assert verdict(claims.CLAIMS[claim].test(small)) not in FAILED
     monkeypatch.setattr(equivalence.eq, *WRONG_PHYSICS[claim])
-    assert verdict(claims.judge(claim, small, None, None)) in FAILED
+    assert verdict(claims.CLAIMS[claim].test(small)) in FAILED
 
 
 def ideal():
@@ -99,7 +99,7 @@ def judged(claim, optimum, rise=3.0, noise=1e-4):
     wider = optimum.assign(bandwidth=1.5 * optimum.bandwidth, rmse_mean=rise * optimum.rmse_mean)
     rmse = pd.concat([optimum, wider], ignore_index=True)
     rmse = rmse.assign(rmse_sem=noise * rmse.rmse_mean, realizations=100)
-    return verdict(claims.judge(claim, STUDY, rmse, optimum))
+    return claims.judge_results(STUDY, rmse, optimum).set_index("id").verdict[claim]
 
 
 WRONG_DATA = [

@@ -1,9 +1,32 @@
+rule equivalence:
+    """C1 to C5, which need no simulation."""
+    input:
+        code=sources.article("claims/*.py") + sources.library(),
+    output:
+        "results/{study}/equivalence.csv",
+    log:
+        "results/{study}/logs/equivalence.log",
+    priority: 1
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(800),
+        runtime=minutes(5),
+    params:
+        study=study_settings,
+    message:
+        "testing the claims about the equations"
+    script:
+        "../scripts/equivalence.py"
+
+
 rule claims:
     """A verdict on each of the article's claims."""
     input:
         rmse="results/{study}/data/rmse.csv",
         optimum="results/{study}/data/optimal_bandwidth.csv",
-        code=sources.article("claims/*.py") + sources.library(),
+        equivalence="results/{study}/equivalence.csv",
+        code=sources.article("claims/*.py", "optimum.py"),
     output:
         report("results/{study}/data/claims.csv", caption="../report/claims.rst", category="Claims"),
     log:

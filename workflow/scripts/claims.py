@@ -1,6 +1,6 @@
 import pandas as pd
 
-from mtpt.article.claims import judge_all
+from mtpt.article.claims import judge_results
 from mtpt.article.files import write_table
 from mtpt.article.job import job
 from mtpt.article.study import Study
@@ -8,4 +8,5 @@ from mtpt.article.study import Study
 with job(snakemake):
     study = Study(**snakemake.params.study)
     rmse, optimum = pd.read_csv(snakemake.input.rmse), pd.read_csv(snakemake.input.optimum)
-    write_table(judge_all(study, rmse, optimum), snakemake.output[0])
+    parts = pd.read_csv(snakemake.input.equivalence), judge_results(study, rmse, optimum)
+    write_table(pd.concat(parts), snakemake.output[0])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -110,20 +111,22 @@ CLAIMS = {
 }
 
 
-def judge(identifier: str, study: Study, rmse: pd.DataFrame, optimum: pd.DataFrame) -> list[Part]:
-    """The measurements for one claim."""
-    test = CLAIMS[identifier].test
-    if test.__module__ == equivalence.__name__:
-        return test(study)
+def judge_equations(study: Study) -> pd.DataFrame:
+    """The rows for C1 to C5."""
+    return _judge(study, equivalence, study)
+
+
+def judge_results(study: Study, rmse: pd.DataFrame, optimum: pd.DataFrame) -> pd.DataFrame:
+    """The rows for C6 to C16."""
     peak = 1 / math.sqrt(4 * math.pi * study.dispersion * study.duration)
-    return test(scaling.Results(with_errors(optimum, rmse), rmse, peak))
+    return _judge(study, scaling, scaling.Results(with_errors(optimum, rmse), rmse, peak))
 
 
-def judge_all(study: Study, rmse: pd.DataFrame, optimum: pd.DataFrame) -> pd.DataFrame:
-    """The table of claims. Measurements from any but the article's own run carry its name."""
+def _judge(study: Study, tests: ModuleType, evidence: Any) -> pd.DataFrame:
     rows, mark = [], "" if study.name == "article" else f"[{study.name}] "
-    for identifier, (_, claim, criterion) in CLAIMS.items():
-        parts = judge(identifier, study, rmse, optimum)
-        measured = mark + "; ".join(map(str, parts))
-        rows.append((identifier, claim, measured, criterion, verdict(parts)))
+    for identifier, (test, claim, criterion) in CLAIMS.items():
+        if test.__module__ == tests.__name__:
+            parts = test(evidence)
+            measured = mark + "; ".join(map(str, parts))
+            rows.append((identifier, claim, measured, criterion, verdict(parts)))
     return pd.DataFrame(rows, columns=["id", "claim", "measured", "criterion", "verdict"])
