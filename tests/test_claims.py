@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from workflows import study
+from workflows import ARCHIVE, study
 
 from mtpt import equations as eq
 from mtpt.article import claims
@@ -139,3 +139,18 @@ def test_a_mild_minimum_is_not_sharp():
 def test_one_case_settles_little(claim):
     table = ideal().query("n_particles == 63 and dt == 0.001")
     assert judged(claim, table, noise=9.0) == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("claim", "grid"),
+    [
+        ("C10", "dt >= 0.1"),
+        ("C12", "dt <= 0.1"),
+        ("C16", "n_particles == 4095 and 0.01 <= dt <= 0.1"),
+    ],
+)
+def test_a_grid_without_the_case_refutes_nothing(claim, grid):
+    tables = (
+        pd.read_csv(ARCHIVE / f"{name}.csv").query(grid) for name in ("rmse", "optimal_bandwidth")
+    )
+    assert claims.judge_results(STUDY, *tables).set_index("id").verdict[claim] == "inconclusive"

@@ -1,15 +1,23 @@
 """Configuration as people write it."""
 
+from pathlib import Path
+
 import pytest
 import yaml
 from workflows import ROOT, study
 
-from mtpt.article import plan, settings
+from mtpt.article import plan, settings, values
 from mtpt.article.errors import Refusal
 
 
-def written(text):
-    return settings.load(ROOT / "config", yaml.safe_load(text)).study
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def written(text, *later):
+    Path("my.yaml").write_text(text, "utf-8")
+    return settings.load(ROOT / "config", values.read_file("my.yaml"), *later).study
 
 
 @pytest.mark.parametrize(
@@ -22,6 +30,7 @@ def written(text):
         ("kernel: Wendland", "kernel: wendland"),
         ("cutoff: None", "cutoff: none"),
         ("name: e\u0301tude", "name: \u00e9tude"),
+        ("seed: 010", "seed: 10"),
         ("duration: [2]", "duration: 2"),
         (
             "experiments: [random-walking, random-spaced]",
@@ -36,6 +45,8 @@ def test_spellings_give_the_same_files(one, other):
 
 def test_a_nested_key_changes_only_its_experiment():
     assert written("dt: {random-spaced: 0.5}").dt == study().dt | {"random-spaced": [0.5]}
+    layered = written("realizations: 40", {"realizations": {"random-spaced": "200"}})
+    assert layered.realizations == {"random-spaced": 200, "random-walking": 40}
 
 
 @pytest.mark.parametrize(
@@ -45,7 +56,9 @@ def test_a_nested_key_changes_only_its_experiment():
         ("{batch_size: 500, dispersion: 1e-3}", "article"),
         ("seed: 1", "custom"),
         ("preset: quick", "quick"),
-        ("name: 2026", "2026"),
+        ("name: 007", "007"),
+        ("name: no", "no"),
+        ("name: 2026-01-05", "2026-01-05"),
     ],
 )
 def test_only_the_articles_settings_are_the_article(text, name):
@@ -62,6 +75,9 @@ def test_only_the_articles_settings_are_the_article(text, name):
         ("dispersion: 0,001", "dispersion.*comma"),
         ("dt: [0,1]", "dt.*decimals with a point"),
         ("realizations: 9,520", "realizations.*comma"),
+        ("n_particles: [511, 2,047]", "n_particles.*comma"),
+        ("experiments: random-spaced, random-walking", "brackets"),
+        ("{seed: 1, seed: 2}", "seed is given twice"),
         ("duration: -4", "duration.*above zero"),
         ("duration:", "duration is empty"),
         ("dt: []", "dt is empty"),

@@ -11,8 +11,10 @@ def test_own_study_and_more_realizations(tmp_path):
     text = "name: étude 1\nexperiments: random-walking\nn_particles: 49\ndimension: 2\n"
     text += "dt: 0.5\ndispersion: 1e-3\nrealizations: 3\nkernel: wendland\n"
     (tmp_path / "my.yaml").write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
-    snakemake(tmp_path, "--configfile", "my.yaml")
     results = tmp_path / "results/étude 1"
+    (results / "figures").mkdir(parents=True)
+    (results / "figures/figure2.png").write_text("from other settings")
+    snakemake(tmp_path, "--configfile", "my.yaml")
     assert {path.stem for path in results.glob("figures/*")} == {"figure1", "figure6", "figure7"}
     assert not (tmp_path / "data").exists()
     first = modified(results)
@@ -33,7 +35,10 @@ def test_bad_configuration_stops_in_one_line(tmp_path):
 
 
 def test_the_example_study_is_planned(tmp_path):
-    plan = snakemake(tmp_path, "--dry-run", "--configfile", ROOT / "config/example.yaml")
+    nested = ["--config", "realizations={random-spaced: 200}"]
+    plan = snakemake(tmp_path, "--dry-run", "--configfile", ROOT / "config/example.yaml", *nested)
+    assert "random-spaced, N = 400, realizations 0 to 200" in plan
+    assert "random-walking, N = 400, realizations 0 to 40\n" in plan
     assert "results/example/figures/figure5.pdf" in plan
 
 

@@ -70,7 +70,8 @@ $s = L \/ N$.
 + *All bandwidths of a realization share its positions and walks.* This makes the curves smooth in $h$.
   Realizations, experiments and values of $N$ have independent random streams.
 + *$h_*$ is refined between grid points*, by a bounded search for even spacing and by a parabola through
-  three points for the ensembles. An ensemble whose lowest point is at $ell$ has $h_* = ell$. Intervals come from
+  three points for the ensembles. An ensemble whose lowest point is at $ell$ has $h_* = ell$, although the true minimum may be up to half a
+  grid step above. Intervals come from
   #s.resamples bootstrap samples. They cover the sampling error, but not that of the fit, which is a fraction
   of a grid step and can be the larger.
 
@@ -102,14 +103,16 @@ _inconclusive_ if a 95% margin or a missing case leaves it open. Where claims ho
   ratio $h_* \/ s$ creeps up as $N$ grows. It balances the lattice's error against the smoothing of the
   plume, so it also depends on the plume's width, and one curve in $s \/ ell$ is only approximate.
 - *C11.* At our largest time step, random particles have $h_* = ell$ at much wider spacings than the article
-  states. Its grid may not have had so few steps; see the next section.
+  states. Its grid may not have had so few steps; see the next section. At smaller time steps our grid does not
+  reach the stated density, so there we confirm only that it takes about that much.
 - *C14.* The walkers' $h_* \/ ell$ lies between those of the fixed cases. Their $h_*$ itself often does not, because
   their $ell$ is shorter: only part of $D$ goes into mass transfer.
 
 #[
   #show figure: set block(breakable: true)
+  #show table.cell: set text(size: 8pt)
   #listing(
-    (auto, 3fr, 3.4fr, 3.4fr, auto),
+    (auto, 2.6fr, 3.6fr, 3.6fr, auto),
     [The claims. A range spans the cases tested, and ± is a 95% margin.],
     ([], [Claim], [Criterion], [Measured], [Verdict]),
     n.claims.map(c => (c.id, c.claim, c.criterion, c.measured, strong(c.verdict)).map(table.cell.with(breakable: false))),
@@ -124,8 +127,8 @@ can sum to more than 1. The lowest diagonal entry of the step matrix is then
 weights by the Sinkhorn-Knopp method cures it, with #found("sinkhorn", "lowest diagonal entry of A").
 
 *For $beta < 1$, more particles can make the error worse.* The source keeps about $(1 - beta)^(T \/ Delta t)$ of
-its pulse, whose height grows with $N$. For even spacing at $Delta t = #n.residue.dt$ and $h = #n.residue.h$, the
-RMSE is #n.residue.low at $N = #n.residue.few$ and #n.residue.high at $N = #n.residue.many$. This causes the steep rise on
+its pulse, whose height grows with $N$. #if n.residue.few != n.residue.many [For even spacing at $Delta t = #n.residue.dt$ and
+$h = #n.residue.h$, the RMSE is #n.residue.low at $N = #n.residue.few$ and #n.residue.high at $N = #n.residue.many$.] This causes the steep rise on
 the right of every error curve, and makes the minima sharp at large $Delta t$. It belongs to the pulse on a single
 particle, so a smooth plume would not favour $h = ell$ so strongly.
 

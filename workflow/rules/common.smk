@@ -5,7 +5,7 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from mtpt.article import experiments, plan, settings, sources
+from mtpt.article import experiments, plan, settings, sources, values
 from mtpt.article.errors import Refusal
 
 PROJECT = Path(workflow.basedir)
@@ -13,7 +13,9 @@ ENVIRONMENT = str(PROJECT / "environment.yml")
 ARCHIVE = PROJECT / "data" / "archive"
 
 try:
-    RUN = settings.load(PROJECT / "config", config)
+    # Not `config`: in merging, Snakemake lets a nested value wipe out a plain one.
+    FILES = map(values.read_file, workflow.config_settings.configfiles)
+    RUN = settings.load(PROJECT / "config", *FILES, workflow.config_settings.config)
 except Refusal as refusal:
     sys.exit(f"Error in the configuration: {refusal}")
 
@@ -77,6 +79,13 @@ def products():
     return table_files(STUDY) + figure_files(STUDY) + (REVIEW_FILES if REVIEWED else [])
 
 
+def leftovers(wildcards):
+    """What other settings under this study's name may have made, and these do not."""
+    tables = {f"data/{experiments.table_of(name)}.csv" for name in experiments.MODULES}
+    possible = {*tables, *table_files(ARCHIVED), *figure_files(ARCHIVED), *REVIEW_FILES}
+    return within(STUDY, sorted(possible - set(products())) + ["comparison.txt"] * (not REVIEWED))
+
+
 def all_batches(wildcards):
     return plan.batches_of(STUDY, None, RUN.batch_size)
 
@@ -87,6 +96,8 @@ def all_results(wildcards):
 
 
 def follow_up_results(wildcards):
+    if ignored := RUN.own_keys - {"name", "preset", "seed", "batch_size"}:
+        logger.warning(f"follow_up has its own settings, and ignores {', '.join(sorted(ignored))}.")
     return published(FOLLOW_UP_FILES)
 
 

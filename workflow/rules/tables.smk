@@ -84,5 +84,6 @@ rule record:
     params:
         study=study_settings,
         project=str(PROJECT),
+        leftovers=leftovers,
     script:
         "../scripts/record.py"

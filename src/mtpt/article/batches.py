@@ -29,6 +29,11 @@ def compute(problem: Problem, start: int, stop: int, path: str | Path) -> None:
     experiment, values = experiments.load(problem.experiment), []
     for realization in range(start, stop):
         values.append(experiment.measure(problem, realization))
+        if not np.isfinite(values[-1]).all():
+            raise Refusal(
+                f"Realization {realization} of {problem.experiment} has a result that is not"
+                " finite. If the plume falls between particles, raise n_particles or dispersion."
+            )
         if len(values) % max((stop - start) // 10, 1) == 0:
             logging.getLogger(__name__).info("%d of %d realizations", len(values), stop - start)
     settings = json.dumps(_header(problem, start, stop))

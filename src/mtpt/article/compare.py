@@ -57,7 +57,8 @@ def _outcomes(study: Study, article: Study, ours: Path, archive: Path) -> list[O
     changed = study.differences(article) - {"name"}
     same_grid, same_seed = not changed & {"n_particles", "dt"}, "seed" not in changed
     exact = f"to {RELATIVE:g}, relative"
-    means = exact if not changed else f"within {STANDARD_ERRORS} standard errors"
+    statistical = f"within {STANDARD_ERRORS} standard errors"
+    means = statistical if changed & {"seed", "realizations"} else exact
     outcomes = []
 
     keys = [*_CASE, "bandwidth"]
@@ -76,7 +77,7 @@ def _outcomes(study: Study, article: Study, ours: Path, archive: Path) -> list[O
         ) / (2 * 1.96)
         noise = STANDARD_ERRORS * spread + step * rows.bandwidth_archived
         allowed += noise.where(rows.experiment != "equally-spaced", 0.0)
-        how = f"{means} and one step of the grid"
+        how = f"{statistical} and one step of the grid"
     agrees = _close(rows, "bandwidth", allowed)
     outcomes.append(Outcome("optimal_bandwidth", _CASE, "bandwidth", rows, agrees, how))
 

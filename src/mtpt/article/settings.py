@@ -56,6 +56,7 @@ class Run:
     follow_up: dict[str, Study]
     quick: bool
     batch_size: int | None
+    own_keys: set[str]
 
     @property
     def studies(self) -> dict[str, Study]:
@@ -64,15 +65,15 @@ class Run:
         return {study.name: study for study in everything}
 
 
-def load(folder: str | Path, overrides: Mapping[str, Any]) -> Run:
-    """Lay the user's keys over the files in `folder`."""
+def load(folder: str | Path, *overrides: Mapping[str, Any]) -> Run:
+    """Lay the user's layers of keys over the files in `folder`."""
     article_keys, quick_keys, follow_up = (
         yaml.safe_load(Path(folder, f"{name}.yaml").read_text("utf-8"))
         for name in ("article", "quick", "follow_up")
     )
-    own = merge(overrides)
+    own = merge(*overrides)
     quick = own.get("preset") == "quick"
-    keys = merge(article_keys, quick_keys if quick else {}, overrides)
+    keys = merge(article_keys, quick_keys if quick else {}, *overrides)
     article, study = build(merge(article_keys)), build(keys)
     if study.differences(article) and study.name == "article" and "name" not in own:
         study = replace(study, name="custom")
@@ -86,7 +87,7 @@ def load(folder: str | Path, overrides: Mapping[str, Any]) -> Run:
         if smaller is not None:
             built = build(merge(article_keys, changes, smaller, {"seed": study.seed}))
             studies[name] = replace(built, name=f"{study.name}/follow_up/{name}")
-    return Run(study, article, studies, quick, keys["batch_size"])
+    return Run(study, article, studies, quick, keys["batch_size"], set(own))
 
 
 def merge(*layers: Mapping[str, Any]) -> dict[str, Any]:

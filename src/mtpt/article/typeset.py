@@ -28,4 +28,4 @@ def plus_minus(mean: float, error: float) -> str:
     if not error > 1e-9 * abs(mean) or not math.isfinite(error):
         return f"{mean:.3g}".replace("e-0", "e-").replace("-", "−")
     digits = max(-math.floor(math.log10(error)), 0)
-    return f"{mean:.{digits}f} ± {error:.{digits}f}".replace("-", "−")
+    return f"{mean:.{digits}f}\u00a0±\u00a0{error:.{digits}f}".replace("-", "−")

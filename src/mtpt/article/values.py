@@ -5,11 +5,29 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Any
+
+import yaml
 
 from .errors import Refusal
 
 Reader = Callable[[str, Any], Any]
+
+
+class _Verbatim(yaml.BaseLoader):
+    """Keeps every value as text, so that `010` is not octal and `no` is not false."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        keys = [key.value for key, _ in node.value]
+        if repeated := [key for key in keys if keys.count(key) > 1]:
+            raise Refusal(f"{repeated[0]} is given twice. Keep one of the two.")
+        return super().construct_mapping(node, deep)
+
+
+def read_file(path: str | Path) -> dict[str, Any]:
+    """A user's configuration file, as it was written."""
+    return yaml.load(Path(path).read_bytes(), _Verbatim)
 
 
 def suggestion(word: Any, choices: Collection[str]) -> str:
@@ -76,6 +94,8 @@ def one_of(choices: Collection[str]) -> Reader:
     def read(key: str, value: Any) -> str:
         _require_value(key, value)
         word = str(value).strip().lower()
+        if "," in word:
+            raise Refusal(f"{key}: {value!r} has a comma. Write a list in brackets, as in [a, b].")
         if word not in choices:
             raise Refusal(f"{key}: {value!r} is not known. {suggestion(value, choices)}")
         return word
@@ -100,6 +120,11 @@ def several(read: Reader, most: int) -> Reader:
 
     def read_all(key: str, value: Any) -> list[Any]:
         _require_value(key, value)
+        if isinstance(value, list) and any(re.match(r"0\d", str(item)) for item in value[1:]):
+            raise Refusal(
+                f"{key}: a comma splits a number in {value}. Write decimals with a point,"
+                " and thousands without separator."
+            )
         items = sorted(
             {read(key, item) for item in (value if isinstance(value, list) else [value])}
         )
@@ -114,7 +139,7 @@ def name(key: str, value: Any) -> str:
     """The name of one folder."""
     _require_value(key, value)
     text = unicodedata.normalize("NFC", str(value))
-    if not isinstance(value, str | int) or not re.fullmatch(r"\w([\w .+-]{0,58}[\w+-])?", text):
+    if not re.fullmatch(r"\w([\w .+-]{0,58}[\w+-])?", text):
         raise Refusal(
             f"{key}: {text!r} must be a plain name such as my-study, not a path: up to 60"
             " letters, digits, spaces and _ . + -. Results go to results/<name>/."

@@ -71,8 +71,8 @@ CLAIMS = {
     "C10": Claim(
         scaling.random_growth,
         "Random: h* grows with s at a log-log slope of ½ or less, and depends little on small Δt",
-        "Where h* > ℓ, the slope on s is from 0 to 0.6 for each Δt; between the two smallest Δt,"
-        " the slope on ℓ is within ±0.25 for each N",
+        "Where h* > ℓ, the slope on s is from 0 to 0.6 for each Δt; between the two smallest Δt"
+        " (of at least 20 steps), the slope on ℓ is within ±0.25 for each N",
     ),
     "C11": Claim(
         scaling.random_threshold,
@@ -82,8 +82,8 @@ CLAIMS = {
     "C12": Claim(
         scaling.walking_threshold,
         "Walking: h* ≈ ℓ for s ≲ 0.1 ℓ, with a sharp minimum at large N and Δt",
-        "h* is within 10% of ℓ for s ≤ 0.1 ℓ; at the largest N and Δt, RMSE has doubled at the"
-        " first h beyond 1.4 h*",
+        "h* is within 10% of ℓ for s ≤ 0.1 ℓ; at the largest N and Δt (of under 20 steps), RMSE"
+        " has doubled at the first h beyond 1.4 h*",
     ),
     "C13": Claim(
         scaling.walking_growth,
@@ -119,7 +119,9 @@ def judge_equations(study: Study) -> pd.DataFrame:
 def judge_results(study: Study, rmse: pd.DataFrame, optimum: pd.DataFrame) -> pd.DataFrame:
     """The rows for C6 to C16."""
     peak = 1 / math.sqrt(4 * math.pi * study.dispersion * study.duration)
-    return _judge(study, scaling, scaling.Results(with_errors(optimum, rmse), rmse, peak))
+    return _judge(
+        study, scaling, scaling.Results(with_errors(optimum, rmse), rmse, peak, study.duration)
+    )
 
 
 def _judge(study: Study, tests: ModuleType, evidence: Any) -> pd.DataFrame:

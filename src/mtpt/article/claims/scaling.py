@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from .verdict import Check, Part
 
 NEAR = 0.1  # "about": 10% of a value, or 0.1 of a log-log slope
+MANY_STEPS = 20  # from which on Δt counts as small
 _Z = 1.96
 _LEAST_RANGE = 4  # of N, for a slope to mean something
 
@@ -20,6 +22,7 @@ class Results:
     optimum: pd.DataFrame
     rmse: pd.DataFrame
     peak: float
+    duration: float
 
     def of(self, experiment: str) -> pd.DataFrame:
         """One experiment's optima, with `widening` = h*/ℓ and `sparseness` = s/ℓ."""
@@ -35,6 +38,12 @@ def _each(values: pd.Series, errors: pd.Series, **limits: float) -> list[Check]:
 
 def _at_length(rows: pd.DataFrame) -> list[Check]:
     return _each(rows.widening, rows.bandwidth_error, most=1 + NEAR)
+
+
+def _example(checks: list[Check], rows: pd.DataFrame) -> list[Check]:
+    """That something can happen is not refuted by a grid of under three N or Δt."""
+    searched = min(rows.n_particles.nunique(), rows["dt"].nunique()) >= 3
+    return [check for check in checks if searched or check.outcome]
 
 
 def _wider(rows: pd.DataFrame) -> pd.DataFrame:
@@ -97,7 +106,7 @@ def random_growth(results: Results) -> list[Part]:
         _wider(rows), "spacing", "bandwidth", "bandwidth_error", least=0, most=0.5 + NEAR
     )
     against_length = []
-    for _, group in rows.groupby("n_particles"):
+    for _, group in rows[rows["dt"] <= results.duration / MANY_STEPS].groupby("n_particles"):
         if len(group) > 1:
             fine, coarse = (row for _, row in group.nsmallest(2, "dt").iterrows())
             span = math.log(coarse.dispersion_length / fine.dispersion_length)
@@ -121,7 +130,8 @@ def walking_threshold(results: Results) -> list[Part]:
     """C12."""
     dense = results.of("random-walking").query("sparseness <= 0.1")
     rises = []
-    for _, row in dense.nsmallest(1, "sparseness").iterrows():
+    coarse = dense[dense["dt"] > results.duration / MANY_STEPS]
+    for _, row in coarse.nsmallest(1, "sparseness").iterrows():
         case = results.rmse.merge(
             row[["experiment", "n_particles", "dt"]].to_frame().T.infer_objects()
         )
@@ -134,7 +144,8 @@ def walking_threshold(results: Results) -> list[Part]:
 def walking_growth(results: Results) -> list[Part]:
     """C13."""
     rows = results.of("random-walking")
-    finest = _wider(rows[rows["dt"] == rows["dt"].min()])
+    small = rows[rows["dt"] <= results.duration / MANY_STEPS]
+    finest = _wider(small[small["dt"] == small["dt"].min()])
     limits = {"least": 0.5 - NEAR, "most": 0.5 + NEAR}
     slopes = _slopes(finest, "spacing", "bandwidth", "bandwidth_error", **limits)
     return [Part("slope of h* on s", slopes), _error_slopes(_wider(rows))]
@@ -155,17 +166,14 @@ def walking_between(results: Results) -> list[Part]:
         ("bandwidth", "h* over the nearer bound"),
         ("widening", "the same for h*/ℓ"),
     ):
-        bounds = np.sort([even[column], random[column]], axis=0)
         checks = []
-        for value, low, high, error in zip(
-            walking[column],
-            *bounds,
-            np.hypot(walking.bandwidth_error, random.bandwidth_error),
-            strict=True,
-        ):
-            # 1 or more inside the bounds, whichever of them is nearer.
-            inside = min(value / low, high / value)
-            checks.append(Check(inside, _Z * inside * error, least=0.99))
+        for case, own in walking.iterrows():
+            low, high = sorted((even.loc[case], random.loc[case]), key=itemgetter(column))
+            # The ratio is 1 or more inside the bounds.
+            sides = (own[column] / low[column], low), (high[column] / own[column], high)
+            ratio, bound = min(sides, key=itemgetter(0))
+            error = math.hypot(own.bandwidth_error, bound.bandwidth_error)
+            checks.append(Check(ratio, _Z * ratio * error, least=0.99))
         parts.append(Part(quantity, checks))
     return parts
 
@@ -178,7 +186,10 @@ def walking_error(results: Results) -> list[Part]:
     largest = ratios.nlargest(1)
     return [
         Part("walking over random RMSE", _each(ratios, errors, least=0.1, most=10)),
-        Part("the largest", _each(largest, errors[largest.index], least=1)),
+        Part(
+            "the largest",
+            _example(_each(largest, errors[largest.index], least=1), walking.reset_index()),
+        ),
     ]
 
 
@@ -189,5 +200,5 @@ def coarser_can_win(results: Results) -> list[Part]:
         pairs = rows.merge(rows, on="n_particles", suffixes=("", "_fine")).query("dt > dt_fine")
         best = (pairs.rmse_mean / pairs.rmse_mean_fine).nsmallest(1)
         errors = np.hypot(pairs.rmse_error, pairs.rmse_error_fine)[best.index]
-        parts.append(Part(experiment, _each(best, errors, most=1 - NEAR)))
+        parts.append(Part(experiment, _example(_each(best, errors, most=1 - NEAR), rows)))
     return parts
