@@ -1,6 +1,7 @@
 #import "template.typ": *
 
 #let (kernels, mixing, dimensions, anisotropy, advice) = (n.kernels, n.mixing, n.dimensions, n.anisotropy, n.advice)
+#let small-plot = plot.with(width: 88%)
 #let cut = kernels.variants.at("gaussian-3")
 
 #show: paper.with(
@@ -10,7 +11,7 @@
     We take up the questions with which Sole-Mari et al. [1] close. Among random particles the choice of kernel
     hardly matters, but an uncorrected cut at three bandwidths does. At $beta = 1$ the share of mixing has almost
     no effect on concentration variance; a fixed bandwidth gives it one. The regimes of the best bandwidth carry
-    over to 2D and 3D, by spacing rather than by fill distance. For anisotropy, a multi-Gaussian kernel is at least
+    over to 2D and 3D: by spacing on even grids, and only roughly by either spacing or fill distance for random particles. For anisotropy, a multi-Gaussian kernel is at least
     as accurate as a random walk. Notation and problem are those of our replication paper. Errors after ± are
     standard errors, and bars are twice that unless stated. `config/follow_up.yaml` has all settings.
   ],
@@ -35,7 +36,7 @@ the even grid it lowers the error #(kernels.gain)-fold. The repair is not comple
 Compact kernels cost about as much as that cut and need no correction. On the even grid their gradient
 form is far more accurate than their kernel form (@kernels).
 
-#plot("kernels", [RMSE of each kernel, with its number of neighbours in brackets.]) <kernels>
+#small-plot("kernels", [RMSE of each kernel, with its number of neighbours in brackets.]) <kernels>
 
 = Spreading against mixing
 
@@ -60,7 +61,7 @@ as a physical length, not as $ell$.
   mixing.rows.map(r => (r.view, r.share, r.width, r.peak, r.time, r.end, r.dense)),
 )
 
-#plot("mixing", [(a) The mean plume's final spatial variance. (b, c) Concentration variance over time; lines are the dense limit.]) <mixing>
+#small-plot("mixing", [(a) The mean plume's final spatial variance. (b, c) Concentration variance over time; lines are the dense limit.]) <mixing>
 
 = Higher dimensions
 
@@ -70,13 +71,14 @@ particles, and a wider kernel for sparse ones (@dimensions). For sparse even gri
 #dimensions.even.pairs().map(((d, range)) => [#range in #(d)D]).join(", ").
 
 To compare the two lengths, we predicted $h_*$ in each of #dimensions.cases cases in 2D and 3D from the 1D result with
-the same $Delta t$ and the same length. Spacing is the better predictor. For random particles, neither gives
-one curve for all $Delta t$, which is already so in 1D. The 3D grids are coarse, so this holds for
+the same $Delta t$ and the same length. Even grids collapse on spacing, and not on fill distance. For random
+particles, fill distance is slightly the better, but neither predicts closely. Nor does either give one curve for all
+$Delta t$, which is already so in 1D. The 3D grids are coarse, so this holds for
 spacings not far below the plume's width.
 
 #listing(3, [The RMS difference of $ln h_*$ from its 1D prediction, in percent.], ([Experiment], [By spacing], [By fill distance]), dimensions.mismatch)
 
-#plot("dimensions", [The best bandwidth against spacing (top) and fill distance (bottom). Lines join the 1D cases of one $Delta t$. Bars are 95% intervals.]) <dimensions>
+#small-plot("dimensions", [The best bandwidth against spacing (top) and fill distance (bottom). Lines join the 1D cases of one $Delta t$. Bars are 95% intervals.]) <dimensions>
 
 = Anisotropy
 
@@ -95,10 +97,10 @@ test for negative values. Both routes use $beta = 1$.
 The routes are alike at mild anisotropy. At strong anisotropy both degrade, because the plume is thinner than the
 spacing, but the kernel does better (@anisotropy): it still reaches neighbours along the flow. Anisotropy itself causes
 no negative concentrations. They come from the symmetric normalisation, in occasional realizations and where a kernel
-covers many particles, so they are worst in the isotropic case. The lowest mean for the smooth plume is
-#anisotropy.plume of the peak. With Sinkhorn-Knopp weights, the pulse's is #anisotropy.sinkhorn, at the same error.
+covers many particles, so they are worst in the isotropic case. The smooth plume reaches only
+#anisotropy.plume of its peak. With Sinkhorn-Knopp weights, the lowest value of the pulse is #anisotropy.sinkhorn, and the error is the same.
 
-#plot("anisotropy", [(a) Error and (b) lowest concentration against the ratio of longitudinal to transverse dispersion.]) <anisotropy>
+#small-plot("anisotropy", [(a) Error and (b) lowest concentration against the ratio of longitudinal to transverse dispersion.]) <anisotropy>
 
 = A rule for the bandwidth
 
@@ -115,7 +117,7 @@ had not seen (@advice). For even spacing it is within #advice.worst.at("equally-
 #advice.worst.at("random-spaced")% of that at $h_*$ for fixed random particles, and within
 #advice.worst.at("random-walking")% for walkers. The function warns outside the range of these cases.
 
-#plot("advice", [The suggested bandwidth (left), or its RMSE, over that at $h_*$, in cases not used for the fit. Both use the same realizations, so the bars overstate the ratio's error.]) <advice>
+#small-plot("advice", [The suggested bandwidth (left), or its RMSE, over that at $h_*$, in cases not used for the fit. Both use the same realizations, so the bars overstate the ratio's error.]) <advice>
 
 #heading(numbering: none)[Reference]
 

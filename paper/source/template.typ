@@ -39,7 +39,7 @@
   caption: caption,
 )
 
-#let plot(name, caption) = figure(image(name + ".pdf", width: 100%), caption: caption, placement: auto)
+#let plot(name, caption, width: 100%) = figure(image(name + ".pdf", width: width), caption: caption, placement: auto)
 
 #let article = [G. Sole-Mari, M. J. Schmidt, S. D. Pankavich and D. A. Benson (2019). Numerical
   equivalence between SPH and probabilistic mass transfer methods for Lagrangian simulation of
