@@ -19,7 +19,7 @@ rule plot:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(800),
+        mem_mb=memory(600),
         runtime=minutes(5),
     params:
         study=study_settings,

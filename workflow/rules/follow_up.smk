@@ -19,8 +19,8 @@ rule answer:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(800),
-        runtime=minutes(5),
+        mem_mb=memory(600),
+        runtime=minutes(10),
     params:
         studies=lambda wildcards: [asdict(s) for s in follow_up_studies(wildcards.question)],
     message:
@@ -44,7 +44,7 @@ rule follow_up_paper:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(800),
+        mem_mb=memory(600),
         runtime=minutes(5),
     params:
         quick=RUN.quick,

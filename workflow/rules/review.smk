@@ -10,8 +10,8 @@ rule equivalence:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(800),
-        runtime=minutes(5),
+        mem_mb=memory(1000),
+        runtime=minutes(10),
     params:
         study=study_settings,
     message:
@@ -34,7 +34,7 @@ rule claims:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(800),
+        mem_mb=memory(600),
         runtime=minutes(5),
     params:
         study=study_settings,
@@ -59,7 +59,7 @@ rule sensitivity:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(800),
+        mem_mb=memory(600),
         runtime=minutes(5),
     params:
         study=study_settings,
@@ -88,7 +88,7 @@ rule paper:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(800),
+        mem_mb=memory(600),
         runtime=minutes(5),
     params:
         study=study_settings,
@@ -118,7 +118,7 @@ rule compare:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(800),
+        mem_mb=memory(600),
         runtime=minutes(5),
     params:
         study=study_settings,

@@ -12,7 +12,7 @@ rule aggregate:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(800),
+        mem_mb=memory(1000),
         runtime=minutes(5),
     params:
         study=study_settings,
@@ -38,7 +38,7 @@ rule optimal_bandwidth:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(800),
+        mem_mb=memory(1000),
         runtime=minutes(15),
     params:
         study=study_settings,
@@ -60,7 +60,7 @@ rule profiles:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(800),
+        mem_mb=memory(1000),
         runtime=minutes(5),
     params:
         study=study_settings,
@@ -79,7 +79,7 @@ rule record:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(800),
+        mem_mb=memory(600),
         runtime=minutes(5),
     params:
         study=study_settings,
