@@ -80,7 +80,7 @@ def line_scaling(ax):
         ax.plot(sizes, cost, "o-", color=colour, label=f"{label} neighbours", **style.LINE)
     ax.set(xscale="log", ylim=0, xlabel="$N$", ylabel="ns per particle and step")
     ax.set_title("(a) 1D walk and transfer")
-    ax.legend(loc="lower right")
+    ax.legend(loc="upper left")
     slope = 1 + np.log10(few[-1] / few[-2])  # Smaller sizes still fit the caches.
     details = f"{few[-2]:.0f} ns per particle at 1e6, {few[-1]:.0f} ns at 1e7"
     met = "yes" if slope < 1.1 else "**no**"
@@ -179,12 +179,12 @@ def vector_share():
 
 def main():
     warnings.simplefilter("ignore", mtpt.ResolutionWarning)
+    # First, because a child process inherits its parent's peak memory as its own.
+    large = [] if "--small" in sys.argv else list(large_case())
     figure = style.new_figure(2.6)
     left, right = figure.subplots(1, 2)
     rows = [*line_step(), *line_scaling(left), *space_step(2, right), *space_step(3, right)]
-    rows += start_up()
-    if "--small" not in sys.argv:
-        rows += large_case()
+    rows += [*start_up(), *large]
     right.set(xscale="log", xlabel="µs per particle", title="(b) One step on one thread")
     right.grid(axis="y", color="0.9")
     right.invert_yaxis()
