@@ -1,6 +1,5 @@
-from mtpt.article.paper import build
-
 from mtpt.article.job import job
+from mtpt.article.paper import build
 from mtpt.article.study import Study
 
 with job(snakemake):
