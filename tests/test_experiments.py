@@ -93,8 +93,12 @@ def test_every_realization_has_its_own_stream():
 @pytest.mark.parametrize(("true", "found"), [(2.5, 2.5), (0.5, 1.0), (20, 10.0)])
 def test_fit_finds_a_known_minimum(true, found):
     bandwidths = np.geomspace(1, 10, 13)
-    best, least = optimum.fit_minimum(bandwidths, 3 + np.log(bandwidths / true)[None] ** 2)
-    np.testing.assert_allclose([*best, *least], [found, 3 + np.log(found / true) ** 2], rtol=1e-3)
+
+    def error(h):
+        return (20 - np.log(h / true) ** 2) ** -0.25
+
+    best, least = optimum.fit_minimum(bandwidths, error(bandwidths)[None])
+    np.testing.assert_allclose([*best, *least], [found, error(found)], rtol=1e-12)
 
 
 @pytest.mark.parametrize("size", [63, 127, 255])
