@@ -13,29 +13,33 @@ include: "workflow/rules/follow_up.smk"
 include: "workflow/rules/publish.smk"
 
 
+onstart:
+    LOGS.extend(progress.follow(workflow, logger))
+
+
+onsuccess:
+    print(progress.summary(REQUEST, {job.rule.name for job in workflow.dag.targetjobs}, LOGS))
+
+
 rule all:
     """Tables and figures and, for the article's problem, claims, paper and comparison."""
     default_target: True
     input:
         all_batches,
         all_results,
-    message:
-        f"All results are in {STUDY.folder}/."
 
 
 rule tables:
     """The simulations and their tables only."""
     input:
         all_batches,
-        lambda wildcards: within(STUDY, table_files(STUDY)),
-    message:
-        f"The tables are in {STUDY.folder}/data/."
+        within(STUDY, table_files(STUDY)),
 
 
 rule redraw:
     """Figures 1 to 7 from the archived tables, in results/archive/, without simulating."""
     input:
-        within(ARCHIVED, figure_files(ARCHIVED)),
+        within(REQUEST.archived, figure_files(REQUEST.archived)),
 
 
 rule follow_up:

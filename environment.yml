@@ -1,4 +1,4 @@
-# For conda users: conda env create -f environment.yml, then pip install --no-deps -e .
+# For conda users: conda env create -f environment.yml, then snakemake --cores all
 # The versions are those of requirements.lock for Python 3.11.
 name: mtpt
 channels:
@@ -12,6 +12,7 @@ dependencies:
       - numba==0.68.1
       - numpy==2.4.6
       - pandas==3.1.2
+      - pygments==2.21.0
       - pyyaml==6.0.5
       - scipy==1.17.1
       - snakemake==9.27.2

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 from pages import DOCS, fill, markdown
 
-from mtpt.article import settings
-from mtpt.article.experiments import pulse
+from mtpt._workflow.request import Request
+from mtpt.replication import pulse
 
 REALIZATIONS = {"random-spaced": 150, "random-walking": 12}
 
@@ -31,7 +31,7 @@ def worst(problem):
     return np.abs(differences).max()
 
 
-study = settings.load(DOCS.parent / "config", {}).study
+study = Request().study
 sizes = study.n_particles["random-spaced"]
 table = {name: [worst(study.problem(name, size)) for size in sizes] for name in REALIZATIONS}
 rows = [[name, REALIZATIONS[name], *(f"{e:.0e}" for e in row)] for name, row in table.items()]

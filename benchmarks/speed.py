@@ -20,7 +20,7 @@ from pages import DOCS, fill, markdown
 
 import mtpt
 from mtpt._fast import boxes, half_sweep, line
-from mtpt.article.figures import style
+from mtpt.study import style
 
 RNG = np.random.default_rng(0)
 SPACE = {2: (100_000, 0.00316), 3: (40_000, 0.0158)}  # N and h, for 110 to 130 neighbours
@@ -163,7 +163,9 @@ def vector_share():
     """Of the floating-point arithmetic in each hot function, how much is packed (x86 only)."""
     x = np.r_[np.linspace(0, 1, 99), np.full(line.SPARE, np.inf)]
     scheme = line.LineScheme(0.1, 1e-6, 1, 1)
-    numba.njit(lambda x, s: line.exchange(line.prepare(x, s), x, x.copy(), x.copy()))(x, scheme)
+    numba.njit(lambda x, s: line.exchange(line.prepare(x, 0.0, s), x, x.copy(), x.copy()))(
+        x, scheme
+    )
     uncached = numba.njit(half_sweep._sum.signatures[0], error_model="numpy")(
         half_sweep._sum.py_func
     )

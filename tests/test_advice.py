@@ -7,8 +7,7 @@ from workflows import ROOT, study
 
 import mtpt
 from mtpt._advice import FITS
-from mtpt.article import optimum
-from mtpt.article.experiments import pulse
+from mtpt.replication import optimum, pulse
 
 
 @pytest.fixture

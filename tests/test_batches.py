@@ -1,9 +1,10 @@
 """Batches: planning, storing and refusing."""
 
-import resource
+import json
 from dataclasses import replace
 from pathlib import Path
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,11 +12,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from workflows import study
 
-from mtpt.article import batches, files, plan, sources, tables
-from mtpt.article.errors import Refusal
+from mtpt.study import batches, files, plan, tables
+from mtpt.study.errors import Refusal
 
 STUDY = study(name="t", experiments="random-walking", n_particles=15, dt=1, realizations=6)
 (PROBLEM,) = STUDY.problems()
+EXPERIMENT = STUDY.catalogue[PROBLEM.experiment]
 
 
 @pytest.fixture(autouse=True)
@@ -30,7 +32,7 @@ def bounds(path):
 def computed(size):
     paths = plan.batches(STUDY, PROBLEM, size)
     for path in paths:
-        batches.compute(PROBLEM, *bounds(path), path)
+        batches.compute(EXPERIMENT, PROBLEM, *bounds(path), path)
     return paths
 
 
@@ -38,7 +40,7 @@ def test_batch_size_changes_nothing():
     results = []
     for size in (1, 4, 6):
         paths = computed(size)
-        results.append(tables.aggregate(STUDY, "rmse", paths))
+        results.append(tables.aggregate(STUDY, "rmse"))
         for path in paths:
             Path(path).unlink()
     assert results[0].equals(results[1])
@@ -80,9 +82,12 @@ DAMAGE = {
     "empty": (lambda p: p.write_bytes(b""), "damaged"),
     "one bit": (flip_a_bit, "damaged"),
     "no batch": (lambda p: np.savez(p, other=1), "no batch"),
-    "newer": (lambda p: rewrite(p, format_version=2), "format version 2"),
-    "other seed": (lambda p: batches.compute(replace(PROBLEM, seed=1), 3, 6, p), "seed = 1"),
-    "other realizations": (lambda p: batches.compute(PROBLEM, 0, 3, p), "start = 0"),
+    "newer": (lambda p: rewrite(p, format_version=3), "format version 3"),
+    "other seed": (
+        lambda p: batches.compute(EXPERIMENT, replace(PROBLEM, seed=1), 3, 6, p),
+        "seed = 1",
+    ),
+    "other realizations": (lambda p: batches.compute(EXPERIMENT, PROBLEM, 0, 3, p), "start = 0"),
     "short": (lambda p: rewrite(p, values=batches.read(p)[1][1:]), "does not hold"),
     "nan": (lambda p: rewrite(p, values=batches.read(p)[1] * np.nan), "finite"),
 }
@@ -93,32 +98,38 @@ def test_a_bad_batch_is_refused_by_name(kind):
     paths, (damage, reason) = computed(3), DAMAGE[kind]
     damage(Path(paths[1]))
     with pytest.raises(Refusal, match=f"3-6.npz .*{reason}"):
-        tables.aggregate(STUDY, "rmse", paths)
+        tables.aggregate(STUDY, "rmse")
 
 
-def test_a_batch_from_other_code_opens_but_is_not_averaged(monkeypatch):
-    paths = computed(6)
-    monkeypatch.setattr(sources, "digest", lambda experiment: "changed")
-    assert len(batches.read(paths[0])[1]) == 6
+def test_a_batch_from_other_code_opens_but_is_not_averaged():
+    (path,) = computed(6)
+    rewrite(path, settings=json.dumps(batches.read(path).settings | {"code": "other"}))
+    assert len(batches.read(path).values) == 6
     with pytest.raises(Refusal, match="made with code"):
-        tables.aggregate(STUDY, "rmse", paths)
+        tables.aggregate(STUDY, "rmse")
+
+
+def test_a_batch_records_its_versions():
+    versions = batches.read(*computed(6)).about["versions"]
+    assert (versions["numpy"], versions["numba"]) == (np.__version__, numba.__version__)
 
 
 def test_format_version_1_opens():
-    settings, values = batches.read(Path(__file__).with_name("batch_version_1.npz"))
+    settings, values, _ = batches.read(Path(__file__).with_name("batch_version_1.npz"))
     assert (settings["n_particles"], values.shape) == (15, (6, 7, 1))
 
 
 @pytest.mark.parametrize(
     "write",
     [
-        lambda path: batches.compute(PROBLEM, 0, 6, path),
+        lambda path: batches.compute(EXPERIMENT, PROBLEM, 0, 6, path),
         lambda path: files.write_table(pd.DataFrame({"a": range(999)}), path),
         lambda path: files.write_json(list(range(999)), path),
     ],
     ids=["batch", "table", "json"],
 )
 def test_a_failed_write_leaves_the_old_file_and_no_other(write, tmp_path):
+    resource = pytest.importorskip("resource")
     write(tmp_path / "out")
     before, limits = (tmp_path / "out").read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (200, limits[1]))  # as a full disk would

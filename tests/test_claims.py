@@ -6,9 +6,9 @@ import pytest
 from workflows import ARCHIVE, study
 
 from mtpt import equations as eq
-from mtpt.article import claims
-from mtpt.article.claims import equivalence
-from mtpt.article.claims.verdict import Check, Part, verdict
+from mtpt.replication import claims
+from mtpt.replication.claims import equivalence
+from mtpt.replication.claims.verdict import Check, Part, verdict
 
 STUDY = study()
 FAILED = ("partly", "not reproduced")

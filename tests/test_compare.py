@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from workflows import ARCHIVE, study
 
-from mtpt.article.compare import compare
-from mtpt.article.errors import Refusal
+from mtpt.replication.compare import compare
+from mtpt.study.errors import Refusal
 
 
 @pytest.fixture

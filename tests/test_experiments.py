@@ -10,9 +10,9 @@ from all_pairs import step_matrix
 from workflows import ARCHIVE, ROOT, study
 
 import mtpt
-from mtpt.article import optimum
-from mtpt.article.experiments import mixing, pulse
-from mtpt.article.follow_up.dimensions import fill_distance
+from mtpt.follow_up import mixing
+from mtpt.follow_up.dimensions import fill_distance
+from mtpt.replication import optimum, pulse
 
 ARTICLE = study()
 # From a separate all-pairs implementation of the same experiments, with its own seeds.

@@ -78,7 +78,7 @@ def test_tolerance_moves_the_error(layout, tolerance, rng):
 
 @numba.njit
 def box_width(x, scheme):
-    return line.prepare(x, scheme).boxes.width
+    return line.prepare(x, 0.0, scheme).boxes.width
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ import pytest
 
 import mtpt
 from mtpt import Advection, Box, MassTransfer, RandomWalk, Reaction
-from mtpt._fast import cloud, half_sweep
+from mtpt._fast import cloud, half_sweep, jit
 
 X = np.linspace(0, 1, 50)
 PLANE = np.random.default_rng(0).random((50, 2))
@@ -272,6 +272,25 @@ def test_ctrl_c_stops_within_a_step(path, kernel, threads, monkeypatch, rng):
         signal.signal(signal.SIGINT, previous)
     assert len(calls) < 8
     assert threading.active_count() == running
+
+
+def test_a_run_leaves_the_start_method_open():
+    code = (
+        "import multiprocessing, numpy, mtpt\n"
+        "x = numpy.random.default_rng(0).random((5000, 2))\n"
+        "mtpt.simulate(x, x, mtpt.MassTransfer(1e-3), dt=1, duration=1, progress=True)\n"
+        "multiprocessing.set_start_method('spawn')"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_each_kind_of_processor_has_its_own_cache_files(monkeypatch):
+    labels = {jit._cache_label()}
+    for name, value in (("CPU_NAME", "haswell"), ("CPU_FEATURES", "-avx512f")):
+        monkeypatch.setattr(f"numba.config.{name}", value)
+        labels.add(jit._cache_label())
+    monkeypatch.setattr(jit.binding, "get_host_cpu_name", lambda: "other")
+    assert len(labels | {jit._cache_label()}) == 4
 
 
 def test_the_library_runs_without_the_workflow_packages():

@@ -1,10 +1,10 @@
 """Docs, examples, notebooks and set-up files stay true to the code."""
 
+import ast
+import graphlib
 import re
 import runpy
-import sys
 import tomllib
-import types
 
 import nbclient
 import nbformat
@@ -14,8 +14,8 @@ import yaml
 from workflows import ARCHIVE, ROOT, study
 
 import mtpt
-from mtpt.article import batches, experiments, plan, tables
-from mtpt.article.compare import compare
+from mtpt._version import VERSION
+from mtpt.replication.compare import compare
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -47,17 +47,45 @@ def test_the_readme_example_runs():
     assert names["solution"].mass[-1] == pytest.approx(names["solution"].mass[0], rel=1e-12)
 
 
-def test_the_walk_through_works(tmp_path, monkeypatch):
-    assert study(**yaml.safe_load(blocks("docs/studies.md", "yaml")[0])).figures == [1, 4, 5, 6, 7]
-    module = types.ModuleType("decay")
-    exec(blocks("docs/studies.md", "python")[0], vars(module))
-    monkeypatch.setitem(sys.modules, "mtpt.article.experiments.decay", module)
-    monkeypatch.setitem(experiments.MODULES, "decay", "decay")
-    monkeypatch.chdir(tmp_path)
-    decay = study(experiments="decay", n_particles=255, dt=[0.1, 1], realizations=3)
-    (path,) = plan.batches_of(decay, "decay", None)
-    batches.compute(*decay.problems(), 0, 3, path)
-    assert tables.aggregate(decay, "decay", [path]).variance_mean.between(0, 1 / 120).all()
+LAYERS = ["_fast", "library", "study", "replication", "follow_up", "_workflow", "_cli"]
+
+
+def imports():
+    """Each module of the package, with the modules that it imports anywhere."""
+    paths = {".".join(p.relative_to(ROOT / "src").parts)[:-3]: p for p in ROOT.glob("src/**/*.py")}
+    found = {}
+    for name, path in paths.items():
+        targets = found[name.removesuffix(".__init__")] = set()
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                targets.update(alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = name.split(".")[: -node.level] if node.level else []
+                origin = ".".join([*base, *filter(None, [node.module])])
+                for inner in (f"{origin}.{alias.name}" for alias in node.names):
+                    targets.add(inner if {inner, f"{inner}.__init__"} & set(paths) else origin)
+    return found
+
+
+def test_imports_go_one_way_and_in_no_circle():
+    def layer(name):
+        part = f"{name}.".split(".")[1]
+        return -1 if part == "_types" else LAYERS.index(part if part in LAYERS else "library")
+
+    graph = {name: {t for t in ts if t.startswith("mtpt")} for name, ts in imports().items()}
+    assert [(a, b) for a, targets in graph.items() for b in targets if layer(b) > layer(a)] == []
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 50
+
+
+def test_compiled_code_stays_in_its_package():
+    users = {name for name, targets in imports().items() if {"numba", "mtpt._fast.jit"} & targets}
+    assert {name.split(".")[1] for name in users} == {"_fast"}
+
+
+def test_nothing_needs_posix():
+    assert not {"resource", "fcntl", "pwd", "grp", "termios"} & set().union(*imports().values())
+    rules = "".join(path.read_text("utf-8") for path in ROOT.glob("workflow/rules/*"))
+    assert set(re.findall(r'shell:\s*"(\S+)', rules)) == {"{params.command:q}"}
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
@@ -108,8 +136,9 @@ def test_environment_and_lock_file_are_in_step():
     pinned = {name: version for name, version, marker in lock if ">= '3.12'" not in marker}
     extras = PROJECT["optional-dependencies"]
     needed = [*PROJECT["dependencies"], *extras["workflow"], *extras["notebooks"]]
-    expected = {f"{name}=={pinned[name]}" for name in (n.partition(">")[0] for n in needed)}
+    names = [re.match(r"[\w-]+", n)[0] for n in [*needed, "pygments"]]  # for snakemake[reports]
+    expected = {f"{name}=={pinned[name]}" for name in names}
     assert set(yaml.safe_load(text("environment.yml"))["dependencies"][-1]["pip"]) == expected
-    assert {n.partition(">")[0] for extra in extras.values() for n in extra} <= set(pinned)
+    assert {re.match(r"[\w-]+", n)[0] for extra in extras.values() for n in extra} <= set(pinned)
     assert "://" not in text("requirements.lock")
-    assert yaml.safe_load(text("CITATION.cff"))["version"] == PROJECT["version"]
+    assert yaml.safe_load(text("CITATION.cff"))["version"] == VERSION

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 import yaml
-from workflows import ROOT, study
+from workflows import ROOT, checked, study
 
-from mtpt.article import plan, settings, values
-from mtpt.article.errors import Refusal
+from mtpt.study import layers, plan, settings
+from mtpt.study.errors import Refusal
 
 
 @pytest.fixture(autouse=True)
@@ -17,7 +17,7 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 def written(text, *later):
     Path("my.yaml").write_text(text, "utf-8")
-    return settings.load(ROOT / "config", values.read_file("my.yaml"), *later).study
+    return checked(layers.read_file("my.yaml"), *later)
 
 
 @pytest.mark.parametrize(
@@ -41,6 +41,50 @@ def written(text, *later):
 def test_spellings_give_the_same_files(one, other):
     assert written(one) == written(other)
     assert plan.batches_of(written(one), None, None) == plan.batches_of(written(other), None, None)
+
+
+TEXT = "# Étude of 2 µm grains\r\nname: 1.10\r\ndt: [0.5]\r\n"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(
+            TEXT.encode(code)
+            for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        ),
+        *(TEXT.encode(code) for code in ("cp1252", "cp850", "mac-roman")),
+        b'{\n\t"name": 1.10,\n\t"dt": [\n\t\t5e-1\n\t]\n}',
+        '{\r\n\t"name": "1.10", "dt": 0.5}'.encode("utf-16"),
+    ],
+)
+def test_files_as_editors_save_them(data):
+    Path("my").write_bytes(data)
+    assert checked(layers.read_file("my")) == study(name="1.10", dt=0.5)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ("name: étude".encode("cp1252"), "Save it as UTF-8"),
+        (b"dt:\n\trandom-spaced: 1", "line 2.*spaces, not tabs"),
+        (b"dt: [1", "line 1"),
+        (b"", "key: value"),
+        (b'{"seed": 1, "seed": 2}', "given twice"),
+        (None, "No such file"),
+    ],
+)
+def test_unreadable_files_name_the_cure(data, message):
+    if data is not None:
+        Path("my").write_bytes(data)
+    with pytest.raises(Refusal, match=message):
+        layers.read_file("my")
+
+
+@pytest.mark.parametrize("name", ["1.10", "007", "1e3", "1_0", "True", "nan", "null"])
+@pytest.mark.parametrize("quote", ["", "'"])
+def test_an_argument_stays_as_it_was_typed(name, quote):
+    assert checked(layers.read_argument(f"name={quote}{name}{quote}")).name == name
 
 
 def test_a_nested_key_changes_only_its_experiment():

@@ -1,5 +1,9 @@
 """A user's own study, and the follow-up, through the workflow."""
 
+import re
+import sys
+import textwrap
+
 import pandas as pd
 import pytest
 from workflows import QUICK, ROOT, contents, modified, snakemake
@@ -25,6 +29,40 @@ def test_own_study_and_more_realizations(tmp_path):
     snakemake(tmp_path, "tables", *same, "realizations={random-walking: 5}")
     assert [path.name for path, _ in modified(results).items() - first.items()] == ["3-5.npz"]
     assert set(pd.read_csv(results / "data/rmse.csv").realizations) == {5}
+
+
+def documented(language):
+    page = (
+        (ROOT / "docs/studies.md").read_text("utf-8").partition("## An experiment of your own")[2]
+    )
+    return textwrap.dedent(re.search(rf"```{language}\n(.*?)```", page, re.DOTALL)[1])
+
+
+def test_an_experiment_of_ones_own(tmp_path):
+    """As in the manual, from settings that PowerShell saved, and through `mtpt reproduce`."""
+    files, results = tmp_path / "my files", tmp_path / "results/1.10"
+    files.mkdir()
+    (files / "decay.py").write_text(documented("python"), "utf-8")
+    (files / "my.yaml").write_text(documented("yaml"), "utf-16")
+    own = {"command": [sys.executable, "-c", "from mtpt._cli import main; main()", "reproduce"]}
+    settings = ["--configfile", "my files/my.yaml", "--config", "name=1.10", "batch_size=3"]
+    snakemake(tmp_path, *settings, "realizations=4", **own)
+    assert pd.read_csv(results / "data/decay.csv").variance_mean.between(0, 1 / 120).all()
+    assert {path.name for path in results.glob("figures/*")} == {"decay.pdf", "decay.png"}
+    first = modified(results)
+
+    report = snakemake(tmp_path, "--report", "report.html", *settings, "realizations=4", **own)
+    assert "Unknown target" not in report + (tmp_path / "report.html").read_text("utf-8")
+
+    warning = 'import warnings\nwarnings.simplefilter("always")\n' + documented("python")
+    warning = warning.replace("    rng =", '    warnings.warn("Too coarse")\n    rng =')
+    (files / "decay.py").write_text(warning, "utf-8")
+    assert "Warning: Too coarse" in snakemake(tmp_path, *settings, "realizations=2", **own)
+    assert first.items() < modified(results).items()
+
+    (files / "decay.py").write_text(warning.replace("    rng =", "    1 / 0\n    rng ="), "utf-8")
+    failure = snakemake(tmp_path, *settings, succeeds=False, **own)
+    assert re.search(r'decay.py", line \d+, in measure\n.*1 / 0', failure)
 
 
 def test_bad_configuration_stops_in_one_line(tmp_path):

@@ -2,13 +2,16 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
+import venv
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from workflows import QUICK, ROOT, SNAKEMAKE, contents, modified, snakemake
@@ -36,6 +39,7 @@ def test_quick_makes_everything_under_results(quick):
     assert "(quick: " in (quick / "output.txt").read_text().partition("matches the archive")[0]
     record = json.loads((quick / RESULTS / "run.json").read_text())
     assert record["settings"]["seed"] == 2019
+    assert {entry["versions"]["numpy"] for entry in record["simulations"]} == {np.__version__}
     assert {"commit", "packages", "machine"} < set(record)
 
 
@@ -53,18 +57,9 @@ def test_report(quick):
 
 
 def install(source, site):
-    pip = [
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--no-deps",
-        "--no-build-isolation",
-        "--no-index",
-    ]
-    subprocess.run(
-        [*pip, "--no-compile", "--target", site, source], check=True, capture_output=True
-    )
+    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation"]
+    options = ["--no-index", "--no-compile", "--target", site]
+    subprocess.run([*pip, *options, source], check=True, capture_output=True)
     return {
         "command": [sys.executable, str(site / "bin/mtpt"), "reproduce"],
         "env": os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(site.parent / "cache")},
@@ -98,15 +93,51 @@ def test_wheel_read_only_with_empty_cache_in_an_awkward_folder(quick, tmp_path):
     for pattern in ("data/*", "figures/*", "paper/*"):
         assert contents(work / RESULTS, pattern) == contents(quick / RESULTS, pattern)
 
-    def jobs_after_editing(file):
-        with (site / "mtpt" / file).open("a") as source:
-            source.write("# edited\n")
+    def jobs_after_editing(file, old, new):
+        source = site / "mtpt" / file
+        assert old in source.read_text("utf-8")
+        source.write_text(source.read_text("utf-8").replace(old, new), "utf-8")
         return snakemake(work, "--dry-run", *QUICK, **installed).rpartition("Job stats")[2]
 
-    jobs = jobs_after_editing("article/figures/style.py")
+    assert "Nothing to be done" in jobs_after_editing("_fast/boxes.py", "smooth", "very smooth")
+    jobs = jobs_after_editing("study/style.py", "WIDTH = 7.0", "WIDTH = 7.5")
     assert "plot" in jobs
     assert "simulate_" not in jobs
-    assert "simulate_random_walking" in jobs_after_editing("_fast/boxes.py")
+    assert "simulate_random_walking" in jobs_after_editing("_fast/boxes.py", "1e-300", "1e-299")
+
+
+def test_a_bare_environment_under_a_path_with_spaces_then_moved(quick, tmp_path):
+    """The packages are there, mtpt is not installed, and the interpreter's path has a space."""
+    home = tmp_path / "My Projects (é)" / "mtpt"
+    for name in ("src", "workflow", "config", "data/archive", "paper/source"):
+        shutil.copytree(ROOT / name, home / name)
+    shutil.copy(ROOT / "Snakefile", home)
+    venv.create(home.parent / "env", symlinks=os.name != "nt")
+    # A folder named in a .pth file is searched, but its own .pth files are not read.
+    site = next(home.parent.glob("env/**/site-packages"))
+    (site / "packages.pth").write_text(str(Path(pd.__file__).parents[1]))
+    python = next(home.parent.glob("env/*/python*"))
+    assert subprocess.run([python, "-c", "import mtpt"], capture_output=True).returncode
+    bare = {"command": [python, "-m", "snakemake"]}
+    shutil.copytree(quick / RESULTS / "batches", home / RESULTS / "batches")  # as from a cluster
+    batches = modified(home)
+
+    assert "simulate_" not in snakemake(home, *QUICK, **bare)
+    assert modified(home) == batches
+    assert contents(home / RESULTS, "data/*") == contents(quick / RESULTS, "data/*")
+    assert "Nothing to be done" in snakemake(home.rename(tmp_path / "moved"), *QUICK, **bare)
+
+
+def test_the_output_can_be_followed(quick):
+    lines = (quick / "output.txt").read_text().replace(str(quick), "").splitlines()
+    assert len(lines) <= 150
+    assert max(len(line.replace(str(ROOT), "")) for line in lines) <= 200
+    shares = [int(line[:3]) for line in lines if re.match(r"[ \d]{3}%", line)]
+    assert shares == sorted(shares)
+    assert shares[-1] == 100
+    assert any(re.search(r"about \d+:\d\d left", line) for line in lines)
+    assert any(re.match("C1 +reproduced", line) for line in lines[-45:])
+    assert "Open results/quick/paper/replication.pdf" in lines[-10:]
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
@@ -132,7 +163,7 @@ def test_redraw_needs_no_simulation(tmp_path):
 
 
 def test_killed_at_several_moments_and_resumed(quick, tmp_path):
-    arguments = ["tables", "--rerun-incomplete", *QUICK]
+    arguments = ["tables", "--rerun-incomplete", "--printshellcmds", *QUICK]
     results, log, kept = tmp_path / RESULTS, tmp_path / "output.txt", {}
     moments = [
         lambda text: "N = " in text,  # as the first jobs start

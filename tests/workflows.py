@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from mtpt.article import settings
+from mtpt._workflow.request import Request
 
 ROOT = Path(__file__).parents[1]
 ARCHIVE = ROOT / "data" / "archive"
@@ -12,8 +12,14 @@ SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snake
 QUICK = ["--config", "preset=quick"]
 
 
+def checked(*layers):
+    request = Request(layers)
+    request.check()
+    return request.study
+
+
 def study(**keys):
-    return settings.load(ROOT / "config", keys).study
+    return checked(keys)
 
 
 def snakemake(folder, *arguments, succeeds=True, command=SNAKEMAKE, env=None):
@@ -21,7 +27,7 @@ def snakemake(folder, *arguments, succeeds=True, command=SNAKEMAKE, env=None):
         [*command, "--cores", "2", *map(str, arguments)],
         cwd=folder,
         env=env,
-        text=True,
+        encoding="utf-8",
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
     )

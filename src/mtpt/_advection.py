@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from ._fields import Velocity, as_velocity, velocity_at
-from ._process import State, Step
+from ._process import BuiltIn, Runner, State, Stateless, Step
 from ._types import Array
+from ._walls import walls_of
 
 
 @dataclass(frozen=True, eq=False)
-class Advection:
+class Advection(BuiltIn):
     """Move particles along dx/dt = v(x, t), by the fourth-order Runge-Kutta method.
 
     `velocity` is a constant, or a function of (positions, time) that returns the shape
@@ -21,12 +22,14 @@ class Advection:
     def __post_init__(self) -> None:
         object.__setattr__(self, "velocity", as_velocity(self.velocity))
 
-    def apply(self, state: State, step: Step) -> State:
-        """Return the state after `step`."""
+    def _start(self, step: Step) -> Runner:
+        return Stateless(self._advance)
+
+    def _advance(self, state: State, step: Step) -> State:
         x, dt = state.positions, step.dt
 
         def slope(positions: Array, delay: float) -> Array:
-            inside = step.domain._nearest_inside(positions) if delay else positions
+            inside = walls_of(step.domain, x).nearest_inside(positions) if delay else positions
             return velocity_at(self.velocity, inside, step.time + delay).reshape(x.shape)
 
         mean = k1 = slope(x, 0.0)

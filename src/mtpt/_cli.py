@@ -1,31 +1,73 @@
 """The `mtpt` command."""
 
+import argparse
+import json
 import os
 import sys
 from importlib.util import find_spec
 from pathlib import Path
 
 _USAGE = """usage: mtpt reproduce [snakemake arguments]
+       mtpt tabulate FOLDER [--set NUMBER]
 
-Run the replication workflow in the current folder, for example:
-  mtpt reproduce --cores all --config preset=quick"""
+reproduce  Run the workflow in the current folder, for example:
+           mtpt reproduce --config preset=quick
+tabulate   Print the table of a study's stored batches as CSV, without simulating."""
 
 
 def main() -> None:
-    """Hand over to Snakemake, with the workflow that came with this installation."""
+    """Run a subcommand."""
     command, *arguments = sys.argv[1:] or [""]
     if command in ("-h", "--help"):
         print(_USAGE)
-        return
-    if command != "reproduce":
+    elif command == "reproduce":
+        _require(command, "snakemake", "pandas", "matplotlib", "typst")
+        _reproduce(arguments)
+    elif command == "tabulate":
+        _require(command, "pandas")
+        _tabulate(arguments)
+    else:
         sys.exit(_USAGE)
-    needed = "snakemake", "pandas", "matplotlib", "typst"
-    if missing := [name for name in needed if find_spec(name) is None]:
+
+
+def _require(command: str, *packages: str) -> None:
+    if missing := [name for name in packages if find_spec(name) is None]:
         sys.exit(
-            f"mtpt reproduce needs {', '.join(missing)}. Install mtpt again with its workflow"
+            f"mtpt {command} needs {', '.join(missing)}. Install mtpt again with its workflow"
             " extra: in its checkout, pip install '.[workflow]'."
         )
-    package = Path(__file__).parent
-    project = package / "_project" if (package / "_project").is_dir() else package.parents[1]
-    snakemake = [sys.executable, "-m", "snakemake", "--cores", "all"]
-    os.execv(sys.executable, [*snakemake, "--snakefile", str(project / "Snakefile"), *arguments])
+
+
+def _reproduce(arguments: list[str]) -> None:
+    """Hand over to Snakemake, with the workflow that came with this installation."""
+    from snakemake import cli
+
+    from ._workflow.request import PROJECT
+
+    # Snakemake opens only UTF-8, so the Snakefile is left to read the settings itself.
+    parser = argparse.ArgumentParser("mtpt reproduce", add_help=False, allow_abbrev=False)
+    parser.add_argument("--configfile", "--configfiles", nargs="+", action="extend", default=[])
+    own, rest = parser.parse_known_args(arguments)
+    os.environ["MTPT_CONFIGFILES"] = json.dumps([str(Path(f).absolute()) for f in own.configfile])
+    sys.argv = ["snakemake", "--cores", "all", "--snakefile", str(PROJECT / "Snakefile"), *rest]
+    cli.main()
+
+
+def _tabulate(arguments: list[str]) -> None:
+    from ._workflow import version_1
+    from .study import files, stored
+    from .study.errors import Refusal
+
+    parser = argparse.ArgumentParser("mtpt tabulate", description="Print stored batches as CSV.")
+    parser.add_argument("folder", type=Path, help="a study's folder, such as results/quick")
+    parser.add_argument("--set", type=int, metavar="NUMBER", help="which, if it holds several")
+    options = parser.parse_args(arguments)
+    try:
+        sets = stored.find_sets(options.folder, version_1.describe)
+        number = 1 if options.set is None and len(sets) == 1 else options.set
+        if number not in range(1, len(sets) + 1):
+            listed = [f"  --set {k}: {line}" for k, line in enumerate(stored.describe(sets), 1)]
+            sys.exit("\n".join([f"Choose a set of {options.folder}; the newest is last.", *listed]))
+        sys.stdout.buffer.write(files.as_csv(stored.tabulate(sets[number - 1])).encode())
+    except Refusal as refusal:
+        sys.exit(f"Error: {refusal}")

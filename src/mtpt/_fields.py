@@ -47,7 +47,7 @@ def dispersion_at(dispersion: Any, positions: Array, time: float) -> Any:
     shapes: list[tuple[int, ...]] = [(size,), (dimension, dimension)]
     values = dispersion
     if callable(dispersion):
-        when = (time,) if isinstance(dispersion, FlowDispersion) else ()
+        when = () if is_steady(dispersion) else (time,)
         values = as_floats("dispersion(positions)", dispersion(read_only(positions), *when))
         if values.shape in ((), (size, 1)):
             values = np.full(size, values.ravel())
@@ -60,6 +60,11 @@ def dispersion_at(dispersion: Any, positions: Array, time: float) -> Any:
     if callable(dispersion):
         _check_dispersion(values)
     return values
+
+
+def is_steady(dispersion: Any) -> bool:
+    """Whether it is the same at all times."""
+    return not isinstance(dispersion, FlowDispersion)
 
 
 def as_velocity(value: Any) -> Any:

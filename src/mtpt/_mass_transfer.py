@@ -1,25 +1,25 @@
 """Mixing by mass transfer between particles."""
 
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _kernels
-from ._box import Box, as_domain
-from ._checks import as_positions, as_positive, check_choice, for_kernels
-from ._fields import Dispersion, FlowDispersion, as_dispersion
-from ._operator import NORMALIZATIONS, Operator
-from ._process import State, Step
+from ._box import Box
+from ._checks import as_positions, as_positive, check_choice
+from ._fields import Dispersion, as_dispersion
+from ._process import BuiltIn, Runner, Step
+from ._transfer.options import NORMALIZATIONS, Options
+from ._transfer.runner import TransferRunner
+from ._walls import as_domain, walls_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True, eq=False)
-class MassTransfer:
+class MassTransfer(BuiltIn):
     """Exchange mass by Eq. 8: C_i ← C_i + Σ_j β_ij 𝒲_ij (C_j - C_i).
 
     `mtpt.equations.transfer_step` is the literal form of this process.
@@ -84,30 +84,17 @@ class MassTransfer:
         if self.form == "gradient" and self.normalization == "sinkhorn":
             raise ValueError("normalization='sinkhorn' balances W, so it needs form='kernel'.")
 
-    def apply(self, state: State, step: Step) -> State:
-        """Return the state after `step`."""
-        after = self._operator(state, step).step(for_kernels(state.concentrations))
-        return State(state.positions, after.reshape(state.concentrations.shape))
-
     def matrix(self, positions: ArrayLike, dt: float, domain: Box | None = None) -> "csr_array":
         """The matrix of one step: A of Eq. 15, or 𝒢 of Eq. 17 for form="green"."""
+        from ._transfer.matrix import step_matrix  # SciPy's sparse matrices are slow to import.
+
         points = as_positions(positions)
-        step = Step(
-            0.0, as_positive("dt", dt), 1, as_domain(domain, points), np.random.default_rng()
-        )
-        return Operator(self, points, step, as_cloud=True).matrix()
+        walls = walls_of(as_domain(domain, points), points)
+        return step_matrix(self.dispersion, self._options, points, as_positive("dt", dt), walls)
 
-    def _leap(self, state: State, step: Step, steps: int, tick: Callable[[float], Any]) -> State:
-        """As `steps` calls of `apply`."""
-        after = self._operator(state, step).leap(for_kernels(state.concentrations), steps, tick)
-        return State(state.positions, after.reshape(state.concentrations.shape))
+    @property
+    def _options(self) -> Options:
+        return Options(*(getattr(self, name) for name in Options._fields))
 
-    def _operator(self, state: State, step: Step) -> Operator:
-        """The operator for these positions, kept for as long as they do not move."""
-        kept = step._memory.pop(self, None)
-        unsteady = isinstance(self.dispersion, FlowDispersion)
-        if kept is None or kept.positions is not state.positions or unsteady:
-            del kept  # Free its memory first.
-            kept = Operator(self, state.positions, step)
-        step._memory[self] = kept
-        return kept
+    def _start(self, step: Step) -> Runner:
+        return TransferRunner(self.dispersion, self._options, step)

@@ -1,5 +1,7 @@
 """What a process is given, and what it returns."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -17,6 +19,20 @@ class State:
     concentrations: Array
 
 
+@dataclass
+class Run:
+    """What all steps of a run share."""
+
+    first_save: int = 1  # the first step whose result is kept
+    warned: set[str] = field(default_factory=set)
+
+    def first_time(self, topic: str) -> bool:
+        """True once in a run, so that a warning is not repeated in every step."""
+        new = topic not in self.warned
+        self.warned.add(topic)
+        return new
+
+
 @dataclass(frozen=True, eq=False)
 class Step:
     """One time step, from `time` to `time + dt`, in a run of `steps` steps."""
@@ -26,13 +42,7 @@ class Step:
     steps: int
     domain: Box
     rng: np.random.Generator
-    # Lasts for the run, so that processes themselves can stay immutable.
-    _memory: dict[Any, Any] = field(default_factory=dict, repr=False)
-
-    def _first_time(self, *key: Any) -> bool:
-        new = key not in self._memory
-        self._memory[key] = True
-        return new
+    _run: Run = field(default_factory=Run, repr=False)
 
 
 class Process(Protocol):
@@ -40,3 +50,38 @@ class Process(Protocol):
 
     def apply(self, state: State, step: Step) -> State:
         """Return the state after `step`, and leave the given arrays as they are."""
+
+
+class Runner(ABC):
+    """A process during one run. What it keeps between steps are its attributes."""
+
+    @abstractmethod
+    def apply(self, state: State, step: Step) -> State:
+        """Return the state after `step`."""
+
+    def leap(
+        self, state: State, step: Step, steps: int, tick: Callable[[float], Any]
+    ) -> State | None:
+        """The state after `steps` steps of this process alone, if there is a shortcut."""
+        return None
+
+
+class Stateless(Runner):
+    """The runner of a process that keeps nothing."""
+
+    def __init__(self, advance: Callable[[State, Step], State]) -> None:
+        self._advance = advance
+
+    def apply(self, state: State, step: Step) -> State:
+        return self._advance(state, step)
+
+
+class BuiltIn(ABC):
+    """A process of the library. It is immutable, and starts a `Runner` for each run."""
+
+    @abstractmethod
+    def _start(self, step: Step) -> Runner: ...
+
+    def apply(self, state: State, step: Step) -> State:
+        """Return the state after `step`."""
+        return self._start(step).apply(state, step)

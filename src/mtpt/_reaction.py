@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from ._checks import as_floats
-from ._process import State, Step
+from ._process import BuiltIn, Runner, State, Stateless, Step
 from ._types import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Reaction:
+class Reaction(BuiltIn):
     """Replace the concentrations by `function(concentrations, dt)`.
 
     The function gets a copy of all particles' concentrations, (N,) or (N, species),
@@ -24,7 +24,9 @@ class Reaction:
         if not callable(self.function):
             raise ValueError("function must be callable as function(concentrations, dt).")
 
-    def apply(self, state: State, step: Step) -> State:
-        """Return the state after `step`."""
+    def _start(self, step: Step) -> Runner:
+        return Stateless(self._advance)
+
+    def _advance(self, state: State, step: Step) -> State:
         reacted = self.function(state.concentrations.copy(), step.dt)
         return State(state.positions, as_floats("The result of Reaction's function", reacted))

@@ -1,25 +1,21 @@
 """The time loop."""
 
 import sys
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._advection import Advection
-from ._box import Box, as_domain
+from ._box import Box
 from ._checks import as_floats, as_positions, as_positive, read_only
-from ._fields import FlowDispersion
-from ._mass_transfer import MassTransfer
-from ._process import Process, State, Step
-from ._random_walk import RandomWalk
-from ._reaction import Reaction
+from ._process import BuiltIn, Process, Run, Runner, State, Stateless, Step
 from ._solution import Solution
-
-_BUILT_IN = (Advection, MassTransfer, RandomWalk, Reaction)
+from ._walls import as_domain, walls_of
 
 
 def simulate(
@@ -70,18 +66,21 @@ def simulate(
     except (TypeError, ValueError):
         raise ValueError(f"seed must be a non-negative integer or None; got {seed!r}.") from None
 
-    memory: dict[Any, Any] = {"first save": min(stops[1:], default=1)}
-    saved, fixed = [state], _lone_transfer(chain)
+    run = Run(first_save=min(stops[1:], default=1))
+
+    def step_number(index: int) -> Step:
+        return Step(index * dt, dt, steps, domain, rng, run)
+
+    saved, runners = [state], [_start(process, step_number(0)) for process in chain]
     with _progress_bar(steps, progress) as tick:
         for start, stop in pairwise(stops):
-            if fixed:
-                step = Step(start * dt, dt, steps, domain, rng, memory)
-                state = _checked(fixed, state, fixed._leap(state, step, stop - start, tick), step)
+            step = step_number(start)
+            if len(chain) == 1 and (after := runners[0].leap(state, step, stop - start, tick)):
+                state = _checked(chain[0], state, after, step)
             else:
-                for index in range(start, stop):
-                    step = Step(index * dt, dt, steps, domain, rng, memory)
-                    for process in chain:
-                        state = _checked(process, state, _apply(process, state, step), step)
+                for step in map(step_number, range(start, stop)):
+                    for process, runner in zip(chain, runners, strict=True):
+                        state = _checked(process, state, runner.apply(state, step), step)
                     tick(1)
             saved.append(state)
     return Solution(np.array([duration * k / max(steps, 1) for k in stops]), tuple(saved))
@@ -119,17 +118,15 @@ def _as_processes(processes: Any) -> list[Process]:
     return chain
 
 
-def _lone_transfer(chain: list[Process]) -> MassTransfer | None:
-    """The only process, if its steps are all the same linear map."""
-    if len(chain) == 1 and type(only := chain[0]) is MassTransfer:
-        return None if isinstance(only.dispersion, FlowDispersion) else only
-    return None
+def _start(process: Process, step: Step) -> Runner:
+    # A subclass with an `apply` of its own is a user's process like any other.
+    if isinstance(process, BuiltIn) and type(process).apply is BuiltIn.apply:
+        return process._start(step)
+    return Stateless(partial(_apply_guarded, process))
 
 
-def _apply(process: Process, state: State, step: Step) -> State:
-    if type(process) in _BUILT_IN:
-        return process.apply(state, step)
-    # A user's process can neither change a saved state nor keep a hold on the next.
+def _apply_guarded(process: Process, state: State, step: Step) -> State:
+    """A user's process can neither change a saved state nor keep a hold on the next."""
     name, view = type(process).__name__, read_only(state.positions)
     after = process.apply(State(view, read_only(state.concentrations)), step)
     if not isinstance(after, State):
@@ -158,7 +155,7 @@ def _checked(process: Process, before: State, after: State, step: Step) -> State
                 " reduce dt or beta."
             )
     if after.positions is not before.positions:
-        step.domain._confine(after.positions)
+        walls_of(step.domain, after.positions).confine(after.positions)
     return after
 
 
@@ -171,7 +168,10 @@ def _progress_bar(steps: int, wanted: bool | None) -> Iterator[Any]:
         return
     from tqdm import tqdm
 
+    class Bar(tqdm):
+        _lock = threading.RLock()  # tqdm's own lock would fix multiprocessing's start method.
+
     # The margin keeps sums of fractional steps from overshooting by round-off.
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-    with tqdm(total=steps * (1 + 1e-9), delay=2, bar_format=layout) as bar:
+    with Bar(total=steps * (1 + 1e-9), delay=2, bar_format=layout) as bar:
         yield bar.update

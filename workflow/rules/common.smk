@@ -1,37 +1,46 @@
-# Settings, and the names of files. Every study writes under results/<study>/.
+# Settings, the names of files, and what all jobs share. Each study writes under results/<study>/.
 
+import hashlib
+import json
+import os
 import re
 import sys
-from dataclasses import asdict
 from pathlib import Path
 
-from mtpt.article import experiments, plan, settings, sources, values
-from mtpt.article.errors import Refusal
+SOURCES = Path(workflow.basedir, "src")
+if SOURCES.is_dir():  # A checkout runs its own code, installed or not.
+    sys.path.insert(0, str(SOURCES))
+    inherited = filter(None, [os.environ.get("PYTHONPATH")])
+    os.environ["PYTHONPATH"] = os.pathsep.join([str(SOURCES), *inherited])
 
-PROJECT = Path(workflow.basedir)
-ENVIRONMENT = str(PROJECT / "environment.yml")
-ARCHIVE = PROJECT / "data" / "archive"
+from mtpt._workflow import progress, tasks
+from mtpt._workflow.request import ARCHIVE, FOLLOW_UP_FILES, PROJECT, Request
+from mtpt._workflow.request import figure_files, table_files, within
+from mtpt.follow_up import QUESTIONS
+from mtpt.study import layers, plan
+from mtpt.study.errors import Refusal
+from mtpt.study.fingerprint import fingerprint
 
 try:
-    # Not `config`: in merging, Snakemake lets a nested value wipe out a plain one.
-    FILES = map(values.read_file, workflow.config_settings.configfiles)
-    RUN = settings.load(PROJECT / "config", *FILES, workflow.config_settings.config)
+    # Not `config`, where Snakemake has read 1.10 as 1.1, and nested values wipe out plain ones.
+    GIVEN = workflow.config_settings
+    FILES = [*GIVEN.configfiles, *json.loads(os.environ.get("MTPT_CONFIGFILES", "[]"))]
+    REQUEST = Request(
+        [*map(layers.read_file, FILES), *map(layers.read_argument, GIVEN.config_args)]
+    )
+    REQUEST.check()
 except Refusal as refusal:
     sys.exit(f"Error in the configuration: {refusal}")
 
-STUDY, ARCHIVED = RUN.study, RUN.studies["archive"]
-IS_ARTICLE = STUDY == RUN.article
-REVIEWED = STUDY.samples(RUN.article)
-SIMULATED = "|".join(re.escape(name) for name in RUN.studies if name != "archive")
+os.environ["MTPT_SETTINGS"] = json.dumps(REQUEST.layers)
+# Each job has one core.
+os.environ["NUMBA_NUM_THREADS"] = "1"
+config["mtpt"] = {"name": REQUEST.study.name, "quick": REQUEST.quick, "reviewed": REQUEST.reviewed}
 
-FOLLOW_UP_TABLES = ["kernels", "mixing", "dimensions", "anisotropy", "advice"]
-FOLLOW_UP_FILES = [
-    *expand("data/follow_up/{name}.csv", name=FOLLOW_UP_TABLES),
-    *expand("figures/follow_up/{name}.{kind}", name=FOLLOW_UP_TABLES, kind=["pdf", "png"]),
-    "paper/follow_up.pdf",
-]
-REVIEW_FILES = ["data/claims.csv", "data/sensitivity.csv", "paper/replication.pdf"]
-COPY = "(cp {input:q} {output:q}.part && mv -f {output:q}.part {output:q}) 2> {log:q}"
+STUDY, LOGS = REQUEST.study, []
+ENVIRONMENT = str(PROJECT / "environment.yml")
+SIMULATED = re.escape(STUDY.name) + "(/follow_up/[^/]+)?"
+TABLES = {re.escape(experiment.table) for experiment in REQUEST.catalogue.values()}
 
 
 wildcard_constraints:
@@ -39,95 +48,88 @@ wildcard_constraints:
 
 
 def study_of(wildcards):
-    return RUN.studies[wildcards.study]
+    return REQUEST.named(wildcards.get("study", "archive"))
 
 
-def study_settings(wildcards):
-    return asdict(study_of(wildcards))
+def command(name):
+    """A task's command line. Snakemake does not track a function that takes `output`."""
+    return lambda wildcards, output: [
+        *(sys.executable, "-P", "-m", "mtpt._workflow", name),
+        *map("=".join, wildcards.items()),
+        *("--", *output),
+    ]
 
 
-def problem_of(wildcards, experiment):
-    return study_of(wildcards).problem(experiment, int(wildcards.n_particles))
+def task(name, modules=lambda wildcards: (), reads=(), studies=lambda wildcards: ()):
+    """Parameters that run a task, and run it again once its settings, code or `reads` change."""
+
+    def identity(wildcards):
+        code = fingerprint(
+            (
+                f"mtpt._workflow.tasks.{name}",
+                "mtpt.study.study.Study",
+                "mtpt.study.problem.Problem",
+                *modules(wildcards),
+            )
+        )
+        settings = [study.settings for study in (study_of(wildcards), *studies(wildcards))]
+        content = repr([code.digest, settings, [path.read_bytes() for path in reads]])
+        return hashlib.sha256(content.encode()).hexdigest()[:12]
+
+    return {"command": command(name), "identity": identity}
 
 
-def batches_of(wildcards, table):
-    return plan.batches_of(study_of(wildcards), table, RUN.batch_size)
+def needs(seconds, megabytes=600):
+    """Resources, from a job's usual time. A cluster is asked for more with each retry."""
+    usual = seconds if callable(seconds) else lambda wildcards: seconds
+    return {
+        "seconds": lambda wildcards: max(round(usual(wildcards)), 1),
+        "mem_mb": lambda wildcards, attempt: megabytes * attempt,
+        "runtime": lambda wildcards, attempt: (5 + round(5 * usual(wildcards) / 60)) * attempt,
+    }
 
 
-def table_files(study):
-    derived = ["optimal_bandwidth", "profiles"] if study.figures else []
-    return expand("data/{table}.csv", table=study.tables + derived)
+def batches_of(study, table=None):
+    return plan.batches_of(study, table, REQUEST.batch_size)
 
 
-def figure_files(study):
-    return expand("figures/figure{n}.{kind}", n=study.figures, kind=["pdf", "png"])
+def batch_seconds(name):
+    def seconds(wildcards):
+        problem = study_of(wildcards).problem(name, int(wildcards.n_particles))
+        count = int(wildcards.stop) - int(wildcards.start)
+        return 1 + count * REQUEST.catalogue[name].seconds(problem)
+
+    return seconds
 
 
-def within(study, files):
-    return [f"{study.folder}/{file}" for file in files]
-
-
-def published(files):
+def published(names):
     """The results, and for the article's own settings their committed copies too.
 
     Asking for the uncommitted originals is what makes a fresh clone recompute.
     """
-    return within(STUDY, files) + (files if IS_ARTICLE else [])
-
-
-def products():
-    return table_files(STUDY) + figure_files(STUDY) + (REVIEW_FILES if REVIEWED else [])
-
-
-def leftovers(wildcards):
-    """What other settings under this study's name may have made, and these do not."""
-    tables = {f"data/{experiments.table_of(name)}.csv" for name in experiments.MODULES}
-    possible = {*tables, *table_files(ARCHIVED), *figure_files(ARCHIVED), *REVIEW_FILES}
-    return within(STUDY, sorted(possible - set(products())) + ["comparison.txt"] * (not REVIEWED))
+    return within(STUDY, names) + (names if REQUEST.is_article else [])
 
 
 def all_batches(wildcards):
-    return plan.batches_of(STUDY, None, RUN.batch_size)
+    return batches_of(STUDY)
 
 
 def all_results(wildcards):
-    checks = ["run.json", "comparison.txt"] if REVIEWED else ["run.json"]
-    return published(products()) + within(STUDY, checks)
+    checks = ["run.json", "comparison.txt"] if REQUEST.reviewed else ["run.json"]
+    return published(REQUEST.products()) + within(STUDY, checks)
 
 
 def follow_up_results(wildcards):
-    if ignored := RUN.own_keys - {"name", "preset", "seed", "batch_size"}:
+    if ignored := REQUEST.own_keys - {"name", "preset", "seed", "batch_size"}:
         logger.warning(f"follow_up has its own settings, and ignores {', '.join(sorted(ignored))}.")
-    return published(FOLLOW_UP_FILES)
+    batches = [path for study in REQUEST.follow_up.values() for path in batches_of(study)]
+    return batches + published(FOLLOW_UP_FILES)
 
 
-def follow_up_studies(question):
-    return [study for name, study in RUN.follow_up.items() if name.startswith(question)]
-
-
-def follow_up_inputs(question):
-    studies = follow_up_studies(question)
-    return [
-        file
-        for study in studies
-        for file in within(study, table_files(study))
-        if "profiles" not in file
-    ]
-
-
-def memory(megabytes):
-    """Memory to reserve: a measured peak with a margin, and more with each retry."""
-    return lambda wildcards, attempt: megabytes * attempt
-
-
-def minutes(usual):
-    return lambda wildcards, attempt: usual * attempt
-
-
-def batch_minutes(wildcards, experiment, attempt):
-    count = int(wildcards.stop) - int(wildcards.start)
-    seconds = count * experiments.load(experiment).seconds(problem_of(wildcards, experiment))
-    return (3 + round(5 * seconds / 60)) * attempt
+def follow_up_inputs(wildcards):
+    studies = REQUEST.studies_for(wildcards.question)
+    tables = [file for study in studies for file in within(study, table_files(study))]
+    return [file for file in tables if "profiles" not in file]
 
 
 def figure_table(wildcards):

@@ -1,11 +1,10 @@
 rule plot:
     """One of the article's figures."""
     input:
-        table=figure_table,
-        code=sources.article("figures/*.py"),
+        figure_table,
     output:
-        pdf="results/{study}/figures/figure{number}.pdf",
-        png=report(
+        "results/{study}/figures/figure{number}.pdf",
+        report(
             "results/{study}/figures/figure{number}.png",
             caption="../report/figure.rst",
             category="Figures",
@@ -19,20 +18,45 @@ rule plot:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(600),
-        runtime=minutes(5),
+        **needs(3),
     params:
-        study=study_settings,
+        **task("plot"),
     message:
-        "drawing {output.pdf}"
-    script:
-        "../scripts/plot.py"
+        "drawing Figure {wildcards.number}"
+    shell:
+        "{params.command:q} {log:q}"
+
+
+rule plot_table:
+    """A plot of any other experiment's table."""
+    input:
+        "results/{study}/data/{table}.csv",
+    output:
+        "results/{study}/figures/{table}.pdf",
+        report(
+            "results/{study}/figures/{table}.png",
+            caption="../report/table.rst",
+            category="Figures",
+            labels={"Figure": "{table}"},
+        ),
+    log:
+        "results/{study}/logs/plot_{table}.log",
+    wildcard_constraints:
+        table="|".join(sorted(TABLES)),
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(2),
+    params:
+        **task("plot_table"),
+    message:
+        "drawing {wildcards.table}"
+    shell:
+        "{params.command:q} {log:q}"
 
 
 rule unarchive:
     """An archived table, where the plotting rule finds it."""
-    input:
-        str(ARCHIVE / "{table}.csv"),
     output:
         "results/archive/data/{table}.csv",
     log:
@@ -40,5 +64,9 @@ rule unarchive:
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        **needs(1),
+    params:
+        **task("unarchive", reads=sorted(ARCHIVE.glob("*.csv"))),
     shell:
-        COPY
+        "{params.command:q} {log:q}"

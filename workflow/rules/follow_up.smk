@@ -1,12 +1,11 @@
 rule answer:
     """The table and figure that answer one open question."""
     input:
-        tables=lambda wildcards: follow_up_inputs(wildcards.question),
-        code=sources.article("follow_up/*.py", "figures/style.py") + [sources.ADVICE],
+        follow_up_inputs,
     output:
-        table="results/{study}/data/follow_up/{question}.csv",
-        pdf="results/{study}/figures/follow_up/{question}.pdf",
-        png=report(
+        "results/{study}/data/follow_up/{question}.csv",
+        "results/{study}/figures/follow_up/{question}.pdf",
+        report(
             "results/{study}/figures/follow_up/{question}.png",
             caption="../report/follow_up.rst",
             category="Follow-up",
@@ -15,26 +14,27 @@ rule answer:
     log:
         "results/{study}/logs/follow_up/{question}.log",
     wildcard_constraints:
-        question="|".join(FOLLOW_UP_TABLES),
+        question="|".join(QUESTIONS),
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(600),
-        runtime=minutes(10),
+        **needs(10),
     params:
-        studies=lambda wildcards: [asdict(s) for s in follow_up_studies(wildcards.question)],
+        **task(
+            "answer",
+            modules=lambda wildcards: [f"mtpt.follow_up.{wildcards.question}"],
+            studies=lambda wildcards: REQUEST.studies_for(wildcards.question),
+        ),
     message:
         "answering: {wildcards.question}"
-    script:
-        "../scripts/answer.py"
+    shell:
+        "{params.command:q} {log:q}"
 
 
 rule follow_up_paper:
     """The short paper on the open questions."""
     input:
-        results=within(STUDY, FOLLOW_UP_FILES[:-1]),
-        source=expand(str(PROJECT / "paper/source/{name}.typ"), name=["follow_up", "template"]),
-        code=sources.article("follow_up/*.py", "typeset.py"),
+        within(STUDY, FOLLOW_UP_FILES[:-1]),
     output:
         report(
             "results/{study}/paper/follow_up.pdf", caption="../report/paper.rst", category="Papers"
@@ -44,11 +44,14 @@ rule follow_up_paper:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(600),
-        runtime=minutes(5),
+        **needs(2),
     params:
-        quick=RUN.quick,
+        **task(
+            "follow_up_paper",
+            modules=lambda wildcards: [f"mtpt.follow_up.{name}.numbers" for name in QUESTIONS],
+            reads=tasks.paper_source("follow_up"),
+        ),
     message:
         "typesetting {output}"
-    script:
-        "../scripts/follow_up_paper.py"
+    shell:
+        "{params.command:q} {log:q}"

@@ -1,32 +1,27 @@
 rule equivalence:
-    """C1 to C5, which need no simulation."""
-    input:
-        code=sources.article("claims/*.py") + sources.library(),
+    """The claims that need no ensemble."""
     output:
         "results/{study}/equivalence.csv",
     log:
         "results/{study}/logs/equivalence.log",
-    priority: 1
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(1000),
-        runtime=minutes(10),
+        **needs(10 if REQUEST.quick else 60, megabytes=1000),
     params:
-        study=study_settings,
+        **task("equivalence"),
     message:
         "testing the claims about the equations"
-    script:
-        "../scripts/equivalence.py"
+    shell:
+        "{params.command:q} {log:q}"
 
 
 rule claims:
     """A verdict on each of the article's claims."""
     input:
-        rmse="results/{study}/data/rmse.csv",
-        optimum="results/{study}/data/optimal_bandwidth.csv",
-        equivalence="results/{study}/equivalence.csv",
-        code=sources.article("claims/*.py", "optimum.py"),
+        "results/{study}/data/rmse.csv",
+        "results/{study}/data/optimal_bandwidth.csv",
+        "results/{study}/equivalence.csv",
     output:
         report("results/{study}/data/claims.csv", caption="../report/claims.rst", category="Claims"),
     log:
@@ -34,20 +29,17 @@ rule claims:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(600),
-        runtime=minutes(5),
+        **needs(2),
     params:
-        study=study_settings,
+        **task("claims"),
     message:
         "testing the claims"
-    script:
-        "../scripts/claims.py"
+    shell:
+        "{params.command:q} {log:q}"
 
 
 rule sensitivity:
     """The evidence for the choices that the article leaves open."""
-    input:
-        code=sources.article("sensitivity.py") + sources.simulation(),
     output:
         report(
             "results/{study}/data/sensitivity.csv",
@@ -59,24 +51,19 @@ rule sensitivity:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(600),
-        runtime=minutes(5),
+        **needs(8),
     params:
-        study=study_settings,
+        **task("sensitivity"),
     message:
         "trying the other choices"
-    script:
-        "../scripts/sensitivity.py"
+    shell:
+        "{params.command:q} {log:q}"
 
 
 rule paper:
     """The replication paper."""
     input:
-        results=lambda wildcards: within(
-            STUDY, [file for file in products() if not file.startswith("paper")]
-        ),
-        source=expand(str(PROJECT / "paper/source/{name}.typ"), name=["replication", "template"]),
-        code=sources.article("paper.py", "typeset.py"),
+        within(STUDY, [file for file in REQUEST.products() if not file.startswith("paper")]),
     output:
         report(
             "results/{study}/paper/replication.pdf",
@@ -88,26 +75,20 @@ rule paper:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(600),
-        runtime=minutes(5),
+        **needs(2),
     params:
-        study=study_settings,
-        article=asdict(RUN.article),
+        **task("paper", reads=tasks.paper_source("replication")),
     message:
         "typesetting {output}"
-    script:
-        "../scripts/paper.py"
+    shell:
+        "{params.command:q} {log:q}"
 
 
 rule compare:
     """Compare with the archive. This comes last, so a mismatch withholds nothing."""
     input:
-        results=lambda wildcards: published(products()),
-        archive=expand(
-            str(ARCHIVE / "{name}.csv"),
-            name=["rmse", "optimal_bandwidth", "profiles", "sensitivity", "claims"],
-        ),
-        code=sources.article("compare.py"),
+        published(REQUEST.products()),
+        "results/{study}/run.json",
     output:
         report(
             "results/{study}/comparison.txt", caption="../report/comparison.rst", category="Claims"
@@ -118,12 +99,10 @@ rule compare:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(600),
-        runtime=minutes(5),
+        **needs(1),
     params:
-        study=study_settings,
-        article=asdict(RUN.article),
+        **task("compare", reads=sorted(ARCHIVE.glob("*.csv"))),
     message:
         "comparing with the archive"
-    script:
-        "../scripts/compare.py"
+    shell:
+        "{params.command:q} {log:q}"

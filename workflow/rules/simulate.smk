@@ -1,10 +1,10 @@
-for experiment in experiments.MODULES:
+# A batch's folder is named after its settings and code. So these rules track nothing, and no
+# change can make Snakemake write over a finished batch.
+for experiment in REQUEST.catalogue:
 
     rule:
         name:
-            f"simulate_{experiment.replace('-', '_')}"
-        input:
-            code=sources.simulation(experiment),
+            "simulate_" + re.sub(r"\W", "_", experiment)
         output:
             f"results/{{study}}/batches/{experiment}/n{{n_particles}}-{{digest}}/{{start}}-{{stop}}.npz",
         log:
@@ -17,14 +17,10 @@ for experiment in experiments.MODULES:
         conda:
             ENVIRONMENT
         resources:
-            mem_mb=memory(1000),
-            runtime=lambda wildcards, attempt, name=experiment: batch_minutes(
-                wildcards, name, attempt
-            ),
+            **needs(batch_seconds(experiment), megabytes=1000),
         params:
-            problem=lambda wildcards, name=experiment: asdict(problem_of(wildcards, name)),
-            code=sources.digest(experiment),
+            command=command("simulate"),
         message:
             f"{experiment}, N = {{wildcards.n_particles}}, realizations {{wildcards.start}} to {{wildcards.stop}}"
-        script:
-            "../scripts/simulate.py"
+        shell:
+            "{params.command:q} {log:q}"

@@ -1,32 +1,29 @@
 rule aggregate:
     """Mean and standard error over the realizations (Eq. 18)."""
     input:
-        batches=lambda wildcards: batches_of(wildcards, wildcards.table),
-        code=sources.article("tables.py", "batches.py", "files.py"),
+        lambda wildcards: batches_of(study_of(wildcards), wildcards.table),
     output:
         "results/{study}/data/{table}.csv",
     log:
         "results/{study}/logs/{table}.log",
     wildcard_constraints:
-        table="|".join(sorted(set(map(experiments.table_of, experiments.MODULES)))),
+        table="|".join(sorted(TABLES)),
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(1000),
-        runtime=minutes(5),
+        **needs(1, megabytes=1000),
     params:
-        study=study_settings,
+        **task("aggregate"),
     message:
-        "{wildcards.study}: averaging the batches into {wildcards.table}.csv"
-    script:
-        "../scripts/aggregate.py"
+        "averaging into {output}"
+    shell:
+        "{params.command:q} {log:q}"
 
 
 rule optimal_bandwidth:
     """h* with its interval (Eq. 19)."""
     input:
-        batches=lambda wildcards: batches_of(wildcards, "rmse"),
-        code=sources.article("optimum.py", "tables.py", "batches.py", "files.py"),
+        lambda wildcards: batches_of(study_of(wildcards), "rmse"),
     output:
         report(
             "results/{study}/data/optimal_bandwidth.csv",
@@ -38,21 +35,19 @@ rule optimal_bandwidth:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(1000),
-        runtime=minutes(15),
+        **needs(5, megabytes=1000),
     params:
-        study=study_settings,
+        **task("optimal_bandwidth"),
     message:
-        "{wildcards.study}: finding h*"
-    script:
-        "../scripts/optimal_bandwidth.py"
+        "finding h*"
+    shell:
+        "{params.command:q} {log:q}"
 
 
 rule profiles:
     """One realization of each experiment at its h*, for Figure 1."""
     input:
-        optimum="results/{study}/data/optimal_bandwidth.csv",
-        code=sources.article("profiles.py"),
+        "results/{study}/data/optimal_bandwidth.csv",
     output:
         "results/{study}/data/profiles.csv",
     log:
@@ -60,18 +55,17 @@ rule profiles:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(1000),
-        runtime=minutes(5),
+        **needs(2, megabytes=1000),
     params:
-        study=study_settings,
-    script:
-        "../scripts/profiles.py"
+        **task("profiles"),
+    shell:
+        "{params.command:q} {log:q}"
 
 
 rule record:
     """What was run, with which code, and where."""
     input:
-        lambda wildcards: within(STUDY, table_files(STUDY)),
+        within(STUDY, table_files(STUDY)),
     output:
         "results/{study}/run.json",
     log:
@@ -79,11 +73,8 @@ rule record:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(600),
-        runtime=minutes(5),
+        **needs(1),
     params:
-        study=study_settings,
-        project=str(PROJECT),
-        leftovers=leftovers,
-    script:
-        "../scripts/record.py"
+        **task("record"),
+    shell:
+        "{params.command:q} {log:q}"

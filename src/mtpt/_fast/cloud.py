@@ -121,30 +121,30 @@ class Cloud:
             and (scheme.kernel, scheme.variation) == (weights.GAUSSIAN, weights.UNIFORM)
             and len(owners) < self.size
         )
-        self.density = self._sum_weights(self._plain)  # Eq. 5
+        self.density = self._kernel_sums = self._sum_weights(self._plain)  # Eq. 5
 
     def crowding(self) -> Array:
         """Each density, in units of the particle's own share of it."""
-        density = self.density[: self.particles.size]
+        density = self._kernel_sums[: self.particles.size]
         if self.scheme.variation != weights.VARIABLE_BANDWIDTH:
             return density
         relative = self.particles.dispersion[: len(density)]
         return density * relative ** (self.scheme.dimension / 2)
 
-    def normalize(self, normalization: int, tolerance: float) -> None:
-        """Choose ρ̂_ij of Eq. 10."""
+    def normalize(self, normalization: int, tolerance: float) -> bool:
+        """Choose ρ̂_ij of Eq. 10. False if Sinkhorn's iteration does not converge."""
         self.normalization = normalization
         if normalization != weights.SINKHORN:
-            return
+            return True
         # A residual in a row's sum competes with the particle's own, much smaller, weight.
         allowed = max(0.1 * tolerance / self.crowding().max(), 1e-13)
         self.density = np.sqrt(self.density)
         for _ in range(_SINKHORN_LIMIT):
             sums = self._sum_weights(self._plain)
             if np.abs(sums - 1).max() < allowed:
-                return
+                return True
             self.density *= np.sqrt(sums)
-        raise ValueError("normalization='sinkhorn' did not converge; raise tolerance.")
+        return False
 
     def exchange(self, concentrations: Array) -> Array:
         """Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, for (N, species) concentrations."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._types import Array, Indices
 from .jit import compiled, inlined
-from .simd import LANES, Vector, fill, load, repeat, store, totals
-from .sweep import PAIRS_PER_CALL, Particles, advance, find_ranges, squared_distances
+from .simd import LANES, Vector, fill, load, store, totals
+from .sweep import PAIRS_PER_CALL, Particles, advance, find_ranges, pair
 from .threads import run_in_pieces
-from .weights import SYMMETRIC, Scheme, kernel_weight, normalize, plain
+from .weights import SYMMETRIC, UNNORMALIZED, Scheme, plain
 
 
 @inlined
@@ -28,15 +28,11 @@ def _sum_block(
 ) -> int:
     """Add the pairs of i to i + 7 with later particles to `sums`, which starts at `first`."""
     size, keys, stencil, coordinates, _ = particles
-    own_density, own_value = load(density, i), load(values, i)
+    arrays = coordinates, keys, density, values
 
     def term(j: int) -> Vector:
-        squared = squared_distances(coordinates, scheme.dimension, i, j)
-        weight = kernel_weight(scheme, squared, squared, squared)
-        if exchange:
-            weight = normalize(SYMMETRIC, weight, own_density, repeat(density, j))
-            weight *= repeat(values, j) - own_value
-        return weight
+        weight, flux = pair(scheme, SYMMETRIC if exchange else UNNORMALIZED, arrays, i, j)
+        return flux if exchange else weight
 
     own, done, pairs = fill(0.0), i + LANES, LANES
     for j in range(i, done):

@@ -1,16 +1,33 @@
-"""Numba decorators, with a disk cache that notices edits to other files."""
+"""Numba decorators, with a disk cache that keeps each source version and processor apart."""
 
+import contextlib
 import hashlib
+import platform
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from llvmlite import binding
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SOURCES = b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
+
+def _cache_label() -> str:
+    """All that decides the machine code.
+
+    Numba checks only a function's own source file, and numbers its cache files without a
+    lock. Two kinds of processor that filled one cache could thus swap their code.
+    """
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    host: tuple[str, ...] = platform.machine(), binding.get_host_cpu_name()
+    with contextlib.suppress(RuntimeError):  # LLVM cannot list them on every processor.
+        host += (binding.get_host_cpu_features().flatten(),)
+    chosen = [getattr(numba.config, name) for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
+    return hashlib.sha256(repr((sources, host, chosen, numba.__version__)).encode()).hexdigest()[:8]
+
+
+_LABEL = _cache_label()
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -20,8 +37,7 @@ def compiled(function: Function) -> Function:
     Call it with one set of argument types only: processes that fill an empty cache
     at the same time could otherwise file their code under each other's signature.
     """
-    # The cache is filed by name, and checks only the function's own source file.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{_LABEL}"  # The cache is filed by this name.
     try:
         return numba.njit(function, cache=True, **_OPTIONS)
     except RuntimeError:  # Numba found no folder that it may write to.

@@ -13,9 +13,9 @@ from .._types import Array
 from . import boxes as boxed
 from .boxes import NODES, Boxes
 from .jit import inlined, internal, loop
-from .simd import LANES, aligned, fill, load, repeat, store, total, where_below
-from .sweep import PADDING, advance
-from .weights import SYMMETRIC, gaussian, kernel_weight, normalize, plain
+from .simd import LANES, aligned, fill, load, store, total, where_below
+from .sweep import PADDING, advance, pair
+from .weights import SYMMETRIC, UNNORMALIZED, gaussian, normalize, plain
 
 SPARE = PADDING + 1
 
@@ -31,8 +31,7 @@ class LineScheme(NamedTuple):
     tolerance: float
     steps: int
     first_save: int
-    source_position: float = math.nan  # NaN without a source
-    source_bandwidth: float = math.nan  # in pairs with other particles
+    source_bandwidth: float = math.nan  # in the source's pairs; NaN without a source
     source_own_bandwidth: float = math.nan  # in its own term of Eq. 5
 
 
@@ -80,28 +79,26 @@ def _sweep(
     # Far from the origin, a narrow kernel must not round to an empty range.
     radius = reach * bandwidth + 4e-16 * max(abs(x[0]), abs(x[size - 1]))
     change, row_sums = sums
+    arrays = x[None, :], x, density, x if values is None else values
     start = stop = 0
     for i in range(0, size, LANES):
         start = advance(x, start, x[i] - radius)
         stop = advance(x, stop, x[min(i + LANES, size) - 1] + radius)
-        own, own_density = load(x, i), load(density, i)
         gained, row_sum = fill(0.0), fill(0.0)
         for j in range(start, stop):
-            r = own - repeat(x, j)
-            weight = kernel_weight(scheme, r * r, own, own)
-            if values is not None:
-                weight = normalize(SYMMETRIC, weight, own_density, repeat(density, j))
-                gained += weight * (repeat(values, j) - load(values, i))
-            row_sum += weight
+            weight, flux = pair(scheme, UNNORMALIZED if values is None else SYMMETRIC, arrays, i, j)
+            gained, row_sum = gained + flux, row_sum + weight
         store(change, i, gained)
         store(row_sums, i, row_sum)
 
 
 @loop
-def _link_source(scheme: LineScheme, reach: float, at: Array, points: Array) -> tuple[int, int]:
+def _link_source(
+    scheme: LineScheme, centre: float, reach: float, at: Array, points: Array
+) -> tuple[int, int]:
     """Add the source to the density (Eq. 5) `at` the points, and weigh its pairs (Eq. 10)."""
-    centre, bandwidth = scheme.source_position, scheme.source_bandwidth
-    if math.isnan(centre):
+    bandwidth = scheme.source_bandwidth
+    if math.isnan(bandwidth):
         return 0, 0
     counts, density, links = points[COUNT], points[DENSITY], points[LINK]
     # Whole boxes are in or out, which keeps the interpolated weight smooth.
@@ -123,8 +120,11 @@ def _link_source(scheme: LineScheme, reach: float, at: Array, points: Array) -> 
 
 
 @internal
-def prepare(x: Array, scheme: LineScheme) -> Line:
-    """Choose the path for sorted `x`, with `SPARE` infinities, and sum the densities."""
+def prepare(x: Array, source: float, scheme: LineScheme) -> Line:
+    """Choose the path for sorted `x`, with `SPARE` infinities, and sum the densities.
+
+    `source` is the source's position, if the scheme has one.
+    """
     size, bandwidth = len(x) - SPARE, scheme.bandwidth
     crowd, crowd_sum, length = _survey(x, size, scheme)
     reach = _reach(scheme, crowd)
@@ -135,9 +135,8 @@ def prepare(x: Array, scheme: LineScheme) -> Line:
     width = min((tolerance / 1e-6) ** 0.125, 2.0)
     # A long line has rougher spots somewhere; starting narrower saves a failed attempt.
     width *= min((1e3 / length) ** 0.045, 1.0)
-    precise = scheme.tolerance > 4e-16 * max(abs(x[0]), abs(x[size - 1])) / bandwidth
 
-    while precise and width > 0.05:
+    while width > 0.05:
         span = math.ceil(reach / width)
         box_cost = _BOX_COST + _BOX_PAIR_COST * (span + 1)
         if (length / width + 3) * box_cost + _PARTICLE_COST * size > direct_cost:
@@ -147,7 +146,7 @@ def prepare(x: Array, scheme: LineScheme) -> Line:
         boxed.locate_nodes(boxes, points[MASS])
         boxed.spread(boxes, x, None, points[COUNT])
         boxed.sum_density(boxes, points[COUNT], points[DENSITY])
-        linked = _link_source(scheme, reach, points[MASS], points)
+        linked = _link_source(scheme, source, reach, points[MASS], points)
         # The small flux across a gap adds up until the two sides even out, and so does its error.
         gap = boxed.widest_gap(boxes, x, reach * bandwidth) / bandwidth
         repeats = min(scheme.steps, math.exp(gap**2 / 2))
@@ -163,7 +162,7 @@ def prepare(x: Array, scheme: LineScheme) -> Line:
         points[COUNT, i] = i < size
     for i in range(size, len(x)):
         points[DENSITY, i] = 1.0
-    linked = _link_source(scheme, reach, x, points)
+    linked = _link_source(scheme, source, reach, x, points)
     return Line(x, bandwidth, reach, Boxes(0.0, 0, x.view(np.int64), x, x), points, linked)
 
 

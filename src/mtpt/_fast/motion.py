@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Mask
 from .jit import compiled, inlined
 
 
@@ -27,10 +27,10 @@ def reflect(x: float, lower: float, upper: float) -> float:
 
 
 @compiled
-def confine(positions: Array, walls: Array) -> None:
-    """Reflect or wrap in place; `walls` has a row (lower, upper, periodic) per axis."""
-    for axis in range(len(walls)):
-        lower, upper, periodic = walls[axis, 0], walls[axis, 1], walls[axis, 2]
+def confine(positions: Array, lowers: Array, uppers: Array, periodics: Mask) -> None:
+    """Reflect or wrap in place, given the walls of each axis."""
+    for axis in range(len(lowers)):
+        lower, upper, periodic = lowers[axis], uppers[axis], periodics[axis]
         for i in range(len(positions)):
             x = positions[i, axis]
             if lower <= x <= upper:

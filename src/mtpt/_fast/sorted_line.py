@@ -5,10 +5,8 @@ import numpy as np
 from .._types import Array, Indices
 from .cells import close_gaps, sort_line
 from .jit import compiled, loop
-from .line import SPARE, LineScheme, exchange, prepare
+from .line import SPARE, Line, LineScheme, exchange, prepare
 from .simd import LANES, fill, load, store, total
-
-_FARTHEST = 1e7  # bandwidths from the origin, beyond which boxes would lose digits
 
 
 @loop
@@ -25,16 +23,15 @@ def _return_round_off(values: Array, change: Array) -> None:
 
 
 @compiled
+def _prepare(x: Array, source: float, scheme: LineScheme) -> Line:
+    return prepare(x, source, scheme)
+
+
+@compiled
 def _apply(
-    x: Array,
-    order: Indices,
-    source: int,
-    scheme: LineScheme,
-    concentrations: Array,
-    work: Array,
-    result: Array,
+    line: Line, order: Indices, source: int, concentrations: Array, work: Array, result: Array
 ) -> None:
-    line, values, change, row_sums = prepare(x, scheme), work[0], work[1], work[2]
+    values, change, row_sums = work[0], work[1], work[2]
     values[len(order) :] = 0.0
     for s in range(concentrations.shape[1]):
         for k, i in enumerate(order):
@@ -53,17 +50,18 @@ class SortedLine:
     """The weights 𝒲_ij among (N, 1) positions, of which number `source` is special."""
 
     def __init__(self, positions: Array, scheme: LineScheme, source: int = -1) -> None:
-        if max(positions.max(), -positions.min()) > _FARTHEST * scheme.bandwidth:
+        # Far from the origin, boxes would lose the digits that the tolerance needs.
+        if 1e-13 * max(positions.max(), -positions.min()) > scheme.tolerance * scheme.bandwidth:
             positions = close_gaps(
                 positions, 10 * np.fmax(scheme.bandwidth, scheme.source_bandwidth)
             )
-        self.size, self._scheme, self._source = len(positions), scheme, source
+        self.size, self._source, centre = len(positions), source, positions[source, 0]
         if source >= 0:
-            self._scheme = scheme._replace(source_position=positions[source, 0])
             positions = np.delete(positions, source, axis=0)
         self._order, self._x = sort_line(positions, SPARE)
         if source >= 0:
             self._order += self._order >= source
+        self._line = _prepare(self._x, centre, scheme)
 
     def exchange(self, concentrations: Array) -> Array:
         """Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, for (N, species) concentrations."""
@@ -72,8 +70,9 @@ class SortedLine:
     def row_sums(self) -> Array:
         """Σ_j 𝒲_ij for each particle."""
         ordered, sums = self._apply(np.zeros((self.size, 1)))[1], np.empty(self.size)
-        sums[self._source] = ordered[-1]  # Overwritten next if there is no source.
         sums[self._order] = ordered[: len(self._order)]
+        if self._source >= 0:
+            sums[self._source] = ordered[-1]
         return sums
 
     def crowding(self) -> Array:
@@ -81,10 +80,10 @@ class SortedLine:
         size = len(self._order)
         some = np.arange(0, size, size // 1000 + 1)[:, None]
         offsets = self._x[some + np.arange(-4, 5)] - self._x[some]  # Beyond the ends lies infinity.
-        return np.exp(-0.5 * (offsets / self._scheme.bandwidth) ** 2).sum(axis=1)
+        return np.exp(-0.5 * (offsets / self._line.bandwidth) ** 2).sum(axis=1)
 
     def _apply(self, concentrations: Array) -> tuple[Array, Array]:
         # NumPy asks for huge pages and Numba does not, which tells at large N.
         work, result = np.empty((3, len(self._x))), np.empty_like(concentrations)
-        _apply(self._x, self._order, self._source, self._scheme, concentrations, work, result)
+        _apply(self._line, self._order, self._source, concentrations, work, result)
         return result, work[2]

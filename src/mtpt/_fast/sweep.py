@@ -58,6 +58,21 @@ def squared_distances(coordinates: Array, dimension: int, i: int, j: int) -> Vec
 
 
 @inlined
+def pair(
+    scheme: Scheme, normalization: int, arrays: tuple[Array, ...], i: int, j: int
+) -> tuple[Vector, Vector]:
+    """𝒲_ij and 𝒲_ij (C_j - C_i) of Eq. 8, between particle j and each of i to i + 7.
+
+    `arrays` holds the coordinates, relative dispersions, densities and concentrations.
+    """
+    coordinates, dispersion, density, values = arrays
+    squared = squared_distances(coordinates, scheme.dimension, i, j)
+    weight = kernel_weight(scheme, squared, load(dispersion, i), repeat(dispersion, j))
+    weight = normalize(normalization, weight, load(density, i), repeat(density, j))
+    return weight, weight * (repeat(values, j) - load(values, i))
+
+
+@inlined
 def sum_block(
     particles: Particles,
     scheme: Scheme,
@@ -78,9 +93,8 @@ def sum_block(
     """
     size, keys, stencil, coordinates, dispersion = particles
     species = len(values)
-    own_dispersion, own_density = load(dispersion, i), load(density, i)
     # The first species stays in registers.
-    own_value = load(values, (0, i)) if species else fill(0.0)
+    arrays = coordinates, dispersion, density, values[0] if species else density
     gained, row_sum = fill(0.0), fill(0.0)
     for s in range(1, species):
         store(change, (s, i), fill(0.0))
@@ -92,12 +106,8 @@ def sum_block(
         stop = advance(keys, cursors[row, 1], last_key + stencil[row, 1])
         cursors[row, 0], cursors[row, 1] = start, stop
         for j in range(max(start, done, 0), stop):
-            squared = squared_distances(coordinates, scheme.dimension, i, j)
-            weight = kernel_weight(scheme, squared, own_dispersion, repeat(dispersion, j))
-            weight = normalize(normalization, weight, own_density, repeat(density, j))
-            row_sum += weight
-            if species:
-                gained += weight * (repeat(values, (0, j)) - own_value)
+            weight, flux = pair(scheme, normalization, arrays, i, j)
+            gained, row_sum = gained + flux, row_sum + weight
             for s in range(1, species):
                 flux = weight * (repeat(values, (s, j)) - load(values, (s, i)))
                 store(change, (s, i), load(change, (s, i)) + flux)

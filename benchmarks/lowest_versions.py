@@ -1,0 +1,50 @@
+"""Try two environments that users make: the lowest declared versions, and environment.yml."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import yaml
+
+ROOT = Path(__file__).parents[1]
+UV = [sys.executable, "-m", "uv"]
+LIBRARY_TESTS = ["test_fast_paths.py", "test_interface.py", "test_physics.py"]
+
+
+def call(*command, **options):
+    subprocess.run(command, check=True, **options)
+
+
+def environment(folder, *packages):
+    call(*UV, "venv", "--quiet", "--python", sys.executable, folder)
+    python = folder / ("Scripts" if os.name == "nt" else "bin") / "python"
+    call(*UV, "pip", "install", "--quiet", "--compile-bytecode", "--python", python, *packages)
+    return python
+
+
+def lowest(folder):
+    extras = ["--requirement", ROOT / "pyproject.toml", "--extra", "workflow"]
+    python = environment(folder / "lowest", "--resolution", "lowest-direct", *extras)
+    call(*UV, "pip", "install", "--python", python, ROOT, "pytest", "pytest-xdist", "hypothesis")
+    call(*UV, "pip", "list", "--python", python)
+    example = ["--configfile", ROOT / "config/example.yaml"]
+    for arguments in (example, ["--report", "report.html", *example], ["--config", "preset=quick"]):
+        call(python.with_name("mtpt"), "reproduce", *arguments, cwd=folder)
+    tests = [ROOT / "tests" / name for name in LIBRARY_TESTS]
+    call(python, "-m", "pytest", "--quiet", "-o", "pythonpath=", *tests, cwd=folder)
+
+
+def from_environment_file(folder):
+    packages = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1]["pip"]
+    python, checkout = environment(folder / "plain", *packages), folder / "checkout"
+    shutil.copytree(ROOT, checkout, ignore=shutil.ignore_patterns(".*", "results"))
+    call(python.with_name("snakemake"), "--cores", "all", "--config", "preset=quick", cwd=checkout)
+
+
+with tempfile.TemporaryDirectory(prefix="mtpt trial ") as scratch:
+    lowest(Path(scratch))
+    from_environment_file(Path(scratch))
+print("Both environments work.")

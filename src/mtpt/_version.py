@@ -1,0 +1,3 @@
+"""The release, which batches record also where the package is not installed."""
+
+VERSION = "0.2.0"

@@ -1,0 +1,123 @@
+"""What one call of the workflow was asked for, and the files that answer it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mtpt import follow_up, replication
+from mtpt.study import settings
+from mtpt.study.errors import Refusal
+from mtpt.study.study import Study
+
+_PACKAGE = Path(__file__).parents[1]
+PROJECT = _PACKAGE / "_project" if (_PACKAGE / "_project").is_dir() else _PACKAGE.parents[1]
+ARCHIVE = PROJECT / "data" / "archive"
+
+DERIVED_TABLES = ["optimal_bandwidth", "profiles"]
+REVIEW_FILES = ["data/claims.csv", "data/sensitivity.csv", "paper/replication.pdf"]
+FOLLOW_UP_FILES = [
+    *(f"data/follow_up/{name}.csv" for name in follow_up.QUESTIONS),
+    *(f"figures/follow_up/{n}.{kind}" for n in follow_up.QUESTIONS for kind in ("pdf", "png")),
+    "paper/follow_up.pdf",
+]
+_BUILT_IN = {entry.name: entry for entry in (*replication.EXPERIMENTS, *follow_up.EXPERIMENTS)}
+_RESERVED_NAMES = "article", "archive"
+_RESERVED_TABLES = {
+    "rmse",
+    "claims",
+    "sensitivity",
+    *DERIVED_TABLES,
+    *(f"figure{n}" for n in range(8)),
+}
+
+
+def _defaults(name: str) -> dict[str, Any]:
+    return yaml.safe_load((PROJECT / "config" / f"{name}.yaml").read_text("utf-8"))
+
+
+class Request:
+    """The user's layers of keys, laid over the files in config/."""
+
+    def __init__(self, layers: Sequence[settings.Layer] = ()) -> None:
+        self.layers, self.own_keys = layers, {key for layer in layers for key in layer}
+        self.catalogue = settings.with_own_experiments(_BUILT_IN, layers)
+        if taken := _RESERVED_TABLES & self.catalogue.keys():
+            raise Refusal(f"experiments: the name {min(taken)!r} is taken; rename its file.")
+        self._article_keys = _defaults("article")
+        self.quick = self._merge(*layers)["preset"] == "quick"
+        keys = self._merge(_defaults("quick") if self.quick else {}, *layers)
+        self.batch_size: int | None = keys["batch_size"]
+        self.article = settings.build(self.catalogue, self._merge())
+        self.archived = replace(self.article, name="archive")
+        self.study = settings.build(self.catalogue, keys)
+        if self.study != self.article and keys["name"] == "article" and "name" not in self.own_keys:
+            self.study = replace(self.study, name="custom")
+        self.is_article = self.study == self.article
+        self.reviewed = self.study.samples(self.article)
+
+    def _merge(self, *layers: settings.Layer) -> dict[str, Any]:
+        return settings.merge(self.catalogue, self._article_keys, *layers)
+
+    def check(self) -> None:
+        """Refuse what cannot be run."""
+        settings.check(self.study, self.batch_size)
+        if self.study.name.lower() in _RESERVED_NAMES and not self.is_article:
+            raise Refusal(
+                f"name: {self.study.name!r} is kept for the article's settings; choose another."
+            )
+
+    @cached_property
+    def follow_up(self) -> dict[str, Study]:
+        """The studies of config/follow_up.yaml."""
+        listed, studies = _defaults("follow_up"), {}
+        for name, changes in listed["studies"].items():
+            smaller = listed["quick"].get(name) if self.quick else {}
+            if smaller is not None:
+                keys = self._merge(changes, smaller, {"seed": self.study.seed})
+                keys["name"] = f"{self.study.name}/follow_up/{name}"
+                studies[name] = settings.build(self.catalogue, keys)
+        return studies
+
+    def studies_for(self, question: str) -> list[Study]:
+        """The studies behind a question of the follow-up."""
+        return [study for name, study in self.follow_up.items() if name.startswith(question)]
+
+    def named(self, name: str) -> Study:
+        """The study that writes to results/<name>/."""
+        if "/" in name:
+            return self.follow_up[name.rpartition("/")[2]]
+        return self.archived if name == "archive" else self.study
+
+    def products(self) -> list[str]:
+        """The study's tables, figures and paper."""
+        review = REVIEW_FILES if self.reviewed else []
+        return table_files(self.study) + figure_files(self.study) + review
+
+    def leftovers(self) -> list[str]:
+        """What other settings under this study's name may have made, and these do not."""
+        everything = replace(self.article, experiments=list(self.catalogue))
+        possible = {*table_files(everything), *figure_files(everything), *REVIEW_FILES}
+        unwanted = possible - set(self.products())
+        return within(self.study, sorted(unwanted) + ["comparison.txt"] * (not self.reviewed))
+
+
+def table_files(study: Study) -> list[str]:
+    """A study's tables, relative to its folder."""
+    derived = DERIVED_TABLES if "rmse" in study.tables else []
+    return [f"data/{table}.csv" for table in study.tables + derived]
+
+
+def figure_files(study: Study) -> list[str]:
+    """The article's figures that it can draw, and a plot of each other table."""
+    names = [f"figure{number}" for number in replication.figures_of(study)]
+    names += [table for table in study.tables if table != "rmse"]
+    return [f"figures/{name}.{kind}" for name in names for kind in ("pdf", "png")]
+
+
+def within(study: Study, files: Sequence[str]) -> list[str]:
+    """The files' places in a study's folder."""
+    return [f"{study.folder}/{file}" for file in files]

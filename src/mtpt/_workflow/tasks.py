@@ -1,0 +1,136 @@
+"""What each rule does. A task takes its job, and its rule's wildcards as keywords.
+
+Each imports what it needs itself, so that no job waits for a package that it does not use.
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from mtpt.study import files
+from mtpt.study.errors import Refusal
+from mtpt.study.study import Study
+
+from .request import ARCHIVE, FOLLOW_UP_FILES, PROJECT, Request, within
+
+
+class Job(NamedTuple):
+    """`study` is the one in whose folder the outputs lie."""
+
+    request: Request
+    study: Study
+    outputs: list[str]
+
+
+def simulate(job: Job, n_particles: str, digest: str, start: str, stop: str) -> None:
+    from mtpt.study import batches, plan
+
+    path = Path(job.outputs[0])
+    problem = job.study.problem(path.parts[-3], int(n_particles))
+    if plan.folder(job.study, problem) != path.parent:
+        raise Refusal(f"The code, packages or settings have changed since {path} was planned.")
+    batches.compute(job.study.catalogue[problem.experiment], problem, int(start), int(stop), path)
+
+
+def aggregate(job: Job, table: str) -> None:
+    from mtpt.study import tables
+
+    files.write_table(tables.aggregate(job.study, table), *job.outputs)
+
+
+def optimal_bandwidth(job: Job) -> None:
+    from mtpt.replication.optimum import optimal_bandwidths
+
+    files.write_table(optimal_bandwidths(job.study), *job.outputs)
+
+
+def profiles(job: Job) -> None:
+    from mtpt.replication import profiles
+
+    files.write_table(profiles.profiles(job.study), *job.outputs)
+
+
+def record(job: Job) -> None:
+    from mtpt.study import record
+
+    # They would pass for results of the settings recorded here. Their batches stay.
+    for path in job.request.leftovers():
+        Path(path).unlink(missing_ok=True)
+    files.write_json(record.record(job.study, PROJECT), *job.outputs)
+
+
+def plot(job: Job, number: str) -> None:
+    from mtpt.replication import figures
+    from mtpt.study import style
+
+    style.save(figures.draw(int(number), job.study), *job.outputs)
+
+
+def plot_table(job: Job, table: str) -> None:
+    from mtpt.study import plot, style, tables
+
+    style.save(plot.default_figure(tables.read(job.study, table)), *job.outputs)
+
+
+def unarchive(job: Job, table: str) -> None:
+    files.copy(ARCHIVE / f"{table}.csv", *job.outputs)
+
+
+def equivalence(job: Job) -> None:
+    from mtpt.replication.claims import judge_equations
+
+    files.write_table(judge_equations(job.study), *job.outputs)
+
+
+def claims(job: Job) -> None:
+    import pandas as pd
+
+    from mtpt.replication.claims import judge_results
+    from mtpt.study.tables import read
+
+    study = job.study
+    results = judge_results(study, read(study, "rmse"), read(study, "optimal_bandwidth"))
+    equations = pd.read_csv(f"{study.folder}/equivalence.csv")
+    files.write_table(pd.concat([equations, results]), *job.outputs)
+
+
+def sensitivity(job: Job) -> None:
+    from mtpt.replication import sensitivity
+
+    files.write_table(sensitivity.sensitivity(job.study), *job.outputs)
+
+
+def paper_source(name: str) -> list[Path]:
+    """A paper's Typst files, the main one first."""
+    return [PROJECT / "paper" / "source" / f"{file}.typ" for file in (name, "template")]
+
+
+def paper(job: Job) -> None:
+    from mtpt.replication.paper import build
+
+    results = [file for file in job.request.products() if not file.startswith("paper")]
+    source, article = paper_source("replication"), job.request.article
+    build(job.study, article, source, within(job.study, results), *job.outputs)
+
+
+def compare(job: Job) -> None:
+    from mtpt.replication import compare
+
+    ours = Path(job.study.folder, "data")
+    files.write_text(compare.compare(job.study, job.request.article, ours, ARCHIVE), *job.outputs)
+
+
+def answer(job: Job, question: str) -> None:
+    from mtpt.follow_up import load
+    from mtpt.study import style
+
+    module = load(question)
+    table = module.tabulate(job.request.studies_for(question))
+    files.write_table(table, job.outputs[0])
+    style.save(module.draw(table), *job.outputs[1:])
+
+
+def follow_up_paper(job: Job) -> None:
+    from mtpt.follow_up.paper import build
+
+    results = within(job.study, FOLLOW_UP_FILES[:-1])
+    build(job.request.quick, paper_source("follow_up"), results, *job.outputs)

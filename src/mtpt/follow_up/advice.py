@@ -1,0 +1,132 @@
+"""Fit the constants of `suggest_bandwidth`, and check it on cases that it has not seen."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.optimize import minimize
+
+import mtpt
+from mtpt._advice import FITS, TRANSFER_SHARES, Fit, fitted_bandwidth
+from mtpt._types import Array
+from mtpt.replication import PULSES, pulse
+from mtpt.study import style
+from mtpt.study.study import Study
+from mtpt.study.tables import read
+from mtpt.study.typeset import plus_minus
+
+from . import variant
+
+
+def fit(study: Study, experiment: str) -> Fit:
+    """The constants with the least mean square of ln(RMSE / least RMSE) over a study."""
+    width, rmse = math.sqrt(2 * study.dispersion * study.duration), read(study, "rmse")
+    curves = [
+        (
+            study.length / size / width,
+            study.duration / dt,
+            *np.log([rows.bandwidth / width, rows.rmse_mean]).tolist(),
+        )
+        for (size, dt), rows in rmse[rmse.experiment == experiment].groupby(["n_particles", "dt"])
+    ]
+
+    def constants(free: Array) -> Fit:
+        return Fit(math.exp(free[0]), free[1], free[2], math.exp(free[3]))
+
+    def loss(free: Array) -> float:
+        total = 0.0
+        for spacing, steps, log_h, log_error in curves:
+            h = fitted_bandwidth(constants(free), spacing, steps, TRANSFER_SHARES[experiment])
+            total += (np.interp(math.log(h), log_h, log_error) - min(log_error)) ** 2
+        return total
+
+    start = np.array([-0.5, 0.4, -0.05, -2.0])
+    return constants(minimize(loss, start, method="Nelder-Mead", options={"fatol": 1e-9}).x)
+
+
+def _check(study: Study, row: Any) -> dict[str, float]:
+    """Simulate at the suggested bandwidth, on the realizations that gave h*."""
+    problem = study.problem(row.experiment, row.n_particles)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mtpt.ResolutionWarning)  # This run sets that range.
+        h = mtpt.suggest_bandwidth(
+            row.spacing, study.dispersion, row.dt, study.duration, row.experiment
+        )
+    count = study.realizations_of(row.experiment)
+    errors = np.array(
+        [pulse.error(problem, realization, row.dt, h) for realization in range(count)]
+    )
+    return {
+        "suggested": h,
+        "suggested_rmse_mean": errors.mean(),
+        "suggested_rmse_sem": errors.std() / math.sqrt(max(count - 1, 1)),
+    }
+
+
+def tabulate(studies: list[Study]) -> pd.DataFrame:
+    """A row per unseen case, with the constants that the fitting study gives today."""
+    (fitting,) = (study for study in studies if variant(study) == "fit")
+    fits = {experiment: fit(fitting, experiment)._asdict() for experiment in FITS}
+    rows = []
+    for study in (study for study in studies if study is not fitting):
+        problem = {
+            "study": variant(study),
+            "dispersion": study.dispersion,
+            "duration": study.duration,
+        }
+        for row in read(study, "optimal_bandwidth").itertuples(index=False):
+            # A search finds four digits; the rest would differ between machines.
+            constants = {f"fit_{k}": round(v, 4) for k, v in fits.get(row.experiment, {}).items()}
+            rows.append(problem | row._asdict() | _check(study, row) | constants)
+    return pd.DataFrame(rows)
+
+
+def _ratios(rows: pd.DataFrame) -> pd.Series:
+    """What the advice is judged by: the bandwidth if evenly spaced, and otherwise the RMSE."""
+    even = rows.experiment == "equally-spaced"
+    return (rows.suggested / rows.bandwidth).where(even, rows.suggested_rmse_mean / rows.rmse_mean)
+
+
+def draw(table: pd.DataFrame) -> Figure:
+    """The suggestion against h* for each unseen case."""
+    figure = style.new_figure(2.7)
+    axes, names = figure.subplots(1, 3, sharey=True), list(table.study.unique())
+    looks = {
+        name: {"color": colour, "marker": marker, "linestyle": "none", "markerfacecolor": "none"}
+        for name, colour, marker in zip(names, style.COLOURS, style.MARKERS, strict=False)
+    }
+    for ax, experiment in zip(axes, PULSES, strict=True):
+        for name, rows in table[table.experiment == experiment].groupby("study"):
+            bars = 2 * rows.suggested_rmse_sem / rows.rmse_mean
+            ax.errorbar(
+                rows.spacing / rows.dispersion_length,
+                _ratios(rows),
+                bars,
+                **looks[name],
+                **style.LINE,
+            )
+        ax.axhspan(0.9, 1.1, color="0.93", zorder=0)
+        what = "$h$" if experiment == "equally-spaced" else "RMSE"
+        ax.set(xscale="log", xlabel="$s/\\ell$", title=f"{experiment}: {what}")
+    axes[0].set_ylabel("Suggested / at $h_*$")
+    problems = table.groupby("study").first()
+    keys = [
+        style.key(f"$D$ = {p.dispersion:g}, $T$ = {p.duration:g}", **looks[name])
+        for name, p in problems.iterrows()
+    ]
+    style.legend_below(figure, [*keys, style.key("within 10%", color="0.93", linewidth=6)])
+    return figure
+
+
+def numbers(table: pd.DataFrame) -> dict[str, Any]:
+    """The worst case of each arrangement, and the constants."""
+    gaps = (_ratios(table) - 1).abs().groupby(table.experiment)
+    fits = table.groupby("experiment").first().filter(like="fit_").dropna()
+    return {
+        "cases": int(gaps.size().min()),
+        "worst": {name: f"{100 * gap:.1f}" for name, gap in gaps.max().items()},
+        "fits": [[name, *(plus_minus(value, 0) for value in row)] for name, row in fits.iterrows()],
+    }

@@ -1,0 +1,41 @@
+"""Figure 1: example realizations."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from mtpt.replication import PULSES
+from mtpt.replication.pulse import exact
+from mtpt.study.study import Study
+from mtpt.study.style import LINE, new_figure
+
+# The article's cyan, magenta and yellow, in colour-blind-safe shades.
+_COLOURS, _MARKERS = ("#56B4E9", "#CC79A7", "#E69F00"), "o^D"
+
+
+def concentration_figure(study: Study, profiles: pd.DataFrame) -> Figure:
+    """Concentration at the final time and, below, its difference from the exact answer."""
+    figure = new_figure(4.4)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    for experiment, rows in profiles.groupby("experiment", sort=False):
+        k, first = PULSES.index(experiment), rows.iloc[0]
+        style = LINE | {"color": _COLOURS[k], "marker": _MARKERS[k], "linestyle": "none"}
+        style |= {"markersize": 3, "markerfacecolor": "none"}
+        label = (
+            f"{experiment}\n$N$ = {first.n_particles}, $\\Delta t$ = {first['dt']:g},"
+            f" $h_*$ = {first.bandwidth:.3g}"
+        )
+        top.plot(rows.x, rows.concentration, label=label, **style)
+        bottom.plot(rows.x, rows.concentration - rows.exact, **style)
+
+    line = study.dimension == 1
+    x = np.linspace(0, study.length if line else profiles.x.max(), 500)
+    points = np.full((len(x), study.dimension), study.length / 2)
+    points[:, 0] = x if line else x + study.length / 2
+    problem = study.problems("rmse")[0]
+    top.plot(x, exact(problem, points), color="black", linewidth=0.9, label="exact")
+    top.set(ylabel=f"Concentration $C$ at $t$ = {study.duration:g}", xlim=x[[0, -1]])
+    bottom.axhline(0, color="black", linewidth=0.6)
+    bottom.set(xlabel="Position $x$" if line else "Distance from the source", ylabel="$C$ − exact")
+    figure.legend(loc="outside lower center", ncols=4, fontsize=7)
+    return figure

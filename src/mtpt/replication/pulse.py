@@ -1,0 +1,170 @@
+"""The article's three experiments: a pulse that disperses from the centre of a box."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+import mtpt
+from mtpt._types import Array
+from mtpt.study.errors import Refusal
+from mtpt.study.problem import Problem
+
+from . import scan
+
+MEASURES = ("rmse",)
+# Even spacing reaches an RMSE of 1e-7, so it needs all the digits.
+_TOLERANCE = {"equally-spaced": 1e-13}
+_MOST_VALUES = 2 * 10**7
+
+
+def cases(problem: Problem) -> list[dict[str, float]]:
+    """Every Δt with each of its bandwidths."""
+    return [
+        {"dt": dt, "bandwidth": h, "beta": (problem.dispersion_length(dt) / h) ** 2}
+        for dt in problem.dt
+        for h in problem.bandwidths(dt)
+    ]
+
+
+def initial_state(problem: Problem, realization: int) -> mtpt.State:
+    """(N, d) positions and concentrations. The source is particle 0, and holds N / L^d."""
+    size, dimension, length = problem.n_particles, problem.dimension, problem.length
+    if problem.experiment == "equally-spaced":
+        side = round(size ** (1 / dimension))
+        cells = np.indices((side,) * dimension).reshape(dimension, -1).T
+        positions = np.roll((cells + 0.5) * (length / side), -(size // 2), axis=0)
+    else:
+        drawn = problem.rng(realization).uniform(0, length, (size - 1, dimension))
+        positions = np.vstack([np.full(dimension, length / 2), drawn])
+    return mtpt.State(positions, np.eye(1, size)[0] * size / length**dimension)
+
+
+def exact(problem: Problem, positions: Array) -> Array:
+    """The normal density of variance 2 D T about the centre, at (N, d) positions."""
+    variance = 2 * problem.dispersion * problem.duration
+    squared = ((positions - problem.length / 2) ** 2).sum(axis=1)
+    return np.exp(-squared / (2 * variance)) / (2 * np.pi * variance) ** (problem.dimension / 2)
+
+
+def rmse(problem: Problem, positions: Array, concentrations: Array) -> Array:
+    """Eq. 18, for concentrations with the particles last."""
+    return np.sqrt(np.mean((concentrations - exact(problem, positions)) ** 2, axis=-1))
+
+
+def kept_variance(cutoff: float, dimension: int) -> float:
+    """The share of a Gaussian's variance that is left when it is cut and normalised."""
+    from scipy.special import gammainc  # Slow to import, and rarely needed.
+
+    return gammainc(dimension / 2 + 1, cutoff**2 / 2) / gammainc(dimension / 2, cutoff**2 / 2)
+
+
+def transfer_options(problem: Problem) -> dict[str, Any]:
+    """The study's choices for `MassTransfer`."""
+    names = "kernel", "form", "cutoff", "normalization"
+    options = {name: getattr(problem, name) for name in names}
+    return options | {"tolerance": _TOLERANCE.get(problem.experiment, 1e-6)}
+
+
+def processes(problem: Problem, dt: float, bandwidth: float) -> list[Any]:
+    """Walk (Eq. 21), then transfer (Eq. 8). The source stays put and transfers with all of D."""
+    mixing = np.full(problem.n_particles, problem.transfer_share * problem.dispersion)
+    mixing[0] = problem.dispersion
+    walk = [mtpt.RandomWalk(problem.dispersion - mixing)] if problem.transfer_share < 1 else []
+    if problem.variance_correction and problem.cutoff:
+        mixing /= kept_variance(problem.cutoff, problem.dimension)
+    beta = (problem.dispersion_length(dt) / bandwidth) ** 2
+    return [*walk, mtpt.MassTransfer(mixing, beta=beta, **transfer_options(problem))]
+
+
+def run(problem: Problem, realization: int, dt: float, chain: list[Any]) -> mtpt.Solution:
+    """One realization, through the library's public interface."""
+    start = initial_state(problem, realization)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mtpt.ResolutionWarning)  # That is what is measured.
+        return mtpt.simulate(
+            start.positions,
+            start.concentrations,
+            chain,
+            dt=dt,
+            duration=problem.duration,
+            domain=mtpt.Box(0.0, problem.length),
+            seed=problem.rng(realization, dt),
+            progress=False,
+        )
+
+
+def error(problem: Problem, realization: int, dt: float, bandwidth: float) -> float:
+    """The RMSE of one realization at one bandwidth."""
+    solution = run(problem, realization, dt, processes(problem, dt, bandwidth))
+    return float(rmse(problem, solution.positions, solution.concentrations))
+
+
+def measure(problem: Problem, realization: int) -> Array:
+    """The RMSE of each case. All bandwidths share the positions and the walks."""
+    if not _can_scan(problem):
+        errors = [error(problem, realization, c["dt"], c["bandwidth"]) for c in cases(problem)]
+        return np.array(errors)[:, None]
+    start = initial_state(problem, realization)
+    if problem.transfer_share == 1:
+        ends = [scan.fixed(problem, start)]
+    else:
+        ends = [scan.walking(problem, start, dt, problem.rng(realization, dt)) for dt in problem.dt]
+    return np.concatenate([rmse(problem, x[:, None], c) for x, c in ends])[:, None]
+
+
+def _can_scan(problem: Problem) -> bool:
+    """Whether all bandwidths can go through the line path together."""
+    return (
+        problem.experiment != "equally-spaced"
+        and (problem.dimension, problem.kernel, problem.cutoff) == (1, "gaussian", None)
+        and problem.normalization == "symmetric"
+        and problem.transfer_share >= 0.01
+    )
+
+
+def check_bandwidths(problem: Problem) -> None:
+    """Refuse a Δt whose ℓ lies beyond the grid of bandwidths."""
+    for dt in (dt for dt in problem.dt if not problem.bandwidths(dt)):
+        raise Refusal(
+            f"dt: {dt:g} gives a dispersion length of {problem.dispersion_length(dt):.3g}, above"
+            f" max_bandwidth = {problem.max_bandwidth:g}. Raise that or length, or lower dt."
+        )
+
+
+def check(problem: Problem) -> None:
+    """Refuse a grid without a source, or a realization that would not fit into memory."""
+    check_bandwidths(problem)
+    size, dimension = problem.n_particles, problem.dimension
+    root = size ** (1 / dimension)
+    side = round(root)
+    if problem.experiment == "equally-spaced" and (side**dimension != size or side % 2 == 0):
+        below = max(2 * math.floor((root - 1) / 2) + 1, 3)
+        kind = ("number", "square", "cube")[dimension - 1]
+        raise Refusal(
+            f"n_particles: {size} puts no particle at the centre of the equally-spaced grid."
+            f" Use an odd {kind}, such as {below**dimension} or {(below + 2) ** dimension},"
+            " or leave equally-spaced out of experiments."
+        )
+    if size * len(cases(problem)) > _MOST_VALUES:
+        raise Refusal(
+            f"n_particles: {size} times {len(cases(problem))} cases of dt and bandwidth is above"
+            f" the limit of {_MOST_VALUES}. Lower it, or bandwidths_per_decade."
+        )
+
+
+def seconds(problem: Problem) -> float:
+    """A rough time for one realization."""
+    size, total = problem.n_particles, 0.0
+    for case in cases(problem):
+        products, h = problem.duration / case["dt"], case["bandwidth"]
+        if problem.transfer_share == 1:
+            products = min(products, 5 * math.sqrt(products * case["beta"]) + 5)
+        near = min(size, (12 * h / problem.spacing) ** problem.dimension)
+        if _can_scan(problem):
+            pairs = min(size * (near + 8) * 1e-9, 8e-8 * problem.length / h)
+            total += products * (1e-6 + 2e-9 * size + pairs)
+        else:
+            total += 1e-3 + products * (1e-4 + size * (near + 50) * 1.5e-9)
+    return total

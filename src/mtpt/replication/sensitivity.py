@@ -1,0 +1,90 @@
+"""What changes when a choice that the article leaves open is made the other way."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import mtpt
+from mtpt.study.problem import Problem
+from mtpt.study.study import Study
+
+from . import pulse
+
+REALIZATIONS = 100
+_Row = tuple[str, str, int, float, str, Any]
+
+
+def sensitivity(study: Study) -> pd.DataFrame:
+    """A row for each variant and quantity, all at h = ℓ unless it says otherwise."""
+    count = min(REALIZATIONS, study.realizations_of("random-walking"))
+    walking = replace(study.problem("random-walking", 1023), dt=[1.0])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mtpt.StabilityWarning)  # One variant is there to show it.
+        rows = [
+            *_spacing(study.problem("equally-spaced", 255)),
+            *_walking(walking, count),
+            *_diagonal(study.problem("random-spaced", 1023), count // 4 + 1),
+        ]
+    table = pd.DataFrame(
+        rows, columns=["choice", "variant", "n_particles", "dt", "quantity", "all"]
+    )
+    samples = table.pop("all").map(np.atleast_1d)
+    return table.assign(
+        realizations=samples.map(len),
+        mean=samples.map(np.mean),
+        sem=samples.map(lambda values: values.std() / max(len(values) - 1, 1) ** 0.5),
+    )
+
+
+def _spacing(problem: Problem, dt: float = 0.01) -> Iterator[_Row]:
+    size, start = problem.n_particles, pulse.initial_state(problem, 0)
+    with_ends = (start.positions - problem.length / 2) * size / (size - 1) + problem.length / 2
+    for variant, x in (("cell-centred", start.positions), ("end points included", with_ends)):
+        chain = pulse.processes(problem, dt, problem.dispersion_length(dt))
+        end = mtpt.simulate(x, start.concentrations, chain, dt=dt, duration=problem.duration)
+        yield "even spacing", variant, size, dt, "RMSE", pulse.rmse(problem, x, end.concentrations)
+
+
+def _walking(problem: Problem, count: int) -> Iterator[_Row]:
+    (dt,), size = problem.dt, problem.n_particles
+
+    def ends(variant: str, bandwidth: float, duration: float) -> list[mtpt.Solution]:
+        walk, transfer = pulse.processes(problem, dt, bandwidth)
+        chain = {
+            "same bandwidth": [walk, replace(transfer, beta=None, bandwidth=bandwidth)],
+            "transfer first": [transfer, walk],
+        }.get(variant, [walk, transfer])
+        return [pulse.run(replace(problem, duration=duration), r, dt, chain) for r in range(count)]
+
+    def errors(variant: str, bandwidth: float) -> list[Any]:
+        solutions = ends(variant, bandwidth, problem.duration)
+        return [pulse.rmse(problem, end.positions, end.concentrations) for end in solutions]
+
+    length, wider = problem.bandwidths(dt)[:2]
+    for variant in ("same beta", "same bandwidth"):
+        label = "source's pairs", variant, size, dt
+        lowest = [end.concentrations.min() for end in ends(variant, length, dt)]
+        yield *label, "lowest C after one step", lowest
+        yield *label, "RMSE", errors(variant, length)
+        yield *label, "RMSE at the next wider h", errors(variant, wider)
+    for variant in ("walk first", "transfer first"):
+        yield "order", variant, size, dt, "RMSE", errors(variant, length)
+
+
+def _diagonal(problem: Problem, count: int, dt: float = 1.0) -> Iterator[_Row]:
+    for variant in ("symmetric", "sinkhorn"):
+        transfer = mtpt.MassTransfer(problem.dispersion, normalization=variant)
+        starts = (pulse.initial_state(problem, realization) for realization in range(count))
+        lowest = [transfer.matrix(start.positions, dt).diagonal().min() for start in starts]
+        yield (
+            "normalisation",
+            variant,
+            problem.n_particles,
+            dt,
+            "lowest diagonal entry of A",
+            lowest,
+        )

@@ -1,0 +1,1 @@
+"""Runs any experiment: settings, batches, tables and records. Private, like all but `mtpt`."""

@@ -1,0 +1,53 @@
+"""The plot that an experiment gets without asking."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from . import style
+
+_MOST_KEYS = 24
+
+
+def _spans_decades(values: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(values) and 0 < 10 * values.min() <= values.max()
+
+
+def default_figure(table: pd.DataFrame) -> Figure:
+    """A panel per measure, against the label with the most values, and a line for the rest."""
+    split = list(table).index("realizations")
+    labels, means = list(table)[1:split], list(table)[split + 1 :: 2]
+    x = max(reversed(labels), key=lambda name: table[name].nunique())
+    others = [name for name in labels if name != x and table[name].nunique() > 1]
+    curves = list(table.groupby(others, dropna=False)) if others else [((), table)]
+    numeric = pd.api.types.is_numeric_dtype(table[x])
+
+    columns = min(len(means), 3)
+    rows, shown = -(-len(means) // columns), len(curves) if 1 < len(curves) <= _MOST_KEYS else 0
+    figure = style.new_figure(2.8 * rows + 0.08 * shown, {"text.parse_math": False})
+    for panel, mean in enumerate(means, 1):
+        ax, name = figure.add_subplot(rows, columns, panel), mean.removesuffix("_mean")
+        handles: list[Any] = [
+            ax.errorbar(
+                curve[x] if numeric else curve[x].astype(str),
+                curve[mean],
+                2 * curve[f"{name}_sem"],
+                color=style.COLOURS[k % len(style.COLOURS)],
+                marker=style.MARKERS[k % len(style.MARKERS)],
+                linestyle="-" if numeric else "none",
+                **style.LINE,
+            )
+            for k, curve in enumerate(curve.sort_values(x) for _, curve in curves)
+        ]
+        ax.set(xlabel=x, ylabel=name)
+        for axis, values in (("x", table[x]), ("y", table[mean])):
+            if _spans_decades(values):
+                style.log_axes(ax, axis)
+                getattr(ax, f"{axis}axis").set_major_formatter("{x:g}")
+    if shown:
+        keys = [", ".join(map("{} = {}".format, others, values)) for values, _ in curves]
+        figure.legend(handles, keys, loc="outside lower center", ncols=2)
+    title = f"{table.experiment.iloc[0]}: means of {table.realizations.iloc[0]:,} realizations"
+    figure.suptitle(f"{title}, with two standard errors")
+    return figure

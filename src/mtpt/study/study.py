@@ -1,0 +1,68 @@
+"""A study: checked settings, and the problems that they stand for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from .experiment import Experiment
+from .problem import Problem
+
+# Settings that choose a sample of the problem rather than the problem itself.
+_SAMPLING = {"name", "n_particles", "dt", "realizations", "seed"}
+
+
+@dataclass(frozen=True)
+class Study:
+    """The keys of config/article.yaml. `common` has those that all its problems share."""
+
+    name: str
+    experiments: list[str]
+    n_particles: dict[str, list[int]]
+    dt: dict[str, list[float]]
+    realizations: dict[str, int]
+    common: dict[str, Any]
+    catalogue: Mapping[str, Experiment] = field(compare=False, repr=False)
+
+    def __getattr__(self, key: str) -> Any:
+        if key in vars(self).get("common", ()):
+            return self.common[key]
+        raise AttributeError(key)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All keys, as plain values."""
+        own = {item.name: getattr(self, item.name) for item in fields(self) if item.compare}
+        return own | own.pop("common")
+
+    @property
+    def folder(self) -> str:
+        """Where the study's files go."""
+        return f"results/{self.name}"
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of its tables of ensemble means."""
+        return list(dict.fromkeys(self.catalogue[name].table for name in self.experiments))
+
+    def realizations_of(self, experiment: str) -> int:
+        """The size of an ensemble, which is 1 where nothing is random."""
+        return self.realizations.get(experiment, 1)
+
+    def problem(self, experiment: str, n_particles: int) -> Problem:
+        """One experiment at one N."""
+        keys = self.common | dict(self.catalogue[experiment].overrides)
+        return Problem(experiment, n_particles, self.dt[experiment], **keys)
+
+    def problems(self, table: str | None = None) -> list[Problem]:
+        """Every experiment at each of its N, or those of one table."""
+        chosen = [name for name in self.experiments if table in (None, self.catalogue[name].table)]
+        return [self.problem(name, size) for name in chosen for size in self.n_particles[name]]
+
+    def differences(self, other: "Study") -> set[str]:
+        """The keys in which two studies differ."""
+        theirs = other.settings
+        return {key for key, value in self.settings.items() if value != theirs[key]}
+
+    def samples(self, other: "Study") -> bool:
+        """Whether it is the same problem, on any grid and with any ensembles."""
+        return self.differences(other) <= _SAMPLING

@@ -1,0 +1,66 @@
+"""`mtpt tabulate`, on batches of this release and of earlier ones."""
+
+import io
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from workflows import checked, study
+
+from mtpt import _cli
+from mtpt.study import batches, files, layers, plan, tables
+
+RELEASED = Path(__file__).with_name("released")
+
+
+@pytest.fixture
+def tabulate(capsys, monkeypatch, tmp_path):
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["mtpt", "tabulate", *map(str, arguments)])
+        _cli.main()
+        return capsys.readouterr().out
+
+    monkeypatch.chdir(tmp_path)
+    return run
+
+
+def computed(**keys):
+    chosen = study(**{"name": "stored", "n_particles": 15, "dt": 1, "realizations": 3} | keys)
+    for problem in chosen.problems():
+        (path,) = plan.batches(chosen, problem, None)
+        count = chosen.realizations_of(problem.experiment)
+        batches.compute(chosen.catalogue[problem.experiment], problem, 0, count, path)
+    return files.as_csv(tables.aggregate(chosen, "rmse"))
+
+
+@pytest.mark.parametrize(
+    ("name", "table"), [("stored", "rmse"), ("mixing", "mixing"), ("anisotropy", "anisotropy")]
+)
+def test_version_1_gives_its_own_table(name, table, tabulate):
+    assert tabulate(RELEASED / name) == (RELEASED / name / f"data/{table}.csv").read_text()
+
+
+def test_released_settings_open():
+    assert checked(layers.read_file(RELEASED / "study.yaml")).realizations["random-spaced"] == 24
+
+
+def test_the_user_chooses_between_sets(tabulate):
+    shutil.copytree(RELEASED / "stored", "results/stored")
+    expected = {(RELEASED / "stored/data/rmse.csv").read_text()}
+    expected |= {computed(), computed(seed=1), computed(dt=0.5), computed(transfer_share=0.2)}
+    with pytest.raises(SystemExit, match=r"(?s)--set 1: .*seed = 1.*--set 5: "):
+        tabulate("results/stored")
+    assert {tabulate("results/stored", "--set", k) for k in range(1, 6)} == expected
+
+
+def test_an_unfinished_ensemble_says_how_many_it_has(tabulate):
+    shutil.copytree(RELEASED / "stored", "stored")
+    next(Path("stored").glob("batches/random-spaced/n63-*/0-12.npz")).unlink()
+    table = pd.read_csv(io.StringIO(tabulate("stored"))).query("experiment == 'random-spaced'")
+    assert table.groupby("n_particles").realizations.max().to_dict() == {63: 12, 127: 24}
+
+
+def test_a_folder_without_batches(tabulate):
+    with pytest.raises(SystemExit, match="holds no batches"):
+        tabulate("nowhere")
