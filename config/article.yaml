@@ -19,6 +19,7 @@ duration: 4 # T
 length: 1 # L
 dimension: 1
 transfer_share: 0.5 # D_MT / D, where particles walk
+reference: normalized # the exact answer, scaled to the particles' sum
 
 kernel: gaussian
 form: kernel

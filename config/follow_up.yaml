@@ -19,7 +19,7 @@ studies:
 
   mixing-1: &mixing
     experiments: mixing
-    n_particles: 20000
+    n_particles: [255, 1023, 4095, 20000]
     dt: 0.01
     realizations: 32
     max_bandwidth: 0.01
@@ -60,19 +60,26 @@ studies:
 
   # suggest_bandwidth is fitted to the first of these, and checked on the others.
   advice-fit:
+    experiments: [random-spaced, random-walking]
     n_particles: [31, 63, 127, 255, 511, 1023, 2047]
     dt: [0.004, 0.0125, 0.04, 0.125, 0.25, 0.5, 1]
     realizations: { random-spaced: 1000, random-walking: 150 }
     max_bandwidth: 0.13
   advice-check-slow:
     n_particles: [91, 301, 1201]
-    dt: [0.02, 0.2, 1, 2]
+    dt:
+      equally-spaced: [0.001, 0.005, 0.02, 0.2]
+      random-spaced: [0.02, 0.2, 1, 2]
+      random-walking: [0.02, 0.2, 1, 2]
     realizations: { random-spaced: 1000, random-walking: 200 }
     dispersion: 3e-4
     duration: 10
   advice-check-fast:
     n_particles: [45, 181, 701]
-    dt: [0.0025, 0.01, 0.0625]
+    dt:
+      equally-spaced: [0.00005, 0.0005, 0.0025]
+      random-spaced: [0.0025, 0.01, 0.0625]
+      random-walking: [0.0025, 0.01, 0.0625]
     realizations: { random-spaced: 1000, random-walking: 200 }
     dispersion: 0.04
     duration: 0.5

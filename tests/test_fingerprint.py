@@ -81,7 +81,7 @@ ALL = "pulse mixing own"
         ("mtpt_test_helper.py", "5", "6", ""),
         ("mtpt_test_helper.py", "4", "6", "own"),
         ("own.py", "+= 1", "+= 1.0", "own"),
-        ("own.py", "SCALE = 2", "SCALE = 2\n_ = np.seterr(all='raise')", "own"),
+        ("own.py", "SCALE = 2", "SCALE = 2\n_ = np.random.default_rng()", "own"),
         ("k.csv", "2", "3", "own"),
     ],
 )

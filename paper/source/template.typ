@@ -34,12 +34,42 @@
   body
 }
 
-#let listing(columns, caption, header, rows) = figure(
-  table(columns: columns, table.header(..header), ..rows.flatten()),
+// Symbols in text from a table become mathematics. The text itself is never evaluated.
+#let symbols = (
+  "h*": $h_*$, "ℓ": $ell$, "β": $beta$, "Δt": $Delta t$, "ρ_j": $rho_j$, "D_MT": $D_"MT"$, "N^−½": $N^(-1\/2)$,
+  "√2": $sqrt(2)$, "√10": $sqrt(10)$, "√s": $sqrt(s)$, "h": $h$, "s": $s$, "N": $N$, "D": $D$, "A": $A$, "C": $C$,
+)
+#let mathy(text) = {
+  if type(text) != str { return text }
+  let done = 0
+  let pattern = "(\\d+(?:\\.\\d+)?)e[-−]0*(\\d+)|h\\*|Δt|ρ_j|D_MT|N\\^−½|√(?:2|10|s)|[ℓβ]|'s|^A |\\b[hsNDAC]\\b"
+  for found in text.matches(regex(pattern)) {
+    [#text.slice(done, found.start)]
+    let (factor, power) = found.captures
+    if power == none { [#symbols.at(found.text, default: found.text)] } else {
+      if factor == "1" { $10^(-#power)$ } else { $#factor times 10^(-#power)$ }
+    }
+    done = found.end
+  }
+  [#text.slice(done)]
+}
+
+#let listing(columns, caption, header, rows, placement: none) = figure(
+  table(columns: columns, table.header(..header), ..rows.flatten().map(mathy)),
+  placement: placement,
   caption: caption,
 )
 
 #let plot(name, caption, width: 100%) = figure(image(name + ".pdf", width: width), caption: caption, placement: auto)
+
+#let references(..entries) = {
+  heading(numbering: none)[References]
+  set text(size: 9pt)
+  enum(numbering: "[1]", ..entries)
+}
+
+#let sinkhorn = [R. Sinkhorn and P. Knopp (1967). Concerning nonnegative matrices and doubly stochastic matrices.
+  _Pacific Journal of Mathematics_ 21, 343–348. Known to us through the works that cite it.]
 
 #let article = [G. Sole-Mari, M. J. Schmidt, S. D. Pankavich and D. A. Benson (2019). Numerical
   equivalence between SPH and probabilistic mass transfer methods for Lagrangian simulation of

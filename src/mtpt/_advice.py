@@ -1,10 +1,10 @@
 """A bandwidth that comes close to the least error."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
+from . import _theory
 from ._checks import as_positive, check_choice
 from ._guards import ResolutionWarning, warn
 
@@ -19,13 +19,11 @@ class Fit(NamedTuple):
 
 
 # `snakemake follow_up` fits these anew, and a test keeps the two in step.
-FITS = {
-    "random-spaced": Fit(0.7291, 0.1840, -0.0267, 0.0863),
-    "random-walking": Fit(0.6982, 0.5011, -0.0441, 0.1119),
-}
+RANDOM_FIT = Fit(0.7291, 0.1840, -0.0267, 0.0863)
+WALKING_FIT = 0.07, 1.0  # a and b of `_theory.walking_error`
 TRANSFER_SHARES = {"equally-spaced": 1.0, "random-spaced": 1.0, "random-walking": 0.5}
-# Of the cases that the constants were checked on: spacing / √(2 D T), and T / Δt.
-CHECKED_SPACINGS, CHECKED_STEPS = (0.01, 0.23), (5, 500)
+# Of the cases that it was checked on: spacing / √(2 D T), and T / Δt.
+CHECKED_SPACINGS, CHECKED_STEPS, CHECKED_EVEN_STEPS = (0.01, 0.23), (5, 500), (5, 10_000)
 
 
 def suggest_bandwidth(
@@ -51,9 +49,10 @@ def suggest_bandwidth(
     spacing, steps = as_positive("spacing", spacing) / width, duration / dt
     if steps < 1 - 1e-6:
         raise ValueError(f"dt = {dt:g} is longer than the duration, {duration:g}.")
+    even = arrangement == "equally-spaced"
     for name, value, (low, high) in (
         ("spacing / √(2 D duration)", spacing, CHECKED_SPACINGS),
-        ("duration / dt", steps, CHECKED_STEPS),
+        ("duration / dt", steps, CHECKED_EVEN_STEPS if even else CHECKED_STEPS),
     ):
         if not low * (1 - 1e-9) <= value <= high * (1 + 1e-9):
             warn(
@@ -61,9 +60,13 @@ def suggest_bandwidth(
                 " only. Try other bandwidths around this one.",
                 ResolutionWarning,
             )
-    if arrangement == "equally-spaced":
-        return width * _lattice_bandwidth(spacing, max(round(steps), 1))
-    return width * fitted_bandwidth(FITS[arrangement], spacing, steps, TRANSFER_SHARES[arrangement])
+    share, whole = TRANSFER_SHARES[arrangement], max(round(steps), 1)
+    if arrangement == "random-spaced":
+        return width * fitted_bandwidth(RANDOM_FIT, spacing, steps, share)
+    a, b = WALKING_FIT
+    error = _theory.even_error if even else partial(_theory.walking_error, a=a, b=b)
+    best = _theory.minimize(error, spacing, math.sqrt(share / whole), whole)
+    return width * max(best, math.sqrt(share / steps))
 
 
 def fitted_bandwidth(fit: Fit, spacing: float, steps: float, share: float) -> float:
@@ -76,17 +79,3 @@ def fitted_bandwidth(fit: Fit, spacing: float, steps: float, share: float) -> fl
     least_beta = 1 - min(fit.residue * spacing, 0.5) ** (1 / steps)
     length = math.sqrt(share / steps)
     return max(length, min(balance, length / math.sqrt(least_beta)))
-
-
-def _lattice_bandwidth(spacing: float, steps: int) -> float:
-    """h* on an endless even line, where Eq. 8 acts on each Fourier mode alone."""
-    length = steps**-0.5
-    if spacing < length / 2:  # The kernel is resolved, so β = 1 is exact.
-        return length
-    h = np.geomspace(length, length + 2 * spacing, 400)[:, None, None]
-    edges = np.geomspace(min(0.01, 0.01 / spacing), np.pi / spacing, 200)
-    k, lags = np.sqrt(edges[1:] * edges[:-1]), spacing * np.arange(-30, 31)[:, None]
-    kernel = np.exp(-(lags**2) / (2 * h**2))
-    loss = np.sum(kernel * 2 * np.sin(k * lags / 2) ** 2, axis=1) / kernel.sum(axis=1)
-    error = (1 - (length / h[:, 0]) ** 2 * loss) ** steps - np.exp(-(k**2) / 2)
-    return float(h.ravel()[np.argmin(error**2 @ np.diff(edges))])  # by Parseval's theorem

@@ -39,7 +39,10 @@ config["mtpt"] = {"name": REQUEST.study.name, "quick": REQUEST.quick, "reviewed"
 
 STUDY, LOGS = REQUEST.study, []
 ENVIRONMENT = str(PROJECT / "environment.yml")
-SIMULATED = re.escape(STUDY.name) + "(/follow_up/[^/]+)?"
+SIMULATED = re.escape(STUDY.name) + "(/(follow_up|extension)/[^/]+)?"
+RESULT_TABLES = expand(
+    "data/{name}.csv", name=["rmse", "optimal_bandwidth", "extension", "extension_rmse"]
+)
 TABLES = {re.escape(experiment.table) for experiment in REQUEST.catalogue.values()}
 
 
@@ -114,9 +117,31 @@ def all_batches(wildcards):
     return batches_of(STUDY)
 
 
+def extension_tables(wildcards):
+    names = ["data/rmse.csv", "data/optimal_bandwidth.csv"]
+    return [file for study in REQUEST.extension.values() for file in within(study, names)]
+
+
+def experiment_batches(wildcards):
+    return [
+        path
+        for path in batches_of(study_of(wildcards))
+        if Path(path).parts[-3] == wildcards.experiment
+    ]
+
+
+def refining_seconds(wildcards):
+    study, experiment = study_of(wildcards), REQUEST.catalogue[wildcards.experiment]
+    count = study.realizations_of(experiment.name)
+    problems = [problem for problem in study.problems() if problem.experiment == experiment.name]
+    return 2 + min(count, max(count // 16, 16), 256) * sum(map(experiment.seconds, problems))
+
+
 def all_results(wildcards):
     checks = ["run.json", "comparison.txt"] if REQUEST.reviewed else ["run.json"]
-    return published(REQUEST.products()) + within(STUDY, checks)
+    more = REQUEST.extension.values() if REQUEST.reviewed else []
+    batches = [path for study in more for path in batches_of(study)]
+    return batches + published(REQUEST.products()) + within(STUDY, checks)
 
 
 def follow_up_results(wildcards):
@@ -129,10 +154,11 @@ def follow_up_results(wildcards):
 def follow_up_inputs(wildcards):
     studies = REQUEST.studies_for(wildcards.question)
     tables = [file for study in studies for file in within(study, table_files(study))]
-    return [file for file in tables if "profiles" not in file]
+    unused = ["profiles"] + ["optimal_bandwidth"] * (wildcards.question == "kernels")
+    return [file for file in tables if Path(file).stem not in unused]
 
 
-def figure_table(wildcards):
+def figure_tables(wildcards):
     number = int(wildcards.number)
-    table = "profiles" if number == 1 else "optimal_bandwidth" if number % 2 else "rmse"
-    return f"results/{wildcards.study}/data/{table}.csv"
+    tables = ["profiles"] if number == 1 else ["optimal_bandwidth"] + ["rmse"] * (number % 2 == 0)
+    return [f"results/{wildcards.study}/data/{table}.csv" for table in tables]

@@ -1,7 +1,7 @@
 rule plot:
     """One of the article's figures."""
     input:
-        figure_table,
+        figure_tables,
     output:
         "results/{study}/figures/figure{number}.pdf",
         report(

@@ -16,11 +16,56 @@ rule equivalence:
         "{params.command:q} {log:q}"
 
 
+rule extension:
+    """The cases beyond the grid, in two tables."""
+    input:
+        extension_tables,
+    output:
+        "results/{study}/data/extension.csv",
+        "results/{study}/data/extension_rmse.csv",
+    log:
+        "results/{study}/logs/extension.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(1),
+    params:
+        **task("extension"),
+    shell:
+        "{params.command:q} {log:q}"
+
+
+rule theory:
+    """The formulas for the RMSE, beside the results."""
+    input:
+        within(STUDY, RESULT_TABLES),
+    output:
+        "results/{study}/data/theory.csv",
+        "results/{study}/figures/theory.pdf",
+        report(
+            "results/{study}/figures/theory.png",
+            caption="../report/theory.rst",
+            category="Figures",
+            labels={"Figure": "theory"},
+        ),
+    log:
+        "results/{study}/logs/theory.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(15),
+    params:
+        **task("theory"),
+    message:
+        "comparing with theory"
+    shell:
+        "{params.command:q} {log:q}"
+
+
 rule claims:
     """A verdict on each of the article's claims."""
     input:
-        "results/{study}/data/rmse.csv",
-        "results/{study}/data/optimal_bandwidth.csv",
+        within(STUDY, RESULT_TABLES),
         "results/{study}/equivalence.csv",
     output:
         report("results/{study}/data/claims.csv", caption="../report/claims.rst", category="Claims"),
@@ -29,7 +74,7 @@ rule claims:
     conda:
         ENVIRONMENT
     resources:
-        **needs(2),
+        **needs(6),
     params:
         **task("claims"),
     message:

@@ -20,10 +20,31 @@ rule aggregate:
         "{params.command:q} {log:q}"
 
 
-rule optimal_bandwidth:
-    """h* with its interval (Eq. 19)."""
+rule refine:
+    """h* with its interval (Eq. 19), from further bandwidths around the lowest."""
     input:
-        lambda wildcards: batches_of(study_of(wildcards), "rmse"),
+        experiment_batches,
+    output:
+        "results/{study}/optimum/{experiment}.csv",
+    log:
+        "results/{study}/logs/refine_{experiment}.log",
+    priority: 1
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(refining_seconds, megabytes=1000),
+    params:
+        **task("refine"),
+    message:
+        "{wildcards.experiment}: finding h*"
+    shell:
+        "{params.command:q} {log:q}"
+
+
+rule optimal_bandwidth:
+    """The table of h* for all experiments."""
+    input:
+        lambda wildcards: tasks.optimum_parts(study_of(wildcards)),
     output:
         report(
             "results/{study}/data/optimal_bandwidth.csv",
@@ -35,11 +56,9 @@ rule optimal_bandwidth:
     conda:
         ENVIRONMENT
     resources:
-        **needs(5, megabytes=1000),
+        **needs(1),
     params:
         **task("optimal_bandwidth"),
-    message:
-        "finding h*"
     shell:
         "{params.command:q} {log:q}"
 

@@ -18,7 +18,11 @@ PROJECT = _PACKAGE / "_project" if (_PACKAGE / "_project").is_dir() else _PACKAG
 ARCHIVE = PROJECT / "data" / "archive"
 
 DERIVED_TABLES = ["optimal_bandwidth", "profiles"]
-REVIEW_FILES = ["data/claims.csv", "data/sensitivity.csv", "paper/replication.pdf"]
+REVIEW_TABLES = ["claims", "sensitivity", "extension", "extension_rmse", "theory"]
+REVIEW_FILES = [
+    *(f"data/{table}.csv" for table in REVIEW_TABLES),
+    *("figures/theory.pdf", "figures/theory.png", "paper/replication.pdf"),
+]
 FOLLOW_UP_FILES = [
     *(f"data/follow_up/{name}.csv" for name in follow_up.QUESTIONS),
     *(f"figures/follow_up/{n}.{kind}" for n in follow_up.QUESTIONS for kind in ("pdf", "png")),
@@ -28,8 +32,7 @@ _BUILT_IN = {entry.name: entry for entry in (*replication.EXPERIMENTS, *follow_u
 _RESERVED_NAMES = "article", "archive"
 _RESERVED_TABLES = {
     "rmse",
-    "claims",
-    "sensitivity",
+    *REVIEW_TABLES,
     *DERIVED_TABLES,
     *(f"figure{n}" for n in range(8)),
 }
@@ -73,12 +76,26 @@ class Request:
     @cached_property
     def follow_up(self) -> dict[str, Study]:
         """The studies of config/follow_up.yaml."""
-        listed, studies = _defaults("follow_up"), {}
+        return self._listed("follow_up")
+
+    @cached_property
+    def extension(self) -> dict[str, Study]:
+        """The studies of config/extension.yaml, with no larger ensembles than the study's own."""
+        studies = self._listed("extension")
+        for name, study in studies.items():
+            sizes = {
+                k: min(v, self.study.realizations_of(k)) for k, v in study.realizations.items()
+            }
+            studies[name] = replace(study, realizations=sizes)
+        return studies
+
+    def _listed(self, group: str) -> dict[str, Study]:
+        listed, studies = _defaults(group), {}
         for name, changes in listed["studies"].items():
             smaller = listed["quick"].get(name) if self.quick else {}
             if smaller is not None:
                 keys = self._merge(changes, smaller, {"seed": self.study.seed})
-                keys["name"] = f"{self.study.name}/follow_up/{name}"
+                keys["name"] = f"{self.study.name}/{group}/{name}"
                 studies[name] = settings.build(self.catalogue, keys)
         return studies
 
@@ -89,7 +106,8 @@ class Request:
     def named(self, name: str) -> Study:
         """The study that writes to results/<name>/."""
         if "/" in name:
-            return self.follow_up[name.rpartition("/")[2]]
+            _, group, variant = name.split("/")
+            return getattr(self, group)[variant]
         return self.archived if name == "archive" else self.study
 
     def products(self) -> list[str]:

@@ -6,6 +6,7 @@ Each imports what it needs itself, so that no job waits for a package that it do
 from pathlib import Path
 from typing import NamedTuple
 
+from mtpt.replication import PULSES
 from mtpt.study import files
 from mtpt.study.errors import Refusal
 from mtpt.study.study import Study
@@ -37,10 +38,37 @@ def aggregate(job: Job, table: str) -> None:
     files.write_table(tables.aggregate(job.study, table), *job.outputs)
 
 
-def optimal_bandwidth(job: Job) -> None:
+def refine(job: Job, experiment: str) -> None:
     from mtpt.replication.optimum import optimal_bandwidths
 
-    files.write_table(optimal_bandwidths(job.study), *job.outputs)
+    files.write_table(optimal_bandwidths(job.study, experiment), *job.outputs)
+
+
+def optimal_bandwidth(job: Job) -> None:
+    first, *others = (Path(path).read_text("utf-8") for path in optimum_parts(job.study))
+    files.write_text("".join([first, *(text.partition("\n")[2] for text in others)]), *job.outputs)
+
+
+def optimum_parts(study: Study) -> list[str]:
+    """Each experiment's rows of the table of h*."""
+    return within(study, [f"optimum/{name}.csv" for name in study.experiments if name in PULSES])
+
+
+def extension(job: Job) -> None:
+    from mtpt.replication.extension import FILES, join
+
+    for table, output in zip(FILES, job.outputs, strict=True):
+        files.write_table(join(job.request.extension, table), output)
+
+
+def theory(job: Job) -> None:
+    from mtpt.replication import predictions
+    from mtpt.replication.figures.theory import theory_figure
+    from mtpt.study import style, tables
+
+    table = predictions.tabulate(job.study)
+    files.write_table(table, job.outputs[0])
+    style.save(theory_figure(job.study, tables.read(job.study, "rmse"), table), *job.outputs[1:])
 
 
 def profiles(job: Job) -> None:
@@ -85,11 +113,11 @@ def claims(job: Job) -> None:
     import pandas as pd
 
     from mtpt.replication.claims import judge_results
-    from mtpt.study.tables import read
+    from mtpt.replication.extension import extended
 
     study = job.study
-    results = judge_results(study, read(study, "rmse"), read(study, "optimal_bandwidth"))
-    equations = pd.read_csv(f"{study.folder}/equivalence.csv")
+    results = judge_results(study, extended(study, "rmse"), extended(study, "optimal_bandwidth"))
+    equations = pd.read_csv(f"{study.folder}/equivalence.csv", dtype=str)
     files.write_table(pd.concat([equations, results]), *job.outputs)
 
 
@@ -109,7 +137,9 @@ def paper(job: Job) -> None:
 
     results = [file for file in job.request.products() if not file.startswith("paper")]
     source, article = paper_source("replication"), job.request.article
-    build(job.study, article, source, within(job.study, results), *job.outputs)
+    build(
+        job.study, article, job.request.extension, source, within(job.study, results), *job.outputs
+    )
 
 
 def compare(job: Job) -> None:

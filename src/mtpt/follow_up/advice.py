@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 from scipy.optimize import minimize
 
 import mtpt
-from mtpt._advice import FITS, TRANSFER_SHARES, Fit, fitted_bandwidth
+from mtpt import _theory
+from mtpt._advice import TRANSFER_SHARES, Fit, fitted_bandwidth
 from mtpt._types import Array
-from mtpt.replication import PULSES, pulse
+from mtpt.replication import PULSES, predictions, pulse
 from mtpt.study import style
 from mtpt.study.study import Study
 from mtpt.study.tables import read
-from mtpt.study.typeset import plus_minus
+from mtpt.study.typeset import percent, plus_minus
 
 from . import variant
 
@@ -47,29 +48,44 @@ def fit(study: Study, experiment: str) -> Fit:
     return constants(minimize(loss, start, method="Nelder-Mead", options={"fatol": 1e-9}).x)
 
 
-def _check(study: Study, row: Any) -> dict[str, float]:
-    """Simulate at the suggested bandwidth, on the realizations that gave h*."""
+def _check(study: Study, row: Any, other: float) -> dict[str, float]:
+    """Simulate at the suggested bandwidth and at the rival's, on the realizations that gave h*."""
     problem = study.problem(row.experiment, row.n_particles)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mtpt.ResolutionWarning)  # This run sets that range.
         h = mtpt.suggest_bandwidth(
             row.spacing, study.dispersion, row.dt, study.duration, row.experiment
         )
-    count = study.realizations_of(row.experiment)
-    errors = np.array(
-        [pulse.error(problem, realization, row.dt, h) for realization in range(count)]
-    )
+    count, rival = study.realizations_of(row.experiment), max(other, row.dispersion_length)
+    errors = np.array([pulse.errors(problem, r, {row.dt: [h, rival]}) for r in range(count)])
     return {
         "suggested": h,
-        "suggested_rmse_mean": errors.mean(),
-        "suggested_rmse_sem": errors.std() / math.sqrt(max(count - 1, 1)),
+        "suggested_rmse_mean": errors[:, 0].mean(),
+        "suggested_rmse_sem": errors[:, 0].std() / math.sqrt(max(count - 1, 1)),
+        "rival": rival,
+        "rival_rmse_mean": errors[:, 1].mean(),
     }
+
+
+def _rival(study: Study, row: Any, walking: Fit) -> float:
+    """The rule that `suggest_bandwidth` does not use: a closed form, a perturbation, or a fit."""
+    width, steps = predictions.plume_width(study), round(study.duration / row.dt)
+    spacing = row.spacing / width
+    if row.experiment == "equally-spaced":
+        return width * _theory.even_bandwidth(spacing).item()
+    if row.experiment == "random-walking":
+        return width * fitted_bandwidth(walking, spacing, steps, TRANSFER_SHARES[row.experiment])
+    return width * _theory.minimize(_theory.random_error, spacing, steps**-0.5, steps)
 
 
 def tabulate(studies: list[Study]) -> pd.DataFrame:
     """A row per unseen case, with the constants that the fitting study gives today."""
     (fitting,) = (study for study in studies if variant(study) == "fit")
-    fits = {experiment: fit(fitting, experiment)._asdict() for experiment in FITS}
+    laws = {name: fit(fitting, name) for name in PULSES[1:]}
+    fits = {name: law._asdict() for name, law in laws.items()}
+    fits["random-walking"].update(
+        zip("ab", predictions.fit_walkers(fitting, read(fitting, "rmse")), strict=True)
+    )
     rows = []
     for study in (study for study in studies if study is not fitting):
         problem = {
@@ -80,14 +96,15 @@ def tabulate(studies: list[Study]) -> pd.DataFrame:
         for row in read(study, "optimal_bandwidth").itertuples(index=False):
             # A search finds four digits; the rest would differ between machines.
             constants = {f"fit_{k}": round(v, 4) for k, v in fits.get(row.experiment, {}).items()}
-            rows.append(problem | row._asdict() | _check(study, row) | constants)
+            rival = float(f"{_rival(study, row, laws['random-walking']):.4g}")
+            rows.append(problem | row._asdict() | _check(study, row, rival) | constants)
     return pd.DataFrame(rows)
 
 
-def _ratios(rows: pd.DataFrame) -> pd.Series:
-    """What the advice is judged by: the bandwidth if evenly spaced, and otherwise the RMSE."""
+def _ratios(rows: pd.DataFrame, rule: str = "suggested") -> pd.Series:
+    """What a rule is judged by: the bandwidth if evenly spaced, and otherwise the RMSE."""
     even = rows.experiment == "equally-spaced"
-    return (rows.suggested / rows.bandwidth).where(even, rows.suggested_rmse_mean / rows.rmse_mean)
+    return (rows[rule] / rows.bandwidth).where(even, rows[f"{rule}_rmse_mean"] / rows.rmse_mean)
 
 
 def draw(table: pd.DataFrame) -> Figure:
@@ -122,11 +139,20 @@ def draw(table: pd.DataFrame) -> Figure:
 
 
 def numbers(table: pd.DataFrame) -> dict[str, Any]:
-    """The worst case of each arrangement, and the constants."""
-    gaps = (_ratios(table) - 1).abs().groupby(table.experiment)
-    fits = table.groupby("experiment").first().filter(like="fit_").dropna()
+    """The worst and the mean case of each arrangement and rule, and the constants."""
+    wider = table.bandwidth > 1.01 * table.dispersion_length
+    rows = [
+        [name, str(len(group)), str(wider[group.index].sum())]
+        + [
+            percent(summary((_ratios(group[wider[group.index]], rule) - 1).abs()))
+            for rule in ("suggested", "rival")
+            for summary in (pd.Series.mean, pd.Series.max)
+        ]
+        for name, group in table.groupby("experiment")
+    ]
+    fits = table.groupby("experiment").first().filter(like="fit_")
     return {
-        "cases": int(gaps.size().min()),
-        "worst": {name: f"{100 * gap:.1f}" for name, gap in gaps.max().items()},
-        "fits": [[name, *(plus_minus(value, 0) for value in row)] for name, row in fits.iterrows()],
+        "rows": rows,
+        "trivial": percent((_ratios(table[~wider]) - 1).abs().max()),
+        "fits": {name: [plus_minus(value, 0) for value in row] for name, row in fits.iterrows()},
     }

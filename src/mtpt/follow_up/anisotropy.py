@@ -10,7 +10,6 @@ particle, as the hardest test for negative concentrations.
 """
 
 import itertools
-import warnings
 from typing import Any
 
 import numpy as np
@@ -19,13 +18,13 @@ from matplotlib.figure import Figure
 
 import mtpt
 from mtpt._types import Array
-from mtpt.replication.pulse import transfer_options
+from mtpt.replication.pulse import run, transfer_options
 from mtpt.study import style
 from mtpt.study.errors import Refusal
 from mtpt.study.problem import Problem
 from mtpt.study.study import Study
-from mtpt.study.tables import read
-from mtpt.study.typeset import plus_minus
+from mtpt.study.tables import ensemble, read
+from mtpt.study.typeset import plus_minus, span
 
 MEASURES = ("relative_error", "lowest_of_plume", "lowest_of_pulse")
 DIMENSION = 2
@@ -61,17 +60,9 @@ def _run(problem: Problem, realization: int, dt: float, ratio: int, route: str) 
     if route == "split":
         chain = [mtpt.RandomWalk(spreading), mtpt.MassTransfer(transverse, **options)]
     distances = np.linalg.norm(x - problem.length / 2, axis=1)
-    solution = mtpt.simulate(
-        x,
-        np.column_stack([_plume(problem, x, tensor, dt), distances == distances.min()]),
-        chain,
-        dt=dt,
-        duration=problem.duration,
-        domain=mtpt.Box(0.0, problem.length),
-        seed=problem.rng(realization, dt),
-        save_at=dt * np.arange(problem.steps(dt)),
-        progress=False,
-    )
+    species = np.column_stack([_plume(problem, x, tensor, dt), distances == distances.min()])
+    times = dt * np.arange(problem.steps(dt))
+    solution = run(problem, realization, dt, chain, mtpt.State(x, species), times)
     exact = _plume(problem, solution.positions, tensor, problem.duration + dt)
     error = np.sqrt(np.sum((solution.concentrations[:, 0] - exact) ** 2) / np.sum(exact**2))
     peaks = np.array([state.concentrations.max(axis=0) for state in solution.states])
@@ -80,9 +71,7 @@ def _run(problem: Problem, realization: int, dt: float, ratio: int, route: str) 
 
 def measure(problem: Problem, realization: int) -> Array:
     """RMSE over the RMS of the exact answer; and each species' lowest C / peak of any step."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", mtpt.ResolutionWarning)  # That is what is measured.
-        return np.array([_run(problem, realization, **case) for case in cases(problem)])
+    return np.array([_run(problem, realization, **case) for case in cases(problem)])
 
 
 def seconds(problem: Problem) -> float:
@@ -95,7 +84,13 @@ def seconds(problem: Problem) -> float:
 
 def tabulate(studies: list[Study]) -> pd.DataFrame:
     """Both routes under each normalisation."""
-    parts = [read(s, "anisotropy").assign(normalization=s.normalization) for s in studies]
+    parts = []
+    for study in studies:
+        worst = np.concatenate([ensemble(study, p).min(axis=0) for p in study.problems()])
+        extremes = {f"{name}_worst": worst[:, MEASURES.index(name)] for name in MEASURES[1:]}
+        parts.append(
+            read(study, "anisotropy").assign(normalization=study.normalization, **extremes)
+        )
     return pd.concat(parts).drop(columns="experiment").set_index("normalization").reset_index()
 
 
@@ -118,7 +113,7 @@ def draw(table: pd.DataFrame) -> Figure:
                 mean, sem = curve[f"{name}_mean"], curve[f"{name}_sem"]
                 ax.errorbar(curve.ratio, mean, 2 * sem, color=colour, **look, **style.LINE)
     style.log_axes(error, "y", title="(a) Smooth plume", ylabel="RMSE / RMS of the exact answer")
-    lowest.set(title="(b) Pulse on one particle", ylabel="Lowest concentration / peak")
+    lowest.set(title="(b) Pulse on one particle", ylabel="Mean of lowest concentration / peak")
     ratios = sorted(table.ratio.unique())
     for ax in (error, lowest):
         ax.set(xscale="log", xlabel="$D_L / D_T$")
@@ -137,6 +132,9 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
     symmetric = table[table.normalization == "symmetric"]
     rows = symmetric[symmetric.n_particles == symmetric.n_particles.max()]
 
+    sinkhorn = table[table.normalization == "sinkhorn"]
+    beside = symmetric[symmetric.n_particles.isin(sinkhorn.n_particles)]
+
     def cells(name: str, ratio: int) -> list[str]:
         chosen = rows[rows.ratio == ratio]
         return list(map(plus_minus, chosen[f"{name}_mean"], chosen[f"{name}_sem"]))
@@ -149,8 +147,12 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
             [str(r), *cells("relative_error", r), *cells("lowest_of_pulse", r)]
             for r in rows.ratio.unique()
         ],
-        "plume": plus_minus(table.lowest_of_plume_mean.min(), 0),
-        "sinkhorn": plus_minus(
-            table[table.normalization == "sinkhorn"].lowest_of_pulse_mean.min(), 0
-        ),
+        "plume": plus_minus(table.lowest_of_plume_worst.min(), 0),
+        "pulse": plus_minus(symmetric.lowest_of_pulse_worst.min(), 0),
+        "sinkhorn": {
+            "n": int(sinkhorn.n_particles.iloc[0]),
+            "lowest": plus_minus(sinkhorn.lowest_of_pulse_worst.min(), 0),
+            "symmetric": plus_minus(beside.lowest_of_pulse_worst.min(), 0),
+            "ratio": span(sinkhorn.relative_error_mean.to_numpy() / beside.relative_error_mean),
+        },
     }

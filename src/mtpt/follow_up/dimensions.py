@@ -1,16 +1,16 @@
 """Do the regimes of h*/ℓ carry over to 2D and 3D, and on which length do they collapse?"""
 
+import functools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy.spatial import KDTree
+from scipy.spatial import KDTree, Voronoi
 
 from mtpt._types import Array
 from mtpt.replication import PULSES
 from mtpt.replication.optimum import with_errors
-from mtpt.replication.pulse import initial_state
 from mtpt.study import style
 from mtpt.study.problem import Problem
 from mtpt.study.study import Study
@@ -18,19 +18,32 @@ from mtpt.study.tables import read
 from mtpt.study.typeset import plus_minus
 
 _LENGTHS = {"spacing": "Spacing $s / \\ell$", "fill_distance": "Fill distance / $\\ell$"}
-_PROBES, _LAYOUTS, _RESAMPLES = 40_000, 8, 100
+_LAYOUTS, _RESAMPLES = 64, 200
 
 
-def fill_distance(problem: Problem) -> float:
-    """The radius of the largest empty ball, with opposite walls joined.
+@functools.cache
+def _random_fill_distance(size: int, dimension: int, layouts: int) -> tuple[float, float]:
+    """Its mean in the unit box, and the standard error of that."""
+    if dimension == 1:  # The largest of N gaps on a circle is H_N / N on average.
+        return np.sum(1 / np.arange(1, size + 1)) / (2 * size), 0.0
+    rng, radii = np.random.default_rng([size, dimension]), []
+    shifts = np.indices((3,) * dimension).reshape(dimension, -1).T - 1
+    for _ in range(layouts):
+        x = rng.random((size, dimension))
+        copies = (x + shifts[:, None]).reshape(-1, dimension)
+        margin = 2.5 * size ** (-1 / dimension)
+        # The largest empty ball is centred on a vertex of the Voronoi diagram.
+        centres = Voronoi(copies[np.abs(copies - 0.5).max(axis=1) < 0.5 + margin]).vertices
+        radii.append(KDTree(x, boxsize=1).query(centres % 1)[0].max())
+    return float(np.mean(radii)), float(np.std(radii, ddof=1) / layouts**0.5)
 
-    For random particles it is the mean over a few layouts, found by random probes.
-    """
+
+def fill_distance(problem: Problem) -> tuple[float, float]:
+    """The mean radius of the largest empty ball, with opposite walls joined, and its error."""
     if problem.experiment == "equally-spaced":
-        return problem.spacing * problem.dimension**0.5 / 2
-    probes = np.random.default_rng(0).uniform(0, problem.length, (_PROBES, problem.dimension))
-    layouts = (initial_state(problem, realization).positions for realization in range(_LAYOUTS))
-    return np.mean([KDTree(x, boxsize=problem.length).query(probes)[0].max() for x in layouts])
+        return problem.spacing * problem.dimension**0.5 / 2, 0.0
+    mean, error = _random_fill_distance(problem.n_particles, problem.dimension, _LAYOUTS)
+    return problem.length * mean, problem.length * error
 
 
 def tabulate(studies: list[Study]) -> pd.DataFrame:
@@ -40,9 +53,8 @@ def tabulate(studies: list[Study]) -> pd.DataFrame:
         rows = with_errors(read(study, "optimal_bandwidth"), read(study, "rmse"))
         fills = {(p.experiment, p.n_particles): fill_distance(p) for p in study.problems()}
         cases = zip(rows.experiment, rows.n_particles, strict=True)
-        parts.append(
-            rows.assign(dimension=study.dimension, fill_distance=[fills[c] for c in cases])
-        )
+        rows[["fill_distance", "fill_distance_sem"]] = [fills[case] for case in cases]
+        parts.append(rows.assign(dimension=study.dimension))
     table = pd.concat(parts).drop(columns=["rmse_error", "bandwidth_error"])
     return table.set_index("dimension").reset_index()
 
@@ -54,6 +66,13 @@ def _mismatch(rows: pd.DataFrame, length: str, log_best: Array) -> float:
         line, higher = group[group.dimension == 1].sort_values("x"), group[group.dimension > 1]
         gaps.append(higher.y - np.interp(higher.x, line.x, line.y))
     return float(np.sqrt(np.mean(np.concatenate(gaps) ** 2)))
+
+
+def _redrawn(rows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """With each fill distance moved within its error; all Δt of one layout move together."""
+    layout = rows.groupby(["dimension", "n_particles"]).ngroup()
+    noise = rng.standard_normal(layout.max() + 1)[layout]
+    return rows.assign(fill_distance=rows.fill_distance + rows.fill_distance_sem * noise)
 
 
 def draw(table: pd.DataFrame) -> Figure:
@@ -110,7 +129,7 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
         )
         mismatch.append([experiment])
         for length in _LENGTHS:
-            error = np.std([_mismatch(rows, length, draw) for draw in draws])
+            error = np.std([_mismatch(_redrawn(rows, rng), length, draw) for draw in draws])
             mismatch[-1].append(
                 plus_minus(100 * _mismatch(rows, length, log_best), 100 * float(error))
             )
@@ -121,5 +140,6 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
     return {
         "mismatch": mismatch,
         "cases": int((table.dimension > 1).sum()),
+        "layouts": _LAYOUTS,
         "even": {str(d): f"{r.min():.2f} to {r.max():.2f}" for d, r in ratios},
     }

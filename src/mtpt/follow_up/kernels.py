@@ -21,11 +21,13 @@ def tabulate(studies: list[Study]) -> pd.DataFrame:
     for study in studies:
         rows = read(study, "rmse").groupby(["experiment", "n_particles", "dt"]).head(1)
         radius = study.cutoff or support(study.kernel, study.dimension)
+        kept = kept_variance(study.cutoff, study.dimension) if study.cutoff else 1.0
+        radius /= kept**0.5 if study.variance_correction else 1.0  # The correction widens h.
         rows = rows.assign(
             variant=variant(study),
             radius=radius,
             neighbours=2 * radius * rows.bandwidth * rows.n_particles / study.length,
-            kept_variance=kept_variance(study.cutoff, study.dimension) if study.cutoff else 1.0,
+            kept_variance=kept,
         )
         parts.append(rows.drop(columns="beta"))
     return pd.concat(parts).set_index("variant").reset_index()

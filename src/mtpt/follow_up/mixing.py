@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import mtpt
 from mtpt._types import Array
-from mtpt.replication.pulse import check_bandwidths, transfer_options
+from mtpt.replication.pulse import check_bandwidths, run, transfer_options
 from mtpt.study import style
 from mtpt.study.errors import Refusal
 from mtpt.study.problem import Problem
@@ -71,17 +72,9 @@ def measure(problem: Problem, realization: int) -> Array:
     for dt in problem.dt:
         for h in _bandwidths(problem, dt):
             transfer = mtpt.MassTransfer(mixing, bandwidth=h, **transfer_options(problem))
-            solution = mtpt.simulate(
-                x,
-                _mean_plume(problem, x, 0.0),
-                [mtpt.RandomWalk(problem.dispersion - mixing), transfer],
-                dt=dt,
-                duration=problem.duration,
-                domain=mtpt.Box(0.0, problem.length),
-                seed=problem.rng(realization, dt),
-                save_at=_times(problem, dt),
-                progress=False,
-            )
+            chain = [mtpt.RandomWalk(problem.dispersion - mixing), transfer]
+            start = mtpt.State(x, _mean_plume(problem, x, 0.0))
+            solution = run(problem, realization, dt, chain, start, _times(problem, dt))
             for time, state in zip(solution.times[1:], solution.states[1:], strict=True):
                 mean, c = _mean_plume(problem, state.positions, time), state.concentrations
                 moment = np.sum(c * (state.positions - problem.length / 2) ** 2) / c.sum()
@@ -126,6 +119,7 @@ def tabulate(studies: list[Study]) -> pd.DataFrame:
             parts.append(
                 rows.assign(
                     transfer_share=study.transfer_share,
+                    spacing=problem.spacing,
                     view="beta" if np.isclose(rows.beta.iloc[0], 1) else "bandwidth",
                     plume_variance_exact=initial_variance(problem)
                     + 2 * study.dispersion * rows.time,
@@ -136,10 +130,35 @@ def tabulate(studies: list[Study]) -> pd.DataFrame:
     return table.set_index(["transfer_share", "view"]).reset_index()
 
 
+def _peaks(table: pd.DataFrame) -> pd.DataFrame:
+    """At β = 1, the row of highest concentration variance for each share and N."""
+    rows = table[table.view == "beta"]
+    return rows.loc[
+        rows.groupby(["transfer_share", "n_particles"]).concentration_variance_mean.idxmax()
+    ]
+
+
+def _draw_peaks(ax: Axes, table: pd.DataFrame) -> None:
+    for colour, (_, rows) in zip(
+        style.COLOURS, list(_peaks(table).groupby("transfer_share"))[::-1], strict=False
+    ):
+        mean, sem = rows.concentration_variance_mean, rows.concentration_variance_sem
+        look = {"color": colour, "fmt": "o-", "markerfacecolor": "white", **style.LINE}
+        ax.errorbar(rows.spacing / rows.bandwidth, mean, 2 * sem, **look)
+    style.log_axes(
+        ax,
+        xlabel="$s/\\ell$",
+        ylabel="Peak concentration variance",
+        title="(b) $\\beta = 1$, every $N$",
+    )
+
+
 def draw(table: pd.DataFrame) -> Figure:
     """The final width of the plume, and the concentration variance over time."""
-    figure = style.new_figure(3.0)
-    width, *curves = figure.subplots(1, 3)
+    figure = style.new_figure(4.6)
+    (width, sparse), curves = figure.subplots(2, 2)
+    _draw_peaks(sparse, table)
+    table = table[table.n_particles == table.n_particles.max()]
     curves[1].sharey(curves[0])
     shares = sorted(table.transfer_share.unique(), reverse=True)
     for k, (ax, (view, label)) in enumerate(zip(curves, _VIEWS.items(), strict=True)):
@@ -155,7 +174,7 @@ def draw(table: pd.DataFrame) -> Figure:
                 end[["plume_variance_mean", "plume_variance_sem"]] / end.plume_variance_exact
             )
             width.errorbar(share * 1.2 ** (2 * k - 1), ratio, 2 * error, **look)
-        style.log_axes(ax, xlabel="Time", title=f"({'bc'[k]}) {label}")
+        style.log_axes(ax, xlabel="Time", title=f"({'cd'[k]}) {label}")
     curves[0].set_ylabel("$\\int (C - \\bar C)^2 \\, / \\int \\bar C^2$")
     width.axhline(1, **style.GUIDE)
     width.set(
@@ -179,7 +198,8 @@ def draw(table: pd.DataFrame) -> Figure:
 
 def numbers(table: pd.DataFrame) -> dict[str, Any]:
     """For each share and view: the final width, and the peak and end of the variance."""
-    rows = []
+    peaks, rows = _peaks(table), []
+    table = table[table.n_particles == table.n_particles.max()]
     for (view, share), group in table.groupby(["view", "transfer_share"], sort=False):
         end, top = group.iloc[-1], group.loc[group.concentration_variance_mean.idxmax()]
         width = end[["plume_variance_mean", "plume_variance_sem"]] / end.plume_variance_exact
@@ -202,5 +222,15 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
         "dt": f"{first['dt']:g}",
         "bandwidth": f"{first.bandwidth:g}",
         "realizations": int(first.realizations),
+        "sizes": [str(size) for size in peaks.n_particles.unique()],
+        "peaks": [
+            [f"{share:g}"]
+            + [
+                f"{plus_minus(p.concentration_variance_mean, p.concentration_variance_sem)}"
+                f" ({p.spacing / p.bandwidth:.2g})"
+                for p in group.itertuples()
+            ]
+            for share, group in peaks.groupby("transfer_share")
+        ][::-1],
         "width_gap": f"{100 * gaps.abs().max():.1f}",
     }

@@ -69,7 +69,7 @@ def _outcomes(study: Study, article: Study, ours: Path, archive: Path) -> list[O
     rows = _paired(ours, archive, "optimal_bandwidth", _CASE, same_grid)
     allowed, how = OPTIMUM_RELATIVE * rows.bandwidth_archived, f"to {OPTIMUM_RELATIVE:g}, relative"
     if changed:
-        # h* jumps from ℓ to between two grid points, which no interval foresees.
+        # The interval of a small ensemble is itself uncertain, most of all on a flat minimum.
         step = 10 ** (1 / study.bandwidths_per_decade) - 1
         spread = np.hypot(
             rows.bandwidth_high - rows.bandwidth_low,
@@ -92,6 +92,10 @@ def _outcomes(study: Study, article: Study, ours: Path, archive: Path) -> list[O
         agrees = _close(rows, "concentration", RELATIVE * rows.concentration_archived.max())
         how = f"to {RELATIVE:g} of the peak"
         outcomes.append(Outcome("profiles", keys, "concentration", rows, agrees, how))
+        keys = ["study", *_CASE, "bandwidth"]
+        rows = _paired(ours, archive, "extension_rmse", keys, True)
+        agrees = _mean_agrees(rows, "rmse_mean", "rmse_sem", True)
+        outcomes.append(Outcome("extension_rmse", keys, "rmse_mean", rows, agrees, exact))
         rows = _paired(ours, archive, "claims", ["id"], True)
         agrees = rows.verdict == rows.verdict_archived
         outcomes.append(Outcome("claims", ["id"], "verdict", rows, agrees, "in their verdict"))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
 from mtpt._types import Array
@@ -14,84 +15,102 @@ from mtpt.study.tables import ensemble
 from . import pulse
 
 RESAMPLES = 1000
-_PRECISION = 1e-4  # of the search, in ln h
+# In ln h: the widest gap that may be left beside h*, and the precision for even spacing.
+RESOLUTION, _PRECISION = 0.0125, 1e-4
+_Z = 1.96
 
 
-def fit_minimum(bandwidths: Array, errors: Array) -> tuple[Array, Array]:
-    """h* and its RMSE for each row of `errors`.
-
-    Inside the grid this is the vertex of a parabola in ln h through the lowest point and
-    its two neighbours. At either end it is that end. The parabola is in RMSE⁻⁴, which is
-    bounded where the RMSE rises steeply; in ln RMSE, such a rise drags the vertex too low.
-    """
-    lowest, rows = errors.argmin(axis=1), np.arange(len(errors))
-    best, least = bandwidths[lowest], errors[rows, lowest]
-    inner = (lowest > 0) & (lowest < len(bandwidths) - 1)
-    if inner.any():
-        left, middle, right = (errors[inner, lowest[inner] + k] ** -4.0 for k in (-1, 0, 1))
-        shift = (left - right) / (2 * (left - 2 * middle + right))
-        best[inner] *= (bandwidths[1] / bandwidths[0]) ** shift
-        least[inner] = (middle - (left - right) * shift / 4) ** -0.25
-    return best, least
-
-
-def bootstrap(bandwidths: Array, errors: Array, rng: np.random.Generator) -> list[float]:
-    """h*, its 95% interval over resampled realizations, and the RMSE at h*."""
-    count = len(errors)
-    best, least = fit_minimum(bandwidths, errors.mean(axis=0)[None])
-    draws = (
-        np.bincount(rng.integers(count, size=count), minlength=count) for _ in range(RESAMPLES)
+def fit_minimum(x: Array, y: Array) -> tuple[Array, Array]:
+    """The least point of each row of y: a parabola's vertex, unless that lies beyond an end."""
+    lowest, rows = y.argmin(axis=1), np.arange(len(y))
+    if len(x) < 3:
+        return x[lowest], y[rows, lowest]
+    middle = np.clip(lowest, 1, len(x) - 2)
+    (x0, x1, x2), (y0, y1, y2) = zip(
+        *((x[middle + k], y[rows, middle + k]) for k in (-1, 0, 1)), strict=True
     )
-    resampled, _ = fit_minimum(bandwidths, np.array([draw @ errors for draw in draws]) / count)
-    low, high = np.quantile(resampled, [0.025, 0.975])
-    return [best[0], min(low, best[0]), max(high, best[0]), least[0]]
+    slope = (y1 - y0) / (x1 - x0)
+    bend = ((y2 - y1) / (x2 - x1) - slope) / (x2 - x0)
+    vertex = np.clip((x0 + x1) / 2 - slope / (2 * np.maximum(bend, 1e-300)), x0, x2)
+    best = np.where(bend > 0, vertex, x[lowest])
+    return best, y0 + (best - x0) * (slope + bend * (best - x1))
 
 
-def search(problem: Problem, dt: float, bandwidths: Array, errors: Array) -> list[float]:
-    """As `bootstrap`, for even spacing: simulate between the lowest point's neighbours."""
+def _resampled_means(errors: Array, first: int, seed: int) -> tuple[Array, Array]:
+    """The mean of all realizations, and the weights of the `first` ones, for each resample.
+
+    Row 0 is the ensemble itself. The weights of this Bayesian bootstrap are never zero, so
+    the first realizations always have a mean of their own.
+    """
+    rng, means, weights = np.random.default_rng(seed), [], []
+    for resample in range(RESAMPLES + 1):
+        drawn = rng.standard_exponential(len(errors)) if resample else np.ones(len(errors))
+        means.append(drawn @ errors / drawn.sum())
+        weights.append(drawn[:first] / drawn[:first].sum())
+    return np.array(means), np.array(weights)
+
+
+def refine(problem: Problem, dt: float, errors: Array) -> list[float]:
+    """h*, its 95% interval and its RMSE, from `errors` by realization and bandwidth.
+
+    The gaps beside the lowest point are halved, down to `RESOLUTION` or until they are small
+    beside the sampling error. Only the first realizations run at these new bandwidths. Their
+    mean differs from the whole ensemble's by a factor near 1, which is smooth in h.
+    """
+    x = grid = np.log(problem.bandwidths(dt))
+    first = min(len(errors), max(len(errors) // 16, 16), 256)
+    means, weights = _resampled_means(errors, first, problem.seed)
+    curves, log_factor = np.log(means), np.log(means / (weights @ errors[:first]))
+    while True:
+        (best, *resampled), (least, *_) = fit_minimum(x, curves)
+        low, high = np.quantile(resampled, [0.025, 0.975])
+        lowest = int(curves[0].argmin())
+        beside = x[max(lowest - 1, 0) : lowest + 2]
+        gaps = np.diff(beside)
+        wanted = max(RESOLUTION, min((high - low) / 4, 0.05))
+        middles = (beside[:-1] + gaps / 2)[gaps > wanted]
+        if not len(middles):
+            break
+        fine = [pulse.errors(problem, r, {dt: list(np.exp(middles))}) for r in range(first)]
+        added = np.log(weights @ fine) + CubicSpline(grid, log_factor, axis=1)(middles)
+        x = np.append(x, middles)
+        x, curves = np.sort(x), np.hstack([curves, added])[:, x.argsort()]
+    unresolved = gaps.max(initial=0.0) / 2
+    low = max(best - math.hypot(max(best - low, 0.0), unresolved), grid[0])
+    high = best + math.hypot(max(high - best, 0.0), unresolved)
+    # At the top of the grid, the true minimum may lie anywhere beyond.
+    return list(np.exp([best, low, high if high < grid[-1] else math.inf, least]))
+
+
+def search(problem: Problem, dt: float, errors: Array) -> list[float]:
+    """As `refine`, for even spacing: simulate between the lowest point's neighbours."""
 
     def error(log_bandwidth: float) -> float:
         return pulse.error(problem, 0, dt, math.exp(log_bandwidth))
 
-    lowest, last = int(errors.argmin()), len(bandwidths) - 1
-    best, least = bandwidths[lowest], errors[lowest]
-    if last and (lowest or error(math.log(best) + _PRECISION) < least):
-        bounds = np.log(bandwidths[[max(lowest - 1, 0), min(lowest + 1, last)]])
+    grid, lowest = np.log(problem.bandwidths(dt)), int(errors.argmin())
+    best, least, last = grid[lowest], errors[lowest], len(grid) - 1
+    if last and (lowest or error(best + _PRECISION) < least):
+        bounds = grid[[max(lowest - 1, 0), min(lowest + 1, last)]]
         found = minimize_scalar(error, bounds=bounds, options={"xatol": _PRECISION})
         if found.fun < least:
-            best, least = math.exp(found.x), found.fun
-    return [best, best, best, least]
+            best, least = found.x, found.fun
+    high = best + _PRECISION if best + 2 * _PRECISION < grid[-1] else math.inf
+    return [*np.exp([best, max(best - _PRECISION, grid[0]), high]), least]
 
 
-def optimal_bandwidths(study: Study) -> pd.DataFrame:
-    """A row for each experiment, N and Δt."""
-    rows = []
-    for problem in study.problems("rmse"):
-        values = ensemble(study, problem)
-        cases = pd.DataFrame(pulse.cases(problem))
+def optimal_bandwidths(study: Study, experiment: str) -> pd.DataFrame:
+    """A row for each N and Δt."""
+    rows, count = [], study.realizations_of(experiment)
+    for problem in (study.problem(experiment, size) for size in study.n_particles[experiment]):
+        values, cases = ensemble(study, problem), pd.DataFrame(pulse.cases(problem))
         for dt in problem.dt:
-            bandwidths = np.array(problem.bandwidths(dt))
             errors = values[:, (cases.dt == dt).to_numpy(), 0]
-            if problem.experiment == "equally-spaced":
-                best, low, high, least = search(problem, dt, bandwidths, errors[0])
-            else:
-                rng = np.random.default_rng(study.seed)
-                best, low, high, least = bootstrap(bandwidths, errors, rng)
-            rows.append(
-                {
-                    "experiment": problem.experiment,
-                    "n_particles": problem.n_particles,
-                    "dt": dt,
-                    "spacing": problem.spacing,
-                    "dispersion_length": bandwidths[0],
-                    "bandwidth": best,
-                    "bandwidth_low": low,
-                    # At the top of the grid, the true minimum may lie anywhere beyond.
-                    "bandwidth_high": high if high < bandwidths[-1] else math.inf,
-                    "rmse_mean": least,
-                }
-            )
-    return pd.DataFrame(rows)
+            found = refine(problem, dt, errors) if count > 1 else search(problem, dt, *errors)
+            case = [experiment, problem.n_particles, dt, problem.spacing]
+            rows.append([*case, problem.bandwidths(dt)[0], *found])
+    names = ["experiment", "n_particles", "dt", "spacing", "dispersion_length", "bandwidth"]
+    return pd.DataFrame(rows, columns=[*names, "bandwidth_low", "bandwidth_high", "rmse_mean"])
 
 
 def with_errors(optimum: pd.DataFrame, rmse: pd.DataFrame) -> pd.DataFrame:
@@ -100,5 +119,5 @@ def with_errors(optimum: pd.DataFrame, rmse: pd.DataFrame) -> pd.DataFrame:
     nearest = rmse.loc[rmse.groupby(keys).rmse_mean.idxmin()]
     table = optimum.merge(nearest[[*keys, "rmse_sem", "realizations"]], on=keys)
     table["rmse_error"] = table.rmse_sem / table.rmse_mean
-    table["bandwidth_error"] = np.log(table.bandwidth_high / table.bandwidth_low) / (2 * 1.96)
+    table["bandwidth_error"] = np.log(table.bandwidth_high / table.bandwidth_low) / (2 * _Z)
     return table

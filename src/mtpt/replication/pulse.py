@@ -41,11 +41,19 @@ def initial_state(problem: Problem, realization: int) -> mtpt.State:
     return mtpt.State(positions, np.eye(1, size)[0] * size / length**dimension)
 
 
-def exact(problem: Problem, positions: Array) -> Array:
+def density(problem: Problem, positions: Array) -> Array:
     """The normal density of variance 2 D T about the centre, at (N, d) positions."""
     variance = 2 * problem.dispersion * problem.duration
     squared = ((positions - problem.length / 2) ** 2).sum(axis=1)
     return np.exp(-squared / (2 * variance)) / (2 * np.pi * variance) ** (problem.dimension / 2)
+
+
+def exact(problem: Problem, positions: Array) -> Array:
+    """The article's answer (Section 3): that density, scaled to the particles' sum, N / L^d."""
+    values = density(problem, positions)
+    if problem.reference == "density":
+        return values
+    return values / (values.mean() * problem.length**problem.dimension)
 
 
 def rmse(problem: Problem, positions: Array, concentrations: Array) -> Array:
@@ -78,9 +86,16 @@ def processes(problem: Problem, dt: float, bandwidth: float) -> list[Any]:
     return [*walk, mtpt.MassTransfer(mixing, beta=beta, **transfer_options(problem))]
 
 
-def run(problem: Problem, realization: int, dt: float, chain: list[Any]) -> mtpt.Solution:
-    """One realization, through the library's public interface."""
-    start = initial_state(problem, realization)
+def run(
+    problem: Problem,
+    realization: int,
+    dt: float,
+    chain: list[Any],
+    start: mtpt.State | None = None,
+    save_at: Any = (),
+) -> mtpt.Solution:
+    """One realization, by default of the pulse, through the library's public interface."""
+    start = start or initial_state(problem, realization)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mtpt.ResolutionWarning)  # That is what is measured.
         return mtpt.simulate(
@@ -91,6 +106,7 @@ def run(problem: Problem, realization: int, dt: float, chain: list[Any]) -> mtpt
             duration=problem.duration,
             domain=mtpt.Box(0.0, problem.length),
             seed=problem.rng(realization, dt),
+            save_at=save_at,
             progress=False,
         )
 
@@ -101,17 +117,19 @@ def error(problem: Problem, realization: int, dt: float, bandwidth: float) -> fl
     return float(rmse(problem, solution.positions, solution.concentrations))
 
 
-def measure(problem: Problem, realization: int) -> Array:
-    """The RMSE of each case. All bandwidths share the positions and the walks."""
+def errors(problem: Problem, realization: int, bandwidths: dict[float, list[float]]) -> Array:
+    """The RMSE at each Δt's bandwidths. They share the positions and the walks."""
     if not _can_scan(problem):
-        errors = [error(problem, realization, c["dt"], c["bandwidth"]) for c in cases(problem)]
-        return np.array(errors)[:, None]
-    start = initial_state(problem, realization)
-    if problem.transfer_share == 1:
-        ends = [scan.fixed(problem, start)]
-    else:
-        ends = [scan.walking(problem, start, dt, problem.rng(realization, dt)) for dt in problem.dt]
-    return np.concatenate([rmse(problem, x[:, None], c) for x, c in ends])[:, None]
+        return np.array(
+            [error(problem, realization, dt, h) for dt in bandwidths for h in bandwidths[dt]]
+        )
+    ends = scan.run(problem, realization, initial_state(problem, realization), bandwidths)
+    return np.concatenate([rmse(problem, x[:, None], c) for x, c in ends])
+
+
+def measure(problem: Problem, realization: int) -> Array:
+    """The RMSE of each case."""
+    return errors(problem, realization, {dt: problem.bandwidths(dt) for dt in problem.dt})[:, None]
 
 
 def _can_scan(problem: Problem) -> bool:

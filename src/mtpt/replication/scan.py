@@ -1,8 +1,7 @@
 """All bandwidths of a 1D realization at once, on the kernels that `simulate` uses.
 
 The bandwidths share each step's walk and sort, and fixed particles share one Chebyshev
-series between all Δt. Each function returns the final positions and, for each case, a
-row of concentrations.
+series between all Δt.
 """
 
 import math
@@ -22,14 +21,28 @@ _TOLERANCE, _LONG_WALK_TOLERANCE, _LONG_WALK = 1e-5, 3e-4, 200
 _POSITIONS_AT_ONCE = 50_000
 
 
-def fixed(problem: Problem, start: mtpt.State) -> tuple[Array, Array]:
+def run(
+    problem: Problem, realization: int, start: mtpt.State, bandwidths: dict[float, list[float]]
+) -> list[tuple[Array, Array]]:
+    """Final positions, each with a row of concentrations for each case that ends there."""
+    if problem.transfer_share == 1:
+        return [_fixed(problem, start, bandwidths)]
+    return [
+        _walking(problem, start, dt, np.array(chosen), problem.rng(realization, dt))
+        for dt, chosen in bandwidths.items()
+    ]
+
+
+def _fixed(
+    problem: Problem, start: mtpt.State, bandwidths: dict[float, list[float]]
+) -> tuple[Array, Array]:
     """Particles that do not move."""
     order, size = start.positions[:, 0].argsort(), problem.n_particles
     x = np.concatenate([start.positions[order, 0], np.full(SPARE, np.inf)])
     pulse = np.concatenate([start.concentrations[order], np.zeros(SPARE)])
     uses, count = defaultdict(list), 0
-    for dt in problem.dt:
-        for h in problem.bandwidths(dt):
+    for dt, chosen in bandwidths.items():
+        for h in chosen:
             uses[h].append((count, (problem.dispersion_length(dt) / h) ** 2, problem.steps(dt)))
             count += 1
 
@@ -48,13 +61,12 @@ def fixed(problem: Problem, start: mtpt.State) -> tuple[Array, Array]:
     return x[:size], results
 
 
-def walking(
-    problem: Problem, start: mtpt.State, dt: float, rng: np.random.Generator
+def _walking(
+    problem: Problem, start: mtpt.State, dt: float, bandwidths: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Particles that walk, around a source that does not."""
     walkers, source = start.positions[1:, 0].copy(), start.positions[0, 0]
     size, steps, share = len(walkers), problem.steps(dt), problem.transfer_share
-    bandwidths = np.array(problem.bandwidths(dt))
     betas = (problem.dispersion_length(dt) / bandwidths) ** 2
     values = np.zeros((len(bandwidths), size + SPARE))
     values[:, -1] = start.concentrations[0]

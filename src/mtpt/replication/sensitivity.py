@@ -25,6 +25,7 @@ def sensitivity(study: Study) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mtpt.StabilityWarning)  # One variant is there to show it.
         rows = [
+            *_reference(study.problem("random-spaced", 255), count),
             *_spacing(study.problem("equally-spaced", 255)),
             *_walking(walking, count),
             *_diagonal(study.problem("random-spaced", 1023), count // 4 + 1),
@@ -38,6 +39,13 @@ def sensitivity(study: Study) -> pd.DataFrame:
         mean=samples.map(np.mean),
         sem=samples.map(lambda values: values.std() / max(len(values) - 1, 1) ** 0.5),
     )
+
+
+def _reference(problem: Problem, count: int, dt: float = 0.1) -> Iterator[_Row]:
+    for variant in ("normalized", "density"):
+        chosen, h = replace(problem, reference=variant), problem.bandwidths(dt)[4]
+        errors = [pulse.error(chosen, realization, dt, h) for realization in range(count)]
+        yield "exact answer", variant, problem.n_particles, dt, "RMSE near h*", errors
 
 
 def _spacing(problem: Problem, dt: float = 0.01) -> Iterator[_Row]:
@@ -73,6 +81,19 @@ def _walking(problem: Problem, count: int) -> Iterator[_Row]:
         yield *label, "RMSE at the next wider h", errors(variant, wider)
     for variant in ("walk first", "transfer first"):
         yield "order", variant, size, dt, "RMSE", errors(variant, length)
+    beyond = ends("walk first", problem.bandwidths(dt)[2], problem.duration)
+    squares = np.array(
+        [(end.concentrations - pulse.exact(problem, end.positions)) ** 2 for end in beyond]
+    )
+    for variant, first in (("with the source", 0), ("without the source", 1)):
+        yield (
+            "error",
+            variant,
+            size,
+            dt,
+            "RMSE two steps of h above ℓ",
+            squares[:, first:].mean(axis=1) ** 0.5,
+        )
 
 
 def _diagonal(problem: Problem, count: int, dt: float = 1.0) -> Iterator[_Row]:

@@ -27,6 +27,7 @@ class Problem:
     bandwidths_per_decade: int
     max_bandwidth: float
     seed: int
+    reference: str
 
     @property
     def spacing(self) -> float:

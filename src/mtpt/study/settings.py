@@ -37,6 +37,7 @@ READERS: dict[str, values.Reader] = {
     "normalization": values.one_of(NORMALIZATIONS),
     "bandwidths_per_decade": values.whole(1, 100),
     "max_bandwidth": values.unless("auto", values.positive()),
+    "reference": values.one_of(("normalized", "density")),
     "seed": values.whole(0, 2**32 - 1),
     "batch_size": values.unless("auto", values.whole(1, 10**6)),
 }

@@ -17,6 +17,8 @@ from .study import Study
 WIDTH = 7.0  # inches, across two columns
 # Okabe and Ito's palette for colour-blind readers, with grey for its pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999")
+# The article's text has green for the coarsest Δt, blue for the third, and yellow for a finer one.
+_STEP_COLOURS = ("#009E73", "#D55E00", "#0072B2", "#E0B400", *COLOURS[4:])
 MARKERS = "os^Dv<>ph*PX"
 LINE: dict[str, Any] = {"linewidth": 0.8, "markersize": 3.5, "markeredgewidth": 0.7}
 GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 0.8, "zorder": 1}
@@ -78,7 +80,7 @@ def legend_below(figure: Figure, *rows: Sequence[Line2D]) -> None:
 def colour(study: Study, dt: float) -> str:
     """The colour of a Δt, the same in all of a study's figures."""
     coarse_first = sorted({value for grid in study.dt.values() for value in grid}, reverse=True)
-    return COLOURS[int(np.abs(np.log(np.divide(coarse_first, dt))).argmin())]
+    return _STEP_COLOURS[int(np.abs(np.log(np.divide(coarse_first, dt))).argmin())]
 
 
 def marker(study: Study, n_particles: int) -> str:

@@ -4,7 +4,7 @@ import json
 import math
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,3 +29,15 @@ def plus_minus(mean: float, error: float) -> str:
         return f"{mean:.3g}".replace("e-0", "e-").replace("-", "−")
     digits = max(-math.floor(math.log10(error)), 0)
     return f"{mean:.{digits}f}\u00a0±\u00a0{error:.{digits}f}".replace("-", "−")
+
+
+def percent(share: float) -> str:
+    """A share as a percentage of two digits."""
+    return f"{float(f'{100 * share:.2g}'):g}%"
+
+
+def span(values: Iterable[float], digits: int = 2) -> str:
+    """The least and the greatest, or one value if they print alike."""
+    ordered = sorted(values)
+    ends = dict.fromkeys(f"{value:.{digits}f}" for value in ordered[:1] + ordered[-1:])
+    return " to ".join(ends).replace("-", "−") or "not in this grid"

@@ -1,8 +1,6 @@
 """The article's claims, each with the criterion that its words suggest."""
 
-import math
 from collections.abc import Callable
-from types import ModuleType
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,7 +8,8 @@ import pandas as pd
 from mtpt.study.study import Study
 
 from ..optimum import with_errors
-from . import equivalence, scaling
+from . import equivalence, fixed, walking
+from .results import Results
 from .verdict import Part, verdict
 
 
@@ -18,118 +17,207 @@ class Claim(NamedTuple):
     """`test` takes the study for C1 to C5, and the results for the others."""
 
     test: Callable[[Any], list[Part]]
+    section: str  # of the article
+    figure: str
     claim: str
     criterion: str
+    criterion_set: str = "before"  # or "after" the results were seen
 
 
 _EVERYWHERE = "in 1D and 2D, with constant and variable D"
 CLAIMS = {
     "C1": Claim(
         equivalence.euler_is_transfer,
-        "Explicit Euler on Eq. 1 with a Gaussian is Eq. 8 and Eq. 14",
-        f"One step agrees to 1e-12 of the peak, {_EVERYWHERE}, for both averages",
+        "2",
+        "",
+        "An Euler step of SPH with a Gaussian kernel is mass transfer.",
+        f"Eqs. 1, 8 and 14 agree to 1e-12 of the peak, {_EVERYWHERE}, for both averages",
     ),
     "C2": Claim(
         equivalence.colocation_is_sph,
-        "The co-location scheme is SPH at β = ½ under the same normalisation",
+        "2",
+        "",
+        "The co-location scheme is SPH at β = ½.",
         f"One step agrees to 1e-12 of the peak, {_EVERYWHERE}, for both normalisations",
     ),
     "C3": Claim(
         equivalence.greens_function_converges,
-        "The Green's function scheme approaches β = 1 as N grows",
+        "2",
+        "",
+        "The Green's function scheme approaches β = 1 as particles are added.",
         f"Their RMS difference after one step halves when N grows 16-fold, {_EVERYWHERE}",
+        "after",
     ),
     "C4": Claim(
         equivalence.symmetry_conserves_mass,
-        "Symmetric normalisation conserves mass; Eq. 11 with ρ_j need not",
+        "2",
+        "",
+        "Symmetric normalisation conserves mass; the classical one need not.",
         f"One step changes mass by under 1e-12, {_EVERYWHERE}; with ρ_j by over 1e-9 in some case",
     ),
     "C5": Claim(
         equivalence.large_beta_is_unstable,
-        "β well above 1 is unstable",
-        f"The spectral radius of A is above 1.01 at β = 4 and at most 1 at β = 1, {_EVERYWHERE}",
+        "3.1",
+        "",
+        "A kernel much narrower than ℓ is unstable.",
+        f"The spectral radius of A passes 1 between β = 1 and 4, {_EVERYWHERE}",
+        "after",
     ),
     "C6": Claim(
-        scaling.even_dense,
-        "Even: dense particles give h* = ℓ, almost without error",
+        fixed.even_dense,
+        "3.1",
+        "2, 3b",
+        "Dense, even particles have h* = ℓ, and almost no error.",
         "For s ≤ ℓ/2, h* is within 10% of ℓ and RMSE is under 1e-4 of the peak",
     ),
     "C7": Claim(
-        scaling.even_sparse,
-        "Even: sparse particles give h* ≈ s/√2",
-        "For s ≥ 2 ℓ, h*/s is within 10% of 0.707",
+        fixed.even_sparse,
+        "3.1",
+        "3a",
+        "Sparse, even particles have h* ≈ s/√2.",
+        "For each N with s ≥ 2 ℓ, h*/s is within 10% of 0.707",
     ),
     "C8": Claim(
-        scaling.even_collapse,
-        "Even: h*/ℓ against s/ℓ falls on one curve with two regimes",
-        "Every h* is within 10% of max(ℓ, a s), with one a fitted to s ≥ 2 ℓ",
+        fixed.even_regimes,
+        "3.1",
+        "3c",
+        "For even particles, h*/ℓ against s/ℓ has two regimes and one trend.",
+        "For s ≥ 2 ℓ the log-log slope is 1 ± 0.1; for s ≤ ℓ/2, h* is within 10% of ℓ; the spread"
+        " (the largest ratio of h*/ℓ between two Δt at one s/ℓ) is under the square root of"
+        " that in Figures 5c and 7c",
+        "after",
     ),
     "C9": Claim(
-        scaling.random_error,
-        "Random: RMSE at h* goes as N^−½",
+        fixed.random_error,
+        "3.2",
+        "4",
+        "For random particles, the least error falls as N^−½.",
         "For each Δt, the log-log slope is −0.5 ± 0.1",
     ),
     "C10": Claim(
-        scaling.random_growth,
-        "Random: h* grows with s at a log-log slope of ½ or less, and depends little on small Δt",
-        "Where h* > ℓ, the slope on s is from 0 to 0.6 for each Δt; between the two smallest Δt"
-        " (of at least 20 steps), the slope on ℓ is within ±0.25 for each N",
+        fixed.random_growth,
+        "3.2",
+        "5a, 5b",
+        "Their h* grows with s at slopes of about ½ and lower, and hardly depends on a small Δt.",
+        "Where h* > 1.1 ℓ, each slope between neighbouring N is from 0 to 0.6, and the steepest"
+        " reaches 0.4; between the two smallest Δt of at least 20 steps, the slope on ℓ is"
+        " within ±0.25",
+        "after",
     ),
     "C11": Claim(
-        scaling.random_threshold,
-        "Random: h* ≈ ℓ takes s ≲ 0.01 ℓ",
+        fixed.random_threshold,
+        "3.2",
+        "5c",
+        "They need s ≲ 0.01 ℓ for h* ≈ ℓ.",
         "h* is within 10% of ℓ for s ≤ 0.01 ℓ, and is not for s > 0.02 ℓ",
     ),
     "C12": Claim(
-        scaling.walking_threshold,
-        "Walking: h* ≈ ℓ for s ≲ 0.1 ℓ, with a sharp minimum at large N and Δt",
-        "h* is within 10% of ℓ for s ≤ 0.1 ℓ; at the largest N and Δt (of under 20 steps), RMSE"
-        " has doubled at the first h beyond 1.4 h*",
+        walking.threshold,
+        "3.3",
+        "6, 7c",
+        "Walkers have h* ≈ ℓ for s ≲ 0.1 ℓ, with a sharp minimum at large N and Δt.",
+        "h* is within 10% of ℓ for s ≤ 0.1 ℓ; at the two largest N of each Δt of under 20 steps,"
+        " RMSE has doubled at the first h beyond 1.4 h*",
+        "after",
     ),
     "C13": Claim(
-        scaling.walking_growth,
-        "Walking: h* ∝ √s at small Δt, and RMSE at h* goes as N^−½ where minima are mild",
-        "Where h* > ℓ, the slope of h* is 0.5 ± 0.1 at the smallest Δt, and that of RMSE is"
+        walking.growth,
+        "3.3",
+        "6, 7a",
+        "At a small Δt, walkers have h* ∝ √s, and their least error falls as N^−½.",
+        "Where h* > 1.1 ℓ, the slope of h* is 0.5 ± 0.1 at the smallest Δt, and that of RMSE is"
         " −0.5 ± 0.1 for each Δt",
+        "after",
     ),
     "C14": Claim(
-        scaling.walking_between,
-        "Walking: h* lies between the two fixed cases",
-        "For each N and Δt, h* lies between them to 1%, and so does h*/ℓ; a ratio of 1 or more"
-        " means inside",
+        walking.between,
+        "3.3",
+        "3, 5, 7",
+        "The walkers' h* lies between those of even and of random particles.",
+        "For each N, at equal ℓ, it does so to 2%: the resolution of two values of h*",
+        "after",
     ),
     "C15": Claim(
-        scaling.walking_error,
-        "Walking: RMSE is of the order of the random case, and can exceed it",
-        "At h*, their ratio is from 0.1 to 10 for each N and Δt, and above 1 for one",
+        walking.error,
+        "3.3",
+        "4, 6",
+        "Their error is of the order of that of fixed random particles, and can exceed it.",
+        "At h*, the ratio is within a factor √10 of 1 for each N and Δt, and above 1 for one",
+        "after",
     ),
     "C16": Claim(
-        scaling.coarser_can_win,
-        "A coarser Δt can be more accurate than a finer one",
-        "In each experiment, for some N, RMSE at h* for a coarser Δt is under 0.9 of that for a"
-        " finer one",
+        walking.coarser_can_win,
+        "4",
+        "2, 4, 6",
+        "A coarser time step can be better, if it allows h = ℓ.",
+        "Over all neighbouring Δt of which only the coarser has h* within 10% of ℓ, the geometric"
+        " mean of their ratio of RMSE is under 1, in each experiment",
+        "after",
+    ),
+    "C17": Claim(
+        walking.coincident,
+        "3.3",
+        "1",
+        "Walkers in the same place have nearly the same concentration.",
+        "At the N of Figure 1 and each Δt's h*, neighbours in the plume under h/10 apart differ by"
+        " under 5% of the peak, RMS; with a hundredth of D in mass transfer, by more",
+    ),
+    "C18": Claim(
+        fixed.no_single_curve,
+        "3.2, 3.3",
+        "5c, 7c",
+        "For random and walking particles, h*/ℓ against s/ℓ is no single curve.",
+        "The spread, as in C8, is above 1.1 and above the square of that in Figure 3c",
+        "after",
+    ),
+    "C19": Claim(
+        fixed.even_saturates,
+        "3.1",
+        "2",
+        "On an even grid, more particles stop helping.",
+        "Beyond the first N with s ≤ ℓ/2, no N lowers the RMSE at any h by 10%",
+        "after",
+    ),
+    "C20": Claim(
+        fixed.random_limit,
+        "3.2",
+        "5c",
+        "For random particles, h* tends to ℓ as the spacing tends to 0.",
+        "For each Δt, h* − ℓ at the densest N, with s ≤ 0.01 ℓ, is under a tenth of that at the"
+        " sparsest, and no step in N raises h* by 10%",
+        "after",
     ),
 }
 
 
 def judge_equations(study: Study) -> pd.DataFrame:
     """The rows for C1 to C5."""
-    return _judge(study, equivalence, study)
+    return _judge(study, study, about_equations=True)
 
 
 def judge_results(study: Study, rmse: pd.DataFrame, optimum: pd.DataFrame) -> pd.DataFrame:
-    """The rows for C6 to C16."""
-    peak = 1 / math.sqrt(4 * math.pi * study.dispersion * study.duration)
-    return _judge(
-        study, scaling, scaling.Results(with_errors(optimum, rmse), rmse, peak, study.duration)
-    )
+    """The other rows. In both tables, `study` is "" or names an extension."""
+    parts = [with_errors(rows, rmse[rmse.study == name]) for name, rows in optimum.groupby("study")]
+    results = Results(study, pd.concat(parts, ignore_index=True), rmse)
+    return _judge(study, results, about_equations=False)
 
 
-def _judge(study: Study, tests: ModuleType, evidence: Any) -> pd.DataFrame:
+def _judge(study: Study, evidence: Any, about_equations: bool) -> pd.DataFrame:
     rows, mark = [], "" if study.name == "article" else f"[{study.name}] "
-    for identifier, (test, claim, criterion) in CLAIMS.items():
-        if test.__module__ == tests.__name__:
-            parts = test(evidence)
-            measured = mark + "; ".join(map(str, parts))
-            rows.append((identifier, claim, measured, criterion, verdict(parts)))
-    return pd.DataFrame(rows, columns=["id", "claim", "measured", "criterion", "verdict"])
+    for identifier, claim in CLAIMS.items():
+        if (claim.test.__module__ == equivalence.__name__) == about_equations:
+            parts = claim.test(evidence)
+            rows.append(
+                {
+                    "id": identifier,
+                    "claim": claim.claim,
+                    "measured": mark + "; ".join(map(str, parts)),
+                    "criterion": claim.criterion,
+                    "verdict": verdict(parts),
+                    "section": claim.section,
+                    "figure": claim.figure,
+                    "headline": parts[0].headline,
+                    "criterion_set": claim.criterion_set,
+                }
+            )
+    return pd.DataFrame(rows)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 from mtpt import equations as eq
 from mtpt._types import Array
@@ -49,7 +49,7 @@ def euler_is_transfer(study: Study) -> list[Part]:
         euler = c + _DT * eq.sph_rate(x, c, d, h, using)
         to_sum.append(_difference(euler, eq.transfer_step(x, c, d, _DT, h, using)))
         to_matrix.append(_difference(euler, eq.transfer_matrix(x, d, _DT, h, using) @ c))
-    return [Part("difference from Eq. 8", to_sum), Part("from Eq. 14", to_matrix)]
+    return [Part("difference", to_sum), Part("from Eq. 14", to_matrix)]
 
 
 def colocation_is_sph(study: Study) -> list[Part]:
@@ -97,12 +97,16 @@ def symmetry_conserves_mass(study: Study) -> list[Part]:
 def large_beta_is_unstable(study: Study) -> list[Part]:
     """C5."""
 
-    def growth(case: Case, beta: float) -> float:
-        h = eq.dispersion_length(case.x, case.dispersion, _DT) / beta**0.5
-        return np.abs(np.linalg.eigvalsh(eq.transfer_matrix(case.x, case.dispersion, _DT, h))).max()
+    def threshold(case: Case) -> float:
+        length = eq.dispersion_length(case.x, case.dispersion, _DT)
 
-    chosen = list(cases(_rng(study)))
-    return [
-        Part("growth per step at β = 4", [Check(growth(c, 4), least=1.01) for c in chosen]),
-        Part("at β = 1", [Check(growth(c, 1), most=1 + ROUND_OFF) for c in chosen]),
-    ]
+        def excess(beta: float) -> float:
+            matrix = eq.transfer_matrix(case.x, case.dispersion, _DT, length / beta**0.5)
+            return -1 - np.linalg.eigvalsh(matrix)[0]  # The largest eigenvalue stays at 1.
+
+        if excess(0.5) * excess(8) > 0:
+            return 0.0 if excess(0.5) > 0 else np.inf
+        return optimize.brentq(excess, 0.5, 8, xtol=1e-5)
+
+    checks = [Check(threshold(case), least=1, most=4) for case in cases(_rng(study))]
+    return [Part("β at which it starts", checks)]

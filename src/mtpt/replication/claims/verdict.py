@@ -30,6 +30,15 @@ class Part:
     quantity: str
     checks: Sequence[Check]
 
+    @property
+    def headline(self) -> str:
+        """The range of its values, without margins."""
+        values = sorted(check.value for check in self.checks)
+        ends = dict.fromkeys(
+            _with_margin(Check(float(f"{v:.2g}"))) for v in values[:1] + values[-1:]
+        )
+        return f"{self.quantity}: {' to '.join(ends) or 'no case in this grid'}"
+
     def __str__(self) -> str:
         if not self.checks:
             return f"{self.quantity}: no case in this grid"

@@ -12,10 +12,12 @@ from .optimal_bandwidth import optimum_figure
 
 
 def draw(number: int, study: Study) -> Figure:
-    """Figure `number`, from the profiles (1), the RMSE (even) or the h* table (odd)."""
+    """Figure `number`, from a study's tables."""
     if number == 1:
         return concentration_figure(study, read(study, "profiles"))
     experiment = next(name for name, numbers in FIGURES.items() if number in numbers)
-    drawing = optimum_figure if number % 2 else error_figure
-    table = read(study, "optimal_bandwidth" if number % 2 else "rmse")
-    return drawing(study, experiment, table[table.experiment == experiment])
+    optimum = read(study, "optimal_bandwidth").query(f"experiment == '{experiment}'")
+    if number % 2:
+        return optimum_figure(study, experiment, optimum)
+    rmse = read(study, "rmse")
+    return error_figure(study, experiment, rmse[rmse.experiment == experiment], optimum)

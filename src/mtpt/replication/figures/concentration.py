@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mtpt.replication import PULSES
-from mtpt.replication.pulse import exact
+from mtpt.replication.pulse import density
 from mtpt.study.study import Study
 from mtpt.study.style import LINE, new_figure
 
@@ -26,6 +26,7 @@ def concentration_figure(study: Study, profiles: pd.DataFrame) -> Figure:
             f" $h_*$ = {first.bandwidth:.3g}"
         )
         top.plot(rows.x, rows.concentration, label=label, **style)
+        top.plot(rows.x, rows.exact, color=_COLOURS[k], linewidth=0.6)
         bottom.plot(rows.x, rows.concentration - rows.exact, **style)
 
     line = study.dimension == 1
@@ -33,7 +34,15 @@ def concentration_figure(study: Study, profiles: pd.DataFrame) -> Figure:
     points = np.full((len(x), study.dimension), study.length / 2)
     points[:, 0] = x if line else x + study.length / 2
     problem = study.problems("rmse")[0]
-    top.plot(x, exact(problem, points), color="black", linewidth=0.9, label="exact")
+    top.plot(
+        x,
+        density(problem, points),
+        color="black",
+        linewidth=0.9,
+        label="exact, before scaling\nto each layout"
+        if study.reference == "normalized"
+        else "exact",
+    )
     top.set(ylabel=f"Concentration $C$ at $t$ = {study.duration:g}", xlim=x[[0, -1]])
     bottom.axhline(0, color="black", linewidth=0.6)
     bottom.set(xlabel="Position $x$" if line else "Distance from the source", ylabel="$C$ − exact")

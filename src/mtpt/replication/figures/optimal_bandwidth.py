@@ -19,9 +19,12 @@ def optimum_figure(study: Study, experiment: str, optimum: pd.DataFrame) -> Figu
     _draw_points(c, study, optimum, s / length, length, "dt")
 
     even = experiment == "equally-spaced"
+    mixing = "D_\\mathrm{MT}" if experiment == "random-walking" else "D"
     spacing = "s" if even else "\\langle s \\rangle"
     law = "$h_* = s/\\sqrt{2}$" if even else f"$h_* \\propto \\sqrt{{{spacing}}}$"
-    b.plot([length.min(), length.max()], [length.min(), length.max()], "--", **style.GUIDE)
+    # The guide runs beyond the data and over it, since many points lie exactly on it.
+    reach = [length.min() / 1.6, length.max() * 1.6]
+    b.plot(reach, reach, "--", **style.GUIDE | {"color": "black", "zorder": 2.5})
     c.axhline(1, linestyle="--", **style.GUIDE)
     sparse = optimum.loc[(s / length).idxmax()]
     for ax, x, unit in ((a, s, 1.0), (c, s / length, sparse.dispersion_length)):
@@ -33,7 +36,9 @@ def optimum_figure(study: Study, experiment: str, optimum: pd.DataFrame) -> Figu
     a.set_ylim(0.7 * best.min(), 1.5 * best.max())
 
     style.log_axes(a, title="(a)", xlabel=f"Spacing ${spacing}$", ylabel="$h_*$")
-    style.log_axes(b, title="(b)", xlabel="Dispersion length $\\ell$", ylabel="$h_*$")
+    style.log_axes(
+        b, title="(b)", xlabel=f"$\\ell = \\sqrt{{2 {mixing} \\Delta t}}$", ylabel="$h_*$"
+    )
     style.log_axes(c, title="(c)", xlabel=f"${spacing}/\\ell$", ylabel="$h_*/\\ell$")
     title = style.describe(study, experiment) + ("" if even else "; bars are 95% intervals")
     if np.isinf(optimum.bandwidth_high).any():
@@ -57,10 +62,12 @@ def _draw_points(
     for i, row in optimum.iterrows():
         colour = style.colour(study, row["dt"])
         marker = style.marker(study, row.n_particles)
-        ax.plot(x[i], y[i], color=colour, marker=marker, markerfacecolor="white", **style.LINE)
+        ax.plot(
+            x[i], y[i], color=colour, marker=marker, markerfacecolor="white", zorder=3, **style.LINE
+        )
         unbounded = np.isinf(high[i])
         above = 0.2 * y[i] if unbounded else high[i] - y[i]
         if high[i] > low[i]:
-            ax.vlines(x[i], low[i], y[i] + above, color=colour, linewidth=0.7, zorder=3)
+            ax.vlines(x[i], low[i], y[i] + above, color=colour, linewidth=0.7, zorder=4)
         if unbounded:
             ax.plot(x[i], y[i] + above, marker=6, markersize=3, color=colour)

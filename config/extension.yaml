@@ -1,0 +1,28 @@
+# Cases beyond the article's grid, for claims that would otherwise rest on one or two.
+# Each entry is what a --configfile would hold. They go to data/extension*.csv, not to Figures 1 to 7.
+studies:
+  coarse: # C7
+    experiments: equally-spaced
+    n_particles: [15, 23, 31, 45]
+    dt: 0.001
+  dense: # C11 and C20: s ≤ 0.01 ℓ at the smaller Δt
+    experiments: random-spaced
+    n_particles: [8191, 32767]
+    dt: [0.01, 0.1]
+    realizations: 400
+    max_bandwidth: 0.021
+  sharp: # C12: a second large Δt
+    experiments: random-walking
+    n_particles: [1023, 2047, 4095]
+    dt: 0.5
+    realizations: 400
+  matched: # C14: fixed particles with the walkers' ℓ
+    experiments: [equally-spaced, random-spaced]
+    dt: [0.005, 0.05, 0.5]
+    realizations: 800
+    max_bandwidth: 0.07
+
+# With preset=quick only these studies run, with these changes.
+quick:
+  coarse: { n_particles: 31 }
+  matched: { n_particles: 255, realizations: 32 }

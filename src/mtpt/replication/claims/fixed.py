@@ -1,0 +1,125 @@
+"""The claims about fixed particles, from Sections 3.1 and 3.2."""
+
+import numpy as np
+import pandas as pd
+
+from .results import NEAR, Results, Z, at_length, each, neighbours, slopes, spread, wider
+from .verdict import Check, Part
+
+
+def even_dense(results: Results) -> list[Part]:
+    """C6."""
+    rows = results.of("equally-spaced").query("sparseness <= 0.5")
+    errors = [Check(error / results.peak, most=1e-4) for error in rows.rmse_mean]
+    return [Part("RMSE / peak", errors), Part("h*/ℓ", at_length(rows))]
+
+
+def even_sparse(results: Results) -> list[Part]:
+    """C7. Sparse particles have one h* for all Δt, so each N counts once."""
+    rows = results.of("equally-spaced", "coarse").query("sparseness >= 2")
+    rows = rows.drop_duplicates("n_particles")
+    limits = {"least": (1 - NEAR) / 2**0.5, "most": (1 + NEAR) / 2**0.5}
+    return [Part("h*/s", each(rows.bandwidth / rows.spacing, rows.bandwidth_error, **limits))]
+
+
+def _spreads(results: Results, *experiments: str, **limits: float) -> list[Check]:
+    found = [spread(results.of(name)) for name in experiments]
+    return [Check(ratio, Z * ratio * error, **limits) for ratio, error in filter(None, found)]
+
+
+def even_regimes(results: Results) -> list[Part]:
+    """C8."""
+    rows = results.of("equally-spaced")
+    sparse = rows.query("sparseness >= 2").assign(dt=0)  # one trend, whatever Δt
+    trend = slopes(sparse, "sparseness", "widening", "bandwidth_error", least=0.9, most=1.1)
+    others = _spreads(results, "random-spaced", "random-walking")
+    limit = min((check.value for check in others), default=np.nan) ** 0.5
+    return [
+        Part("slope of the sparse regime", trend),
+        Part("h*/ℓ in the dense one", at_length(rows.query("sparseness <= 0.5"))),
+        Part("spread between Δt", _spreads(results, "equally-spaced", most=limit)),
+    ]
+
+
+def no_single_curve(results: Results) -> list[Part]:
+    """C18."""
+    even = spread(results.of("equally-spaced"))
+    limit = max(even[0] ** 2, 1 + NEAR) if even else np.nan
+    return [
+        Part(f"spread between Δt, {name}", _spreads(results, name, least=limit))
+        for name in ("random-spaced", "random-walking")
+    ]
+
+
+def even_saturates(results: Results) -> list[Part]:
+    """C19."""
+    dense = results.of("equally-spaced").query("sparseness <= 0.5")
+    checks = []
+    for _, group in dense.groupby("dt"):
+        curves = [results.curve(case).rmse_mean.to_numpy() for _, case in group.iterrows()]
+        checks += [Check((denser / curves[0]).min(), least=1 - NEAR) for denser in curves[1:]]
+    return [Part("lowest RMSE after adding particles, over that before", checks)]
+
+
+def error_slopes(rows: pd.DataFrame) -> Part:
+    """That the RMSE at h* goes as N^-½."""
+    limits = {"least": -0.5 - NEAR, "most": -0.5 + NEAR}
+    return Part(
+        "slope of RMSE on N", slopes(rows, "n_particles", "rmse_mean", "rmse_error", **limits)
+    )
+
+
+def random_error(results: Results) -> list[Part]:
+    """C9."""
+    return [error_slopes(results.of("random-spaced"))]
+
+
+def _local_slopes(pairs: pd.DataFrame, x: str, **limits: float) -> list[Check]:
+    span = np.log(pairs[f"{x}_next"] / pairs[x])
+    values = np.log(pairs.bandwidth_next / pairs.bandwidth) / span
+    margins = Z * np.hypot(pairs.bandwidth_error, pairs.bandwidth_error_next) / span
+    return [Check(*pair, **limits) for pair in zip(values, margins, strict=True)]
+
+
+def random_growth(results: Results) -> list[Part]:
+    """C10."""
+    rows = results.of("random-spaced")
+    pairs = neighbours(wider(rows), "spacing", "dt")
+    local = _local_slopes(pairs, "spacing", least=0, most=0.5 + NEAR)
+    steepest = sorted(_local_slopes(pairs, "spacing", least=0.5 - NEAR), key=lambda c: c.value)
+    finest = neighbours(rows[rows.small_dt], "dt", "n_particles").groupby("n_particles").head(1)
+    return [
+        Part("local slope of h* on s", local),
+        Part("the steepest", steepest[-1:] if len(pairs) > 4 else []),
+        Part("slope on ℓ", _local_slopes(finest, "dispersion_length", least=-0.25, most=0.25)),
+    ]
+
+
+def random_threshold(results: Results) -> list[Part]:
+    """C11."""
+    rows = results.of("random-spaced", "dense")
+    beyond = rows.query("sparseness > 0.02")
+    return [
+        Part("h*/ℓ for s ≤ 0.01 ℓ", at_length(rows.query("sparseness <= 0.01"))),
+        Part("for s > 0.02 ℓ", each(beyond.widening, beyond.bandwidth_error, least=1 + NEAR)),
+    ]
+
+
+def random_limit(results: Results) -> list[Part]:
+    """C20."""
+    rows, left = results.of("random-spaced", "dense"), []
+    for _, group in rows.groupby("dt"):
+        sparse, dense = group.iloc[0], group.iloc[-1]
+        if dense.sparseness <= 0.01 and sparse.widening > 1 + NEAR:
+            excess = sparse.widening - 1
+            margin = Z * dense.widening * dense.bandwidth_error / excess
+            left.append(Check((dense.widening - 1) / excess, margin, most=NEAR))
+    pairs = neighbours(rows, "n_particles", "dt")
+    errors = np.hypot(pairs.bandwidth_error, pairs.bandwidth_error_next)
+    return [
+        Part("share of h* − ℓ left at the densest N", left),
+        Part(
+            "h* over that at the N before",
+            each(pairs.bandwidth_next / pairs.bandwidth, errors, most=1 + NEAR),
+        ),
+    ]
