@@ -66,7 +66,7 @@ def test_shapes_are_kept_and_inputs_unchanged(positions, concentrations):
 
     x, c = positions.copy(), concentrations.copy()
     chain = [
-        Advection(lambda x, t: x),
+        Advection(lambda x, t: x * (1 - x)),
         RandomWalk(lambda x: 0.01),
         MassTransfer(0.05),
         Reaction(react),
@@ -176,7 +176,8 @@ BAD = {
         MassTransfer(200), np.ones((50, 3)), domain=Box(0, 1, mirror=True)
     ),
     "h = 1e-200": lambda: run(MassTransfer(1, bandwidth=1e-200)),
-    "h = 0 ": lambda: run(MassTransfer(5e-324), dt=0.1),
+    "for 1 species": lambda: run(MassTransfer(mtpt.PerSpecies(1, 2))),
+    "moves all species": lambda: RandomWalk(mtpt.PerSpecies(1, 2)),
     "lower must be below": lambda: Box(1, 0),
     "periodic needs finite": lambda: Box(0, np.inf, periodic=True),
     "mirror needs": lambda: Box(0, 1, periodic=True, mirror=True),
@@ -215,20 +216,6 @@ def test_a_run_that_blows_up_says_so():
         run(MassTransfer(0.1, beta=10), duration=1000)
 
 
-@pytest.mark.parametrize("dimension", [1, 2, 3])
-def test_a_narrow_kernel_warns_with_cures_that_work(dimension, rng):
-    def attempt(size, dt):
-        x, process = rng.random((size, dimension)), MassTransfer(1.0)
-        mtpt.simulate(x, x[:, 0], process, dt=dt, duration=dt)
-
-    dt = (2000 ** (-1 / dimension) / 5) ** 2 / 2 / (4 if dimension == 1 else 1)
-    with pytest.warns(mtpt.ResolutionWarning, match="too narrow") as caught:
-        attempt(2000, dt)
-    _, better_dt, better_size = (part.split()[0] for part in str(caught[0].message).split("≥"))
-    attempt(2000, float(better_dt.rstrip(",")))  # A further warning would be an error.
-    attempt(int(float(better_size)), dt)
-
-
 @pytest.mark.parametrize(("origin", "dispersion"), [(0, 1e-50), (5e6, 1e-15)])
 def test_a_walk_too_short_to_round(origin, dispersion):
     walk = RandomWalk(lambda x: dispersion * (1 + x - origin))
@@ -238,11 +225,6 @@ def test_a_walk_too_short_to_round(origin, dispersion):
 def test_saved_times_may_carry_round_off():
     solution = run(dt=0.1, save_at=np.arange(-0.3, 1, 0.1)[3:])
     np.testing.assert_allclose(solution.times, np.linspace(0, 1, 11))
-
-
-def test_a_walk_across_a_jump_warns():
-    with pytest.warns(mtpt.ResolutionWarning, match="abruptly"):
-        run(RandomWalk(lambda x: np.where(x < 0.5, 0.1, 0.01)), seed=1)
 
 
 @pytest.mark.parametrize("threads", [1, 2])

@@ -88,6 +88,7 @@ def test_advection_is_fourth_order_in_an_unsteady_flow():
 
 @pytest.mark.parametrize("periodic", [True, False])
 @pytest.mark.parametrize("laps", [0, 2, -8, 1000])
+@pytest.mark.filterwarnings("ignore:.*runs into a wall")
 def test_steps_longer_than_the_box(periodic, laps):
     box = mtpt.Box(0, 1, periodic=periodic)
     flow = mtpt.Advection(laps + 0.25)

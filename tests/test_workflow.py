@@ -116,7 +116,7 @@ def test_a_bare_environment_under_a_path_with_spaces_then_moved(quick, tmp_path)
     # A folder named in a .pth file is searched, but its own .pth files are not read.
     site = next(home.parent.glob("env/**/site-packages"))
     (site / "packages.pth").write_text(str(Path(pd.__file__).parents[1]))
-    python = next(home.parent.glob("env/*/python*"))
+    python = home.parent / ("env/Scripts/python" if os.name == "nt" else "env/bin/python")
     assert subprocess.run([python, "-c", "import mtpt"], capture_output=True).returncode
     bare = {"command": [python, "-m", "snakemake"]}
     shutil.copytree(quick / RESULTS / "batches", home / RESULTS / "batches")  # as from a cluster

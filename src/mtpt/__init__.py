@@ -8,7 +8,7 @@ from . import equations
 from ._advection import Advection
 from ._advice import suggest_bandwidth
 from ._box import Box
-from ._fields import split_dispersion
+from ._fields import PerSpecies, split_dispersion
 from ._guards import ResolutionWarning, StabilityWarning
 from ._mass_transfer import MassTransfer
 from ._process import Process, State, Step
@@ -21,6 +21,7 @@ __all__ = [
     "Advection",
     "Box",
     "MassTransfer",
+    "PerSpecies",
     "Process",
     "RandomWalk",
     "Reaction",

@@ -1,11 +1,16 @@
 """Transport with the flow."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+
+from ._checks import columns
 from ._fields import Velocity, as_velocity, velocity_at
-from ._process import BuiltIn, Runner, State, Stateless, Step
+from ._guards import ResolutionWarning
+from ._process import BuiltIn, Runner, State, Step
 from ._types import Array
-from ._walls import walls_of
+from ._walls import Walls, walls_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,8 +18,8 @@ class Advection(BuiltIn):
     """Move particles along dx/dt = v(x, t), by the fourth-order Runge-Kutta method.
 
     `velocity` is a constant, or a function of (positions, time) that returns the shape
-    of the positions. It is only asked inside the domain. Particles carry equal amounts
-    of fluid, so the flow should be free of divergence.
+    of the positions. It is only asked inside the domain, and inside the step. Particles
+    carry equal amounts of fluid, so the flow should be free of divergence.
     """
 
     velocity: Velocity
@@ -23,18 +28,43 @@ class Advection(BuiltIn):
         object.__setattr__(self, "velocity", as_velocity(self.velocity))
 
     def _start(self, step: Step) -> Runner:
-        return Stateless(self._advance)
+        return _RungeKutta(self.velocity)
 
-    def _advance(self, state: State, step: Step) -> State:
-        x, dt = state.positions, step.dt
 
-        def slope(positions: Array, delay: float) -> Array:
-            inside = walls_of(step.domain, x).nearest_inside(positions) if delay else positions
-            return velocity_at(self.velocity, inside, step.time + delay).reshape(x.shape)
+class _RungeKutta(Runner):
+    def __init__(self, velocity: Any) -> None:
+        self._velocity = velocity
 
-        mean = k1 = slope(x, 0.0)
-        if callable(self.velocity):
-            k2 = slope(x + dt / 2 * k1, dt / 2)
-            k3 = slope(x + dt / 2 * k2, dt / 2)
-            mean = (k1 + 2 * (k2 + k3) + slope(x + dt * k3, dt)) / 6
-        return State(x + dt * mean, state.concentrations)
+    def apply(self, state: State, step: Step) -> State:
+        x, dt, walls = state.positions, step.dt, walls_of(step.domain, state.positions)
+
+        def slope(positions: Array, time: float) -> Array:
+            inside = positions if positions is x else walls.nearest_inside(positions)
+            return velocity_at(self._velocity, inside, time).reshape(x.shape)
+
+        mean = k1 = k4 = slope(x, step._first_moment)
+        if callable(self._velocity):
+            k2 = slope(x + dt / 2 * k1, step.time + dt / 2)
+            k3 = slope(x + dt / 2 * k2, step.time + dt / 2)
+            k4 = slope(x + dt * k3, step._last_moment)
+            mean = (k1 + 2 * (k2 + k3) + k4) / 6
+        moved = x + dt * mean
+        _check_walls(columns(moved), columns(k4), walls, step)
+        return State(moved, state.concentrations)
+
+
+def _check_walls(ends: Array, velocity: Array, walls: Walls, step: Step) -> None:
+    """Warn once the flow has pressed a hundredth of the particles against a wall."""
+    if not walls.reflects:
+        return
+    rows, axes = np.nonzero(((ends < walls.lower) | (ends > walls.upper)) & ~walls.periodic)
+    across = np.abs(velocity[rows, axes]) > 1e-6 * np.abs(velocity[rows]).max(axis=1, initial=0.0)
+    share = step._run.add("pressed", np.count_nonzero(across) / len(ends))
+    if share > 0.01:
+        step._run.warn(
+            "wall",
+            f"Advection: the flow runs into a wall, and by t = {step.time + step.dt:g} has pressed"
+            f" about {min(share, 1):.0%} of the particles against it, where they pile up. Use a"
+            " Flow, in which water enters and leaves, or make that axis periodic or open.",
+            ResolutionWarning,
+        )

@@ -1,5 +1,6 @@
 """Turning arguments into numbers and arrays, or into an error that names them."""
 
+import datetime
 import math
 from collections.abc import Collection
 from numbers import Real
@@ -10,8 +11,25 @@ import numpy as np
 from ._types import Array
 
 
+def _refuse_times(name: str, value: Any) -> None:
+    """NumPy would read a date or a time span as a bare count of its own unit."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        return
+    kinds = np.timedelta64, np.datetime64, datetime.timedelta, datetime.date
+    if array.dtype.kind in "mM" or (
+        array.dtype == object and any(isinstance(v, kinds) for v in array.flat)
+    ):
+        raise ValueError(
+            f"{name} is a date or a time span, and mtpt does not know your unit of time. Divide"
+            " a span by that unit, as in span / np.timedelta64(1, 'D')."
+        )
+
+
 def as_floats(name: str, value: Any, *, infinite: bool = False) -> Array:
     """A new float64 array."""
+    _refuse_times(name, value)
     try:
         if np.iscomplexobj(value) or np.ma.is_masked(value) or value is None:
             raise TypeError("it is None, complex or masked")
@@ -25,8 +43,17 @@ def as_floats(name: str, value: Any, *, infinite: bool = False) -> Array:
     return array
 
 
+def as_number(name: str, value: Any) -> float:
+    """A finite float."""
+    array = as_floats(name, value)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number; got shape {array.shape}.")
+    return float(array)
+
+
 def as_positive(name: str, value: Any, *, zero: bool = False, infinite: bool = False) -> float:
     """A float above zero."""
+    _refuse_times(name, value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, Real) and not isinstance(value, bool):
@@ -57,6 +84,12 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
 def columns(array: Array) -> Array:
     """A view of an (N,) or (N, k) array as (N, k)."""
     return array.reshape(len(array), -1)
+
+
+def middle_of(points: Array) -> Array:
+    """The median of a sample, on each axis: a place among the particles, whatever strays."""
+    sample = np.sort(points[:: len(points) // 64 + 1], axis=0)
+    return sample[len(sample) // 2]
 
 
 def read_only(array: Array) -> Array:

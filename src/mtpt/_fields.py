@@ -1,6 +1,9 @@
 """Dispersion and velocity, in each form that a user may give them."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +11,67 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import as_floats, as_positive, columns, read_only
+from ._guards import ResolutionWarning, warn
 from ._types import Array
 
-Dispersion = ArrayLike | Callable[[Array], ArrayLike]
+Dispersion = ArrayLike | Callable[[Array], ArrayLike] | Callable[[Array, float], ArrayLike]
 Velocity = ArrayLike | Callable[[Array, float], ArrayLike]
+
+
+@dataclass
+class Clock:
+    """The time of the step under way, for a field that is called without one."""
+
+    time: float
+    was_read: bool = False
+
+
+_CLOCK: ContextVar[Clock | None] = ContextVar("clock", default=None)
+
+
+@contextmanager
+def at_time(time: float) -> Iterator[Clock]:
+    """Set the clock while a user's code runs."""
+    token = _CLOCK.set(clock := Clock(time))
+    try:
+        yield clock
+    finally:
+        _CLOCK.reset(token)
+
+
+def time_or_now(time: float | None, field: Callable[[float], Any]) -> float:
+    """The given time, or the step's. Outside a run it is 0, with a warning if that matters."""
+    if time is not None:
+        return time
+    if clock := _CLOCK.get():
+        clock.was_read = True
+        return clock.time
+    try:
+        with np.errstate(all="ignore"):
+            steady = all(np.array_equal(field(0.0), field(t)) for t in (1.0, np.pi * 1e3, np.nan))
+    except Exception:  # It cannot take those times, so it does read the time.
+        steady = False
+    if not steady:
+        warn("This field changes in time, and is taken at t = 0. Give a time.", ResolutionWarning)
+    return 0.0
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class PerSpecies:
+    """One dispersion for each species, for `MassTransfer`: `PerSpecies(1e-9, 2e-9)`."""
+
+    values: tuple[Any, ...]
+
+    def __init__(self, *values: Dispersion) -> None:
+        if not values:
+            raise ValueError("PerSpecies needs a dispersion for each species.")
+        object.__setattr__(self, "values", tuple(map(as_dispersion, values)))
 
 
 def as_dispersion(value: Any) -> Any:
     """A function as it is; otherwise a checked float, (N,) array or (d, d) tensor."""
+    if isinstance(value, PerSpecies):
+        raise ValueError("PerSpecies is for MassTransfer: a walk moves all species together.")
     if callable(value):
         return value
     array = as_floats("dispersion", value)
@@ -39,32 +95,48 @@ def _check_dispersion(values: Array) -> None:
         raise ValueError(f"dispersion must not be negative in any direction; got {values.min():g}.")
 
 
-def dispersion_at(dispersion: Any, positions: Array, time: float) -> Any:
-    """A float, or an array of shape (N,), (d, d) or, from a function, (N, d, d)."""
-    if isinstance(dispersion, float):
-        return dispersion
-    size, dimension = columns(positions).shape
-    shapes: list[tuple[int, ...]] = [(size,), (dimension, dimension)]
-    values = dispersion
-    if callable(dispersion):
-        when = () if is_steady(dispersion) else (time,)
-        values = as_floats("dispersion(positions)", dispersion(read_only(positions), *when))
-        if values.shape in ((), (size, 1)):
-            values = np.full(size, values.ravel())
-        shapes.append((size, dimension, dimension))
-    if values.shape not in shapes:
-        raise ValueError(
-            f"dispersion has shape {values.shape}, but {size} particles in {dimension}D need"
-            f" {' or '.join(map(str, shapes))}."
-        )
-    if callable(dispersion):
-        _check_dispersion(values)
-    return values
+def _takes_time(function: Any) -> bool:
+    """Whether its second argument has no default, or is named as a time."""
+    try:
+        _, second, *_ = inspect.signature(getattr(function, "pyfunc", function)).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    positional = second.kind in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD)
+    return positional and (second.default is second.empty or second.name in ("t", "time"))
 
 
-def is_steady(dispersion: Any) -> bool:
-    """Whether it is the same at all times."""
-    return not isinstance(dispersion, FlowDispersion)
+class DispersionField:
+    """A dispersion during a run. `steady` holds until it is seen to use the time."""
+
+    def __init__(self, given: Any) -> None:
+        self.given, self.is_function = given, callable(given)
+        self._timed = self.is_function and _takes_time(given)
+        self.steady = not self._timed
+
+    def at(self, positions: Array, time: float) -> Any:
+        """A float, or an array of shape (N,), (d, d) or, from a function, (N, d, d)."""
+        values = self.given
+        if isinstance(values, float):
+            return values
+        size, dimension = columns(positions).shape
+        shapes: list[tuple[int, ...]] = [(size,), (dimension, dimension)]
+        if self.is_function:
+            with at_time(time) as clock:
+                values = self.given(read_only(positions), *[time] * self._timed)
+            self.steady &= not clock.was_read
+            values = as_floats("dispersion(positions)", values)
+            if values.shape in ((), (size, 1), (size, 1, 1)):
+                values = np.full(size, values.ravel())
+            shapes.append((size, dimension, dimension))
+        if values.shape not in shapes:
+            raise ValueError(
+                f"dispersion has shape {values.shape}, but {size} particles in {dimension}D need"
+                f" {' or '.join(map(str, shapes))}. For a value per species, use"
+                " PerSpecies(first, second, ...)."
+            )
+        if self.is_function:
+            _check_dispersion(values)
+        return values
 
 
 def as_velocity(value: Any) -> Any:
@@ -96,9 +168,10 @@ class FlowDispersion:
     molecular: float = 0.0
     along_flow: bool = False
 
-    def __call__(self, positions: Array, time: float = 0.0) -> Array:
+    def __call__(self, positions: Array, time: float | None = None) -> Array:
+        time = time_or_now(time, lambda t: velocity_at(self.velocity, positions, t))
         velocity = velocity_at(self.velocity, positions, time)
-        speed = np.linalg.norm(velocity, axis=1)
+        speed = np.sqrt(np.einsum("ni,ni->n", velocity, velocity))
         if not self.along_flow:
             return self.molecular + self.dispersivity * speed
         direction = velocity / np.where(speed > 0, speed, 1.0)[:, None]
@@ -125,4 +198,4 @@ def split_dispersion(
     if callable(field) or field.size > 3 or field.ndim > 1:
         return mixing, spreading
     anywhere = np.zeros((1, field.size))
-    return float(mixing(anywhere)[0]), spreading(anywhere)[0]
+    return float(mixing(anywhere, 0.0)[0]), spreading(anywhere, 0.0)[0]

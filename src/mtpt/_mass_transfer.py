@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from . import _kernels
 from ._box import Box
 from ._checks import as_positions, as_positive, check_choice
-from ._fields import Dispersion, as_dispersion
+from ._fields import Dispersion, PerSpecies, as_dispersion
 from ._process import BuiltIn, Runner, Step
 from ._transfer.options import NORMALIZATIONS, Options
-from ._transfer.runner import TransferRunner
+from ._transfer.runner import SpeciesRunner, TransferRunner
 from ._walls import as_domain, walls_of
 
 if TYPE_CHECKING:
@@ -27,8 +27,9 @@ class MassTransfer(BuiltIn):
     Parameters
     ----------
     dispersion
-        A number, one value per particle, a function of positions, or a constant (d, d)
-        tensor, which makes the kernel's covariance 2 D Δt / β.
+        A number, one value per particle, a function of positions or of (positions, time), or
+        a constant (d, d) tensor, which makes the kernel's covariance 2 D Δt / β. `PerSpecies`
+        gives one of these to each species.
     beta
         The mass-transfer view: β is fixed and the bandwidth ℓ_ij / √β follows D.
         It is 1 if neither this nor `bandwidth` is given.
@@ -52,7 +53,7 @@ class MassTransfer(BuiltIn):
         How far a run may be from the all-pairs equations, as a share of the peak.
     """
 
-    dispersion: Dispersion
+    dispersion: Dispersion | PerSpecies
     _: KW_ONLY
     beta: float | None = None
     bandwidth: float | None = None
@@ -64,7 +65,8 @@ class MassTransfer(BuiltIn):
     tolerance: float = 1e-6
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "dispersion", as_dispersion(self.dispersion))
+        if not isinstance(self.dispersion, PerSpecies):
+            object.__setattr__(self, "dispersion", as_dispersion(self.dispersion))
         object.__setattr__(self, "tolerance", as_positive("tolerance", self.tolerance))
         for name in ("beta", "bandwidth", "cutoff"):
             if (value := getattr(self, name)) is not None:
@@ -84,17 +86,25 @@ class MassTransfer(BuiltIn):
         if self.form == "gradient" and self.normalization == "sinkhorn":
             raise ValueError("normalization='sinkhorn' balances W, so it needs form='kernel'.")
 
-    def matrix(self, positions: ArrayLike, dt: float, domain: Box | None = None) -> "csr_array":
+    def matrix(
+        self, positions: ArrayLike, dt: float, domain: Box | None = None, time: float | None = None
+    ) -> "csr_array":
         """The matrix of one step: A of Eq. 15, or 𝒢 of Eq. 17 for form="green"."""
         from ._transfer.matrix import step_matrix  # SciPy's sparse matrices are slow to import.
 
+        if isinstance(self.dispersion, PerSpecies):
+            raise ValueError("Each species has a matrix of its own; give one dispersion.")
         points = as_positions(positions)
         walls = walls_of(as_domain(domain, points), points)
-        return step_matrix(self.dispersion, self._options, points, as_positive("dt", dt), walls)
+        return step_matrix(
+            self.dispersion, self._options, points, as_positive("dt", dt), walls, time
+        )
 
     @property
     def _options(self) -> Options:
         return Options(*(getattr(self, name) for name in Options._fields))
 
     def _start(self, step: Step) -> Runner:
+        if isinstance(self.dispersion, PerSpecies):
+            return SpeciesRunner(self.dispersion, self._options, step)
         return TransferRunner(self.dispersion, self._options, step)

@@ -1,5 +1,6 @@
 """What a process is given, and what it returns."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ._box import Box
+from ._guards import warn
 from ._types import Array
 
 
@@ -25,12 +27,23 @@ class Run:
 
     first_save: int = 1  # the first step whose result is kept
     warned: set[str] = field(default_factory=set)
+    totals: dict[str, float] = field(default_factory=dict)
 
     def first_time(self, topic: str) -> bool:
-        """True once in a run, so that a warning is not repeated in every step."""
+        """True once in a run."""
         new = topic not in self.warned
         self.warned.add(topic)
         return new
+
+    def warn(self, topic: str, message: str, category: type[Warning]) -> None:
+        """Warn, unless the run has done so on this topic."""
+        if self.first_time(topic):
+            warn(message, category)
+
+    def add(self, topic: str, amount: float) -> float:
+        """A sum over the steps, which outlasts processes that a user builds anew in each."""
+        self.totals[topic] = self.totals.get(topic, 0.0) + amount
+        return self.totals[topic]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +56,22 @@ class Step:
     domain: Box
     rng: np.random.Generator
     _run: Run = field(default_factory=Run, repr=False)
+    _index: int = field(default=0, repr=False)
+
+    # Fields are asked just inside the step, so that data which switch or end at its edge
+    # give the step's own value, however the times were rounded.
+    @property
+    def _first_moment(self) -> float:
+        return self.time + self._margin
+
+    @property
+    def _last_moment(self) -> float:
+        return self.time + (self.dt - self._margin)
+
+    @property
+    def _margin(self) -> float:
+        longest = abs(self.time) + (self._index + 1) * self.dt
+        return min(8 * math.ulp(longest) + 1e-12 * self.dt, self.dt / 4)
 
 
 class Process(Protocol):

@@ -1,5 +1,6 @@
 """The time loop."""
 
+import math
 import sys
 import threading
 from collections.abc import Iterable, Iterator
@@ -12,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._box import Box
-from ._checks import as_floats, as_positions, as_positive, read_only
+from ._checks import as_floats, as_number, as_positions, as_positive, read_only
+from ._fields import at_time
 from ._process import BuiltIn, Process, Run, Runner, State, Stateless, Step
 from ._solution import Solution
 from ._walls import as_domain, walls_of
@@ -29,6 +31,7 @@ def simulate(
     seed: int | np.random.SeedSequence | np.random.Generator | None = None,
     save_at: ArrayLike = (),
     progress: bool | None = None,
+    start: float = 0.0,
 ) -> Solution:
     """Apply `processes` in order, in each of `duration / dt` steps.
 
@@ -45,22 +48,23 @@ def simulate(
     seed
         For the random numbers of all processes.
     save_at
-        Times to keep besides the start and the end; multiples of `dt`.
+        Times to keep besides the start and the end; each a whole number of steps from `start`.
     progress
         Whether a run of over two seconds shows a bar; by default it does in a terminal
         or notebook.
+    start
+        The time at which the run begins. To continue a run, give its last time, and as `seed`
+        the same NumPy generator.
     """
     state = _initial_state(positions, concentrations)
     domain, chain = as_domain(domain, state.positions), _as_processes(processes)
     duration, step_length = as_positive("duration", duration, zero=True), as_positive("dt", dt)
-    steps = count_steps("duration", duration, step_length)
+    steps, start = count_steps("duration", duration, step_length), as_number("start", start)
     dt = duration / steps if steps else step_length
     times = as_floats("save_at", save_at).ravel()
-    stops = sorted(
-        {0, steps, *(count_steps("save_at", t, dt) for t in times if abs(t) > 1e-9 * dt)}
-    )
+    stops = sorted({0, steps, *(count_steps("save_at", time, dt, start) for time in times)})
     if stops[0] < 0 or stops[-1] > steps:
-        raise ValueError(f"save_at must lie between 0 and the duration, {duration:g}.")
+        raise ValueError(f"save_at must lie between {start:.15g} and {start + duration:.15g}.")
     try:
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
@@ -69,30 +73,32 @@ def simulate(
     run = Run(first_save=min(stops[1:], default=1))
 
     def step_number(index: int) -> Step:
-        return Step(index * dt, dt, steps, domain, rng, run)
+        return Step(start + index * dt, dt, steps, domain, rng, run, index)
 
     saved, runners = [state], [_start(process, step_number(0)) for process in chain]
     with _progress_bar(steps, progress) as tick:
-        for start, stop in pairwise(stops):
-            step = step_number(start)
-            if len(chain) == 1 and (after := runners[0].leap(state, step, stop - start, tick)):
+        for first, stop in pairwise(stops):
+            step = step_number(first)
+            if len(chain) == 1 and (after := runners[0].leap(state, step, stop - first, tick)):
                 state = _checked(chain[0], state, after, step)
             else:
-                for step in map(step_number, range(start, stop)):
+                for step in map(step_number, range(first, stop)):
                     for process, runner in zip(chain, runners, strict=True):
                         state = _checked(process, state, runner.apply(state, step), step)
                     tick(1)
             saved.append(state)
-    return Solution(np.array([duration * k / max(steps, 1) for k in stops]), tuple(saved))
+    return Solution(np.array([start + duration * k / max(steps, 1) for k in stops]), tuple(saved))
 
 
-def count_steps(name: str, time: float, dt: float) -> int:
-    """`time / dt`, which must be whole but for round-off, that of float32 included."""
-    steps = round(time / dt)
-    if abs(time / dt - steps) > min(2e-7 * abs(steps), 1e-2):
+def count_steps(name: str, time: float, dt: float, start: float = 0.0) -> int:
+    """The steps from `start` to `time`: whole but for round-off, that of float32 included."""
+    ratio = (time - start) / dt
+    steps, slack = round(ratio), 4 * math.ulp(start) / dt + 1e-9 * (name == "save_at")
+    if abs(ratio - steps) > min(2e-7 * abs(steps) + slack, 1e-2):
+        near, since = max(steps, 1), f" after {start:.15g}" if start else ""
         raise ValueError(
-            f"{name} = {time:.10g} is no multiple of dt = {dt:.10g}; use"
-            f" {name} = {max(steps, 1) * dt:.10g} or dt = {time / max(steps, 1):.10g}."
+            f"{name} = {time:.15g} is no multiple of dt = {dt:.10g}{since}; use"
+            f" {name} = {start + near * dt:.15g} or dt = {(time - start) / near:.10g}."
         )
     return steps
 
@@ -128,7 +134,8 @@ def _start(process: Process, step: Step) -> Runner:
 def _apply_guarded(process: Process, state: State, step: Step) -> State:
     """A user's process can neither change a saved state nor keep a hold on the next."""
     name, view = type(process).__name__, read_only(state.positions)
-    after = process.apply(State(view, read_only(state.concentrations)), step)
+    with at_time(step._first_moment):
+        after = process.apply(State(view, read_only(state.concentrations)), step)
     if not isinstance(after, State):
         raise ValueError(f"{name}.apply must return a State; got {type(after).__name__}.")
     moved = after.positions is not view

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._checks import columns
+from ._checks import as_number, columns
 from ._process import State
 from ._types import Array
 
@@ -45,9 +45,13 @@ class Solution:
 
     def at(self, time: float) -> State:
         """The state saved at `time`."""
+        time = as_number("time", time)
         nearest = int(np.abs(self.times - time).argmin())
-        if not np.isclose(self.times[nearest], time, rtol=1e-6, atol=0):
-            raise ValueError(f"time {time:g} was not saved; add it to save_at. Saved: {self.times}")
+        slack = 1e-6 * (self.times[nearest] - self.times[0]) + 4 * np.spacing(abs(time))
+        if abs(self.times[nearest] - time) > slack:
+            raise ValueError(
+                f"time {time:.15g} was not saved; add it to save_at. Saved: {self.times}"
+            )
         return self.states[nearest]
 
     def to_frame(self, species: Sequence[str] | None = None) -> "DataFrame":

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._box import OPEN, Box
-from ._checks import columns
+from ._checks import columns, middle_of
 from ._fast.motion import confine
 from ._types import Array, Indices, Mask
 
@@ -28,6 +28,11 @@ class Walls:
         """Whether mass transfer sees copies of the particles."""
         return bool((self.periodic | self.mirror).any())
 
+    @functools.cached_property
+    def reflects(self) -> bool:
+        """Whether it has a wall."""
+        return bool((~self.periodic & (np.isfinite(self.lower) | np.isfinite(self.upper))).any())
+
     def confine(self, positions: Array) -> Array:
         """Reflect and wrap a new array in place."""
         confine(columns(positions), self.lower, self.upper, self.periodic)
@@ -39,24 +44,24 @@ class Walls:
         stopped = np.where(self.periodic, points, np.clip(points, self.lower, self.upper))
         return self.confine(np.ascontiguousarray(stopped)).reshape(positions.shape)
 
-    def with_images(self, points: Array, margin: float) -> tuple[Array, Indices]:
-        """Append the periodic and mirror images within `margin`, and name their owners.
+    def with_images(self, points: Array, margins: Array) -> tuple[Array, Indices]:
+        """Append the periodic and mirror images within the axes' margins, and name their owners.
 
-        Axes with images are shifted to start at 0, so that all copies round alike.
+        Axes with images are shifted to the middle of the particles, so that copies lose no
+        digits to a far origin or a far wall.
         """
         size, copies = len(points), 1.0
         owners = np.empty(0, np.int64)
         for axis in np.flatnonzero(self.periodic | self.mirror):
-            lower, upper = self.lower[axis], self.upper[axis]
+            middle, margin = middle_of(points[:size])[axis], margins[axis]
+            lower, upper = self.lower[axis] - middle, self.upper[axis] - middle
             copies *= 1 + 2 * margin / (upper - lower)
             if copies > 30 and copies * max(size, 1000) > _MOST_IMAGES:
                 raise ValueError(
                     f"The kernel reaches over {margin / (upper - lower):.0f} lengths of the domain,"
                     " which takes too many images; reduce dt or bandwidth."
                 )
-            if math.isfinite(lower) and lower:
-                points = points - lower * np.eye(points.shape[1])[axis]
-                lower, upper = 0.0, upper - lower
+            points = points - middle * np.eye(points.shape[1])[axis]
             parts, all_owners = [points], np.concatenate([np.arange(size), owners])
             for sign, shift in _image_maps(lower, upper, self.periodic[axis], margin):
                 x = sign * points[:, axis] + shift
@@ -77,7 +82,9 @@ def _image_maps(
         return [(-1, 2 * wall) for wall in (lower, upper) if math.isfinite(wall)]
     periods = math.ceil(margin / length)
     return [
-        (1, k * length) if periodic or k % 2 == 0 else (-1, 2 * lower + (k + 1) * length)
+        (1, k * length)
+        if periodic or k % 2 == 0
+        else (-1, 2 * (lower if k < 0 else upper) + (k - math.copysign(1, k)) * length)
         for k in range(-periods, periods + 1)
         if k
     ]
@@ -102,17 +109,22 @@ def _walls(box: Box, dimension: int) -> Walls:
 
 
 def as_domain(domain: Box | None, positions: Array) -> Box:
-    """The domain, open if None, checked to hold the positions."""
+    """The domain, open if None. Positions outside it by round-off are moved onto its walls."""
     if domain is None:
         return OPEN
     if not isinstance(domain, Box):
         raise ValueError(f"domain must be a Box(lower, upper) or None; got {domain!r}.")
     walls, points = walls_of(domain, positions), columns(positions)
-    outside = (points < walls.lower) | (points > walls.upper)
-    if outside.any():
-        first = np.argwhere(outside)[0, 0]
-        raise ValueError(
-            f"positions: particle {first}, at {positions[first]}, is outside the domain"
-            f" from {domain.lower!s} to {domain.upper!s}. Move it, or enlarge the Box."
-        )
+    if ((points < walls.lower) | (points > walls.upper)).any():
+        inside = np.clip(points, walls.lower, walls.upper)
+        distance = np.abs(points - inside)
+        outside = distance > 8 * np.spacing(np.maximum(np.abs(inside), middle_of(np.abs(points))))
+        if outside.any():
+            first = np.argwhere(outside)[0, 0]
+            raise ValueError(
+                f"positions: particle {first}, at {positions[first]}, is outside the domain from"
+                f" {domain.lower!s} to {domain.upper!s}, by {distance[first].max():.2g}."
+                " Move it, or enlarge the Box."
+            )
+        points[:] = inside
     return domain

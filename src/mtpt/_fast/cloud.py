@@ -131,6 +131,10 @@ class Cloud:
         relative = self.particles.dispersion[: len(density)]
         return density * relative ** (self.scheme.dimension / 2)
 
+    def sparseness(self) -> tuple[Indices, Array]:
+        """The particles, neighbours together, and each one's own share of its density."""
+        return self.owners, 1 / self.crowding()
+
     def normalize(self, normalization: int, tolerance: float) -> bool:
         """Choose ρ̂_ij of Eq. 10. False if Sinkhorn's iteration does not converge."""
         self.normalization = normalization

@@ -1,7 +1,5 @@
 """Random steps, and bringing particles back into a box."""
 
-import math
-
 import numpy as np
 
 from .._types import Array, Mask
@@ -19,9 +17,11 @@ def reflect(x: float, lower: float, upper: float) -> float:
     """Reflect x between two walls, however often it takes. Walls may be at infinity."""
     if lower <= x <= upper:
         return x
+    # The wall that was crossed does the first reflection, so a far wall costs no digits.
+    x = 2 * lower - x if x < lower else 2 * upper - x
+    if lower <= x <= upper:
+        return x
     period = 2 * (upper - lower)
-    if math.isinf(period):
-        return 2 * lower - x if x < lower else 2 * upper - x
     x = _wrap(x - lower, period)
     return min(lower + min(x, abs(period - x)), upper)
 

@@ -75,12 +75,14 @@ class SortedLine:
             sums[self._source] = ordered[-1]
         return sums
 
-    def crowding(self) -> Array:
-        """Some particles' densities, from their nearest neighbours, in units of their own share."""
-        size = len(self._order)
-        some = np.arange(0, size, size // 1000 + 1)[:, None]
-        offsets = self._x[some + np.arange(-4, 5)] - self._x[some]  # Beyond the ends lies infinity.
-        return np.exp(-0.5 * (offsets / self._line.bandwidth) ** 2).sum(axis=1)
+    def sparseness(self) -> tuple[Indices, Array]:
+        """The particles in order, and about the share of D that the gap after each one loses."""
+        gaps = (
+            np.diff(self._x[: len(self._order)], append=self._x[len(self._order) - 1])
+            / self._line.bandwidth
+        )
+        # A wide gap blocks the line, however dense its neighbours are.
+        return self._order, np.where(gaps > 2, 8.0, gaps / (gaps + 2.5))
 
     def _apply(self, concentrations: Array) -> tuple[Array, Array]:
         # NumPy asks for huge pages and Numba does not, which tells at large N.

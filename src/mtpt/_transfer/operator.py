@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,8 @@ from .paths import Path
 from .scales import Scales
 
 
-class Operator(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Operator:
     """Acts on (N, species) concentrations."""
 
     options: Options
@@ -31,14 +34,11 @@ class Operator(NamedTuple):
 
     def leap(
         self, concentrations: Array, steps: int, error: float, tick: Callable[[float], Any]
-    ) -> Array:
-        """Many steps, by a series where that is safe. `tick` is told the steps done."""
-        bound = self._spectral_bound() if steps > 8 else math.inf
+    ) -> Array | None:
+        """Many steps by a series, if that is safe. `tick` is told the steps done."""
+        bound = self._spectral_bound
         if self.scales.beta * bound > 2:
-            for _ in range(steps):
-                concentrations = self.step(concentrations)
-                tick(1)
-            return concentrations
+            return None
         series = chebyshev.coefficients(self.scales.beta, steps, bound, max(error, 1e-16))
         term, difference = concentrations.copy(), np.zeros(concentrations.size)
         result = series[0] * term
@@ -49,6 +49,7 @@ class Operator(NamedTuple):
             tick(steps / (len(series) - 1))
         return result
 
+    @cached_property
     def _spectral_bound(self) -> float:
         """A limit on the eigenvalues of -L; infinite unless L is symmetric."""
         options = self.options

@@ -48,6 +48,7 @@ class Planner:
             and not walls.has_images
         ):
             return None
+        points = scales.whiten(points)
         accuracy = options.tolerance, self.steps, self.first_save
         if relative is None:
             return SortedLine(points, LineScheme(h, *accuracy))
@@ -93,5 +94,5 @@ class Planner:
             variation,
             options.average == "harmonic",
         )
-        points, owners = walls.with_images(points, reach * scales.bandwidth)
+        points, owners = walls.with_images(points, reach * scales.extents(dimension))
         return Cloud(scales.whiten(points), owners, scales.relative, scheme)

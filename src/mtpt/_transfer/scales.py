@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._checks import middle_of
+from .._types import Array, Indices
 from .._walls import Walls
 from .options import Options
 
@@ -19,15 +20,31 @@ class Scales(NamedTuple):
     bandwidth: float
     relative: Array | None = None  # each particle's D over the largest, if they differ
     stretch: Array | None = None  # for a tensor: the map that makes the kernel round
+    unit: float = 1.0  # of `bandwidth` and of round coordinates, where h² would leave the floats
+
+    def bandwidths(self, options: Options, particles: Indices) -> Array:
+        """Of those particles' own kernels."""
+        if self.relative is None or options.bandwidth:
+            return np.full(len(particles), self.bandwidth)
+        return self.bandwidth * np.sqrt(self.relative[particles])
+
+    def extents(self, dimension: int) -> Array:
+        """The widest kernel's standard deviation along each axis, in the user's coordinates."""
+        shape = (
+            np.ones(dimension)
+            if self.stretch is None
+            else np.linalg.norm(np.linalg.inv(self.stretch), axis=0)
+        )
+        return self.bandwidth * self.unit * shape
 
     def whiten(self, points: Array) -> Array:
         """Coordinates in which the kernel is round."""
-        if self.stretch is None:
-            return points
-        return (points - np.median(points[:: len(points) // 1000 + 1], axis=0)) @ self.stretch
+        if self.stretch is not None:
+            points = (points - middle_of(points)) @ self.stretch
+        return points if self.unit == 1 else points / self.unit
 
 
-def scales_of(dispersion: Any, options: Options, dt: float, walls: Walls) -> Scales:
+def scales_of(dispersion: Any, options: Options, dt: float, points: Array, walls: Walls) -> Scales:
     """For a number, (N,) values or a (d, d) tensor. β is 0 if nothing disperses."""
     largest, relative, stretch = dispersion, None, None
     if not isinstance(dispersion, float):
@@ -45,27 +62,35 @@ def scales_of(dispersion: Any, options: Options, dt: float, walls: Walls) -> Sca
         return Scales(0.0, 0.0)
     length = math.sqrt(2 * largest * dt)
     bandwidth = options.bandwidth or length / math.sqrt(options.beta or 1.0)
-    if not (1e-60 < bandwidth < 1e60 and length < 1e60):
-        raise ValueError(
-            f"dispersion, dt and bandwidth give h = {bandwidth:g} and ℓ = {length:g};"
-            " choose units in which they are nearer to 1."
-        )
-    return Scales((length / bandwidth) ** 2, bandwidth, relative, stretch)
+    if length > 1e30 * bandwidth or math.isinf(length):
+        raise ValueError(f"dispersion, dt and bandwidth give h = {bandwidth:g} and ℓ = {length:g}.")
+    if 1e-30 < bandwidth < 1e30:
+        return Scales((length / bandwidth) ** 2, bandwidth, relative, stretch)
+    if bandwidth <= 1e-60 * np.abs(points).max():  # No two particles can be that close.
+        return Scales(0.0, 0.0)
+    mantissa, exponent = math.frexp(bandwidth)
+    return Scales((length / bandwidth) ** 2, mantissa, relative, stretch, 2.0**exponent)
 
 
 def _principal_axes(tensor: Array, options: Options, walls: Walls) -> tuple[float, Array]:
-    values, axes = np.linalg.eigh(tensor)
+    """The largest D along an axis, and the map that makes the kernel round with that D.
+
+    The work is on correlations, so that each axis may have a unit of its own.
+    """
+    widths = np.sqrt(np.maximum(np.diag(tensor), 1e-300))
+    correlations = tensor / widths / widths[:, None]
+    values, axes = np.linalg.eigh(correlations)
     if options.bandwidth is not None:
         raise ValueError("A dispersion tensor has no single bandwidth; give beta instead.")
-    if values[0] < 1e-12 * values[-1]:
+    if values[0] < 1e-12 or widths.min() < 1e-15 * widths.max():
         raise ValueError(
             "MassTransfer needs a dispersion tensor that is positive in every direction;"
             " give a singular one to RandomWalk."
         )
-    oblique = np.abs(tensor - np.diag(np.diag(tensor))) > 1e-12 * values[-1]
+    oblique = np.abs(correlations - np.eye(len(tensor))) > 1e-9
     if oblique[walls.mirror].any():
         raise ValueError(
             "mirror cannot be combined with a dispersion tensor that is oblique to the"
             " wall, since images would not conserve mass. Use mirror=False."
         )
-    return float(values[-1]), axes * np.sqrt(values[-1] / values)
+    return float(np.diag(tensor).max()), (widths.max() / widths)[:, None] * axes / np.sqrt(values)

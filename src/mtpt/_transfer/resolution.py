@@ -1,0 +1,173 @@
+"""Do the particles resolve the kernel, and the kernel the dispersion, where there is solute?
+
+A quick look at the layout picks suspects. Only if it finds any, or if D varies widely, are
+sample pairs examined with a k-d tree. docs/algorithms.md has the estimates.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._fast.survey import narrowest_reach
+from .._types import Array, Indices
+from .operator import Operator
+
+_BLOCK, _PROBES, _PAIRS, _MEASURED = 32, 4, 20_000, 192
+# What is tolerated: an error over the peak, and a loss of D among random and even particles.
+_ERROR, _RANDOM_LOSS, _EVEN_LOSS = 0.02, 0.2, 0.07
+
+
+class Sample(NamedTuple):
+    """A state, in coordinates where kernels are round. Its arrays have a row per particle."""
+
+    points: Array
+    values: Array  # in units of each species' peak
+    relative: Array  # D over the largest
+    bandwidths: Array
+    reaches: Array  # √(2 D T): how far solute disperses in the whole run
+    tree: Any
+    rng: np.random.Generator
+
+    def some(self, particles: Indices) -> Indices:
+        """`_PAIRS` of them, or each several times if they are few."""
+        return self.rng.choice(particles, min(8 * len(particles), _PAIRS))
+
+    def near(self, particles: Indices, distances: Array) -> Indices:
+        """For each, the particle nearest to a point that far away, in a random direction."""
+        offsets = self.rng.standard_normal(self.points[particles].shape)
+        offsets *= (distances / np.linalg.norm(offsets, axis=1))[:, None]
+        return self.tree.query(self.points[particles] + offsets)[1]
+
+    def contrast(self, first: Indices, second: Indices) -> Array:
+        """The largest difference of any species."""
+        return np.abs(self.values[first] - self.values[second]).max(axis=1)
+
+
+def suspects(operator: Operator, points: Array, turn: int) -> Indices:
+    """The particles in sparse stretches, or all if a few see no neighbours in some direction."""
+    scales, size = operator.scales, len(points)
+    if points.shape[1] > 1:
+        probes = (np.arange(_PROBES) + turn * _PROBES) * 1_000_003 % size
+        widths = scales.bandwidths(operator.options, probes)
+        moments = narrowest_reach(scales.whiten(points), probes, widths)
+        if np.count_nonzero(moments < 0.6) > 2:
+            return np.arange(size)
+    order, own_shares = operator.path.sparseness()
+    starts = np.arange(0, max(len(order) - _BLOCK // 2, 1), _BLOCK)
+    lengths = np.diff(starts, append=len(order))
+    sparse = np.add.reduceat(own_shares, starts) > 0.9 * _RANDOM_LOSS * lengths
+    return order[sparse.repeat(lengths)] if sparse.any() else order[:0]
+
+
+def varies_widely(operator: Operator) -> bool:
+    """Whether a pair's average D could be far from what lies between its particles."""
+    return operator.scales.relative is not None and operator.scales.relative.min() < 0.25
+
+
+def sample(operator: Operator, points: Array, values: Array, peaks: Array, steps: int) -> Sample:
+    """Gather what the two examinations need."""
+    from scipy.spatial import KDTree  # Slow to import, and rarely needed.
+
+    scales, round_points = operator.scales, operator.scales.whiten(points)
+    relative = np.ones(len(points)) if scales.relative is None else scales.relative
+    return Sample(
+        round_points,
+        values / np.where(peaks > 0, peaks, 1.0),
+        relative,
+        scales.bandwidths(operator.options, np.arange(len(points))),
+        scales.bandwidth * np.sqrt(scales.beta * steps * relative),
+        KDTree(round_points, balanced_tree=False, compact_nodes=False),
+        np.random.default_rng(0),
+    )
+
+
+def lost_dispersion(state: Sample, particles: Indices) -> tuple[float, float, float] | None:
+    """The share of D that is lost, the error, and the factor by which h is too narrow.
+
+    Each decade of D is judged alone, so that a fast zone hides no slow one.
+    """
+    decades = np.log10(state.relative[particles]).clip(-12).astype(int)
+    found = (_lost_among(state, particles[decades == decade]) for decade in np.unique(decades))
+    return max(filter(None, found), key=lambda loss: loss[1], default=None)
+
+
+def _lost_among(state: Sample, particles: Indices) -> tuple[float, float, float] | None:
+    first = state.some(particles)
+    second = state.near(first, state.reaches[first] * 2.0 ** state.rng.integers(0, 3, len(first)))
+    apart = np.linalg.norm(state.points[second] - state.points[first], axis=1)
+    # The change that dispersion should make in the run, as a share of the peak.
+    change = (
+        state.contrast(first, second)
+        * (state.reaches[first] / np.maximum(apart, state.reaches[first])) ** 2
+    )
+    if change.max() < 2 * _ERROR:
+        return None
+    chosen = state.rng.choice(len(first), _MEASURED, p=change**2 / np.sum(change**2))
+    first, towards = first[chosen], state.points[second[chosen]] - state.points[first[chosen]]
+    towards /= np.maximum(apart[chosen, None], 1e-300)
+
+    losses = _losses(state, first, towards, 1.0)
+    loss = float(losses.mean())
+    error = loss * np.quantile(change[chosen], 0.9) / 2
+    allowed = (
+        _EVEN_LOSS
+        if losses.std() < 0.02
+        else _RANDOM_LOSS + 2 * losses.std() / math.sqrt(len(set(first)))
+    )
+    if loss < allowed or error < _ERROR:
+        return None
+    # Wide enough to bridge the gaps ahead and, among random particles, for an own share of 5%.
+    factor = 1.5
+    while factor < 1e4 and np.median(_losses(state, first[:32], towards[:32], factor / 1.5)) > 0.3:
+        factor *= 1.5
+    if allowed > _EVEN_LOSS:
+        count, dimension = min(24, len(state.points) - 1), state.points.shape[1]
+        radii = state.tree.query(state.points[first], [count + 1])[0][:, 0]
+        ball = (2, np.pi, 4 * np.pi / 3)[dimension - 1]
+        wanted = radii * (19 * ball / count) ** (1 / dimension) / math.sqrt(2 * np.pi)
+        factor = max(factor, np.median(wanted / state.bandwidths[first]))
+    return loss, error, factor
+
+
+def _losses(state: Sample, particles: Indices, towards: Array, widening: float) -> Array:
+    """One minus each kernel's second moment in a direction, over h².
+
+    Only the half ahead is used, and mirrored, so that a wall behind does not count as a loss.
+    """
+    widths = widening * state.bandwidths[particles]
+    found = state.tree.query_ball_point(state.points[particles], 4.5 * widths)
+    owner = np.arange(len(particles)).repeat([len(near) for near in found])
+    offsets = state.points[np.concatenate(found)] - state.points[particles[owner]]
+    offsets /= widths[owner, None]
+    ahead = np.einsum("ni,ni->n", offsets, towards[owner])
+    weights = np.exp(-np.einsum("ni,ni->n", offsets, offsets) / 2) * (1 + np.sign(ahead.round(6)))
+    return 1 - np.bincount(owner, weights * ahead**2) / np.bincount(owner, weights)
+
+
+def skipped_resistance(state: Sample, average: str, by_bandwidth: bool) -> float | None:
+    """The error from pairs that conduct far better than the ground between them."""
+    first = state.some(np.arange(len(state.points)))
+    second = state.near(first, state.bandwidths[first] * state.rng.uniform(0.3, 2.5, len(first)))
+    a, b = state.relative[first], state.relative[second]
+    pair = (a + b) / 2 if average == "arithmetic" else 2 * a * b / (a + b)
+    offsets = state.points[second] - state.points[first]
+    apart, widest = np.linalg.norm(offsets, axis=1), state.bandwidths.max()
+    linked = (apart > 0) & (apart < 2.5 * widest * (1.0 if by_bandwidth else np.sqrt(pair)))
+    first, second, a, b, pair, offsets, apart = (
+        values[linked] for values in (first, second, a, b, pair, offsets, apart)
+    )
+    shares = (np.arange(4)[:, None] + state.rng.random(len(first))) / 4
+    along = state.tree.query(state.points[first] + shares[:, :, None] * offsets)[1]
+    resistance = np.mean(1 / state.relative[along], axis=0)
+    skipping = resistance * pair > 2.5
+    if np.count_nonzero(skipping) < 3:
+        return None
+    first, second = first[skipping], second[skipping]
+    # Set against the resistance of all that the solute crosses in the run, on both sides.
+    crossed = state.reaches[first] / a[skipping] + state.reaches[second] / b[skipping]
+    missed = (apart * (resistance - 1 / pair))[skipping] / (2 * crossed)
+    beyond = [state.near(ends, state.reaches[ends]) for ends in (first, second)]
+    contrast = np.maximum(state.contrast(first, second), state.contrast(*beyond))
+    error = float(np.quantile(contrast * missed / (1 + missed), 0.8))
+    return error if error > _ERROR else None
