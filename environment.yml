@@ -7,6 +7,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - gstools==1.7.0
       - jupyterlab==4.7.0
       - matplotlib==3.11.2
       - numba==0.68.1

@@ -58,6 +58,16 @@ studies:
   anisotropy-sinkhorn:
     { <<: *anisotropy, n_particles: 2500, normalization: sinkhorn }
 
+  displacement-column: &displacement
+    experiments: displacement
+    n_particles: [250, 1000, 4000, 16000]
+    dt: 0.04
+    duration: 1
+    realizations: 16
+    max_bandwidth: 0.01 # the fixed h
+  displacement-aquifer:
+    { <<: *displacement, dimension: 2, n_particles: [1250, 5000, 20000], realizations: 12 }
+
   # suggest_bandwidth is fitted to the first of these, and checked on the others.
   advice-fit:
     experiments: [random-spaced, random-walking]
@@ -95,5 +105,7 @@ quick:
   dimensions-2: { n_particles: 225, realizations: 3 }
   anisotropy-symmetric: &small { n_particles: 400, realizations: 3 }
   anisotropy-sinkhorn: *small
+  displacement-column: { n_particles: [250, 1000], realizations: 2 }
+  displacement-aquifer: { n_particles: [300, 600], realizations: 2 }
   advice-fit: { n_particles: 63, dt: [0.04, 0.25], realizations: 20 }
   advice-check-slow: { n_particles: 91, dt: 0.2, realizations: 20 }

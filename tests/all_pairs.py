@@ -38,6 +38,22 @@ def step_matrix(process, x, dt, copies=()):
     return np.transpose([c + dt * eq.sph_rate(x, c, dispersion, h, using) for c in units])
 
 
+def multi_gaussian(x, tensors, beta, copies=()):
+    """The article's Section 4: W has the covariance 2 Δt (D_i + D_j) / 2 β, here with Δt = 1."""
+    covariance, w = (tensors[:, None] + tensors) / beta, 0.0
+    for other in (x, *copies):
+        r = x[:, None] - other
+        exponent = np.einsum("ija,ijab,ijb->ij", r, np.linalg.inv(covariance), r) / 2
+        w += np.exp(-exponent) / np.sqrt(np.linalg.det(2 * np.pi * covariance))
+    return w
+
+
+def literal_step(w, beta, normalization="symmetric"):
+    """Eqs. 10 and 15, from any kernel matrix."""
+    exchange = beta * w / eq._pair_density(w, eq.Conventions(normalization))
+    return np.eye(len(w)) + exchange - np.diag(exchange.sum(axis=1))
+
+
 def evolve(process, x, c, dt, steps, copies=()):
     matrix = step_matrix(process, x, dt, copies)
     for _ in range(steps):

@@ -5,7 +5,7 @@ import itertools
 import numba
 import numpy as np
 import pytest
-from all_pairs import evolve, images, peak_error, step_matrix
+from all_pairs import evolve, images, literal_step, multi_gaussian, peak_error, step_matrix
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -16,7 +16,9 @@ from mtpt._fast.cells import sort_line
 from mtpt._fast.cloud import Cloud
 from mtpt._fast.sorted_line import SortedLine
 
-pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::mtpt.ResolutionWarning", "ignore:.*form=.green. with"
+)
 UNCHANGED = mtpt.Reaction(lambda c, dt: c)  # A second process forces the time loop.
 
 
@@ -230,6 +232,48 @@ def test_boundaries(kinds, bandwidth, rng):
         assert_agrees(process, x, c, 2, box, copies)
         expected = step_matrix(process, x, 1, copies)
         assert peak_error(process.matrix(x, 1, box).toarray(), expected) < 1e-6
+
+
+@pytest.mark.parametrize("kind", ["periodic", "mirror"])
+@pytest.mark.parametrize("layout", ["dense", "moderate", "cluster and strays", "some coincident"])
+@pytest.mark.parametrize("steps", [1, 300])
+def test_line_between_walls(steps, layout, kind, rng):
+    x = LINES[layout](rng)[:, None]
+    length = np.ptp(x)
+    x, box = (x - x.min()) / length, mtpt.Box(0, 1, **{kind: True})
+    process = mtpt.MassTransfer(0.5 / length**2)
+    assert_agrees(process, x, pulse(len(x), x.argmin()), steps, box, images(x, [kind], 1))
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("view", [{}, {"average": "harmonic"}, {"bandwidth": 0.03}])
+@pytest.mark.parametrize("field", ["hot spot", "smooth", "noise"])
+def test_kernels_of_very_different_widths(field, view, dimension, rng):
+    x = rng.random((700, dimension))
+    share = {
+        "hot spot": np.where(x[:, 0] < 0.1, 1, 0.01),
+        "smooth": np.exp(-9 * x[:, -1]),
+        "noise": rng.random(700) ** 6 + 1e-9,
+    }[field]
+    largest = 4e-4 if "bandwidth" in view else 2e-3
+    assert_agrees(mtpt.MassTransfer(largest * share, **view), x, rng.random((700, 3)) ** 8, 3)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("normalization", ["symmetric", "sinkhorn"])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_tensor_that_varies_in_space(periodic, normalization, dimension, rng):
+    x, c = rng.random((150, dimension)), rng.random((150, 2)) ** 8
+    field = mtpt.dispersion_tensor(lambda x, t: np.sin(6 * x[:, ::-1]) + 0.3, 2e-3, 4e-4, 1e-5)
+    process = mtpt.MassTransfer(field, beta=0.8, normalization=normalization)
+    box, copies = (
+        mtpt.Box(0, 1, periodic),
+        images(x, ["periodic" if periodic else "wall"] * dimension, 1),
+    )
+    expected = literal_step(multi_gaussian(x, field(x, 0), 0.8, copies), 0.8, normalization)
+    found = mtpt.simulate(x, c, process, dt=1, duration=2, domain=box).concentrations
+    assert peak_error(found, expected @ expected @ c) < 1e-6
+    assert peak_error(process.matrix(x, 1, box).toarray(), expected) < 1e-6
 
 
 def test_mirror_in_a_single_wall(rng):

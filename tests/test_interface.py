@@ -68,7 +68,7 @@ def test_shapes_are_kept_and_inputs_unchanged(positions, concentrations):
     chain = [
         Advection(lambda x, t: x * (1 - x)),
         RandomWalk(lambda x: 0.01),
-        MassTransfer(0.05),
+        MassTransfer(0.2),
         Reaction(react),
     ]
     solution = run(chain, x, c, domain=Box(0, 1), seed=1)
@@ -169,7 +169,7 @@ BAD = {
     "sinkhorn": lambda: MassTransfer(1, form="gradient", normalization="sinkhorn"),
     "no single bandwidth": lambda: run(MassTransfer(OBLIQUE, bandwidth=1), PLANE),
     "singular": lambda: run(MassTransfer([[1, 1], [1, 1]]), PLANE),
-    "varies in space": lambda: run(MassTransfer(lambda x: [OBLIQUE] * 50), PLANE),
+    "varies in space": lambda: run(MassTransfer(lambda x: [OBLIQUE] * 50, bandwidth=1), PLANE),
     "oblique to the wall": lambda: run(MassTransfer(OBLIQUE), PLANE, domain=Box(0, 1, mirror=True)),
     "lengths of the domain": lambda: run(MassTransfer(1e9), domain=Box(0, 1, periodic=True)),
     "too many images": lambda: run(
@@ -231,7 +231,7 @@ def test_saved_times_may_carry_round_off():
 @pytest.mark.parametrize(("path", "kernel"), [(half_sweep, "gaussian"), (cloud, "wendland")])
 def test_ctrl_c_stops_within_a_step(path, kernel, threads, monkeypatch, rng):
     """The signal comes with the third compiled call, of thousands, and few follow it."""
-    calls, compiled = [], path._sum
+    calls, compiled = [], path._sum if path is cloud else path._compile(2, 0, False)
 
     def counted(*arguments):
         calls.append(arguments[-2])
@@ -241,7 +241,8 @@ def test_ctrl_c_stops_within_a_step(path, kernel, threads, monkeypatch, rng):
         assert (reached - arguments[-2]) / 8 * 200_000 < 2 * path.PAIRS_PER_CALL
         return reached
 
-    monkeypatch.setattr(path, "_sum", counted)
+    monkeypatch.setattr(cloud, "_sum", counted)
+    monkeypatch.setattr(half_sweep, "_compile", lambda *case: counted)
     monkeypatch.setattr("numba.get_num_threads", lambda: threads)
     previous, running = (
         signal.signal(signal.SIGINT, signal.default_int_handler),

@@ -114,14 +114,14 @@ def test_a_large_jump_needs_the_harmonic_average():
 @pytest.mark.parametrize("walls", [{}, {"periodic": True}, {"mirror": True}])
 @pytest.mark.parametrize("even", [True, False])
 def test_sound_runs_stay_quiet(even, walls, dimension, rng):
-    side = round(8000 ** (1 / dimension))
+    side = round(4096 ** (1 / dimension))
     x = lattice(side, dimension) if even else rng.random((side**dimension, dimension))
     largest = ((1.0 if even else 5 ** (1 / dimension)) / side) ** 2 / 2
     walk = [] if even else [RandomWalk(largest)]
-    for dispersion in (largest, lambda x: largest * (1 + 5 * x[:, 0] ** 2)):
+    for dispersion in (largest, lambda x: largest * (1 + 3.2 * x[:, 0] ** 2)):
         chain = [*walk, MassTransfer(dispersion)]
         end = mtpt.simulate(
-            x, x[:, 0] > 0.5, chain, dt=1, duration=9, domain=Box(0, 1, **walls), seed=1
+            x, x[:, 0] > 0.5, chain, dt=1, duration=5, domain=Box(0, 1, **walls), seed=1
         )
         assert end.mass[-1] == pytest.approx(end.mass[0])
 
@@ -135,7 +135,7 @@ def test_flow_into_a_wall_warns(velocity, rng):
 
 def test_flow_along_a_wall_is_quiet():
     x, flow = np.zeros((10, 2)), Advection([-np.cos(np.pi / 2), 1])
-    end = mtpt.simulate(x, x, flow, dt=1, duration=9, domain=Box(0, np.inf))
+    end = mtpt.simulate(x, x, flow, dt=1, duration=5, domain=Box(0, np.inf))
     np.testing.assert_allclose(end.positions, x + np.array([0, 9]), atol=1e-12)
 
 

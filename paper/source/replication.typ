@@ -77,7 +77,7 @@ The article leaves these choices open. @sensitivity has the evidence for them.
 + *All bandwidths of a realization share its positions and walks.* This makes the curves smooth in $h$.
   Realizations, experiments and values of $N$ have independent random streams.
 + *$h_*$ is refined between grid points.* Even spacing has a bounded search. For an ensemble we halve the gaps beside
-  the lowest point until they are under #s.resolution%, or small beside the sampling error. Up to 256 realizations run at
+  the lowest point until they are under #s.resolution%, or small beside the sampling error. A part of the ensemble runs at
   these new bandwidths, and their mean is scaled to the whole ensemble's by a factor interpolated from the grid. The
   95% interval comes from #s.resamples bootstrap samples of all this, widened by half the last gap.
 

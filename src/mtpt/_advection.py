@@ -7,6 +7,10 @@ import numpy as np
 
 from ._checks import columns
 from ._fields import Velocity, as_velocity, velocity_at
+from ._flow.domain import FlowDomain
+from ._flow.flow import Flow
+from ._flow.inflow import Inflow, by_name
+from ._flow.tracking import Tracker
 from ._guards import ResolutionWarning
 from ._process import BuiltIn, Runner, State, Step
 from ._types import Array
@@ -20,14 +24,37 @@ class Advection(BuiltIn):
     `velocity` is a constant, or a function of (positions, time) that returns the shape
     of the positions. It is only asked inside the domain, and inside the step. Particles
     carry equal amounts of fluid, so the flow should be free of divergence.
+
+    Or it is a `Flow`, whose pathlines are followed exactly, for any Δt. `inflow` is then the
+    concentration of the water that enters: a number, one per species, a function of
+    (positions, time), or a dict of these by the name of a face, source or MODFLOW package, with
+    0 for those left out. Without `inflow` nothing enters, and only outflow faces and cells
+    that water cannot leave take particles, which is plain pathline tracking.
     """
 
-    velocity: Velocity
+    velocity: Velocity | Flow
+    inflow: Inflow | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "velocity", as_velocity(self.velocity))
+        if isinstance(self.velocity, Flow):
+            self._inlets()  # to refuse a wrong name at once
+        elif self.inflow is not None:
+            raise ValueError("inflow needs a Flow, such as Flow.column(length, velocity).")
+        else:
+            object.__setattr__(self, "velocity", as_velocity(self.velocity))
 
-    def _start(self, step: Step) -> Runner:
+    @property
+    def _domain(self) -> FlowDomain | None:
+        return self.velocity.domain if isinstance(self.velocity, Flow) else None
+
+    def _inlets(self) -> dict[str, Any] | None:
+        return (
+            None if self.inflow is None or not self._domain else by_name(self.inflow, self._domain)
+        )
+
+    def _start(self, state: State, step: Step) -> Runner:
+        if self._domain:
+            return Tracker(self._domain, self._inlets(), state, step)
         return _RungeKutta(self.velocity)
 
 
@@ -49,6 +76,7 @@ class _RungeKutta(Runner):
             k4 = slope(x + dt * k3, step._last_moment)
             mean = (k1 + 2 * (k2 + k3) + k4) / 6
         moved = x + dt * mean
+        step._run.add("advected", dt**2 * np.vdot(mean[::16], mean[::16]) / len(mean[::16]))
         _check_walls(columns(moved), columns(k4), walls, step)
         return State(moved, state.concentrations)
 

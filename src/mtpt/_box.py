@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import as_floats, read_only
+from ._types import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,10 @@ class Box:
         wrong = mirror[~walled].any() if np.ndim(self.mirror) else not walled.any()
         if mirror.any() and wrong:
             raise ValueError("mirror needs a reflecting wall; periodic and open axes have none.")
+
+    def _pore_volume(self, positions: Array, time: float) -> float | None:
+        """The water that the positions share, where the domain knows it."""
+        return None
 
 
 OPEN = Box(-math.inf, math.inf)

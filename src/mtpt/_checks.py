@@ -83,7 +83,7 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
 
 def columns(array: Array) -> Array:
     """A view of an (N,) or (N, k) array as (N, k)."""
-    return array.reshape(len(array), -1)
+    return array[:, None] if array.ndim == 1 else array
 
 
 def middle_of(points: Array) -> Array:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import as_floats, as_positive, columns, read_only
+from ._checks import as_floats, columns, read_only
 from ._guards import ResolutionWarning, warn
+from ._process import Step
 from ._types import Array
 
 Dispersion = ArrayLike | Callable[[Array], ArrayLike] | Callable[[Array, float], ArrayLike]
@@ -90,9 +91,22 @@ def _check_dispersion(values: Array) -> None:
         slack = 1e-6 * np.abs(values).max()  # the round-off of a float32 tensor
         if np.abs(values - values.swapaxes(-1, -2)).max() > slack:
             raise ValueError("A dispersion tensor must be symmetric.")
+        if values.ndim == 3 and _clearly_definite(values, slack):
+            return
         values = np.asarray(np.linalg.eigvalsh(values), float)
     if values.min() < -slack:
         raise ValueError(f"dispersion must not be negative in any direction; got {values.min():g}.")
+
+
+def _clearly_definite(tensors: Array, slack: float) -> bool:
+    """By Gaussian elimination, which is many times faster than eigenvalues."""
+    rest = list(np.moveaxis(tensors, 0, -1) + slack * np.eye(tensors.shape[1])[:, :, None])
+    for k in range(len(rest)):
+        if not (rest[k][k] > 0).all():
+            return False
+        for row in range(k + 1, len(rest)):
+            rest[row] = rest[row] - rest[k] * (rest[row][k] / rest[k][k])
+    return True
 
 
 def _takes_time(function: Any) -> bool:
@@ -112,6 +126,14 @@ class DispersionField:
         self.given, self.is_function = given, callable(given)
         self._timed = self.is_function and _takes_time(given)
         self.steady = not self._timed
+
+    def during(self, step: Step, positions: Array) -> Any:
+        """As `at`, in a step."""
+        if step._run.ledger.has_turned_over and not self.is_function and np.ndim(self.given) == 1:
+            raise ValueError(
+                "Particles enter and leave this run, so give the dispersion as a function."
+            )
+        return self.at(positions, step._first_moment)
 
     def at(self, positions: Array, time: float) -> Any:
         """A float, or an array of shape (N,), (d, d) or, from a function, (N, d, d)."""
@@ -157,45 +179,3 @@ def velocity_at(velocity: Any, positions: Array, time: float) -> Array:
             f" or the shape of the positions, {positions.shape}."
         )
     return np.broadcast_to(velocity, (size, dimension))
-
-
-@dataclass(frozen=True, eq=False)
-class FlowDispersion:
-    """molecular + dispersivity |v|, in all directions or along the flow only."""
-
-    velocity: Any
-    dispersivity: float
-    molecular: float = 0.0
-    along_flow: bool = False
-
-    def __call__(self, positions: Array, time: float | None = None) -> Array:
-        time = time_or_now(time, lambda t: velocity_at(self.velocity, positions, t))
-        velocity = velocity_at(self.velocity, positions, time)
-        speed = np.sqrt(np.einsum("ni,ni->n", velocity, velocity))
-        if not self.along_flow:
-            return self.molecular + self.dispersivity * speed
-        direction = velocity / np.where(speed > 0, speed, 1.0)[:, None]
-        return self.dispersivity * direction[:, :, None] * velocity[:, None, :]
-
-
-def split_dispersion(
-    velocity: Velocity, longitudinal: float, transverse: float, molecular: float = 0.0
-) -> tuple[Dispersion, Dispersion]:
-    """Split hydrodynamic dispersion into mixing and spreading, for Eq. 20.
-
-    Returns D_MT = molecular + transverse |v|, for `MassTransfer`, and the tensor
-    D_RW = (longitudinal - transverse) v vᵀ / |v|, for `RandomWalk`.
-    `velocity` is as in `Advection`.
-    """
-    longitudinal = as_positive("longitudinal", longitudinal, zero=True)
-    transverse = as_positive("transverse", transverse, zero=True)
-    molecular = as_positive("molecular", molecular, zero=True)
-    if longitudinal < transverse:
-        raise ValueError("longitudinal must be at least transverse; are they swapped?")
-    field = as_velocity(velocity)
-    mixing = FlowDispersion(field, transverse, molecular)
-    spreading = FlowDispersion(field, longitudinal - transverse, along_flow=True)
-    if callable(field) or field.size > 3 or field.ndim > 1:
-        return mixing, spreading
-    anywhere = np.zeros((1, field.size))
-    return float(mixing(anywhere, 0.0)[0]), spreading(anywhere, 0.0)[0]

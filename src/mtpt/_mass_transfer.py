@@ -9,10 +9,10 @@ from . import _kernels
 from ._box import Box
 from ._checks import as_positions, as_positive, check_choice
 from ._fields import Dispersion, PerSpecies, as_dispersion
-from ._process import BuiltIn, Runner, Step
+from ._process import BuiltIn, Runner, State, Step
 from ._transfer.options import NORMALIZATIONS, Options
 from ._transfer.runner import SpeciesRunner, TransferRunner
-from ._walls import as_domain, walls_of
+from ._walls import as_domain
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -28,7 +28,8 @@ class MassTransfer(BuiltIn):
     ----------
     dispersion
         A number, one value per particle, a function of positions or of (positions, time), or
-        a constant (d, d) tensor, which makes the kernel's covariance 2 D Δt / β. `PerSpecies`
+        a (d, d) tensor, which makes the kernel's covariance 2 D Δt / β. A function may return
+        (N, d, d) tensors, and a pair then has the mean of its two. `PerSpecies`
         gives one of these to each species.
     beta
         The mass-transfer view: β is fixed and the bandwidth ℓ_ij / √β follows D.
@@ -95,16 +96,20 @@ class MassTransfer(BuiltIn):
         if isinstance(self.dispersion, PerSpecies):
             raise ValueError("Each species has a matrix of its own; give one dispersion.")
         points = as_positions(positions)
-        walls = walls_of(as_domain(domain, points), points)
         return step_matrix(
-            self.dispersion, self._options, points, as_positive("dt", dt), walls, time
+            self.dispersion,
+            self._options,
+            points,
+            as_positive("dt", dt),
+            as_domain(domain, points),
+            time,
         )
 
     @property
     def _options(self) -> Options:
         return Options(*(getattr(self, name) for name in Options._fields))
 
-    def _start(self, step: Step) -> Runner:
+    def _start(self, state: State, step: Step) -> Runner:
         if isinstance(self.dispersion, PerSpecies):
             return SpeciesRunner(self.dispersion, self._options, step)
         return TransferRunner(self.dispersion, self._options, step)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ._box import Box
 from ._guards import warn
+from ._ledger import Ledger
 from ._types import Array
 
 
@@ -25,7 +26,10 @@ class State:
 class Run:
     """What all steps of a run share."""
 
+    ledger: Ledger = field(default_factory=lambda: Ledger.open(np.empty((1, 0)), None))
     first_save: int = 1  # the first step whose result is kept
+    flat: bool = False  # whether the user gave positions of shape (N,)
+    advected_until: float = -math.inf
     warned: set[str] = field(default_factory=set)
     totals: dict[str, float] = field(default_factory=dict)
 
@@ -57,6 +61,17 @@ class Step:
     rng: np.random.Generator
     _run: Run = field(default_factory=Run, repr=False)
     _index: int = field(default=0, repr=False)
+    _next_time: float | None = field(default=None, repr=False)
+
+    @property
+    def _end(self) -> float:
+        """Exactly the `time` of the next step."""
+        return self.time + self.dt if self._next_time is None else self._next_time
+
+    @property
+    def _moment_of_positions(self) -> float:
+        """The time whose water table the particles are under: the step's end, once advected."""
+        return max(self.time, self._run.advected_until) + self._margin
 
     # Fields are asked just inside the step, so that data which switch or end at its edge
     # give the step's own value, however the times were rounded.
@@ -84,6 +99,9 @@ class Process(Protocol):
 class Runner(ABC):
     """A process during one run. What it keeps between steps are its attributes."""
 
+    reacts = False  # whether it may make or destroy mass
+    admits = False  # whether it may add particles, and so has work when there are none
+
     @abstractmethod
     def apply(self, state: State, step: Step) -> State:
         """Return the state after `step`."""
@@ -94,12 +112,20 @@ class Runner(ABC):
         """The state after `steps` steps of this process alone, if there is a shortcut."""
         return None
 
+    def memory(self) -> dict[str, float]:
+        """What it would need to go on in the same way after a break."""
+        return {}
+
+    def restore(self, memory: dict[str, float]) -> None:
+        """Take up a `memory`."""
+        vars(self).update({key: memory[key] for key in self.memory().keys() & memory.keys()})
+
 
 class Stateless(Runner):
     """The runner of a process that keeps nothing."""
 
-    def __init__(self, advance: Callable[[State, Step], State]) -> None:
-        self._advance = advance
+    def __init__(self, advance: Callable[[State, Step], State], reacts: bool = False) -> None:
+        self._advance, self.reacts = advance, reacts
 
     def apply(self, state: State, step: Step) -> State:
         return self._advance(state, step)
@@ -109,8 +135,18 @@ class BuiltIn(ABC):
     """A process of the library. It is immutable, and starts a `Runner` for each run."""
 
     @abstractmethod
-    def _start(self, step: Step) -> Runner: ...
+    def _start(self, state: State, step: Step) -> Runner: ...
+
+    @property
+    def _domain(self) -> Box | None:
+        """The domain that it brings with it, if any."""
+        return None
 
     def apply(self, state: State, step: Step) -> State:
         """Return the state after `step`."""
-        return self._start(step).apply(state, step)
+        if not len(step._run.ledger.entered):  # The step was not made by `simulate`.
+            step._run.ledger = Ledger.open(
+                state.concentrations, step.domain._pore_volume(state.positions, step.time)
+            )
+            step._run.flat = state.positions.ndim == 1
+        return self._start(state, step).apply(state, step)

@@ -6,8 +6,12 @@ from functools import partial
 import numpy as np
 
 from ._checks import columns
+from ._dispersivity import FlowDispersion
 from ._fast.motion import standard_normal
 from ._fields import Dispersion, DispersionField, as_dispersion
+from ._flow.domain import FlowDomain
+from ._flow.flow import Flow
+from ._flow.tracking import StreamlineWalk
 from ._process import BuiltIn, Runner, State, Stateless, Step
 from ._walk.steps import reflect_obliquely, scale
 from ._walk.varying import VaryingWalk
@@ -23,6 +27,9 @@ class RandomWalk(BuiltIn):
     Values per particle travel with the particles. A function may jump or vanish: the walk
     keeps a uniform density uniform, and divides the time step as far as that takes. So the
     function is also asked at other points than the particles', and at other numbers of them.
+
+    In a flow's domain the walk keeps to the water, and keeps its density in step with the
+    porosity. The spreading from `split_dispersion` of a `Flow` walks along the streamlines.
     """
 
     dispersion: Dispersion
@@ -30,14 +37,29 @@ class RandomWalk(BuiltIn):
     def __post_init__(self) -> None:
         object.__setattr__(self, "dispersion", as_dispersion(self.dispersion))
 
-    def _start(self, step: Step) -> Runner:
-        field = DispersionField(self.dispersion)
-        return VaryingWalk(field) if field.is_function else Stateless(partial(_walk, field))
+    def _start(self, state: State, step: Step) -> Runner:
+        given = self.dispersion
+        if (
+            isinstance(given, FlowDispersion)
+            and isinstance(given.velocity, Flow)
+            and given.excess is not None
+        ) and not (given.molecular or given.transverse):
+            return StreamlineWalk(given.velocity.domain, given.excess, step)
+        field = DispersionField(given)
+        uneven = isinstance(step.domain, FlowDomain) and not all(
+            p.is_uniform for p in step.domain.periods
+        )
+        return (
+            VaryingWalk(field, uneven)
+            if field.is_function or uneven
+            else Stateless(partial(_walk, field))
+        )
 
 
 def _walk(field: DispersionField, state: State, step: Step) -> State:
-    points, dispersion = columns(state.positions), field.at(state.positions, step.time)
+    points, dispersion = columns(state.positions), field.during(step, state.positions)
     moved = scale(standard_normal(step.rng, *points.shape), dispersion, step.dt)
+    step._run.add("dispersed", np.vdot(moved[:64], moved[:64]) / moved[:64].size)
     moved += points
     if np.ndim(dispersion) > 1:
         reflect_obliquely(moved, dispersion, walls_of(step.domain, points))

@@ -1,27 +1,38 @@
 """The result of a run."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from importlib import import_module
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._checks import as_number, columns
+from ._box import Box
+from ._checks import as_number, as_positive, columns
+from ._extras import require
 from ._process import State
+from ._results import gridding, storage, tables
+from ._results.history import History
 from ._types import Array
 
 if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
     from matplotlib.axes import Axes
     from pandas import DataFrame
+
+Names = Sequence[str] | None
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The `states` at the saved `times`, from the start to the end."""
+    """The `states` at the saved `times`, from the start to the end.
+
+    In its tables, `species` names the columns of the concentrations, and then any immobile species.
+    """
 
     times: Array
     states: tuple[State, ...]
+    _kept: History | None = field(default=None, repr=False)
 
     @property
     def positions(self) -> Array:
@@ -41,7 +52,7 @@ class Solution:
     @property
     def lowest_concentration(self) -> Array:
         """The least concentration at each saved time, per species."""
-        return np.array([state.concentrations.min(axis=0) for state in self.states])
+        return np.array([state.concentrations.min(axis=0, initial=np.inf) for state in self.states])
 
     def at(self, time: float) -> State:
         """The state saved at `time`."""
@@ -54,48 +65,104 @@ class Solution:
             )
         return self.states[nearest]
 
-    def to_frame(self, species: Sequence[str] | None = None) -> "DataFrame":
+    def to_frame(self, species: Names = None) -> "DataFrame":
         """A row per saved time and particle: time, particle, x, y, z and each species."""
-        size, dimension = columns(self.positions).shape
-        table: dict[str, Any] = {
-            "time": self.times.repeat(size),
-            "particle": np.tile(np.arange(size), len(self.times)),
-        }
-        points = np.concatenate([columns(state.positions) for state in self.states])
-        values = np.concatenate([columns(state.concentrations) for state in self.states])
-        table.update(zip("xyz"[:dimension], points.T, strict=True))
-        names = self._names(species)
-        if len({*table, *names}) != len(table) + len(names):
-            raise ValueError(f"species must differ from each other and from {list(table)}.")
-        table.update(zip(names, values.T, strict=True))
-        return _require("pandas").DataFrame(table)
+        numbers = [np.arange(len(state.positions)) for state in self.states]
+        if self._kept:
+            numbers = [record.numbers for record in self._kept.records]
+        return tables.particles(self.times, self.states, numbers, self._names(species))
+
+    def breakthrough(self, species: Names = None, interval: float | None = None) -> "DataFrame":
+        """What left, and what each `Probe` saw: time, outlet, volume and each species.
+
+        A row has the water that left by one outlet in one step, at the middle of that step, or
+        the mean over an `interval`. A probe's rows have its name as `outlet`, and no `volume`.
+        """
+        span = None if interval is None else as_positive("interval", interval)
+        return tables.breakthrough(
+            self._history.ledger.passages, self._names(species), self.times[0], span
+        )
+
+    def budget(self, species: Names = None) -> "DataFrame":
+        """By saved time and species: the mass stored, and that entered, left and reacted so far.
+
+        What reactions produce counts as negative. `imbalance` is the change in what is stored,
+        less entered - left - reacted. Without a flow, a particle's volume is 1.
+        """
+        return tables.budget(self.times, self._history.records, self._names(species, immobile=True))
+
+    def to_xarray(self, species: Names = None, edges: Any = None) -> Any:
+        """The mean concentrations on a grid at each saved time; NaN in cells without particles.
+
+        The grid is the flow's, unless that has one cell or `edges` gives others, as in `Flow`.
+        """
+        return gridding.dataset(
+            self.times, self.states, self._history, self._names(species, immobile=True), edges
+        )
 
     def plot(
-        self, time: float | None = None, species: int | None = None, ax: "Axes | None" = None
+        self,
+        time: float | None = None,
+        species: int | None = None,
+        ax: "Axes | None" = None,
+        section: Mapping[str, Any] | None = None,
     ) -> "Axes":
         """Plot the state at `time`, by default the last, and return the axes.
 
-        `species` is a column's number. By default 1D shows them all and 2D the first.
+        `species` is a column's number. By default 1D shows them all and 2D the first. `section`
+        cuts through the particles, as in {"y": 5} or, for a slab, {"z": (0, 10)}.
         """
-        _require("matplotlib")
-        from ._plot import plot_state
-
         time = self.times[-1] if time is None else time
-        return plot_state(self.at(time), time, self._names(None), species, ax)
+        return _plots().plot_state(self.at(time), time, self._names(None), species, ax, section)
 
-    def _names(self, species: Sequence[str] | None) -> list[str]:
-        count = columns(self.concentrations).shape[1]
-        if species is None:
-            several = [f"concentration_{k}" for k in range(count)]
-            return several if self.concentrations.ndim == 2 else ["concentration"]
-        names = [species] if isinstance(species, str) else list(species)
-        if len(names) != count:
-            raise ValueError(f"species must hold {count} names; got {len(names)}.")
-        return names
+    def animate(
+        self, species: int | None = None, section: Mapping[str, Any] | None = None
+    ) -> "FuncAnimation":
+        """`plot` for each saved time. Write it with `.save("run.gif")`."""
+        return _plots().animate(self.states, self.times, self._names(None), species, section)
+
+    def plot_breakthrough(
+        self, species: Names = None, interval: float | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Plot `breakthrough`, and return the axes."""
+        return _plots().plot_breakthrough(
+            self.breakthrough(species, interval), self._names(species), ax
+        )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write it to one file, for `mtpt.load` and `mtpt.resume`."""
+        storage.write(path, self.times, self.states, self._history)
+
+    @property
+    def _history(self) -> History:
+        if self._kept is None:
+            raise ValueError("This needs a Solution from simulate, resume or load.")
+        return self._kept
+
+    def _names(self, species: Names, immobile: bool = False) -> list[str]:
+        mobile = columns(self.concentrations).shape[1]
+        fixed = self._kept.ledger.immobile.shape[1] if self._kept else 0
+        names = (
+            [f"concentration_{k}" for k in range(mobile)]
+            if self.concentrations.ndim == 2
+            else ["concentration"]
+        )
+        names += [f"immobile_{k}" for k in range(fixed)]
+        if species is not None:
+            given = [species] if isinstance(species, str) else list(species)
+            if len(given) not in (mobile, mobile + fixed):
+                raise ValueError(f"species must hold {mobile} names; got {len(given)}.")
+            names[: len(given)] = given
+        return names if immobile else names[:mobile]
 
 
-def _require(package: str) -> Any:
-    try:
-        return import_module(package)
-    except ModuleNotFoundError as error:
-        raise ModuleNotFoundError(f"This needs {package}: pip install {package}") from error
+def load(path: str | PathLike[str], domain: Box | None = None) -> Solution:
+    """Read what `Solution.save` wrote. A run in a flow needs that flow's domain."""
+    return Solution(*storage.read(path, domain))
+
+
+def _plots() -> Any:
+    require("matplotlib", "plot")
+    from ._results import plots
+
+    return plots

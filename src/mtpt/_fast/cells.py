@@ -7,6 +7,7 @@ counts along the first axis fastest, so neighbours lie in a few ranges of keys.
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -72,11 +73,16 @@ def _ranges(divisions: tuple[float, ...]) -> tuple[Array, Array]:
     return np.array(rows, float), np.array(halves, float)
 
 
-def sort_into_cells(positions: Array, radius: float) -> tuple[Indices, int, Array]:
-    """Return the sorted labels, the bits that hold a particle's number, and the stencil."""
+def sort_into_cells(
+    positions: Array, radius: float, fractions: Sequence[float] = (1.0,), fineness: int = 1
+) -> tuple[Indices, int, list[Array]]:
+    """The sorted labels, the bits that hold a particle's number, and the stencils.
+
+    There is a stencil for each fraction of the radius. `fineness` divides the cells further.
+    """
     bits = len(positions).bit_length()
     capacity = 2.0 ** min(_KEY_BITS, 62 - bits)
-    divisions = np.array(_CELLS_PER_RADIUS[: positions.shape[1]], float)
+    divisions = fineness * np.array(_CELLS_PER_RADIUS[: positions.shape[1]], float)
     radius *= _MARGIN
 
     def count_cells() -> Array:
@@ -90,10 +96,11 @@ def sort_into_cells(positions: Array, radius: float) -> tuple[Indices, int, Arra
         while count_cells().prod() > capacity:
             divisions /= 2
     strides = np.cumprod([1, *count_cells()[:-1]]).astype(np.int64)
-    rows, halves = _ranges(tuple(divisions))
-    middles = rows @ strides
-    stencil = np.column_stack([middles - halves, middles + halves + 1])
-    return _sorted_labels(positions, lower, divisions / radius, strides, bits), bits, stencil
+    stencils = []
+    for fraction in fractions:
+        rows, halves = _ranges(tuple(divisions * fraction))
+        stencils.append(np.column_stack([rows @ strides - halves, rows @ strides + halves + 1]))
+    return _sorted_labels(positions, lower, divisions / radius, strides, bits), bits, stencils
 
 
 _UNIT_STRIDE = np.ones(1, np.int64)

@@ -6,8 +6,8 @@ from .._types import Array, Indices
 from . import half_sweep, weights
 from .cells import sort_into_cells
 from .jit import compiled
-from .simd import LANES
-from .sweep import PADDING, PAIRS_PER_CALL, Particles, find_ranges, sum_block
+from .simd import LANES, store
+from .sweep import PADDING, PAIRS_PER_CALL, Particles, find_ranges, pair, sum_block
 from .threads import run_in_pieces
 from .weights import Scheme
 
@@ -81,55 +81,106 @@ def _sum(
     return stop
 
 
+@compiled
+def _weigh(
+    particles: Particles,
+    scheme: Scheme,
+    normalization: int,
+    density: Array,
+    i: Indices,
+    j: Indices,
+    result: Array,
+) -> None:
+    arrays = particles.coordinates, particles.dispersion, density, density
+    for k in range(len(i)):  # The first lane holds the pair, and the next store covers the others.
+        store(result, k, pair(scheme, normalization, arrays, i[k], j[k])[0])
+
+
+def _with_entries(positions: Array, tensors: Array) -> Array:
+    """Three coordinates and six entries for each particle, as `sweep.pair` reads them."""
+    rows, dimension = np.zeros((len(positions), 9)), positions.shape[1]
+    below = np.tril_indices(dimension)
+    rows[:, :dimension], rows[:, 3 : 3 + len(below[0])] = positions, tensors[:, *below]
+    return rows
+
+
 class Cloud:
     """The weights 𝒲_ij β_ij / β among particles, recomputed whenever they are applied.
 
     `positions` lists the real particles and then their images in periodic or mirroring
-    walls; `owners` gives the real particle behind each image.
+    walls; `owners` gives the real particle behind each image. `apart` has a row (i, j) for each
+    ordered pair that must not interact: the sums include these, and then take them out again.
     """
 
     def __init__(
-        self, positions: Array, owners: Indices, dispersion: Array | None, scheme: Scheme
+        self,
+        positions: Array,
+        owners: Indices,
+        dispersion: Array | None,
+        scheme: Scheme,
+        tensors: Array | None = None,
+        apart: Indices | None = None,
     ) -> None:
         size, dimension = positions.shape
-        self.size, self.scheme = size - len(owners), scheme
-        order, bits, stencil = sort_into_cells(positions, scheme.reach * scheme.bandwidth)
+        self.size, self.scheme, self._tensors = size - len(owners), scheme, tensors
+        # The half sweep computes images too, so it pays only while they are few.
+        unequal = scheme.variation in half_sweep.UNEQUAL
+        self._halves = (
+            scheme.kernel == weights.GAUSSIAN
+            and len(owners) < self.size
+            and (dimension > 1 or unequal)
+        )
+        limits: Array = np.ones(1)
+        fineness = 1
+        if self._halves and unequal and dispersion is not None:
+            # Cells suit the usual kernel, within limits that keep the widest stencil small.
+            fineness = int(min(max(dispersion[::16].mean(), 1e-9) ** -0.5, 24 / dimension**2))
+            limits = 0.7 ** np.arange(2 + int(5.6 * np.log(3 * fineness)))
+        radius = scheme.reach * scheme.bandwidth
+        order, bits, stencils = sort_into_cells(positions, radius, list(limits**0.5), fineness)
+        if tensors is not None:
+            positions = _with_entries(positions, np.concatenate([tensors, tensors[owners]]))
         keys = np.empty(size + PADDING)
-        coordinates = np.empty((dimension, len(keys)))
+        coordinates = np.empty((positions.shape[1], len(keys)))
         keys[size:], coordinates[:, size:] = np.inf, _FAR
         run_in_pieces(
             lambda *piece: _arrange(order, bits, positions, keys, coordinates, *piece), size
         )
         self.order = self.owners = order
         self._images = self._originals = owners
-        if len(owners):
+        self.excluded = np.empty((2, 0), np.int64)
+        if len(owners) or apart is not None:
             self.owners = np.concatenate([np.arange(self.size), owners])[order]
             place = np.empty_like(order)
             place[order] = np.arange(size)
             self._images, self._originals = place[self.size :], place[owners]
+            if apart is not None:
+                self.excluded = np.ascontiguousarray(place[apart].T)
         # Without variation the values are loaded but not used.
         relative = keys if dispersion is None else self._sorted(dispersion[:, None])[0]
-        self.particles = Particles(size, keys, stencil, coordinates, relative)
+        self.particles = Particles(size, keys, stencils[0], coordinates, relative)
+        if not unequal:
+            stencils = [stencils[0][len(stencils[0]) // 2 :]]  # the rows ahead
+        self._levels = half_sweep.levels_of(self.particles, stencils, limits)
 
         self.normalization, self.density = weights.UNNORMALIZED, keys
         self._plain = scheme._replace(gradient=False)
         if scheme.variation == weights.VARIABLE_BETA:
             self._plain = self._plain._replace(variation=weights.UNIFORM)
-        # The half sweep computes images too, so it pays only while they are few.
-        self._halves = (
-            dimension > 1
-            and (scheme.kernel, scheme.variation) == (weights.GAUSSIAN, weights.UNIFORM)
-            and len(owners) < self.size
-        )
+        self._own = self._own_weights()
         self.density = self._kernel_sums = self._sum_weights(self._plain)  # Eq. 5
 
     def crowding(self) -> Array:
         """Each density, in units of the particle's own share of it."""
-        density = self._kernel_sums[: self.particles.size]
-        if self.scheme.variation != weights.VARIABLE_BANDWIDTH:
-            return density
-        relative = self.particles.dispersion[: len(density)]
-        return density * relative ** (self.scheme.dimension / 2)
+        return self._kernel_sums[: self.particles.size] / self._own
+
+    def _own_weights(self) -> Array | float:
+        """W(0) of each particle's own kernel, over that of the widest."""
+        if self._tensors is not None:
+            return np.linalg.det(self._tensors)[self.owners] ** -0.5
+        if self.scheme.variation == weights.VARIABLE_BANDWIDTH:
+            return self.particles.dispersion[: self.particles.size] ** (-self.scheme.dimension / 2)
+        return 1.0
 
     def sparseness(self) -> tuple[Indices, Array]:
         """The particles, neighbours together, and each one's own share of its density."""
@@ -153,15 +204,30 @@ class Cloud:
     def exchange(self, concentrations: Array) -> Array:
         """Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, for (N, species) concentrations."""
         values = self._sorted(concentrations)
-        if not (self._halves and self.normalization == weights.SYMMETRIC and len(values) == 1):
-            return self._apply(self.scheme, values)[0]
-        change = half_sweep.sum_pairs(self.particles, self.scheme, self.density, values[0])
-        result = np.empty((self.size, 1))
-        run_in_pieces(
-            lambda *piece: _scatter(change.reshape(1, -1), self.order, result, *piece),
-            len(self.order),
-        )
+        if self._halves and self.normalization == weights.SYMMETRIC:
+            change = half_sweep.sum_pairs(
+                self.particles, self.scheme, self._levels, self.density, values
+            )
+            result = np.empty((self.size, len(values)))
+            run_in_pieces(
+                lambda *piece: _scatter(change, self.order, result, *piece),
+                len(self.order),
+            )
+        else:
+            result = self._apply(self.scheme, values)[0]
+        if self.excluded.size:
+            i, j = self.excluded
+            for k, fluxes in enumerate(
+                self.weigh(self.scheme, i, j) * (values[:, j] - values[:, i])
+            ):
+                result[:, k] -= np.bincount(self.order[i], fluxes, self.size)
         return result
+
+    def weigh(self, scheme: Scheme, i: Indices, j: Indices) -> Array:
+        """The weights of some pairs, numbered in sorted order."""
+        result = np.empty(len(i) + LANES)
+        _weigh(self.particles, scheme, self.normalization, self.density, i, j, result)
+        return result[: len(i)]
 
     def row_sums(self) -> Array:
         """Σ_j 𝒲_ij for each particle."""
@@ -176,9 +242,13 @@ class Cloud:
 
     def _sum_weights(self, scheme: Scheme) -> Array:
         if self._halves and self.normalization == weights.UNNORMALIZED:
-            sums = half_sweep.sum_pairs(self.particles, scheme)
+            sums = half_sweep.sum_pairs(self.particles, scheme, self._levels)[0]
+            if scheme.variation in half_sweep.UNEQUAL:
+                sums[: len(self.order)] += self._own
         else:
             sums = self._apply(scheme, np.empty((0, len(self.density))))[1]
+        if self.excluded.size:
+            sums -= np.bincount(self.excluded[0], self.weigh(scheme, *self.excluded), len(sums))
         sums[self._images] = sums[self._originals]
         sums[len(self.order) :] = 1.0
         return sums

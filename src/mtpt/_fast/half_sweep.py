@@ -1,114 +1,173 @@
-"""The commonest sums, with each pair computed once: a Gaussian with uniform dispersion.
+"""The commonest sums, with each pair computed once: a Gaussian, symmetrically normalised.
 
-A piece of the particles adds to its forward neighbours in a buffer of its own. The pieces
-depend on the positions alone and are added up in order, so threads change no bit.
+If all kernels are equally wide, a particle takes the pairs with those after it. If not, it
+takes the pairs with those whose kernels are narrower, which all lie within its own reach. So
+a few wide kernels make nobody else search further.
+
+A piece of the particles adds to its neighbours in a buffer of its own. The pieces depend on
+the positions alone and are added up in order, so threads change no bit.
 """
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array, Indices
-from .jit import compiled, inlined
-from .simd import LANES, Vector, fill, load, store, totals
-from .sweep import PAIRS_PER_CALL, Particles, advance, find_ranges, pair
+from .jit import compiled
+from .simd import LANES, Vector, count_below, load, repeat, store, totals, where_below
+from .sweep import PAIRS_PER_CALL, Particles, advance, pair
 from .threads import run_in_pieces
-from .weights import SYMMETRIC, UNNORMALIZED, Scheme, plain
+from .weights import GAUSSIAN, SYMMETRIC, UNNORMALIZED, VARIABLE_BANDWIDTH, VARIABLE_TENSOR, Scheme
+
+UNEQUAL = VARIABLE_BANDWIDTH, VARIABLE_TENSOR
 
 
-@inlined
-def _sum_block(
-    particles: Particles,
-    scheme: Scheme,
-    exchange: bool,
-    i: int,
-    cursors: Indices,
-    density: Array,
-    values: Array,
-    sums: Array,
-    first: int,
-) -> int:
-    """Add the pairs of i to i + 7 with later particles to `sums`, which starts at `first`."""
-    size, keys, stencil, coordinates, _ = particles
-    arrays = coordinates, keys, density, values
+class Levels(NamedTuple):
+    """Stencils for ever smaller reaches. Equal kernels have one."""
 
-    def term(j: int) -> Vector:
-        weight, flux = pair(scheme, SYMMETRIC if exchange else UNNORMALIZED, arrays, i, j)
-        return flux if exchange else weight
-
-    own, done, pairs = fill(0.0), i + LANES, LANES
-    for j in range(i, done):
-        own += term(j)
-    first_key, last_key = keys[i], keys[min(done, size) - 1]
-    for row in range(len(stencil) // 2, len(stencil)):
-        cursors[row, 0] = advance(keys, cursors[row, 0], first_key + stencil[row, 0])
-        cursors[row, 1] = advance(keys, cursors[row, 1], last_key + stencil[row, 1])
-        for j in range(max(cursors[row, 0], done), cursors[row, 1], LANES):
-            a, b, c, d = term(j), term(j + 1), term(j + 2), term(j + 3)
-            e, f, g, h = term(j + 4), term(j + 5), term(j + 6), term(j + 7)
-            own += ((a + b) + (c + d)) + ((e + f) + (g + h))
-            theirs = totals((a, b, c, d, e, f, g, h)) * (-1.0 if exchange else 1.0)
-            store(sums, j - first, load(sums, j - first) + theirs)
-            done, pairs = j + LANES, pairs + LANES
-    store(sums, i - first, load(sums, i - first) + own)
-    return pairs
+    limits: Array  # the largest relative dispersion that each serves
+    starts: Indices  # of each one's rows, and then their number
+    rows: Array
+    ranks: Array  # each particle's relative dispersion, made to differ from all others
 
 
-@compiled
-def _sum(
-    particles: Particles,
-    scheme: Scheme,
-    exchange: bool,
-    density: Array,
-    values: Array,
-    sums: Array,
-    first: int,
-    start: int,
-    stop: int,
-) -> int:
-    """Sum from `start` on; return where the time was up."""
-    cursors, pairs = find_ranges(particles, start), 0
-    plane, space = (
-        plain(2, scheme.bandwidth, scheme.reach),
-        plain(3, scheme.bandwidth, scheme.reach),
-    )
-    for i in range(start, stop, LANES):
-        rest = i, cursors, density, values, sums, first
-        # Constant arguments let LLVM compile a loop for each case.
-        if scheme.dimension == 2 and exchange:
-            pairs += _sum_block(particles, plane, True, *rest)
-        elif scheme.dimension == 2:
-            pairs += _sum_block(particles, plane, False, *rest)
-        elif exchange:
-            pairs += _sum_block(particles, space, True, *rest)
-        else:
-            pairs += _sum_block(particles, space, False, *rest)
-        if pairs > PAIRS_PER_CALL:
-            return min(i + LANES, stop)
-    return stop
+def levels_of(particles: Particles, stencils: list[Array], limits: Array) -> Levels:
+    """Rank the particles, by writing each one's number into the last bits of its dispersion."""
+    ranks, size = particles.dispersion, particles.size
+    if len(limits) > 1:
+        bits = size.bit_length()
+        ranks = (ranks.view(np.int64) >> bits << bits | np.arange(len(ranks))).view(np.float64)
+        ranks[size:] = np.nan
+    return Levels(limits, np.cumsum([0, *map(len, stencils)]), np.concatenate(stencils), ranks)
+
+
+@functools.cache
+def _compile(dimension: int, variation: int, exchange: bool) -> Callable[..., int]:
+    """The loop for one case, in which these constants let LLVM drop all other branches."""
+    unequal, normalization = variation in UNEQUAL, SYMMETRIC if exchange else UNNORMALIZED
+
+    def sum_from(
+        particles: Particles,
+        given: Scheme,
+        levels: Levels,
+        density: Array,
+        values: Array,
+        sums: Array,
+        first: int,
+        start: int,
+        stop: int,
+    ) -> int:
+        """Add to `sums`, which begins at particle `first`; return where the time was up."""
+        size, keys, _, coordinates, dispersion = particles
+        harmonic = given.harmonic_dispersion
+        scheme = Scheme(
+            dimension, given.bandwidth, given.reach, GAUSSIAN, math.inf, False, variation, harmonic
+        )
+        arrays, ranks, pairs = (coordinates, dispersion, density, density), levels.ranks, 0
+        cursors = np.full((len(levels.rows), 2), first)
+
+        def weight(i: int, j: int) -> Vector:
+            value = pair(scheme, normalization, arrays, i, j)[0]
+            return where_below(repeat(ranks, j), load(ranks, i), value) if unequal else value
+
+        def add(s: int, at: int, amounts: Vector) -> None:
+            store(sums, (s, at - first), load(sums, (s, at - first)) + amounts)
+
+        for i in range(start, stop, LANES):
+            last, level, widest = min(i + LANES, size) - 1, 0, 0.0
+            for k in range(i, last + 1 if unequal else i):
+                widest = max(widest, ranks[k])
+            while level + 1 < len(levels.limits) and levels.limits[level + 1] >= widest:
+                level += 1
+            rows, done = range(levels.starts[level], levels.starts[level + 1]), 0 if unequal else i
+            for row in rows:
+                low = advance(keys, cursors[row, 0], keys[i] + levels.rows[row, 0])
+                high = advance(keys, cursors[row, 1], keys[last] + levels.rows[row, 1])
+                cursors[row, 0], cursors[row, 1] = low, high
+                for j in range(max(low, done), high, LANES):
+                    done, pairs = j + LANES, pairs + LANES
+                    if unequal and not count_below(load(ranks, j), widest):
+                        continue
+                    a, b, c, d = weight(i, j), weight(i, j + 1), weight(i, j + 2), weight(i, j + 3)
+                    e, f, g, h = (
+                        weight(i, j + 4),
+                        weight(i, j + 5),
+                        weight(i, j + 6),
+                        weight(i, j + 7),
+                    )
+                    for s in range(len(sums)):
+                        terms = a, b, c, d, e, f, g, h
+                        if exchange:
+                            own = load(values, (s, i))
+                            terms = (
+                                a * (repeat(values, (s, j)) - own),
+                                b * (repeat(values, (s, j + 1)) - own),
+                                c * (repeat(values, (s, j + 2)) - own),
+                                d * (repeat(values, (s, j + 3)) - own),
+                                e * (repeat(values, (s, j + 4)) - own),
+                                f * (repeat(values, (s, j + 5)) - own),
+                                g * (repeat(values, (s, j + 6)) - own),
+                                h * (repeat(values, (s, j + 7)) - own),
+                            )
+                        add(
+                            s,
+                            i,
+                            ((terms[0] + terms[1]) + (terms[2] + terms[3]))
+                            + ((terms[4] + terms[5]) + (terms[6] + terms[7])),
+                        )
+                        # Among equal kernels, a block meets itself in both orders anyway.
+                        if unequal or j > i:
+                            add(s, j, totals(terms) * (-1.0 if exchange else 1.0))
+            if pairs > PAIRS_PER_CALL:
+                return min(i + LANES, stop)
+        return stop
+
+    sum_from.__qualname__ = f"sum_from_{dimension}_{variation}_{exchange}"
+    return compiled(sum_from)
 
 
 def sum_pairs(
-    particles: Particles, scheme: Scheme, density: Array | None = None, values: Array | None = None
+    particles: Particles,
+    scheme: Scheme,
+    levels: Levels,
+    density: Array | None = None,
+    values: Array | None = None,
 ) -> Array:
-    """In 2D or 3D: Σ_j W_ij of Eq. 5 or, given both arrays, Σ_j 𝒲_ij (C_j - C_i) of Eq. 8."""
-    size, keys, stencil = particles[:3]
+    """Σ_j W_ij of Eq. 5 or, given both arrays, Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, by species.
 
-    def reach(last: Indices) -> Indices:
-        return np.searchsorted(keys, keys[np.minimum(last, size - 1)] + stencil[-1, 1])
+    Among unequal kernels, the first leaves out each particle's own term.
+    """
+    size, keys, stencil = particles[:3]
+    unequal = scheme.variation in UNEQUAL
+
+    def span(first: Indices, last: Indices) -> tuple[Indices, Indices]:
+        """The particles that those from `first` to `last` can reach."""
+        behind = np.searchsorted(keys, keys[first] + stencil[0, 0]) if unequal else first
+        return behind, np.searchsorted(keys, keys[np.minimum(last, size - 1)] + stencil[-1, 1])
 
     # Pieces of at least a quarter of their reach keep the buffers' total linear in N.
     sample = np.arange(0, size, 256)
-    piece = max(int((reach(sample) - sample).mean() / 4), min(max(size // 64, 512), 32768))
+    piece = max(
+        int(np.ptp(span(sample, sample), axis=0).mean() / 4), min(max(size // 64, 512), 32768)
+    )
     piece -= piece % LANES
     starts = np.arange(0, size, piece)
-    buffers = [np.zeros(length + 2 * LANES) for length in reach(starts + piece - 1) - starts]
-    arrays = (False, keys, keys) if density is None or values is None else (True, density, values)
+    firsts, ends = span(starts, starts + piece - 1)
+    work = _compile(scheme.dimension, scheme.variation, values is not None)
+    arrays = (keys, keys[None]) if density is None or values is None else (density, values)
+    buffers = [np.zeros((len(arrays[1]), length + 2 * LANES)) for length in ends - firsts]
 
-    def work(start: int, stop: int) -> int:
+    def sum_piece(start: int, stop: int) -> int:
         number = start // piece
-        return _sum(particles, scheme, *arrays, buffers[number], number * piece, start, stop)
+        return work(
+            particles, scheme, levels, *arrays, buffers[number], firsts[number], start, stop
+        )
 
-    run_in_pieces(work, size, piece)
-    sums = np.zeros(size + 2 * LANES)
-    for start, buffer in zip(starts, buffers, strict=True):
-        sums[start : start + len(buffer)] += buffer
+    run_in_pieces(sum_piece, size, piece)
+    sums = np.zeros((len(arrays[1]), size + 2 * LANES))
+    for first, buffer in zip(firsts, buffers, strict=True):
+        sums[:, first : first + buffer.shape[1]] += buffer
     return sums

@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array, Indices
 from .jit import inlined, internal
 from .simd import LANES, Vector, count_below, fill, load, repeat, store
-from .weights import Scheme, kernel_weight, normalize
+from .weights import VARIABLE_TENSOR, Scheme, kernel_weight, normalize, tensor_weight
 
 
 class Particles(NamedTuple):
@@ -16,7 +16,7 @@ class Particles(NamedTuple):
     size: int
     keys: Array  # infinite in the padding
     stencil: Array  # ascending (low, high) ranges of key differences to neighbours
-    coordinates: Array  # (dimension, padded size)
+    coordinates: Array  # a row per axis; with tensors, three such rows and six of their entries
     dispersion: Array  # relative to the largest
 
 
@@ -66,8 +66,19 @@ def pair(
     `arrays` holds the coordinates, relative dispersions, densities and concentrations.
     """
     coordinates, dispersion, density, values = arrays
-    squared = squared_distances(coordinates, scheme.dimension, i, j)
-    weight = kernel_weight(scheme, squared, load(dispersion, i), repeat(dispersion, j))
+    if scheme.variation == VARIABLE_TENSOR:
+
+        def offset(row: int) -> Vector:
+            return load(coordinates, (row, i)) - repeat(coordinates, (row, j))
+
+        def mean(row: int) -> Vector:
+            return 0.5 * (load(coordinates, (row, i)) + repeat(coordinates, (row, j)))
+
+        tensor = mean(3), mean(4), mean(5), mean(6), mean(7), mean(8)
+        weight = tensor_weight(scheme, (offset(0), offset(1), offset(2)), tensor)
+    else:
+        squared = squared_distances(coordinates, scheme.dimension, i, j)
+        weight = kernel_weight(scheme, squared, load(dispersion, i), repeat(dispersion, j))
     weight = normalize(normalization, weight, load(density, i), repeat(density, j))
     return weight, weight * (repeat(values, j) - load(values, i))
 

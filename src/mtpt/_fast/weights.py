@@ -12,7 +12,7 @@ from .jit import inlined
 from .simd import Vector, add_to_exponent, sqrt, where_below
 
 GAUSSIAN, WENDLAND, CUBIC_SPLINE = range(3)
-UNIFORM, VARIABLE_BANDWIDTH, VARIABLE_BETA = range(3)
+UNIFORM, VARIABLE_BANDWIDTH, VARIABLE_BETA, VARIABLE_TENSOR = range(4)
 UNNORMALIZED, SYMMETRIC, HARMONIC, CLASSICAL, SINKHORN = range(5)
 
 
@@ -101,6 +101,21 @@ def kernel_weight(scheme: Scheme, squared: Vector, own: Vector, other: Vector) -
     if scheme.dimension == 3:
         height *= inverse
     return height * _kernel(scheme, squared, variance * average, precision * inverse)
+
+
+@inlined
+def tensor_weight(scheme: Scheme, r: tuple[Vector, ...], mean: tuple[Vector, ...]) -> Vector:
+    """W(r) for the covariance h² times a tensor, given as xx, xy, yy, xz, yz and zz."""
+    (x, y, z), (xx, xy, yy, xz, yz, zz) = r, mean
+    # Taking out one axis after the other gives rᵀ T⁻¹ r and the determinant.
+    y_on_x, z_on_x = xy / xx, xz / xx
+    yy, yz, y = yy - y_on_x * xy, yz - y_on_x * xz, y - y_on_x * x
+    squared, determinant = x * x / xx + y * y / yy, xx * yy
+    if scheme.dimension == 3:
+        zz, z = zz - z_on_x * xz - yz * yz / yy, z - z_on_x * x - yz / yy * y
+        squared, determinant = squared + z * z / zz, determinant * zz
+    variance = scheme.bandwidth**2
+    return _kernel(scheme, squared, variance, 1.0 / variance) / sqrt(determinant)
 
 
 @inlined

@@ -26,6 +26,7 @@ class Sample(NamedTuple):
     relative: Array  # D over the largest
     bandwidths: Array
     reaches: Array  # √(2 D T): how far solute disperses in the whole run
+    tensors: Array | None  # over `relative`, where kernels are not round after all
     tree: Any
     rng: np.random.Generator
 
@@ -69,7 +70,7 @@ def sample(operator: Operator, points: Array, values: Array, peaks: Array, steps
     """Gather what the two examinations need."""
     from scipy.spatial import KDTree  # Slow to import, and rarely needed.
 
-    scales, round_points = operator.scales, operator.scales.whiten(points)
+    scales, round_points = operator.scales, operator.scales.whiten(points).clip(-1e100, 1e100)
     relative = np.ones(len(points)) if scales.relative is None else scales.relative
     return Sample(
         round_points,
@@ -77,16 +78,22 @@ def sample(operator: Operator, points: Array, values: Array, peaks: Array, steps
         relative,
         scales.bandwidths(operator.options, np.arange(len(points))),
         scales.bandwidth * np.sqrt(scales.beta * steps * relative),
+        None if scales.tensors is None else scales.tensors / relative[:, None, None],
         KDTree(round_points, balanced_tree=False, compact_nodes=False),
         np.random.default_rng(0),
     )
 
 
-def lost_dispersion(state: Sample, particles: Indices) -> tuple[float, float, float] | None:
+def lost_dispersion(
+    state: Sample, particles: Indices, carried: bool
+) -> tuple[float, float, float] | None:
     """The share of D that is lost, the error, and the factor by which h is too narrow.
 
-    Each decade of D is judged alone, so that a fast zone hides no slow one.
+    Each decade of D is judged alone, so that a fast zone hides no slow one. But particles
+    that a flow has `carried` through fast and slow cells alike are all judged together.
     """
+    if carried:
+        return _lost_among(state, np.arange(len(state.points)))
     decades = np.log10(state.relative[particles]).clip(-12).astype(int)
     found = (_lost_among(state, particles[decades == decade]) for decade in np.unique(decades))
     return max(filter(None, found), key=lambda loss: loss[1], default=None)
@@ -140,12 +147,21 @@ def _losses(state: Sample, particles: Indices, towards: Array, widening: float) 
     owner = np.arange(len(particles)).repeat([len(near) for near in found])
     offsets = state.points[np.concatenate(found)] - state.points[particles[owner]]
     offsets /= widths[owner, None]
+    if state.tensors is not None:
+        rounding = np.linalg.inv(np.linalg.cholesky(state.tensors[particles]))
+        offsets, towards = (
+            np.einsum("nij,nj->ni", rounding[owner], offsets),
+            np.einsum("nij,nj->ni", rounding, towards),
+        )
+        towards /= np.linalg.norm(towards, axis=1, keepdims=True)
     ahead = np.einsum("ni,ni->n", offsets, towards[owner])
     weights = np.exp(-np.einsum("ni,ni->n", offsets, offsets) / 2) * (1 + np.sign(ahead.round(6)))
     return 1 - np.bincount(owner, weights * ahead**2) / np.bincount(owner, weights)
 
 
-def skipped_resistance(state: Sample, average: str, by_bandwidth: bool) -> float | None:
+def skipped_resistance(
+    state: Sample, average: str, by_bandwidth: bool, carried: bool
+) -> float | None:
     """The error from pairs that conduct far better than the ground between them."""
     first = state.some(np.arange(len(state.points)))
     second = state.near(first, state.bandwidths[first] * state.rng.uniform(0.3, 2.5, len(first)))
@@ -161,7 +177,8 @@ def skipped_resistance(state: Sample, average: str, by_bandwidth: bool) -> float
     along = state.tree.query(state.points[first] + shares[:, :, None] * offsets)[1]
     resistance = np.mean(1 / state.relative[along], axis=0)
     skipping = resistance * pair > 2.5
-    if np.count_nonzero(skipping) < 3:
+    # A flow has a few nearly still spots, which the solute passes by.
+    if np.count_nonzero(skipping) < max(3, 0.02 * carried * len(skipping)):
         return None
     first, second = first[skipping], second[skipping]
     # Set against the resistance of all that the solute crosses in the run, on both sides.

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import columns, for_kernels
 from .._fields import DispersionField, PerSpecies
+from .._flow.domain import period_of
 from .._process import Runner, State, Step
 from .._types import Array
 from .._walls import walls_of
@@ -34,6 +35,7 @@ class TransferRunner(Runner):
         if watch.is_due(step):
             watch.check_resolution(operator, for_kernels(state.positions), before, step)
         after = operator.step(before)
+        step._run.add("dispersed", operator.scales.variance)
         watch.check_growth(operator, before, after, step)
         return State(state.positions, after.reshape(state.concentrations.shape))
 
@@ -61,10 +63,12 @@ class TransferRunner(Runner):
             return self._operator
         self._positions, self._operator = positions, None  # Free the old one's memory first.
         points, walls = for_kernels(positions), walls_of(step.domain, positions)
-        dispersion = self._dispersion.at(positions, step._first_moment)
+        dispersion = self._dispersion.during(step, positions)
         scales = scales_of(dispersion, self._options, step.dt, points, walls)
         if scales.beta:
-            path = self._planner.path(points, scales, walls)
+            path = self._planner.path(
+                points, scales, walls, period_of(step.domain, step._moment_of_positions)
+            )
             self._operator = Operator(self._options, scales, path)
             watch.check_beta(self._operator, step)
         return self._operator

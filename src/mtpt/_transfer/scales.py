@@ -11,6 +11,10 @@ from .._walls import Walls
 from .options import Options
 
 _LEAST_RELATIVE_DISPERSION = 1e-60  # stands for 0, whose kernel would be a Dirac delta
+_SINGULAR = (
+    "MassTransfer needs a dispersion tensor that is positive in every direction;"
+    " give a singular one to RandomWalk."
+)
 
 
 class Scales(NamedTuple):
@@ -21,6 +25,16 @@ class Scales(NamedTuple):
     relative: Array | None = None  # each particle's D over the largest, if they differ
     stretch: Array | None = None  # for a tensor: the map that makes the kernel round
     unit: float = 1.0  # of `bandwidth` and of round coordinates, where h² would leave the floats
+
+    tensors: Array | None = (
+        None  # (N, d, d) over the largest, if they vary; `relative` is their size
+    )
+
+    @property
+    def variance(self) -> float:
+        """2 D Δt, on average."""
+        share = 1.0 if self.relative is None else self.relative[::16].mean()
+        return self.beta * (self.bandwidth * self.unit) ** 2 * share
 
     def bandwidths(self, options: Options, particles: Indices) -> Array:
         """Of those particles' own kernels."""
@@ -46,15 +60,12 @@ class Scales(NamedTuple):
 
 def scales_of(dispersion: Any, options: Options, dt: float, points: Array, walls: Walls) -> Scales:
     """For a number, (N,) values or a (d, d) tensor. β is 0 if nothing disperses."""
-    largest, relative, stretch = dispersion, None, None
+    largest, relative, stretch, tensors = dispersion, None, None, None
     if not isinstance(dispersion, float):
-        if dispersion.ndim == 3 and dispersion.shape[1] > 1:
-            raise ValueError(
-                "MassTransfer takes no dispersion tensor that varies in space. Give it the"
-                " isotropic part and RandomWalk the rest; see split_dispersion."
-            )
         largest = float(dispersion.max())
-        if dispersion.ndim == 2 and len(dispersion) > 1 and largest:
+        if dispersion.ndim == 3 and dispersion.shape[1] > 1 and largest:
+            largest, relative, tensors = _varying_tensors(dispersion, options, walls)
+        elif dispersion.ndim == 2 and len(dispersion) > 1 and largest:
             largest, stretch = _principal_axes(dispersion, options, walls)
         elif dispersion.min() < largest:
             relative = np.maximum(dispersion.ravel() / largest, _LEAST_RELATIVE_DISPERSION)
@@ -65,11 +76,30 @@ def scales_of(dispersion: Any, options: Options, dt: float, points: Array, walls
     if length > 1e30 * bandwidth or math.isinf(length):
         raise ValueError(f"dispersion, dt and bandwidth give h = {bandwidth:g} and ℓ = {length:g}.")
     if 1e-30 < bandwidth < 1e30:
-        return Scales((length / bandwidth) ** 2, bandwidth, relative, stretch)
+        return Scales((length / bandwidth) ** 2, bandwidth, relative, stretch, 1.0, tensors)
     if bandwidth <= 1e-60 * np.abs(points).max():  # No two particles can be that close.
         return Scales(0.0, 0.0)
     mantissa, exponent = math.frexp(bandwidth)
-    return Scales((length / bandwidth) ** 2, mantissa, relative, stretch, 2.0**exponent)
+    return Scales((length / bandwidth) ** 2, mantissa, relative, stretch, 2.0**exponent, tensors)
+
+
+def _varying_tensors(tensors: Array, options: Options, walls: Walls) -> tuple[float, Array, Array]:
+    """A bound on the largest D in any direction, and each tensor's bound and entries over that."""
+    if options.bandwidth is not None or options.average != "arithmetic" or walls.mirror.any():
+        raise ValueError(
+            "A dispersion tensor that varies in space takes no bandwidth,"
+            " harmonic average or mirroring wall."
+        )
+    dimension, scale = tensors.shape[1], np.einsum("nii->n", tensors).max()
+    tensors = tensors / scale + _LEAST_RELATIVE_DISPERSION * np.eye(dimension)
+    diagonals = np.einsum("nii->ni", tensors)
+    if (np.linalg.det(tensors / np.sqrt(diagonals[:, None] * diagonals[:, :, None])) < 1e-10).any():
+        raise ValueError(_SINGULAR)
+    # No eigenvalue lies further from their mean than this, by Samuelson's inequality.
+    mean = diagonals.mean(axis=1)
+    scatter = np.maximum(np.einsum("nij,nij->n", tensors, tensors) / dimension - mean**2, 0.0)
+    sizes = mean + np.sqrt((dimension - 1) * scatter)
+    return float(scale * sizes.max()), sizes / sizes.max(), tensors / sizes.max()
 
 
 def _principal_axes(tensor: Array, options: Options, walls: Walls) -> tuple[float, Array]:
@@ -77,20 +107,18 @@ def _principal_axes(tensor: Array, options: Options, walls: Walls) -> tuple[floa
 
     The work is on correlations, so that each axis may have a unit of its own.
     """
-    widths = np.sqrt(np.maximum(np.diag(tensor), 1e-300))
-    correlations = tensor / widths / widths[:, None]
+    largest = float(np.diag(tensor).max())
+    widths = np.sqrt(np.maximum(np.diag(tensor) / largest, 1e-300))
+    correlations = tensor / largest / widths / widths[:, None]
     values, axes = np.linalg.eigh(correlations)
     if options.bandwidth is not None:
         raise ValueError("A dispersion tensor has no single bandwidth; give beta instead.")
-    if values[0] < 1e-12 or widths.min() < 1e-15 * widths.max():
-        raise ValueError(
-            "MassTransfer needs a dispersion tensor that is positive in every direction;"
-            " give a singular one to RandomWalk."
-        )
+    if values[0] < 1e-12 or widths.min() < 1e-15:
+        raise ValueError(_SINGULAR)
     oblique = np.abs(correlations - np.eye(len(tensor))) > 1e-9
     if oblique[walls.mirror].any():
         raise ValueError(
             "mirror cannot be combined with a dispersion tensor that is oblique to the"
             " wall, since images would not conserve mass. Use mirror=False."
         )
-    return float(np.diag(tensor).max()), (widths.max() / widths)[:, None] * axes / np.sqrt(values)
+    return largest, axes / widths[:, None] / np.sqrt(values)

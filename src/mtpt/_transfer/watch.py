@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._flow.domain import period_of
 from .._guards import ResolutionWarning, StabilityWarning, overshoot
 from .._process import Step
 from .._types import Array
@@ -23,6 +24,8 @@ def check_beta(operator: Operator, step: Step) -> None:
 def is_due(step: Step) -> bool:
     """Whether to look at the resolution in this step. Short runs get their middle and end too."""
     index, last = step._index, step.steps - 1
+    if not index and last > 3 and step._run.ledger.has_turned_over:
+        return False  # All the solute is still in the inlet, where it will not stay.
     return index % _GLANCE_EVERY == 0 or (last > 3 and index in (last // 2, last))
 
 
@@ -47,7 +50,8 @@ def check_resolution(operator: Operator, points: Array, values: Array, step: Ste
         resolution.sample(operator, points, values, peaks, step.steps),
         bool(options.bandwidth),
     )
-    if len(suspects) and (found := resolution.lost_dispersion(state, suspects)):
+    carried = "advected" in run.totals and period_of(step.domain, step.time) is not None
+    if len(suspects) and (found := resolution.lost_dispersion(state, suspects, carried)):
         loss, error, factor = found
         h = operator.scales.bandwidth * operator.scales.unit
         wider = (
@@ -63,7 +67,9 @@ def check_resolution(operator: Operator, points: Array, values: Array, step: Ste
             f" N ≥ {len(points) * factor ** points.shape[1]:.2g} particles.",
             ResolutionWarning,
         )
-    if varies and (error := resolution.skipped_resistance(state, options.average, fixed) or 0.0):
+    if varies and (
+        error := resolution.skipped_resistance(state, options.average, fixed, carried) or 0.0
+    ):
         harmonic = "average='harmonic', or " * (options.average != "harmonic")
         run.warn(
             "skipping",

@@ -14,13 +14,15 @@ import numpy as np
 from .._checks import columns
 from .._fast.motion import standard_normal
 from .._fields import DispersionField
+from .._flow.domain import period_of
+from .._flow.period import Period
 from .._guards import ResolutionWarning
 from .._process import Runner, State, Step
 from .._types import Array, Mask
 from .._walls import Walls, walls_of
 from .steps import principal_axes, reflect_obliquely, scale
 
-_AIM, _LIMIT, _MOST_PARTS = 0.018, 0.03, 256  # errors in D, and parts of a time step
+_AIM, _LIMIT, _MOST_PARTS = 0.01, 0.03, 256  # errors in D, and parts of a time step
 _SUSPECTS, _HALVINGS = 128, 12
 Field = Callable[[Array], Array]
 
@@ -64,7 +66,7 @@ def _has_jump(field: Field, a: Array, b: Array, at_a: Array, at_b: Array, least:
 
 
 def euler(field: Field, points: Array, dt: float, walls: Walls, rng: np.random.Generator) -> Move:
-    """Eq. 21 with the drift ∇·D, from one difference in a random direction."""
+    """Eq. 21 with the drift ∇·D, from differences in random directions."""
     here, noise = field(points), standard_normal(rng, *points.shape)
     if not here.any():
         return Move(points, 0.0)
@@ -79,7 +81,9 @@ def euler(field: Field, points: Array, dt: float, walls: Walls, rng: np.random.G
     else:
         apart = np.maximum(1e-4 * lengths.max(), 1e3 * np.spacing(np.abs(points)))
         signs[(points + apart * signs < walls.lower) | (points + apart * signs > walls.upper)] *= -1
-        drift = np.einsum("nij,nj->ni", field(points + apart * signs) - here, signs / apart)
+        drift = np.zeros_like(points)
+        for axis, shift in enumerate(np.eye(points.shape[1])[:, None] * (apart * signs)):
+            drift += (field(points + shift)[:, axis] - here[:, axis]) / shift[:, axis, None]
         # A jump that a difference happens to straddle must not fling its particle.
         drift /= np.maximum(dt * np.abs(drift).max(axis=1) / lengths.max(), 1.0)[:, None]
         probes = points + steps
@@ -110,7 +114,12 @@ def _log_density(steps: Array, dispersion: Array, dt: float) -> Array:
 
 
 def metropolis(
-    field: Field, points: Array, dt: float, walls: Walls, rng: np.random.Generator
+    field: Field,
+    points: Array,
+    dt: float,
+    walls: Walls,
+    rng: np.random.Generator,
+    medium: Period | None = None,
 ) -> Move:
     """Eq. 21, accepted with the odds of the step back over those of the step itself."""
     here, noise = field(points), standard_normal(rng, *points.shape)
@@ -119,6 +128,14 @@ def metropolis(
     there, between = field(ends), field(points + rng.random((len(points), 1)) * steps)
     with np.errstate(invalid="ignore"):
         odds = _log_density(steps, there, dt) - _log_density(steps, here, dt)
+    if medium:  # There is more water to step into where the porosity or thickness is larger.
+        inside = walls.confine(ends.copy())
+        before, after = (
+            medium.density[medium.nearest(points)[0]],
+            medium.density[medium.find(inside)[0]],
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            odds += np.log(after * ~medium.obstructed(points, inside) / before)
     accepted = moving & (-rng.standard_exponential(len(points)) < odds)
     if here.ndim > 1:  # The mirror image of a tensor is another tensor, so walls refuse a step.
         accepted &= (walls.periodic | ((walls.lower <= ends) & (ends <= walls.upper))).all(axis=1)
@@ -144,25 +161,37 @@ def _reversible(values: Array) -> bool:
 class VaryingWalk(Runner):
     """Remembers whether D jumps, and into how many parts a time step must be divided."""
 
-    def __init__(self, dispersion: DispersionField) -> None:
-        self._dispersion, self._jumps, self._summed_error = dispersion, False, 0.0
+    def __init__(self, dispersion: DispersionField, uneven: bool) -> None:
+        self._dispersion, self._jumps, self._summed_error = dispersion, uneven, 0.0
         self._parts, self._wanted = 1, 1.0
+
+    def memory(self) -> dict[str, float]:
+        return {key: getattr(self, key) for key in ("_jumps", "_parts", "_wanted")}
+
+    def _take(self, field: Field, points: Array, walls: Walls, step: Step) -> Move:
+        arguments = field, points, step.dt / self._parts, walls, step.rng
+        if self._jumps:
+            return metropolis(*arguments, period_of(step.domain, step._moment_of_positions))
+        return euler(*arguments)
 
     def apply(self, state: State, step: Step) -> State:
         points, walls = columns(state.positions), walls_of(step.domain, state.positions)
 
         def field(where: Array) -> Array:
             inside = walls.confine(where.copy()).reshape(-1, *state.positions.shape[1:])
-            values = self._dispersion.at(inside, step._first_moment)
+            values = self._dispersion.during(step, inside)
+            values = np.full(len(where), values) if isinstance(values, float) else values
             return (
                 np.broadcast_to(values, (len(where), *values.shape)) if values.ndim == 2 else values
             )
 
         move = self._first_part(field, points, walls, step)
-        errors, take = [move.error], metropolis if self._jumps else euler
+        errors = [move.error]
         for _ in range(self._parts - 1):
-            move = take(field, move.points, step.dt / self._parts, walls, step.rng)
+            move = self._take(field, move.points, walls, step)
             errors.append(move.error)
+        some = move.points[:64] - points[:64]
+        step._run.add("dispersed", np.vdot(some, some) / some.size)
         self._judge(float(np.mean(errors)), step)
         return State(np.array(move.points).reshape(state.positions.shape), state.concentrations)
 
@@ -173,8 +202,7 @@ class VaryingWalk(Runner):
     def _first_part(self, field: Field, points: Array, walls: Walls, step: Step) -> Move:
         """Try the first part of the step, until its method and length are good enough."""
         while True:
-            take = metropolis if self._jumps else euler
-            move = take(field, points, step.dt / self._parts, walls, step.rng)
+            move = self._take(field, points, walls, step)
             if move.jumps and _reversible(field(points)):
                 self._jumps = True
             elif move.error > 2 * _AIM and self._parts < _MOST_PARTS and len(points) > 100:
@@ -197,9 +225,9 @@ class VaryingWalk(Runner):
         if self._summed_error > _LIMIT * step.steps:
             step._run.warn(
                 "rough",
-                "RandomWalk: dispersion changes too abruptly for this time step, even in"
-                f" {_MOST_PARTS} parts. The effective D may be off by {min(error, 1):.0%}. Use"
-                f" dt ≤ {step.dt * _MOST_PARTS / self._needed(error):.2g}, or smooth it.",
+                "RandomWalk: the dispersion or porosity changes too abruptly for this dt,"
+                f" even in {_MOST_PARTS} parts. The effective D may be off by {min(error, 1):.0%}."
+                f" Use dt ≤ {step.dt * _MOST_PARTS / self._needed(error):.2g}, or smooth it.",
                 ResolutionWarning,
             )
         # Dividing follows a rise at once and a fall slowly, since few particles may show a jump.

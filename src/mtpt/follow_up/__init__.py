@@ -10,8 +10,10 @@ from types import ModuleType
 from mtpt.study.experiment import Experiment
 from mtpt.study.study import Study
 
-QUESTIONS = "kernels", "mixing", "dimensions", "anisotropy", "advice"
-EXPERIMENTS = tuple(Experiment(n, f"{__name__}.{n}", table=n) for n in ("mixing", "anisotropy"))
+QUESTIONS = "kernels", "mixing", "dimensions", "anisotropy", "advice", "displacement"
+EXPERIMENTS = tuple(
+    Experiment(n, f"{__name__}.{n}", table=n) for n in ("mixing", "anisotropy", "displacement")
+)
 
 
 def load(question: str) -> ModuleType:

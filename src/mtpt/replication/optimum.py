@@ -50,6 +50,11 @@ def _resampled_means(errors: Array, first: int, seed: int) -> tuple[Array, Array
     return np.array(means), np.array(weights)
 
 
+def refined_realizations(count: int, steps: int) -> int:
+    """How many run between grid points. Few steps make a steep rise, which needs more."""
+    return min(count, max(count // 4 if steps < 20 else min(count // 16, 256), 16))
+
+
 def refine(problem: Problem, dt: float, errors: Array) -> list[float]:
     """h*, its 95% interval and its RMSE, from `errors` by realization and bandwidth.
 
@@ -58,7 +63,7 @@ def refine(problem: Problem, dt: float, errors: Array) -> list[float]:
     mean differs from the whole ensemble's by a factor near 1, which is smooth in h.
     """
     x = grid = np.log(problem.bandwidths(dt))
-    first = min(len(errors), max(len(errors) // 16, 16), 256)
+    first = refined_realizations(len(errors), problem.steps(dt))
     means, weights = _resampled_means(errors, first, problem.seed)
     curves, log_factor = np.log(means), np.log(means / (weights @ errors[:first]))
     while True:

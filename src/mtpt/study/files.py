@@ -1,11 +1,12 @@
 """Reading and writing, such that a file is either whole or absent."""
 
 import json
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from mtpt import _files
 
 from .errors import Refusal
 
@@ -15,19 +16,12 @@ if TYPE_CHECKING:
 
 @contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:
-    """Yield a name to write to, which replaces `path` only if all goes well."""
-    target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{target.name}.{os.getpid()}.part")
+    """The library's, with a failure to write as a `Refusal`."""
     try:
-        yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
-        partial.replace(target)
+        with _files.atomic(path) as partial:
+            yield partial
     except OSError as error:
-        raise Refusal(f"Could not write {target}: {error.strerror or error}.") from error
-    finally:
-        partial.unlink(missing_ok=True)
+        raise Refusal(f"Could not write {path}: {error.strerror or error}.") from error
 
 
 def write_text(text: str, path: str | Path) -> None:

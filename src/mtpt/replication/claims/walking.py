@@ -14,7 +14,7 @@ from .fixed import error_slopes
 from .results import NEAR, Results, Z, at_length, each, neighbours, slopes, wider
 from .verdict import Check, Part
 
-_CONTRAST_REALIZATIONS = 32
+_CONTRAST_REALIZATIONS = 256
 
 
 def threshold(results: Results) -> list[Part]:
@@ -84,10 +84,10 @@ def coarser_can_win(results: Results) -> list[Part]:
     return [Part("RMSE at the coarser Δt over the finer", checks if len(checks) == 3 else [])]
 
 
-def contrast(problem: Problem, dt: float, bandwidth: float, **limits: float) -> Check:
+def contrast(problem: Problem, count: int, dt: float, bandwidth: float, **limits: float) -> Check:
     """The RMS difference of C between neighbours under h / 10 apart in the plume, over its peak."""
     squares = []
-    for realization in range(_CONTRAST_REALIZATIONS):
+    for realization in range(min(count, _CONTRAST_REALIZATIONS)):
         end = pulse.run(problem, realization, dt, pulse.processes(problem, dt, bandwidth))
         order = 1 + end.positions[1:, 0].argsort()  # without the source, which does not walk
         exact = pulse.density(problem, end.positions)
@@ -108,7 +108,10 @@ def coincident(results: Results) -> list[Part]:
     rows = results.of("random-walking")
     size = min(rows.n_particles, key=lambda n: abs(math.log(n / 255)))
     problem, rows = results.study.problem("random-walking", size), rows[rows.n_particles == size]
-    even = [contrast(problem, row.dt, row.bandwidth, most=0.05) for row in rows.itertuples()]
+    count = results.study.realizations_of("random-walking")
+    even = [contrast(problem, count, row.dt, row.bandwidth, most=0.05) for row in rows.itertuples()]
     dt, bandwidth = rows[["dt", "bandwidth"]].iloc[0]
-    uneven = contrast(replace(problem, transfer_share=0.01), dt, bandwidth, least=0.05)
+    uneven = contrast(
+        replace(problem, transfer_share=0.01), count // 16 + 2, dt, bandwidth, least=0.05
+    )
     return [Part("difference / peak", even), Part("with D_MT = D/100", [uneven])]

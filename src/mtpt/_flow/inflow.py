@@ -1,0 +1,90 @@
+"""The water that enters a flow, and its concentration."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import as_floats, read_only
+from .._fast.pollock import SINK
+from .._types import Array, Indices
+from .domain import FlowDomain
+from .period import Period
+from .scatter import even_sequence, pick
+
+Concentration = ArrayLike | Callable[[Array, float], ArrayLike]
+Inflow = Concentration | Mapping[str, Concentration]
+
+
+def by_name(inflow: Any, domain: FlowDomain) -> dict[str, Any]:
+    """The concentration at each inlet. A package's kind, such as "wel", stands for all of it."""
+    names = list(dict.fromkeys(name for period in domain.periods for name in period.names))
+    if not isinstance(inflow, Mapping):
+        return dict.fromkeys(names, inflow if callable(inflow) else as_floats("inflow", inflow))
+    chosen: dict[str, Any] = {}
+    for key, value in inflow.items():
+        exact = [name for name in names if name.lower() == str(key).lower()]
+        kind = [
+            name for name in names if re.fullmatch(rf"(?i){re.escape(str(key))}a?[-_]?\d*", name)
+        ]
+        if not (exact or kind):
+            raise ValueError(
+                f"inflow names {key!r}, but the flow has only {', '.join(names) or 'closed faces'}."
+            )
+        given = value if callable(value) else as_floats(f"inflow[{key!r}]", value)
+        chosen = (
+            chosen | dict.fromkeys(exact, given) if exact else dict.fromkeys(kind, given) | chosen
+        )
+    return dict.fromkeys(names, np.array(0.0)) | chosen
+
+
+def arrivals(
+    domain: FlowDomain, period: Period, start: float, end: float, volume: float
+) -> tuple[Array, Array, Indices]:
+    """The positions, times and inlets of the particles that enter between two times of a period.
+
+    One enters whenever another particle's volume has flowed in since t = 0. So the count never
+    drifts from the inflow, and does not depend on how time is cut into steps or runs.
+    """
+    rate, begins, before = period.inlets.flows.sum(), 0.0, 0.0
+    for earlier in domain.periods[: domain.periods.index(period)]:
+        before, begins = before + (earlier.end - begins) * earlier.inlets.flows.sum(), earlier.end
+    first, stop = (
+        math.floor((before + (time - begins) * rate) / volume + 0.5) for time in (start, end)
+    )
+    if stop - first > 5e7:
+        raise ValueError(f"{stop - first:.2g} particles would enter in one step; reduce dt.")
+    numbers = np.arange(first, stop)
+    if not len(numbers):
+        return np.empty((0, period.dimension)), np.empty(0), numbers
+    times = (begins + ((numbers + 0.5) * volume - before) / rate).clip(start, end)
+    draws = even_sequence(numbers, period.dimension)
+    entries, rest = pick(period.inlets.flows, draws[:, 0])
+    cells, sides = np.divmod(period.inlets.places[entries], 7)
+    # Inlets are ordered with y before x, so the rest of the draw goes to y.
+    local = np.column_stack([draws[:, 1:2], rest, draws[:, 2:]])
+    on_face = np.flatnonzero(sides != SINK)
+    local[on_face, sides[on_face] // 2] = sides[on_face] % 2
+    return period.position(cells, local), times, period.inlets.names[entries]
+
+
+def concentrations_at(given: Any, positions: Array, time: float, species: int) -> Array:
+    """(N, species) values, from a number, one per species, or a function."""
+    size = len(positions)
+    values = (
+        as_floats("inflow(positions, time)", given(read_only(positions), time))
+        if callable(given)
+        else given
+    )
+    if species == 1 and values.shape == (size,):
+        return values[:, None]
+    if values.shape not in ((), (species,), (size, species)):
+        raise ValueError(
+            f"inflow has the shape {values.shape}. For {species} species it must be a number,"
+            " one value"
+            f" per species or, from a function, a row for each position: {(size, species)}."
+        )
+    return np.broadcast_to(values, (size, species))

@@ -1,0 +1,67 @@
+"""The solids, as fixed sites that each border about one particle's volume of water."""
+
+import numpy as np
+
+from .._box import Box
+from .._checks import columns
+from .._process import State, Step
+from .._types import Array, Indices
+from .._walls import walls_of
+from .domain import FlowDomain
+from .flow import Flow
+
+
+class Sites:
+    """Each cell is cut into as many equal boxes as it holds whole particles, or into one."""
+
+    def __init__(self, domain: Box, state: State, step: Step) -> None:
+        if not isinstance(domain, FlowDomain):
+            walls = walls_of(domain, state.positions)
+            if not np.isfinite(walls.upper - walls.lower).all():
+                raise ValueError("Solids need a Flow's domain, or a Box with finite walls.")
+            edges = np.column_stack([walls.lower, walls.upper])
+            domain = Flow(edges, np.zeros(len(edges)), 1.0).domain
+        self._domain, ledger = domain, step._run.ledger
+        fullest = np.argmax([period.grid.volume for period in domain.periods], axis=0)
+        volumes, sizes, corners = (
+            np.array(values)[fullest, np.arange(len(fullest))]
+            for values in zip(
+                *((p.grid.volume, p.sizes, p.corners) for p in domain.periods), strict=True
+            )
+        )
+        self._cuts = _cuts(
+            np.floor(volumes / ledger.volume + 1e-6).clip(1), np.where(sizes > 0, sizes, 1.0)
+        )
+        counts = self._cuts.prod(axis=1) * (volumes > 0)
+        self._firsts, cells = np.cumsum(counts) - counts, np.arange(len(counts)).repeat(counts)
+        rest, local = (
+            np.arange(len(cells)) - self._firsts[cells],
+            np.empty((len(cells), sizes.shape[1])),
+        )
+        for axis in reversed(range(sizes.shape[1])):
+            rest, index = np.divmod(rest, self._cuts[cells, axis])
+            local[:, axis] = (index + 0.5) / self._cuts[cells, axis]
+        ledger.sites, ledger.site_volumes = (
+            corners[cells] + local * sizes[cells],
+            volumes[cells] / counts[cells],
+        )
+
+    def of(self, positions: Array, step: Step) -> Indices:
+        """The site at which each particle is."""
+        cells, local = self._domain.period(step._moment_of_positions).nearest(columns(positions))
+        sites = np.zeros(len(cells), np.int64)
+        for axis, cuts in enumerate(self._cuts[cells].T):
+            sites = sites * cuts + (local[:, axis] * cuts).astype(np.int64).clip(0, cuts - 1)
+        return self._firsts[cells] + sites
+
+
+def _cuts(counts: Array, sizes: Array) -> Indices:
+    """Parts along each axis, near to cubes, and no more than `counts` in all."""
+    cuts, rows = np.ones(sizes.shape), np.arange(len(sizes))
+    order = np.argsort(sizes, axis=1)
+    for done, axes in enumerate(order.T):
+        remaining = np.take_along_axis(sizes, order[:, done:], axis=1)
+        side = (remaining.prod(axis=1) / counts) ** (1 / remaining.shape[1])
+        cuts[rows, axes] = np.floor(sizes[rows, axes] / side + 1e-6).clip(1, counts)
+        counts = counts // cuts[rows, axes]
+    return cuts.astype(np.int64)
