@@ -1,4 +1,4 @@
-"""A process of your own: an inlet that holds the concentration at 1."""
+"""A process of your own: a source that dissolves into the passing water, up to a solubility."""
 
 from dataclasses import dataclass
 
@@ -8,15 +8,15 @@ import mtpt
 
 
 @dataclass(frozen=True)
-class Inlet:
-    width: float
+class Dissolution:
+    rate: float
 
     def apply(self, state, step):
-        held = np.where(state.positions < self.width, 1.0, state.concentrations)
-        return mtpt.State(state.positions, held)
+        rate = self.rate * (np.abs(state.positions - 0.3) < 0.1)
+        return mtpt.State(state.positions, 1 - (1 - state.concentrations) * np.exp(-rate * step.dt))
 
 
-x = np.linspace(0, 1, 400)
-processes = [Inlet(0.05), mtpt.MassTransfer(1e-2, kernel="wendland")]
-solution = mtpt.simulate(x, np.zeros(400), processes, dt=0.01, duration=3)
+flow = mtpt.Flow.column(length=1.0, velocity=1.0)
+processes = [mtpt.Advection(flow, inflow=0), Dissolution(10), mtpt.MassTransfer(0.005)]
+solution = mtpt.simulate(flow.fill(400), np.zeros(400), processes, dt=0.01, duration=0.4)
 solution.plot().figure.savefig("own_process.png")

@@ -3,7 +3,7 @@
 Each returns its largest error over the peak. `fineness` refines the particles and the step.
 """
 
-import warnings
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +78,15 @@ def dual_porosity(fineness):
     return largest(c, np.ravel(exact))
 
 
+def cation_exchange(fineness):
+    """PHREEQC's example 11, whose own transport has K peak at 1.110 mM after 1.81 pore volumes."""
+    example = runpy.run_path(str(MODELS.parents[1] / "examples/cation_exchange.py"))
+    solution, species = example["run"](40 * fineness, 40 * fineness, 2)
+    left = solution.breakthrough(species)
+    peak = left.loc[left.K.idxmax()]
+    return peak.K / 1.110e-3 - 1, peak.time / 28800 / 1.81 - 1
+
+
 def porosity_jump(fineness):
     """A step across a jump in porosity from 0.4 to 0.1, without flow."""
     flow = mtpt.Flow([-1, 0, 1], 0, [0.4, 0.1])
@@ -122,6 +131,28 @@ def endpoint_error(name, porosity, duration, steps):
     ).max()
 
 
+def all_processes(model):
+    """The counts' variance over Poisson's; how far a uniform 1 strays; and the imbalance."""
+    porosity = np.loadtxt(MODELS / "plume/porosity.csv", delimiter=",") if model == "plume" else 0.3
+    flow, dt = mtpt.read_modflow(MODELS / model, porosity), 40 if model == "layers" else 0.5
+    chain = [
+        *transport(flow, lambda x, t: np.column_stack([np.ones(len(x)), x[:, 1]]), dt * 2, 0.02),
+        mtpt.Retardation([2, 3]),
+        mtpt.Decay([0, 0.01 / dt]),
+    ]
+    x = flow.fill(40_000, seed=1)
+    end = mtpt.simulate(x, np.tile([1, 0], (len(x), 1)), chain, dt=dt, duration=20 * dt, seed=1)
+    period = flow.domain.period(20 * dt)
+    expected = period.grid.volume * len(x) / flow.pore_volume()
+    counts = np.bincount(period.nearest(end.positions)[0], minlength=len(expected))
+    budget, wet = end.budget(), expected > 0
+    return (
+        np.mean((counts - expected)[wet] ** 2 / expected[wet]),
+        np.abs(end.concentrations[:, 0] - 1).max(),
+        (budget.imbalance.abs() / budget.entered).iloc[-2:].max(),
+    )
+
+
 def plume_error(size, dt, whole_tensor=False):
     """The RMS difference from finite elements, over pore-volume means of 4 × 4 cells."""
     porosity, expected = (
@@ -131,8 +162,7 @@ def plume_error(size, dt, whole_tensor=False):
     chain = transport(flow, lambda x, t: (x[:, 1] > 8) & (x[:, 1] < 16), 1, 0.25)
     if whole_tensor:
         chain[1:] = [mtpt.MassTransfer(mtpt.dispersion_tensor(flow, 1, 0.25))]
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        end = mtpt.simulate(flow.fill(size, 1), np.zeros(size), chain, dt=dt, duration=20, seed=1)
+    end = mtpt.simulate(flow.fill(size, 1), np.zeros(size), chain, dt=dt, duration=20, seed=1)
     blocks = [
         np.linspace(0, side, count + 1)
         for side, count in zip(flow.domain.upper, (24, 12), strict=True)
@@ -141,4 +171,4 @@ def plume_error(size, dt, whole_tensor=False):
         values.reshape(12, 4, 24, 4).sum(axis=(1, 3)) for values in (expected * porosity, porosity)
     )
     found = end.to_xarray(edges=blocks).concentration[-1].to_numpy()[::-1]
-    return np.sqrt(np.mean((found - mass / water) ** 2)), [str(w.message) for w in caught]
+    return np.sqrt(np.mean((found - mass / water) ** 2))

@@ -6,7 +6,7 @@ import pytest
 from workflows import ROOT, study
 
 import mtpt
-from mtpt._advice import FITS
+from mtpt._advice import RANDOM_FIT, WALKING_FIT
 from mtpt.replication import optimum, pulse
 
 
@@ -16,9 +16,11 @@ def checked():
 
 
 def test_the_constants_are_those_that_the_workflow_fits(checked):
-    for experiment, constants in FITS.items():
-        fitted = checked[checked.experiment == experiment].filter(like="fit_").iloc[0]
-        np.testing.assert_allclose(constants, fitted, atol=1e-3)
+    fitted = checked.groupby("experiment").first().filter(like="fit_")
+    np.testing.assert_allclose(RANDOM_FIT, fitted.loc["random-spaced"].dropna(), atol=1e-3)
+    np.testing.assert_allclose(
+        WALKING_FIT, fitted.loc["random-walking", ["fit_a", "fit_b"]], atol=1e-3
+    )
 
 
 def test_unseen_cases_are_within_ten_percent(checked):
@@ -38,12 +40,10 @@ def test_a_fresh_case(experiment):
     (problem,) = study(
         experiments=experiment, n_particles=101, dt=0.02, dispersion=2e-3, duration=1.6
     ).problems()
-    h, grid = mtpt.suggest_bandwidth(1 / 101, 2e-3, 0.02, 1.6, experiment), problem.bandwidths(0.02)
+    h = mtpt.suggest_bandwidth(1 / 101, 2e-3, 0.02, 1.6, experiment)
     if experiment == "equally-spaced":
         errors = pulse.measure(problem, 0)[:, 0]
-        assert h == pytest.approx(
-            optimum.search(problem, 0.02, np.array(grid), errors)[0], rel=0.01
-        )
+        assert h == pytest.approx(optimum.search(problem, 0.02, errors)[0], rel=0.01)
     else:
         least = np.mean([pulse.measure(problem, r) for r in range(150)], axis=0).min()
         assert np.mean([pulse.error(problem, r, 0.02, h) for r in range(150)]) < 1.1 * least

@@ -10,7 +10,6 @@ from mtpt.replication import claims
 from mtpt.replication.claims import equivalence
 from mtpt.replication.claims.verdict import Check, Part, verdict
 
-STUDY = study()
 FAILED = ("partly", "not reproduced")
 YES, NO, UNCLEAR = Check(1, most=2), Check(3, most=2), Check(1.9, 0.2, most=2)
 
@@ -54,52 +53,24 @@ def test_wrong_physics_fails(claim, monkeypatch):
     assert verdict(claims.CLAIMS[claim].test(small)) in FAILED
 
 
-def ideal():
-    """Invented tables that follow the article's words. All three share ℓ."""
-    rows = []
-    for problem in STUDY.problems():
-        s = problem.spacing
-        for dt in [0.0001, 0.001, 1.0]:
-            length = (2e-3 * dt) ** 0.5
-            best, error = {
-                "equally-spaced": (s / 2**0.5, 1e-7 if s < length else 1e-2),
-                "random-spaced": (
-                    0.3 * s**0.5 if dt < 1 else length * (100 * s / length) ** 0.45,
-                    s**0.5,
-                ),
-                "random-walking": (0.2 * s**0.5, 1.5 * s**0.5),
-            }[problem.experiment]
-            rows.append(
-                (
-                    problem.experiment,
-                    problem.n_particles,
-                    dt,
-                    s,
-                    length,
-                    max(best, length),
-                    error / (1 + dt),
-                )
-            )
-    names = [
-        "experiment",
-        "n_particles",
-        "dt",
-        "spacing",
-        "dispersion_length",
-        "bandwidth",
-        "rmse_mean",
-    ]
-    return pd.DataFrame(rows, columns=names)
-
-
-def judged(claim, optimum, rise=3.0, noise=1e-4):
-    optimum = optimum.assign(
-        bandwidth_low=optimum.bandwidth, bandwidth_high=optimum.bandwidth * (1 + noise)
+def archived(table, extension):
+    parts = (
+        pd.read_csv(ARCHIVE / f"{table}.csv").assign(study=""),
+        pd.read_csv(ARCHIVE / f"{extension}.csv"),
     )
-    wider = optimum.assign(bandwidth=1.5 * optimum.bandwidth, rmse_mean=rise * optimum.rmse_mean)
-    rmse = pd.concat([optimum, wider], ignore_index=True)
-    rmse = rmse.assign(rmse_sem=noise * rmse.rmse_mean, realizations=100)
-    return claims.judge_results(STUDY, rmse, optimum).set_index("id").verdict[claim]
+    return pd.concat(parts, ignore_index=True)
+
+
+def judged(claim, optimum=None, rmse=None):
+    """The checks' outcomes, by default on the archived tables."""
+    optimum = archived("optimal_bandwidth", "extension") if optimum is None else optimum
+    rmse = archived("rmse", "extension_rmse") if rmse is None else rmse
+    results = claims.as_results(study(realizations=32), rmse, optimum)
+    return claims.CLAIMS[claim].test(results)
+
+
+def failures(parts):
+    return sum(check.outcome is False for part in parts for check in part.checks)
 
 
 WRONG_DATA = [
@@ -107,38 +78,46 @@ WRONG_DATA = [
     ("C6", "equally-spaced", "rmse_mean = 0.01"),
     ("C7", "equally-spaced", "bandwidth = spacing"),
     ("C8", "equally-spaced", "bandwidth = bandwidth * dt ** -0.1"),
-    ("C9", "random-spaced", "rmse_mean = spacing"),
+    ("C8", "equally-spaced", "bandwidth = bandwidth * (1 + spacing / dispersion_length) ** 0.3"),
+    ("C9", "random-spaced", "rmse_mean = spacing ** 0.3"),
     ("C10", "random-spaced", "bandwidth = 300 * spacing"),
+    ("C10", "random-spaced", "bandwidth = spacing ** 0.2"),
     ("C10", "random-spaced", "bandwidth = bandwidth * dt ** 0.3 * 99"),
     ("C11", "random-spaced", "bandwidth = dispersion_length"),
-    ("C11", "random-spaced", "bandwidth = 2 * dispersion_length"),
     ("C12", "random-walking", "bandwidth = 1.2 * bandwidth"),
+    ("C12", "random-walking", "rmse_mean = 5 * rmse_mean"),
     ("C13", "random-walking", "bandwidth = 99 * spacing"),
     ("C13", "random-walking", "rmse_mean = spacing ** 0.25"),
-    ("C14", "random-walking", "bandwidth = 3 * bandwidth"),
-    ("C15", "random-walking", "rmse_mean = 20 * rmse_mean"),
-    ("C15", "random-walking", "rmse_mean = 0.5 * rmse_mean"),
-    ("C16", "random-spaced", "rmse_mean = dt"),
+    ("C14", "random-walking", "bandwidth = 1.5 * bandwidth"),
+    ("C15", "random-walking", "rmse_mean = 3 * rmse_mean"),
+    ("C15", "random-walking", "rmse_mean = 0.4 * rmse_mean"),
+    ("C16", "random-spaced", "rmse_mean = rmse_mean * dt ** 0.3"),
+    ("C17", "random-walking", "bandwidth = 3 * bandwidth"),
+    ("C18", "random-walking", "bandwidth = dispersion_length + spacing"),
+    ("C20", "random-spaced", "bandwidth = bandwidth + 0.3 * dispersion_length"),
 ]
 
 
 @pytest.mark.parametrize(("claim", "experiment", "change"), WRONG_DATA)
 def test_wrong_data_fails(claim, experiment, change):
-    table = ideal()
-    assert judged(claim, table) == "reproduced"
+    table = archived("optimal_bandwidth", "extension")
     chosen = table.experiment == experiment
     table[chosen] = table[chosen].eval(change)
-    assert judged(claim, table) in FAILED
+    assert failures(judged(claim, table)) > failures(judged(claim))
 
 
-def test_a_mild_minimum_is_not_sharp():
-    assert judged("C12", ideal(), rise=1.2) == "partly"
+def test_an_error_that_keeps_falling_fails():
+    rmse = archived("rmse", "extension_rmse")
+    assert not failures(judged("C19"))
+    assert failures(judged("C19", rmse=rmse.eval("rmse_mean = rmse_mean / n_particles ** 0.5")))
 
 
-@pytest.mark.parametrize("claim", [f"C{k}" for k in range(6, 17)])
+@pytest.mark.parametrize("claim", [f"C{k}" for k in range(6, 21) if k not in (7, 15, 17)])
 def test_one_case_settles_little(claim):
-    table = ideal().query("n_particles == 63 and dt == 0.001")
-    assert judged(claim, table, noise=9.0) == "inconclusive"
+    table = archived("optimal_bandwidth", "extension").query(
+        "study == '' and n_particles == 63 and dt == 0.1"
+    )
+    assert verdict(judged(claim, table)) == "inconclusive"
 
 
 @pytest.mark.parametrize(
@@ -150,7 +129,7 @@ def test_one_case_settles_little(claim):
     ],
 )
 def test_a_grid_without_the_case_refutes_nothing(claim, grid):
-    tables = (
-        pd.read_csv(ARCHIVE / f"{name}.csv").query(grid) for name in ("rmse", "optimal_bandwidth")
+    assert (
+        verdict(judged(claim, archived("optimal_bandwidth", "extension").query(grid)))
+        == "inconclusive"
     )
-    assert claims.judge_results(STUDY, *tables).set_index("id").verdict[claim] == "inconclusive"

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from all_pairs import step_matrix
+from scipy.spatial import KDTree
 from workflows import ARCHIVE, ROOT, study
 
 import mtpt
-from mtpt.follow_up import mixing
+from mtpt.follow_up import displacement, mixing
 from mtpt.follow_up.dimensions import fill_distance
 from mtpt.replication import optimum, pulse
 
@@ -90,42 +91,93 @@ def test_every_realization_has_its_own_stream():
     assert len(set(draws)) == len(draws)
 
 
-@pytest.mark.parametrize(("true", "found"), [(2.5, 2.5), (0.5, 1.0), (20, 10.0)])
+@pytest.mark.parametrize(("true", "found"), [(2.5, 2.5), (1.02, 1.02), (0.5, 1.0), (20, 10.0)])
 def test_fit_finds_a_known_minimum(true, found):
-    bandwidths = np.geomspace(1, 10, 13)
-
-    def error(h):
-        return (20 - np.log(h / true) ** 2) ** -0.25
-
-    best, least = optimum.fit_minimum(bandwidths, error(bandwidths)[None])
-    np.testing.assert_allclose([*best, *least], [found, error(found)], rtol=1e-12)
+    x = np.log([1, 1.1, 1.5, 2, 3, 7, 10])
+    best, least = optimum.fit_minimum(x, (x[None] - np.log(true)) ** 2)
+    np.testing.assert_allclose(
+        [*best, *least], [np.log(found), np.log(found / true) ** 2], atol=1e-12
+    )
 
 
-@pytest.mark.parametrize("size", [63, 127, 255])
-def test_fit_is_close_to_a_fine_grid_beside_a_steep_rise(size):
-    problem = replace(ARTICLE.problem("random-spaced", size), dt=[0.1], bandwidths_per_decade=96)
-    grid = np.array(problem.bandwidths(0.1))
-    errors = np.mean([pulse.measure(problem, r)[:, 0] for r in range(150)], axis=0)
-    best, least = optimum.fit_minimum(grid[::8], errors[None, ::8])
-    assert best[0] == pytest.approx(grid[errors.argmin()], rel=0.06)
-    assert least[0] == pytest.approx(errors.min(), rel=0.015)
+@pytest.mark.parametrize(
+    ("experiment", "size", "dt", "count"),
+    [
+        ("random-spaced", 63, 1, 1200),
+        ("random-spaced", 255, 1, 1200),
+        ("random-spaced", 127, 0.1, 600),
+        ("random-walking", 127, 0.1, 300),
+    ],
+)
+@pytest.mark.parametrize("per_decade", [12, 4])
+def test_the_best_bandwidth_is_that_of_a_fine_scan(experiment, size, dt, count, per_decade):
+    problem = replace(ARTICLE.problem(experiment, size), dt=[dt], bandwidths_per_decade=per_decade)
+    errors = np.array([pulse.measure(problem, r)[:, 0] for r in range(count)])
+    best, low, high, least = optimum.refine(problem, dt, errors)
+    fine = [h for h in best * 1.005 ** np.arange(-14, 15) if h >= problem.dispersion_length(dt)]
+    scanned = np.mean([pulse.errors(problem, r, {dt: fine}) for r in range(count)], axis=0)
+    assert low <= fine[scanned.argmin()] <= high < 1.12 * low
+    assert least == pytest.approx(scanned.min(), rel=0.015 if per_decade == 12 else 0.04)
 
 
-def test_bootstrap_interval_covers_the_truth(rng, monkeypatch):
+def test_the_interval_covers_the_truth(rng, monkeypatch):
+    problem, covered = replace(ARTICLE.problem("random-spaced", 63), dt=[0.01]), 0
+    shifts = np.zeros(50)
+
+    def errors(problem, realization, bandwidths):
+        return 1 + (np.log(np.divide(bandwidths[0.01], 0.02)) - shifts[realization]) ** 2
+
     monkeypatch.setattr(optimum, "RESAMPLES", 200)
-    bandwidths, covered = np.geomspace(1, 10, 13), 0
+    monkeypatch.setattr(pulse, "errors", errors)
     for _ in range(100):
-        errors = 1 + (np.log(bandwidths / 3) - rng.normal(0, 0.3, (50, 1))) ** 2
-        _, low, high, _ = optimum.bootstrap(bandwidths, errors, rng)
-        covered += low < 3 < high
-    assert 85 <= covered < 100
+        shifts[:] = rng.normal(0, 0.1, 50)
+        _, low, high, _ = optimum.refine(
+            problem, 0.01, np.array([pulse.measure(problem, r)[:, 0] for r in range(50)])
+        )
+        covered += low < 0.02 < high
+    assert 88 <= covered < 100
 
 
 def test_search_beats_every_nearby_bandwidth():
     problem = replace(ARTICLE.problem("equally-spaced", 63), dt=[0.01])
-    grid, errors = np.array(problem.bandwidths(0.01)), pulse.measure(problem, 0)[:, 0]
-    best, _, _, least = optimum.search(problem, 0.01, grid, errors)
-    assert least < min(*errors, *(pulse.error(problem, 0, 0.01, best * f) for f in (0.99, 1.01)))
+    errors = pulse.measure(problem, 0)[:, 0]
+    best, _, _, least = optimum.search(problem, 0.01, errors)
+    assert least < min(*errors, *(pulse.error(problem, 0, 0.01, best * f) for f in (0.999, 1.001)))
+
+
+def test_a_case_has_the_same_best_bandwidth_in_every_table():
+    article, line = (
+        pd.read_csv(ROOT / "data/optimal_bandwidth.csv"),
+        pd.read_csv(ROOT / "data/follow_up/dimensions.csv"),
+    )
+    both = article.merge(line[line.dimension == 1], on=["experiment", "n_particles", "dt"])
+    assert len(both) >= 10
+    assert (both.bandwidth_low_x <= both.bandwidth_high_y).all()
+    assert (both.bandwidth_low_y <= both.bandwidth_high_x).all()
+
+
+def test_the_normalised_answer_has_the_particles_sum():
+    problem = ARTICLE.problem("random-spaced", 63)
+    start = pulse.initial_state(problem, 0)
+    assert pulse.exact(problem, start.positions).sum() == pytest.approx(start.concentrations.sum())
+    assert pulse.exact(replace(problem, reference="density"), start.positions)[0] == pytest.approx(
+        4.4603, abs=1e-4
+    )
+
+
+def test_displacement_in_a_column_gives_the_well_mixed_product():
+    (problem,) = study(
+        experiments="displacement",
+        n_particles=2000,
+        dt=0.1,
+        duration=1,
+        realizations=2,
+        max_bandwidth=0.02,
+    ).problems()
+    product, rate = displacement.measure(problem, 0)[0]
+    np.testing.assert_allclose(
+        [product, rate], 2 * np.sqrt(1e-3 / np.pi) * np.array([1, 2 - 2**0.5]), rtol=0.01
+    )
 
 
 def test_concentration_variance_approaches_its_dense_limit():
@@ -136,7 +188,12 @@ def test_concentration_variance_approaches_its_dense_limit():
     assert measured[0] == pytest.approx(mixing.initial_variance(problem) + 8e-3, rel=0.03)
 
 
-def test_fill_distance_of_random_points_on_a_line():
-    """The largest of N gaps on a circle is H_N / N on average."""
-    expected = np.sum(1 / np.arange(1, 256)) / 255 / 2
-    assert fill_distance(ARTICLE.problem("random-spaced", 255)) == pytest.approx(expected, rel=0.2)
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_fill_distance_is_that_of_dense_probes(dimension, rng):
+    mean, error = fill_distance(replace(ARTICLE.problem("random-spaced", 25), dimension=dimension))
+    probes = rng.random((10_000, dimension))
+    radii = [
+        KDTree(rng.random((25, dimension)), boxsize=1).query(probes)[0].max() for _ in range(150)
+    ]
+    assert mean == pytest.approx(np.mean(radii), rel=0.06)
+    assert error < 0.02 * mean

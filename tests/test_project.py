@@ -91,8 +91,9 @@ def test_nothing_needs_posix():
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_example(example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    solution = runpy.run_path(str(example))["solution"]
-    assert 0 < solution.concentrations.max() <= 1 + 1e-6
+    solution = runpy.run_path(str(example), run_name="__main__")["solution"]
+    budget = solution.budget()
+    assert budget.imbalance.abs().max() < 1e-10 * budget[["stored", "entered"]].max(axis=None)
     assert (tmp_path / f"{example.stem}.png").exists()
     assert example.name in text("docs/gallery.md")
 

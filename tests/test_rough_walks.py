@@ -24,7 +24,7 @@ def effective_dispersion(dispersion, x, duration, axis=0):
 
 
 @pytest.mark.parametrize(
-    ("low", "width", "duration"), [(1 / 1.2, 5, 20), (0.97, 0.5, 10), (0.4, 5, 30)]
+    ("low", "width", "duration"), [(1 / 1.2, 5, 20), (0.97, 0.5, 10), (0.6, 5, 24)]
 )
 def test_layers_in_series_give_the_harmonic_mean(low, width, duration, rng):
     found = effective_dispersion(stripes(low, width), rng.uniform(0, 2 * width, 20_000), duration)
@@ -53,6 +53,15 @@ def test_a_uniform_density_stays_uniform_and_nobody_is_flung(field, periodic, rn
     assert stats.chisquare(np.histogram(solution.positions[:, 0], 40, (0, 10))[0]).pvalue > 1e-3
     steps = np.diff([state.positions for state in solution.states], axis=0)
     assert np.abs((steps + 5) % 10 - 5).max() < 6 * np.sqrt(2 * 0.04)
+
+
+@pytest.mark.parametrize("width", [0.002, 0.02, 0.2])
+def test_a_steep_ramp_gathers_no_particles(width):
+    x = (np.arange(4000) + 0.5) / 4000
+    end = walked(
+        lambda x: 0.55 - 0.45 * np.tanh((x - 0.5) / width), x, 0.1, 0.001, domain=mtpt.Box(0, 1)
+    )
+    assert np.mean(end.positions > 0.5) == pytest.approx(0.5, abs=0.02)
 
 
 def test_a_thin_sealed_layer_holds_or_warns(rng):

@@ -126,6 +126,24 @@ def test_sound_runs_stay_quiet(even, walls, dimension, rng):
         assert end.mass[-1] == pytest.approx(end.mass[0])
 
 
+@pytest.mark.parametrize(("dimension", "per_cube"), [(1, 6), (2, 1), (3, 0.6)])
+def test_a_sound_run_pays_for_no_closer_look(dimension, per_cube, rng, monkeypatch):
+    monkeypatch.delattr("mtpt._transfer.resolution.sample")
+    x, dispersion = rng.random((30_000, dimension)), (per_cube / 30_000) ** (2 / dimension) / 2
+    chain = [RandomWalk(dispersion), MassTransfer(dispersion * (4 if dimension == 1 else 1))]
+    end = mtpt.simulate(x, x, chain, dt=1, duration=6, domain=Box(0, 1), seed=1)
+    np.testing.assert_allclose(end.mass[-1], end.mass[0])
+
+
+@pytest.mark.parametrize("thickness", [0, 0.002, 0.05])
+def test_a_box_thinner_than_the_kernel_is_quiet(thickness, rng):
+    x = rng.random((3000, 2)) * [1, thickness]
+    end = mtpt.simulate(
+        x, np.column_stack([x[:, 0] > 0.5, x[:, 1]]), MassTransfer(1e-3), dt=1, duration=5
+    )
+    assert np.ptp(end.concentrations[:, 1]) <= 0.3 * thickness
+
+
 @pytest.mark.parametrize("velocity", [[0.3, 0.0], lambda x, t: [0.0, -0.3 * (t > 0.5)]])
 def test_flow_into_a_wall_warns(velocity, rng):
     x = rng.random((2000, 2))
@@ -135,7 +153,7 @@ def test_flow_into_a_wall_warns(velocity, rng):
 
 def test_flow_along_a_wall_is_quiet():
     x, flow = np.zeros((10, 2)), Advection([-np.cos(np.pi / 2), 1])
-    end = mtpt.simulate(x, x, flow, dt=1, duration=5, domain=Box(0, np.inf))
+    end = mtpt.simulate(x, x, flow, dt=1, duration=9, domain=Box(0, np.inf))
     np.testing.assert_allclose(end.positions, x + np.array([0, 9]), atol=1e-12)
 
 

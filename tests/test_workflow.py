@@ -30,10 +30,12 @@ def quick(tmp_path_factory):
 def test_quick_makes_everything_under_results(quick):
     assert {path.name for path in quick.iterdir()} == {".snakemake", "results", "output.txt"}
     figures = contents(quick / RESULTS, "figures/*")
-    assert set(figures) == {f"figures/figure{n}.{e}" for n in range(1, 8) for e in ("pdf", "png")}
+    assert set(figures) == {
+        f"figures/figure{n}.{e}" for n in range(1, 8) for e in ("pdf", "png")
+    } | {"figures/theory.pdf", "figures/theory.png"}
     assert (quick / RESULTS / "paper/replication.pdf").read_bytes().startswith(b"%PDF")
     claims = pd.read_csv(quick / RESULTS / "data/claims.csv")
-    assert list(claims.id) == [f"C{k}" for k in range(1, 17)]
+    assert list(claims.id) == [f"C{k}" for k in range(1, 21)]
     assert claims.measured.str.startswith("[quick] ").all()
     assert "inconclusive" in set(claims.verdict)
     assert "(quick: " in (quick / "output.txt").read_text().partition("matches the archive")[0]
@@ -136,7 +138,7 @@ def test_the_output_can_be_followed(quick):
     assert shares == sorted(shares)
     assert shares[-1] == 100
     assert any(re.search(r"about \d+:\d\d left", line) for line in lines)
-    assert any(re.match("C1 +reproduced", line) for line in lines[-45:])
+    assert any(re.match("C1 +reproduced", line) for line in lines[-50:])
     assert "Open results/quick/paper/replication.pdf" in lines[-10:]
 
 

@@ -40,10 +40,12 @@ def advance(
     for runner, (kind, memory) in zip(runners, history.runners, strict=False):
         if kind == type(runner).__name__:
             runner.restore(memory)
-    states, records = (
-        list(past.states),
-        [*history.records[:-1], run.ledger.record(state.concentrations)],
-    )
+    states, records = list(past.states), list(history.records)
+    if records:  # Solids that a resumed run adds bring their mass with them.
+        run.ledger.entered += run.ledger.stored(state.concentrations)
+        run.ledger.entered[: len(records[-1].stored)] -= records[-1].stored
+    else:
+        records.append(run.ledger.record(state.concentrations))
     with _progress_bar(steps, progress) as tick:
         for first, stop in pairwise(stops):
             step = step_number(first)
@@ -74,7 +76,7 @@ def _start(process: Process, state: State, step: Step) -> Runner:
 
 
 def _apply(process: Process, runner: Runner, state: State, step: Step) -> State:
-    if not (len(state.positions) or runner.admits):
+    if runner.needs_particles and not len(state.positions):
         return state
     if not runner.reacts:
         return _checked(process, state, runner.apply(state, step), step)

@@ -46,8 +46,16 @@ class Probe(BuiltIn):
             )
         if (place < walls.lower[axes]).any() or (place > walls.upper[axes]).any():
             raise ValueError(f"Probe {self.name!r}, at {place}, is outside the domain.")
+        medium = period_of(step.domain, step._first_moment)
+        if medium and len(axes) == dimension and medium.nearest(place[None])[0][0] < 0:
+            raise ValueError(f"Probe {self.name!r}, at {place}, is in an inactive cell.")
         usual = max(32, 2 * math.sqrt(len(state.positions)) * (len(axes) < dimension))
         count = math.ceil(as_positive("n_particles", self.n_particles or usual))
+
+        # The rows of a lattice may all lie equally far from a plane.
+        reach = np.ptp(columns(state.positions)[:, axes], axis=0).max() / len(state.positions) ** (
+            1 / dimension
+        )
 
         def sample(state: State, step: Step) -> State:
             points = columns(state.positions)
@@ -58,6 +66,8 @@ class Probe(BuiltIn):
                 flux = np.abs(period.velocity(points[near])[:, axes[0]])
                 weights = flux if flux.any() else weights
             mean = weights @ columns(state.concentrations)[near] / weights.sum()
+            if len(near) >= 8 and distances[near].min() > 0.5 * distances[near].max() + reach**2:
+                mean = mean * np.nan  # They are all far off, so there is no water here to sample.
             step._run.ledger.passages.append(Passage(step._end, str(self.name), math.nan, mean))
             return state
 

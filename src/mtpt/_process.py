@@ -100,7 +100,7 @@ class Runner(ABC):
     """A process during one run. What it keeps between steps are its attributes."""
 
     reacts = False  # whether it may make or destroy mass
-    admits = False  # whether it may add particles, and so has work when there are none
+    needs_particles = True  # If not, it is also run once all have left.
 
     @abstractmethod
     def apply(self, state: State, step: Step) -> State:
@@ -124,8 +124,13 @@ class Runner(ABC):
 class Stateless(Runner):
     """The runner of a process that keeps nothing."""
 
-    def __init__(self, advance: Callable[[State, Step], State], reacts: bool = False) -> None:
-        self._advance, self.reacts = advance, reacts
+    def __init__(
+        self,
+        advance: Callable[[State, Step], State],
+        reacts: bool = False,
+        needs_particles: bool = True,
+    ) -> None:
+        self._advance, self.reacts, self.needs_particles = advance, reacts, needs_particles
 
     def apply(self, state: State, step: Step) -> State:
         return self._advance(state, step)

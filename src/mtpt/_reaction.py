@@ -67,6 +67,10 @@ class _WithSolids(Runner):
             Sites(step.domain, state, step),
             step._run.ledger,
         )
+        if not step._index and not step._run.first_time("immobile"):
+            raise ValueError(
+                "Only one Reaction can have immobile species; let its function do it all."
+            )
         if not ledger.immobile.size:
             count = len(ledger.sites)
             where = ledger.sites[:, 0] if state.positions.ndim == 1 else ledger.sites

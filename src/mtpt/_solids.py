@@ -43,7 +43,7 @@ class Decay(BuiltIn):
                 step._run.ledger.sorbed *= kept
             return State(state.positions, state.concentrations * kept)
 
-        return Stateless(decay, reacts=True)
+        return Stateless(decay, reacts=True, needs_particles=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Retardation(BuiltIn):
 
     The solids hold R - 1 times what the water beside them does, and stay in place. So a species
     moves at v / R and disperses with D / R, on the same particles as the others. Exchanging once
-    a step adds a dispersion of about v² Δt / 2, so keep v Δt well below the dispersivity.
+    a step adds a dispersivity of half of v Δt, or of the particles' spacing if that is longer.
     """
 
     factor: ArrayLike
@@ -95,15 +95,22 @@ class _Sorption(Runner):
         return State(state.positions, values.reshape(state.concentrations.shape))
 
     def _check_step(self, step: Step) -> None:
-        totals, sorbed = step._run.totals, (self._capacity / (1 + self._capacity)).max()
-        if (
-            step._index
-            and totals.get("dispersed")
-            and (ratio := sorbed * totals.get("advected", 0) / totals["dispersed"]) > 0.15
-        ):
+        """Sorbed mass waits for the next water to come by, which spreads it as dispersion would."""
+        if not step._index:
+            return
+        advected, dispersed = (
+            step._run.totals.get(key, 0.0) / (step._index + 1) for key in ("advected", "dispersed")
+        )
+        move, spacing = advected**0.5, self._sites.spacing
+        added = (self._capacity / (1 + self._capacity)).max() * move * max(move, spacing)
+        if added > 0.15 * dispersed and added * step.steps > (0.01 * self._sites.extent) ** 2:
             step._run.warn(
                 "sorption",
-                f"Retardation: the water moves so far in a step that sorbing species disperse about"
-                f" {ratio:.0%} too much. Use dt ≤ {step.dt * 0.05 / ratio:.2g}.",
+                f"Retardation adds a dispersion of about {added / (2 * step.dt):.2g},"
+                " too much beside the"
+                f" {dispersed / (2 * step.dt):.2g} of the other processes."
+                " It falls with the longer of v dt ="
+                f" {move:.2g} and the particles' spacing, {spacing:.2g}: shorten dt,"
+                " or add particles.",
                 ResolutionWarning,
             )

@@ -134,7 +134,7 @@ def refining_seconds(wildcards):
     study, experiment = study_of(wildcards), REQUEST.catalogue[wildcards.experiment]
     count = study.realizations_of(experiment.name)
     problems = [problem for problem in study.problems() if problem.experiment == experiment.name]
-    return 2 + min(count, max(count // 16, 16), 256) * sum(map(experiment.seconds, problems))
+    return 2 + min(count, max(count // 16, 16), 400) * sum(map(experiment.seconds, problems))
 
 
 def all_results(wildcards):

@@ -135,7 +135,7 @@ class Cloud:
         if self._halves and unequal and dispersion is not None:
             # Cells suit the usual kernel, within limits that keep the widest stencil small.
             fineness = int(min(max(dispersion[::16].mean(), 1e-9) ** -0.5, 24 / dimension**2))
-            limits = 0.7 ** np.arange(2 + int(5.6 * np.log(3 * fineness)))
+            limits = 0.7 ** np.arange(2 + int(5.6 * np.log(3 * fineness)), dtype=float)
         radius = scheme.reach * scheme.bandwidth
         order, bits, stencils = sort_into_cells(positions, radius, list(limits**0.5), fineness)
         if tensors is not None:

@@ -82,7 +82,7 @@ class SortedLine:
             / self._line.bandwidth
         )
         # A wide gap blocks the line, however dense its neighbours are.
-        return self._order, np.where(gaps > 2, 8.0, gaps / (gaps + 2.5))
+        return self._order, np.where(gaps > 2, 16.0, gaps / (gaps + 2.5))
 
     def _apply(self, concentrations: Array) -> tuple[Array, Array]:
         # NumPy asks for huge pages and Numba does not, which tells at large N.

@@ -11,7 +11,7 @@ from .._checks import as_floats, as_number, as_positions, as_positive, columns
 from .._types import Array
 from .domain import FlowDomain, domain_of
 from .period import FACES, Imbalance, Period, build_period
-from .scatter import even_sequence, pick
+from .scatter import even_sequence, pick, z_order
 
 
 class Flow:
@@ -109,12 +109,15 @@ class Flow:
         size, period = as_positive("n_particles", n_particles), self.domain.period(time)
         if not size.is_integer():
             raise ValueError(f"n_particles must be a whole number; got {n_particles!r}.")
-        numbers, shifts = np.arange(int(size)), np.random.default_rng(seed).random(period.dimension)
-        cells, along = pick(
-            period.grid.volume, (numbers + (shifts[0] if period.dimension > 1 else 0.5)) / size
-        )
-        across = (even_sequence(numbers, period.dimension - 1) + shifts[1:]) % 1
-        points = period.position(cells, np.column_stack([along, across]))
+        numbers, rng = np.arange(int(size)), np.random.default_rng(seed)
+        # Without a jitter for each, a regular stride could fall in step with the rows of cells.
+        shares = (numbers + (rng.random(len(numbers)) if period.dimension > 1 else 0.5)) / size
+        order = z_order(period.shape)
+        chosen, along = pick(period.grid.volume[order], shares)
+        across = (
+            even_sequence(numbers, period.dimension - 1) + rng.random(period.dimension - 1)
+        ) % 1
+        points = period.position(order[chosen], np.column_stack([along, across]))
         return points[:, 0] if period.dimension == 1 else points
 
     def velocity(self, positions: ArrayLike, time: float = 0.0) -> Array:

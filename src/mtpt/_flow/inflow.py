@@ -35,6 +35,11 @@ def by_name(inflow: Any, domain: FlowDomain) -> dict[str, Any]:
                 f"inflow names {key!r}, but the flow has only {', '.join(names) or 'closed faces'}."
             )
         given = value if callable(value) else as_floats(f"inflow[{key!r}]", value)
+        inlets = {p.names[k] for p in domain.periods for k in np.unique(p.inlets.names)}
+        if inlets.isdisjoint(exact or kind) and (callable(given) or np.any(given)):
+            raise ValueError(
+                f"inflow names {key!r}, where water only leaves. Is the flow reversed?"
+            )
         chosen = (
             chosen | dict.fromkeys(exact, given) if exact else dict.fromkeys(kind, given) | chosen
         )

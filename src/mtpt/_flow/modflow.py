@@ -50,7 +50,7 @@ def read_modflow(folder: str | PathLike[str], porosity: ArrayLike) -> Flow:
         )
     ((path, steps),) = budgets.items()
     grid = files.read_grid(files.nearest(found["grid"], path)[0])
-    shape = grid["nlay"], grid["nrow"], grid["ncol"]
+    shape = tuple(int(grid[name]) for name in ("nlay", "nrow", "ncol"))
     given = as_floats("porosity", porosity)
     given = given.reshape({1: (-1, 1, 1), 2: (1, *given.shape)}.get(given.ndim, given.shape))
     pores = as_porosity(given, shape).ravel()
@@ -153,6 +153,11 @@ def _period(
             f"The flows of period {step.period} in {path} do not balance:"
             f" {share:.1%} of the water appears"
             f" or vanishes, most in layer {shape[0] - k}, row {shape[1] - j}, column {i + 1}."
+            ""
+            ""
+            ""
+            ""
+            ""
             ""
             ""
             ""

@@ -17,6 +17,12 @@ def even_sequence(numbers: Indices, dimension: int) -> Array:
     )
 
 
+def z_order(shape: tuple[int, ...]) -> Indices:
+    """A grid's cells along a curve on which neighbours stay together."""
+    index = np.indices(shape).reshape(len(shape), -1)
+    return np.lexsort([axis >> bit & 1 for bit in range(max(shape).bit_length()) for axis in index])
+
+
 def pick(weights: Array, shares: Array) -> tuple[Indices, Array]:
     """The entry in which each share of the total weight falls, and how far into it."""
     ends = np.cumsum(weights)

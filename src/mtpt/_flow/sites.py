@@ -4,29 +4,35 @@ import numpy as np
 
 from .._box import Box
 from .._checks import columns
+from .._guards import ResolutionWarning
 from .._process import State, Step
 from .._types import Array, Indices
 from .._walls import walls_of
 from .domain import FlowDomain
 from .flow import Flow
+from .tracking import check_filled
 
 
 class Sites:
     """Each cell is cut into as many equal boxes as it holds whole particles, or into one."""
 
     def __init__(self, domain: Box, state: State, step: Step) -> None:
+        ledger, unit = step._run.ledger, 1.0
         if not isinstance(domain, FlowDomain):
             walls = walls_of(domain, state.positions)
             if not np.isfinite(walls.upper - walls.lower).all():
                 raise ValueError("Solids need a Flow's domain, or a Box with finite walls.")
             edges = np.column_stack([walls.lower, walls.upper])
             domain = Flow(edges, np.zeros(len(edges)), 1.0).domain
-        self._domain, ledger = domain, step._run.ledger
+            unit = len(state.positions) / np.prod(walls.upper - walls.lower)  # A particle holds 1.
+        self._domain = domain
+        if not ledger.site_volumes.size:
+            check_filled(domain.period(step._first_moment), columns(state.positions), step)
         fullest = np.argmax([period.grid.volume for period in domain.periods], axis=0)
         volumes, sizes, corners = (
             np.array(values)[fullest, np.arange(len(fullest))]
             for values in zip(
-                *((p.grid.volume, p.sizes, p.corners) for p in domain.periods), strict=True
+                *((unit * p.grid.volume, p.sizes, p.corners) for p in domain.periods), strict=True
             )
         )
         self._cuts = _cuts(
@@ -45,9 +51,21 @@ class Sites:
             corners[cells] + local * sizes[cells],
             volumes[cells] / counts[cells],
         )
+        self.extent = np.max(np.subtract(domain.upper, domain.lower))
+        self.spacing = (sizes[volumes > 0].prod(axis=1).sum() * ledger.volume / volumes.sum()) ** (
+            1 / sizes.shape[1]
+        )
 
     def of(self, positions: Array, step: Step) -> Indices:
         """The site at which each particle is."""
+        ledger = step._run.ledger
+        if ledger.next_number == ledger.first_size > 1.02 * len(positions) + 2:
+            step._run.warn(
+                "drained",
+                "Water leaves and none enters, so what the solids hold is stranded."
+                " Give Advection an inflow, such as 0.",
+                ResolutionWarning,
+            )
         cells, local = self._domain.period(step._moment_of_positions).nearest(columns(positions))
         sites = np.zeros(len(cells), np.int64)
         for axis, cuts in enumerate(self._cuts[cells].T):

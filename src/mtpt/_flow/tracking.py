@@ -15,7 +15,7 @@ from . import inflow as inflows
 from .domain import FlowDomain
 from .period import Period
 
-_WATER_TABLE = "water_table"
+_WATER_TABLE, _INFLOW_PARTS = "water_table", 16
 
 
 def check_domain(domain: FlowDomain, step: Step) -> None:
@@ -24,19 +24,19 @@ def check_domain(domain: FlowDomain, step: Step) -> None:
         raise ValueError("A process with a Flow needs that flow's domain: give domain=flow.domain.")
 
 
-def _check_filled(period: Period, points: Array, step: Step) -> None:
-    """New particles get the volume of the first ones, which must therefore fill the flow."""
-    if len(points) < 2:
-        return
-    cells, local = period.nearest(points)
-    volumes, size = period.grid.volume, len(points)
-    shares = (np.cumsum(volumes) - volumes)[cells] + volumes[cells] * local[:, 0]
-    # The Kolmogorov-Smirnov distance from an even spread over the pore volume.
-    gap = np.abs(np.sort(shares) / volumes.sum() - (np.arange(size) + 0.5) / size).max()
-    if gap > 0.02 + 2.5 / size**0.5:
+def check_filled(period: Period, points: Array, step: Step) -> None:
+    """Each particle stands for an equal share of the pore volume, so together they must fill it."""
+    (cells, local), size, gap = period.nearest(points), len(points), 0.0
+    volumes = period.grid.volume.reshape(period.shape) / period.grid.volume.sum()
+    for axis, index in enumerate(np.unravel_index(cells.clip(0), period.shape)[: period.dimension]):
+        slabs = np.moveaxis(volumes, axis, 0).sum(axis=(1, 2))
+        shares = np.sort(np.cumsum(slabs)[index] - slabs[index] * (1 - local[:, axis]))
+        # The Kolmogorov-Smirnov distance from an even spread.
+        gap = max(gap, np.abs(shares - (np.arange(size) + 0.5) / size).max(initial=0.0))
+    if gap > 0.02 + 2.5 / max(size, 1) ** 0.5:
         step._run.warn(
             "unfilled",
-            "Advection: with an inflow, particles must fill the pore volume evenly, and about"
+            "With an inflow or solids, particles must fill the pore volume evenly, and about"
             f" {gap:.0%} of them are misplaced. Start from flow.fill(n_particles).",
             ResolutionWarning,
         )
@@ -45,7 +45,7 @@ def _check_filled(period: Period, points: Array, step: Step) -> None:
 class Tracker(Runner):
     """Moves the particles through each period that a step touches."""
 
-    admits = True
+    needs_particles = False
 
     def __init__(
         self, domain: FlowDomain, inflow: dict[str, Any] | None, state: State, step: Step
@@ -53,7 +53,7 @@ class Tracker(Runner):
         check_domain(domain, step)
         self._domain, self._inflow = domain, inflow
         if inflow is not None and not step._index:
-            _check_filled(domain.period(step._first_moment), columns(state.positions), step)
+            check_filled(domain.period(step._first_moment), columns(state.positions), step)
 
     def apply(self, state: State, step: Step) -> State:
         points, values = columns(state.positions), columns(state.concentrations)
@@ -92,12 +92,19 @@ class Tracker(Runner):
                 self._domain, period, start, end, ledger.volume
             )
             carried = np.empty((len(new), values.shape[1]))
-            for inlet in np.unique(inlets):
-                given, own = self._inflow[period.names[inlet]], new[inlets == inlet]
-                own = own[:, 0] if step._run.flat else own
-                carried[inlets == inlet] = inflows.concentrations_at(
-                    given, own, (start + end) / 2, values.shape[1]
+            # An inflow that changes within the step is followed in a few parts of it.
+            parts = np.minimum(
+                (entry_times - start) / (end - start) * _INFLOW_PARTS, _INFLOW_PARTS - 1
+            ).astype(int)
+            varies = np.array([callable(self._inflow[name]) for name in period.names], bool)
+            groups = inlets * _INFLOW_PARTS + parts * varies[inlets]
+            for group in np.unique(groups):
+                own, given = groups == group, self._inflow[period.names[group // _INFLOW_PARTS]]
+                time = float(
+                    np.clip(entry_times[own].mean(), step._first_moment, step._last_moment)
                 )
+                where = new[own, 0] if step._run.flat else new[own]
+                carried[own] = inflows.concentrations_at(given, where, time, values.shape[1])
             ledger.admit(carried)
             points, values = np.concatenate([points, new]), np.concatenate([values, carried])
             times = np.append(times, end - entry_times)

@@ -13,7 +13,10 @@ from .._fast.survey import narrowest_reach
 from .._types import Array, Indices
 from .operator import Operator
 
-_BLOCK, _PROBES, _PAIRS, _MEASURED = 32, 4, 20_000, 192
+# A stretch of this many particles is sparse above this mean own weight, if such stretches hold
+# this share of all. Short ones need more, as chance and the walls raise it here and there.
+_SPARSE = (32, 0.5, 0.0), (32, 0.3, 0.02), (2**62, 0.19, 0.0)
+_PROBES, _PAIRS, _MEASURED = 4, 20_000, 192
 # What is tolerated: an error over the peak, and a loss of D among random and even particles.
 _ERROR, _RANDOM_LOSS, _EVEN_LOSS = 0.02, 0.2, 0.07
 
@@ -55,10 +58,14 @@ def suspects(operator: Operator, points: Array, turn: int) -> Indices:
         if np.count_nonzero(moments < 0.6) > 2:
             return np.arange(size)
     order, own_shares = operator.path.sparseness()
-    starts = np.arange(0, max(len(order) - _BLOCK // 2, 1), _BLOCK)
-    lengths = np.diff(starts, append=len(order))
-    sparse = np.add.reduceat(own_shares, starts) > 0.9 * _RANDOM_LOSS * lengths
-    return order[sparse.repeat(lengths)] if sparse.any() else order[:0]
+    sparse = np.zeros(len(order), bool)
+    for block, limit, least in _SPARSE:
+        starts = np.arange(0, max(len(order) - block // 2, 1), block)
+        lengths = np.diff(starts, append=len(order))
+        found = np.add.reduceat(own_shares, starts) > limit * lengths
+        if lengths[found].sum() > least * len(order):
+            sparse |= found.repeat(lengths)
+    return order[sparse]
 
 
 def varies_widely(operator: Operator) -> bool:
@@ -112,7 +119,6 @@ def _lost_among(state: Sample, particles: Indices) -> tuple[float, float, float]
         return None
     chosen = state.rng.choice(len(first), _MEASURED, p=change**2 / np.sum(change**2))
     first, towards = first[chosen], state.points[second[chosen]] - state.points[first[chosen]]
-    towards /= np.maximum(apart[chosen, None], 1e-300)
 
     losses = _losses(state, first, towards, 1.0)
     loss = float(losses.mean())
@@ -126,7 +132,11 @@ def _lost_among(state: Sample, particles: Indices) -> tuple[float, float, float]
         return None
     # Wide enough to bridge the gaps ahead and, among random particles, for an own share of 5%.
     factor = 1.5
-    while factor < 1e4 and np.median(_losses(state, first[:32], towards[:32], factor / 1.5)) > 0.3:
+    while (
+        factor < 1e4
+        and np.median(_losses(state, first[:32], 1e6 * towards[:32], factor / 1.5)) > 0.3
+        and factor * np.median(state.bandwidths[first]) < np.median(apart[chosen])
+    ):
         factor *= 1.5
     if allowed > _EVEN_LOSS:
         count, dimension = min(24, len(state.points) - 1), state.points.shape[1]
@@ -141,8 +151,12 @@ def _losses(state: Sample, particles: Indices, towards: Array, widening: float) 
     """One minus each kernel's second moment in a direction, over h².
 
     Only the half ahead is used, and mirrored, so that a wall behind does not count as a loss.
+    `towards` leads to the furthest particle found. If the kernel reaches beyond that, a wall may
+    be ahead too, and no more counts than the particle's own weight.
     """
     widths = widening * state.bandwidths[particles]
+    apart = np.maximum(np.linalg.norm(towards, axis=1), 1e-300)
+    towards, walled = towards / apart[:, None], apart < 3 * widths
     found = state.tree.query_ball_point(state.points[particles], 4.5 * widths)
     owner = np.arange(len(particles)).repeat([len(near) for near in found])
     offsets = state.points[np.concatenate(found)] - state.points[particles[owner]]
@@ -156,7 +170,9 @@ def _losses(state: Sample, particles: Indices, towards: Array, widening: float) 
         towards /= np.linalg.norm(towards, axis=1, keepdims=True)
     ahead = np.einsum("ni,ni->n", offsets, towards[owner])
     weights = np.exp(-np.einsum("ni,ni->n", offsets, offsets) / 2) * (1 + np.sign(ahead.round(6)))
-    return 1 - np.bincount(owner, weights * ahead**2) / np.bincount(owner, weights)
+    totals = np.bincount(owner, weights)
+    losses = 1 - np.bincount(owner, weights * ahead**2) / totals
+    return np.where(walled, np.minimum(losses, 1 / totals), losses)
 
 
 def skipped_resistance(

@@ -6,24 +6,37 @@ from .._types import Array
 from .._walls import Walls
 
 _MOST_REFLECTIONS = 1000
-# A tensor with less than this share across a wall lies along it, but for round-off.
-_ALONG_THE_WALL = 1e-14
+_ROUND_OFF = 1e-14  # A tensor with less than this share in a direction has none there.
 
 
-def principal_axes(tensors: Array) -> tuple[Array, Array]:
-    """Eigenvalues and eigenvectors. Values that are only round-off become zero."""
-    values, axes = np.linalg.eigh(tensors)
-    size = np.einsum("...ik,...ij,...jk->...k", np.abs(axes), np.abs(tensors), np.abs(axes))
-    return np.where(values > 4e-15 * size, values, 0.0), axes
+def triangular_root(tensors: Array) -> Array:
+    """L with L Lᵀ = D for (N, d, d) tensors, as (d, d, N).
+
+    A direction without D has a zero column.
+    """
+    rest = np.moveaxis(tensors, 0, -1).copy()
+    root, negligible = np.zeros_like(rest), _ROUND_OFF * np.einsum("iin->n", rest)
+    for k in range(len(rest)):
+        spans = rest[k, k] > negligible
+        root[k:, k] = rest[k:, k] * (spans / np.sqrt(np.where(spans, rest[k, k], 1.0)))
+        rest[k + 1 :, k + 1 :] -= root[k + 1 :, None, k] * root[k + 1 :, k]
+    return root
 
 
 def scale(noise: Array, dispersion: Array, dt: float) -> Array:
-    """√(2 D Δt) ξ, with the symmetric root for tensors, which may be singular."""
+    """√(2 D Δt) ξ. Tensors may be singular, and a constant one has its symmetric root."""
     if np.ndim(dispersion) < 2:
         return noise * np.sqrt(2 * dt * dispersion)[..., None]
-    values, axes = principal_axes(dispersion)
-    root = (axes * np.sqrt(2 * dt * values)[..., None, :]) @ axes.swapaxes(-1, -2)
-    return np.einsum("...ij,...j->...i", root, noise)
+    if dispersion.ndim == 3:
+        return (
+            np.ascontiguousarray(np.einsum("ijn,nj->ni", triangular_root(dispersion), noise))
+            * (2 * dt) ** 0.5
+        )
+    values, axes = np.linalg.eigh(dispersion)
+    values[values < 4e-15 * np.einsum("ik,ij,jk->k", *map(np.abs, (axes, dispersion, axes)))] = (
+        0.0  # round-off
+    )
+    return noise @ (axes * np.sqrt(2 * dt * values) @ axes.T)
 
 
 def reflect_obliquely(points: Array, tensors: Array, walls: Walls) -> None:
@@ -35,9 +48,7 @@ def reflect_obliquely(points: Array, tensors: Array, walls: Walls) -> None:
         for axis in np.flatnonzero(~walls.periodic):
             depth = points[:, axis] - np.clip(points[:, axis], walls.lower[axis], walls.upper[axis])
             out = np.flatnonzero(depth)
-            out = out[
-                tensors[out, axis, axis] > _ALONG_THE_WALL * np.einsum("nii->n", tensors[out])
-            ]
+            out = out[tensors[out, axis, axis] > _ROUND_OFF * np.einsum("nii->n", tensors[out])]
             direction = tensors[out, axis] / tensors[out, axis, axis, None]
             points[out] -= 2 * depth[out, None] * direction
             reflected |= bool(len(out))

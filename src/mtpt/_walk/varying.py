@@ -1,6 +1,6 @@
 """A walk in a D that varies in space; docs/algorithms.md has the method.
 
-A smooth D gets Euler steps with the drift ∇·D. Once D is seen to jump, steps are accepted by
+A smooth D gets Euler steps with the drift ∇·D. Once D jumps or is steep, steps are accepted by
 the Metropolis rule instead, which keeps a uniform density uniform in any field. Either way, a
 time step is divided until the estimated error in the effective D is small.
 """
@@ -20,9 +20,10 @@ from .._guards import ResolutionWarning
 from .._process import Runner, State, Step
 from .._types import Array, Mask
 from .._walls import Walls, walls_of
-from .steps import principal_axes, reflect_obliquely, scale
+from .steps import reflect_obliquely, scale, triangular_root
 
 _AIM, _LIMIT, _MOST_PARTS = 0.01, 0.03, 256  # errors in D, and parts of a time step
+_MOST_EULER_PARTS = 16
 _SUSPECTS, _HALVINGS = 128, 12
 Field = Callable[[Array], Array]
 
@@ -91,26 +92,30 @@ def euler(field: Field, points: Array, dt: float, walls: Walls, rng: np.random.G
     ends = points + steps + dt * drift
     if here.ndim > 1:
         reflect_obliquely(ends, here, walls)
+    # The error arises where D changes, however small a part of the domain that is.
     level = np.maximum(_size(here), _size(there))
-    error = (
-        0.25 * np.sum((_size(there - here) / level.max()) ** 2) / np.sum((level / level.max()) ** 2)
-    )
+    squares = (_size(there - here) / np.maximum(level, 0.1 * level.mean() + 1e-300)) ** 2
+    error = 0.25 * (squares @ squares) / max(squares.sum(), 1e-300)
     return Move(walls.confine(ends), error, _has_jump(field, points, probes, here, there, least))
 
 
 def _log_density(steps: Array, dispersion: Array, dt: float) -> Array:
     """Of a Gaussian step, within the directions that D spans; minus infinity where D is zero."""
     if dispersion.ndim == 1:
-        values, parts = np.broadcast_to(dispersion[:, None], steps.shape), steps
+        variances = np.where(dispersion > 0, 2 * dt * dispersion, 1.0)
+        total = np.einsum("ni,ni->n", steps, steps) / variances + steps.shape[1] * np.log(variances)
     else:
-        values, axes = principal_axes(dispersion)
-        values, parts = (
-            values * (values > 1e-12 * values[:, -1:]),
-            np.einsum("nik,ni->nk", axes, steps),
+        root, rest, total = (
+            triangular_root(dispersion) * (2 * dt) ** 0.5,
+            steps.T.copy(),
+            np.zeros(len(steps)),
         )
-    variances = np.where(values > 0, 2 * dt * values, 1.0)
-    terms = np.where(values > 0, parts**2 / variances + np.log(variances), 0.0)
-    return np.where(values[:, -1] > 0, -terms.sum(axis=1) / 2, -np.inf)
+        for k in range(len(root)):
+            width = np.where(root[k, k] > 0, root[k, k], 1.0)
+            noise = (root[k, k] > 0) * rest[k] / width
+            rest -= root[:, k] * noise
+            total += noise**2 + 2 * np.log(width)
+    return np.where(_size(dispersion) > 0, -total / 2, -np.inf)
 
 
 def metropolis(
@@ -203,9 +208,15 @@ class VaryingWalk(Runner):
         """Try the first part of the step, until its method and length are good enough."""
         while True:
             move = self._take(field, points, walls, step)
-            if move.jumps and _reversible(field(points)):
+            steep = not self._jumps and self._needed(move.error) > _MOST_EULER_PARTS
+            if (move.jumps or steep) and _reversible(field(points)):
                 self._jumps = True
-            elif move.error > 2 * _AIM and self._parts < _MOST_PARTS and len(points) > 100:
+            elif (
+                move.error > 2 * _AIM
+                and not move.jumps
+                and self._parts < _MOST_PARTS
+                and len(points) > 100
+            ):
                 self._parts = min(
                     math.ceil(min(self._needed(move.error), 4 * self._parts)), _MOST_PARTS
                 )

@@ -195,11 +195,15 @@ def judge_equations(study: Study) -> pd.DataFrame:
     return _judge(study, study, about_equations=True)
 
 
-def judge_results(study: Study, rmse: pd.DataFrame, optimum: pd.DataFrame) -> pd.DataFrame:
-    """The other rows. In both tables, `study` is "" or names an extension."""
+def as_results(study: Study, rmse: pd.DataFrame, optimum: pd.DataFrame) -> Results:
+    """In both tables, `study` is "" or names an extension."""
     parts = [with_errors(rows, rmse[rmse.study == name]) for name, rows in optimum.groupby("study")]
-    results = Results(study, pd.concat(parts, ignore_index=True), rmse)
-    return _judge(study, results, about_equations=False)
+    return Results(study, pd.concat(parts, ignore_index=True), rmse)
+
+
+def judge_results(study: Study, rmse: pd.DataFrame, optimum: pd.DataFrame) -> pd.DataFrame:
+    """The other rows."""
+    return _judge(study, as_results(study, rmse, optimum), about_equations=False)
 
 
 def _judge(study: Study, evidence: Any, about_equations: bool) -> pd.DataFrame:

@@ -90,7 +90,7 @@ def random_growth(results: Results) -> list[Part]:
     finest = neighbours(rows[rows.small_dt], "dt", "n_particles").groupby("n_particles").head(1)
     return [
         Part("local slope of h* on s", local),
-        Part("the steepest", steepest[-1:] if len(pairs) > 4 else []),
+        Part("the steepest", steepest[-1:] if len(pairs) > 4 and len(finest) else []),
         Part("slope on ℓ", _local_slopes(finest, "dispersion_length", least=-0.25, most=0.25)),
     ]
 

@@ -1,0 +1,51 @@
+"""The formulas for the RMSE, against simulations."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from workflows import ROOT, study
+
+from mtpt import _theory
+from mtpt.replication import predictions
+
+ARTICLE = study()
+RMSE = pd.read_csv(ROOT / "data/rmse.csv")
+
+
+def ratios(formula, query):
+    rows = RMSE.query(query)
+    assert len(rows) > 10
+    return rows.rmse_mean / predictions.predict(ARTICLE, formula, rows)
+
+
+def test_even_spacing_is_exact():
+    assert (
+        ratios(_theory.even_error, "experiment == 'equally-spaced' and rmse_mean > 1e-4") - 1
+    ).abs().max() < 2e-4
+
+
+@pytest.mark.parametrize("spacing", [0.003, 0.03, 0.2])
+def test_the_closed_forms_follow_the_exact_one(spacing):
+    steps = round(100 / spacing**2)
+    best = _theory.minimize(_theory.even_error, spacing, steps**-0.5, steps)
+    assert _theory.even_bandwidth(spacing) == pytest.approx(best, rel=0.02)
+    for h in best * np.array([0.9, 1, 1.3]):
+        assert _theory.even_error_closed(spacing, h, steps) == pytest.approx(
+            _theory.even_error(spacing, h, steps), rel=0.05
+        )
+
+
+def test_the_perturbation_holds_for_dense_random_particles():
+    dense = "experiment == 'random-spaced' and n_particles == 4095 and bandwidth > 0.02"
+    assert ratios(_theory.random_error, dense).between(0.95, 1.1).all()
+
+
+def test_the_walkers_formula_fits_with_two_constants():
+    formula = predictions.formulas(*predictions.fit_walkers(ARTICLE, RMSE))["random-walking"]
+    assert np.log(ratios(formula, "experiment == 'random-walking' and dt < 1")).std() < 0.07
+
+
+def test_far_above_the_dispersion_length_the_walkers_slope_is_two_thirds():
+    formula = predictions.formulas(0.07, 1.0)["random-walking"]
+    coarse, fine = (_theory.minimize(formula, s, 1e-5, 5 * 10**9) for s in (1e-2, 1e-3))
+    assert np.log10(coarse / fine) == pytest.approx(2 / 3, abs=0.005)
