@@ -11,7 +11,13 @@ import yaml
 
 ROOT = Path(__file__).parents[1]
 UV = [sys.executable, "-m", "uv"]
-LIBRARY_TESTS = ["test_fast_paths.py", "test_interface.py", "test_physics.py"]
+LIBRARY_TESTS = [
+    "test_fast_paths.py",
+    "test_results.py",
+    "test_modflow.py",
+    "test_interface.py",
+    "test_physics.py",
+]
 
 
 def call(*command, **options):
@@ -26,9 +32,24 @@ def environment(folder, *packages):
 
 
 def lowest(folder):
-    extras = ["--requirement", ROOT / "pyproject.toml", "--extra", "workflow"]
+    extras = [
+        "--requirement",
+        ROOT / "pyproject.toml",
+        *(f"--extra={name}" for name in ("workflow", "modflow", "xarray")),
+    ]
     python = environment(folder / "lowest", "--resolution", "lowest-direct", *extras)
-    call(*UV, "pip", "install", "--python", python, ROOT, "pytest", "pytest-xdist", "hypothesis")
+    call(
+        *UV,
+        "pip",
+        "install",
+        "--python",
+        python,
+        ROOT,
+        "pytest",
+        "pytest-xdist",
+        "hypothesis",
+        "adepy",
+    )
     call(*UV, "pip", "list", "--python", python)
     example = ["--configfile", ROOT / "config/example.yaml"]
     for arguments in (example, ["--report", "report.html", *example], ["--config", "preset=quick"]):

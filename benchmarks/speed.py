@@ -19,7 +19,7 @@ from llvmlite.binding import get_host_cpu_name
 from pages import DOCS, fill, markdown
 
 import mtpt
-from mtpt._fast import boxes, half_sweep, line
+from mtpt._fast import boxes, half_sweep, line, weights
 from mtpt.study import style
 
 RNG = np.random.default_rng(0)
@@ -166,10 +166,9 @@ def vector_share():
     numba.njit(lambda x, s: line.exchange(line.prepare(x, 0.0, s), x, x.copy(), x.copy()))(
         x, scheme
     )
-    uncached = numba.njit(half_sweep._sum.signatures[0], error_model="numpy")(
-        half_sweep._sum.py_func
-    )
-    functions = {"2D and 3D sweep": uncached, "1D sweep": line._sweep}
+    cached = half_sweep._compile(2, weights.UNIFORM, True)
+    uncached = numba.njit(cached.signatures[0], error_model="numpy")(cached.py_func)
+    functions = {"2D sweep": uncached, "1D sweep": line._sweep}
     functions |= {name: getattr(boxes, name) for name in ("spread", "sum_pairs", "interpolate")}
     shares = []
     for function in functions.values():

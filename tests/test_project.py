@@ -4,10 +4,12 @@ import ast
 import graphlib
 import re
 import runpy
+import shutil
 import tomllib
 
 import nbclient
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -33,8 +35,8 @@ def blocks(name, language):
 def test_the_readme_carries_the_claims():
     lines = [line for line in text("README.md").splitlines() if re.match(r"\| C\d", line)]
     rows = [line.replace("**", "").replace("\\", "").strip("| ").split(" | ") for line in lines]
-    claims = pd.read_csv(ROOT / "data/claims.csv")
-    assert rows == claims[["id", "claim", "verdict", "measured", "criterion"]].to_numpy().tolist()
+    claims = pd.read_csv(ROOT / "data/claims.csv", dtype=str).fillna("")
+    assert rows == claims[["id", "claim", "figure", "verdict", "headline"]].to_numpy().tolist()
 
 
 def test_the_committed_tables_match_the_archive():
@@ -45,6 +47,14 @@ def test_the_readme_example_runs():
     names = {}
     exec(blocks("README.md", "python")[0], names)
     assert names["solution"].mass[-1] == pytest.approx(names["solution"].mass[0], rel=1e-12)
+
+
+def test_the_examples_of_flows_run(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "tests/modflow/plume", "model")
+    for code in blocks("docs/flows.md", "python"):
+        exec(code, names := {"np": np, "mtpt": mtpt})
+        assert names["solution"].budget().entered.max() > 0
 
 
 LAYERS = ["_fast", "library", "study", "replication", "follow_up", "_workflow", "_cli"]
@@ -127,7 +137,9 @@ def test_the_equation_map_names_real_functions():
 
 
 def test_the_public_names_and_columns_are_documented():
-    assert [name for name in mtpt.__all__ if name not in text("docs/api.md")] == []
+    assert [
+        name for name in mtpt.__all__ if name not in text("docs/api.md") + text("docs/flows.md")
+    ] == []
     columns = {column for path in ROOT.glob("data/*.csv") for column in pd.read_csv(path)}
     assert [column for column in columns if f"`{column}`" not in text("docs/data.md")] == []
 

@@ -1,18 +1,18 @@
 #import "template.typ": *
 
-#let (kernels, mixing, dimensions, anisotropy, advice) = (n.kernels, n.mixing, n.dimensions, n.anisotropy, n.advice)
+#let (kernels, mixing, dimensions, anisotropy, advice, displacement) = n
 #let small-plot = plot.with(width: 88%)
 #let cut = kernels.variants.at("gaussian-3")
 
 #show: paper.with(
   kind: "Follow-up / Computational hydrology",
-  title: "Four open questions on mass-transfer particle tracking, and a rule for the bandwidth",
+  title: "Open questions on mass-transfer particle tracking, and a rule for the bandwidth",
   abstract: [
     We take up the questions with which Sole-Mari et al. [1] close. Among random particles the choice of kernel
-    hardly matters, but an uncorrected cut at three bandwidths does. At $beta = 1$ the share of mixing has almost
-    no effect on concentration variance; a fixed bandwidth gives it one. The regimes of the best bandwidth carry
-    over to 2D and 3D: by spacing on even grids, and only roughly by either spacing or fill distance for random particles. For anisotropy, a multi-Gaussian kernel is at least
-    as accurate as a random walk. Notation and problem are those of our replication paper. Errors after ± are
+    hardly matters, but an uncorrected cut at three bandwidths does. At $beta = 1$, a small share of mixing gives concentration variance and
+    incomplete reaction only where the particles are too few for its kernel; a fixed bandwidth gives both as a converged result.
+    The regimes of the best bandwidth carry over to 2D and 3D: by spacing on even grids, and only roughly for random particles. At strong
+    anisotropy, a multi-Gaussian kernel is more accurate than a random walk. Notation and problem are those of our replication paper. Errors after ± are
     standard errors, and bars are twice that unless stated. `config/follow_up.yaml` has all settings.
   ],
 )
@@ -45,10 +45,11 @@ A smooth Gaussian plume spreads among #mixing.n walking particles, with $Delta t
 $h = #mixing.bandwidth$. Concentration variance is the integrated squared difference from the exact mean plume,
 over the integrated square of that plume.
 
-The mean plume does not notice the share: at every time, its spatial variance is within #mixing.width_gap% of exact. The
-concentration variance depends on what is held (@mixing). *At $beta = 1$, hardly any is produced, however small the
-share.* Each step replaces a particle's concentration by the local mean, so a smaller share only narrows the
-kernel, and what remains is sampling noise. With a fixed bandwidth, a step removes only the fraction $beta$ of a
+The mean plume hardly notices the share: at every time, its spatial variance is within #mixing.width_gap% of exact. The
+concentration variance depends on what is held (@mixing). *At $beta = 1$, little is produced, provided that $s lt.tilde ell$.* Each step then replaces a
+particle's concentration by the local mean, and what remains is sampling noise. But a smaller share narrows the kernel. Once $ell$ is below the
+spacing, particles miss each other, and the variance grows as that of a walk alone (@sparse). That is an effect of $N$, not of the physics.
+With a fixed bandwidth, a step removes only the fraction $beta$ of a
 particle's excess. The walk then produces variance from the mean gradient, and transfer destroys it at the rate
 $4 D_"MT" \/ h^2$ for small $beta$. It rises, peaks and decays, later and higher for a smaller share. The results follow a closed
 form for infinitely many particles, down to the noise. To model incomplete mixing, then, $h$ must be chosen
@@ -58,15 +59,44 @@ as a physical length, not as $ell$.
   7,
   [The plume's final spatial variance over the exact one, and the concentration variance.],
   ([Held], [$D_"MT" \/ D$], [Plume], [Peak variance], [at time], [Final variance], [Dense limit]),
-  mixing.rows.map(r => (r.view, r.share, r.width, r.peak, r.time, r.end, r.dense)),
+  mixing.rows.map(r => (if r.view == "beta" { "β" } else { "h" }, r.share, r.width, r.peak, r.time, r.end, r.dense)),
 )
 
-#small-plot("mixing", [(a) The mean plume's final spatial variance. (b, c) Concentration variance over time; lines are the dense limit.]) <mixing>
+#listing(
+  1 + mixing.sizes.len(),
+  [The peak of the concentration variance at $beta = 1$, with $s \/ ell$ in brackets.],
+  ([$D_"MT" \/ D$], ..mixing.sizes.map(size => [$N = #size$])),
+  mixing.peaks,
+) <sparse>
+
+#small-plot("mixing", [(a) The mean plume's final spatial variance. (b) The peak concentration variance at $beta = 1$. (c, d) That variance over time at the largest $N$; lines in (d) are the dense limit.]) <mixing>
+
+= Mixing and reaction in flowing water
+
+A solute A displaces B, and the two react at once where they are on the same particle. The front starts at a fifth of the length, and the water moves on by
+two fifths. The media are a column, and 2D aquifers whose $ln K$ has a Gaussian correlation, drawn with GSTools. Dispersion is isotropic, and $Delta t = #displacement.dt$.
+As above, a share of it is mass transfer, with $beta = 1$ or with $h = #displacement.bandwidth$. A well-mixed column yields $2 sqrt(D t \/ pi)$ of product per unit of pore area.
+There are #displacement.realizations.first() realizations of the column, and #displacement.realizations.last() of each aquifer. All settings share the same aquifers, so their ratios are more precise than their errors suggest.
+
+#small-plot("displacement", [The product per unit of pore area, and its rate, against the number of particles.]) <displacement>
+
+#listing(
+  8,
+  [At $N = #displacement.n.first()$ in the column, and #displacement.n.last() in the aquifers. The weight is that of a kernel over a particle's own. The last column is the product's change since a quarter of these particles.],
+  ([Medium], [Held], [$D_"MT" \/ D$], [Weight], [Product / column's], [Product / full mixing], [Rate / full mixing], [Change]),
+  displacement.rows,
+  placement: auto,
+) <products>
+
+Heterogeneity stretches the front, and so multiplies the product (@displacement, @products). *At $beta = 1$, a smaller share lowers the product only for want of
+particles.* The deficit shrinks as $N$ grows, and is within a few percent once a kernel weighs about ten times a particle's own weight. It is numerical, although at any one $N$ it looks like
+incomplete mixing. *With a fixed $h$, the deficit stays as $N$ grows.* A particle then relaxes to the local mean in the time $h^2 \/ 2 D_"MT"$, which is a parameter of the model. The product falls
+once that time is no longer short beside the time of travel, and its rate recovers sooner than its total. So incomplete mixing is physical where $h$ is fixed as a length of the medium, and the result is shown not to change with $N$.
 
 = Higher dimensions
 
 We repeated the three experiments in a square and a cube. The spacing is $s = L \/ N^(1\/d)$. The fill distance is
-the radius of the largest empty ball, with opposite walls joined. Both regimes carry over: $h_* = ell$ for dense
+the radius of the largest empty ball, with opposite walls joined. For random particles it is a mean: exact in 1D, and otherwise over #dimensions.layouts layouts. Both regimes carry over: $h_* = ell$ for dense
 particles, and a wider kernel for sparse ones (@dimensions). For sparse even grids, $h_* \/ s$ is
 #dimensions.even.pairs().map(((d, range)) => [#range in #(d)D]).join(", ").
 
@@ -76,7 +106,7 @@ particles, fill distance is slightly the better, but neither predicts closely. N
 $Delta t$, which is already so in 1D. The 3D grids are coarse, so this holds for
 spacings not far below the plume's width.
 
-#listing(3, [The RMS difference of $ln h_*$ from its 1D prediction, in percent.], ([Experiment], [By spacing], [By fill distance]), dimensions.mismatch)
+#listing(3, [The RMS difference of $ln h_*$ from its 1D prediction, in percent. The errors cover $h_*$ and the fill distance.], ([Experiment], [By spacing], [By fill distance]), dimensions.mismatch)
 
 #small-plot("dimensions", [The best bandwidth against spacing (top) and fill distance (bottom). Lines join the 1D cases of one $Delta t$. Bars are 95% intervals.]) <dimensions>
 
@@ -89,7 +119,7 @@ test for negative values. Both routes use $beta = 1$.
 
 #listing(
   5,
-  [Relative error of the plume, and lowest value of the pulse over its peak, for $N = #anisotropy.n$ and #anisotropy.realizations realizations.],
+  [Means of the plume's relative error, and of each realization's lowest value of the pulse over its peak, for $N = #anisotropy.n$ and #anisotropy.realizations realizations.],
   ([$D_L \/ D_T$], [Error, kernel], [Error, walk], [Lowest, kernel], [Lowest, walk]),
   anisotropy.rows,
 )
@@ -97,28 +127,32 @@ test for negative values. Both routes use $beta = 1$.
 The routes are alike at mild anisotropy. At strong anisotropy both degrade, because the plume is thinner than the
 spacing, but the kernel does better (@anisotropy): it still reaches neighbours along the flow. Anisotropy itself causes
 no negative concentrations. They come from the symmetric normalisation, in occasional realizations and where a kernel
-covers many particles, so they are worst in the isotropic case. The smooth plume reaches only
-#anisotropy.plume of its peak. With Sinkhorn-Knopp weights, the lowest value of the pulse is #anisotropy.sinkhorn, and the error is the same.
+covers many particles, so they are worst in the isotropic case. The lowest of any realization is #mathy(anisotropy.pulse) of the peak for the pulse, and
+#mathy(anisotropy.plume) for the smooth plume. We ran Sinkhorn-Knopp weights [2] at $N = #anisotropy.sinkhorn.n$ only. There they raise the pulse's lowest value from
+#mathy(anisotropy.sinkhorn.symmetric) to #mathy(anisotropy.sinkhorn.lowest), and their error is #anisotropy.sinkhorn.ratio times that of the symmetric weights.
 
-#small-plot("anisotropy", [(a) Error and (b) lowest concentration against the ratio of longitudinal to transverse dispersion.]) <anisotropy>
+#small-plot("anisotropy", [(a) Error and (b) mean lowest concentration against the ratio of longitudinal to transverse dispersion.]) <anisotropy>
 
 = A rule for the bandwidth
 
-`mtpt.suggest_bandwidth` estimates $h_*$ for the 1D pulse. For even spacing it needs no fit: a step acts on each
-Fourier mode alone, so the error has a closed form, which it minimises. For random particles, with
+#let (law, walk) = (advice.fits.at("random-spaced"), advice.fits.at("random-walking"))
+`mtpt.suggest_bandwidth` estimates $h_*$ for the 1D pulse. For even spacing it minimises the exact formula of our replication paper. For walkers it
+minimises that paper's formula too, with $a = #walk.at(4)$ and $b = #walk.at(5)$ fitted here on a wider grid. For fixed random particles, with
 $sigma = sqrt(2 D T)$ and $n = T \/ Delta t$, it uses
-$ h = max(ell, min(a thin sigma (s / sigma)^p n^q, ell / sqrt(1 - (b s \/ sigma)^(1\/n)))). $
-The power law balances noise against smoothing. The cap keeps the source from holding on to its pulse.
+$ h = max(ell, min(#law.at(0) thin sigma (s / sigma)^#law.at(1) n^#law.at(2), ell / sqrt(1 - (#law.at(3) thin s \/ sigma)^(1\/n)))), $
+fitted by least squares of the excess in $ln "RMSE"$. The power law balances noise against smoothing. The cap keeps the source from holding on to its pulse.
 
-#listing(5, [The constants, fitted to one study by least squares of the excess in $ln "RMSE"$.], ([Arrangement], [$a$], [$p$], [$q$], [$b$]), advice.fits)
+We then simulated at the suggested bandwidth in cases whose $N$, $D$ and $T$ the fits had not seen (@advice). @rules leaves out those in which $h_*$ is within 1% of $ell$, which any rule gets right:
+ours to #advice.trivial. It also has each arrangement's rival rule: the closed form for even spacing, the perturbation for random particles, and a fitted power law for walkers.
+The function warns outside the range of these cases.
 
-We then simulated at the suggested bandwidth in #advice.cases cases per arrangement, whose $N$, $D$ and $T$ the fit
-had not seen (@advice). For even spacing it is within #advice.worst.at("equally-spaced")% of $h_*$. Its RMSE is within
-#advice.worst.at("random-spaced")% of that at $h_*$ for fixed random particles, and within
-#advice.worst.at("random-walking")% for walkers. The function warns outside the range of these cases.
+#listing(
+  7,
+  [How far the rules are from the best: in $h$ for even spacing, and otherwise in RMSE.],
+  ([Arrangement], [Cases], [With $h_* > ell$], [Mean], [Worst], [Rival, mean], [Rival, worst]),
+  advice.rows,
+) <rules>
 
 #small-plot("advice", [The suggested bandwidth (left), or its RMSE, over that at $h_*$, in cases not used for the fit. Both use the same realizations, so the bars overstate the ratio's error.]) <advice>
 
-#heading(numbering: none)[Reference]
-
-[1] #article
+#references(article, sinkhorn)

@@ -91,16 +91,17 @@ The article leaves these choices open. @sensitivity has the evidence for them.
 
 = Results
 
-#plot("figure1", width: 85%, [Concentration at the final time in one realization of each experiment, each at its own $h_*$. Thin lines are the exact answer as scaled to each layout, and the lower panel shows the difference from them.]) <profiles>
+#plot("figure1", width: 75%, [Concentration at the final time in one realization of each experiment, each at its own $h_*$. Thin lines are the exact answer as scaled to each layout, and the lower panel shows the difference from them.]) <profiles>
 
 @profiles shows one realization of each experiment. Even particles lie on the exact answer. Random ones miss it by
-a smooth error, which comes from the layout as a whole. Walkers scatter about it, but little: those in the same place
-differ by #measured("C17") of the peak (C17).
+a smooth error, which comes from the layout as a whole. Walkers scatter about it: those in the same place
+differ by #measured("C17") of the peak, the most at the $Delta t$ of this figure. Whether that is negligible, as the article says, is close to our limit (C17).
 
+#place.flush()
 == Even spacing
 
-#plot("figure2", [RMSE for evenly spaced particles: (a) against bandwidth, (b) at $h_*$ against $N$, and below, each $Delta t$ alone. Stars mark $h_*$. Many curves coincide.]) <even-error>
-#plot("figure3", [The best bandwidth for evenly spaced particles, against (a) spacing, (b) dispersion length, and (c) their ratio.]) <even-best>
+#plot("figure2", width: 86%, [RMSE for evenly spaced particles: (a) against bandwidth, (b) at $h_*$ against $N$, and below, each $Delta t$ alone. Stars mark $h_*$. Many curves coincide.]) <even-error>
+#plot("figure3", width: 86%, [The best bandwidth for evenly spaced particles, against (a) spacing, (b) dispersion length, and (c) their ratio.]) <even-best>
 
 A kernel that the particles resolve is best at $h = ell$ (@even-error). A step is then the exact solution, and all that is left is
 the plume's contact with the walls, so further particles gain nothing (C6, C19). Sparser particles need a bandwidth
@@ -108,22 +109,24 @@ near their spacing, whatever $Delta t$ is. These are the two regimes of @even-be
 $h_* approx s \/ sqrt(2)$ for the second. We find $h_* \/ s$ from #theory.ratio for $N$ from #theory.sizes, so C7 holds only for the coarser
 grids; @theory says why.
 
+#place.flush()
 == Random spacing
 
-#plot("figure4", [As @even-error, for randomly spaced particles. At full ensemble size the error bands are thinner than the lines.]) <random-error>
-#plot("figure5", [As @even-best, for randomly spaced particles. The dotted line shows a slope only.]) <random-best>
+#plot("figure4", width: 86%, [As @even-error, for randomly spaced particles. At full ensemble size the error bands are thinner than the lines.]) <random-error>
+#plot("figure5", width: 86%, [As @even-best, for randomly spaced particles. The dotted line shows a slope only.]) <random-best>
 
 Noise dominates here (@random-error). Minima are broad, the least error falls as $N^(-1\/2)$ (C9), and $h_*$ hardly depends on $Delta t$ until $ell$ overtakes
 it. The article expects $h_* prop sqrt(s)$ from the truncation error of SPH [4], and reports slopes of about ½ and
-lower. Between neighbouring $N$, ours are #measured("C10") (C10, @random-best). As the spacing shrinks, $h_*$ does tend to $ell$ (C20), but no one
+lower. Between neighbouring $N$, ours are #measured("C10") (@random-best). The steepest lies at the very edge of what C10 asks, so its verdict is open. As the spacing shrinks, $h_*$ does tend to $ell$ (C20), but no one
 value of $s \/ ell$ says when it arrives (C18). For $s <= 0.01 ell$ we find $h_* \/ ell$ from #n.thresholds.widening, while at the largest $Delta t$,
 $h_*$ is within 10% of $ell$ up to $s = #n.thresholds.sparsest ell$. So C11 holds only partly. Its advice is sound all the same: for
 $s <= 0.01 ell$, taking $h = ell$ raises the error by at most #n.thresholds.cost.
 
+#place.flush()
 == Walking particles
 
-#plot("figure6", [As @even-error, for random-walking particles. Here $ell$ uses $D_"MT" = D \/ 2$.]) <walking-error>
-#plot("figure7", [As @random-best, for random-walking particles. Here $ell$ uses $D_"MT" = D \/ 2$.]) <walking-best>
+#plot("figure6", width: 86%, [As @even-error, for random-walking particles. Here $ell$ uses $D_"MT" = D \/ 2$.]) <walking-error>
+#plot("figure7", width: 86%, [As @random-best, for random-walking particles. Here $ell$ uses $D_"MT" = D \/ 2$.]) <walking-best>
 
 Walkers reach $h_* = ell$ at a lower density than fixed random particles do (C12, @walking-best). At equal $ell$, their $h_*$ lies between
 those of the two fixed cases (C14). Their error is #measured("C15") times that of fixed random particles (C15), and falls as $N^(-1\/2)$ too
@@ -141,6 +144,7 @@ can sum to more than 1. The lowest diagonal entry of the step matrix then averag
 #found("symmetric", "lowest"), and a sharp pulse overshoots. We clip nothing. Scaling the
 weights by the Sinkhorn-Knopp method [5] cures it, with #found("sinkhorn", "lowest").
 
+#place.flush()
 = Why the laws are what they are <theory>
 
 #plot("theory", [Theory (lines) and simulation (markers): above, the RMSE for three $N$; below, $h_*$. Only (c) and (f) have fitted constants, two in all. The line in (d) is the closed form.]) <formulas>
@@ -166,7 +170,7 @@ in proportion to $s$, which grows when a kernel holds few particles, and the sou
 $ "RMSE"^2 approx (1 - beta)^2 / (1 - (1 - beta)^2) ell^2 / (4 sqrt(pi) sigma^3 L) + (a s) / (sigma^2 L) (1 + b s / h) + (1 - beta)^(2n) / (s L). $
 With the fitted $a = #theory.a$ and $b = #theory.b$, this is within #theory.walking_misfit, RMS, of the #theory.walking_points values with a negligible residue. For $h >> ell$ the first term
 goes as $h^2$, and against $s^2 \/ h$ it gives $h_* prop s^(2\/3)$. As $h_*$ nears $ell$, the curve flattens. *The slope of ½ is an average across this
-bend.* At our smallest $Delta t$ the local slopes are #theory.local; one line through them has the slope #theory.slope, and the formula gives #theory.slope_theory.
+bend.* At our smallest $Delta t$ the local slopes are #theory.local. One line through them has the slope #theory.slope, and the formula gives #theory.slope_theory.
 The term $a s$ is the law $N^(-1\/2)$.
 
 *Fixed random particles.* Their density is $(1 + eta) \/ s$, where $eta$ is white noise of strength $s$. To first order, a mode $q$ of $eta$ turns the plume's

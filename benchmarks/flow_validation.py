@@ -1,0 +1,56 @@
+"""Write the table of flows in docs/validation.md, from the tests' own problems."""
+
+import sys
+import warnings
+from functools import partial
+
+from pages import DOCS, fill, markdown
+
+import mtpt
+
+sys.path.append(str(DOCS.parent / "tests"))
+import flow_problems as problems
+
+warnings.simplefilter("ignore", mtpt.ResolutionWarning)  # The coarsest runs are meant to be so.
+REFINED = {
+    "Column, flux inlet": problems.column,
+    "Column with R = 5": partial(problems.sorbing_column, decay=0),
+    "Column with R = 5 and decay": partial(problems.sorbing_column, decay=0.002),
+    "A displaces B: product": problems.displacement,
+    "Mobile and immobile water": problems.dual_porosity,
+    "Jump in porosity": problems.porosity_jump,
+    "Well in uniform flow": problems.well,
+}
+rows = [[name, *(f"{100 * error(k):.2g}%" for k in (1, 2, 3))] for name, error in REFINED.items()]
+rows.append(
+    ["Cation exchange: peak of K", *(f"{problems.cation_exchange(k)[0]:+.2%}" for k in (1, 2, 3))]
+)
+page = DOCS / "validation.md"
+fill(page, "refinement", markdown(["Error over the peak", "Coarse", "Finer", "Finest"], rows))
+
+rows = []
+for model in ("lognormal", 0.3, 10), ("layers", 0.25, 800):
+    worst = max(problems.endpoint_error(*model, steps) for steps in (1, 2, 7, 100))
+    rows.append(
+        [f"`{model[0]}`: endpoints in 1 to 100 steps, over the distance", f"{worst:.0e}", "1e-4"]
+    )
+for size, dt, whole in (20_000, 0.2, False), (50_000, 0.1, False), (20_000, 0.2, True):
+    route = "the whole tensor" if whole else "split"
+    rows.append(
+        [
+            f"`plume`, {route}, N = {size:,}, Δt = {dt}: RMS",
+            f"{problems.plume_error(size, dt, whole):.4f}",
+            "0.015",
+        ]
+    )
+for name in "lognormal", "plume", "layers":
+    measured = "{:.2f}; {:.0e}; {:.0e}".format(*problems.all_processes(name))
+    rows.append(
+        [
+            f"`{name}`, all processes: variance of counts over Poisson's; change of a uniform C;"
+            " imbalance",
+            measured,
+            "1.15; 1e-9; 1e-10",
+        ]
+    )
+fill(page, "models", markdown(["Problem", "Measured", "Limit"], rows))

@@ -1,0 +1,127 @@
+"""Every option and kind of wall against the all-pairs equations."""
+
+import itertools
+
+import numpy as np
+import pytest
+from all_pairs import images, literal_step, multi_gaussian, peak_error, step_matrix
+from layouts import LINES, assert_agrees, pulse
+
+import mtpt
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::mtpt.ResolutionWarning", "ignore:.*form=.green. with"
+)
+
+
+def dispersions(dimension, rng, size):
+    root = rng.uniform(-0.5, 0.5, (dimension, dimension)) + np.eye(dimension)
+    return {
+        "number": 0.004,
+        "values": rng.uniform(0.001, 0.006, size),
+        "function": lambda x: 0.002 + 0.004 * x[:, 0],
+        "tensor": 0.003 * root @ root.T,
+    }
+
+
+SCHEMES = [
+    {"kernel": kernel, "form": form, "normalization": normalization}
+    for kernel, form, normalization in itertools.product(
+        ["gaussian", "wendland", "cubic-spline"],
+        ["kernel", "gradient", "green"],
+        ["symmetric", "harmonic", "classical", "sinkhorn"],
+    )
+    if (form, normalization) != ("gradient", "sinkhorn")
+] + [{"cutoff": 2.5}, {"cutoff": np.inf}, {"cutoff": 3, "normalization": "sinkhorn"}]
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("scheme", SCHEMES, ids=lambda s: "-".join(map(str, s.values())))
+def test_options(scheme, dimension, rng):
+    x, c = rng.random((37, dimension)), rng.random((37, 3)) ** 8
+    views = [{}, {"beta": 0.5, "average": "harmonic"}, {"bandwidth": 0.15}]
+    if scheme.get("form") == "green":
+        views = [{}, {"average": "harmonic"}]
+    for (kind, dispersion), view in itertools.product(
+        dispersions(dimension, rng, 37).items(), views
+    ):
+        if kind == "tensor" and "bandwidth" in view:
+            continue
+        process = mtpt.MassTransfer(dispersion, **scheme, **view)
+        assert_agrees(process, x, c, 12)
+        assert peak_error(process.matrix(x, dt=1).toarray(), step_matrix(process, x, 1)) < 1e-6
+
+
+WALLS = [
+    ["periodic"],
+    ["mirror"],
+    ["periodic", "periodic"],
+    ["mirror", "mirror"],
+    ["mirror", "periodic"],
+    ["wall", "mirror"],
+    ["periodic", "mirror", "wall"],
+    ["mirror", "periodic", "periodic"],
+]
+
+
+@pytest.mark.parametrize("bandwidth", [0.1, 0.6], ids=["narrow", "wider than half a period"])
+@pytest.mark.parametrize("kinds", WALLS, ids="-".join)
+def test_boundaries(kinds, bandwidth, rng):
+    x, c = rng.random((21, len(kinds))), pulse(21)
+    x[0], x[1] = 0.0, 1.0
+    box = mtpt.Box(0, 1, [k == "periodic" for k in kinds], [k == "mirror" for k in kinds])
+    copies = images(x, kinds, 1 if bandwidth < 0.2 else 4)
+    largest = bandwidth**2 / 2
+    tensor = np.diag(np.linspace(1, 0.3, len(kinds)))
+    if "mirror" not in kinds:
+        tensor = 0.8 * tensor + 0.1
+    for process in (
+        mtpt.MassTransfer(largest),
+        mtpt.MassTransfer(largest * rng.uniform(0.3, 1, 21), normalization="sinkhorn"),
+        mtpt.MassTransfer(largest * tensor, kernel="wendland"),
+    ):
+        assert_agrees(process, x, c, 2, box, copies)
+        expected = step_matrix(process, x, 1, copies)
+        assert peak_error(process.matrix(x, 1, box).toarray(), expected) < 1e-6
+
+
+@pytest.mark.parametrize("kind", ["periodic", "mirror"])
+@pytest.mark.parametrize("layout", ["dense", "moderate", "cluster and strays", "some coincident"])
+@pytest.mark.parametrize("steps", [1, 300])
+def test_line_between_walls(steps, layout, kind, rng):
+    x = LINES[layout](rng)[:, None]
+    length = np.ptp(x)
+    x, box = (x - x.min()) / length, mtpt.Box(0, 1, **{kind: True})
+    process = mtpt.MassTransfer(0.5 / length**2)
+    assert_agrees(process, x, pulse(len(x), x.argmin()), steps, box, images(x, [kind], 1))
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("view", [{}, {"average": "harmonic"}, {"bandwidth": 0.03}])
+@pytest.mark.parametrize("field", ["hot spot", "smooth", "noise"])
+def test_kernels_of_very_different_widths(field, view, dimension, rng):
+    x = rng.random((700, dimension))
+    share = {
+        "hot spot": np.where(x[:, 0] < 0.1, 1, 0.01),
+        "smooth": np.exp(-9 * x[:, -1]),
+        "noise": rng.random(700) ** 6 + 1e-9,
+    }[field]
+    largest = 4e-4 if "bandwidth" in view else 2e-3
+    assert_agrees(mtpt.MassTransfer(largest * share, **view), x, rng.random((700, 3)) ** 8, 3)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("normalization", ["symmetric", "sinkhorn"])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_tensor_that_varies_in_space(periodic, normalization, dimension, rng):
+    x, c = rng.random((150, dimension)), rng.random((150, 2)) ** 8
+    field = mtpt.dispersion_tensor(lambda x, t: np.sin(6 * x[:, ::-1]) + 0.3, 2e-3, 4e-4, 1e-5)
+    process = mtpt.MassTransfer(field, beta=0.8, normalization=normalization)
+    box, copies = (
+        mtpt.Box(0, 1, periodic),
+        images(x, ["periodic" if periodic else "wall"] * dimension, 1),
+    )
+    expected = literal_step(multi_gaussian(x, field(x, 0), 0.8, copies), 0.8, normalization)
+    found = mtpt.simulate(x, c, process, dt=1, duration=2, domain=box).concentrations
+    assert peak_error(found, expected @ expected @ c) < 1e-6
+    assert peak_error(process.matrix(x, 1, box).toarray(), expected) < 1e-6
