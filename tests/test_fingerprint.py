@@ -1,6 +1,7 @@
 """Which edits give an experiment new batches."""
 
 import shutil
+import sys
 
 import pytest
 from workflows import ROOT
@@ -82,6 +83,7 @@ ALL = "pulse mixing own"
         ("mtpt_test_helper.py", "4", "6", "own"),
         ("own.py", "+= 1", "+= 1.0", "own"),
         ("own.py", "SCALE = 2", "SCALE = 2\n_ = np.random.default_rng()", "own"),
+        ("own.py", '["k.csv"]', '["k.csv"]\nSCALE = len(["", 1])', "own"),
         ("k.csv", "2", "3", "own"),
     ],
 )
@@ -90,6 +92,32 @@ def test_an_edit_recomputes_what_it_affects(file, old, new, affected, sources):
     assert old in text
     (sources / file).write_text(text.replace(old, new), "utf-8")
     assert {name for name, _ in digests(sources).items() - before.items()} == {*affected.split()}
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        "from library import mtpt_h as h",
+        "import library.mtpt_h; h = library.mtpt_h",
+        "import sys, os; sys.path.append(os.path.dirname(__file__) + '/library');"
+        " import mtpt_h as h",
+        "import importlib; h = importlib.import_module('mtpt_g')",
+        "import mtpt_g; h = None",
+    ],
+)
+def test_every_way_to_use_a_neighbour_counts(use, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    (tmp_path / "library").mkdir()
+    (tmp_path / "own.py").write_text(f"{use}\nMEASURES = cases = 0\ndef measure(): return h.K")
+    found = set()
+    for value in (1, 2):
+        (tmp_path / "library/mtpt_h.py").write_text(f"K = {value}")
+        (tmp_path / "mtpt_g.py").write_text(f"K = int({value})")
+        for name in ("library", "library.mtpt_h", "mtpt_h", "mtpt_g"):
+            sys.modules.pop(name, None)
+        forget()
+        found.add(Experiment("own", tmp_path / "own.py", "own").code.digest)
+    assert len(found) == 2
 
 
 @pytest.mark.parametrize(("package", "affected"), [("numpy", ALL), ("pandas", ""), ("tqdm", "")])

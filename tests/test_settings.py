@@ -87,6 +87,12 @@ def test_an_argument_stays_as_it_was_typed(name, quote):
     assert checked(layers.read_argument(f"name={quote}{name}{quote}")).name == name
 
 
+def test_a_nested_argument_needs_no_braces():
+    assert checked(layers.read_argument("dt=random-spaced: 0.5")) == study(
+        dt={"random-spaced": 0.5}
+    )
+
+
 def test_a_nested_key_changes_only_its_experiment():
     assert written("dt: {random-spaced: 0.5}").dt == study().dt | {"random-spaced": [0.5]}
     layered = written("realizations: 40", {"realizations": {"random-spaced": "200"}})

@@ -4,9 +4,12 @@ import re
 import sys
 import textwrap
 
+import numpy as np
 import pandas as pd
 import pytest
-from workflows import QUICK, ROOT, contents, modified, snakemake
+from workflows import QUICK, ROOT, contents, modified, snakemake, study
+
+from mtpt.study import files, plot, tables
 
 pytestmark = pytest.mark.xdist_group("studies")
 
@@ -63,6 +66,28 @@ def test_an_experiment_of_ones_own(tmp_path):
     (files / "decay.py").write_text(warning.replace("    rng =", "    1 / 0\n    rng ="), "utf-8")
     failure = snakemake(tmp_path, *settings, succeeds=False, **own)
     assert re.search(r'decay.py", line \d+, in measure\n.*1 / 0', failure)
+
+
+@pytest.mark.parametrize("labels", [["None", "minmod"], ["None", 3, 4], ["$a_{", "_b"]])
+def test_the_default_plot_shows_every_case(labels, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = tables.summarize(
+        "own", 9, [{"kind": k} for k in labels], ["y"], np.ones((2, len(labels), 1))
+    )
+    files.write_table(rows, "results/t/data/own.csv")
+    figure = plot.default_figure(tables.read(study(name="t"), "own"))
+    figure.savefig("own.png")
+    assert sorted(t.get_text() for t in figure.axes[0].get_xticklabels()) == sorted(
+        map(str, labels)
+    )
+
+
+def test_the_cluster_profile_comes_with_the_package(tmp_path):
+    own = [sys.executable, "-c", "from mtpt._cli import main; main()", "reproduce"]
+    plan = snakemake(
+        tmp_path, "--profile", "slurm", "--executor", "local", "--dry-run", *QUICK, command=own
+    )
+    assert str(ROOT / "workflow/profiles/slurm") in plan
 
 
 def test_bad_configuration_stops_in_one_line(tmp_path):

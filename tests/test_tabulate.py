@@ -54,6 +54,14 @@ def test_the_user_chooses_between_sets(tabulate):
     assert {tabulate("results/stored", "--set", k) for k in range(1, 6)} == expected
 
 
+def test_sets_of_one_run_can_be_joined(tabulate):
+    expected = computed(dt={"equally-spaced": 2, "random-spaced": 1, "random-walking": 1})
+    computed(dt=0.5)
+    assert tabulate("results/stored", "--set", 1, 2) == expected
+    with pytest.raises(SystemExit, match="overlap"):
+        tabulate("results/stored", "--set", 1, 3)
+
+
 def test_an_unfinished_ensemble_says_how_many_it_has(tabulate):
     shutil.copytree(RELEASED / "stored", "stored")
     next(Path("stored").glob("batches/random-spaced/n63-*/0-12.npz")).unlink()

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 _USAGE = """usage: mtpt reproduce [snakemake arguments]
-       mtpt tabulate FOLDER [--set NUMBER]
+       mtpt tabulate FOLDER [--set NUMBER ...]
 
 reproduce  Run the workflow in the current folder, for example:
            mtpt reproduce --config preset=quick
@@ -47,7 +47,12 @@ def _reproduce(arguments: list[str]) -> None:
     # Snakemake opens only UTF-8, so the Snakefile is left to read the settings itself.
     parser = argparse.ArgumentParser("mtpt reproduce", add_help=False, allow_abbrev=False)
     parser.add_argument("--configfile", "--configfiles", nargs="+", action="extend", default=[])
+    parser.add_argument("--profile")
     own, rest = parser.parse_known_args(arguments)
+    if own.profile:  # Ours come with the package.
+        shipped = PROJECT / "workflow" / "profiles" / own.profile.removeprefix("workflow/profiles/")
+        ours = shipped.is_dir() and not Path(own.profile).exists()
+        rest += ["--profile", str(shipped) if ours else own.profile]
     os.environ["MTPT_CONFIGFILES"] = json.dumps([str(Path(f).absolute()) for f in own.configfile])
     sys.argv = ["snakemake", "--cores", "all", "--snakefile", str(PROJECT / "Snakefile"), *rest]
     cli.main()
@@ -60,14 +65,18 @@ def _tabulate(arguments: list[str]) -> None:
 
     parser = argparse.ArgumentParser("mtpt tabulate", description="Print stored batches as CSV.")
     parser.add_argument("folder", type=Path, help="a study's folder, such as results/quick")
-    parser.add_argument("--set", type=int, metavar="NUMBER", help="which, if it holds several")
+    parser.add_argument(
+        "--set", type=int, nargs="+", metavar="NUMBER", help="which, if it holds several"
+    )
     options = parser.parse_args(arguments)
     try:
         sets = stored.find_sets(options.folder, version_1.describe)
-        number = 1 if options.set is None and len(sets) == 1 else options.set
-        if number not in range(1, len(sets) + 1):
+        numbers = options.set or [1] * (len(sets) == 1)
+        if not numbers or not set(numbers) <= set(range(1, len(sets) + 1)):
             listed = [f"  --set {k}: {line}" for k, line in enumerate(stored.describe(sets), 1)]
             sys.exit("\n".join([f"Choose a set of {options.folder}; the newest is last.", *listed]))
-        sys.stdout.buffer.write(files.as_csv(stored.tabulate(sets[number - 1])).encode())
+        sys.stdout.buffer.write(
+            files.as_csv(stored.tabulate(stored.join([sets[k - 1] for k in set(numbers)]))).encode()
+        )
     except Refusal as refusal:
         sys.exit(f"Error: {refusal}")

@@ -1,5 +1,6 @@
 """A run that a person can follow: one line of progress, and a closing summary."""
 
+import contextlib
 import csv
 import logging
 import re
@@ -78,7 +79,8 @@ class Progress(logging.Filter):
             line += f" gone, {left}  {self._latest}"
         self._clear()
         end = "" if live and not finished else "\n"
-        print(line[: 79 if live else _WIDTH], end=end, file=self._stream, flush=True)
+        with contextlib.suppress(BrokenPipeError):  # The run goes on if nobody reads.
+            print(line[: 79 if live else _WIDTH], end=end, file=self._stream, flush=True)
 
     def _clear(self) -> None:
         if self._stream.isatty():

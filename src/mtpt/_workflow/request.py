@@ -1,5 +1,6 @@
 """What one call of the workflow was asked for, and the files that answer it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -50,6 +51,10 @@ class Request:
         self.catalogue = settings.with_own_experiments(_BUILT_IN, layers)
         if taken := _RESERVED_TABLES & self.catalogue.keys():
             raise Refusal(f"experiments: the name {min(taken)!r} is taken; rename its file.")
+        if len({re.sub(r"\W", "_", name) for name in self.catalogue}) < len(self.catalogue):
+            raise Refusal(
+                "experiments: two names differ only in their punctuation; rename your file."
+            )
         self._article_keys = _defaults("article")
         self.quick = self._merge(*layers)["preset"] == "quick"
         keys = self._merge(_defaults("quick") if self.quick else {}, *layers)

@@ -41,8 +41,9 @@ class Experiment:
         """What decides its numbers, besides the settings."""
         if isinstance(self.source, str):
             return fingerprint((*_RUNS_IT, *(f"{self.source}.{name}" for name in _REQUIRED)))
+        files = getattr(self.module, "FILES", ())  # Loading it may also extend the search path.
         code = fingerprint((*_RUNS_IT, *(f"__main__.{name}" for name in _REQUIRED)), self.source)
-        digest, files = hashlib.sha256(code.digest.encode()), getattr(self.module, "FILES", ())
+        digest = hashlib.sha256(code.digest.encode())
         for name in [files] if isinstance(files, str | Path) else files:
             try:
                 digest.update((self.source.parent / name).read_bytes())
@@ -69,8 +70,8 @@ class Experiment:
 
     def seconds(self, problem: Problem) -> float:
         """A rough time for one realization."""
-        guess = getattr(self.module, "seconds", lambda problem: 0.5)
-        return max(float(guess(problem)), 1e-6)
+        guess: Any = getattr(self.module, "seconds", 0.5)
+        return max(float(guess(problem) if callable(guess) else guess), 1e-6)
 
     def check(self, problem: Problem) -> None:
         """Refuse settings that it cannot run."""
@@ -79,7 +80,7 @@ class Experiment:
             raise Refusal(f"dimension must be {needed} for the experiment {self.name}.")
         try:
             getattr(self.module, "check", lambda problem: None)(problem)
-            self.cases(problem)
+            _ = self.cases(problem), self.seconds(problem), self.code
         except Refusal:
             raise
         except Exception as error:

@@ -7,10 +7,12 @@ definitions and the place of installation are no part of it. In doubt, code coun
 import ast
 import functools
 import hashlib
+import itertools
 import sys
 from collections import defaultdict
 from collections.abc import Iterable
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -49,6 +51,8 @@ def _describe(node: Any, names: set[tuple[str, ...]], attributes: set[str]) -> A
         if isinstance(node, str) and node.isidentifier():
             attributes.add(node)  # It may be an attribute, also by way of getattr.
         return node
+    if isinstance(node, ast.JoinedStr):  # Some versions of Python put in empty parts.
+        node.values = [part for part in node.values if getattr(part, "value", None) != ""]
     chain, base = [], node
     while isinstance(base, ast.Attribute):
         chain.append(base.attr)
@@ -63,8 +67,7 @@ def _describe(node: Any, names: set[tuple[str, ...]], attributes: set[str]) -> A
 
 
 def _is_remark(node: Any) -> bool:
-    empty_text = isinstance(node, ast.Constant) and node.value == ""  # as in some f-strings
-    return (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)) or empty_text
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
 def _piece(node: ast.AST, method: str | None = None) -> _Piece:
@@ -95,6 +98,7 @@ def _read(path: Path, name: str) -> _Module:
         if isinstance(node, ast.Import):
             for alias in node.names:
                 top = alias.name.partition(".")[0]
+                module.imported[alias.name].extend([alias.name] * (foreign and top != alias.name))
                 module.imported[alias.asname or top].append(alias.name if alias.asname else top)
         elif isinstance(node, ast.ImportFrom):
             base = package[: len(package) - node.level + 1] if node.level else []
@@ -103,7 +107,7 @@ def _read(path: Path, name: str) -> _Module:
                 module.imported[alias.asname or alias.name].append(f"{origin}.{alias.name}")
 
     for node in tree.body:
-        guard = ast.unparse(node.test) if isinstance(node, ast.If) else None
+        guard = ast.unparse(node.test) if isinstance(node, ast.If) and not node.orelse else None
         idle = guard in ("TYPE_CHECKING", "__name__ == '__main__'") or _is_remark(node)
         if idle or isinstance(node, ast.Import | ast.ImportFrom):
             continue
@@ -144,8 +148,30 @@ class _Search:
                 self.modules[name] = module = _read(file, name)
                 self.reached.update((name, k) for k in module.defined.get("", []))
                 for target in module.imported.get(WHOLE, []):
+                    self.links.add((name, WHOLE, target))
                     self.follow(*target.split("."))
+                if home != _SOURCES or name == "__main__":
+                    self._load_neighbours(module)
+            elif (
+                files and files[0].parent.is_dir() and home != _SOURCES
+            ):  # a package without __init__.py
+                self.modules[name] = _Module([], {}, {})
         return self.modules[name]
+
+    def _load_neighbours(self, module: _Module) -> None:
+        """A user's module may be imported just for its effect, or by a name in a string."""
+        words = {word for piece in module.pieces for word in piece.attributes}
+        dynamic = {"import_module", "__import__"} & {
+            part for p in module.pieces for chain in p.names for part in chain
+        }
+        for target in (
+            t for targets in module.imported.values() for t in targets if t.split(".")[0] != "mtpt"
+        ):
+            for name in itertools.accumulate(target.split("."), "{}.{}".format):
+                self.module(name)
+        for word in words if dynamic else ():
+            if self.module(word):
+                self.look_up(word, WHOLE)
 
     def follow(self, *chain: str) -> None:
         """Reach what a dotted name stands for."""
@@ -194,7 +220,24 @@ def _version(package: str) -> str:
         return metadata.version(package)
     except metadata.PackageNotFoundError:  # It is distributed under another name, or not at all.
         owners = metadata.packages_distributions().get(package, [])
-        return ", ".join(sorted(set(map(metadata.version, owners)))) or "unknown"
+        return ", ".join(sorted(set(map(metadata.version, owners)))) or _hash_sources(package)
+
+
+def _hash_sources(package: str) -> str:
+    """For a user's own code elsewhere on the path, which has no version."""
+    if not (spec := find_spec(package)):
+        return "missing"
+    folders = spec.submodule_search_locations
+    files = (
+        [f for folder in folders for f in Path(folder).rglob("*.py")]
+        if folders
+        else [Path(spec.origin or "")]
+    )
+    texts = (
+        _piece(ast.parse(f.read_bytes())).text if f.suffix == ".py" else f.name
+        for f in sorted(files)
+    )
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:12]
 
 
 @functools.cache

@@ -87,4 +87,4 @@ def read_argument(argument: str) -> dict[str, Any]:
     key, _, text = (part.strip() for part in argument.partition("="))
     if text[:1] in "'\"" and text[:1] == text[-1:]:
         text = text[1:-1]
-    return {key: _parse(text, key) if text.startswith(("[", "{")) else text}
+    return {key: _parse(text, key) if text.startswith(("[", "{")) or ": " in text else text}

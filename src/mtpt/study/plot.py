@@ -16,6 +16,7 @@ def _spans_decades(values: pd.Series) -> bool:
 
 def default_figure(table: pd.DataFrame) -> Figure:
     """A panel per measure, against the label with the most values, and a line for the rest."""
+    table = table.fillna(dict.fromkeys(table.select_dtypes(exclude="number"), ""))
     split = list(table).index("realizations")
     labels, means = list(table)[1:split], list(table)[split + 1 :: 2]
     x = max(reversed(labels), key=lambda name: table[name].nunique())

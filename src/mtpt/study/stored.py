@@ -87,19 +87,30 @@ def describe(sets: list[list[Stored]]) -> list[str]:
     return lines
 
 
+def join(sets: list[list[Stored]]) -> list[Stored]:
+    """Several sets as one, if no two hold the same experiment at the same N."""
+    problems = [p for group in sets for p in {_problem(item) for item in group}]
+    if (
+        len(set(problems)) < len(problems)
+        or len({group[0].batch.about["table"] for group in sets}) > 1
+    ):
+        raise Refusal("These sets overlap, or are of different tables. Choose fewer.")
+    return [item for group in sets for item in group]
+
+
+def _problem(item: Stored) -> tuple[str, int]:
+    return item.batch.settings["experiment"], item.batch.settings["n_particles"]
+
+
 def tabulate(group: list[Stored]) -> pd.DataFrame:
     """The table of every realization that a set holds."""
-
-    def problem(item: Stored) -> tuple[str, int]:
-        return item.batch.settings["experiment"], item.batch.settings["n_particles"]
-
     parts = []
-    for items in _split(sorted(group, key=problem), problem):
+    for items in _split(sorted(group, key=_problem), _problem):
         labels = [items[0].batch.about[key] for key in ("cases", "measures")]
         rows: dict[int, Any] = {}
         for path, batch in items:
             batches.check_values(path, batch, *map(len, labels))
             rows.update(enumerate(batch.values, batch.settings["start"]))
         values = np.array([rows[number] for number in sorted(rows)])
-        parts.append(summarize(*problem(items[0]), labels[0], labels[1], values))
+        parts.append(summarize(*_problem(items[0]), labels[0], labels[1], values))
     return pd.concat(parts, ignore_index=True)

@@ -46,4 +46,4 @@ def aggregate(study: Study, table: str) -> pd.DataFrame:
 
 def read(study: Study, table: str) -> pd.DataFrame:
     """A table that the workflow has written."""
-    return pd.read_csv(f"{study.folder}/data/{table}.csv")
+    return pd.read_csv(f"{study.folder}/data/{table}.csv", keep_default_na=False, na_values=[""])
