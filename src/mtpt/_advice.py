@@ -19,8 +19,8 @@ class Fit(NamedTuple):
 
 
 # `snakemake follow_up` fits these anew, and a test keeps the two in step.
-RANDOM_FIT = Fit(0.7291, 0.1840, -0.0267, 0.0863)
-WALKING_FIT = 0.07, 1.0  # a and b of `_theory.walking_error`
+RANDOM_FIT = Fit(0.7286, 0.1777, -0.0309, 0.1149)
+WALKING_FIT = 0.0794, 0.5745  # a and b of `_theory.walking_error`
 TRANSFER_SHARES = {"equally-spaced": 1.0, "random-spaced": 1.0, "random-walking": 0.5}
 # Of the cases that it was checked on: spacing / √(2 D T), and T / Δt.
 CHECKED_SPACINGS, CHECKED_STEPS, CHECKED_EVEN_STEPS = (0.01, 0.23), (5, 500), (5, 10_000)
