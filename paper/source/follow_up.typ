@@ -46,9 +46,10 @@ $h = #mixing.bandwidth$. Concentration variance is the integrated squared differ
 over the integrated square of that plume.
 
 The mean plume hardly notices the share: at every time, its spatial variance is within #mixing.width_gap% of exact. The
-concentration variance depends on what is held (@mixing). *At $beta = 1$, little is produced, provided that $s lt.tilde ell$.* Each step then replaces a
-particle's concentration by the local mean, and what remains is sampling noise. But a smaller share narrows the kernel. Once $ell$ is below the
-spacing, particles miss each other, and the variance grows as that of a walk alone (@sparse). That is an effect of $N$, not of the physics.
+concentration variance depends on what is held (@mixing). *At $beta = 1$, little is produced beyond the sampling noise, provided that $s$ is well below $ell$.* Each step then replaces a
+particle's concentration by the local mean. But a smaller share narrows the kernel. As $ell$ nears the
+spacing, particles miss each other, and the peak rises to several times that noise (@sparse). All of it falls as $N$ grows, so none is physical. With few
+particles, no walk at all is the worst, since the gaps between them then never close.
 With a fixed bandwidth, a step removes only the fraction $beta$ of a
 particle's excess. The walk then produces variance from the mean gradient, and transfer destroys it at the rate
 $4 D_"MT" \/ h^2$ for small $beta$. It rises, peaks and decays, later and higher for a smaller share. The results follow a closed
@@ -82,14 +83,14 @@ There are #displacement.realizations.first() realizations of the column, and #di
 
 #listing(
   8,
-  [At $N = #displacement.n.first()$ in the column, and #displacement.n.last() in the aquifers. The weight is that of a kernel over a particle's own. The last column is the product's change since a quarter of these particles.],
+  [With #displacement.n.first() particles in the column, and #displacement.n.last() in the aquifers. The weight is that of a kernel over a particle's own. The last column is the product's change since a quarter of these particles.],
   ([Medium], [Held], [$D_"MT" \/ D$], [Weight], [Product / column's], [Product / full mixing], [Rate / full mixing], [Change]),
   displacement.rows,
   placement: auto,
 ) <products>
 
 Heterogeneity stretches the front, and so multiplies the product (@displacement, @products). *At $beta = 1$, a smaller share lowers the product only for want of
-particles.* The deficit shrinks as $N$ grows, and is within a few percent once a kernel weighs about ten times a particle's own weight. It is numerical, although at any one $N$ it looks like
+particles.* The deficit shrinks as $N$ grows, and is about 1% or less once a kernel weighs four times a particle's own weight. It is numerical, although at any one $N$ it looks like
 incomplete mixing. *With a fixed $h$, the deficit stays as $N$ grows.* A particle then relaxes to the local mean in the time $h^2 \/ 2 D_"MT"$, which is a parameter of the model. The product falls
 once that time is no longer short beside the time of travel, and its rate recovers sooner than its total. So incomplete mixing is physical where $h$ is fixed as a length of the medium, and the result is shown not to change with $N$.
 
@@ -102,7 +103,7 @@ particles, and a wider kernel for sparse ones (@dimensions). For sparse even gri
 
 To compare the two lengths, we predicted $h_*$ in each of #dimensions.cases cases in 2D and 3D from the 1D result with
 the same $Delta t$ and the same length. Even grids collapse on spacing, and not on fill distance. For random
-particles, fill distance is slightly the better, but neither predicts closely. Nor does either give one curve for all
+particles, fill distance is the better, but neither predicts closely. Nor does either give one curve for all
 $Delta t$, which is already so in 1D. The 3D grids are coarse, so this holds for
 spacings not far below the plume's width.
 
@@ -135,15 +136,13 @@ covers many particles, so they are worst in the isotropic case. The lowest of an
 
 = A rule for the bandwidth
 
-#let (law, walk) = (advice.fits.at("random-spaced"), advice.fits.at("random-walking"))
-`mtpt.suggest_bandwidth` estimates $h_*$ for the 1D pulse. For even spacing it minimises the exact formula of our replication paper. For walkers it
-minimises that paper's formula too, with $a = #walk.at(4)$ and $b = #walk.at(5)$ fitted here on a wider grid. For fixed random particles, with
-$sigma = sqrt(2 D T)$ and $n = T \/ Delta t$, it uses
-$ h = max(ell, min(#law.at(0) thin sigma (s / sigma)^#law.at(1) n^#law.at(2), ell / sqrt(1 - (#law.at(3) thin s \/ sigma)^(1\/n)))), $
-fitted by least squares of the excess in $ln "RMSE"$. The power law balances noise against smoothing. The cap keeps the source from holding on to its pulse.
+#let walk = advice.fits.at("random-walking")
+`mtpt.suggest_bandwidth` estimates $h_*$ for the 1D pulse, by minimising the formulas of our replication paper. Only the walkers' has constants:
+$a = #walk.at(4)$ and $b = #walk.at(5)$, fitted here on a wider grid. For fixed random particles the perturbation misplaces $h_*$, but the minimum is so flat that this costs little.
+As a rival for random and walking particles, we fitted a power law in $s$ and $T \/ Delta t$, capped where the source would keep its pulse, with four constants each.
 
 We then simulated at the suggested bandwidth in cases whose $N$, $D$ and $T$ the fits had not seen (@advice). @rules leaves out those in which $h_*$ is within 1% of $ell$, which any rule gets right:
-ours to #advice.trivial. It also has each arrangement's rival rule: the closed form for even spacing, the perturbation for random particles, and a fitted power law for walkers.
+ours to #advice.trivial. The rival for even spacing is the closed form.
 The function warns outside the range of these cases.
 
 #listing(

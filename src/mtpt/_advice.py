@@ -2,25 +2,14 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
 
 from . import _theory
 from ._checks import as_positive, check_choice
 from ._guards import ResolutionWarning, warn
 
-
-class Fit(NamedTuple):
-    """The constants of `fitted_bandwidth`."""
-
-    factor: float
-    spacing_power: float
-    steps_power: float
-    residue: float
-
-
 # `snakemake follow_up` fits these anew, and a test keeps the two in step.
-RANDOM_FIT = Fit(0.7286, 0.1777, -0.0309, 0.1149)
 WALKING_FIT = 0.0794, 0.5745  # a and b of `_theory.walking_error`
+_FINEST_RANDOM = 0.03  # of √(2 D T): the narrowest kernel that `_theory.random_error` resolves
 TRANSFER_SHARES = {"equally-spaced": 1.0, "random-spaced": 1.0, "random-walking": 0.5}
 # Of the cases that it was checked on: spacing / √(2 D T), and T / Δt.
 CHECKED_SPACINGS, CHECKED_STEPS, CHECKED_EVEN_STEPS = (0.01, 0.23), (5, 500), (5, 10_000)
@@ -61,21 +50,10 @@ def suggest_bandwidth(
                 ResolutionWarning,
             )
     share, whole = TRANSFER_SHARES[arrangement], max(round(steps), 1)
+    least, (a, b) = math.sqrt(share / whole), WALKING_FIT
     if arrangement == "random-spaced":
-        return width * fitted_bandwidth(RANDOM_FIT, spacing, steps, share)
-    a, b = WALKING_FIT
-    error = _theory.even_error if even else partial(_theory.walking_error, a=a, b=b)
-    best = _theory.minimize(error, spacing, math.sqrt(share / whole), whole)
+        best = _theory.minimize(_theory.random_error, spacing, max(least, _FINEST_RANDOM), whole)
+    else:
+        error = _theory.even_error if even else partial(_theory.walking_error, a=a, b=b)
+        best = _theory.minimize(error, spacing, least, whole)
     return width * max(best, math.sqrt(share / steps))
-
-
-def fitted_bandwidth(fit: Fit, spacing: float, steps: float, share: float) -> float:
-    """h* for random particles, with lengths in units of √(2 D T).
-
-    A power law balances noise against smoothing. It is capped where the source would
-    keep too much of its pulse, a share of (1 - β)^steps.
-    """
-    balance = fit.factor * spacing**fit.spacing_power * steps**fit.steps_power
-    least_beta = 1 - min(fit.residue * spacing, 0.5) ** (1 / steps)
-    length = math.sqrt(share / steps)
-    return max(length, min(balance, length / math.sqrt(least_beta)))

@@ -164,6 +164,7 @@ def _period(
             ""
             ""
             ""
+            ""
             f" {cure if has_water else 'That cell is dry or has porosity 0, yet water flows through it'}."
         ) from None
 

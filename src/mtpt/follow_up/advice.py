@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 import mtpt
 from mtpt import _theory
-from mtpt._advice import TRANSFER_SHARES, Fit, fitted_bandwidth
+from mtpt._advice import TRANSFER_SHARES
 from mtpt._types import Array
 from mtpt.replication import PULSES, predictions, pulse
 from mtpt.study import style
@@ -20,6 +20,27 @@ from mtpt.study.tables import read
 from mtpt.study.typeset import percent, plus_minus
 
 from . import variant
+
+
+class Fit(NamedTuple):
+    """The constants of `fitted_bandwidth`."""
+
+    factor: float
+    spacing_power: float
+    steps_power: float
+    residue: float
+
+
+def fitted_bandwidth(fit: Fit, spacing: float, steps: float, share: float) -> float:
+    """A rival rule for random particles, with lengths in units of √(2 D T).
+
+    A power law balances noise against smoothing. It is capped where the source would
+    keep too much of its pulse, a share of (1 - β)^steps.
+    """
+    balance = fit.factor * spacing**fit.spacing_power * steps**fit.steps_power
+    least_beta = 1 - min(fit.residue * spacing, 0.5) ** (1 / steps)
+    length = math.sqrt(share / steps)
+    return max(length, min(balance, length / math.sqrt(least_beta)))
 
 
 def fit(study: Study, experiment: str) -> Fit:
@@ -67,15 +88,15 @@ def _check(study: Study, row: Any, other: float) -> dict[str, float]:
     }
 
 
-def _rival(study: Study, row: Any, walking: Fit) -> float:
-    """The rule that `suggest_bandwidth` does not use: a closed form, a perturbation, or a fit."""
+def _rival(study: Study, row: Any, laws: dict[str, Fit]) -> float:
+    """The rule that `suggest_bandwidth` does not use: a closed form, or a fitted power law."""
     width, steps = predictions.plume_width(study), round(study.duration / row.dt)
     spacing = row.spacing / width
     if row.experiment == "equally-spaced":
         return width * _theory.even_bandwidth(spacing).item()
-    if row.experiment == "random-walking":
-        return width * fitted_bandwidth(walking, spacing, steps, TRANSFER_SHARES[row.experiment])
-    return width * _theory.minimize(_theory.random_error, spacing, steps**-0.5, steps)
+    return width * fitted_bandwidth(
+        laws[row.experiment], spacing, steps, TRANSFER_SHARES[row.experiment]
+    )
 
 
 def tabulate(studies: list[Study]) -> pd.DataFrame:
@@ -96,7 +117,7 @@ def tabulate(studies: list[Study]) -> pd.DataFrame:
         for row in read(study, "optimal_bandwidth").itertuples(index=False):
             # A search finds four digits; the rest would differ between machines.
             constants = {f"fit_{k}": round(v, 4) for k, v in fits.get(row.experiment, {}).items()}
-            rival = float(f"{_rival(study, row, laws['random-walking']):.4g}")
+            rival = float(f"{_rival(study, row, laws):.4g}")
             rows.append(problem | row._asdict() | _check(study, row, rival) | constants)
     return pd.DataFrame(rows)
 

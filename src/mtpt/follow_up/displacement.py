@@ -191,6 +191,8 @@ def draw(table: pd.DataFrame) -> Figure:
         top.axhline(rows.product_column.iloc[0], linestyle=":", **style.GUIDE)
         top.set(title=_medium_name(variance), ylim=0)
         bottom.set(xscale="log", xlabel="$N$", ylim=0)
+        bottom.set_xticks(rows.n_particles.unique(), map(str, rows.n_particles.unique()))
+        bottom.set_xticks([], minor=True)
     axes[0, 0].set_ylabel("Product")
     axes[1, 0].set_ylabel("Its rate, second half")
     shares = [
