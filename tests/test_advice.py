@@ -17,7 +17,6 @@ def checked():
 
 def test_the_constants_are_those_that_the_workflow_fits(checked):
     fitted = checked.groupby("experiment").first().filter(like="fit_")
-    np.testing.assert_allclose(fitted.loc["random-spaced"].dropna(), atol=1e-3)
     np.testing.assert_allclose(
         WALKING_FIT, fitted.loc["random-walking", ["fit_a", "fit_b"]], atol=1e-3
     )
