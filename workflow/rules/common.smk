@@ -11,7 +11,7 @@ SOURCES = Path(workflow.basedir, "src")
 if SOURCES.is_dir():  # A checkout runs its own code, installed or not.
     sys.path.insert(0, str(SOURCES))
     inherited = filter(None, [os.environ.get("PYTHONPATH")])
-    os.environ["PYTHONPATH"] = os.pathsep.join([str(SOURCES), *inherited])
+    os.environ.update(PYTHONPATH=os.pathsep.join([str(SOURCES), *inherited]))
 
 from mtpt._workflow import progress, tasks
 from mtpt._workflow.request import ARCHIVE, FOLLOW_UP_FILES, PROJECT, Request
@@ -32,9 +32,8 @@ try:
 except Refusal as refusal:
     sys.exit(f"Error in the configuration: {refusal}")
 
-os.environ["MTPT_SETTINGS"] = json.dumps(REQUEST.layers)
-# Each job has one core.
-os.environ["NUMBA_NUM_THREADS"] = "1"
+# For the jobs, each of which has one core.
+os.environ.update(MTPT_SETTINGS=json.dumps(REQUEST.layers), NUMBA_NUM_THREADS="1")
 config["mtpt"] = {"name": REQUEST.study.name, "quick": REQUEST.quick, "reviewed": REQUEST.reviewed}
 
 STUDY, LOGS = REQUEST.study, []

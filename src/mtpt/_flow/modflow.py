@@ -149,23 +149,12 @@ def _period(
     except Imbalance as error:
         (i, j, k), share, has_water = error.args
         cure = "Set SAVE_FLOWS, see that the file is not truncated, and tighten the solver"
+        dry = "That cell is dry or has porosity 0, yet water flows through it"
         raise ValueError(
             f"The flows of period {step.period} in {path} do not balance:"
             f" {share:.1%} of the water appears"
             f" or vanishes, most in layer {shape[0] - k}, row {shape[1] - j}, column {i + 1}."
-            ""
-            ""
-            ""
-            ""
-            ""
-            ""
-            ""
-            ""
-            ""
-            ""
-            ""
-            ""
-            f" {cure if has_water else 'That cell is dry or has porosity 0, yet water flows through it'}."
+            f" {cure if has_water else dry}."
         ) from None
 
 
