@@ -95,7 +95,7 @@ The article leaves these choices open. @sensitivity has the evidence for them.
 
 @profiles shows one realization of each experiment. Even particles lie on the exact answer. Random ones miss it by
 a smooth error, which comes from the layout as a whole. Walkers scatter about it: those in the same place
-differ by #measured("C17") of the peak, the most at the $Delta t$ of this figure. Whether that is negligible, as the article says, is close to our limit (C17).
+differ by #measured("C17") of the peak, the most at the $Delta t$ of this figure. The article calls this negligible; the largest value is just over our limit for that (C17).
 
 #place.flush()
 == Even spacing
