@@ -39,9 +39,7 @@ def concentration_figure(study: Study, profiles: pd.DataFrame) -> Figure:
         density(problem, points),
         color="black",
         linewidth=0.9,
-        label="exact, before scaling\nto each layout"
-        if study.reference == "normalized"
-        else "exact",
+        label="exact,\nunscaled" if study.reference == "normalized" else "exact",
     )
     top.set(ylabel=f"Concentration $C$ at $t$ = {study.duration:g}", xlim=x[[0, -1]])
     bottom.axhline(0, color="black", linewidth=0.6)
