@@ -119,7 +119,8 @@ def test_a_bare_environment_under_a_path_with_spaces_then_moved(quick, tmp_path)
     site = next(home.parent.glob("env/**/site-packages"))
     (site / "packages.pth").write_text(str(Path(pd.__file__).parents[1]))
     python = home.parent / ("env/Scripts/python" if os.name == "nt" else "env/bin/python")
-    assert subprocess.run([python, "-c", "import mtpt"], capture_output=True).returncode
+    # An editable install leaves a folder of data, which passes for an empty package.
+    assert subprocess.run([python, "-c", "import mtpt.equations"], capture_output=True).returncode
     bare = {"command": [python, "-m", "snakemake"]}
     shutil.copytree(quick / RESULTS / "batches", home / RESULTS / "batches")  # as from a cluster
     batches = modified(home)
