@@ -113,7 +113,8 @@ def test_a_bare_environment_under_a_path_with_spaces_then_moved(quick, tmp_path)
     home = tmp_path / "My Projects (é)" / "mtpt"
     for name in ("src", "workflow", "config", "data/archive", "paper/source"):
         shutil.copytree(ROOT / name, home / name)
-    shutil.copy(ROOT / "Snakefile", home)
+    for name in ("Snakefile", "environment.yml"):
+        shutil.copy(ROOT / name, home)
     venv.create(home.parent / "env", symlinks=os.name != "nt")
     # A folder named in a .pth file is searched, but its own .pth files are not read.
     site = next(home.parent.glob("env/**/site-packages"))
@@ -122,7 +123,8 @@ def test_a_bare_environment_under_a_path_with_spaces_then_moved(quick, tmp_path)
     # An editable install leaves a folder of data, which passes for an empty package.
     assert subprocess.run([python, "-c", "import mtpt.equations"], capture_output=True).returncode
     bare = {"command": [python, "-m", "snakemake"]}
-    shutil.copytree(quick / RESULTS / "batches", home / RESULTS / "batches")  # as from a cluster
+    for folder in quick.rglob("batches"):  # as from a cluster
+        shutil.copytree(folder, home / folder.relative_to(quick))
     batches = modified(home)
 
     assert "simulate_" not in snakemake(home, *QUICK, **bare)
