@@ -173,7 +173,7 @@ def test_killed_at_several_moments_and_resumed(quick, tmp_path):
     moments = [
         lambda text: "N = " in text,  # as the first jobs start
         lambda text: text.count("Finished job") >= 4,  # among the batches
-        lambda text: "finding h*" in text,  # while the tables are made
+        lambda text: "averaging into" in text,  # while the tables are made
     ]
     for reached in moments:
         with log.open("w") as output:
