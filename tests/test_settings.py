@@ -6,6 +6,7 @@ import pytest
 import yaml
 from workflows import ROOT, checked, study
 
+from mtpt import follow_up
 from mtpt.study import layers, plan, settings
 from mtpt.study.errors import Refusal
 
@@ -171,3 +172,12 @@ def test_every_key_has_a_default_and_is_documented():
     )
     page = (ROOT / "docs/studies.md").read_text()
     assert [key for key in settings.READERS if f"`{key}`" not in page] == []
+
+
+@pytest.mark.parametrize("name", [experiment.name for experiment in follow_up.EXPERIMENTS])
+def test_no_experiment_ignores_the_variance_correction(name):
+    settings = f"experiments: {name}\nn_particles: 100\ndt: 0.1\nrealizations: 2\ncutoff: 3\n"
+    settings += f"dimension: {2 if name == 'anisotropy' else 1}\n"
+    written(settings)
+    with pytest.raises(Refusal, match="variance_correction is for"):
+        written(settings + "variance_correction: yes")

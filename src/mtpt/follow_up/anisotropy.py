@@ -18,9 +18,8 @@ from matplotlib.figure import Figure
 
 import mtpt
 from mtpt._types import Array
-from mtpt.replication.pulse import run, transfer_options
+from mtpt.replication.pulse import check_uncorrected, run, transfer_options
 from mtpt.study import style
-from mtpt.study.errors import Refusal
 from mtpt.study.problem import Problem
 from mtpt.study.study import Study
 from mtpt.study.tables import ensemble, read
@@ -35,8 +34,7 @@ _ROUTES = {"kernel": "multi-Gaussian kernel", "split": "isotropic transfer and w
 
 def check(problem: Problem) -> None:
     """Refuse settings that this experiment would ignore."""
-    if problem.variance_correction:
-        raise Refusal("variance_correction is for the article's experiments only.")
+    check_uncorrected(problem)
 
 
 def cases(problem: Problem) -> list[dict[str, Any]]:

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 import mtpt
 from mtpt._types import Array
-from mtpt.replication.pulse import check_bandwidths, transfer_options
+from mtpt.replication.pulse import check_bandwidths, check_uncorrected, transfer_options
 from mtpt.study import style
 from mtpt.study.errors import Refusal
 from mtpt.study.problem import Problem
@@ -33,7 +33,8 @@ _VIEWS = {"beta": "$\\beta = 1$", "bandwidth": "fixed $h$"}
 
 
 def check(problem: Problem) -> None:
-    """Refuse what it has no medium for."""
+    """Refuse what it would ignore, or has no medium for."""
+    check_uncorrected(problem)
     check_bandwidths(problem)
     if problem.dimension not in LOG_VARIANCES or min(map(problem.steps, problem.dt)) < 2:
         raise Refusal(

@@ -16,9 +16,8 @@ from matplotlib.figure import Figure
 
 import mtpt
 from mtpt._types import Array
-from mtpt.replication.pulse import check_bandwidths, run, transfer_options
+from mtpt.replication.pulse import check_bandwidths, check_uncorrected, run, transfer_options
 from mtpt.study import style
-from mtpt.study.errors import Refusal
 from mtpt.study.problem import Problem
 from mtpt.study.study import Study
 from mtpt.study.tables import read
@@ -32,8 +31,7 @@ _VIEWS = {"beta": "$\\beta = 1$", "bandwidth": "fixed $h$"}
 
 def check(problem: Problem) -> None:
     """Refuse settings that this experiment would ignore."""
-    if problem.variance_correction:
-        raise Refusal("variance_correction is for the article's experiments only.")
+    check_uncorrected(problem)
     check_bandwidths(problem)
 
 

@@ -151,6 +151,12 @@ def check_bandwidths(problem: Problem) -> None:
         )
 
 
+def check_uncorrected(problem: Problem) -> None:
+    """For the experiments that build their own processes, and so would ignore the correction."""
+    if problem.variance_correction:
+        raise Refusal("variance_correction is for the article's experiments only.")
+
+
 def check(problem: Problem) -> None:
     """Refuse a grid without a source, or a realization that would not fit into memory."""
     check_bandwidths(problem)
