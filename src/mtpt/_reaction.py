@@ -88,9 +88,8 @@ class _WithSolids(Runner):
             needed = ledger.site_volumes.sum() / np.quantile(ledger.site_volumes[small], 0.1)
             step._run.warn(
                 "sites",
-                "Reaction: many cells hold less water than one particle,"
-                " which can then take more from"
-                " their solids than they have, by up to"
+                "Reaction: many cells hold less water than one particle, which can then take more"
+                " from their solids than they have, by up to"
                 f" {ledger.volume / ledger.site_volumes.min():.2g} times. Use N ≥ {needed:.2g}.",
                 ResolutionWarning,
             )

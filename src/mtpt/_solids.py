@@ -106,11 +106,9 @@ class _Sorption(Runner):
         if added > 0.15 * dispersed and added * step.steps > (0.01 * self._sites.extent) ** 2:
             step._run.warn(
                 "sorption",
-                f"Retardation adds a dispersion of about {added / (2 * step.dt):.2g},"
-                " too much beside the"
-                f" {dispersed / (2 * step.dt):.2g} of the other processes."
-                " It falls with the longer of v dt ="
-                f" {move:.2g} and the particles' spacing, {spacing:.2g}: shorten dt,"
-                " or add particles.",
+                f"Retardation adds a dispersion of about {added / (2 * step.dt):.2g}, too much"
+                f" beside the {dispersed / (2 * step.dt):.2g} of the other processes. It falls"
+                f" with the longer of v dt = {move:.2g} and the particles' spacing, {spacing:.2g}:"
+                " shorten dt, or add particles.",
                 ResolutionWarning,
             )

@@ -29,9 +29,8 @@ class FlowDomain(Box):
         period = self.period(time)
         if (dry := np.flatnonzero(period.find(columns(positions))[0] < 0)).size:
             raise ValueError(
-                f"positions: particle {dry[0]}, at {positions[dry[0]]}, is in an inactive cell,"
-                " or above or"
-                " below the water. Use model coordinates, or flow.fill(n_particles)."
+                f"positions: particle {dry[0]}, at {positions[dry[0]]}, is in an inactive cell, or"
+                " above or below the water. Use model coordinates, or flow.fill(n_particles)."
             )
         return float(period.grid.volume.sum())
 

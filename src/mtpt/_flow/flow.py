@@ -82,9 +82,8 @@ class Flow:
                 else "It has porosity 0, so no water may pass"
             )
             raise ValueError(
-                f"The flow does not balance: {share:.1%} of it appears or vanishes,"
-                " most in the cell"
-                f" {list(map(int, cell[:dimension]))}. {cause}, and index arrays as [x, y, z]."
+                f"The flow does not balance: {share:.1%} of it appears or vanishes, most in the"
+                f" cell {list(map(int, cell[:dimension]))}. {cause}, and index arrays as [x, y, z]."
             ) from None
         self.domain = domain_of([period])
 

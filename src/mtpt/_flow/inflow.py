@@ -88,8 +88,7 @@ def concentrations_at(given: Any, positions: Array, time: float, species: int) -
         return values[:, None]
     if values.shape not in ((), (species,), (size, species)):
         raise ValueError(
-            f"inflow has the shape {values.shape}. For {species} species it must be a number,"
-            " one value"
-            f" per species or, from a function, a row for each position: {(size, species)}."
+            f"inflow has the shape {values.shape}. For {species} species it must be a number, one"
+            f" value per species or, from a function, a row for each position: {(size, species)}."
         )
     return np.broadcast_to(values, (size, species))

@@ -65,10 +65,9 @@ def read_modflow(folder: str | PathLike[str], porosity: ArrayLike) -> Flow:
             raise ValueError(f"{path} lacks the flows between the cells of this grid. {_SAVE}.")
         if needs_heads and (step.period, step.step) not in heads:
             raise ValueError(
-                f"The water table of period {step.period} is missing from {folder}:"
-                " there is no whole"
-                " head file (.hds) for it. Add SAVE HEAD beside each SAVE BUDGET,"
-                " and run the model."
+                f"The water table of period {step.period} is missing from {folder}: there is no"
+                " whole head file (.hds) for it. Add SAVE HEAD beside each SAVE BUDGET, and run"
+                " the model."
             )
         periods.append(_period(grid, step, end, pores, heads.get((step.period, step.step)), path))
     return Flow._of(
@@ -151,10 +150,9 @@ def _period(
         cure = "Set SAVE_FLOWS, see that the file is not truncated, and tighten the solver"
         dry = "That cell is dry or has porosity 0, yet water flows through it"
         raise ValueError(
-            f"The flows of period {step.period} in {path} do not balance:"
-            f" {share:.1%} of the water appears"
-            f" or vanishes, most in layer {shape[0] - k}, row {shape[1] - j}, column {i + 1}."
-            f" {cure if has_water else dry}."
+            f"The flows of period {step.period} in {path} do not balance: {share:.1%} of the water"
+            f" appears or vanishes, most in layer {shape[0] - k}, row {shape[1] - j}, column"
+            f" {i + 1}. {cure if has_water else dry}."
         ) from None
 
 
@@ -172,8 +170,7 @@ def _sources(step: Budget, largest_flow: float, path: Path) -> dict[str, tuple[I
             sources[name] = np.append(before[0], cells), np.append(before[1], gains)
         elif np.abs(data).sum() > 1e-6 * largest_flow:
             raise ValueError(
-                f"{path} has flow from storage ({kind}) in period {step.period},"
-                " so the pore volume changes"
-                " with time. Only steady flow is supported: mark the periods STEADY-STATE."
+                f"{path} has flow from storage ({kind}) in period {step.period}, so the pore volume"
+                " changes with time. Only steady flow is supported: mark the periods STEADY-STATE."
             )
     return sources

@@ -55,8 +55,8 @@ def compute(
         if not np.isfinite(values[-1]).all():
             raise Refusal(
                 f"Realization {realization} of {problem.experiment} has a result that is not"
-                f" finite, at n_particles = {problem.n_particles}. Mend its measure,"
-                " or its settings."
+                f" finite, at n_particles = {problem.n_particles}. Mend its measure, or its"
+                " settings."
             )
         if len(values) % max((stop - start) // 10, 1) == 0:
             logging.getLogger(__name__).info("%d of %d realizations", len(values), stop - start)
