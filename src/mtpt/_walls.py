@@ -8,6 +8,7 @@ import numpy as np
 
 from ._box import OPEN, Box
 from ._checks import columns, middle_of
+from ._fast.cells import extremes
 from ._fast.motion import confine
 from ._types import Array, Indices, Mask
 
@@ -115,7 +116,8 @@ def as_domain(domain: Box | None, positions: Array) -> Box:
     if not isinstance(domain, Box):
         raise ValueError(f"domain must be a Box(lower, upper) or None; got {domain!r}.")
     walls, points = walls_of(domain, positions), columns(positions)
-    if ((points < walls.lower) | (points > walls.upper)).any():
+    lowest, highest = extremes(points)
+    if (lowest < walls.lower).any() or (highest > walls.upper).any():
         inside = np.clip(points, walls.lower, walls.upper)
         distance = np.abs(points - inside)
         outside = distance > 8 * np.spacing(np.maximum(np.abs(inside), middle_of(np.abs(points))))

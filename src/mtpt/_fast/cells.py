@@ -17,15 +17,17 @@ from .jit import compiled
 _CELLS_PER_RADIUS = (32, 2, 2)
 _MARGIN = 1.001  # covers the rounding of cell numbers up to 2**_KEY_BITS
 _KEY_BITS = 44
+_CACHED = 2**18  # particles whose buckets stay in the caches
 
 
 @compiled
-def _extremes(positions: Array) -> tuple[Array, Array]:
-    lower, upper = positions[0].copy(), positions[0].copy()
+def extremes(positions: Array) -> tuple[Array, Array]:
+    lower, upper = np.empty(positions.shape[1]), np.empty(positions.shape[1])
     for axis in range(len(lower)):
-        low = high = lower[axis]
-        for value in positions[:, axis]:
-            low, high = min(low, value), max(high, value)
+        low = high = positions[0, axis]
+        for i in range(len(positions)):
+            value = positions[i, axis]
+            low, high = value if value < low else low, value if value > high else high
         lower[axis], upper[axis] = low, high
     return lower, upper
 
@@ -49,13 +51,14 @@ def _sorted_labels(
     return labels
 
 
-def close_gaps(positions: Array, radius: float) -> Array:
-    """Shrink empty stretches of each axis, keeping all distances within `radius`."""
+def close_gaps(positions: Array, radii: Array | float) -> Array:
+    """Shrink empty stretches of each axis, keeping all distances within its radius."""
     closed = np.empty_like(positions)
-    for axis, column in enumerate(positions.T):
+    for axis, radius in enumerate(np.broadcast_to(radii, positions.shape[1])):
+        column = positions[:, axis]
         order = np.argsort(column)
         gaps = np.diff(column[order], prepend=column[order[0]])
-        closed[order, axis] = np.cumsum(np.minimum(gaps, 2 * radius))
+        closed[order, axis] = np.cumsum(np.minimum(gaps, 1.1 * radius))
     return closed
 
 
@@ -89,10 +92,10 @@ def sort_into_cells(
         # Spare cells keep the ranges of different rows apart.
         return np.floor((upper - lower) * (divisions / radius) + 2 * divisions + 4)
 
-    lower, upper = _extremes(positions)
+    lower, upper = extremes(positions)
     if np.log(count_cells()).sum() > math.log(capacity):
         positions = close_gaps(positions, radius)
-        lower, upper = _extremes(positions)
+        lower, upper = extremes(positions)
         while count_cells().prod() > capacity:
             divisions /= 2
     strides = np.cumprod([1, *count_cells()[:-1]]).astype(np.int64)
@@ -103,12 +106,40 @@ def sort_into_cells(
     return _sorted_labels(positions, lower, divisions / radius, strides, bits), bits, stencils
 
 
+@compiled
+def sort_by_key(
+    positions: Array, origins: Array, scales: Array, tile: int, tiles: Indices
+) -> tuple[Indices, Indices, Array]:
+    """Count particles into tiles, the last axis fastest, with (x - origin) scale as their place.
+
+    Returns the order, each tile's first particle and then N, and the places, a row per axis.
+    """
+    size, dimension = positions.shape
+    keys, count = np.zeros(size, np.uint32), 1
+    for axis in range(dimension):
+        origin, scale, count = origins[axis], scales[axis] / tile, count * tiles[axis]
+        for i in range(size):
+            keys[i] = keys[i] * tiles[axis] + int((positions[i, axis] - origin) * scale)
+    starts = np.zeros(count + 2, np.int64)
+    for key in keys:
+        starts[key + 2] += 1
+    for key in range(count):
+        starts[key + 2] += starts[key + 1]
+    order, places = np.empty(size, np.int64), np.empty((dimension, size))
+    for i in range(size):
+        k = starts[keys[i] + 1]
+        order[k], starts[keys[i] + 1] = i, k + 1
+        for axis in range(dimension):
+            places[axis, k] = (positions[i, axis] - origins[axis]) * scales[axis]
+    return order, starts[:-1], places
+
+
 _UNIT_STRIDE = np.ones(1, np.int64)
 
 
 @compiled
 def _unpack(labels: Indices, bits: int, positions: Array, x: Array) -> bool:
-    x[len(labels) :], ordered = np.inf, True
+    ordered = True
     for k in range(len(labels)):
         labels[k] &= (1 << bits) - 1
         x[k] = positions[labels[k], 0]
@@ -117,13 +148,48 @@ def _unpack(labels: Indices, bits: int, positions: Array, x: Array) -> bool:
     return ordered
 
 
+@compiled
+def sort_by_buckets(
+    values: Array, lower: float, upper: float, patience: int, order: Indices, x: Array
+) -> bool:
+    """Write the order of values that are spread evenly, and them in it, in O(N).
+
+    Gives up once values that share a bucket have changed places `patience` times.
+    """
+    size, one = len(values), np.uint64(1)
+    keys, starts = np.empty(size, np.uint32), np.zeros(2 * size + 2, np.uint32)
+    scale, summed = 2 * size / max(upper - lower, 1e-200), 0
+    for i in range(size):
+        keys[i] = np.int32((values[i] - lower) * scale)
+    for i in range(size):
+        starts[keys[i]] += 1
+    for key in range(len(starts)):
+        starts[key], summed = summed, summed + starts[key]
+    for i in range(size):
+        at = starts[keys[i]]
+        starts[keys[i]], order[at], x[at] = at + 1, i, values[i]
+    for k in range(1, size):
+        at = np.uint64(k)
+        value, owner = x[at], order[at]
+        while at and x[at - one] > value:
+            x[at], order[at] = x[at - one], order[at - one]
+            at, patience = at - one, patience - 1
+        x[at], order[at] = value, owner
+        if patience < 0:
+            return False
+    return True
+
+
 def sort_line(positions: Array, spare: int) -> tuple[Indices, Array]:
     """The order of (N, 1) positions, and them in it, followed by `spare` infinities."""
-    bits = len(positions).bit_length()
-    lower, upper = _extremes(positions)
+    size, bits = len(positions), len(positions).bit_length()
+    lower, upper = extremes(positions)
+    order, x = np.empty(size, np.int64), np.empty(size + spare)
+    x[size:] = np.inf
+    if size < _CACHED and sort_by_buckets(positions.ravel(), lower[0], upper[0], 4 * size, order, x):
+        return order, x
     scale = 2.0 ** (62 - bits) / max(upper[0] - lower[0], 1e-200)
     order = _sorted_labels(positions, lower, np.array([scale]), _UNIT_STRIDE, bits)
-    x = np.empty(len(order) + spare)
     if not _unpack(order, bits, positions, x):
         # Some particles share a key; a stable sort is quick on the rest.
         again = np.argsort(x[: len(order)], kind="stable")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._types import Array, Indices
-from . import half_sweep, weights
+from . import half_sweep, sinkhorn, weights
 from .cells import sort_into_cells
 from .jit import compiled
 from .simd import LANES, store
@@ -11,7 +11,6 @@ from .sweep import PADDING, PAIRS_PER_CALL, Particles, find_ranges, pair, sum_bl
 from .threads import run_in_pieces
 from .weights import Scheme
 
-_SINKHORN_LIMIT = 1000
 _FAR = 1e150  # out of any kernel's reach, with a finite square
 
 
@@ -91,9 +90,9 @@ def _weigh(
     j: Indices,
     result: Array,
 ) -> None:
-    arrays = particles.coordinates, particles.dispersion, density, density
+    arrays = particles.coordinates, particles.dispersion, density
     for k in range(len(i)):  # The first lane holds the pair, and the next store covers the others.
-        store(result, k, pair(scheme, normalization, arrays, i[k], j[k])[0])
+        store(result, k, pair(scheme, normalization, arrays, i[k], j[k], 0.0))
 
 
 def _with_entries(positions: Array, tensors: Array) -> Array:
@@ -186,20 +185,17 @@ class Cloud:
         """The particles, neighbours together, and each one's own share of its density."""
         return self.owners, 1 / self.crowding()
 
-    def normalize(self, normalization: int, tolerance: float) -> bool:
-        """Choose ρ̂_ij of Eq. 10. False if Sinkhorn's iteration does not converge."""
+    def normalize(self, normalization: int, tolerance: float) -> None:
+        """Choose ρ̂_ij of Eq. 10."""
+
+        def row_sums(scales: Array) -> Array:
+            self.density = scales
+            return self._sum_weights(self._plain)
+
         self.normalization = normalization
-        if normalization != weights.SINKHORN:
-            return True
-        # A residual in a row's sum competes with the particle's own, much smaller, weight.
-        allowed = max(0.1 * tolerance / self.crowding().max(), 1e-13)
-        self.density = np.sqrt(self.density)
-        for _ in range(_SINKHORN_LIMIT):
-            sums = self._sum_weights(self._plain)
-            if np.abs(sums - 1).max() < allowed:
-                return True
-            self.density *= np.sqrt(sums)
-        return False
+        if normalization == weights.SINKHORN:
+            # A residual in a row's sum competes with the particle's own, much smaller, weight.
+            sinkhorn.balance(self.density, row_sums, 0.1 * tolerance / self.crowding().max())
 
     def exchange(self, concentrations: Array) -> Array:
         """Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, for (N, species) concentrations."""

@@ -17,9 +17,9 @@ import numpy as np
 
 from .._types import Array, Indices
 from .jit import compiled
-from .simd import LANES, Vector, count_below, load, repeat, store, totals, where_below
+from .simd import LANES, Vector, add, count_below, load, repeat, totals, where_below
 from .sweep import PAIRS_PER_CALL, Particles, advance, pair
-from .threads import run_in_pieces
+from .threads import run_each
 from .weights import GAUSSIAN, SYMMETRIC, UNNORMALIZED, VARIABLE_BANDWIDTH, VARIABLE_TENSOR, Scheme
 
 UNEQUAL = VARIABLE_BANDWIDTH, VARIABLE_TENSOR
@@ -45,9 +45,10 @@ def levels_of(particles: Particles, stencils: list[Array], limits: Array) -> Lev
 
 
 @functools.cache
-def _compile(dimension: int, variation: int, exchange: bool) -> Callable[..., int]:
+def _compile(dimension: int, variation: int, exchange: bool, single: bool) -> Callable[..., int]:
     """The loop for one case, in which these constants let LLVM drop all other branches."""
     unequal, normalization = variation in UNEQUAL, SYMMETRIC if exchange else UNNORMALIZED
+    real = np.float32 if single else np.float64
 
     def sum_from(
         particles: Particles,
@@ -62,19 +63,16 @@ def _compile(dimension: int, variation: int, exchange: bool) -> Callable[..., in
     ) -> int:
         """Add to `sums`, which begins at particle `first`; return where the time was up."""
         size, keys, _, coordinates, dispersion = particles
-        harmonic = given.harmonic_dispersion
+        harmonic, like = given.harmonic_dispersion, real(0)
         scheme = Scheme(
-            dimension, given.bandwidth, given.reach, GAUSSIAN, math.inf, False, variation, harmonic
+            dimension, given.bandwidth, given.reach, GAUSSIAN, math.inf, False, variation, harmonic, single
         )
-        arrays, ranks, pairs = (coordinates, dispersion, density, density), levels.ranks, 0
+        arrays, ranks, pairs = (coordinates, dispersion, density), levels.ranks, 0
         cursors = np.full((len(levels.rows), 2), first)
 
         def weight(i: int, j: int) -> Vector:
-            value = pair(scheme, normalization, arrays, i, j)[0]
+            value = pair(scheme, normalization, arrays, i, j, like)
             return where_below(repeat(ranks, j), load(ranks, i), value) if unequal else value
-
-        def add(s: int, at: int, amounts: Vector) -> None:
-            store(sums, (s, at - first), load(sums, (s, at - first)) + amounts)
 
         for i in range(start, stop, LANES):
             last, level, widest = min(i + LANES, size) - 1, 0, 0.0
@@ -113,20 +111,19 @@ def _compile(dimension: int, variation: int, exchange: bool) -> Callable[..., in
                                 h * (repeat(values, (s, j + 7)) - own),
                             )
                         add(
-                            s,
-                            i,
+                            sums,
+                            (s, i - first),
                             ((terms[0] + terms[1]) + (terms[2] + terms[3]))
                             + ((terms[4] + terms[5]) + (terms[6] + terms[7])),
                         )
                         # Among equal kernels, a block meets itself in both orders anyway.
                         if unequal or j > i:
-                            add(s, j, totals(terms) * (-1.0 if exchange else 1.0))
+                            add(sums, (s, j - first), totals(terms) * (-1.0 if exchange else 1.0))
             if pairs > PAIRS_PER_CALL:
                 return min(i + LANES, stop)
         return stop
 
-    sum_from.__qualname__ = f"sum_from_{dimension}_{variation}_{exchange}"
-    return compiled(sum_from)
+    return compiled(sum_from, f"{dimension}_{variation}_{exchange}_{single}")
 
 
 def sum_pairs(
@@ -156,7 +153,7 @@ def sum_pairs(
     piece -= piece % LANES
     starts = np.arange(0, size, piece)
     firsts, ends = span(starts, starts + piece - 1)
-    work = _compile(scheme.dimension, scheme.variation, values is not None)
+    work = _compile(scheme.dimension, scheme.variation, values is not None, scheme.single)
     arrays = (keys, keys[None]) if density is None or values is None else (density, values)
     buffers = [np.zeros((len(arrays[1]), length + 2 * LANES)) for length in ends - firsts]
 
@@ -166,7 +163,7 @@ def sum_pairs(
             particles, scheme, levels, *arrays, buffers[number], firsts[number], start, stop
         )
 
-    run_in_pieces(sum_piece, size, piece)
+    run_each(sum_piece, [(start, min(start + piece, size)) for start in starts])
     sums = np.zeros((len(arrays[1]), size + 2 * LANES))
     for first, buffer in zip(firsts, buffers, strict=True):
         sums[:, first : first + buffer.shape[1]] += buffer

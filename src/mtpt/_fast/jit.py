@@ -1,10 +1,12 @@
 """Numba decorators, with a disk cache that keeps each source version and processor apart."""
 
 import contextlib
+import functools
 import hashlib
 import platform
 from collections.abc import Callable
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
@@ -31,13 +33,16 @@ _LABEL = _cache_label()
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, variant: str = "") -> Function:
     """Compile an entry point and cache it.
 
     Call it with one set of argument types only: processes that fill an empty cache
     at the same time could otherwise file their code under each other's signature.
+    For other types, or other constants in a closure, compile a `variant` of another name.
     """
-    function.__qualname__ += f"_{_LABEL}"  # The cache is filed by this name.
+    copy: Any = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    function = functools.update_wrapper(copy, function)
+    function.__qualname__ += f"_{variant}_{_LABEL}"  # The cache is filed by this name.
     try:
         return numba.njit(function, cache=True, **_OPTIONS)
     except RuntimeError:  # Numba found no folder that it may write to.

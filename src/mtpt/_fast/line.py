@@ -11,11 +11,11 @@ import numpy as np
 
 from .._types import Array
 from . import boxes as boxed
-from .boxes import NODES, Boxes
-from .jit import inlined, internal, loop
-from .simd import LANES, aligned, fill, load, store, total, where_below
-from .sweep import PADDING, advance, pair
-from .weights import SYMMETRIC, UNNORMALIZED, gaussian, normalize, plain
+from .boxes import FAR, NODES, Boxes, aligned
+from .jit import compiled, inlined, internal, loop
+from .simd import LANES, add, load, repeat, store, total, where_below, zero
+from .sweep import PADDING, advance
+from .weights import gaussian
 
 SPARE = PADDING + 1
 
@@ -33,6 +33,7 @@ class LineScheme(NamedTuple):
     first_save: int
     source_bandwidth: float = math.nan  # in the source's pairs; NaN without a source
     source_own_bandwidth: float = math.nan  # in its own term of Eq. 5
+    width: float = math.nan  # of the boxes, in bandwidths, if the caller vouches for it; 0 for none
 
 
 class Line(NamedTuple):
@@ -75,19 +76,22 @@ def _sweep(
     x: Array, bandwidth: float, reach: float, density: Array, values: Array | None, *sums: Array
 ) -> None:
     """Write Eq. 5 without values, and Eq. 8 with them; `sums` is (change, row sums)."""
-    size, scheme = len(x) - SPARE, plain(1, bandwidth, reach)
+    size, precision, limit = len(x) - SPARE, bandwidth**-2, (reach * bandwidth) ** 2
     # Far from the origin, a narrow kernel must not round to an empty range.
     radius = reach * bandwidth + 4e-16 * max(abs(x[0]), abs(x[size - 1]))
     change, row_sums = sums
-    arrays = x[None, :], x, density, x if values is None else values
     start = stop = 0
     for i in range(0, size, LANES):
         start = advance(x, start, x[i] - radius)
         stop = advance(x, stop, x[min(i + LANES, size) - 1] + radius)
-        gained, row_sum = fill(0.0), fill(0.0)
+        gained = row_sum = zero(x)
         for j in range(start, stop):
-            weight, flux = pair(scheme, UNNORMALIZED if values is None else SYMMETRIC, arrays, i, j)
-            gained, row_sum = gained + flux, row_sum + weight
+            r = load(x, i) - repeat(x, j)
+            weight = where_below(r * r, limit, gaussian(r * r, precision))
+            if values is not None:
+                weight = 2.0 * weight / (load(density, i) + repeat(density, j))
+                gained += weight * (repeat(values, j) - load(values, i))
+            row_sum += weight
         store(change, i, gained)
         store(row_sums, i, row_sum)
 
@@ -105,18 +109,31 @@ def _link_source(
     first, end = 0, len(at) - LANES
     while first < end and at[first + LANES - 1] < centre - reach * bandwidth:
         first += LANES
-    stop, summed = first, fill(0.0)
+    stop, summed = first, zero(at)
     while stop <= end and at[stop] < centre + reach * bandwidth:
         r = (load(at, stop) - centre) * (1.0 / bandwidth)
-        kernel = where_below(r * r, 1e3, gaussian(r * r, 1.0) * (scheme.bandwidth / bandwidth))
+        kernel = where_below(r * r, FAR, gaussian(r * r, 1.0) * (scheme.bandwidth / bandwidth))
         store(links, stop, kernel)
-        store(density, stop, load(density, stop) + kernel)
+        add(density, stop, kernel)
         summed += kernel * load(counts, stop)
         stop += LANES
     own = total(summed) + scheme.bandwidth / scheme.source_own_bandwidth
     for i in range(first, stop, LANES):
-        store(links, i, normalize(SYMMETRIC, load(links, i), fill(own), load(density, i)))
+        store(links, i, 2.0 * load(links, i) / (own + load(density, i)))
     return first, stop
+
+
+@internal
+def _interpolated(x: Array, source: float, scheme: LineScheme, reach: float, width: float) -> Line:
+    """Sum the densities at the nodes of boxes that are `width` bandwidths wide."""
+    bandwidth = scheme.bandwidth
+    boxes = boxed.cut(x, len(x) - SPARE, bandwidth, width * bandwidth, math.ceil(reach / width))
+    points = aligned(_ROWS * len(boxes.centres) * NODES, x).reshape(_ROWS, -1)
+    boxed.locate_nodes(boxes, points[MASS])
+    boxed.spread(boxes, x, None, points[COUNT])
+    boxed.sum_density(boxes, points[COUNT], points[DENSITY])
+    linked = _link_source(scheme, source, reach, points[MASS], points)
+    return Line(x, bandwidth, reach, boxes, points, linked)
 
 
 @internal
@@ -126,6 +143,8 @@ def prepare(x: Array, source: float, scheme: LineScheme) -> Line:
     `source` is the source's position, if the scheme has one.
     """
     size, bandwidth = len(x) - SPARE, scheme.bandwidth
+    if scheme.width > 0:
+        return _interpolated(x, source, scheme, _reach(scheme, 1.0), scheme.width)
     crowd, crowd_sum, length = _survey(x, size, scheme)
     reach = _reach(scheme, crowd)
     direct_cost = size + min(2 * reach * crowd_sum, float(size) * size) / LANES
@@ -136,34 +155,32 @@ def prepare(x: Array, source: float, scheme: LineScheme) -> Line:
     # A long line has rougher spots somewhere; starting narrower saves a failed attempt.
     width *= min((1e3 / length) ** 0.045, 1.0)
 
-    while width > 0.05:
+    while width > 0.05 and scheme.width != 0:
         span = math.ceil(reach / width)
         box_cost = _BOX_COST + _BOX_PAIR_COST * (span + 1)
         if (length / width + 3) * box_cost + _PARTICLE_COST * size > direct_cost:
             break
-        boxes = boxed.cut(x, size, bandwidth, width * bandwidth, span)
-        points = aligned(_ROWS * len(boxes.centres) * NODES).reshape(_ROWS, -1)
-        boxed.locate_nodes(boxes, points[MASS])
-        boxed.spread(boxes, x, None, points[COUNT])
-        boxed.sum_density(boxes, points[COUNT], points[DENSITY])
-        linked = _link_source(scheme, source, reach, points[MASS], points)
+        line = _interpolated(x, source, scheme, reach, width)
         # The small flux across a gap adds up until the two sides even out, and so does its error.
-        gap = boxed.widest_gap(boxes, x, reach * bandwidth) / bandwidth
+        gap = boxed.widest_gap(line.boxes, x, reach * bandwidth) / bandwidth
         repeats = min(scheme.steps, math.exp(gap**2 / 2))
-        roughness = boxed.roughness(boxes, points[DENSITY])
+        roughness = boxed.roughness(line.boxes, line.points[DENSITY])
         error = 3 * roughness + repeats * (5e-8 * width**8 + roughness / 10)
         if error < tolerance:
-            return Line(x, bandwidth, reach, boxes, points, linked)
+            return line
         width *= 0.85 * (tolerance / error) ** 0.125
 
-    points = np.empty((MASS, len(x)))
+    points = np.empty((MASS, len(x)), x.dtype)
     _sweep(x, bandwidth, reach, x, None, points[COUNT], points[DENSITY])
     for i in range(len(x)):
         points[COUNT, i] = i < size
     for i in range(size, len(x)):
         points[DENSITY, i] = 1.0
     linked = _link_source(scheme, source, reach, x, points)
-    return Line(x, bandwidth, reach, Boxes(0.0, 0, x.view(np.int64), x, x), points, linked)
+    return Line(x, bandwidth, reach, Boxes(0.0, 0, np.empty(0, np.int64), x, x), points, linked)
+
+
+prepare_doubles = compiled(prepare.py_func)  # type: ignore[attr-defined]
 
 
 @loop
@@ -175,19 +192,19 @@ def exchange(line: Line, values: Array, change: Array, row_sums: Array) -> None:
         masses, sums = points[MASS], points[_SUMS:]
         boxed.spread(boxes, x, values, masses)
         for i in range(0, len(masses), LANES):
-            link = 0.5 * load(links, i) if first <= i < stop else fill(0.0)
+            link = 0.5 * load(links, i) if first <= i < stop else zero(x)
             store(sums, (0, i), link * source)
             store(sums, (1, i), link)
         boxed.sum_pairs(boxes, counts, density, masses, sums)
-        boxed.interpolate(boxes, x, values, sums, change, row_sums)
+        boxed.interpolate(boxes, x, values, sums[0], sums[1], change, row_sums)
     else:
         masses = values
         _sweep(x, bandwidth, reach, density, values, change, row_sums)
         for i in range(first, stop, LANES):
-            store(change, i, load(change, i) + load(links, i) * (source - load(values, i)))
-            store(row_sums, i, load(row_sums, i) + load(links, i))
+            add(change, i, load(links, i) * (source - load(values, i)))
+            add(row_sums, i, load(links, i))
 
-    gained, row_sum = fill(0.0), fill(0.0)
+    gained = row_sum = zero(x)
     for i in range(first, stop, LANES):
         gained += load(links, i) * (load(masses, i) - load(counts, i) * source)
         row_sum += load(links, i) * load(counts, i)

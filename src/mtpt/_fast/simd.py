@@ -1,8 +1,11 @@
-"""A Numba type of eight floats that are computed on together.
+"""A Numba type of eight floats, in double or single precision, that are computed on together.
 
 Our inner loops are too short for the automatic vectoriser. LLVM maps this type to the
-registers at hand: one for AVX-512, two for AVX2, four for NEON. `+ - * /` work between
-vectors and numbers. Loads and stores check no bounds, so arrays carry `LANES` of padding.
+registers at hand: eight doubles are one for AVX-512, two for AVX2 and four for NEON.
+`+ - * /` work between vectors of one precision, and with numbers, which take that precision.
+Loads and stores check no bounds, so arrays carry `LANES` of padding.
+
+Everything here emits LLVM's instructions directly, which takes almost no time to compile.
 """
 
 import operator
@@ -12,67 +15,68 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
-
-from .._types import Array
-from .jit import internal
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.polynomial import Chebyshev, Polynomial
 
 LANES = 8
 Vector = Any
 
-_FLOATS = ir.VectorType(ir.DoubleType(), LANES)
-_INTEGERS = ir.VectorType(ir.IntType(64), LANES)
-_FIRST_LANE = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+_INDICES = ir.VectorType(ir.IntType(32), LANES)
 
 
 class _VectorType(types.Type):
-    pass
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"mtpt.vector({dtype})")
 
 
-_vector = _VectorType("mtpt.vector")
-register_model(_VectorType)(lambda m, kind: models.PrimitiveModel(m, kind, _FLOATS))
-
-
-@internal
-def aligned(size: int) -> Array:
-    """An empty array that starts on a cache line, so that no vector straddles two."""
-    block = np.empty(size + LANES)
-    skip = -np.int64(block.ctypes.data // 8) % LANES
-    return block[skip : skip + size]
+@register_model(_VectorType)
+def _model(manager: Any, kind: _VectorType) -> Any:
+    element = manager.lookup(kind.dtype).get_value_type()
+    return models.PrimitiveModel(manager, kind, ir.VectorType(element, LANES))
 
 
 def _splat(builder: Any, number: Any) -> Any:
-    vector = builder.insert_element(_FLOATS(None), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(vector, vector, _FIRST_LANE)
+    empty = ir.VectorType(number.type, LANES)(None)
+    vector = builder.insert_element(empty, number, ir.IntType(32)(0))
+    return builder.shuffle_vector(vector, vector, _INDICES(None))
 
 
-def _lanewise(emit: Any, result: Any, *kinds: Any) -> Any:
-    """Define an intrinsic as `emit(builder, *vectors)`; numbers fill every lane."""
+def _vector_among(kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, _VectorType)), None)
+
+
+def _on_vectors(emit: Any) -> Any:
+    """Generate code by `emit(builder, *vectors)`; numbers fill every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vectors = []
-        for value, kind in zip(values, signature.args, strict=True):
-            if kind != _vector:
-                value = _splat(builder, context.cast(builder, value, kind, types.float64))
-            vectors.append(value)
+        dtype = _vector_among([*signature.args, signature.return_type]).dtype
+        vectors = [
+            value
+            if isinstance(kind, _VectorType)
+            else _splat(builder, context.cast(builder, value, kind, dtype))
+            for value, kind in zip(values, signature.args, strict=True)
+        ]
         return emit(builder, *vectors)
 
-    return result(*kinds), generate
+    return generate
 
 
 def _call(builder: Any, name: str, result: Any, *values: Any, **options: Any) -> Any:
     kind = ir.FunctionType(result, [value.type for value in values])
+    name = f"llvm.{name}.v{LANES}{values[-1].type.element.intrinsic_name}"
     function = cgutils.get_or_insert_function(builder.module, kind, name)
     return builder.call(function, values, **options)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, of: Any = _FLOATS) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, whole: bool = True) -> Any:
     kind, index_kind = signature.args[:2]
     array = context.make_array(kind)(context, builder, values[0])
     is_tuple = isinstance(index_kind, types.BaseTuple)
     index = cgutils.unpack_tuple(builder, values[1]) if is_tuple else [values[1]]
     pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
-    return builder.bitcast(pointer, of.as_pointer())
+    vector = context.get_value_type(_VectorType(kind.dtype))
+    return builder.bitcast(pointer, vector.as_pointer()) if whole else pointer
 
 
 @intrinsic
@@ -80,36 +84,66 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     """The eight elements that start at `array[index]`."""
 
     def generate(context: Any, builder: Any, *call: Any) -> Any:
-        return builder.load(_address(context, builder, *call), align=8)
+        return builder.load(_address(context, builder, *call), align=4)
 
-    return _vector(array, index), generate
+    return _VectorType(array.dtype)(array, index), generate
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Overwrite the eight elements that start at `array[index]`."""
+    """Overwrite the eight elements that start at `array[index]`. A number fills them all."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        value = values[2]
+        if not isinstance(vector, _VectorType):
+            value = _splat(builder, context.cast(builder, value, vector, array.dtype))
+        builder.store(value, _address(context, builder, signature, values), align=4)
 
-    return types.void(array, index, _vector), generate
+    return types.void(array, index, vector), generate
 
 
 @intrinsic
-def fill(typing: Any, number: Any) -> Any:
-    """The number in every lane."""
-    return _lanewise(lambda builder, vector: vector, _vector, number)
+def add(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Add to the eight elements that start at `array[index]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, signature, values)
+        summed = builder.fadd(builder.load(address, align=4), values[2], flags=("contract",))
+        builder.store(summed, address, align=4)
+
+    return types.void(array, index, _VectorType(array.dtype)), generate
 
 
 @intrinsic
 def repeat(typing: Any, array: Any, index: Any) -> Any:
     """`array[index]` in every lane, without Numba's test for a negative index."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values, _FLOATS.element)
-        return _splat(builder, builder.load(address))
+    def generate(context: Any, builder: Any, *call: Any) -> Any:
+        return _splat(builder, builder.load(_address(context, builder, *call, whole=False)))
 
-    return _vector(array, index), generate
+    return _VectorType(array.dtype)(array, index), generate
+
+
+@intrinsic
+def zero(typing: Any, like: Any) -> Any:
+    """Zeros, in the precision of an array or a vector."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_value_type(signature.return_type)(None)
+
+    return _VectorType(like.dtype)(like), generate
+
+
+@intrinsic
+def convert(typing: Any, vector: Any, like: Any) -> Any:
+    """The vector in the precision of `like`: an array, a vector or a number."""
+    result = _VectorType(getattr(like, "dtype", like))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        change = builder.fpext if result.dtype == types.float64 else builder.fptrunc
+        return values[0] if result == vector else change(values[0], context.get_value_type(result))
+
+    return result(vector, like), generate
 
 
 @intrinsic
@@ -118,9 +152,10 @@ def where_below(typing: Any, value: Any, limit: Any, result: Any) -> Any:
 
     def emit(builder: Any, value: Any, limit: Any, result: Any) -> Any:
         below = builder.fcmp_ordered("<", value, limit)
-        return builder.select(below, result, _FLOATS(None))
+        return builder.select(below, result, result.type(None))
 
-    return _lanewise(emit, _vector, value, limit, result)
+    kind = _vector_among([result, value, limit])
+    return kind(value, limit, result), _on_vectors(emit)
 
 
 @intrinsic
@@ -132,7 +167,7 @@ def count_below(typing: Any, vector: Any, limit: Any) -> Any:
         bits = builder.bitcast(below, ir.IntType(LANES))
         return builder.ctpop(builder.zext(bits, ir.IntType(64)))
 
-    return _lanewise(emit, types.int64, vector, limit)
+    return types.int64(vector, limit), _on_vectors(emit)
 
 
 @intrinsic
@@ -140,10 +175,10 @@ def total(typing: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
     def emit(builder: Any, vector: Any) -> Any:
-        name, zero = f"llvm.vector.reduce.fadd.v{LANES}f64", ir.DoubleType()(-0.0)
-        return _call(builder, name, zero.type, zero, vector, fastmath=("reassoc",))
+        start = vector.type.element(-0.0)
+        return _call(builder, "vector.reduce.fadd", start.type, start, vector, fastmath=["reassoc"])
 
-    return _lanewise(emit, types.float64, vector)
+    return vector.dtype(vector), _on_vectors(emit)
 
 
 @intrinsic
@@ -151,52 +186,62 @@ def totals(typing: Any, vectors: Any) -> Any:
     """The sum of each of eight vectors, as one vector; half the work of eight `total`s."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        rows = cgutils.unpack_tuple(builder, values[0])
-        halves = [_FIRST_LANE.type(list(range(k, 2 * LANES, 2))) for k in (0, 1)]
+        rows, run = cgutils.unpack_tuple(builder, values[0]), 1
         while len(rows) > 1:
+            # Lanes trade places over the shortest distance first, which is the cheapest.
+            masks = [
+                _INDICES([k + (LANES - run if k & run else 0) + shift for k in range(LANES)])
+                for shift in (0, run)
+            ]
             pairs = zip(rows[::2], rows[1::2], strict=True)
-            rows = [builder.fadd(*(builder.shuffle_vector(*p, h) for h in halves)) for p in pairs]
+            rows = [builder.fadd(*(builder.shuffle_vector(*p, m) for m in masks)) for p in pairs]
+            run *= 2
         return rows[0]
 
-    return _vector(vectors), generate
+    return vectors.dtype(vectors), generate
 
 
 @intrinsic
 def sqrt(typing: Any, vector: Any) -> Any:
     """The square root of each lane."""
-
-    def emit(builder: Any, vector: Any) -> Any:
-        return _call(builder, f"llvm.sqrt.v{LANES}f64", _FLOATS, vector)
-
-    return _lanewise(emit, _vector, vector)
+    return vector(vector), _on_vectors(lambda builder, v: _call(builder, "sqrt", v.type, v))
 
 
 @intrinsic
-def add_to_exponent(typing: Any, vector: Any, shifted: Any) -> Any:
-    """`vector * 2**n`, where the lowest bits of `shifted` hold the integer n."""
+def power_of_two(typing: Any, vector: Any) -> Any:
+    """2**x to 3e-14 for x > -1000 or, in single precision, to 2e-7 for x > -125."""
+    bits = vector.dtype.bitwidth
+    degree, mantissa = (9, 52) if bits == 64 else (5, 23)
+    series = Chebyshev.interpolate(np.exp2, degree, (-0.5, 0.5)).convert(kind=Polynomial).coef
+    integers = ir.VectorType(ir.IntType(bits), LANES)
 
-    def emit(builder: Any, vector: Any, shifted: Any) -> Any:
-        power = builder.shl(builder.bitcast(shifted, _INTEGERS), _INTEGERS([52] * LANES))
-        bits = builder.add(builder.bitcast(vector, _INTEGERS), power)
-        return builder.bitcast(bits, _FLOATS)
+    def emit(builder: Any, x: Any) -> Any:
+        def multiply_add(a: Any, b: Any, c: Any) -> Any:
+            return _call(builder, "fmuladd", x.type, a, b, c)
 
-    return _lanewise(emit, _vector, vector, shifted)
+        # Adding this leaves the nearest integer in the lowest bits.
+        rounder = x.type([1.5 * 2.0**mantissa] * LANES)
+        shifted = builder.fadd(x, rounder)
+        rest = builder.fsub(x, builder.fsub(shifted, rounder))
+        # Pairs of terms shorten the chain of operations that wait for each other.
+        terms, square = [x.type([float(c)] * LANES) for c in series], builder.fmul(rest, rest)
+        *pairs, value = (multiply_add(terms[k + 1], rest, terms[k]) for k in range(0, degree, 2))
+        for pair in reversed(pairs):
+            value = multiply_add(value, square, pair)
+        power = builder.shl(builder.bitcast(shifted, integers), integers([mantissa] * LANES))
+        return builder.bitcast(builder.add(builder.bitcast(value, integers), power), x.type)
+
+    return vector(vector), _on_vectors(emit)
 
 
 def _define_operator(instruction: str, *operators: Any) -> None:
     def emit(builder: Any, left: Any, right: Any) -> Any:
         return getattr(builder, instruction)(left, right, flags=("contract",))
 
-    @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        return _lanewise(emit, _vector, left, right)
-
-    def select(left, right):  # type: ignore[no-untyped-def]  # Must match the lambda.
-        if _vector in (left, right):
-            return lambda left, right: apply(left, right)
-
     for each in operators:
-        overload(each, jit_options={"forceinline": True})(select)
+        type_callable(each)(lambda context: lambda left, right: _vector_among([left, right]))
+        for kinds in [(_VectorType,) * 2, (_VectorType, types.Number), (types.Number, _VectorType)]:
+            lower_builtin(each, *kinds)(_on_vectors(emit))
 
 
 _define_operator("fadd", operator.add, operator.iadd)

@@ -1,67 +1,102 @@
-"""The line path, for particles in any order."""
+"""The line path, for particles in any order, and between any walls."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array, Indices
 from .cells import close_gaps, sort_line
-from .jit import compiled, loop
-from .line import SPARE, Line, LineScheme, exchange, prepare
-from .simd import LANES, fill, load, store, total
+from .jit import compiled
+from .line import SPARE, Line, LineScheme, exchange, prepare_doubles
+from .simd import LANES, load, total, zero
 
 
-@loop
-def _return_round_off(values: Array, change: Array) -> None:
-    """Near equilibrium, the boxes round the same way in each step, and mass would drift."""
-    lost, squares = fill(change[-1] / LANES), fill(0.0)
-    for i in range(0, len(values) - SPARE, LANES):
-        lost, squares = lost + load(change, i), squares + load(values, i) * load(values, i)
-    # Anything larger than round-off would be a fault, and must stay visible.
-    if total(lost) ** 2 < 1e-26 * len(values) * total(squares):
-        share = total(lost) / total(squares)
-        for i in range(0, len(values) - SPARE, LANES):
-            store(change, i, load(change, i) - share * load(values, i) * load(values, i))
 
+class Images(NamedTuple):
+    """Periodic or mirroring walls, and how far beyond them particles count.
 
-@compiled
-def _prepare(x: Array, source: float, scheme: LineScheme) -> Line:
-    return prepare(x, source, scheme)
+    At twice the kernel's reach, the inner images have their owners' densities without being told.
+    """
+
+    lower: float
+    upper: float
+    periodic: bool
+    margin: float  # at most the distance between the walls
 
 
 @compiled
 def _apply(
-    line: Line, order: Indices, source: int, concentrations: Array, work: Array, result: Array
+    line: Line,
+    order: Indices,
+    real: tuple[int, int],
+    source: int,
+    leak: float,
+    concentrations: Array,
+    work: Array,
+    result: Array,
 ) -> None:
     values, change, row_sums = work[0], work[1], work[2]
-    values[len(order) :] = 0.0
     for s in range(concentrations.shape[1]):
-        for k, i in enumerate(order):
-            values[k] = concentrations[i, s]
+        for k in range(len(order)):
+            values[k] = concentrations[np.uint64(order[k]), s]
+        for k in range(len(order), len(values)):
+            values[k] = 0.0
         if source >= 0:
             values[-1] = concentrations[source, s]
         exchange(line, values, change, row_sums)
-        _return_round_off(values, change)
-        for k, i in enumerate(order):
-            result[i, s] = change[k]
+        for k in range(real[1], real[1] + LANES):
+            values[k] = change[k] = 0.0
+        # Near equilibrium the boxes round the same way in each step, and a trace passes the
+        # walls, so mass would drift. More than the `leak` would be a fault, and stays visible.
+        gained = squares = zero(values)
+        for k in range(real[0], real[1], LANES):
+            gained, squares = gained + load(change, k), squares + load(values, k) * load(values, k)
+        excess = total(gained) + change[-1]
+        share = excess / total(squares) if excess**2 < leak**2 * len(values) * total(squares) else 0.0
+        for k in range(real[0], real[1]):
+            at = np.uint64(k)
+            result[np.uint64(order[at]), s] = change[at] - share * values[at] * values[at]
         if source >= 0:
             result[source, s] = change[-1]
+
+
+def _with_images(order: Indices, x: Array, images: Images) -> tuple[Indices, Array, int]:
+    """Add images to sorted particles, and say how many come before the first real one."""
+    # Shifted to the particles, copies lose no digits to a far origin or a far wall.
+    size, middle = len(order), x[len(order) // 2]
+    x, lower, upper = x - middle, images.lower - middle, images.upper - middle
+    low, high = x[:size].searchsorted([lower + images.margin, upper - images.margin])
+    if images.periodic:
+        before, after = x[high:size] - (upper - lower), x[:low] + (upper - lower)
+        owners = order[high:], order, order[:low]
+    else:
+        before, after = 2 * lower - x[:low][::-1], 2 * upper - x[high:size][::-1]
+        owners = order[:low][::-1], order, order[high:][::-1]
+    return np.concatenate(owners), np.concatenate([before, x[:size], after, x[size:]]), len(before)
 
 
 class SortedLine:
     """The weights 𝒲_ij among (N, 1) positions, of which number `source` is special."""
 
-    def __init__(self, positions: Array, scheme: LineScheme, source: int = -1) -> None:
+    def __init__(
+        self, positions: Array, scheme: LineScheme, source: int = -1, images: Images | None = None
+    ) -> None:
+        self.size, self._source, self._leak = len(positions), source, 1e-13
+        others = positions if source < 0 else np.concatenate([positions[:source], positions[source + 1 :]])
+        order, x = sort_line(others, SPARE)
+        centre, first = positions[source, 0], 0
+        if source >= 0:
+            order += order >= source
+        if images:
+            (order, x, first), self._leak = _with_images(order, x, images), scheme.tolerance
         # Far from the origin, boxes would lose the digits that the tolerance needs.
-        if 1e-13 * max(positions.max(), -positions.min()) > scheme.tolerance * scheme.bandwidth:
-            positions = close_gaps(
-                positions, 10 * np.fmax(scheme.bandwidth, scheme.source_bandwidth)
-            )
-        self.size, self._source, centre = len(positions), source, positions[source, 0]
-        if source >= 0:
-            positions = np.delete(positions, source, axis=0)
-        self._order, self._x = sort_line(positions, SPARE)
-        if source >= 0:
-            self._order += self._order >= source
-        self._line = _prepare(self._x, centre, scheme)
+        if 1e-13 * max(-x[0], x[-SPARE - 1]) > scheme.tolerance * scheme.bandwidth:
+            x[-SPARE] = centre if source >= 0 else x[0]
+            reach = 20 * np.fmax(scheme.bandwidth, scheme.source_bandwidth)
+            x[: 1 - SPARE] = close_gaps(x[: 1 - SPARE, None], reach)[:, 0]
+            centre, x[-SPARE] = x[-SPARE], np.inf
+        self._order, self._x, self._real = order, x, (first, first + len(others))
+        self._line = prepare_doubles(x, centre, scheme)
 
     def exchange(self, concentrations: Array) -> Array:
         """Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, for (N, species) concentrations."""
@@ -70,22 +105,21 @@ class SortedLine:
     def row_sums(self) -> Array:
         """Σ_j 𝒲_ij for each particle."""
         ordered, sums = self._apply(np.zeros((self.size, 1)))[1], np.empty(self.size)
-        sums[self._order] = ordered[: len(self._order)]
+        sums[self._order[slice(*self._real)]] = ordered[slice(*self._real)]
         if self._source >= 0:
             sums[self._source] = ordered[-1]
         return sums
 
     def sparseness(self) -> tuple[Indices, Array]:
         """The particles in order, and about the share of D that the gap after each one loses."""
-        gaps = (
-            np.diff(self._x[: len(self._order)], append=self._x[len(self._order) - 1])
-            / self._line.bandwidth
-        )
+        x = self._x[:-SPARE]
+        gaps = np.diff(x, append=x[-1])[slice(*self._real)] / self._line.bandwidth
         # A wide gap blocks the line, however dense its neighbours are.
-        return self._order, np.where(gaps > 2, 16.0, gaps / (gaps + 2.5))
+        return self._order[slice(*self._real)], np.where(gaps > 2, 16.0, gaps / (gaps + 2.5))
 
     def _apply(self, concentrations: Array) -> tuple[Array, Array]:
         # NumPy asks for huge pages and Numba does not, which tells at large N.
         work, result = np.empty((3, len(self._x))), np.empty_like(concentrations)
-        _apply(self._line, self._order, self._source, concentrations, work, result)
+        particles = self._line, self._order, self._real, self._source, self._leak
+        _apply(*particles, concentrations, work, result)
         return result, work[2]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array, Indices
 from .jit import inlined, internal
-from .simd import LANES, Vector, count_below, fill, load, repeat, store
+from .simd import LANES, Vector, add, convert, count_below, load, repeat, store, zero
 from .weights import VARIABLE_TENSOR, Scheme, kernel_weight, normalize, tensor_weight
 
 
@@ -59,13 +59,14 @@ def squared_distances(coordinates: Array, dimension: int, i: int, j: int) -> Vec
 
 @inlined
 def pair(
-    scheme: Scheme, normalization: int, arrays: tuple[Array, ...], i: int, j: int
-) -> tuple[Vector, Vector]:
-    """𝒲_ij and 𝒲_ij (C_j - C_i) of Eq. 8, between particle j and each of i to i + 7.
+    scheme: Scheme, normalization: int, arrays: tuple[Array, ...], i: int, j: int, like: float
+) -> Vector:
+    """𝒲_ij of Eq. 10, between particle j and each of i to i + 7.
 
-    `arrays` holds the coordinates, relative dispersions, densities and concentrations.
+    `arrays` holds the coordinates, relative dispersions and densities. A round kernel is
+    evaluated in the precision of the number `like`, and all else in double precision.
     """
-    coordinates, dispersion, density, values = arrays
+    coordinates, dispersion, density = arrays
     if scheme.variation == VARIABLE_TENSOR:
 
         def offset(row: int) -> Vector:
@@ -77,10 +78,10 @@ def pair(
         tensor = mean(3), mean(4), mean(5), mean(6), mean(7), mean(8)
         weight = tensor_weight(scheme, (offset(0), offset(1), offset(2)), tensor)
     else:
-        squared = squared_distances(coordinates, scheme.dimension, i, j)
-        weight = kernel_weight(scheme, squared, load(dispersion, i), repeat(dispersion, j))
-    weight = normalize(normalization, weight, load(density, i), repeat(density, j))
-    return weight, weight * (repeat(values, j) - load(values, i))
+        squared = convert(squared_distances(coordinates, scheme.dimension, i, j), like)
+        own, other = convert(load(dispersion, i), like), convert(repeat(dispersion, j), like)
+        weight = convert(kernel_weight(scheme, squared, own, other), density)
+    return normalize(normalization, weight, load(density, i), repeat(density, j))
 
 
 @inlined
@@ -105,10 +106,10 @@ def sum_block(
     size, keys, stencil, coordinates, dispersion = particles
     species = len(values)
     # The first species stays in registers.
-    arrays = coordinates, dispersion, density, values[0] if species else density
-    gained, row_sum = fill(0.0), fill(0.0)
+    arrays, first = (coordinates, dispersion, density), values[0] if species else density
+    gained = row_sum = zero(density)
     for s in range(1, species):
-        store(change, (s, i), fill(0.0))
+        store(change, (s, i), 0.0)
 
     first_key, last_key = keys[i], keys[min(i + LANES, size) - 1]
     done = pairs = 0
@@ -117,11 +118,10 @@ def sum_block(
         stop = advance(keys, cursors[row, 1], last_key + stencil[row, 1])
         cursors[row, 0], cursors[row, 1] = start, stop
         for j in range(max(start, done, 0), stop):
-            weight, flux = pair(scheme, normalization, arrays, i, j)
-            gained, row_sum = gained + flux, row_sum + weight
+            weight = pair(scheme, normalization, arrays, i, j, 0.0)
+            gained, row_sum = gained + weight * (repeat(first, j) - load(first, i)), row_sum + weight
             for s in range(1, species):
-                flux = weight * (repeat(values, (s, j)) - load(values, (s, i)))
-                store(change, (s, i), load(change, (s, i)) + flux)
+                add(change, (s, i), weight * (repeat(values, (s, j)) - load(values, (s, i))))
         done, pairs = stop, pairs + stop - start
 
     store(row_sums, i, row_sum)

@@ -2,13 +2,15 @@
 
 import multiprocessing
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numba
 
 from .simd import LANES
 
 _SMALLEST_PIECE, _LARGEST_PIECE = 512, 32768
+_WORTH_A_THREAD = 400_000  # nanoseconds
+Work = Callable[[int, int], int]
 
 
 def _thread_count() -> int:
@@ -20,13 +22,20 @@ def _thread_count() -> int:
     return count
 
 
-def run_in_pieces(work: Callable[[int, int], int], size: int, piece: int = 0) -> None:
-    """Cover `range(size)` with `work(start, stop)`, which returns how far it came."""
+def run_in_pieces(work: Work, size: int, nanoseconds: float = 200.0) -> None:
+    """Cover `range(size)`, whose items take about that long each, in pieces of whole vectors."""
+    piece = _LARGEST_PIECE
+    if size * nanoseconds > _WORTH_A_THREAD:
+        least = min(_SMALLEST_PIECE, _WORTH_A_THREAD / 4 / nanoseconds)
+        piece = int(min(max(size / (16 * _thread_count()), least), piece)) // LANES * LANES + LANES
+    run_each(work, [(start, min(start + piece, size)) for start in range(0, size, piece)])
+
+
+def run_each(work: Work, pieces: Sequence[tuple[int, int]]) -> None:
+    """Cover each (start, stop) with `work(start, stop)`, which returns how far it came."""
     # Asking Numba starts its own thread pool, which a small problem need not pay for.
-    threads = _thread_count() if size > 4 * _SMALLEST_PIECE else 1
-    piece = piece or min(max(size // (32 * threads), _SMALLEST_PIECE), _LARGEST_PIECE)
-    piece -= piece % LANES
-    starts = iter(range(0, size, piece))
+    threads = min(_thread_count(), len(pieces)) if len(pieces) > 1 else 1
+    waiting = iter(pieces)
     lock = threading.Lock()
     failures: list[BaseException] = []
 
@@ -34,10 +43,9 @@ def run_in_pieces(work: Callable[[int, int], int], size: int, piece: int = 0) ->
         try:
             while not failures:
                 with lock:
-                    start = next(starts, size)
-                if start == size:
+                    start, stop = next(waiting, (-1, -1))
+                if start < 0:
                     return
-                stop = min(start + piece, size)
                 while start < stop and not failures:
                     start = work(start, stop)
         except BaseException as failure:

@@ -6,10 +6,8 @@ Kernels lack their constant factor here, because it cancels in Eq. 10.
 import math
 from typing import NamedTuple
 
-from numpy.polynomial import Chebyshev, Polynomial
-
 from .jit import inlined
-from .simd import Vector, add_to_exponent, sqrt, where_below
+from .simd import Vector, power_of_two, sqrt, where_below
 
 GAUSSIAN, WENDLAND, CUBIC_SPLINE = range(3)
 UNIFORM, VARIABLE_BANDWIDTH, VARIABLE_BETA, VARIABLE_TENSOR = range(4)
@@ -27,32 +25,16 @@ class Scheme(NamedTuple):
     gradient: bool = False
     variation: int = UNIFORM
     harmonic_dispersion: bool = False
+    single: bool = False  # whether kernels in single precision are close enough
 
 
-_POWER_OF_TWO = tuple(
-    Chebyshev.interpolate(lambda f: 2.0**f, 9, (-0.5, 0.5)).convert(kind=Polynomial).coef
-)
-_ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest integer in the lowest bits.
 _TO_BASE_TWO = -0.5 / math.log(2)
 
 
 @inlined
 def gaussian(squared: Vector, precision: Vector) -> Vector:
-    """exp(-r² / 2h²) of Eq. 6 to 3e-14, from r² and 1/h². Valid for r < 37 h."""
-    exponent = squared * (precision * _TO_BASE_TWO)
-    shifted = exponent + _ROUNDER
-    f = exponent - (shifted - _ROUNDER)
-    c0, c1, c2, c3, c4, c5, c6, c7, c8, c9 = _POWER_OF_TWO
-    # Pairs of terms shorten the chain of operations that wait for each other.
-    f2 = f * f
-    high = (c4 + c5 * f) + f2 * ((c6 + c7 * f) + f2 * (c8 + c9 * f))
-    return add_to_exponent((c0 + c1 * f) + f2 * ((c2 + c3 * f) + f2 * high), shifted)
-
-
-@inlined
-def plain(dimension: int, bandwidth: float, reach: float) -> Scheme:
-    """The Gaussian with uniform dispersion. Its constants let LLVM drop all other branches."""
-    return Scheme(dimension, bandwidth, reach, GAUSSIAN, math.inf, False, UNIFORM, False)
+    """exp(-r² / 2h²) of Eq. 6, from r² and 1/h². Valid for r < 37 h, or 13 h in single precision."""
+    return power_of_two(squared * (precision * _TO_BASE_TWO))
 
 
 @inlined
@@ -124,7 +106,7 @@ def normalize(normalization: int, weight: Vector, own: Vector, other: Vector) ->
     if normalization == UNNORMALIZED:
         return weight
     if normalization == SYMMETRIC:
-        return weight * (2.0 / (own + other))
+        return (weight + weight) / (own + other)
     if normalization == HARMONIC:
         return weight * (0.5 * (own + other) / (own * other))
     if normalization == CLASSICAL:

@@ -1,7 +1,9 @@
 """Which fast path serves which options, and how far it must look."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,16 +11,18 @@ from .. import _kernels
 from .._fast import weights
 from .._fast.cloud import Cloud
 from .._fast.line import LineScheme
-from .._fast.sorted_line import SortedLine
+from .._fast.meshed import MeshedCloud
+from .._fast.sorted_line import Images, SortedLine
 from .._flow.period import Period
 from .._types import Array
 from .._walls import Walls
+from . import meshing
 from .barriers import separated_pairs
 from .options import NORMALIZATIONS, Options
 from .scales import Scales
-from .walled_line import WalledLine
 
-Path = SortedLine | WalledLine | Cloud
+Path = SortedLine | MeshedCloud | Cloud
+AnyCloud = TypeVar("AnyCloud", bound=MeshedCloud | Cloud)
 _KERNELS = {
     "gaussian": weights.GAUSSIAN,
     "wendland": weights.WENDLAND,
@@ -37,10 +41,17 @@ class Planner:
 
     def path(self, points: Array, scales: Scales, walls: Walls, medium: Period | None) -> Path:
         """The fastest path that covers the options."""
-        line = None if medium and medium.grid.barrier.any() else self._line(points, scales, walls)
-        return line or self.cloud(points, scales, walls, medium)
+        if medium and medium.grid.barrier.any():
+            return self.cloud(points, scales, walls, medium)
+        return self._line(points, scales, walls) or self._normalized(
+            lambda: self._mesh(points, scales, walls) or self._cells(points, scales, walls, None)
+        )
 
-    def _line(self, points: Array, scales: Scales, walls: Walls) -> SortedLine | WalledLine | None:
+    def cloud(self, points: Array, scales: Scales, walls: Walls, medium: Period | None) -> Cloud:
+        """The cell lists, which cover everything."""
+        return self._normalized(lambda: self._cells(points, scales, walls, medium))
+
+    def _line(self, points: Array, scales: Scales, walls: Walls) -> SortedLine | None:
         options, h, relative = self.options, scales.bandwidth, scales.relative
         if not (
             points.shape[1] == 1
@@ -52,14 +63,14 @@ class Planner:
         ):
             return None
         accuracy = options.tolerance, self.steps, self.first_save
+        points = scales.whiten(points)
         if walls.has_images:
             reach = math.sqrt(2 * math.log(4 * (self.steps + len(points)) / options.tolerance))
-            margins = 2 * reach * scales.extents(1)
-            if relative is not None or margins > 4 * (walls.upper - walls.lower):
+            lower, upper = float(walls.lower[0]) / scales.unit, float(walls.upper[0]) / scales.unit
+            if relative is not None or 2 * reach * h > upper - lower:
                 return None
-            points, owners = walls.with_images(points, margins)
-            return WalledLine(scales.whiten(points), owners, LineScheme(h, *accuracy))
-        points = scales.whiten(points)
+            images = Images(lower, upper, walls.periodic[0], 2 * reach * h)
+            return SortedLine(points, LineScheme(h, *accuracy), images=images)
         if relative is None:
             return SortedLine(points, LineScheme(h, *accuracy))
         # One particle may have a larger dispersion, as the article's source has.
@@ -70,22 +81,52 @@ class Planner:
         scheme = LineScheme(h * math.sqrt(usual), *accuracy, h * math.sqrt(pair), h)
         return SortedLine(points, scheme, source)
 
-    def cloud(self, points: Array, scales: Scales, walls: Walls, medium: Period | None) -> Cloud:
-        """The cell lists, which cover everything."""
-        options = self.options
-        cloud = self._unnormalized_cloud(points, scales, walls, medium)
+    def _normalized(self, sum_densities: Callable[[], AnyCloud]) -> AnyCloud:
+        options, cloud = self.options, sum_densities()
         trimmed = cloud.scheme.reach < (options.cutoff or cloud.scheme.support)
         if trimmed and (crowd := cloud.crowding().max()) > 2 * self.crowd:
             self.crowd = crowd
-            cloud = self._unnormalized_cloud(points, scales, walls, medium)
-        if not cloud.normalize(NORMALIZATIONS[options.normalization], options.tolerance):
-            raise ValueError("normalization='sinkhorn' did not converge; raise tolerance.")
+            cloud = sum_densities()
+        cloud.normalize(NORMALIZATIONS[options.normalization], options.tolerance)
         return cloud
 
-    def _unnormalized_cloud(
-        self, points: Array, scales: Scales, walls: Walls, medium: Period | None
-    ) -> Cloud:
-        options, dimension = self.options, points.shape[1]
+    def _mesh(self, points: Array, scales: Scales, walls: Walls) -> MeshedCloud | None:
+        options = self.options
+        if not meshing.covers(options, scales, walls, len(points)):
+            return None
+        usual = meshing.usual_crowd(points, scales, options)
+        if usual > 1.5 * self.crowd:  # Knowing that now saves a second attempt.
+            self.crowd = usual
+        scheme = self._scheme(scales, points.shape[1])
+        if scheme.reach >= (options.cutoff or math.inf):
+            return None
+        demand = meshing.Demand(self.steps + self.crowd, self.crowd ** (1 / self.first_save))
+        layout = meshing.lay_out(points, scales, walls, scheme, options, demand, usual)
+        return layout and MeshedCloud(*layout, scales.relative, scheme, self.first_save)
+
+    def _cells(self, points: Array, scales: Scales, walls: Walls, medium: Period | None) -> Cloud:
+        scheme = self._scheme(scales, points.shape[1])
+        blocked = medium is not None and medium.grid.barrier.any()
+        scheme = scheme._replace(single=not blocked and self._single_will_do(scales, scheme.reach))
+        apart = separated_pairs(medium, points, scales, scheme.reach) if medium and blocked else None
+        points, owners = walls.with_images(points, scheme.reach * scales.extents(scheme.dimension))
+        return Cloud(scales.whiten(points), owners, scales.relative, scheme, scales.tensors, apart)
+
+    def _single_will_do(self, scales: Scales, reach: float) -> bool:
+        """Whether kernels may be rounded by 1e-7. Sums and fluxes stay exact, and so does the mass."""
+        options = self.options
+        return (
+            options.tolerance >= 1e-6
+            and self.crowd ** (1 / self.first_save) <= 100  # See `meshing.Demand`.
+            and reach > 5.8  # Rounding may move a pair across the cutoff.
+            and options.normalization == "symmetric"
+            and not options.replaces
+            and 1e-10 < scales.bandwidth < 1e10
+            and (scales.relative is None or scales.relative.min() > 1e-8)
+        )
+
+    def _scheme(self, scales: Scales, dimension: int) -> weights.Scheme:
+        options = self.options
         variation = weights.UNIFORM
         if scales.relative is not None:
             variation = weights.VARIABLE_BETA if options.bandwidth else weights.VARIABLE_BANDWIDTH
@@ -98,7 +139,7 @@ class Planner:
             repeats = self.steps * self.crowd if options.replaces else self.steps + self.crowd
             tail = math.sqrt(2 * math.log(4**dimension * repeats / options.tolerance))
             reach = min((options.cutoff or math.inf) * _kernels.CUTOFF_SLACK, tail)
-        scheme = weights.Scheme(
+        return weights.Scheme(
             dimension,
             scales.bandwidth,
             reach,
@@ -108,7 +149,3 @@ class Planner:
             variation,
             options.average == "harmonic",
         )
-        blocked = medium is not None and medium.grid.barrier.any()
-        apart = separated_pairs(medium, points, scales, reach) if medium and blocked else None
-        points, owners = walls.with_images(points, reach * scales.extents(dimension))
-        return Cloud(scales.whiten(points), owners, scales.relative, scheme, scales.tensors, apart)

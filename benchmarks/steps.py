@@ -1,0 +1,174 @@
+"""Time single kinds of step, and print a row of JSON for each. Arguments pick groups by name."""
+
+import json
+import math
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from importlib.util import find_spec
+
+import numba
+import numpy as np
+from baselines import CUTOFF, scipy_step
+from pages import DOCS
+from timing import best_times
+
+import mtpt
+
+RNG = np.random.default_rng(0)
+SPACE = {2: (100_000, 113), 3: (40_000, 130)}  # N, and the neighbours within 6 h
+LINE_SIZE, LINE_BANDWIDTH, LINE_STEPS = 4095, 0.01, 200
+
+
+def particles(dimension, neighbours=None, size=None):
+    """Random positions in the unit box, concentrations, and the h for that many neighbours."""
+    size, neighbours = size or SPACE[dimension][0], neighbours or SPACE[dimension][1]
+    ball = (2, math.pi, 4 * math.pi / 3)[dimension - 1]
+    h = (neighbours / size / ball) ** (1 / dimension) / CUTOFF
+    return RNG.random((size, dimension)), RNG.random(size), h
+
+
+def run(x, c, chain, steps=1, threads=1, **walls):
+    numba.set_num_threads(threads)
+    box = mtpt.Box(0, 1, **walls)
+    return mtpt.simulate(x, c, chain, dt=1, duration=steps, domain=box, progress=False).concentrations
+
+
+def transfer(h, **options):
+    return mtpt.MassTransfer(h**2 / 2, **options)
+
+
+def walk(h):
+    return mtpt.RandomWalk(h**2 / 2)
+
+
+def check(ours, theirs):
+    difference = np.abs(ours - theirs).max() / np.abs(theirs).max()
+    if difference > 1e-6:
+        raise ValueError(f"The baseline gives another answer, by {difference:.1e} of the peak.")
+
+
+def ratio(work, first, second, items):
+    """A row for two times, each of `items` particles and steps."""
+    first, second = first / items * 1e9, second / items * 1e9
+    return work, f"{first / second:.3g}× ({first:,.0f} / {second:,.0f} ns)"
+
+
+def line():
+    x, c, h = RNG.random((LINE_SIZE, 1)), RNG.random(LINE_SIZE), LINE_BANDWIDTH
+    check(run(x, c, transfer(h)), scipy_step(x, c, h))
+
+    def steps(mixing, **walls):
+        return partial(run, x, c, [walk(h), mixing], LINE_STEPS, **walls)
+
+    smooth = mtpt.MassTransfer(lambda x: h**2 / 2 * (0.5 + x[:, 0]))
+    variants = {
+        "periodic walls": steps(transfer(h), periodic=True),
+        "mirroring walls": steps(transfer(h), mirror=True),
+        "a smooth D that varies threefold": steps(smooth),
+        "Sinkhorn's normalisation": steps(transfer(h, normalization="sinkhorn")),
+    }
+    scipy, plain, *others = best_times(partial(scipy_step, x, c, h), steps(transfer(h)), *variants.values())
+    items = LINE_SIZE * LINE_STEPS
+    yield ratio("1D: SciPy over our step with walk", scipy * LINE_STEPS, plain, items)
+    for name, seconds in zip(variants, others, strict=True):
+        yield ratio(f"1D: {name}, over plain", seconds, plain, items)
+
+
+def long_line():
+    costs = []
+    for size in (10**7, 10**6):
+        x, c, h = particles(1, 100, size)
+        costs += [*best_times(partial(run, x, c, [walk(h), transfer(h)], 3), rounds=2) / size]
+    yield ratio("1D: a particle among 1e7, over one among 1e6", *costs, 3)
+
+
+def peers():
+    for dimension in SPACE:
+        x, c, h = particles(dimension)
+        ours = partial(run, x, c, transfer(h, cutoff=CUTOFF))
+        others = {"SciPy": partial(scipy_step, x, c, h)}
+        if find_spec("pysph"):
+            from pysph_baseline import pysph_stepper
+
+            others["PySPH"] = pysph_stepper(x, c, h)
+        own, *times = best_times(ours, *others.values())
+        for (name, step), seconds in zip(others.items(), times, strict=True):
+            check(ours(), step())
+            work = f"{dimension}D: {name} over ours, at {SPACE[dimension][1]} neighbours"
+            yield ratio(work, seconds, own, len(x))
+
+
+def neighbours():
+    for dimension, (size, few) in SPACE.items():
+        counts = 500, 2000, 7000
+        cases = [particles(dimension, count) for count in (few, *counts)]
+        plain, *times = best_times(*(partial(run, x, c, transfer(h)) for x, c, h in cases))
+        for count, seconds in zip(counts, times, strict=True):
+            yield ratio(f"{dimension}D: {count:,} neighbours, over {few}", seconds, plain, size)
+
+
+def options():
+    x, c, h = particles(2)
+    patch = np.where((np.abs(x - 0.5) < 0.05).all(axis=1), 100, 1) * h**2 / 2
+    variants = {
+        "D 100 times larger in 1% of the area": partial(run, x, c, mtpt.MassTransfer(patch)),
+        "three species": partial(run, x, RNG.random((len(x), 3)), transfer(h)),
+        "the Gaussian cut at 4 h": partial(run, x, c, transfer(h, cutoff=4)),
+        "Wendland's kernel": partial(run, x, c, transfer(h, kernel="wendland")),
+    }
+    plain, *times = best_times(partial(run, x, c, transfer(h)), *variants.values())
+    for name, seconds in zip(variants, times, strict=True):
+        yield ratio(f"2D: {name}, over plain", seconds, plain, len(x))
+
+
+def tensor_walk():
+    x, c, h = particles(2)
+
+    def shear(x):
+        tensors = np.empty((len(x), 2, 2))
+        tensors[:, 0, 0], tensors[:, 1, 1] = (1 + x[:, 1]) * h**2, (1 + x[:, 0]) * h**2
+        tensors[:, 0, 1] = tensors[:, 1, 0] = x[:, 0] * h**2 / 2
+        return tensors
+
+    chains = mtpt.RandomWalk(shear), [walk(h), transfer(h)]
+    times = best_times(*(partial(run, x, c, chain, 8) for chain in chains), rounds=5)
+    yield ratio("2D: a walk in a tensor that varies, over a plain step", *times, 8 * len(x))
+
+
+def threads():
+    for dimension, count in ((2, 113), (2, 7000), (3, 130), (3, 7000)):
+        x, c, h = particles(dimension, count)
+        ours = partial(run, x, c, transfer(h), 1)
+        if ours(1).tobytes() != ours(2).tobytes():
+            raise ValueError("The result depends on the number of threads.")
+        with ThreadPoolExecutor(2) as pool:
+            # Two unrelated runs at once show what the second core is worth on this machine.
+            pair = partial(lambda run: list(pool.map(run, [1, 1])), ours)
+            one, two, apart = best_times(ours, partial(ours, 2), pair, rounds=20)
+        work = f"{dimension}D at {count:,} neighbours: one thread over two"
+        yield work, f"{one / two:.2f}× (two separate runs: {2 * one / apart:.2f}×)"
+
+
+def start_up():
+    example = re.search(r"```python\n(.*?)solution.plot", (DOCS.parent / "README.md").read_text("utf-8"), re.S)[1]
+    with tempfile.TemporaryDirectory() as cache:
+        for work in ("The README's example: first run, which compiles", "The same, later"):
+            started = time.perf_counter()
+            subprocess.check_call([sys.executable, "-c", example], env=os.environ | {"NUMBA_CACHE_DIR": cache})
+            yield work, f"{time.perf_counter() - started:.1f} s"
+
+
+GROUPS = line, long_line, peers, neighbours, options, tensor_walk, threads, start_up
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mtpt.ResolutionWarning)
+    for group in GROUPS:
+        for row in group() if group.__name__ in sys.argv or len(sys.argv) == 1 else ():
+            print(json.dumps(row, ensure_ascii=False), flush=True)
