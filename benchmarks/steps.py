@@ -37,7 +37,9 @@ def particles(dimension, neighbours=None, size=None):
 def run(x, c, chain, steps=1, threads=1, **walls):
     numba.set_num_threads(threads)
     box = mtpt.Box(0, 1, **walls)
-    return mtpt.simulate(x, c, chain, dt=1, duration=steps, domain=box, progress=False).concentrations
+    return mtpt.simulate(
+        x, c, chain, dt=1, duration=steps, domain=box, progress=False
+    ).concentrations
 
 
 def transfer(h, **options):
@@ -74,7 +76,9 @@ def line():
         "a smooth D that varies threefold": steps(smooth),
         "Sinkhorn's normalisation": steps(transfer(h, normalization="sinkhorn")),
     }
-    scipy, plain, *others = best_times(partial(scipy_step, x, c, h), steps(transfer(h)), *variants.values())
+    scipy, plain, *others = best_times(
+        partial(scipy_step, x, c, h), steps(transfer(h)), *variants.values()
+    )
     items = LINE_SIZE * LINE_STEPS
     yield ratio("1D: SciPy over our step with walk", scipy * LINE_STEPS, plain, items)
     for name, seconds in zip(variants, others, strict=True):
@@ -157,11 +161,15 @@ def threads():
 
 
 def start_up():
-    example = re.search(r"```python\n(.*?)solution.plot", (DOCS.parent / "README.md").read_text("utf-8"), re.S)[1]
+    example = re.search(
+        r"```python\n(.*?)solution.plot", (DOCS.parent / "README.md").read_text("utf-8"), re.S
+    )[1]
     with tempfile.TemporaryDirectory() as cache:
         for work in ("The README's example: first run, which compiles", "The same, later"):
             started = time.perf_counter()
-            subprocess.check_call([sys.executable, "-c", example], env=os.environ | {"NUMBA_CACHE_DIR": cache})
+            subprocess.check_call(
+                [sys.executable, "-c", example], env=os.environ | {"NUMBA_CACHE_DIR": cache}
+            )
             yield work, f"{time.perf_counter() - started:.1f} s"
 
 

@@ -228,10 +228,12 @@ def test_saved_times_may_carry_round_off():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize(("path", "kernel"), [(half_sweep, "gaussian"), (cloud, "wendland")])
-def test_ctrl_c_stops_within_a_step(path, kernel, threads, monkeypatch, rng):
+@pytest.mark.parametrize(
+    ("path", "options"), [(half_sweep, {"cutoff": 5}), (cloud, {"kernel": "wendland"})]
+)
+def test_ctrl_c_stops_within_a_step(path, options, threads, monkeypatch, rng):
     """The signal comes with the third compiled call, of thousands, and few follow it."""
-    calls, compiled = [], path._sum if path is cloud else path._compile(2, 0, False)
+    calls, compiled = [], path._sum if path is cloud else path._compile(2, 0, False, False)
 
     def counted(*arguments):
         calls.append(arguments[-2])
@@ -250,7 +252,7 @@ def test_ctrl_c_stops_within_a_step(path, kernel, threads, monkeypatch, rng):
     )
     try:
         with pytest.raises(KeyboardInterrupt):
-            run(MassTransfer(1.0, kernel=kernel), rng.random((200_000, 2)), np.ones(200_000))
+            run(MassTransfer(1.0, **options), rng.random((200_000, 2)), np.ones(200_000))
     finally:
         signal.signal(signal.SIGINT, previous)
     assert len(calls) < 8

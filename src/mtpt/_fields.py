@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import as_floats, columns, read_only
+from ._fast.tensors import plainly_valid
 from ._guards import ResolutionWarning, warn
 from ._process import Step
 from ._types import Array
@@ -88,25 +89,14 @@ def as_dispersion(value: Any) -> Any:
 def _check_dispersion(values: Array) -> None:
     slack = 0.0
     if values.ndim >= 2:
-        slack = 1e-6 * np.abs(values).max()  # the round-off of a float32 tensor
+        slack = 1e-6 * max(values.max(), -values.min())  # the round-off of a float32 tensor
+        if values.ndim == 3 and plainly_valid(values, slack):
+            return
         if np.abs(values - values.swapaxes(-1, -2)).max() > slack:
             raise ValueError("A dispersion tensor must be symmetric.")
-        if values.ndim == 3 and _clearly_definite(values, slack):
-            return
         values = np.asarray(np.linalg.eigvalsh(values), float)
     if values.min() < -slack:
         raise ValueError(f"dispersion must not be negative in any direction; got {values.min():g}.")
-
-
-def _clearly_definite(tensors: Array, slack: float) -> bool:
-    """By Gaussian elimination, which is many times faster than eigenvalues."""
-    rest = list(np.moveaxis(tensors, 0, -1) + slack * np.eye(tensors.shape[1])[:, :, None])
-    for k in range(len(rest)):
-        if not (rest[k][k] > 0).all():
-            return False
-        for row in range(k + 1, len(rest)):
-            rest[row] = rest[row] - rest[k] * (rest[row][k] / rest[k][k])
-    return True
 
 
 def _takes_time(function: Any) -> bool:

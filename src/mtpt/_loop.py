@@ -28,6 +28,9 @@ def advance(
     progress: bool | None,
 ) -> Solution:
     """Go on from the end of `past`, and keep the states after each of `stops` further steps."""
+    # Once glibc has seen a large block freed, it keeps the memory that a step frees for the next,
+    # which would otherwise spend a sixth of its time on getting fresh pages.
+    np.empty(30 * 2**20, np.uint8)
     history, state, steps = past._history, past.states[-1], stops[-1]
     start, dt, done = history.start, history.dt, history.steps
     run = Run(copy.deepcopy(history.ledger), min(stops[1:], default=1), state.positions.ndim == 1)

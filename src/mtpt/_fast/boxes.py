@@ -11,7 +11,20 @@ import numpy as np
 
 from .._types import Array, Indices
 from .jit import inlined, internal, loop
-from .simd import LANES, Vector, add, convert, load, repeat, store, total, totals, where_below, zero
+from .simd import (
+    LANES,
+    Vector,
+    add,
+    aligned,
+    convert,
+    load,
+    repeat,
+    store,
+    total,
+    totals,
+    where_below,
+    zero,
+)
 from .sweep import advance
 from .weights import gaussian
 
@@ -48,14 +61,6 @@ class Boxes(NamedTuple):
     starts: Indices  # each box's first particle, then the number of particles
     centres: Array
     table: Array  # From `KERNEL` on, tile span + k has W from a box's nodes to those k boxes on.
-
-
-@internal
-def aligned(size: int, like: Array) -> Array:
-    """An empty array that starts on a cache line, so that no vector straddles two."""
-    block = np.empty(size + LANES, like.dtype)
-    skip = -np.int64(block.ctypes.data // like.itemsize) % LANES
-    return block[skip : skip + size]
 
 
 @inlined
@@ -124,19 +129,21 @@ def _is_empty(boxes: Boxes, box: int) -> bool:
 def locate_nodes(boxes: Boxes, positions: Array) -> None:
     """Write the position of every node."""
     for box, centre in enumerate(boxes.centres):
-        store(positions, box * NODES, centre + 0.5 * boxes.width * convert(load(_NODES, 0), positions))
+        store(
+            positions, box * NODES, centre + 0.5 * boxes.width * convert(load(_NODES, 0), positions)
+        )
 
 
 @loop
-def spread(boxes: Boxes, x: Array, values: Array | None, at_nodes: Array) -> None:
-    """Move values (1, if None) from particles to nodes: interpolation, transposed."""
+def spread(boxes: Boxes, x: Array, values: Array, at_nodes: Array) -> None:
+    """Move values (1, if there are none) from particles to nodes: interpolation, transposed."""
     scale = 2.0 / boxes.width
     for box, centre in enumerate(boxes.centres):
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = zero(x)  # sums of the values times `_basis`
         edge = centre + boxes.width / 2
         for i in range(boxes.starts[box], boxes.starts[box + 1], LANES):
             t = (load(x, i) - centre) * scale
-            low = where_below(load(x, i), edge, zero(x) + 1.0 if values is None else load(values, i))
+            low = where_below(load(x, i), edge, load(values, i) if len(values) else zero(x) + 1.0)
             t = where_below(load(x, i), edge, t)
             u = t * t - 0.5
             tu, high = t * u, low * (u * u - 0.125)
@@ -187,7 +194,11 @@ def sum_pairs(boxes: Boxes, counts: Array, density: Array, masses: Array, sums: 
         own = box * NODES
         near_gains = near_losses = zero(table)
         for p in range(NODES):
-            rho, mass, count = repeat(density, own + p), repeat(masses, own + p), repeat(counts, own + p)
+            rho, mass, count = (
+                repeat(density, own + p),
+                repeat(masses, own + p),
+                repeat(counts, own + p),
+            )
             row = KERNEL + span * _TILE + p * NODES
             weights = load(table, row) / (rho + load(density, own))
             near_gains, near_losses = near_gains + weights * mass, near_losses + weights * count

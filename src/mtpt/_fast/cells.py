@@ -123,8 +123,8 @@ def sort_by_key(
     starts = np.zeros(count + 2, np.int64)
     for key in keys:
         starts[key + 2] += 1
-    for key in range(count):
-        starts[key + 2] += starts[key + 1]
+    for k in range(count):
+        starts[k + 2] += starts[k + 1]
     order, places = np.empty(size, np.int64), np.empty((dimension, size))
     for i in range(size):
         k = starts[keys[i] + 1]
@@ -186,7 +186,9 @@ def sort_line(positions: Array, spare: int) -> tuple[Indices, Array]:
     lower, upper = extremes(positions)
     order, x = np.empty(size, np.int64), np.empty(size + spare)
     x[size:] = np.inf
-    if size < _CACHED and sort_by_buckets(positions.ravel(), lower[0], upper[0], 4 * size, order, x):
+    if size < _CACHED and sort_by_buckets(
+        positions.ravel(), lower[0], upper[0], 4 * size, order, x
+    ):
         return order, x
     scale = 2.0 ** (62 - bits) / max(upper[0] - lower[0], 1e-200)
     order = _sorted_labels(positions, lower, np.array([scale]), _UNIT_STRIDE, bits)

@@ -90,9 +90,8 @@ def _weigh(
     j: Indices,
     result: Array,
 ) -> None:
-    arrays = particles.coordinates, particles.dispersion, density
     for k in range(len(i)):  # The first lane holds the pair, and the next store covers the others.
-        store(result, k, pair(scheme, normalization, arrays, i[k], j[k], 0.0))
+        store(result, k, pair(scheme, normalization, particles, density, i[k], j[k]))
 
 
 def _with_entries(positions: Array, tensors: Array) -> Array:
@@ -109,6 +108,7 @@ class Cloud:
     `positions` lists the real particles and then their images in periodic or mirroring
     walls; `owners` gives the real particle behind each image. `apart` has a row (i, j) for each
     ordered pair that must not interact: the sums include these, and then take them out again.
+    With `single`, kernels may be evaluated in single precision.
     """
 
     def __init__(
@@ -119,16 +119,18 @@ class Cloud:
         scheme: Scheme,
         tensors: Array | None = None,
         apart: Indices | None = None,
+        single: bool = False,
     ) -> None:
         size, dimension = positions.shape
         self.size, self.scheme, self._tensors = size - len(owners), scheme, tensors
         # The half sweep computes images too, so it pays only while they are few.
-        unequal = scheme.variation in half_sweep.UNEQUAL
+        unequal = scheme.variation in weights.UNEQUAL
         self._halves = (
             scheme.kernel == weights.GAUSSIAN
             and len(owners) < self.size
             and (dimension > 1 or unequal)
         )
+        self.single = single and self._halves
         limits: Array = np.ones(1)
         fineness = 1
         if self._halves and unequal and dispersion is not None:
@@ -160,7 +162,7 @@ class Cloud:
         self.particles = Particles(size, keys, stencils[0], coordinates, relative)
         if not unequal:
             stencils = [stencils[0][len(stencils[0]) // 2 :]]  # the rows ahead
-        self._levels = half_sweep.levels_of(self.particles, stencils, limits)
+        self._half = half_sweep.HalfSweep(self.particles, stencils, limits, scheme, self.single)
 
         self.normalization, self.density = weights.UNNORMALIZED, keys
         self._plain = scheme._replace(gradient=False)
@@ -201,9 +203,7 @@ class Cloud:
         """Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, for (N, species) concentrations."""
         values = self._sorted(concentrations)
         if self._halves and self.normalization == weights.SYMMETRIC:
-            change = half_sweep.sum_pairs(
-                self.particles, self.scheme, self._levels, self.density, values
-            )
+            change = self._half.sum_pairs(self.scheme, self.density, values)
             result = np.empty((self.size, len(values)))
             run_in_pieces(
                 lambda *piece: _scatter(change, self.order, result, *piece),
@@ -238,8 +238,8 @@ class Cloud:
 
     def _sum_weights(self, scheme: Scheme) -> Array:
         if self._halves and self.normalization == weights.UNNORMALIZED:
-            sums = half_sweep.sum_pairs(self.particles, scheme, self._levels)[0]
-            if scheme.variation in half_sweep.UNEQUAL:
+            sums = self._half.sum_pairs(scheme)[0]
+            if scheme.variation in weights.UNEQUAL:
                 sums[: len(self.order)] += self._own
         else:
             sums = self._apply(scheme, np.empty((0, len(self.density))))[1]

@@ -12,10 +12,10 @@ import numpy as np
 from .._types import Array, Indices
 from . import boxes as boxed
 from . import chebyshev
-from .boxes import FAR, aligned
+from .boxes import FAR
 from .jit import compiled, loop
 from .line import DENSITY, MASS, SPARE, Line
-from .simd import LANES, convert, load, repeat, store, where_below, zero
+from .simd import LANES, aligned, convert, load, repeat, store, where_below, zero
 from .weights import gaussian
 
 
@@ -28,7 +28,9 @@ class Band(NamedTuple):
 
 
 @loop
-def _multiply(line: Line, band: Band, row_sums: Array, values: Array, work: Array, result: Array) -> None:
+def _multiply(
+    line: Line, band: Band, row_sums: Array, values: Array, work: Array, result: Array
+) -> None:
     """Write Σ_j 𝒲_ij C_j - C_i `row_sums`."""
     boxes, masses, sums = line.boxes, values, result
     if boxes.width:
@@ -67,7 +69,10 @@ def weigh(line: Line) -> tuple[Band, Array]:
         while stop < size and at[stop] <= high + radius:
             stop += 1
         count = -(-(stop - first) // 4) * 4
-        firsts[block], starts[block + 1] = max(min(first, len(at) - count), 0), starts[block] + count
+        firsts[block], starts[block + 1] = (
+            max(min(first, len(at) - count), 0),
+            starts[block] + count,
+        )
 
     rows = aligned(starts[-1] * LANES, np.empty(0, np.float32))
     for block in range(blocks):

@@ -8,21 +8,22 @@ A piece of the particles adds to its neighbours in a buffer of its own. The piec
 the positions alone and are added up in order, so threads change no bit.
 """
 
-import functools
 import math
 from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array, Indices
+from . import tiles
 from .jit import compiled
-from .simd import LANES, Vector, add, count_below, load, repeat, totals, where_below
-from .sweep import PAIRS_PER_CALL, Particles, advance, pair
-from .threads import run_each
-from .weights import GAUSSIAN, SYMMETRIC, UNNORMALIZED, VARIABLE_BANDWIDTH, VARIABLE_TENSOR, Scheme
+from .simd import LANES, aligned, count_below, load
+from .sweep import PAIRS_PER_CALL, Particles, advance
+from .threads import run_each, run_in_pieces
+from .weights import GAUSSIAN, UNEQUAL, UNIFORM, Scheme
 
-UNEQUAL = VARIABLE_BANDWIDTH, VARIABLE_TENSOR
+_BLOCKS = 24  # whose tiles are in hand at a time
 
 
 class Levels(NamedTuple):
@@ -34,21 +35,22 @@ class Levels(NamedTuple):
     ranks: Array  # each particle's relative dispersion, made to differ from all others
 
 
-def levels_of(particles: Particles, stencils: list[Array], limits: Array) -> Levels:
-    """Rank the particles, by writing each one's number into the last bits of its dispersion."""
-    ranks, size = particles.dispersion, particles.size
-    if len(limits) > 1:
-        bits = size.bit_length()
-        ranks = (ranks.view(np.int64) >> bits << bits | np.arange(len(ranks))).view(np.float64)
-        ranks[size:] = np.nan
-    return Levels(limits, np.cumsum([0, *map(len, stencils)]), np.concatenate(stencils), ranks)
+@compiled
+def _split(coordinates: Array, unit: float, parts: Array, start: int, stop: int) -> int:
+    """Write each coordinate, from the first particle's, as two numbers in single precision."""
+    for axis in range(len(coordinates)):
+        given, origin = coordinates[axis, start:stop], coordinates[axis, 0]
+        high, low = parts[axis, start:], parts[len(coordinates) + axis, start:]
+        for k in range(len(given)):
+            high[k] = value = (given[k] - origin) * (1 / unit)
+            low[k] = value - np.float32(value)
+    return stop
 
 
-@functools.cache
+@cache
 def _compile(dimension: int, variation: int, exchange: bool, single: bool) -> Callable[..., int]:
     """The loop for one case, in which these constants let LLVM drop all other branches."""
-    unequal, normalization = variation in UNEQUAL, SYMMETRIC if exchange else UNNORMALIZED
-    real = np.float32 if single else np.float64
+    unequal = variation in UNEQUAL
 
     def sum_from(
         particles: Particles,
@@ -62,63 +64,41 @@ def _compile(dimension: int, variation: int, exchange: bool, single: bool) -> Ca
         stop: int,
     ) -> int:
         """Add to `sums`, which begins at particle `first`; return where the time was up."""
-        size, keys, _, coordinates, dispersion = particles
-        harmonic, like = given.harmonic_dispersion, real(0)
-        scheme = Scheme(
-            dimension, given.bandwidth, given.reach, GAUSSIAN, math.inf, False, variation, harmonic, single
-        )
-        arrays, ranks, pairs = (coordinates, dispersion, density), levels.ranks, 0
-        cursors = np.full((len(levels.rows), 2), first)
-
-        def weight(i: int, j: int) -> Vector:
-            value = pair(scheme, normalization, arrays, i, j, like)
-            return where_below(repeat(ranks, j), load(ranks, i), value) if unequal else value
-
+        size, keys, _, coordinates, _ = particles
+        h, reach, harmonic = given.bandwidth, given.reach, given.harmonic_dispersion
+        scheme = Scheme(dimension, h, reach, GAUSSIAN, math.inf, False, variation, harmonic, single)
+        ranks, pairs = levels.ranks, 0
+        cursors, blocks = np.full((len(levels.rows), 2), first), np.empty(_BLOCKS, np.int64)
+        kernels = aligned(_BLOCKS * tiles.TILE, coordinates)
+        weights = aligned(_BLOCKS * tiles.TILE, density)
         for i in range(start, stop, LANES):
             last, level, widest = min(i + LANES, size) - 1, 0, 0.0
             for k in range(i, last + 1 if unequal else i):
                 widest = max(widest, ranks[k])
             while level + 1 < len(levels.limits) and levels.limits[level + 1] >= widest:
                 level += 1
-            rows, done = range(levels.starts[level], levels.starts[level + 1]), 0 if unequal else i
-            for row in rows:
-                low = advance(keys, cursors[row, 0], keys[i] + levels.rows[row, 0])
-                high = advance(keys, cursors[row, 1], keys[last] + levels.rows[row, 1])
-                cursors[row, 0], cursors[row, 1] = low, high
-                for j in range(max(low, done), high, LANES):
-                    done, pairs = j + LANES, pairs + LANES
-                    if unequal and not count_below(load(ranks, j), widest):
-                        continue
-                    a, b, c, d = weight(i, j), weight(i, j + 1), weight(i, j + 2), weight(i, j + 3)
-                    e, f, g, h = (
-                        weight(i, j + 4),
-                        weight(i, j + 5),
-                        weight(i, j + 6),
-                        weight(i, j + 7),
-                    )
+            row, end = levels.starts[level], levels.starts[level + 1]
+            j, high = 0 if unequal else i, 0
+            while row < end or j < high:
+                count = 0
+                while count < _BLOCKS and (row < end or j < high):
+                    if j >= high:
+                        low = advance(keys, cursors[row, 0], keys[i] + levels.rows[row, 0])
+                        high = advance(keys, cursors[row, 1], keys[last] + levels.rows[row, 1])
+                        cursors[row, 0], cursors[row, 1] = low, high
+                        j, row = max(low, j), row + 1
+                    while j < high and count < _BLOCKS:
+                        blocks[count] = j
+                        count += not unequal or count_below(load(ranks, j), widest) > 0
+                        j, pairs = j + LANES, pairs + LANES
+                found = blocks[:count]
+                tiles.write_kernels(scheme, particles, ranks, i, found, kernels)
+                if exchange:
+                    tiles.write_weights(density, i, found, kernels, weights)
                     for s in range(len(sums)):
-                        terms = a, b, c, d, e, f, g, h
-                        if exchange:
-                            own = load(values, (s, i))
-                            terms = (
-                                a * (repeat(values, (s, j)) - own),
-                                b * (repeat(values, (s, j + 1)) - own),
-                                c * (repeat(values, (s, j + 2)) - own),
-                                d * (repeat(values, (s, j + 3)) - own),
-                                e * (repeat(values, (s, j + 4)) - own),
-                                f * (repeat(values, (s, j + 5)) - own),
-                                g * (repeat(values, (s, j + 6)) - own),
-                                h * (repeat(values, (s, j + 7)) - own),
-                            )
-                        add(
-                            sums,
-                            (s, i - first),
-                            ((terms[0] + terms[1]) + (terms[2] + terms[3]))
-                            + ((terms[4] + terms[5]) + (terms[6] + terms[7])),
-                        )
-                        # Among equal kernels, a block meets itself in both orders anyway.
-                        if unequal or j > i:
-                            add(sums, (s, j - first), totals(terms) * (-1.0 if exchange else 1.0))
+                        tiles.add_both_ways(scheme, i, found, weights, values[s], sums[s], first)
+                else:
+                    tiles.add_both_ways(scheme, i, found, kernels, None, sums[0], first)
             if pairs > PAIRS_PER_CALL:
                 return min(i + LANES, stop)
         return stop
@@ -126,45 +106,74 @@ def _compile(dimension: int, variation: int, exchange: bool, single: bool) -> Ca
     return compiled(sum_from, f"{dimension}_{variation}_{exchange}_{single}")
 
 
-def sum_pairs(
-    particles: Particles,
-    scheme: Scheme,
-    levels: Levels,
-    density: Array | None = None,
-    values: Array | None = None,
-) -> Array:
-    """Σ_j W_ij of Eq. 5 or, given both arrays, Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, by species.
+class HalfSweep:
+    """The pieces and buffers for sorted particles, with a stencil for each of the `limits`."""
 
-    Among unequal kernels, the first leaves out each particle's own term.
-    """
-    size, keys, stencil = particles[:3]
-    unequal = scheme.variation in UNEQUAL
+    def __init__(
+        self,
+        particles: Particles,
+        stencils: list[Array],
+        limits: Array,
+        scheme: Scheme,
+        single: bool,
+    ) -> None:
+        size, keys, stencil, coordinates, ranks = particles
+        unequal = scheme.variation in UNEQUAL
+        if unequal:  # Each particle's number goes into the last bits of its dispersion.
+            bits = size.bit_length()
+            ranks = (ranks.view(np.int64) >> bits << bits | np.arange(len(ranks))).view(np.float64)
+            ranks[size:] = np.nan
+        starts = np.cumsum([0, *map(len, stencils)])
+        self._levels = Levels(limits, starts, np.concatenate(stencils), ranks)
+        self._particles, self._single = particles, single
+        if single:
+            parts: Array = np.empty((2 * len(coordinates), len(keys)), np.float32)
+            run_in_pieces(partial(_split, coordinates, scheme.bandwidth, parts), len(keys), 2)
+            relative = parts[0]  # Without variation it is loaded but not used.
+            if scheme.variation != UNIFORM:
+                relative = particles.dispersion.astype(parts.dtype)
+            self._particles = particles._replace(coordinates=parts, dispersion=relative)
 
-    def span(first: Indices, last: Indices) -> tuple[Indices, Indices]:
-        """The particles that those from `first` to `last` can reach."""
-        behind = np.searchsorted(keys, keys[first] + stencil[0, 0]) if unequal else first
-        return behind, np.searchsorted(keys, keys[np.minimum(last, size - 1)] + stencil[-1, 1])
+        def span(first: Indices, last: Indices) -> tuple[Indices, Indices]:
+            """The particles that those from `first` to `last` can reach."""
+            behind = np.searchsorted(keys, keys[first] + stencil[0, 0]) if unequal else first
+            return behind, np.searchsorted(keys, keys[np.minimum(last, size - 1)] + stencil[-1, 1])
 
-    # Pieces of at least a quarter of their reach keep the buffers' total linear in N.
-    sample = np.arange(0, size, 256)
-    piece = max(
-        int(np.ptp(span(sample, sample), axis=0).mean() / 4), min(max(size // 64, 512), 32768)
-    )
-    piece -= piece % LANES
-    starts = np.arange(0, size, piece)
-    firsts, ends = span(starts, starts + piece - 1)
-    work = _compile(scheme.dimension, scheme.variation, values is not None, scheme.single)
-    arrays = (keys, keys[None]) if density is None or values is None else (density, values)
-    buffers = [np.zeros((len(arrays[1]), length + 2 * LANES)) for length in ends - firsts]
+        # Pieces of at least a quarter of their reach keep the buffers' total linear in N.
+        sample = np.arange(0, size, 256)
+        behind, ahead = span(sample, sample)
+        piece = max(int(np.mean(ahead - behind) / 4), min(max(size // 32, 512), 32768))
+        self._piece = piece - piece % LANES
+        starts = np.arange(0, size, self._piece)
+        self._pieces = [(start, min(start + self._piece, size)) for start in starts.tolist()]
+        self._firsts, self._ends = (a.tolist() for a in span(starts, starts + self._piece - 1))
 
-    def sum_piece(start: int, stop: int) -> int:
-        number = start // piece
-        return work(
-            particles, scheme, levels, *arrays, buffers[number], firsts[number], start, stop
+    def sum_pairs(
+        self, scheme: Scheme, density: Array | None = None, values: Array | None = None
+    ) -> Array:
+        """Σ_j W_ij of Eq. 5 or, given both arrays, Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, by species.
+
+        Among unequal kernels, the first leaves out each particle's own term.
+        """
+        keys = self._particles.keys
+        work = _compile(scheme.dimension, scheme.variation, values is not None, self._single)
+        arrays = (keys, keys[None]) if density is None or values is None else (density, values)
+        given = (
+            self._particles,
+            scheme._replace(bandwidth=1.0) if self._single else scheme,
+            self._levels,
         )
+        buffers = [
+            np.zeros((len(arrays[1]), end - first + 2 * LANES))
+            for first, end in zip(self._firsts, self._ends, strict=True)
+        ]
 
-    run_each(sum_piece, [(start, min(start + piece, size)) for start in starts])
-    sums = np.zeros((len(arrays[1]), size + 2 * LANES))
-    for first, buffer in zip(firsts, buffers, strict=True):
-        sums[:, first : first + buffer.shape[1]] += buffer
-    return sums
+        def sum_piece(start: int, stop: int) -> int:
+            number = start // self._piece
+            return work(*given, *arrays, buffers[number], self._firsts[number], start, stop)
+
+        run_each(sum_piece, self._pieces)
+        sums = np.zeros((len(arrays[1]), len(keys)))
+        for first, buffer in zip(self._firsts, buffers, strict=True):
+            sums[:, first : first + buffer.shape[1]] += buffer
+        return sums

@@ -1,7 +1,6 @@
 """Numba decorators, with a disk cache that keeps each source version and processor apart."""
 
 import contextlib
-import functools
 import hashlib
 import platform
 from collections.abc import Callable
@@ -40,13 +39,14 @@ def compiled(function: Function, variant: str = "") -> Function:
     at the same time could otherwise file their code under each other's signature.
     For other types, or other constants in a closure, compile a `variant` of another name.
     """
-    copy: Any = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
-    function = functools.update_wrapper(copy, function)
-    function.__qualname__ += f"_{variant}_{_LABEL}"  # The cache is filed by this name.
+    copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    copy.__qualname__ = (
+        f"{function.__qualname__}_{variant}_{_LABEL}"  # The cache goes by this name.
+    )
     try:
-        return numba.njit(function, cache=True, **_OPTIONS)
+        return numba.njit(copy, cache=True, **_OPTIONS)
     except RuntimeError:  # Numba found no folder that it may write to.
-        return numba.njit(function, **_OPTIONS)
+        return numba.njit(copy, **_OPTIONS)
 
 
 def internal(function: Function) -> Function:

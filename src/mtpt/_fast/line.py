@@ -11,9 +11,9 @@ import numpy as np
 
 from .._types import Array
 from . import boxes as boxed
-from .boxes import FAR, NODES, Boxes, aligned
+from .boxes import FAR, NODES, Boxes
 from .jit import compiled, inlined, internal, loop
-from .simd import LANES, add, load, repeat, store, total, where_below, zero
+from .simd import LANES, add, aligned, load, repeat, store, total, where_below, zero
 from .sweep import PADDING, advance
 from .weights import gaussian
 
@@ -73,7 +73,7 @@ def _survey(x: Array, size: int, scheme: LineScheme) -> tuple[float, float, floa
 
 @loop
 def _sweep(
-    x: Array, bandwidth: float, reach: float, density: Array, values: Array | None, *sums: Array
+    x: Array, bandwidth: float, reach: float, density: Array, values: Array, *sums: Array
 ) -> None:
     """Write Eq. 5 without values, and Eq. 8 with them; `sums` is (change, row sums)."""
     size, precision, limit = len(x) - SPARE, bandwidth**-2, (reach * bandwidth) ** 2
@@ -88,7 +88,7 @@ def _sweep(
         for j in range(start, stop):
             r = load(x, i) - repeat(x, j)
             weight = where_below(r * r, limit, gaussian(r * r, precision))
-            if values is not None:
+            if len(values):
                 weight = 2.0 * weight / (load(density, i) + repeat(density, j))
                 gained += weight * (repeat(values, j) - load(values, i))
             row_sum += weight
@@ -130,7 +130,7 @@ def _interpolated(x: Array, source: float, scheme: LineScheme, reach: float, wid
     boxes = boxed.cut(x, len(x) - SPARE, bandwidth, width * bandwidth, math.ceil(reach / width))
     points = aligned(_ROWS * len(boxes.centres) * NODES, x).reshape(_ROWS, -1)
     boxed.locate_nodes(boxes, points[MASS])
-    boxed.spread(boxes, x, None, points[COUNT])
+    boxed.spread(boxes, x, x[:0], points[COUNT])
     boxed.sum_density(boxes, points[COUNT], points[DENSITY])
     linked = _link_source(scheme, source, reach, points[MASS], points)
     return Line(x, bandwidth, reach, boxes, points, linked)
@@ -171,7 +171,7 @@ def prepare(x: Array, source: float, scheme: LineScheme) -> Line:
         width *= 0.85 * (tolerance / error) ** 0.125
 
     points = np.empty((MASS, len(x)), x.dtype)
-    _sweep(x, bandwidth, reach, x, None, points[COUNT], points[DENSITY])
+    _sweep(x, bandwidth, reach, x, x[:0], points[COUNT], points[DENSITY])
     for i in range(len(x)):
         points[COUNT, i] = i < size
     for i in range(size, len(x)):

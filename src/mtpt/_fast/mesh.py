@@ -8,18 +8,19 @@ walls fall on the mesh, where a node beyond them stands for one inside.
 """
 
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array, Indices
-from . import windows
+from . import filtering
 from .cells import sort_by_key
 from .separable import Factors
 from .simd import LANES
 from .threads import run_each, run_in_pieces
-from .windows import ORDER, Windows
+from .windows import ORDER, Windows, visitor
 
 OPEN, PERIODIC, MIRROR = range(3)
 _TILE = 128, 32, 8  # by dimension: the side of a group of nodes that stays in the cache
@@ -39,8 +40,11 @@ class Axis(NamedTuple):
 
     @property
     def nodes(self) -> int:
-        """With both margins, and room for a whole vector."""
-        return (self.inside + 2 * self.margin) // LANES * LANES + LANES
+        """With both margins.
+
+        An odd number keeps a window's rows out of each other's way in the cache.
+        """
+        return self.inside + 2 * self.margin | 1
 
 
 def cover(
@@ -53,18 +57,20 @@ def cover(
     if equal:  # The two splines supply the variance ORDER / 6.
         margin, radius = ORDER // 2, math.ceil(reach * math.sqrt(width**2 - ORDER / 6))
     else:
-        margin, radius = math.ceil(reach * width / math.sqrt(2)) + LANES, 0
+        margin, radius = math.ceil(reach * width / math.sqrt(2)) + 2 * LANES, 0
     # A wall lies midway between two nodes.
     return Axis(walls, lower - (margin - 0.5) * spacing, spacing, width, margin, inside, radius)
 
 
 @functools.lru_cache(maxsize=32)
 def _taps(bandwidth: float, radius: int) -> Array:
-    """The filter, in the layout of `windows.convolve`."""
+    """The filter, in the layout of `filtering.convolve`."""
     response = np.ones(1)
     if radius:
         frequency = np.fft.rfftfreq(4 * radius)
-        spectrum = math.sqrt(2 * math.pi) * bandwidth * np.exp(-2 * (np.pi * frequency * bandwidth) ** 2)
+        spectrum = (
+            math.sqrt(2 * math.pi) * bandwidth * np.exp(-2 * (np.pi * frequency * bandwidth) ** 2)
+        )
         response = np.fft.irfft(spectrum / np.sinc(frequency) ** (2 * ORDER))
     distances = np.abs(np.arange(-radius, radius + LANES)[:, None] - np.arange(LANES))
     return np.append(response[: radius + 1], np.zeros(LANES))[distances]
@@ -99,16 +105,22 @@ class Mesh:
         self.order, starts, places = sort_by_key(positions, origins, 1 / spacings, tile, tiles)
         shares = np.ones(1) if relative is None else np.sqrt(relative[self.order])
         strides = np.cumprod([1, *shape[:0:-1]])[::-1].copy()
-        self._windows = Windows(places, strides, widths / math.sqrt(2), shares, reach)
+        room = int(math.sqrt(2) * reach * widths.max()) // LANES * LANES + 2 * LANES
+        keep = (
+            relative is not None and size * dimension * room < _MOST_VALUES
+        )  # Gaussians are dear.
+        kept = np.empty((size * keep, dimension, room))
+        self._windows = Windows(places, strides, widths / math.sqrt(2), shares, reach, kept)
+        self._known = False
         self._scale = 1.0 if relative is None else np.prod(math.sqrt(2 / math.pi) / widths)
         self._spread, self._gather = (
-            windows._compile(dimension, relative is not None, way) for way in (True, False)
+            visitor(dimension, relative is not None, way) for way in (True, False)
         )
         # Threads spread to every other slab at once, so a slab must be thicker than a window.
         slabs = min(max(size * ORDER**dimension // 200_000, 1), max(32, size // 32768))
         thickness = math.ceil(max((2 * axes[0].margin - 2) / tile, tiles[0] / slabs))
         bounds = [*starts[: -1 : thickness * tiles[1:].prod()], size]
-        self._slabs = list(zip(bounds, bounds[1:], strict=False))
+        self._slabs = list(itertools.pairwise(bounds))
 
     def transform(self, values: Array, factors: Factors) -> Array:
         """Σ_k left_k(i) Σ_j W_ij right_k(j) v_j, for each row of values."""
@@ -117,11 +129,16 @@ class Mesh:
         for first in range(0, len(values), at_once):
             rows = slice(first, first + at_once)
             mesh = np.zeros((len(values[rows]) * len(factors.left), nodes))
-            spread = functools.partial(self._spread, self._windows, factors.right, values[rows], mesh)
+            spread = functools.partial(
+                self._spread, self._windows, self._known, factors.right, values[rows], mesh
+            )
             run_each(spread, self._slabs[::2])
             run_each(spread, self._slabs[1::2])
+            self._known = len(self._windows.kept) > 0
             self._filter(mesh)
-            gather = functools.partial(self._gather, self._windows, factors.left, result[rows], mesh)
+            gather = functools.partial(
+                self._gather, self._windows, self._known, factors.left, result[rows], mesh
+            )
             run_each(gather, self._slabs)
         if self._scale != 1:
             result *= self._scale
@@ -140,9 +157,9 @@ class Mesh:
                 before = source.reshape(len(columns), axis.nodes, -1)
                 after = target.reshape(-1, axis.nodes)
                 if axis.walls != OPEN:
-                    windows.fold(before, sources[axis.radius :][: axis.nodes])
+                    filtering.fold(before, sources[axis.radius :][: axis.nodes])
                 taps = _taps(axis.bandwidth, axis.radius)
-                work = functools.partial(windows.convolve, before, sources, taps, after)
+                work = functools.partial(filtering.convolve, before, sources, taps, after)
                 run_in_pieces(work, len(after), nanoseconds=0.05 * axis.nodes * len(taps))
                 source, target = target, source
             if source is not columns:

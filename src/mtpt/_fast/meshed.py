@@ -14,12 +14,23 @@ from .weights import SINKHORN, VARIABLE_BANDWIDTH, VARIABLE_BETA, Scheme
 class MeshedCloud:
     """The weights 𝒲_ij β_ij / β among particles, with the methods of a `Cloud`."""
 
+    single = False
+
     def __init__(
-        self, positions: Array, axes: list[Axis], relative: Array | None, scheme: Scheme, first_save: int
+        self,
+        positions: Array,
+        axes: list[Axis],
+        relative: Array | None,
+        scheme: Scheme,
+        first_save: int,
     ) -> None:
         unequal = scheme.variation == VARIABLE_BANDWIDTH
         self._mesh = Mesh(positions, axes, relative if unequal else None, scheme.reach)
-        self.scheme, self._order, self._ones = scheme, self._mesh.order, np.ones((1, len(positions)))
+        self.scheme, self._order, self._ones = (
+            scheme,
+            self._mesh.order,
+            np.ones((1, len(positions))),
+        )
         self._relative = self._ones[0] if relative is None else relative[self._order]
         self._factors = Factors(self._ones, self._ones)
         self._density = self._mesh.transform(self._ones, self._factors)[0]  # Eq. 5

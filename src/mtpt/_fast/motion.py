@@ -42,6 +42,16 @@ def confine(positions: Array, lowers: Array, uppers: Array, periodics: Mask) -> 
 
 
 @compiled
+def outside(points: Array, lowers: Array, uppers: Array) -> Mask:
+    """Which points lie beyond a bound."""
+    result = np.zeros(len(points), np.bool_)
+    for axis in range(len(lowers)):
+        for i in range(len(points)):
+            result[i] |= not lowers[axis] <= points[i, axis] <= uppers[axis]
+    return result
+
+
+@compiled
 def standard_normal(rng: np.random.Generator, rows: int, columns: int) -> Array:
     """The numbers of `rng.standard_normal`, in half the time."""
     return rng.standard_normal((rows, columns))

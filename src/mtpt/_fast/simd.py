@@ -18,6 +18,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.polynomial import Chebyshev, Polynomial
 
+from .._types import Array
+from .jit import internal
+
 LANES = 8
 Vector = Any
 
@@ -34,6 +37,14 @@ class _VectorType(types.Type):
 def _model(manager: Any, kind: _VectorType) -> Any:
     element = manager.lookup(kind.dtype).get_value_type()
     return models.PrimitiveModel(manager, kind, ir.VectorType(element, LANES))
+
+
+@internal
+def aligned(size: int, like: Array) -> Array:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    block = np.empty(size + LANES, like.dtype)
+    skip = -np.int64(block.ctypes.data // like.itemsize) % LANES
+    return block[skip : skip + size]
 
 
 def _splat(builder: Any, number: Any) -> Any:
@@ -69,7 +80,7 @@ def _call(builder: Any, name: str, result: Any, *values: Any, **options: Any) ->
     return builder.call(function, values, **options)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, whole: bool = True) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, *, whole: bool = True) -> Any:
     kind, index_kind = signature.args[:2]
     array = context.make_array(kind)(context, builder, values[0])
     is_tuple = isinstance(index_kind, types.BaseTuple)
@@ -129,7 +140,8 @@ def zero(typing: Any, like: Any) -> Any:
     """Zeros, in the precision of an array or a vector."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.get_value_type(signature.return_type)(None)
+        # LLVM may drop an addition to -0, but not one to +0.
+        return context.get_value_type(signature.return_type)([-0.0] * LANES)
 
     return _VectorType(like.dtype)(like), generate
 
@@ -154,8 +166,7 @@ def where_below(typing: Any, value: Any, limit: Any, result: Any) -> Any:
         below = builder.fcmp_ordered("<", value, limit)
         return builder.select(below, result, result.type(None))
 
-    kind = _vector_among([result, value, limit])
-    return kind(value, limit, result), _on_vectors(emit)
+    return result(value, limit, result), _on_vectors(emit)
 
 
 @intrinsic
@@ -223,11 +234,13 @@ def power_of_two(typing: Any, vector: Any) -> Any:
         rounder = x.type([1.5 * 2.0**mantissa] * LANES)
         shifted = builder.fadd(x, rounder)
         rest = builder.fsub(x, builder.fsub(shifted, rounder))
-        # Pairs of terms shorten the chain of operations that wait for each other.
-        terms, square = [x.type([float(c)] * LANES) for c in series], builder.fmul(rest, rest)
-        *pairs, value = (multiply_add(terms[k + 1], rest, terms[k]) for k in range(0, degree, 2))
-        for pair in reversed(pairs):
-            value = multiply_add(value, square, pair)
+        terms, step = [x.type([float(c)] * LANES) for c in series], rest
+        if degree > 5:  # Pairs of terms shorten the chain of operations that wait for each other.
+            terms = [multiply_add(terms[k + 1], rest, terms[k]) for k in range(0, degree, 2)]
+            step = builder.fmul(rest, rest)
+        value = terms.pop()
+        for term in reversed(terms):
+            value = multiply_add(value, step, term)
         power = builder.shl(builder.bitcast(shifted, integers), integers([mantissa] * LANES))
         return builder.bitcast(builder.add(builder.bitcast(value, integers), power), x.type)
 

@@ -11,7 +11,6 @@ from .line import SPARE, Line, LineScheme, exchange, prepare_doubles
 from .simd import LANES, load, total, zero
 
 
-
 class Images(NamedTuple):
     """Periodic or mirroring walls, and how far beyond them particles count.
 
@@ -52,7 +51,9 @@ def _apply(
         for k in range(real[0], real[1], LANES):
             gained, squares = gained + load(change, k), squares + load(values, k) * load(values, k)
         excess = total(gained) + change[-1]
-        share = excess / total(squares) if excess**2 < leak**2 * len(values) * total(squares) else 0.0
+        share = (
+            excess / total(squares) if excess**2 < leak**2 * len(values) * total(squares) else 0.0
+        )
         for k in range(real[0], real[1]):
             at = np.uint64(k)
             result[np.uint64(order[at]), s] = change[at] - share * values[at] * values[at]
@@ -82,7 +83,11 @@ class SortedLine:
         self, positions: Array, scheme: LineScheme, source: int = -1, images: Images | None = None
     ) -> None:
         self.size, self._source, self._leak = len(positions), source, 1e-13
-        others = positions if source < 0 else np.concatenate([positions[:source], positions[source + 1 :]])
+        others = (
+            positions
+            if source < 0
+            else np.concatenate([positions[:source], positions[source + 1 :]])
+        )
         order, x = sort_line(others, SPARE)
         centre, first = positions[source, 0], 0
         if source >= 0:

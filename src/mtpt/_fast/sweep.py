@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array, Indices
 from .jit import inlined, internal
-from .simd import LANES, Vector, add, convert, count_below, load, repeat, store, zero
+from .simd import LANES, Vector, add, count_below, load, repeat, store, zero
 from .weights import VARIABLE_TENSOR, Scheme, kernel_weight, normalize, tensor_weight
 
 
@@ -44,43 +44,44 @@ def find_ranges(particles: Particles, i: int) -> Indices:
 
 
 @inlined
-def squared_distances(coordinates: Array, dimension: int, i: int, j: int) -> Vector:
-    """From each of the particles i to i + 7 to particle j."""
-    offset = load(coordinates, (0, i)) - repeat(coordinates, (0, j))
-    squared = offset * offset
-    if dimension > 1:
-        offset = load(coordinates, (1, i)) - repeat(coordinates, (1, j))
-        squared += offset * offset
-    if dimension > 2:
-        offset = load(coordinates, (2, i)) - repeat(coordinates, (2, j))
+def squared_distances(scheme: Scheme, coordinates: Array, i: int, j: int) -> Vector:
+    """From each of the particles i to i + 7 to particle j.
+
+    In single precision, each coordinate has a second row for what rounding took from it.
+    """
+    squared = zero(coordinates)
+    for axis in range(scheme.dimension):
+        offset = load(coordinates, (axis, i)) - repeat(coordinates, (axis, j))
+        if scheme.single:
+            row = scheme.dimension + axis
+            offset += load(coordinates, (row, i)) - repeat(coordinates, (row, j))
         squared += offset * offset
     return squared
 
 
 @inlined
+def kernel(scheme: Scheme, particles: Particles, squared: Vector, i: int, j: int) -> Vector:
+    """W_ij β_ij / β of those pairs, in the precision of their `squared` distances."""
+    coordinates, dispersion = particles.coordinates, particles.dispersion
+    if scheme.variation != VARIABLE_TENSOR:
+        return kernel_weight(scheme, squared, load(dispersion, i), repeat(dispersion, j))
+
+    def offset(row: int) -> Vector:
+        return load(coordinates, (row, i)) - repeat(coordinates, (row, j))
+
+    def mean(row: int) -> Vector:
+        return 0.5 * (load(coordinates, (row, i)) + repeat(coordinates, (row, j)))
+
+    tensor = mean(3), mean(4), mean(5), mean(6), mean(7), mean(8)
+    return tensor_weight(scheme, (offset(0), offset(1), offset(2)), tensor)
+
+
+@inlined
 def pair(
-    scheme: Scheme, normalization: int, arrays: tuple[Array, ...], i: int, j: int, like: float
+    scheme: Scheme, normalization: int, particles: Particles, density: Array, i: int, j: int
 ) -> Vector:
-    """𝒲_ij of Eq. 10, between particle j and each of i to i + 7.
-
-    `arrays` holds the coordinates, relative dispersions and densities. A round kernel is
-    evaluated in the precision of the number `like`, and all else in double precision.
-    """
-    coordinates, dispersion, density = arrays
-    if scheme.variation == VARIABLE_TENSOR:
-
-        def offset(row: int) -> Vector:
-            return load(coordinates, (row, i)) - repeat(coordinates, (row, j))
-
-        def mean(row: int) -> Vector:
-            return 0.5 * (load(coordinates, (row, i)) + repeat(coordinates, (row, j)))
-
-        tensor = mean(3), mean(4), mean(5), mean(6), mean(7), mean(8)
-        weight = tensor_weight(scheme, (offset(0), offset(1), offset(2)), tensor)
-    else:
-        squared = convert(squared_distances(coordinates, scheme.dimension, i, j), like)
-        own, other = convert(load(dispersion, i), like), convert(repeat(dispersion, j), like)
-        weight = convert(kernel_weight(scheme, squared, own, other), density)
+    """𝒲_ij β_ij / β of Eq. 8 for those pairs."""
+    weight = kernel(scheme, particles, squared_distances(scheme, particles.coordinates, i, j), i, j)
     return normalize(normalization, weight, load(density, i), repeat(density, j))
 
 
@@ -103,10 +104,10 @@ def sum_block(
     neighbours, so blocks can go to any thread without changing a bit of the result.
     Returns the number of candidates.
     """
-    size, keys, stencil, coordinates, dispersion = particles
+    size, keys, stencil, _, _ = particles
     species = len(values)
     # The first species stays in registers.
-    arrays, first = (coordinates, dispersion, density), values[0] if species else density
+    first = values[0] if species else density
     gained = row_sum = zero(density)
     for s in range(1, species):
         store(change, (s, i), 0.0)
@@ -118,8 +119,11 @@ def sum_block(
         stop = advance(keys, cursors[row, 1], last_key + stencil[row, 1])
         cursors[row, 0], cursors[row, 1] = start, stop
         for j in range(max(start, done, 0), stop):
-            weight = pair(scheme, normalization, arrays, i, j, 0.0)
-            gained, row_sum = gained + weight * (repeat(first, j) - load(first, i)), row_sum + weight
+            weight = pair(scheme, normalization, particles, density, i, j)
+            gained, row_sum = (
+                gained + weight * (repeat(first, j) - load(first, i)),
+                row_sum + weight,
+            )
             for s in range(1, species):
                 add(change, (s, i), weight * (repeat(values, (s, j)) - load(values, (s, i))))
         done, pairs = stop, pairs + stop - start

@@ -52,8 +52,8 @@ def _advance(
             walkers[i] = reflect(walkers[i] + step_length * noise[step, i + 1], 0.0, 1.0)
         sort_by_buckets(walkers, 0.0, 1.0, size * size, order, ordered)
         for k in range(size):
-            i = np.uint64(order[k])
-            x[k], moves[k], places[i] = ordered[k] - 0.5, places[i], k
+            at = np.uint64(order[k])
+            x[k], moves[k], places[at] = ordered[k] - 0.5, places[at], k
         old, new = new, old
         for case in range(len(bandwidths)):
             before, row, h = old[case], new[case], bandwidths[case]

@@ -11,6 +11,7 @@ from .simd import Vector, power_of_two, sqrt, where_below
 
 GAUSSIAN, WENDLAND, CUBIC_SPLINE = range(3)
 UNIFORM, VARIABLE_BANDWIDTH, VARIABLE_BETA, VARIABLE_TENSOR = range(4)
+UNEQUAL = VARIABLE_BANDWIDTH, VARIABLE_TENSOR  # the variations in which kernels differ in width
 UNNORMALIZED, SYMMETRIC, HARMONIC, CLASSICAL, SINKHORN = range(5)
 
 
@@ -25,7 +26,7 @@ class Scheme(NamedTuple):
     gradient: bool = False
     variation: int = UNIFORM
     harmonic_dispersion: bool = False
-    single: bool = False  # whether kernels in single precision are close enough
+    single: bool = False  # whether the coordinates are in single precision
 
 
 _TO_BASE_TWO = -0.5 / math.log(2)
@@ -33,8 +34,17 @@ _TO_BASE_TWO = -0.5 / math.log(2)
 
 @inlined
 def gaussian(squared: Vector, precision: Vector) -> Vector:
-    """exp(-r² / 2h²) of Eq. 6, from r² and 1/h². Valid for r < 37 h, or 13 h in single precision."""
+    """exp(-r² / 2h²) of Eq.
+
+    6, from r² and 1/h². Valid for r < 37 h, or 13 h in single precision.
+    """
     return power_of_two(squared * (precision * _TO_BASE_TWO))
+
+
+@inlined
+def is_unequal(scheme: Scheme) -> bool:
+    """`variation in UNEQUAL`, in a form that LLVM can fold."""
+    return (scheme.variation == UNEQUAL[0]) | (scheme.variation == UNEQUAL[1])
 
 
 @inlined
@@ -106,7 +116,7 @@ def normalize(normalization: int, weight: Vector, own: Vector, other: Vector) ->
     if normalization == UNNORMALIZED:
         return weight
     if normalization == SYMMETRIC:
-        return (weight + weight) / (own + other)
+        return weight * (2.0 / (own + other))
     if normalization == HARMONIC:
         return weight * (0.5 * (own + other) / (own * other))
     if normalization == CLASSICAL:

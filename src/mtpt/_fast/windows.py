@@ -1,4 +1,4 @@
-"""From particles to the nodes of a mesh and back, with the same weights, and the filter between.
+"""From particles to the nodes of a mesh, and back with the same weights.
 
 A particle's window is the product of one row of weights per axis: a B-spline of order 8, or
 else a Gaussian of its own width. A mesh has a row of nodes for each column of values.
@@ -13,12 +13,13 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from .._types import Array, Indices
-from .jit import compiled
-from .simd import LANES, Vector, add, load, repeat, store, total, zero
+from .jit import compiled, inlined
+from .simd import LANES, Vector, add, aligned, load, repeat, store, total, where_below, zero
 from .weights import gaussian
 
 ORDER = LANES
-_CHUNK = 128  # particles whose windows are kept at a time
+CHUNK = 128  # particles whose windows are in hand at a time
+_ROWS_PER_CALL = 50_000_000  # or about a twentieth of a second, for Ctrl-C
 
 
 def _spline_piece(node: int) -> Array:
@@ -27,7 +28,7 @@ def _spline_piece(node: int) -> Array:
         (-1) ** k * math.comb(ORDER, k) * Polynomial([ORDER - 1 - node - k, 1]) ** (ORDER - 1)
         for k in range(ORDER - node)
     )
-    return sum(terms, Polynomial([0])).coef / math.factorial(ORDER - 1)
+    return np.asarray(sum(terms, Polynomial([0])).coef, float) / math.factorial(ORDER - 1)
 
 
 _SPLINE = np.array([_spline_piece(node) for node in range(ORDER)]).T.copy()
@@ -42,115 +43,151 @@ class Windows(NamedTuple):
     deviations: Array  # of the widest Gaussian, on each axis
     shares: Array  # of that deviation, for each particle
     reach: float  # in deviations
+    kept: Array  # (N, d, room for a row of weights), or with no particles if they are not kept
+
+
+@inlined
+def _write_splines(places: Array, weights: Array, axis: int, starts: Indices) -> None:
+    for k in range(len(places)):
+        cell, weight = int(places[k]), load(_SPLINE, (ORDER - 1, 0))
+        for power in range(ORDER - 2, -1, -1):
+            weight = weight * (places[k] - cell) + load(_SPLINE, (power, 0))
+        store(weights, (k, axis, 0), weight)
+        starts[k] = cell - (ORDER // 2 - 1)
+
+
+@inlined
+def _write_gaussians(
+    windows: Windows,
+    places: Array,
+    shares: Array,
+    weights: Array,
+    axis: int,
+    starts: Indices,
+    known: bool,
+) -> int:
+    """Return how many nodes each window has, and skip the weights if they are `known`."""
+    # On a line, windows start on whole vectors, which pass from a store to a load without a stall.
+    widest, unit = 0.0, LANES if len(windows.strides) == 1 else 1
+    for k in range(len(places)):
+        widest = max(widest, shares[k])
+    half, precision = (
+        windows.reach * windows.deviations[axis] * widest,
+        windows.deviations[axis] ** -2,
+    )
+    for k in range(len(places)):
+        starts[k], inverse = (int(places[k] - half) + 1) & -unit, 1 / shares[k]
+        for node in range(0, 0 if known else int(2 * half) + unit, LANES):
+            r = (load(_LANE, 0) + (starts[k] + node - places[k])) * inverse
+            weight = where_below(r * r * precision, 400.0, gaussian(r * r, precision))
+            store(weights, (k, axis, node), weight * inverse)
+    return int(2 * half) + unit
+
+
+@inlined
+def _meet(
+    dimension: int,
+    spreading: bool,
+    shape: tuple[int, int, int, int],
+    weights: Array,
+    k: int,
+    node: int,
+    amounts: Array,
+    column: Array,
+    first: int,
+) -> Vector:
+    """Spread to, or gather from, eight nodes in each row of particle k's window."""
+    planes, rows, plane_stride, row_stride = shape
+    across, found = load(weights, (k, dimension - 1, node)) * repeat(amounts, k), zero(column)
+    for plane in range(planes):
+        part = across * repeat(weights, (k, 0, plane)) if dimension > 2 else across
+        in_plane = zero(column)
+        for row in range(rows):
+            weight = repeat(weights, (k, dimension - 2, row)) if dimension > 1 else zero(part) + 1.0
+            at = first + plane * plane_stride + row * row_stride + node
+            if spreading:
+                add(column, at, part * weight)
+            else:
+                in_plane += load(column, at) * weight
+        found += in_plane * part
+    return found
 
 
 @functools.cache
-def _compile(dimension: int, gaussians: bool, spreading: bool) -> Callable[..., int]:
+def visitor(dimension: int, gaussians: bool, spreading: bool) -> Callable[..., int]:
     """The loop for one case, in which these constants fix the lengths of the inner loops."""
     last, middle = dimension - 1, max(dimension - 2, 0)
 
     def visit(
-        windows: Windows, factors: Array, values: Array, mesh: Array, start: int, stop: int
+        windows: Windows,
+        known: bool,
+        factors: Array,
+        values: Array,
+        mesh: Array,
+        start: int,
+        stop: int,
     ) -> int:
-        """Add each row of `values`, times each row of `factors`, to the mesh; or the transpose."""
-        places, strides, deviations, shares, reach = windows
-        most = int(2 * reach * deviations.max()) + 1 + LANES if gaussians else ORDER
-        weights, firsts = np.empty((_CHUNK, dimension, most)), np.empty(_CHUNK, np.int64)
-        sums, widths = np.empty((_CHUNK, LANES)), np.full(dimension, ORDER)
-        for chunk in range(start, stop, _CHUNK):
-            count = min(_CHUNK, stop - chunk)
-            firsts[:] = 0
+        """Add each row of `values`, times each row of `factors`, to the mesh; or the transpose.
+
+        Returns where the time was up.
+        """
+        places, strides, _, shares, _, kept = windows
+        room = kept.shape[2] if gaussians else ORDER
+        fresh = aligned(CHUNK * dimension * room, mesh).reshape(CHUNK, dimension, room)
+        sums, amounts = aligned(CHUNK * LANES, mesh), np.empty(CHUNK)
+        starts, firsts, widths = (
+            np.empty(CHUNK, np.int64),
+            np.empty(CHUNK, np.int64),
+            np.empty(3, np.int64),
+        )
+        work = 0
+        for chunk in range(start, stop, CHUNK):
+            end = min(chunk + CHUNK, stop)
+            count, weights = end - chunk, kept[chunk:] if len(kept) else fresh
             for axis in range(dimension):
+                along = places[axis, chunk:end]
                 if gaussians:
-                    half = reach * deviations[axis] * shares[chunk : chunk + count].max()
-                    widths[axis] = int(2 * half) + 1
+                    widths[axis] = _write_gaussians(
+                        windows, along, shares[chunk:], weights, axis, starts, known
+                    )
+                else:
+                    _write_splines(along, weights, axis, starts)
                 for k in range(count):
-                    place = places[axis, chunk + k]
-                    if gaussians:
-                        first, inverse = int(place - half) + 1, 1 / shares[chunk + k]
-                        for node in range(0, widths[axis], LANES):
-                            r = (load(_LANE, 0) + (first + node - place)) * inverse
-                            weight = gaussian(r * r, deviations[axis] ** -2)
-                            store(weights, (k, axis, node), weight * inverse)
-                    else:
-                        first, weight = int(place) - (ORDER // 2 - 1), load(_SPLINE, (ORDER - 1, 0))
-                        for power in range(ORDER - 2, -1, -1):
-                            weight = weight * (place - int(place)) + load(_SPLINE, (power, 0))
-                        store(weights, (k, axis, 0), weight)
-                    firsts[k] += first * strides[axis]
-
-            length = widths[last] if gaussians else ORDER
-            rows = 1 if dimension < 2 else widths[middle] if gaussians else ORDER
-            planes = 1 if dimension < 3 else widths[0] if gaussians else ORDER
-            row_stride, plane_stride = strides[middle], strides[0]
-
-            def weighed(vector: Vector, k: int, axis: int, node: int, used: bool) -> Vector:
-                return vector * repeat(weights, (k, axis, node)) if used else vector
-
+                    firsts[k] = (firsts[k] if axis else 0) + starts[k] * strides[axis]
+            shape = (
+                1 if dimension < 3 else widths[0] if gaussians else ORDER,
+                1 if dimension < 2 else widths[middle] if gaussians else ORDER,
+                strides[0],
+                strides[middle],
+            )
             for s in range(len(values)):
-                sums[:] = 0.0
+                given = values[s, chunk:]
+                for k in range(count):
+                    store(sums, k * LANES, 0.0)
                 for term in range(len(factors)):
-                    column = s * len(factors) + term
-                    for node in range(0, length, LANES):
+                    column, factor = mesh[s * len(factors) + term], factors[term, chunk:]
+                    for k in range(count):
+                        amounts[k] = factor[k] * given[k] if spreading else factor[k]
+                    for node in range(0, widths[last] if gaussians else ORDER, LANES):
                         for k in range(count):
-                            along = load(weights, (k, last, node)) * repeat(factors, (term, chunk + k))
-                            first, found = firsts[k] + node, zero(mesh)
-                            for plane in range(planes):
-                                at = first + plane * plane_stride
-                                part = along * repeat(values, (s, chunk + k))
-                                part = weighed(part, k, 0, plane, dimension > 2)
-                                summed = zero(mesh)
-                                for row in range(rows):
-                                    index = column, at + row * row_stride
-                                    if spreading:
-                                        add(mesh, index, weighed(part, k, middle, row, last > 0))
-                                    else:
-                                        summed += weighed(load(mesh, index), k, middle, row, last > 0)
-                                found += weighed(summed, k, 0, plane, dimension > 2)
+                            found = _meet(
+                                dimension,
+                                spreading,
+                                shape,
+                                weights,
+                                k,
+                                node,
+                                amounts,
+                                column,
+                                firsts[k],
+                            )
                             if not spreading:
-                                add(sums, (k, 0), found * along)
+                                add(sums, k * LANES, found)
                 for k in range(0 if spreading else count):
-                    values[s, chunk + k] = total(load(sums, (k, 0)))
+                    given[k] = total(load(sums, k * LANES))
+            work += count * len(mesh) * shape[0] * shape[1] * (room // LANES)
+            if work > _ROWS_PER_CALL:
+                return end
         return stop
 
     return compiled(visit, f"{dimension}_{gaussians}_{spreading}")
-
-
-@compiled
-def fold(mesh: Array, sources: Indices) -> None:
-    """In a (columns, nodes, rest) mesh, add the nodes beyond a wall to those that they stand for."""
-    for column in range(len(mesh)):
-        for node in range(len(sources)):
-            for k in range(mesh.shape[2] if sources[node] != node else 0):
-                mesh[column, sources[node], k] += mesh[column, node, k]
-
-
-@compiled
-def convolve(mesh: Array, sources: Indices, taps: Array, result: Array, start: int, stop: int) -> int:
-    """Filter (columns, nodes, rest) along the nodes, into the rows of (columns × rest, nodes).
-
-    `sources` names the node at each place that the filter reaches, or -1 for none. Row k of
-    `taps` is the effect of a place on the eight results that start k places earlier.
-    """
-    _, nodes, rest = mesh.shape
-    flat = mesh.ravel()
-    for row in range(start, stop, 4):
-        rows = row, min(row + 1, stop - 1), min(row + 2, stop - 1), min(row + 3, stop - 1)
-
-        def origin(row: int) -> int:
-            return row // rest * nodes * rest + row % rest
-
-        i, j, k, m = origin(rows[0]), origin(rows[1]), origin(rows[2]), origin(rows[3])
-        for node in range(0, nodes, LANES):
-            a = b = c = d = zero(mesh)
-            for tap in range(len(taps)):
-                at = sources[np.uint64(node + tap)] * rest
-                if at >= 0:
-                    weight = load(taps, (tap, 0))
-                    a, b = a + weight * repeat(flat, i + at), b + weight * repeat(flat, j + at)
-                    c, d = c + weight * repeat(flat, k + at), d + weight * repeat(flat, m + at)
-            store(result, (rows[0], node), a)
-            store(result, (rows[1], node), b)
-            store(result, (rows[2], node), c)
-            store(result, (rows[3], node), d)
-    return stop

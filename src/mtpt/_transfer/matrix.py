@@ -32,7 +32,7 @@ def step_matrix(
         scales.beta, scales.bandwidth * scales.unit, dt, bool(options.bandwidth)
     ):
         warn(message, StabilityWarning)
-    cloud = Planner(options, 1, 1).cloud(points, scales, walls, medium)
+    cloud = Planner(options, 1, 1, needs_doubles=True).cloud(points, scales, walls, medium)
     exchange = scales.beta * weight_matrix(cloud)
     if options.replaces:
         return exchange

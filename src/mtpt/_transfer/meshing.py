@@ -15,7 +15,7 @@ from .options import Options
 from .scales import Scales
 
 _FEWEST_PARTICLES = 400
-_MOST_NODES = 40  # per particle, which keeps the memory linear in N
+_MOST_NODES = 20  # per particle, which keeps the memory linear in N
 # Nanoseconds with AVX2, by dimension where they differ. In cell lists: a neighbour, in both sums.
 _NEIGHBOUR = 1.5, 1.3, 2.0
 # For one column on a mesh: a node of a particle's window, and a tap of the filter at a node.
@@ -65,7 +65,7 @@ def lay_out(
     demand: Demand,
     crowd: float,
 ) -> tuple[Array, list[Axis]] | None:
-    """The points and the axes of a mesh, or None if cell lists are cheaper at this usual `crowd`."""
+    """A mesh's points and axes, or None if cell lists are cheaper at this usual `crowd`."""
     size, dimension = points.shape
     equal, usual = scheme.variation != weights.VARIABLE_BANDWIDTH, 1.0
     fine = _fineness(dimension, options.tolerance, demand, equal)
@@ -73,7 +73,10 @@ def lay_out(
         fine *= math.sqrt(scales.relative.min())
         usual = math.sqrt(scales.relative.mean())
 
-    sweeps, symmetric = 12 * (options.normalization == "sinkhorn"), options.normalization == "symmetric"
+    sweeps, symmetric = (
+        12 * (options.normalization == "sinkhorn"),
+        options.normalization == "symmetric",
+    )
     columns = sweeps + (14 if symmetric else 4) * (1 + (scheme.variation == weights.VARIABLE_BETA))
     window = mesh.ORDER if equal else math.sqrt(2) * scheme.reach * usual / fine + 4
     for_windows = columns * _WINDOW_NODE[dimension - 1] * window**dimension + _SET_UP / size
@@ -115,6 +118,7 @@ def lay_out(
 
 def _fineness(dimension: int, tolerance: float, demand: Demand, equal: bool) -> float:
     """The spacing of the nodes over the narrowest bandwidth, for half the tolerance."""
+    tolerance = min(tolerance, 1e-5)  # Coarser meshes are beyond the reach of these estimates.
     magnified = dimension * max(demand.fall / 6, 1)
     if not equal:  # The error of the trapezoidal rule, for the product of two Gaussians.
         return math.pi / math.sqrt(2 * math.log(8 * magnified / tolerance))

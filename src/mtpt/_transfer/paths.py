@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _kernels
 from .._fast import weights
+from .._fast.cells import extremes
 from .._fast.cloud import Cloud
 from .._fast.line import LineScheme
 from .._fast.meshed import MeshedCloud
@@ -23,6 +24,7 @@ from .scales import Scales
 
 Path = SortedLine | MeshedCloud | Cloud
 AnyCloud = TypeVar("AnyCloud", bound=MeshedCloud | Cloud)
+_MOST_FALL = 24.0
 _KERNELS = {
     "gaussian": weights.GAUSSIAN,
     "wendland": weights.WENDLAND,
@@ -38,6 +40,7 @@ class Planner:
     steps: int
     first_save: int
     crowd: float = 100.0  # the most particles under one kernel that the run has met
+    needs_doubles: bool = False  # whether the cell lists must not use single precision
 
     def path(self, points: Array, scales: Scales, walls: Walls, medium: Period | None) -> Path:
         """The fastest path that covers the options."""
@@ -84,11 +87,18 @@ class Planner:
     def _normalized(self, sum_densities: Callable[[], AnyCloud]) -> AnyCloud:
         options, cloud = self.options, sum_densities()
         trimmed = cloud.scheme.reach < (options.cutoff or cloud.scheme.support)
-        if trimmed and (crowd := cloud.crowding().max()) > 2 * self.crowd:
+        crowd = cloud.crowding().max()
+        self._allow_for_fall(crowd)
+        if grown := trimmed and crowd > 2 * self.crowd:
             self.crowd = crowd
+        if grown or (cloud.single and self.needs_doubles):
             cloud = sum_densities()
         cloud.normalize(NORMALIZATIONS[options.normalization], options.tolerance)
         return cloud
+
+    def _allow_for_fall(self, crowd: float) -> None:
+        """A pulse can fall `crowd` times in a step, which magnifies its row's rounding."""
+        self.needs_doubles |= bool(crowd ** (1 / self.first_save) > _MOST_FALL)
 
     def _mesh(self, points: Array, scales: Scales, walls: Walls) -> MeshedCloud | None:
         options = self.options
@@ -97,6 +107,7 @@ class Planner:
         usual = meshing.usual_crowd(points, scales, options)
         if usual > 1.5 * self.crowd:  # Knowing that now saves a second attempt.
             self.crowd = usual
+        self._allow_for_fall(2 * usual)
         scheme = self._scheme(scales, points.shape[1])
         if scheme.reach >= (options.cutoff or math.inf):
             return None
@@ -107,22 +118,27 @@ class Planner:
     def _cells(self, points: Array, scales: Scales, walls: Walls, medium: Period | None) -> Cloud:
         scheme = self._scheme(scales, points.shape[1])
         blocked = medium is not None and medium.grid.barrier.any()
-        scheme = scheme._replace(single=not blocked and self._single_will_do(scales, scheme.reach))
-        apart = separated_pairs(medium, points, scales, scheme.reach) if medium and blocked else None
+        apart = (
+            separated_pairs(medium, points, scales, scheme.reach) if medium and blocked else None
+        )
         points, owners = walls.with_images(points, scheme.reach * scales.extents(scheme.dimension))
-        return Cloud(scales.whiten(points), owners, scales.relative, scheme, scales.tensors, apart)
+        points = scales.whiten(points)
+        single = not blocked and self._single_will_do(points, scales, scheme.reach)
+        return Cloud(points, owners, scales.relative, scheme, scales.tensors, apart, single)
 
-    def _single_will_do(self, scales: Scales, reach: float) -> bool:
-        """Whether kernels may be rounded by 1e-7. Sums and fluxes stay exact, and so does the mass."""
+    def _single_will_do(self, points: Array, scales: Scales, reach: float) -> bool:
+        """Whether kernels may be rounded by 1e-7. Fluxes are not, so mass is still conserved."""
         options = self.options
+        if self.needs_doubles or options.tolerance < 1e-6 or scales.tensors is not None:
+            return False
+        narrowest = 1.0 if scales.relative is None else math.sqrt(scales.relative.min())
+        lower, upper = extremes(points)
         return (
-            options.tolerance >= 1e-6
-            and self.crowd ** (1 / self.first_save) <= 100  # See `meshing.Demand`.
-            and reach > 5.8  # Rounding may move a pair across the cutoff.
-            and options.normalization == "symmetric"
+            options.normalization == "symmetric"
             and not options.replaces
-            and 1e-10 < scales.bandwidth < 1e10
-            and (scales.relative is None or scales.relative.min() > 1e-8)
+            and reach > 5.8  # Rounding may move a pair across the cutoff.
+            and narrowest > 1e-3
+            and float((upper - lower).max()) < 1e6 * narrowest * scales.bandwidth
         )
 
     def _scheme(self, scales: Scales, dimension: int) -> weights.Scheme:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import columns
+from .._checks import for_kernels
+from .._fast import tensors
 from .._fast.motion import standard_normal
 from .._fields import DispersionField
 from .._flow.domain import period_of
@@ -20,11 +21,11 @@ from .._guards import ResolutionWarning
 from .._process import Runner, State, Step
 from .._types import Array, Mask
 from .._walls import Walls, walls_of
-from .steps import reflect_obliquely, scale, triangular_root
+from .steps import reflect_obliquely, scale
 
 _AIM, _LIMIT, _MOST_PARTS = 0.01, 0.03, 256  # errors in D, and parts of a time step
 _MOST_EULER_PARTS = 16
-_SUSPECTS, _HALVINGS = 128, 12
+_SUSPECTS, _HALVINGS, _WATCHED = 128, 12, 8192
 Field = Callable[[Array], Array]
 
 
@@ -67,31 +68,33 @@ def _has_jump(field: Field, a: Array, b: Array, at_a: Array, at_b: Array, least:
 
 
 def euler(field: Field, points: Array, dt: float, walls: Walls, rng: np.random.Generator) -> Move:
-    """Eq. 21 with the drift ∇·D, from differences in random directions."""
+    """Eq. 21 with the drift ∇·D, from differences."""
     here, noise = field(points), standard_normal(rng, *points.shape)
-    if not here.any():
+    if not (largest := here.max()):
         return Move(points, 0.0)
-    steps, signs = scale(noise, here, dt), np.copysign(1.0, noise)
-    lengths = np.sqrt(2 * dt * _size(here))
+    ends = points + scale(noise, here, dt)
     if here.ndim == 1:
         # A difference over a whole step also gives the right drift for small jumps.
+        lengths, signs = np.sqrt(2 * dt * here), np.copysign(1.0, noise)
         apart = np.maximum(lengths, 0.01 * lengths.mean())[:, None]
         probes = points + apart * signs
-        there = field(probes)
-        drift, least = (there - here)[:, None] * signs / apart, 0.05
+        there, least = field(probes), 0.05
+        ends += dt * ((there - here)[:, None] * signs / apart)
     else:
-        apart = np.maximum(1e-4 * lengths.max(), 1e3 * np.spacing(np.abs(points)))
-        signs[(points + apart * signs < walls.lower) | (points + apart * signs > walls.upper)] *= -1
-        drift = np.zeros_like(points)
-        for axis, shift in enumerate(np.eye(points.shape[1])[:, None] * (apart * signs)):
-            drift += (field(points + shift)[:, axis] - here[:, axis]) / shift[:, axis, None]
-        # A jump that a difference happens to straddle must not fling its particle.
-        drift /= np.maximum(dt * np.abs(drift).max(axis=1) / lengths.max(), 1.0)[:, None]
-        probes = points + steps
-        there, least = field(probes), 0.005
-    ends = points + steps + dt * drift
-    if here.ndim > 1:
+        # Tensors are dear, so among many particles each step watches another sample.
+        stride = min(len(points) // _WATCHED + 1, 16)
+        watched = slice(int(rng.integers(stride)), None, stride)
+        probes, drift, longest = (
+            ends[watched].copy(),
+            np.zeros(ends.shape),
+            math.sqrt(2 * dt * largest),
+        )
+        for axis, upper in enumerate(walls.upper):
+            beside = tensors.probe(points, axis, 1e-4 * longest, upper)
+            tensors.add_derivative(drift, axis, points, here, beside, field(beside))
+        tensors.drift_to(ends, drift, dt, longest)
         reflect_obliquely(ends, here, walls)
+        points, here, there, least = points[watched], here[watched], field(probes), 0.005
     # The error arises where D changes, however small a part of the domain that is.
     level = np.maximum(_size(here), _size(there))
     squares = (_size(there - here) / np.maximum(level, 0.1 * level.mean() + 1e-300)) ** 2
@@ -103,19 +106,11 @@ def _log_density(steps: Array, dispersion: Array, dt: float) -> Array:
     """Of a Gaussian step, within the directions that D spans; minus infinity where D is zero."""
     if dispersion.ndim == 1:
         variances = np.where(dispersion > 0, 2 * dt * dispersion, 1.0)
-        total = np.einsum("ni,ni->n", steps, steps) / variances + steps.shape[1] * np.log(variances)
+        squares = np.einsum("ni,ni->n", steps, steps) / variances
+        logarithms = -(squares + steps.shape[1] * np.log(variances)) / 2
     else:
-        root, rest, total = (
-            triangular_root(dispersion) * (2 * dt) ** 0.5,
-            steps.T.copy(),
-            np.zeros(len(steps)),
-        )
-        for k in range(len(root)):
-            width = np.where(root[k, k] > 0, root[k, k], 1.0)
-            noise = (root[k, k] > 0) * rest[k] / width
-            rest -= root[:, k] * noise
-            total += noise**2 + 2 * np.log(width)
-    return np.where(_size(dispersion) > 0, -total / 2, -np.inf)
+        logarithms = tensors.log_densities(steps, dispersion, dt)
+    return np.where(_size(dispersion) > 0, logarithms, -np.inf)
 
 
 def metropolis(
@@ -180,15 +175,13 @@ class VaryingWalk(Runner):
         return euler(*arguments)
 
     def apply(self, state: State, step: Step) -> State:
-        points, walls = columns(state.positions), walls_of(step.domain, state.positions)
+        points, walls = for_kernels(state.positions), walls_of(step.domain, state.positions)
 
         def field(where: Array) -> Array:
             inside = walls.confine(where.copy()).reshape(-1, *state.positions.shape[1:])
             values = self._dispersion.during(step, inside)
             values = np.full(len(where), values) if isinstance(values, float) else values
-            return (
-                np.broadcast_to(values, (len(where), *values.shape)) if values.ndim == 2 else values
-            )
+            return np.tile(values, (len(where), 1, 1)) if values.ndim == 2 else values
 
         move = self._first_part(field, points, walls, step)
         errors = [move.error]

@@ -58,7 +58,9 @@ def _fixed(
         table = np.zeros((len(used), max(map(len, series))))
         for row, terms in zip(table, series, strict=True):
             row[: len(terms)] = terms
-        results[[case for case, _, _ in used]] = fixed_line.sum_series(line, band, row_sums, pulse, table, bound)
+        results[[case for case, _, _ in used]] = fixed_line.sum_series(
+            line, band, row_sums, pulse, table, bound
+        )
     return x[:size], results
 
 
