@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from llvmlite.binding import get_host_cpu_name
 from pages import DOCS, fill, markdown
-from speed import best_times
+from timing import best_times
 
 import mtpt
 

@@ -24,6 +24,7 @@ import mtpt
 RNG = np.random.default_rng(0)
 SPACE = {2: (100_000, 113), 3: (40_000, 130)}  # N, and the neighbours within 6 h
 LINE_SIZE, LINE_BANDWIDTH, LINE_STEPS = 4095, 0.01, 200
+STEPS = 4  # in 2D and 3D
 
 
 def particles(dimension, neighbours=None, size=None):
@@ -48,6 +49,11 @@ def transfer(h, **options):
 
 def walk(h):
     return mtpt.RandomWalk(h**2 / 2)
+
+
+def walking(x, c, h, mixing=None):
+    """A few steps in which the particles move, so that each needs new weights."""
+    return partial(run, x, c, [walk(h), mixing or transfer(h)], STEPS)
 
 
 def check(ours, theirs):
@@ -113,23 +119,29 @@ def neighbours():
     for dimension, (size, few) in SPACE.items():
         counts = 500, 2000, 7000
         cases = [particles(dimension, count) for count in (few, *counts)]
-        plain, *times = best_times(*(partial(run, x, c, transfer(h)) for x, c, h in cases))
+        plain, *times = best_times(*(walking(*case) for case in cases), rounds=5)
         for count, seconds in zip(counts, times, strict=True):
-            yield ratio(f"{dimension}D: {count:,} neighbours, over {few}", seconds, plain, size)
+            yield ratio(
+                f"{dimension}D: {count:,} neighbours, over {few}", seconds, plain, size * STEPS
+            )
 
 
 def options():
     x, c, h = particles(2)
-    patch = np.where((np.abs(x - 0.5) < 0.05).all(axis=1), 100, 1) * h**2 / 2
+    patch = mtpt.MassTransfer(
+        lambda x: (
+            np.where((abs(x[:, 0] - 0.5) < 0.05) & (abs(x[:, 1] - 0.5) < 0.05), 50, 0.5) * h**2
+        )
+    )
     variants = {
-        "D 100 times larger in 1% of the area": partial(run, x, c, mtpt.MassTransfer(patch)),
-        "three species": partial(run, x, RNG.random((len(x), 3)), transfer(h)),
-        "the Gaussian cut at 4 h": partial(run, x, c, transfer(h, cutoff=4)),
-        "Wendland's kernel": partial(run, x, c, transfer(h, kernel="wendland")),
+        "D 100 times larger in 1% of the area": walking(x, c, h, patch),
+        "three species": walking(x, RNG.random((len(x), 3)), h),
+        "the Gaussian cut at 4 h": walking(x, c, h, transfer(h, cutoff=4)),
+        "Wendland's kernel": walking(x, c, h, transfer(h, kernel="wendland")),
     }
-    plain, *times = best_times(partial(run, x, c, transfer(h)), *variants.values())
+    plain, *times = best_times(walking(x, c, h), *variants.values(), rounds=5)
     for name, seconds in zip(variants, times, strict=True):
-        yield ratio(f"2D: {name}, over plain", seconds, plain, len(x))
+        yield ratio(f"2D: {name}, over plain", seconds, plain, len(x) * STEPS)
 
 
 def tensor_walk():
@@ -141,9 +153,8 @@ def tensor_walk():
         tensors[:, 0, 1] = tensors[:, 1, 0] = x[:, 0] * h**2 / 2
         return tensors
 
-    chains = mtpt.RandomWalk(shear), [walk(h), transfer(h)]
-    times = best_times(*(partial(run, x, c, chain, 8) for chain in chains), rounds=5)
-    yield ratio("2D: a walk in a tensor that varies, over a plain step", *times, 8 * len(x))
+    times = best_times(partial(run, x, c, mtpt.RandomWalk(shear), STEPS), walking(x, c, h))
+    yield ratio("2D: a walk in a tensor that varies, over a plain step", *times, len(x) * STEPS)
 
 
 def threads():

@@ -4,12 +4,15 @@ Lengths are in units of the plume's width σ = √(2 D T), and `steps` is T / Δ
 endless, and each result is the RMSE times √(σ L), against the normalised exact answer.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ._types import Array
+
+_gauss_legendre = functools.cache(np.polynomial.legendre.leggauss)
 
 
 def _lattice_symbol(k: Array, width: float, spacing: float) -> Array:
@@ -23,7 +26,7 @@ def _lattice_symbol(k: Array, width: float, spacing: float) -> Array:
 
 def even_error(spacing: float, bandwidth: float, steps: int) -> float:
     """Exact: a step multiplies each Fourier mode by 1 - β + β Ŵ(k)."""
-    nodes, weights = np.polynomial.legendre.leggauss(24)
+    nodes, weights = _gauss_legendre(24)
     edges = np.append(0.0, np.geomspace(min(0.5, 0.5 / spacing), np.pi / spacing, 24))
     half = np.diff(edges)[:, None] / 2
     k = (edges[:-1, None] + half * (1 + nodes)).ravel()

@@ -74,7 +74,7 @@ rule claims:
     conda:
         ENVIRONMENT
     resources:
-        **needs(6),
+        **needs(8),
     params:
         **task("claims"),
     message:

@@ -125,11 +125,7 @@ class Cloud:
         self.size, self.scheme, self._tensors = size - len(owners), scheme, tensors
         # The half sweep computes images too, so it pays only while they are few.
         unequal = scheme.variation in weights.UNEQUAL
-        self._halves = (
-            scheme.kernel == weights.GAUSSIAN
-            and len(owners) < self.size
-            and (dimension > 1 or unequal)
-        )
+        self._halves = scheme.kernel == weights.GAUSSIAN and len(owners) < self.size
         self.single = single and self._halves
         limits: Array = np.ones(1)
         fineness = 1

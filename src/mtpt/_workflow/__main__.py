@@ -3,6 +3,7 @@
 The Snakefile leaves the user's settings in the environment, so they need no quoting.
 """
 
+import gc
 import json
 import logging
 import os
@@ -43,6 +44,7 @@ def main(name: str, *arguments: str) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(50_000)  # Loading Numba makes many objects, and hardly any garbage.
     main(*sys.argv[1:])
     logging.shutdown()
     sys.stdout.flush()

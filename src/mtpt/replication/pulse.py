@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -111,20 +112,26 @@ def run(
         )
 
 
+def ends(
+    problem: Problem, realization: int, bandwidths: dict[float, list[float]]
+) -> Iterable[tuple[Array, Array]]:
+    """Final positions, each with a row of concentrations for some of the bandwidths, in order."""
+    if _can_scan(problem):
+        return scan.run(problem, realization, initial_state(problem, realization), bandwidths)
+    cases = ((dt, h) for dt in bandwidths for h in bandwidths[dt])
+    runs = (run(problem, realization, dt, processes(problem, dt, h)) for dt, h in cases)
+    return ((end.positions, end.concentrations[None]) for end in runs)
+
+
 def error(problem: Problem, realization: int, dt: float, bandwidth: float) -> float:
-    """The RMSE of one realization at one bandwidth."""
+    """The RMSE of one realization at one bandwidth, through `simulate`."""
     solution = run(problem, realization, dt, processes(problem, dt, bandwidth))
     return float(rmse(problem, solution.positions, solution.concentrations))
 
 
 def errors(problem: Problem, realization: int, bandwidths: dict[float, list[float]]) -> Array:
     """The RMSE at each Δt's bandwidths. They share the positions and the walks."""
-    if not _can_scan(problem):
-        return np.array(
-            [error(problem, realization, dt, h) for dt in bandwidths for h in bandwidths[dt]]
-        )
-    ends = scan.run(problem, realization, initial_state(problem, realization), bandwidths)
-    return np.concatenate([rmse(problem, x[:, None], c) for x, c in ends])
+    return np.concatenate([rmse(problem, *end) for end in ends(problem, realization, bandwidths)])
 
 
 def measure(problem: Problem, realization: int) -> Array:
@@ -187,8 +194,8 @@ def seconds(problem: Problem) -> float:
             products = min(products, 5 * math.sqrt(products * case["beta"]) + 5)
         near = min(size, (12 * h / problem.spacing) ** problem.dimension)
         if _can_scan(problem):
-            pairs = min(size * (near + 8) * 1e-9, 8e-8 * problem.length / h)
-            total += products * (1e-6 + 2e-9 * size + pairs)
+            pairs = min(size * (near + 8) * 3e-10, 3.5e-8 * problem.length / h)
+            total += products * (1.3e-6 + 1.6e-9 * size + pairs)
         else:
-            total += 1e-3 + products * (1e-4 + size * (near + 50) * 1.5e-9)
+            total += 1e-3 + products * (1e-4 + size * (near + 50) * 1e-9)
     return total

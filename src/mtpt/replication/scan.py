@@ -61,7 +61,7 @@ def _fixed(
         results[[case for case, _, _ in used]] = fixed_line.sum_series(
             line, band, row_sums, pulse, table, bound
         )
-    return x[:size], results
+    return x[:size, None], results
 
 
 def _plan_walk(problem: Problem, dt: float, bandwidths: Array) -> tuple[walking_line.Walk, type]:
@@ -73,7 +73,8 @@ def _plan_walk(problem: Problem, dt: float, bandwidths: Array) -> tuple[walking_
     steps, crowds = problem.steps(dt), bandwidths / problem.spacing
     length = problem.dispersion_length(dt) / problem.length
     covered = 30 <= steps <= 2000 and problem.n_particles <= 5000 and length >= 1e-3
-    widths = np.select([crowds < 1.6, crowds < 12], [0.0, 1.9], 2.3)
+    narrow, wide = (2.3, 2.8) if steps >= 200 else (1.9, 2.3)
+    widths = np.select([crowds < 1.6, crowds < 8], [0.0, narrow], wide)
     walk = walking_line.Walk(
         length,
         problem.transfer_share,
@@ -88,7 +89,7 @@ def _plan_walk(problem: Problem, dt: float, bandwidths: Array) -> tuple[walking_
 def _walking(
     problem: Problem, start: mtpt.State, dt: float, bandwidths: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Particles that walk, around a source that does not."""
+    """Particles that walk, around a source that does not, and that comes first."""
     walk, precision = _plan_walk(problem, dt, bandwidths)
     walkers, size = start.positions[1:, 0] / problem.length, problem.n_particles
     values: Array = np.full((len(bandwidths), len(walkers) + SPARE), _TRACE, precision)
@@ -97,5 +98,5 @@ def _walking(
     for done in range(0, walk.steps, at_once):
         noise = standard_normal(rng, min(at_once, walk.steps - done), size)  # as in `RandomWalk`
         walking_line.advance(precision)(walk, done, noise, walkers, places, values)
-    concentrations = values[:, np.append(places, -1)].astype(float) - _TRACE
-    return np.append(walkers, 0.5) * problem.length, concentrations / problem.length
+    concentrations = values[:, np.append(-1, places)].astype(float) - _TRACE
+    return np.append(0.5, walkers)[:, None] * problem.length, concentrations / problem.length

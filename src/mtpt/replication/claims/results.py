@@ -76,7 +76,8 @@ def slopes(rows: pd.DataFrame, x: str, y: str, error: str, **limits: float) -> l
 def neighbours(rows: pd.DataFrame, along: str, within: str) -> pd.DataFrame:
     """Each case beside the next along one column, whose values have the suffix `_next`."""
     rows = rows.sort_values(along)
-    return rows.join(rows.groupby(within).shift(-1), rsuffix="_next").dropna(subset=f"{along}_next")
+    following = rows.groupby(within).shift(-1).add_suffix("_next")
+    return rows.join(following).dropna(subset=f"{along}_next")
 
 
 def spread(rows: pd.DataFrame) -> tuple[float, float] | None:

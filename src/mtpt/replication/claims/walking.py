@@ -88,13 +88,13 @@ def contrast(problem: Problem, count: int, dt: float, bandwidth: float, **limits
     """The RMS difference of C between neighbours under h / 10 apart in the plume, over its peak."""
     squares = []
     for realization in range(min(count, _CONTRAST_REALIZATIONS)):
-        end = pulse.run(problem, realization, dt, pulse.processes(problem, dt, bandwidth))
-        order = 1 + end.positions[1:, 0].argsort()  # without the source, which does not walk
-        exact = pulse.density(problem, end.positions)
-        close = np.diff(end.positions[order, 0]) < bandwidth / 10
+        ((x, (c,)),) = pulse.ends(problem, realization, {dt: [bandwidth]})
+        order = 1 + x[1:, 0].argsort()  # without the source, which does not walk
+        exact = pulse.density(problem, x)
+        close = np.diff(x[order, 0]) < bandwidth / 10
         close &= exact[order][1:] > math.exp(-2) * exact[0]
         if close.any():
-            squares.append(np.mean(np.diff(end.concentrations[order])[close] ** 2) / exact[0] ** 2)
+            squares.append(np.mean(np.diff(c[order])[close] ** 2) / exact[0] ** 2)
     if len(squares) < 2:
         return Check(math.nan)
     value = math.sqrt(np.mean(squares))
