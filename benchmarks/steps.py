@@ -163,6 +163,8 @@ def threads():
         ours = partial(run, x, c, transfer(h), 1)
         if ours(1).tobytes() != ours(2).tobytes():
             raise ValueError("The result depends on the number of threads.")
+        # Uniform values take as long, but spare the one-off judgement of the resolution.
+        ours = partial(run, x, np.ones(len(x)), transfer(h), 1)
         with ThreadPoolExecutor(2) as pool:
             # Two unrelated runs at once show what the second core is worth on this machine.
             pair = partial(lambda run: list(pool.map(run, [1, 1])), ours)

@@ -119,6 +119,8 @@ class DispersionField:
 
     def during(self, step: Step, positions: Array) -> Any:
         """As `at`, in a step."""
+        if isinstance(self.given, float):
+            return self.given
         if step._run.ledger.has_turned_over and not self.is_function and np.ndim(self.given) == 1:
             raise ValueError(
                 "Particles enter and leave this run, so give the dispersion as a function."

@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from ._checks import columns
 from ._dispersivity import FlowDispersion
-from ._fast.motion import standard_normal
+from ._fast.normal import standard_normal
 from ._fields import Dispersion, DispersionField, as_dispersion
 from ._flow.domain import FlowDomain
 from ._flow.flow import Flow
@@ -59,8 +57,9 @@ class RandomWalk(BuiltIn):
 def _walk(field: DispersionField, state: State, step: Step) -> State:
     points, dispersion = columns(state.positions), field.during(step, state.positions)
     moved = scale(standard_normal(step.rng, *points.shape), dispersion, step.dt)
-    step._run.add("dispersed", np.vdot(moved[:64], moved[:64]) / moved[:64].size)
+    some = moved[:64].ravel()
+    step._run.add("dispersed", some.dot(some) / len(some))
     moved += points
-    if np.ndim(dispersion) > 1:
+    if not isinstance(dispersion, float) and dispersion.ndim > 1:
         reflect_obliquely(moved, dispersion, walls_of(step.domain, points))
     return State(moved.reshape(state.positions.shape), state.concentrations)

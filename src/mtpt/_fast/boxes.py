@@ -194,17 +194,14 @@ def sum_pairs(boxes: Boxes, counts: Array, density: Array, masses: Array, sums: 
         own = box * NODES
         near_gains = near_losses = zero(table)
         for p in range(NODES):
-            rho, mass, count = (
-                repeat(density, own + p),
-                repeat(masses, own + p),
-                repeat(counts, own + p),
-            )
-            row = KERNEL + span * _TILE + p * NODES
+            rho, mass = repeat(density, own + p), repeat(masses, own + p)
+            count, row = repeat(counts, own + p), KERNEL + span * _TILE + p * NODES
             weights = load(table, row) / (rho + load(density, own))
             near_gains, near_losses = near_gains + weights * mass, near_losses + weights * count
             gain = loss = zero(table)
-            for j in range(own + NODES, own + (span + 1) * NODES, NODES):
-                weights = load(table, row + (j - own) * NODES) / (rho + load(density, j))
+            for k in range(1, span + 1):
+                j = own + k * NODES
+                weights = load(table, row + k * _TILE) / (rho + load(density, j))
                 add(gains, j, weights * mass)
                 add(losses, j, weights * count)
                 gain, loss = gain + weights * load(masses, j), loss + weights * load(counts, j)

@@ -35,17 +35,19 @@ def _arrange(
 @compiled
 def _gather(source: Array, owners: Indices, target: Array, start: int, stop: int) -> int:
     for k in range(start, stop):
+        owner = np.uint64(owners[np.uint64(k)])
         for s in range(len(target)):
-            target[s, k] = source[owners[k], s]
+            target[s, np.uint64(k)] = source[owner, s]
     return stop
 
 
 @compiled
 def _scatter(source: Array, order: Indices, target: Array, start: int, stop: int) -> int:
-    for s in range(len(source)):
-        for k in range(start, stop):
-            if order[k] < len(target):  # Images come after the real particles.
-                target[order[k], s] = source[s, k]
+    for k in range(start, stop):
+        owner = np.uint64(order[np.uint64(k)])
+        if owner < len(target):  # Images come after the real particles.
+            for s in range(len(source)):
+                target[owner, s] = source[s, np.uint64(k)]
     return stop
 
 
@@ -141,7 +143,7 @@ class Cloud:
         coordinates = np.empty((positions.shape[1], len(keys)))
         keys[size:], coordinates[:, size:] = np.inf, _FAR
         run_in_pieces(
-            lambda *piece: _arrange(order, bits, positions, keys, coordinates, *piece), size
+            lambda *piece: _arrange(order, bits, positions, keys, coordinates, *piece), size, 6
         )
         self.order = self.owners = order
         self._images = self._originals = owners
@@ -204,6 +206,7 @@ class Cloud:
             run_in_pieces(
                 lambda *piece: _scatter(change, self.order, result, *piece),
                 len(self.order),
+                5,
             )
         else:
             result = self._apply(self.scheme, values)[0]
@@ -229,7 +232,9 @@ class Cloud:
 
     def _sorted(self, columns: Array) -> Array:
         rows = np.zeros((columns.shape[1], len(self.order) + PADDING))
-        run_in_pieces(lambda *piece: _gather(columns, self.owners, rows, *piece), len(self.order))
+        run_in_pieces(
+            lambda *piece: _gather(columns, self.owners, rows, *piece), len(self.order), 5
+        )
         return rows
 
     def _sum_weights(self, scheme: Scheme) -> Array:

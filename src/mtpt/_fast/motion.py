@@ -1,4 +1,4 @@
-"""Random steps, and bringing particles back into a box."""
+"""Bringing particles back into a box."""
 
 import numpy as np
 
@@ -49,9 +49,3 @@ def outside(points: Array, lowers: Array, uppers: Array) -> Mask:
         for i in range(len(points)):
             result[i] |= not lowers[axis] <= points[i, axis] <= uppers[axis]
     return result
-
-
-@compiled
-def standard_normal(rng: np.random.Generator, rows: int, columns: int) -> Array:
-    """The numbers of `rng.standard_normal`, in half the time."""
-    return rng.standard_normal((rows, columns))

@@ -44,18 +44,37 @@ def find_ranges(particles: Particles, i: int) -> Indices:
 
 
 @inlined
-def squared_distances(scheme: Scheme, coordinates: Array, i: int, j: int) -> Vector:
-    """From each of the particles i to i + 7 to particle j.
+def block_at(scheme: Scheme, coordinates: Array, i: int) -> tuple[Vector, ...]:
+    """x, y and z of particles i to i + 7, and then their remainders; unused ones repeat x.
 
     In single precision, each coordinate has a second row for what rounding took from it.
     """
-    squared = zero(coordinates)
-    for axis in range(scheme.dimension):
-        offset = load(coordinates, (axis, i)) - repeat(coordinates, (axis, j))
+    dimension = scheme.dimension
+
+    def row(axis: int, first: int) -> Vector:
+        return load(coordinates, (first + axis * (axis < dimension), i))
+
+    rest = dimension * scheme.single
+    return row(0, 0), row(1, 0), row(2, 0), row(0, rest), row(1, rest), row(2, rest)
+
+
+@inlined
+def squared_distances(
+    scheme: Scheme, coordinates: Array, block: tuple[Vector, ...], j: int
+) -> Vector:
+    """From each particle of a block to particle j."""
+
+    def square(axis: int, place: Vector, remainder: Vector) -> Vector:
+        offset = place - repeat(coordinates, (axis, j))
         if scheme.single:
-            row = scheme.dimension + axis
-            offset += load(coordinates, (row, i)) - repeat(coordinates, (row, j))
-        squared += offset * offset
+            offset += remainder - repeat(coordinates, (scheme.dimension + axis, j))
+        return offset * offset
+
+    squared = square(0, block[0], block[3])
+    if scheme.dimension > 1:
+        squared += square(1, block[1], block[4])
+    if scheme.dimension > 2:
+        squared += square(2, block[2], block[5])
     return squared
 
 
@@ -81,7 +100,9 @@ def pair(
     scheme: Scheme, normalization: int, particles: Particles, density: Array, i: int, j: int
 ) -> Vector:
     """𝒲_ij β_ij / β of Eq. 8 for those pairs."""
-    weight = kernel(scheme, particles, squared_distances(scheme, particles.coordinates, i, j), i, j)
+    coordinates = particles.coordinates
+    squared = squared_distances(scheme, coordinates, block_at(scheme, coordinates, i), j)
+    weight = kernel(scheme, particles, squared, i, j)
     return normalize(normalization, weight, load(density, i), repeat(density, j))
 
 

@@ -7,7 +7,7 @@ one. `sums` begins at particle `first`.
 from .._types import Array, Indices
 from .jit import inlined
 from .simd import LANES, Vector, add, convert, load, repeat, store, totals, where_below, zero
-from .sweep import Particles, kernel, squared_distances
+from .sweep import Particles, block_at, kernel, squared_distances
 from .weights import Scheme, is_unequal
 
 TILE = LANES * LANES
@@ -18,9 +18,11 @@ def write_kernels(
     scheme: Scheme, particles: Particles, ranks: Array, i: int, blocks: Indices, kernels: Array
 ) -> None:
     """W_ij β_ij / β. Among unequal kernels it is zero unless i has the higher rank."""
+    own = block_at(scheme, particles.coordinates, i)
     for tile in range(len(blocks)):
+        j = blocks[tile]
         for k in range(LANES):
-            squared = squared_distances(scheme, particles.coordinates, i, blocks[tile] + k)
+            squared = squared_distances(scheme, particles.coordinates, own, j + k)
             store(kernels, tile * TILE + k * LANES, squared)
     for tile in range(len(blocks)):
         for k in range(LANES):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import columns
 from .._fast import pollock
-from .._fast.motion import standard_normal
+from .._fast.normal import standard_normal
 from .._fast.threads import run_in_pieces
 from .._guards import ResolutionWarning
 from .._process import Runner, State, Step

@@ -44,16 +44,21 @@ def covers(options: Options, scales: Scales, walls: Walls, size: int) -> bool:
     )
 
 
-def usual_crowd(points: Array, scales: Scales, options: Options) -> float:
-    """The mean number of particles under a kernel, from the pairs in a sample that share a cell."""
+def crowds(points: Array, scales: Scales, options: Options) -> tuple[float, float]:
+    """About how many particles lie under the usual kernel, and under the widest.
+
+    The estimate is from the pairs in a sample that share a cell.
+    """
     size, dimension = points.shape
     count = min(size, max(256, 4 * math.isqrt(size)))
     chosen = np.arange(count) * 2_147_483_647 % size
     side = 3 * scales.bandwidths(options, chosen).mean()
-    cells = np.floor(scales.whiten(points[chosen] - points[0]) / side)
+    cells = np.floor(scales.whiten(points[chosen]).clip(-1e100, 1e100) / side)
     keys = cells @ np.array([1.0, 1009.1, 1_018_081.7][:dimension])
     members = np.unique(keys, return_counts=True)[1]
-    return size * (members @ (members - 1)) / count**2 * (math.sqrt(2 * math.pi) / 3) ** dimension
+    per_cell = size * (members @ (members - 1)) / count**2
+    usual = per_cell * (math.sqrt(2 * math.pi) / 3) ** dimension
+    return usual, min(usual * (3 * scales.bandwidth / side) ** dimension, size)
 
 
 def lay_out(

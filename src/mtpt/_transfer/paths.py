@@ -104,10 +104,10 @@ class Planner:
         options = self.options
         if not meshing.covers(options, scales, walls, len(points)):
             return None
-        usual = meshing.usual_crowd(points, scales, options)
-        if usual > 1.5 * self.crowd:  # Knowing that now saves a second attempt.
-            self.crowd = usual
-        self._allow_for_fall(2 * usual)
+        usual, most = meshing.crowds(points, scales, options)
+        if most > 1.5 * self.crowd:  # Knowing that now saves a second attempt.
+            self.crowd = most
+        self._allow_for_fall(2 * most)
         scheme = self._scheme(scales, points.shape[1])
         if scheme.reach >= (options.cutoff or math.inf):
             return None

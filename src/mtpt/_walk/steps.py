@@ -1,5 +1,7 @@
 """Eq. 21: one Gaussian step for a given D."""
 
+import math
+
 import numpy as np
 
 from .._fast.motion import outside
@@ -10,9 +12,11 @@ from .._walls import Walls
 _MOST_REFLECTIONS = 1000
 
 
-def scale(noise: Array, dispersion: Array, dt: float) -> Array:
+def scale(noise: Array, dispersion: Array | float, dt: float) -> Array:
     """√(2 D Δt) ξ. Tensors may be singular, and a constant one has its symmetric root."""
-    if np.ndim(dispersion) < 2:
+    if isinstance(dispersion, float):
+        return noise * math.sqrt(2 * dt * dispersion)
+    if dispersion.ndim < 2:
         return noise * np.sqrt(2 * dt * dispersion)[..., None]
     if dispersion.ndim == 3:
         return gaussian_steps(noise, dispersion, dt)

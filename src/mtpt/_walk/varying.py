@@ -13,7 +13,7 @@ import numpy as np
 
 from .._checks import for_kernels
 from .._fast import tensors
-from .._fast.motion import standard_normal
+from .._fast.normal import standard_normal
 from .._fields import DispersionField
 from .._flow.domain import period_of
 from .._flow.period import Period

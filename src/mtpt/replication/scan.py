@@ -12,7 +12,7 @@ import numpy as np
 import mtpt
 from mtpt._fast import chebyshev, fixed_line, walking_line
 from mtpt._fast.line import SPARE, LineScheme, prepare_doubles
-from mtpt._fast.motion import standard_normal
+from mtpt._fast.normal import standard_normal
 from mtpt._types import Array
 from mtpt.study.problem import Problem
 
