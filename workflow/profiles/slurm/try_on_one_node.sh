@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Start a one-node Slurm on loopback, run the quick preset through it and locally,
-# compare the tables, and stop what was started. For throw-away Debian machines, as root:
+# with one job made to fail once, compare the tables, and stop what was started.
+# For throw-away Debian machines, as root:
 # it installs packages, and writes /etc/slurm/slurm.conf for the time that it runs.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/../../.." && pwd)
@@ -90,11 +91,23 @@ wait_for node_is_idle
 
 quick=("$project/run" snakemake --snakefile "$project/Snakefile" --config preset=quick)
 (cd "$work/local" && "${quick[@]}" --cores all)
-(cd "$work/cluster" && "${quick[@]}" --profile "$project/workflow/profiles/slurm" \
+# Python loads this file as it starts. The first simulation to get here dies.
+mkdir "$work/fault"
+cat >"$work/fault/sitecustomize.py" <<'PYTHON'
+import contextlib, os, sys
+
+if {"mtpt._workflow", "simulate"} <= set(sys.orig_argv):
+    with contextlib.suppress(FileExistsError):
+        os.mkdir(os.path.join(os.path.dirname(__file__), "fired"))
+        os._exit(1)
+PYTHON
+(cd "$work/cluster" && PYTHONPATH="$work/fault" "${quick[@]}" --profile "$project/workflow/profiles/slurm" \
     --slurm-status-command squeue --slurm-init-seconds-before-status-checks 5 \
     --seconds-between-status-checks 3)
 
 jobs=$(squeue --noheader --states COMPLETED | wc -l)
 [ "$jobs" -gt 0 ] || refuse "no job went through Slurm."
+failed=$(squeue --noheader --states FAILED | wc -l)
+[ "$failed" = 1 ] || refuse "one job should have failed, but $failed did."
 diff --recursive "$work"/{local,cluster}/results/quick/data
-echo "$jobs jobs ran on $(sinfo --version), and their tables equal the local run's."
+echo "$jobs jobs ran on $(sinfo --version), one after a retry, and their tables equal the local run's."
