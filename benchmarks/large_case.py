@@ -16,7 +16,7 @@ import mtpt
 from mtpt.study import style
 
 SIZE, SIDE, STRIPE, DISPERSION, DURATION = 10**7, 1000.0, 50.0, 1.0, 10.0
-LONGER_STEPS, WIDER_KERNEL = (0.1, 0.5, 1.0, 2.0, 5.0), {"dt": 0.1, "beta": 0.1}
+LONGER_STEPS, WIDER_KERNEL = (0.1, 0.5, 1.0, 2.0, 5.0), {"dt": 0.5, "beta": 0.5}
 CELL_SIZES = 5.0, 2.5, 1.25, 0.625
 EDGES = round(SIDE / STRIPE) - 1
 

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 from all_pairs import evolve, images, peak_error
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from layouts import LINES, assert_agrees, normal, pulse
 
@@ -96,6 +96,16 @@ def test_mass_in_a_box_far_from_the_origin(walls, rng):
         x, rng.random(300), mtpt.MassTransfer(1e-4), dt=1, duration=100, domain=box
     )
     assert solution.mass[-1] == pytest.approx(solution.mass[0], rel=1e-12)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
+@pytest.mark.parametrize("walls", [{"periodic": True}, {"mirror": True}])
+def test_no_mass_passes_the_walls_of_a_line_at_any_scale(walls, scale, rng):
+    x, box = np.sort(rng.uniform(0, 30, 500)), mtpt.Box(0, 30, **walls)
+    solution = mtpt.simulate(
+        x, scale * pulse(500), mtpt.MassTransfer(0.5), dt=1, duration=8, domain=box
+    )
+    assert solution.mass[-1] / solution.mass[0] == pytest.approx(1, rel=1e-13)
 
 
 @pytest.mark.parametrize("place", [0, 50])
@@ -202,7 +212,9 @@ def test_threads_and_species_do_not_change_the_result(dimension, rng, monkeypatc
     assert len(set(results)) == 1
 
 
-@given(st.lists(st.floats(-1e30, 1e30), min_size=1, max_size=60))
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=60))
+@example([-1e308, 3.0, 1e308, 2.0])
+@pytest.mark.filterwarnings("ignore:overflow")
 def test_sort_line_sorts(values):
     order, x = sort_line(np.array(values)[:, None], 3)
     assert list(x) == [*sorted(values), np.inf, np.inf, np.inf]

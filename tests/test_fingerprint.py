@@ -71,7 +71,7 @@ ALL = "pulse mixing own"
         ("mtpt/replication/pulse.py", "1e-3 + products", "2e-3 + products", ""),
         ("mtpt/follow_up/mixing.py", '"(a)"', '"(A)"', ""),
         ("mtpt/follow_up/mixing.py", "duration / 8", "duration / 9", "mixing"),
-        ("mtpt/replication/scan.py", "1e-5", "1e-4", "pulse"),
+        ("mtpt/replication/scan.py", "2e-5", "1e-4", "pulse"),
         ("mtpt/_fast/simd.py", '"fadd", operator', '"fsub", operator', "pulse mixing"),
         ("mtpt/_transfer/scales.py", "2 * largest", "3 * largest", "pulse mixing"),
         ("mtpt/study/problem.py", "SeedSequence(self.seed", "SeedSequence(1", ALL),

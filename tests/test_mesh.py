@@ -1,5 +1,7 @@
 """The mesh against the all-pairs equations, and the choice between it and the cell lists."""
 
+import gc
+import itertools
 import tracemalloc
 
 import numba
@@ -11,7 +13,7 @@ from hypothesis import strategies as st
 from layouts import assert_agrees, normal, pulse
 
 import mtpt
-from mtpt._fast import mesh, separable
+from mtpt._fast import jit, mesh, separable
 from mtpt._fast.cloud import Cloud
 from mtpt._fast.meshed import MeshedCloud
 from mtpt._transfer import meshing
@@ -160,6 +162,7 @@ def test_the_path_is_chosen_by_cost(dimension, size, crowd, options, expected, p
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_threads_and_species_do_not_change_the_result(dimension, unequal, paths, rng, monkeypatch):
     monkeypatch.setattr(meshing, "_NEIGHBOUR", (1e3,) * 3)
+    monkeypatch.setattr(meshing, "_MOST_NODES", 100)
     x, c = rng.random((20_000, dimension)), rng.random((20_000, 2))
     variance = 3e-4 if dimension == 2 else 3e-3
     process = mtpt.MassTransfer(variance / 2 * (1 + unequal * x[:, 0] / 9))
@@ -201,10 +204,10 @@ def test_a_mesh_of_many_slabs_agrees_with_the_cell_lists(paths, rng):
     assert paths == {MeshedCloud, Cloud}
 
 
-@pytest.mark.parametrize("places", [2, 40], ids=["closed gaps", "cell lists"])
-def test_empty_space_costs_no_memory(places, rng):
+@pytest.mark.parametrize("places", [1, 2, 40], ids=["one crowd", "closed gaps", "cell lists"])
+def test_neither_crowds_nor_empty_space_cost_memory(places, rng):
     centres = np.linspace(0, 1e6, places).repeat(20_000 // places)
-    x = centres[:, None] + rng.uniform(0, 3, (20_000, 3))
+    x = centres[:, None] + rng.uniform(0, 1 if places == 1 else 3, (20_000, 3))
     process = mtpt.MassTransfer(0.5)
     mtpt.simulate(x, x[:, 0], process, dt=1, duration=1)  # Compiling takes memory too.
     tracemalloc.start()
@@ -230,3 +233,64 @@ def test_single_precision_in_the_cell_lists_keeps_the_tolerance(layout, dimensio
             expected = evolve(process, x, np.eye(300), 1.0, steps)
             assert max(map(peak_error, after.T, expected.T)) < 1e-6
             np.testing.assert_allclose(after.sum(axis=0), 1, rtol=1e-13)
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+@pytest.mark.parametrize("walls", [{}, {"mirror": True}, {"periodic": True}], ids=str)
+@pytest.mark.usefixtures("always_meshed")
+def test_a_far_origin_changes_nothing(walls, dimension, rng):
+    x, process = rng.integers(0, 1024, (300, dimension)) / 256, mtpt.MassTransfer(0.5)
+    near, far = (
+        mtpt.simulate(
+            origin + x,
+            x[:, 0] ** 9,
+            process,
+            dt=1,
+            duration=3,
+            domain=mtpt.Box(origin, origin + 4, **walls),
+        ).concentrations
+        for origin in (0, 2.0**44)
+    )
+    assert peak_error(far, near) < 1e-12
+    assert_agrees(process, np.c_[np.full(300, 1e18), x], pulse(300), 1)
+
+
+def test_scattered_wide_kernels_stay_in_the_cell_lists(paths, rng):
+    x, dispersion = rng.uniform(0, 8, (6000, 2)), np.where(rng.random(6000) < 0.01, 50, 0.5)
+    mtpt.simulate(x, x[:, 0], mtpt.MassTransfer(dispersion), dt=1, duration=1)
+    assert paths == {Cloud}
+
+
+@pytest.mark.parametrize("spread", [0, 0.1])
+@pytest.mark.parametrize("walls", [{"mirror": True}, {"periodic": True}], ids=str)
+def test_a_box_far_thinner_than_the_kernel_is_refused(walls, spread, rng):
+    x, process = rng.uniform(0, 1e-7, 20_000), mtpt.MassTransfer(0.5 + spread * rng.random(20_000))
+    with pytest.raises(ValueError, match="too many images"):
+        mtpt.simulate(x, x, process, dt=1, duration=1, domain=mtpt.Box(0, 1e-7, **walls))
+
+
+@pytest.mark.usefixtures("always_meshed")
+def test_mass_does_not_drift(rng):
+    x = rng.normal(0, 0.01, (200, 2)) + np.repeat([[0, 0], [5.2, 0]], 100, axis=0)
+    solution = mtpt.simulate(x, x[:, 0] < 2, mtpt.MassTransfer(0.5), dt=1, duration=300_000)
+    assert solution.mass[-1] == pytest.approx(solution.mass[0], rel=1e-12)
+
+
+def test_each_compiled_function_has_one_signature(rng):
+    """A second one could be swapped with the first in Numba's cache."""
+    for dimension, variance, tolerance in itertools.product((1, 2, 3), (1e-4, 0.1), (1e-6, 1e-9)):
+        x = rng.random((2000, dimension))
+        for dispersion in (variance, lambda x, d=variance: d * (1 + x[:, 0] / 9)):
+            chain = [
+                mtpt.RandomWalk(dispersion),
+                mtpt.MassTransfer(dispersion, tolerance=tolerance),
+            ]
+            mtpt.simulate(x, x, chain, dt=1, duration=1, domain=mtpt.Box(0, 1))
+    functions = [f for f in gc.get_objects() if type(f) is numba.core.registry.CPUDispatcher]
+    counts = {
+        f.py_func.__qualname__: len(f.signatures)
+        for f in functions
+        if jit._LABEL in f.py_func.__qualname__
+    }
+    assert sum(counts.values()) > 20
+    assert {name: count for name, count in counts.items() if count > 1} == {}

@@ -107,19 +107,20 @@ def sort_into_cells(
 
 
 @compiled
-def sort_by_key(
-    positions: Array, origins: Array, scales: Array, tile: int, tiles: Indices
+def sort_into_tiles(
+    positions: Array, lower: Array, scales: Array, shifts: Array, tile: int, tiles: Indices
 ) -> tuple[Indices, Indices, Array]:
-    """Count particles into tiles, the last axis fastest, with (x - origin) scale as their place.
+    """Count particles into tiles, the last axis fastest, by the place (x - lower) scale + shift.
 
     Returns the order, each tile's first particle and then N, and the places, a row per axis.
     """
     size, dimension = positions.shape
     keys, count = np.zeros(size, np.uint32), 1
     for axis in range(dimension):
-        origin, scale, count = origins[axis], scales[axis] / tile, count * tiles[axis]
+        low, scale, shift = lower[axis], scales[axis] / tile, shifts[axis] / tile
+        count *= tiles[axis]
         for i in range(size):
-            keys[i] = keys[i] * tiles[axis] + int((positions[i, axis] - origin) * scale)
+            keys[i] = keys[i] * tiles[axis] + int((positions[i, axis] - low) * scale + shift)
     starts = np.zeros(count + 2, np.int64)
     for key in keys:
         starts[key + 2] += 1
@@ -130,7 +131,7 @@ def sort_by_key(
         k = starts[keys[i] + 1]
         order[k], starts[keys[i] + 1] = i, k + 1
         for axis in range(dimension):
-            places[axis, k] = (positions[i, axis] - origins[axis]) * scales[axis]
+            places[axis, k] = (positions[i, axis] - lower[axis]) * scales[axis] + shifts[axis]
     return order, starts[:-1], places
 
 
@@ -186,9 +187,8 @@ def sort_line(positions: Array, spare: int) -> tuple[Indices, Array]:
     lower, upper = extremes(positions)
     order, x = np.empty(size, np.int64), np.empty(size + spare)
     x[size:] = np.inf
-    if size < _CACHED and sort_by_buckets(
-        positions.ravel(), lower[0], upper[0], 4 * size, order, x
-    ):
+    fits = size < _CACHED and max(-lower[0], upper[0]) < 1e300  # so that their range is finite
+    if fits and sort_by_buckets(positions.ravel(), lower[0], upper[0], 4 * size, order, x):
         return order, x
     scale = 2.0 ** (62 - bits) / max(upper[0] - lower[0], 1e-200)
     order = _sorted_labels(positions, lower, np.array([scale]), _UNIT_STRIDE, bits)

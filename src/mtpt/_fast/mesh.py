@@ -16,7 +16,7 @@ import numpy as np
 
 from .._types import Array, Indices
 from . import filtering
-from .cells import sort_by_key
+from .cells import sort_into_tiles
 from .separable import Factors
 from .simd import LANES
 from .threads import run_each, run_in_pieces
@@ -31,7 +31,7 @@ class Axis(NamedTuple):
     """The nodes along one axis."""
 
     walls: int
-    origin: float  # where node 0 is
+    lower: float  # the bound midway between the margin and the first node inside
     spacing: float
     bandwidth: float  # in nodes, as all that follows
     margin: int  # before the first node that is inside
@@ -44,7 +44,7 @@ class Axis(NamedTuple):
 
         An odd number keeps a window's rows out of each other's way in the cache.
         """
-        return self.inside + 2 * self.margin | 1
+        return (self.inside + 2 * self.margin) | 1
 
 
 def cover(
@@ -56,10 +56,9 @@ def cover(
     width = bandwidth / spacing
     if equal:  # The two splines supply the variance ORDER / 6.
         margin, radius = ORDER // 2, math.ceil(reach * math.sqrt(width**2 - ORDER / 6))
-    else:
+    else:  # Whole vectors make a window reach up to two of them further.
         margin, radius = math.ceil(reach * width / math.sqrt(2)) + 2 * LANES, 0
-    # A wall lies midway between two nodes.
-    return Axis(walls, lower - (margin - 0.5) * spacing, spacing, width, margin, inside, radius)
+    return Axis(walls, lower, spacing, width, margin, inside, radius)
 
 
 @functools.lru_cache(maxsize=32)
@@ -97,18 +96,20 @@ class Mesh:
         self, positions: Array, axes: list[Axis], relative: Array | None, reach: float
     ) -> None:
         size, dimension = positions.shape
-        origins, spacings, widths = np.array([axis[1:4] for axis in axes]).T
+        widths = np.array([axis.bandwidth for axis in axes])
         self._axes, shape = axes, [axis.nodes for axis in axes]
         self._sources = [_sources(axis) for axis in axes]
         tile = _TILE[dimension - 1]
         tiles = np.array(shape) // tile + 1
-        self.order, starts, places = sort_by_key(positions, origins, 1 / spacings, tile, tiles)
+        maps = [(axis.lower, 1 / axis.spacing, axis.margin - 0.5) for axis in axes]
+        lower, scales, shifts = np.transpose(maps).copy()
+        self.order, starts, places = sort_into_tiles(positions, lower, scales, shifts, tile, tiles)
         shares = np.ones(1) if relative is None else np.sqrt(relative[self.order])
         strides = np.cumprod([1, *shape[:0:-1]])[::-1].copy()
+        # Gaussian weights take long to compute, so later passes reuse them if they fit. A row of
+        # them has room for the widest window, and for starting and ending on a whole vector.
         room = int(math.sqrt(2) * reach * widths.max()) // LANES * LANES + 2 * LANES
-        keep = (
-            relative is not None and size * dimension * room < _MOST_VALUES
-        )  # Gaussians are dear.
+        keep = relative is not None and size * dimension * room < _MOST_VALUES
         kept = np.empty((size * keep, dimension, room))
         self._windows = Windows(places, strides, widths / math.sqrt(2), shares, reach, kept)
         self._known = False
@@ -116,9 +117,10 @@ class Mesh:
         self._spread, self._gather = (
             visitor(dimension, relative is not None, way) for way in (True, False)
         )
-        # Threads spread to every other slab at once, so a slab must be thicker than a window.
+        # Threads spread to every other slab at once, so a slab must be as thick as a window,
+        # which is no wider than the two margins.
         slabs = min(max(size * ORDER**dimension // 200_000, 1), max(32, size // 32768))
-        thickness = math.ceil(max((2 * axes[0].margin - 2) / tile, tiles[0] / slabs))
+        thickness = math.ceil(max(2 * axes[0].margin / tile, tiles[0] / slabs))
         bounds = [*starts[: -1 : thickness * tiles[1:].prod()], size]
         self._slabs = list(itertools.pairwise(bounds))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._types import Array, Indices
 from . import separable, sinkhorn
+from .excess import ROUND_OFF, take_back
 from .mesh import Axis, Mesh
 from .separable import Factors
 from .weights import SINKHORN, VARIABLE_BANDWIDTH, VARIABLE_BETA, Scheme
@@ -71,8 +72,9 @@ class MeshedCloud:
         sums = self._mesh.transform(values, self._factors)
         if self._losses is None:
             self._losses = sums[-1]
-        values *= self._losses
-        sums[:species] -= values[:species]
+        for given, change in zip(values[:species], sums, strict=False):
+            change -= self._losses * given
+            take_back(given, change, 0.0, ROUND_OFF)
         return sums[:species].T.take(self._places, axis=0)
 
     def row_sums(self) -> Array:

@@ -219,6 +219,12 @@ def sqrt(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def absolute(typing: Any, vector: Any) -> Any:
+    """The magnitude of each lane."""
+    return vector(vector), _on_vectors(lambda builder, v: _call(builder, "fabs", v.type, v))
+
+
+@intrinsic
 def power_of_two(typing: Any, vector: Any) -> Any:
     """2**x to 3e-14 for x > -1000 or, in single precision, to 2e-7 for x > -125."""
     bits = vector.dtype.bitwidth

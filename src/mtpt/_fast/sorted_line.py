@@ -6,9 +6,9 @@ import numpy as np
 
 from .._types import Array, Indices
 from .cells import close_gaps, sort_line
+from .excess import ROUND_OFF, take_back
 from .jit import compiled
 from .line import SPARE, Line, LineScheme, exchange, prepare_doubles
-from .simd import LANES, load, total, zero
 
 
 class Images(NamedTuple):
@@ -43,20 +43,9 @@ def _apply(
         if source >= 0:
             values[-1] = concentrations[source, s]
         exchange(line, values, change, row_sums)
-        for k in range(real[1], real[1] + LANES):
-            values[k] = change[k] = 0.0
-        # Near equilibrium the boxes round the same way in each step, and a trace passes the
-        # walls, so mass would drift. More than the `leak` would be a fault, and stays visible.
-        gained = squares = zero(values)
-        for k in range(real[0], real[1], LANES):
-            gained, squares = gained + load(change, k), squares + load(values, k) * load(values, k)
-        excess = total(gained) + change[-1]
-        share = (
-            excess / total(squares) if excess**2 < leak**2 * len(values) * total(squares) else 0.0
-        )
+        take_back(values[real[0] : real[1]], change[real[0] : real[1]], change[-1], leak)
         for k in range(real[0], real[1]):
-            at = np.uint64(k)
-            result[np.uint64(order[at]), s] = change[at] - share * values[at] * values[at]
+            result[np.uint64(order[np.uint64(k)]), s] = change[np.uint64(k)]
         if source >= 0:
             result[source, s] = change[-1]
 
@@ -82,7 +71,7 @@ class SortedLine:
     def __init__(
         self, positions: Array, scheme: LineScheme, source: int = -1, images: Images | None = None
     ) -> None:
-        self.size, self._source, self._leak = len(positions), source, 1e-13
+        self.size, self._source, self._leak = len(positions), source, ROUND_OFF
         others = (
             positions
             if source < 0
@@ -92,8 +81,8 @@ class SortedLine:
         centre, first = positions[source, 0], 0
         if source >= 0:
             order += order >= source
-        if images:
-            (order, x, first), self._leak = _with_images(order, x, images), scheme.tolerance
+        if images:  # Interpolation lets a trace of mass, within the tolerance, through the walls.
+            (order, x, first), self._leak = _with_images(order, x, images), 10 * scheme.tolerance
         # Far from the origin, boxes would lose the digits that the tolerance needs.
         if 1e-13 * max(-x[0], x[-SPARE - 1]) > scheme.tolerance * scheme.bandwidth:
             x[-SPARE] = centre if source >= 0 else x[0]

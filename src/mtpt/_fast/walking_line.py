@@ -63,7 +63,8 @@ def _advance(
             first = min(np.searchsorted(ordered, 0.5 - half), size - 1)
             count = max(np.searchsorted(ordered, 0.5 + half) - first, 1)
 
-            # The window borrows the entries behind it, for its padding and the source.
+            # `exchange` wants `count` particles, then padding, and the source last. The entries
+            # behind the window serve for that, and get their own contents back afterwards.
             near, given = x[first : first + count + SPARE], row[first : first + count + SPARE]
             for k in range(SPARE):
                 hidden[k], near[count + k] = near[count + k], np.inf

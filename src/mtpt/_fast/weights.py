@@ -34,10 +34,7 @@ _TO_BASE_TWO = -0.5 / math.log(2)
 
 @inlined
 def gaussian(squared: Vector, precision: Vector) -> Vector:
-    """exp(-r² / 2h²) of Eq.
-
-    6, from r² and 1/h². Valid for r < 37 h, or 13 h in single precision.
-    """
+    """exp(-r² / 2h²) of Eq. 6, from r² and 1/h², for r < 37 h (13 h in single precision)."""
     return power_of_two(squared * (precision * _TO_BASE_TWO))
 
 

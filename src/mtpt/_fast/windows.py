@@ -154,12 +154,9 @@ def visitor(dimension: int, gaussians: bool, spreading: bool) -> Callable[..., i
                     _write_splines(along, weights, axis, starts)
                 for k in range(count):
                     firsts[k] = (firsts[k] if axis else 0) + starts[k] * strides[axis]
-            shape = (
-                1 if dimension < 3 else widths[0] if gaussians else ORDER,
-                1 if dimension < 2 else widths[middle] if gaussians else ORDER,
-                strides[0],
-                strides[middle],
-            )
+            planes = (widths[0] if gaussians else ORDER) if dimension > 2 else 1
+            rows = (widths[middle] if gaussians else ORDER) if dimension > 1 else 1
+            shape = planes, rows, strides[0], strides[middle]
             for s in range(len(values)):
                 given = values[s, chunk:]
                 for k in range(count):
@@ -185,7 +182,7 @@ def visitor(dimension: int, gaussians: bool, spreading: bool) -> Callable[..., i
                                 add(sums, k * LANES, found)
                 for k in range(0 if spreading else count):
                     given[k] = total(load(sums, k * LANES))
-            work += count * len(mesh) * shape[0] * shape[1] * (room // LANES)
+            work += count * len(mesh) * planes * rows * (room // LANES)
             if work > _ROWS_PER_CALL:
                 return end
         return stop

@@ -72,21 +72,26 @@ def lay_out(
 ) -> tuple[Array, list[Axis]] | None:
     """A mesh's points and axes, or None if cell lists are cheaper at this usual `crowd`."""
     size, dimension = points.shape
-    equal, usual = scheme.variation != weights.VARIABLE_BANDWIDTH, 1.0
+    equal = scheme.variation != weights.VARIABLE_BANDWIDTH
     fine = _fineness(dimension, options.tolerance, demand, equal)
     if not equal and scales.relative is not None:
         fine *= math.sqrt(scales.relative.min())
-        usual = math.sqrt(scales.relative.mean())
 
-    sweeps, symmetric = (
-        12 * (options.normalization == "sinkhorn"),
-        options.normalization == "symmetric",
+    # Besides the density, the symmetric normalisation has about twelve columns, and the others
+    # up to three. Sinkhorn's takes about twelve sweeps first, of one column each.
+    symmetric = options.normalization == "symmetric"
+    sweeps = 12 if options.normalization == "sinkhorn" else 0
+    columns = (
+        1
+        + sweeps
+        + (12 if symmetric else 3) * (2 if scheme.variation == weights.VARIABLE_BETA else 1)
     )
-    columns = sweeps + (14 if symmetric else 4) * (1 + (scheme.variation == weights.VARIABLE_BETA))
-    window = mesh.ORDER if equal else math.sqrt(2) * scheme.reach * usual / fine + 4
+    # Particles that are handled together share the widest window among them.
+    window = mesh.ORDER if equal else math.sqrt(2) * scheme.reach / fine
     for_windows = columns * _WINDOW_NODE[dimension - 1] * window**dimension + _SET_UP / size
     ball = (2, math.pi, 4 * math.pi / 3)[dimension - 1]
     neighbours = min(crowd * ball * (scheme.reach / math.sqrt(2 * math.pi)) ** dimension, size)
+    # Cell lists take each pair twice under the other normalisations, and unequal ones cost double.
     for_cells = neighbours * _NEIGHBOUR[dimension - 1] * (1 if symmetric else 2 + sweeps)
     saved = for_cells * (1 if equal else 2) - for_windows
     if saved < 0:
@@ -96,10 +101,15 @@ def lay_out(
         widths = scales.extents(dimension)
     else:
         points, widths = scales.whiten(points), np.full(dimension, scales.bandwidth)
-    kinds = mesh.PERIODIC * walls.periodic + mesh.MIRROR * walls.mirror
+    kinds = np.where(walls.periodic, mesh.PERIODIC, np.where(walls.mirror, mesh.MIRROR, mesh.OPEN))
 
     def axes_that_pay(lower: Array, upper: Array) -> list[Axis] | None:
         if np.any(upper - lower > _MOST_NODES * size * widths):
+            return None
+        # A box thinner than the spacing shrinks that, and so lengthens the filter or the windows.
+        if walls.has_images and np.any(
+            ((upper - lower) * (100 if equal else 2) < fine * widths)[kinds != mesh.OPEN]
+        ):
             return None
         sides = zip(kinds, lower, upper, widths, strict=True)
         axes = [mesh.cover(*side, scheme.reach, fine, equal) for side in sides]

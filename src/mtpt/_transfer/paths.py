@@ -97,7 +97,7 @@ class Planner:
         return cloud
 
     def _allow_for_fall(self, crowd: float) -> None:
-        """A pulse can fall `crowd` times in a step, which magnifies its row's rounding."""
+        """Give up single precision for good, if a pulse could fall until its rounding shows."""
         self.needs_doubles |= bool(crowd ** (1 / self.first_save) > _MOST_FALL)
 
     def _mesh(self, points: Array, scales: Scales, walls: Walls) -> MeshedCloud | None:

@@ -16,7 +16,7 @@ from .operator import Operator
 # A stretch of this many particles is sparse above this mean own weight, if such stretches hold
 # this share of all. Short ones need more, as chance and the walls raise it here and there.
 _SPARSE = (32, 0.5, 0.0), (32, 0.3, 0.02), (2**62, 0.19, 0.0)
-_PROBES, _PAIRS, _MEASURED = 4, 20_000, 192
+_PROBES, _PAIRS, _MEASURED, _MOST_NEIGHBOURS = 4, 20_000, 192, 1_000_000
 # What is tolerated: an error over the peak, and a loss of D among random and even particles.
 _ERROR, _RANDOM_LOSS, _EVEN_LOSS = 0.02, 0.2, 0.07
 
@@ -155,6 +155,11 @@ def _losses(state: Sample, particles: Indices, towards: Array, widening: float) 
     be ahead too, and no more counts than the particle's own weight.
     """
     widths = widening * state.bandwidths[particles]
+    crowd = state.tree.query_ball_point(
+        state.points[particles[:8]], 4.5 * widths[:8], return_length=True
+    ).max()
+    some = slice(_MOST_NEIGHBOURS // crowd + 2)  # Crowded kernels are alike, so a few will do.
+    particles, towards, widths = particles[some], towards[some], widths[some]
     apart = np.maximum(np.linalg.norm(towards, axis=1), 1e-300)
     towards, walled = towards / apart[:, None], apart < 3 * widths
     found = state.tree.query_ball_point(state.points[particles], 4.5 * widths)
