@@ -255,3 +255,12 @@ def test_the_normal_numbers_are_numpys(bits):
         standard_normal(ours, 100_000, 3), theirs.standard_normal((100_000, 3)), rtol=1e-11
     )
     assert ours.random() == theirs.random()
+
+
+@pytest.mark.parametrize("walls", [{}, {"periodic": True}, {"mirror": True}], ids=str)
+@pytest.mark.parametrize(("dimension", "side"), [(1, 900), (2, 50), (3, 40)])
+def test_cell_lists_conserve_mass_in_a_box_much_wider_than_the_kernel(dimension, side, walls, rng):
+    x = rng.uniform(0, side, (3000, dimension))
+    process, box = mtpt.MassTransfer(0.4 + rng.random(3000) / 10), mtpt.Box(0, side, **walls)
+    solution = mtpt.simulate(x, x[:, 0] < 5, process, dt=1, duration=8, domain=box)
+    assert solution.mass[-1] == pytest.approx(solution.mass[0], rel=1e-14, abs=0)

@@ -123,7 +123,8 @@ class Planner:
         )
         points, owners = walls.with_images(points, scheme.reach * scales.extents(scheme.dimension))
         points = scales.whiten(points)
-        single = not blocked and self._single_will_do(points, scales, scheme.reach)
+        # A pair and its image, or the pair that is taken out again, must round alike.
+        single = not (blocked or len(owners)) and self._single_will_do(points, scales, scheme.reach)
         return Cloud(points, owners, scales.relative, scheme, scales.tensors, apart, single)
 
     def _single_will_do(self, points: Array, scales: Scales, reach: float) -> bool:

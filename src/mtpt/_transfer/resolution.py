@@ -16,7 +16,7 @@ from .operator import Operator
 # A stretch of this many particles is sparse above this mean own weight, if such stretches hold
 # this share of all. Short ones need more, as chance and the walls raise it here and there.
 _SPARSE = (32, 0.5, 0.0), (32, 0.3, 0.02), (2**62, 0.19, 0.0)
-_PROBES, _PAIRS, _MEASURED, _MOST_NEIGHBOURS = 4, 20_000, 192, 1_000_000
+_PROBES, _PAIRS, _MEASURED, _MOST_NEIGHBOURS = 4, 20_000, 192, 400_000
 # What is tolerated: an error over the peak, and a loss of D among random and even particles.
 _ERROR, _RANDOM_LOSS, _EVEN_LOSS = 0.02, 0.2, 0.07
 
