@@ -130,7 +130,7 @@ spacing, but the kernel does better (@anisotropy): it still reaches neighbours a
 no negative concentrations. They come from the symmetric normalisation, in occasional realizations and where a kernel
 covers many particles, so they are worst in the isotropic case. The lowest of any realization is #mathy(anisotropy.pulse) of the peak for the pulse, and
 #mathy(anisotropy.plume) for the smooth plume. We ran Sinkhorn-Knopp weights [2] at $N = #anisotropy.sinkhorn.n$ only. There they raise the pulse's lowest value from
-#mathy(anisotropy.sinkhorn.symmetric) to #mathy(anisotropy.sinkhorn.lowest), and their error is #anisotropy.sinkhorn.ratio times that of the symmetric weights.
+#mathy(anisotropy.sinkhorn.symmetric) to #mathy(anisotropy.sinkhorn.lowest), which is zero to round-off, and their error is #anisotropy.sinkhorn.ratio times that of the symmetric weights.
 
 #small-plot("anisotropy", [(a) Error and (b) mean lowest concentration against the ratio of longitudinal to transverse dispersion.]) <anisotropy>
 

@@ -47,7 +47,8 @@ class MassTransfer(BuiltIn):
     normalization
         ρ̂_ij of Eq. 10. "symmetric" and "harmonic" are those means of ρ_i and ρ_j.
         "classical" is ρ_j, with which Eq. 8 does not conserve mass. "sinkhorn" makes
-        rows and columns sum to 1, so concentrations stay non-negative up to β = 1.
+        rows and columns sum to 1, so concentrations stay non-negative up to β = 1, but for
+        round-off.
     average
         D̂_ij of Eq. 3: "arithmetic" or "harmonic".
     tolerance
