@@ -105,7 +105,7 @@ def test_wheel_read_only_with_empty_cache_in_an_awkward_folder(quick, tmp_path):
     jobs = jobs_after_editing("study/style.py", "WIDTH = 7.0", "WIDTH = 7.5")
     assert "plot" in jobs
     assert "simulate_" not in jobs
-    assert "simulate_random_walking" in jobs_after_editing("_fast/boxes.py", "1e-300", "1e-299")
+    assert "simulate_random_walking" in jobs_after_editing("_fast/boxes.py", "1e-35", "1e-34")
 
 
 def test_a_bare_environment_under_a_path_with_spaces_then_moved(quick, tmp_path):
