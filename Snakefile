@@ -1,4 +1,6 @@
 # Replication of Sole-Mari, Schmidt, Pankavich and Benson (2019). See README.md.
+#
+# simulate.smk, tables.smk and figures.smk make Figures 1 to 7. The method is src/mtpt/article.py.
 
 
 report: "workflow/report/overview.rst"
@@ -10,30 +12,33 @@ include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/review.smk"
 include: "workflow/rules/follow_up.smk"
+include: "workflow/rules/checks.smk"
 include: "workflow/rules/publish.smk"
 
 
 onstart:
-    LOGS.extend(progress.follow(workflow, logger))
+    CONSOLE.begin()
 
 
 onsuccess:
-    print(progress.summary(REQUEST, {job.rule.name for job in workflow.dag.targetjobs}, LOGS))
+    CONSOLE.succeed()
+
+
+onerror:
+    CONSOLE.fail()
 
 
 rule all:
     """Tables and figures and, for the article's problem, claims, paper and comparison."""
     default_target: True
     input:
-        all_batches,
-        all_results,
+        PLAN.everything,
 
 
 rule tables:
     """The simulations and their tables only."""
     input:
-        all_batches,
-        within(STUDY, table_files(STUDY)),
+        PLAN.tables,
 
 
 rule redraw:
@@ -45,4 +50,4 @@ rule redraw:
 rule follow_up:
     """Answers to the article's open questions."""
     input:
-        follow_up_results,
+        PLAN.follow_up,

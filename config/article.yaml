@@ -20,12 +20,16 @@ length: 1 # L
 dimension: 1
 transfer_share: 0.5 # D_MT / D, where particles walk
 reference: normalized # the exact answer, scaled to the particles' sum
+source_pairs: same-beta # or same-bandwidth, for the source among walkers
 
 kernel: gaussian
 form: kernel
 cutoff: none
 variance_correction: false
 normalization: symmetric
+
+engine: compiled # or plain, which is src/mtpt/article.py
+parameters: {} # for an experiment of your own
 
 seed: 2019
 batch_size: auto

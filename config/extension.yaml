@@ -16,6 +16,30 @@ studies:
     n_particles: [1023, 2047, 4095]
     dt: 0.5
     realizations: 400
+  one-bandwidth: &one # C12 again, with the same h for the source's pairs as for the others
+    experiments: random-walking
+    source_pairs: same-bandwidth
+    n_particles: [511, 1023, 2047, 4095]
+    dt: [0.5, 1]
+    realizations: 100
+    max_bandwidth: 0.07
+  one-bandwidth-medium:
+    { <<: *one, n_particles: [1023, 2047, 4095], dt: 0.1, realizations: 50, max_bandwidth: 0.015 }
+  one-bandwidth-fine:
+    { <<: *one, n_particles: 4095, dt: 0.01, realizations: 16, max_bandwidth: 0.005 }
+  fine: # C13: h* is 5 to 15 times ℓ, so its slope is not bent by the limit h* = ℓ
+    experiments: random-walking
+    n_particles: [63, 127, 255, 511]
+    dt: 0.002
+    realizations: 400
+    bandwidths_per_decade: 6
+    max_bandwidth: 0.04
+  floor: # the error that remains among very many walkers
+    experiments: random-walking
+    n_particles: [16383, 65535]
+    dt: [0.5, 1]
+    realizations: 100
+    max_bandwidth: 0.04
   matched: # C14: fixed particles with the walkers' ℓ
     experiments: [equally-spaced, random-spaced]
     dt: [0.005, 0.05, 0.5]

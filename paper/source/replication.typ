@@ -2,12 +2,9 @@
 
 #let (s, theory) = (n.settings, n.theory)
 #let ids(test) = n.claims.filter(test).map(c => c.id)
-#let tally(verdict) = {
-  let found = ids(c => c.verdict == verdict)
-  if found.len() > 0 [#found.len() #verdict#if verdict != "reproduced" [ (#found.join(", "))]]
-}
+#let claim(id) = n.claims.find(c => c.id == id)
 #let found(variant, quantity) = mathy(n.sensitivity.find(r => r.variant == variant and r.quantity.starts-with(quantity)).value)
-#let measured(id) = mathy(n.claims.find(c => c.id == id).headline.split(": ").last())
+#let measured(id) = mathy(claim(id).headline.split(": ").last())
 
 #show: paper.with(
   kind: "Replication / Computational hydrology",
@@ -15,87 +12,109 @@
   abstract: [
     Sole-Mari, Schmidt, Pankavich and Benson [1] show that mass-transfer particle tracking is smoothed
     particle hydrodynamics with a Gaussian kernel, and ask how wide that kernel should be. We wrote the
-    schemes anew from their equations, repeated the three experiments, and tested #n.claims.len() claims:
-    #("reproduced", "partly", "not reproduced", "inconclusive").map(tally).filter(t => t != none).join(", ").
-    The equivalence holds, and so does the advice to match the kernel to the dispersion of one time step
-    when particles are dense. We add formulas for the error, which show that two of the article's scaling
-    laws are local ones. *The original figures were not available to us.* The grids of particle number,
-    time step and bandwidth are therefore ours, and we compare with the article's text, not its curves.
+    schemes anew from their equations, and repeated the three experiments at the published ensemble sizes.
+    The equivalence holds to round-off. So does the advice to match the kernel to the dispersion of one time step
+    when particles are dense. We tested #n.claims.len() claims: #n.tally
+    We derive why the best bandwidth on a sparse grid is no fixed multiple of the spacing, and why the error among
+    walking particles has a floor. *The original figures were not available to us.* The grids of particle number,
+    time step and bandwidth are therefore ours, and we compare with the article's text, not with its curves.
   ],
 )
 
-= Method
+= Introduction
 
-Each of $N$ particles carries the same amount of fluid, at a position $X_i$ and a concentration $C_i$.
-Smoothed particle hydrodynamics (SPH) models dispersion by the rate
-$ (dif C_i) / (dif t) = 2 sum_j hat(D)_(i j) / hat(rho)_(i j) (C_i - C_j) F(X_i - X_j), quad r F(r) = nabla W(r), $
-which is Eq.~1 of the article; all equation numbers here are the article's. $W$ is a kernel of standard
-deviation $h$, the bandwidth. The density $rho_i$ is the sum of $W$ over all particles, and a hat marks
-an average over a pair. A Gaussian has $F = -W \/ h^2$, so an explicit Euler step becomes Eq.~8:
+Grid-based models of solute transport add numerical dispersion, which mixes solutes that should stay apart and so
+overstates their reactions. Particle methods avoid it. In one family of them, each particle carries a fixed amount of
+water, and dispersion is an exchange of solute between neighbours. Two communities arrived at such an exchange by
+different routes. Smoothed particle hydrodynamics (SPH) discretises the dispersion equation with a smoothing kernel.
+Mass-transfer particle tracking (MTPT) starts from the probability that two dispersing particles meet, or from the Green's function of the equation [2].
+
+Sole-Mari et al. [1], "the article" from here on, show that the two are one method when the kernel is Gaussian. They differ only in the
+kernel's width, its bandwidth. The article then searches for the bandwidth of least error in three numerical experiments, and recommends one.
+Every user of the method has to make this choice, and the recommendation rests on these experiments, so they are worth repeating.
+
+We worked from the text of the article alone, without its code or figures. @method states the method, and @experiments the experiments and the choices
+that the text leaves open. @results gives the results, @theory compares them with formulas, and @verdicts gives a verdict on each claim, numbered C1 to C#n.claims.len().
+Equation numbers are those of the article, and so are the numbers of Figures 1 to 7.
+
+= Method <method>
+
+Each of $N$ particles carries the same amount of fluid, and has a position $X_i$ and a concentration $C_i$.
+SPH models dispersion with the coefficient $D$ by the rate (Eqs.~1 and 2)
+$ (dif C_i) / (dif t) = 2 sum_j hat(D)_(i j) / hat(rho)_(i j) (C_i - C_j) F(X_i - X_j), quad r F(r) = nabla W(r). $
+Here $W$ is a kernel whose standard deviation $h$ is the bandwidth. The density $rho_i$ is the sum of $W$ over all particles, and a hat marks
+an average over a pair. A Gaussian has $F = -W \/ h^2$, so an explicit Euler step of length $Delta t$ becomes Eq.~8:
 $ C_i <- C_i + sum_j beta_(i j) W(X_i - X_j) / hat(rho)_(i j) (C_j - C_i), quad
   beta_(i j) = ell_(i j)^2 / h^2, quad ell_(i j) = sqrt(2 hat(D)_(i j) Delta t). $
-Mass-transfer particle tracking has the same form. The co-location scheme of Benson and Bolster [2] (Eq.~11) is the
-case $beta = 1\/2$, and the Green's function scheme of Schmidt et al. [3] (Eq.~16) is close to $beta = 1$. So SPH fixes
-$h$ and lets $beta$ follow, while mass transfer fixes $beta$ and lets $h$ follow.
+The length $ell$ is how far solute disperses in one step. Both schemes of MTPT have this form. The co-location scheme (Eq.~11) is the
+case $beta = 1\/2$, and the Green's function scheme (Eq.~16) is close to $beta = 1$. So SPH fixes
+$h$ and lets $beta$ follow, while MTPT fixes $beta$ and lets $h$ follow.
 
-We wrote each scheme separately, over all pairs, and use that code for the claims about equivalence. The
-ensembles need faster means, which are tested against it. The pair weight is smooth, so we evaluate it
-between a few nodes per bandwidth and interpolate; a step then costs the same per particle for any number
-of neighbours. For fixed particles, a Chebyshev series replaces the time loop.
+To test the equivalence, we wrote each scheme separately from its own equation, as a sum over all pairs. The three experiments are
+one short file of NumPy and SciPy, `article.py`. That file would take about a thousand processor hours for the full ensembles, so we
+compute those with a compiled engine. It evaluates the kernel between a few nodes per bandwidth and interpolates to the particles.
+For fixed particles it also replaces the time loop by a Chebyshev series. We compare the two on one realization of each
+experiment, $N$ and $Delta t$. Their errors differ by at most #mathy(n.engines), relative.
 
-= Experiments
+= Experiments <experiments>
 
-A pulse disperses from the centre of a line of length $L = #s.length$, with $D = #s.dispersion$, until
-$T = #s.duration$. One particle starts with the concentration $N \/ L$. The exact answer is the normal density of
-variance $sigma^2 = 2 D T$ at the particles, _normalised_ as in the article's Section 3: it is scaled to the
-particles' sum. Without that, the error of a typical random case is #found("density", "RMSE") instead of
-#found("normalized", "RMSE"). The error is the root mean square difference (RMSE), and $h_*$ is the bandwidth at which
-its ensemble mean is least. Particles are evenly spaced, randomly spaced, or walk at random. Walkers put a share of
-#s.transfer_share of $D$ into mass transfer, so their $ell = sqrt(2 D_"MT" Delta t)$ is shorter. The mean spacing is $s = L \/ N$.
+A pulse disperses from the centre of a line of length $L = #s.length$, with $D = #s.dispersion$, until the time
+$T = #s.duration$. One particle, the source, starts with the concentration $N \/ L$, and the others with none. The mean spacing is $s = L \/ N$.
+In the first experiment the particles are evenly spaced, and in the second they lie at random. In the third they also take a random walk, and we call them walkers. The walk then
+carries the share #s.transfer_share of $D$ and mass transfer the rest, $D_"MT"$, so that $ell = sqrt(2 D_"MT" Delta t)$ is shorter.
+
+The error is the root mean square difference (RMSE) between the particles' concentrations and the exact answer, and $h_*$ is the bandwidth at which
+its ensemble mean is least. The exact answer is the normal density of variance $sigma^2 = 2 D T$ at the particles. As in the article's Section 3, it is scaled to have the
+same sum as the particles' concentrations. Without that scaling, the error of a typical random case would be #found("density", "RMSE") instead of
+#found("normalized", "RMSE").
 
 #listing(
   4,
-  [The experiments, with the seed #s.seed. The named extensions serve claims that would otherwise rest on few cases; they have smaller ensembles, and are not in Figures 1 to 7.],
+  [The experiments, with the seed #s.seed. The first three rows make Figures 1 to 7. The named rows extend them, with smaller ensembles, for claims that would otherwise rest on few cases.],
   ([Experiment], [$N$], [$Delta t$], [Realizations]),
   s.experiments,
   placement: auto,
 ) <grids>
 
-The article leaves these choices open. @sensitivity has the evidence for them.
+The article leaves the following choices open. @sensitivity shows what the alternatives would change.
 
-+ *Grids* stood only in its legends. Ours are in @grids. Bandwidths run from $ell$ to
-  #s.max_bandwidth, at #s.bandwidths_per_decade per decade, so $beta <= 1$ throughout.
-+ *Even spacing is cell-centred.* Including the end points changes almost nothing.
++ *Values of $N$, $Delta t$ and $h$.* The article lists them only in the legends of its figures. Ours are in @grids. Bandwidths run from $ell$ to
+  #s.max_bandwidth, at #s.bandwidths_per_decade per decade. Like the article, we leave out $h < ell$, where $beta > 1$. In three cases with $h_* = ell$ we checked that the error also rises below $ell$.
++ *Evenly spaced particles sit at the centres of $N$ equal cells.* Including the ends of the line changes almost nothing.
 + *The normalisation is symmetric*, by the arithmetic mean of the two densities, as the article recommends.
-+ *The motionless source among walkers has a wider kernel.* It transfers with all of $D$. We keep $beta$
-  the same for all pairs, and widen the source's kernel to suit. Keeping $h$ instead puts $beta$ above 1 in
-  its pairs. One step then takes a concentration to #found("same bandwidth", "lowest"), and the
-  minimum at $ell$ that the article describes is lost. Axes show $h$ and $ell$ of ordinary pairs.
++ *Among walkers, the source has a wider kernel.* The article keeps the source in place and lets it transfer with all of $D$, so its pairs have a longer $ell$. We give all pairs the same $beta$,
+  which widens the source's kernel. The alternative is the same $h$ for all pairs. At $h = ell$ that puts $beta$ at 1.5 in
+  the source's pairs, and one step takes a concentration to #found("same bandwidth", "lowest"). This choice decides C12, so we report that claim both ways. The figures show $h$ and $ell$ of pairs without the source.
 + *Particles walk first, and then transfer.* The other order raises the RMSE from #found("walk first", "RMSE")
   to #found("transfer first", "RMSE").
-+ *Walls reflect walkers.* Mass transfer uses neither mirror images nor periodic ones.
++ *The ends of the line reflect walkers.* Mass transfer uses neither mirror images nor periodic ones.
 + *All bandwidths of a realization share its positions and walks.* This makes the curves smooth in $h$.
-  Realizations, experiments and values of $N$ have independent random streams.
-+ *$h_*$ is refined between grid points.* Even spacing has a bounded search. For an ensemble we halve the gaps beside
-  the lowest point until they are under #s.resolution%, or small beside the sampling error. A part of the ensemble runs at
-  these new bandwidths, and their mean is scaled to the whole ensemble's by a factor interpolated from the grid. The
-  95% interval comes from #s.resamples bootstrap samples of all this, widened by half the last gap.
+  Realizations, experiments and values of $N$ have independent random numbers.
++ *$h_*$ is refined between the bandwidths of the grid.* For even spacing we use a bounded search. For an ensemble we halve the gaps beside
+  the lowest point until they are under #s.resolution%, or small beside the sampling error. Only a part of the ensemble runs at
+  the new bandwidths. Its mean is multiplied by the ratio of the whole ensemble's mean to its own, interpolated from the grid. The
+  95% interval of $h_*$ comes from #s.resamples bootstrap samples, widened by half the last gap.
 
 #listing(
   7,
-  [Sensitivity to the choices, at $h = ell$ unless it says otherwise. Errors are standard errors.],
+  [Sensitivity to the choices, at $h = ell$ unless the quantity says otherwise. The errors are standard errors, and $A$ is the matrix of one step (Eq.~15).],
   ([Choice], [Variant], [$N$], [$Delta t$], [Quantity], [Runs], [Value]),
   n.sensitivity.map(r => (r.choice, r.variant, r.n_particles, r.dt, r.quantity, r.realizations, r.value)),
   placement: auto,
 ) <sensitivity>
 
-= Results
+= Results <results>
 
-#plot("figure1", width: 75%, [Concentration at the final time in one realization of each experiment, each at its own $h_*$. Thin lines are the exact answer as scaled to each layout, and the lower panel shows the difference from them.]) <profiles>
+== The equivalence, and one realization
 
-@profiles shows one realization of each experiment. Even particles lie on the exact answer. Random ones miss it by
-a smooth error, which comes from the layout as a whole. Walkers scatter about it: those in the same place
-differ by #measured("C17") of the peak, the most at the $Delta t$ of this figure. The article calls this negligible; the largest value is just over our limit for that (C17).
+One Euler step of SPH agrees with Eq.~8 to round-off, and so does the co-location scheme at $beta = 1\/2$ (C1, C2). This holds in one and two dimensions, with constant and variable $D$.
+The Green's function scheme approaches $beta = 1$ as particles are added (C3). The symmetric normalisation conserves mass (C4), and the step is unstable from $beta approx #measured("C5")$ on (C5).
+
+#plot("figure1", width: 75%, [Concentration at the final time in one realization of each experiment, each at its own $h_*$. Thin lines are the exact answer as scaled to each set of particles, and the lower panel shows the difference from them.]) <profiles>
+
+@profiles shows one realization of each experiment. Evenly spaced particles lie on the exact answer. Random ones miss it by
+an error that varies smoothly along the line. Walkers scatter about it. Two walkers in the same place
+differ by #measured("C17") of the peak, depending on $Delta t$. The article calls this negligible, and the largest value is just over our limit of 5% for that word (C17).
 
 #place.flush()
 == Even spacing
@@ -103,11 +122,11 @@ differ by #measured("C17") of the peak, the most at the $Delta t$ of this figure
 #plot("figure2", width: 86%, [RMSE for evenly spaced particles: (a) against bandwidth, (b) at $h_*$ against $N$, and below, each $Delta t$ alone. Stars mark $h_*$. Many curves coincide.]) <even-error>
 #plot("figure3", width: 86%, [The best bandwidth for evenly spaced particles, against (a) spacing, (b) dispersion length, and (c) their ratio.]) <even-best>
 
-A kernel that the particles resolve is best at $h = ell$ (@even-error). A step is then the exact solution, and all that is left is
-the plume's contact with the walls, so further particles gain nothing (C6, C19). Sparser particles need a bandwidth
-near their spacing, whatever $Delta t$ is. These are the two regimes of @even-best (C8). The article gives
-$h_* approx s \/ sqrt(2)$ for the second. We find $h_* \/ s$ from #theory.ratio for $N$ from #theory.sizes, so C7 holds only for the coarser
-grids; @theory says why.
+If the spacing is well below $ell$, the best bandwidth is $ell$ (@even-error). A step is then the exact solution. The only error left comes from
+the plume's contact with the ends of the line, so further particles gain nothing (C6, C19). Sparser particles need a bandwidth
+near their spacing, whatever $Delta t$ is. These are the two regimes of @even-best (C8). For the second, the article gives
+$h_* approx s \/ sqrt(2)$. We find $h_* \/ s$ rising from #theory.ratio as $N$ grows from #theory.sizes. It is within 10% of $1 \/ sqrt(2)$ for $N$ from #theory.near_sizes, and not on
+coarser or finer grids (C7). @even-theory explains the drift.
 
 #place.flush()
 == Random spacing
@@ -115,11 +134,12 @@ grids; @theory says why.
 #plot("figure4", width: 86%, [As @even-error, for randomly spaced particles. At full ensemble size the error bands are thinner than the lines.]) <random-error>
 #plot("figure5", width: 86%, [As @even-best, for randomly spaced particles. The dotted line shows a slope only.]) <random-best>
 
-Noise dominates here (@random-error). Minima are broad, the least error falls as $N^(-1\/2)$ (C9), and $h_*$ hardly depends on $Delta t$ until $ell$ overtakes
-it. The article expects $h_* prop sqrt(s)$ from the truncation error of SPH [4], and reports slopes of about ½ and
-lower. Between neighbouring $N$, ours are #measured("C10") (@random-best). The steepest lies at the very edge of what C10 asks, so its verdict is open. As the spacing shrinks, $h_*$ does tend to $ell$ (C20), but no one
-value of $s \/ ell$ says when it arrives (C18). For $s <= 0.01 ell$ we find $h_* \/ ell$ from #n.thresholds.widening, while at the largest $Delta t$,
-$h_*$ is within 10% of $ell$ up to $s = #n.thresholds.sparsest ell$. So C11 holds only partly. Its advice is sound all the same: for
+Among random particles the error is mostly sampling noise (@random-error). Minima are broad, the least error falls as $N^(-1\/2)$ (C9), and $h_*$ hardly depends on $Delta t$ as long as it is well above $ell$.
+The article expects $h_* prop sqrt(s)$ from the truncation error of SPH, and reports logarithmic slopes of about ½ and
+lower. Between neighbouring $N$, ours are #measured("C10") (@random-best). We ask that the steepest reach 0.4. Its margin includes that limit, so C10 is inconclusive.
+
+As the spacing shrinks, $h_*$ does tend to $ell$ (C20), but the value of $s \/ ell$ at which it arrives depends on $Delta t$ (C18). The article puts it at $0.01$. For $s <= 0.01 ell$ we find $h_* \/ ell$ from #n.thresholds.widening, while at the largest $Delta t$,
+$h_*$ is within 10% of $ell$ up to $s = #n.thresholds.sparsest ell$. So C11 holds only in part. Its advice is sound all the same: for
 $s <= 0.01 ell$, taking $h = ell$ raises the error by at most #n.thresholds.cost.
 
 #place.flush()
@@ -128,70 +148,83 @@ $s <= 0.01 ell$, taking $h = ell$ raises the error by at most #n.thresholds.cost
 #plot("figure6", width: 86%, [As @even-error, for random-walking particles. Here $ell$ uses $D_"MT" = D \/ 2$.]) <walking-error>
 #plot("figure7", width: 86%, [As @random-best, for random-walking particles. Here $ell$ uses $D_"MT" = D \/ 2$.]) <walking-best>
 
-Walkers reach $h_* = ell$ at a lower density than fixed random particles do (C12, @walking-best). At equal $ell$, their $h_*$ lies between
-those of the two fixed cases (C14). Their error is #measured("C15") times that of fixed random particles (C15), and falls as $N^(-1\/2)$ too
-(C13, @walking-error).
+Walkers reach $h_* = ell$ with fewer particles than fixed random ones need (@walking-best). The article's threshold is $s approx 0.1 ell$ (C12), and whether it holds depends on the source's kernel.
+With the same $beta$ for all pairs, every case below it has $h_*$ within 10% of $ell$, and the verdict is _#claim("C12").verdict;_. With the same $h$ for all pairs, $h_* \/ ell$ is #n.one_bandwidth.short for $Delta t <= 0.1$ but
+#n.one_bandwidth.long for longer steps, and the verdict is _#claim("C12").alternative_verdict;_. The article's sharp minima at $h = ell$ suggest that it used the first convention, but it does not say so.
 
-The sharp minimum at large $N$ and $Delta t$ owes much to the initial condition. For $beta < 1$ the source keeps about $(1 - beta)^(T \/ Delta t)$ of
-its pulse, whose height grows with $N$. Two steps of the grid above $ell$, the RMSE is #found("with the source", "RMSE"), but
-#found("without the source", "RMSE") without that one particle, against #found("walk first", "RMSE") at $ell$. This residue causes the steep rise on the right of every
-error curve, and there more particles make the error worse.
-#if n.residue.few != n.residue.many [For even spacing at $Delta t = #n.residue.dt$ and
-$h = #n.residue.h$, it is #n.residue.low at $N = #n.residue.few$ and #n.residue.high at $N = #n.residue.many$.] A smooth plume would not favour $h = ell$ so strongly.
+At equal $ell$, the walkers' $h_*$ lies between those of the two fixed cases (C14). Their error is #measured("C15") times that of fixed random particles (C15).
+At a small $Delta t$ the article finds $h_* prop sqrt(s)$, and our slopes are #measured("C13") (C13). They include $Delta t = #n.fine.dt$, where $h_*$ is #n.fine.widening times $ell$, so that the limit $h_* = ell$ cannot bend the curve.
 
-Concentrations can also turn negative at $beta = 1$, which the article does not mention. With the symmetric normalisation, a particle's weights
-can sum to more than 1. The lowest diagonal entry of the step matrix then averages
-#found("symmetric", "lowest"), and a sharp pulse overshoots. We clip nothing. Scaling the
-weights by the Sinkhorn-Knopp method [5] cures it, with #found("sinkhorn", "lowest").
+Where $h_* > ell$, the least error falls as $N^(-1\/2)$, as the article says. At the longest step it does not (@walking-error): the slope between neighbouring $N$ weakens from #n.floor.slopes.first() to #n.floor.slopes.last().
+The article makes no claim for that curve, and C13 leaves it out. The error there approaches a floor, which we derive in @walking-theory.
 
 #place.flush()
-= Why the laws are what they are <theory>
+= Formulas for the error <theory>
 
-#plot("theory", [Theory (lines) and simulation (markers): above, the RMSE for three $N$; below, $h_*$. Only (c) and (f) have fitted constants, two in all. The line in (d) is the closed form.]) <formulas>
+#plot("theory", [Formulas (lines) and simulation (markers): above, the RMSE for three $N$; below, $h_*$. Nothing is fitted in (a), (b), (d) and (e). Panels (c) and (f) share two fitted constants, and the fit did not see the smallest $Delta t$ of (f). The line in (d) is the closed form.]) <formulas>
 
-Let $n = T \/ Delta t$, and let $hat(W)(k)$ be the Fourier transform of the kernel. @formulas draws the following through the data.
+Let $n = T \/ Delta t$ be the number of steps, and $hat(W)_k$ the Fourier transform of the kernel at the wavenumber $k$. Among dense particles, a step multiplies that mode by $g_k = 1 - beta + beta hat(W)_k$.
+For $beta < 1$ the source also keeps about $(1 - beta)^n$ of its pulse, which we call its residue. @formulas compares the following formulas with the simulations.
 
-*Even spacing.* On a lattice, a step multiplies each Fourier mode by $g(k) = 1 - beta + beta hat(W)(k)$, where $W$ is sampled and
-normalised on the lattice. The pulse holds all modes equally, so by Parseval's theorem
-$ "RMSE"^2 = 1 / (2 pi L) integral_(-pi\/s)^(pi\/s) (g(k)^n - e^(-sigma^2 k^2 \/ 2))^2 dif k. $
+== Even spacing <even-theory>
+
+On a lattice, $g_k$ is exact if $W$ is sampled and normalised on the lattice. The pulse holds all modes equally, so by Parseval's theorem
+$ "RMSE"^2 = 1 / (2 pi L) integral_(-pi\/s)^(pi\/s) (g_k^n - e^(-sigma^2 k^2 \/ 2))^2 dif k. $
 This matches all #theory.even_points simulated values above $10^(-5)$, to #theory.even_worst at worst. Sampling adds to $hat(W)$ its copies at multiples of
-$2 pi \/ s$. With $x = 2 pi h \/ s$, the nearest two give $n ln g = -(1 - epsilon) sigma^2 k^2 \/ 2 + gamma sigma^4 k^4 \/ 8 + dots$, where
+$2 pi \/ s$. With $x = 2 pi h \/ s$, the nearest two give $n ln g_k = -(1 - epsilon) sigma^2 k^2 \/ 2 + gamma sigma^4 k^4 \/ 8 + dots$, where
 $ epsilon = 2 x^2 e^(-x^2\/2), quad gamma = (h^2 (1 + 2/3 (x^4 - 6 x^2) e^(-x^2\/2)) - ell^2) / sigma^2, quad
   "RMSE"^2 approx (3/16 epsilon^2 + 15/64 epsilon gamma + 105/1024 gamma^2) / (2 sqrt(pi) sigma L). $
 A narrow kernel loses the share $epsilon$ of the dispersion, and a wide one gives the plume an excess kurtosis of $3 gamma$. At the
-minimum, $epsilon approx 7 gamma \/ 4 x^2$ with $gamma approx h^2 \/ sigma^2$, so $e^(x^2\/4) approx 6.7 x sigma \/ s$. Since $x$ stays near 4.5,
+minimum, $epsilon approx 7 gamma \/ (4 x^2)$ with $gamma approx h^2 \/ sigma^2$, so $e^(x^2\/4) approx 6.7 x sigma \/ s$. Since $x$ stays near 4.5,
 $ h_* \/ s approx sqrt(ln(30 sigma \/ s)) \/ pi, $
-which is within #theory.closed_worst of our sparse cases. *So $h_* \/ s$ is no constant.* The kurtosis shrinks with the spacing, and the lost share must
-shrink to match, which takes a relatively wider kernel. The ratio passes $1 \/ sqrt(2)$ near $N = #theory.root_two$.
+which is within #theory.closed_worst of our sparse cases. *So $h_* \/ s$ is not a constant.* On a finer grid the kurtosis is smaller, so less lost dispersion can be tolerated, and that takes a kernel that is wider relative to the spacing.
+The ratio passes $1 \/ sqrt(2)$ near $N = #theory.root_two$.
 
-*Walkers.* A step of the walk moves a particle by $ell$ across the mean gradient, which adds $ell^2 C'^2$ to the variance of its concentration.
-The transfer then keeps the share $(1 - beta)^2$ of that variance. We sum this series, and integrate $C'^2$ over the plume. Sampling adds an error
-in proportion to $s$, which grows when a kernel holds few particles, and the source adds its residue:
-$ "RMSE"^2 approx (1 - beta)^2 / (1 - (1 - beta)^2) ell^2 / (4 sqrt(pi) sigma^3 L) + (a s) / (sigma^2 L) (1 + b s / h) + (1 - beta)^(2n) / (s L). $
-With the fitted $a = #theory.a$ and $b = #theory.b$, this is within #theory.walking_misfit, RMS, of the #theory.walking_points values with a negligible residue. For $h >> ell$ the first term
-goes as $h^2$, and against $s^2 \/ h$ it gives $h_* prop s^(2\/3)$. As $h_*$ nears $ell$, the curve flattens. *The slope of ½ is an average across this
-bend.* At our smallest $Delta t$ the local slopes are #theory.local. One line through them has the slope #theory.slope, and the formula gives #theory.slope_theory.
-The term $a s$ is the law $N^(-1\/2)$.
+== Fixed random particles
 
-*Fixed random particles.* Their density is $(1 + eta) \/ s$, where $eta$ is white noise of strength $s$. To first order, a mode $q$ of $eta$ turns the plume's
-mode $p$ into an error in mode $k = p + q$, at the rate $beta (hat(W)_k - hat(W)_q (1 + hat(W)_p + hat(W)_k - hat(W)_q) \/ 2)$ per step. We sum this over the
-steps, leave the source's residue out of its first term, and include the scaling of the exact answer. Nothing is fitted. The measured RMSE at $h_*$ is
-#theory.random.first().at(1) times the prediction at $N = #theory.random.first().at(0)$, and #theory.random.last().at(1) times at $N = #theory.random.last().at(0)$. So the perturbation explains the law $N^(-1\/2)$ and its factor. *It
-does not explain $h_*$*, which is #theory.random_bandwidth times the prediction: what a wider kernel cures are gaps between the particles, and those are of higher order.
+The density of random particles is $(1 + eta) \/ s$, where $eta$ is white noise of strength $s$. We keep terms of first order in $eta$. Its mode $q$ then turns the plume's
+mode $p$ into an error in the mode $k = p + q$. Summed over the steps, the response is
+$ R(k, q) = hat(W)_k (H_(k p) - H_(k oo)) - hat(W)_q (1 + hat(W)_p + hat(W)_k - hat(W)_q) / 2 H_(k p) + e^(-sigma^2 (k^2 + q^2) \/ 2), quad H_(k p) = beta sum_(m=0)^(n-1) g_k^(n-1-m) g_p^m. $
+The term with $g_oo = 1 - beta$ takes out the solute that is still on the source, whose position is not random. The last term is the scaling of the exact answer. The mean square error is
+$ chevron.l "RMSE"^2 chevron.r = s / (4 pi^2 L) integral.double R^2 dif k dif q + 1 / (2 pi L) integral (g_k^n - (1 - beta)^n - e^(-sigma^2 k^2 \/ 2))^2 dif k + (1 - beta)^(2n) / (s L). $
+We convert it to the mean RMSE by taking $"RMSE"^2$ as gamma-distributed, with the variance that follows from $R$. Nothing is fitted. The measured RMSE at $h_*$ is
+#theory.random.first().at(1) times the prediction at $N = #theory.random.first().at(0)$, and #theory.random.last().at(1) times at $N = #theory.random.last().at(0)$. So the formula explains the law $N^(-1\/2)$ and its factor.
+*It fails for narrow kernels among few particles.* At the smallest $N$ and $h$ in @formulas;b, the error is #theory.random_miss times the prediction. Gaps that are wider than the kernel block the transfer there, and a first-order theory has no gaps.
+Nor does it explain $h_*$, which is #theory.random_bandwidth times the prediction.
 
-= The claims
+== Walking particles <walking-theory>
+
+*The floor is derived.* In the first step all solute is on the source. Its pairs transfer with $hat(D) = 3 D \/ 4$, and the walk moves no solute yet. The final plume therefore lacks the share $delta = 1 \/ (4 n)$ of its variance, however many particles
+there are. The distance between the two Gaussians is
+$ E_0^2 = (1 + (1 - delta)^(-1\/2) - 2 (1 - delta \/ 2)^(-1\/2)) / (2 sqrt(pi) sigma L). $
+To test this, we ran up to 16 times as many walkers as in @walking-error, at two time steps. The error approaches $E_0$ at both (@floor). The floor comes from the article's treatment of the source, and not from the method.
+
+#listing(4, [The walkers' error at $h = ell$, beside its derived floor.], ([$Delta t$], [$N$], [Mean RMSE], [$E_0$]), n.floor.rows, placement: auto) <floor>
+
+*We have no theory of the walkers' $h_*$.* One more term can be derived. A step of the walk moves a particle by $ell$ across the mean gradient $C'$, which adds $ell^2 C'^2$ to the variance of its concentration, and the transfer keeps the share $(1 - beta)^2$ of that variance.
+Summing this series and integrating over the plume gives the first term of
+$ "RMSE"^2 approx (1 - beta)^2 / (1 - (1 - beta)^2) ell^2 / (4 sqrt(pi) sigma^3 L) + E_0^2 + (1 - beta)^(2n) / (s L) + (a s) / (sigma^2 L) (1 + b s / h). $
+The last term, for the sampling noise, is *assumed and fitted*. With $a = #theory.a$ and $b = #theory.b$, the formula is within #theory.walking_misfit, RMS, of the #theory.walking_points values in @walking-error that have a negligible residue.
+But it fails two tests. For $h >> ell$ it gives $h_* prop s^(2\/3)$. At $Delta t = #n.fine.dt$ its slope is #n.fine.slope_theory, while the simulations give #n.fine.slope, with local slopes of #n.fine.local (@formulas;f).
+And $b$ is not a constant of the method: on the wider grid of our follow-up paper, the same fit gives #theory.other_b. The formula serves to interpolate the error, and does not explain the slope of $h_*$.
+
+#place.flush()
+= The claims <verdicts>
 
 The article mostly speaks in words such as "about" and "dense". The criteria in @claims are our reading
-of them. A claim is _reproduced_ if every case passes, _partly_ if some pass and some fail, and
-_inconclusive_ if a 95% margin or a missing case leaves it open. The criteria of
-#ids(c => c.criterion_set == "after").join(", ", last: " and ") were set or revised after we had seen results, so they are weaker evidence than the others.
+of them. A claim is _reproduced_ if every case passes, _partly_ reproduced if some pass and some fail, and
+_inconclusive_ if a 95% margin or a missing case leaves it open. The count is #n.tally
+
+We set or revised the criteria of #ids(c => c.criterion_set == "after").join(", ", last: " and ") after we had seen results, so they are weaker evidence than the others.
+Two of these revisions raised a verdict. C8 first asked for two straight lines, where the article names only two regimes and a trend, and it passes its present limit on the spread narrowly. C14 first compared
+the experiments at equal $Delta t$, where the walkers have a shorter $ell$. The table gives the verdicts by both criteria.
 
 #[
   #show figure: set block(breakable: true)
   #show table.cell: set text(size: 8pt)
   #listing(
     (auto, 2.8fr, 3.6fr, 3.6fr, auto),
-    [The claims, with their sections and figures in the article. A range spans the cases tested, and ± is a 95% margin.],
+    [The claims, with their sections and figures in the article. A range spans the cases tested, and ± is a 95% margin. A row without a number is a second reading of the claim above it.],
     ([], [Claim], [Criterion], [Measured], [Verdict]),
     n.claims.map(c => (
       c.id,
@@ -199,19 +232,39 @@ _inconclusive_ if a 95% margin or a missing case leaves it open. The criteria of
       mathy(c.criterion),
       mathy(c.measured),
       strong(c.verdict),
+      ..if c.alternative != "" { ([], [], mathy(c.alternative), mathy(c.alternative_measured), c.alternative_verdict) },
     ).map(table.cell.with(breakable: false))),
   ) <claims>
 ]
 
-= Reproducing this paper
+= Discussion
 
-`./run snakemake --cores all` computes every table, figure and number above, typesets this paper, and
-compares the results with an archived run. `docs/equations.md` leads from each equation to its code and test.
+*What held, and what did not.* The claims about the equations hold without reservation, and so do the regimes that the article describes. The claims that hold only in part are those that put a number on a regime: $h_* approx s \/ sqrt(2)$, the threshold
+$s approx 0.01 ell$, and the negligible scatter among walkers. Each is right for some of our cases. Since we do not know the article's values of $N$ and $Delta t$, each may well be right for all of its own.
+
+*The initial condition favours $h = ell$.* The source's residue is a spike whose height grows with $N$. Among walkers, two steps of the grid above $ell$, the RMSE is #found("with the source", "RMSE"), but only
+#found("without the source", "RMSE") if that one particle is left out. At $ell$ it is #found("walk first", "RMSE"). The residue causes the steep rise on the right of every
+error curve, where more particles make the error worse.
+#if n.residue.few != n.residue.many [For even spacing at $Delta t = #n.residue.dt$ and
+$h = #n.residue.h$, the RMSE is #n.residue.low at $N = #n.residue.few$ and #n.residue.high at $N = #n.residue.many$.] A smooth plume has no such spike, so we expect its minimum to be less sharp.
+
+*Concentrations can turn negative at $beta = 1$,* which the article does not mention for isotropic dispersion. With the symmetric normalisation, a particle's weights
+can sum to more than 1, and it then gives away more solute than it has. The share that a particle keeps is its diagonal entry in the matrix of one step. The lowest such entry averages
+#found("symmetric", "lowest") among random particles. We clip nothing. Schmidt et al. [3] scale the weights by the Sinkhorn-Knopp
+method, so that they sum to 1 for every particle. The lowest entry is then positive, at #found("sinkhorn", "lowest").
+
+*Limits of this replication.* We could not lay our curves over the original ones, so we have tested the article's statements and not its numbers. We had to turn its words into criteria, and did most of that after seeing results.
+One verdict depends on a convention that the article does not state. The values of $N$ and $Delta t$, and a sentence on the source's kernel, would have removed two of these three limits.
+
+= Conclusion
+
+We confirm the article's two main results. MTPT is SPH with a Gaussian kernel, and among dense particles the best bandwidth is $ell = sqrt(2 D Delta t)$. Among sparse particles a wider kernel is better, as the article says.
+Its rule for even grids, $h_* approx s \/ sqrt(2)$, is a local approximation to a ratio that grows slowly with $N$. Its square-root law for walkers is close to what we measure, and remains without a derivation.
+
+`./run snakemake --cores all` computes every table, figure and number of this paper, typesets it, and compares the results with an archived run. The one exception is the follow-up's value of $b$, which the target `follow_up` computes.
 
 #references(
   article,
-  [D. A. Benson and D. Bolster (2016). Arbitrarily complex chemical reactions on particles. _Water Resources Research_ 52, 9190–9200. As reported in [1].],
-  [M. J. Schmidt et al. On the accuracy of simulating mixing by random-walk particle-based mass-transfer algorithms. As reported in [1].],
-  [N. J. Quinlan, M. Basa and M. Lastiwka (2006). Truncation error in mesh-free particle methods. _International Journal for Numerical Methods in Engineering_ 66, 2064–2085. As reported in [1].],
+  [M. J. Schmidt, S. D. Pankavich and D. A. Benson (2018). On the accuracy of simulating mixing by random-walk particle-based mass-transfer algorithms. #link("https://arxiv.org/abs/1803.02407")[arXiv:1803.02407].],
   sinkhorn,
 )

@@ -14,7 +14,7 @@
     },
   )
   set par(justify: true)
-  set heading(numbering: "1")
+  set heading(numbering: "1.1")
   show heading: set text(size: 12pt)
   show heading: set block(above: 1.4em, below: 0.8em)
   show link: set text(fill: accent)
@@ -68,8 +68,9 @@
   enum(numbering: "[1]", ..entries)
 }
 
-#let sinkhorn = [R. Sinkhorn and P. Knopp (1967). Concerning nonnegative matrices and doubly stochastic matrices.
-  _Pacific Journal of Mathematics_ 21, 343–348. Known to us through the works that cite it.]
+#let sinkhorn = [M. J. Schmidt, N. B. Engdahl, S. D. Pankavich and D. Bolster (2020). A mass-transfer
+  particle-tracking method for simulating transport with discontinuous diffusion coefficients. _Advances in
+  Water Resources_. We consulted its code, #link("https://github.com/mjs271/MTPT_discontD")[github.com/mjs271/MTPT_discontD].]
 
 #let article = [G. Sole-Mari, M. J. Schmidt, S. D. Pankavich and D. A. Benson (2019). Numerical
   equivalence between SPH and probabilistic mass transfer methods for Lagrangian simulation of

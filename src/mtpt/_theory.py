@@ -1,4 +1,4 @@
-"""The RMSE (Eq. 18) of a 1D pulse, without simulating. The replication paper derives each.
+"""The RMSE (Eq. 18) of a 1D pulse, without simulating, by the replication paper's formulas.
 
 Lengths are in units of the plume's width σ = √(2 D T), and `steps` is T / Δt. The line is
 endless, and each result is the RMSE times √(σ L), against the normalised exact answer.
@@ -55,13 +55,28 @@ def _residue(spacing: float, beta: float, steps: int) -> float:
     return (1 - beta) ** (2 * steps) / spacing
 
 
+def walking_floor(steps: int) -> float:
+    """The error that remains among infinitely many walkers at h = ℓ. Nothing is fitted.
+
+    In the first step the source's pairs disperse with 3 D / 4, so the final plume lacks the
+    share 1 / (4 steps) of its variance. This is the distance between the two Gaussians.
+    """
+    lacking = 1 / (4 * steps)
+    overlap = 1 + (1 - lacking) ** -0.5 - 2 * (1 - lacking / 2) ** -0.5
+    return math.sqrt(max(overlap, 0.0) / (2 * math.sqrt(math.pi)))
+
+
 def walking_error(spacing: float, bandwidth: float, steps: int, a: float, b: float) -> float:
-    """Sampling noise, with fitted a and b, and the variance that walking makes; D_MT = D / 2."""
+    """An empirical formula for walkers with D_MT = D / 2.
+
+    The variance that walking makes, the floor and the residue are derived. The form of the
+    sampling noise is assumed, and a and b are fitted. It gives too steep a slope of h* on s.
+    """
     beta = 1 / (2 * steps * bandwidth**2)
     kept = (1 - beta) ** 2
     variance = kept / (1 - kept) / (2 * steps) / (4 * math.sqrt(math.pi))
     noise = a * spacing * (1 + b * spacing / bandwidth)
-    return math.sqrt(noise + variance + _residue(spacing, beta, steps))
+    return math.sqrt(noise + variance + walking_floor(steps) ** 2 + _residue(spacing, beta, steps))
 
 
 def random_error(spacing: float, bandwidth: float, steps: int) -> float:

@@ -1,7 +1,7 @@
 rule plot:
     """One of the article's figures."""
     input:
-        figure_tables,
+        PLAN.figure_tables,
     output:
         "results/{study}/figures/figure{number}.pdf",
         report(
@@ -16,15 +16,15 @@ rule plot:
         study=f"{SIMULATED}|archive",
         number="[1-7]",
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(3),
     params:
-        **task("plot"),
+        identity=PLAN.identity("plot"),
     message:
         "drawing Figure {wildcards.number}"
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} plot {wildcards.study:q} {wildcards.number:q} --output {output:q} --log {log:q}"
 
 
 rule plot_table:
@@ -42,17 +42,17 @@ rule plot_table:
     log:
         "results/{study}/logs/plot_{table}.log",
     wildcard_constraints:
-        table="|".join(sorted(TABLES)),
+        table=TABLES,
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(2),
     params:
-        **task("plot_table"),
+        identity=PLAN.identity("plot_table"),
     message:
         "drawing {wildcards.table}"
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} plot_table {wildcards.study:q} {wildcards.table:q} --output {output:q} --log {log:q}"
 
 
 rule unarchive:
@@ -63,10 +63,10 @@ rule unarchive:
         "results/archive/logs/{table}.log",
     localrule: True
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(1),
     params:
-        **task("unarchive", reads=sorted(ARCHIVE.glob("*.csv"))),
+        identity=PLAN.identity("unarchive"),
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} unarchive archive {wildcards.table:q} --output {output:q} --log {log:q}"

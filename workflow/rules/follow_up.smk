@@ -1,7 +1,7 @@
 rule answer:
     """The table and figure that answer one open question."""
     input:
-        follow_up_inputs,
+        PLAN.question_tables,
     output:
         "results/{study}/data/follow_up/{question}.csv",
         "results/{study}/figures/follow_up/{question}.pdf",
@@ -14,21 +14,17 @@ rule answer:
     log:
         "results/{study}/logs/follow_up/{question}.log",
     wildcard_constraints:
-        question="|".join(QUESTIONS),
+        question=any_of(QUESTIONS),
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(10),
     params:
-        **task(
-            "answer",
-            modules=lambda wildcards: [f"mtpt.follow_up.{wildcards.question}"],
-            studies=lambda wildcards: REQUEST.studies_for(wildcards.question),
-        ),
+        identity=PLAN.identity("answer"),
     message:
         "answering: {wildcards.question}"
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} answer {wildcards.study:q} {wildcards.question:q} --output {output:q} --log {log:q}"
 
 
 rule follow_up_paper:
@@ -42,16 +38,12 @@ rule follow_up_paper:
     log:
         "results/{study}/logs/follow_up_paper.log",
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(2),
     params:
-        **task(
-            "follow_up_paper",
-            modules=lambda wildcards: [f"mtpt.follow_up.{name}.numbers" for name in QUESTIONS],
-            reads=tasks.paper_source("follow_up"),
-        ),
+        identity=PLAN.identity("follow_up_paper"),
     message:
         "typesetting {output}"
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} follow_up_paper {wildcards.study:q} --output {output:q} --log {log:q}"

@@ -1,4 +1,8 @@
 # Only the article's own settings write to data/, figures/ and paper/.
+
+# The script needs nothing but Python, so it starts at once.
+COPY = [sys.executable, "-IS", str(PROJECT / "workflow/publish.py")]
+
 if REQUEST.is_article:
 
     rule publish:
@@ -9,18 +13,11 @@ if REQUEST.is_article:
         log:
             "results/article/logs/publish/{file}.log",
         wildcard_constraints:
-            file="|".join(map(re.escape, REQUEST.products() + FOLLOW_UP_FILES)),
+            file=any_of([*REQUEST.products(), *FOLLOW_UP_FILES, *WITNESS_FILES.values()]),
         localrule: True
         conda:
-            ENVIRONMENT
-        params:
-            # The script needs nothing but Python, so it starts at once.
-            command=lambda wildcards, input: [
-                sys.executable,
-                "-IS",
-                PROJECT / "workflow/publish.py",
-            ],
+            "mtpt"
         message:
             "publishing {output}"
         shell:
-            "{params.command:q} {input:q} {output:q} 2> {log:q}"
+            "{COPY:q} {input:q} {output:q} 2> {log:q}"

@@ -1,3 +1,10 @@
+# The claims, the theory and the paper. Only runs of the article's own problem make them.
+
+RESULT_TABLES = expand(
+    "data/{name}.csv", name=["rmse", "optimal_bandwidth", "extension", "extension_rmse"]
+)
+
+
 rule equivalence:
     """The claims that need no ensemble."""
     output:
@@ -5,34 +12,34 @@ rule equivalence:
     log:
         "results/{study}/logs/equivalence.log",
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(10 if REQUEST.quick else 60, megabytes=1000),
     params:
-        **task("equivalence"),
+        identity=PLAN.identity("equivalence"),
     message:
         "testing the claims about the equations"
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} equivalence {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule extension:
     """The cases beyond the grid, in two tables."""
     input:
-        extension_tables,
+        PLAN.extension_tables,
     output:
         "results/{study}/data/extension.csv",
         "results/{study}/data/extension_rmse.csv",
     log:
         "results/{study}/logs/extension.log",
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(1),
     params:
-        **task("extension"),
+        identity=PLAN.identity("extension"),
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} extension {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule theory:
@@ -51,15 +58,15 @@ rule theory:
     log:
         "results/{study}/logs/theory.log",
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(15),
     params:
-        **task("theory"),
+        identity=PLAN.identity("theory"),
     message:
         "comparing with theory"
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} theory {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule claims:
@@ -72,15 +79,15 @@ rule claims:
     log:
         "results/{study}/logs/claims.log",
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(8),
     params:
-        **task("claims"),
+        identity=PLAN.identity("claims"),
     message:
         "testing the claims"
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} claims {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule sensitivity:
@@ -94,15 +101,15 @@ rule sensitivity:
     log:
         "results/{study}/logs/sensitivity.log",
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(8),
     params:
-        **task("sensitivity"),
+        identity=PLAN.identity("sensitivity"),
     message:
         "trying the other choices"
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} sensitivity {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule paper:
@@ -118,36 +125,12 @@ rule paper:
     log:
         "results/{study}/logs/paper.log",
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(2),
     params:
-        **task("paper", reads=tasks.paper_source("replication")),
+        identity=PLAN.identity("paper"),
     message:
         "typesetting {output}"
     shell:
-        "{params.command:q} {log:q}"
-
-
-rule compare:
-    """Compare with the archive. This comes last, so a mismatch withholds nothing."""
-    input:
-        published(REQUEST.products()),
-        "results/{study}/run.json",
-    output:
-        report(
-            "results/{study}/comparison.txt", caption="../report/comparison.rst", category="Claims"
-        ),
-    log:
-        "results/{study}/logs/compare.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs(1),
-    params:
-        **task("compare", reads=sorted(ARCHIVE.glob("*.csv"))),
-    message:
-        "comparing with the archive"
-    shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} paper {wildcards.study:q} --output {output:q} --log {log:q}"

@@ -1,50 +1,50 @@
 rule aggregate:
     """Mean and standard error over the realizations (Eq. 18)."""
     input:
-        lambda wildcards: batches_of(study_of(wildcards), wildcards.table),
+        PLAN.table_batches,
     output:
         "results/{study}/data/{table}.csv",
     log:
         "results/{study}/logs/{table}.log",
     wildcard_constraints:
-        table="|".join(sorted(TABLES)),
+        table=TABLES,
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(1, megabytes=1000),
     params:
-        **task("aggregate"),
+        identity=PLAN.identity("aggregate"),
     message:
         "averaging into {output}"
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} aggregate {wildcards.study:q} {wildcards.table:q} --output {output:q} --log {log:q}"
 
 
 rule refine:
     """h* with its interval (Eq. 19), from further bandwidths around the lowest."""
     input:
-        experiment_batches,
+        PLAN.experiment_batches,
     output:
         "results/{study}/optimum/{experiment}.csv",
     log:
         "results/{study}/logs/refine_{experiment}.log",
     priority: 1
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
-        **needs(refining_seconds, megabytes=1000),
+        **needs(PLAN.refining_seconds, megabytes=1000),
     params:
-        **task("refine"),
+        identity=PLAN.identity("refine"),
     message:
         "{wildcards.experiment}: finding h*"
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} refine {wildcards.study:q} {wildcards.experiment:q} --output {output:q} --log {log:q}"
 
 
 rule optimal_bandwidth:
     """The table of h* for all experiments."""
     input:
-        lambda wildcards: tasks.optimum_parts(study_of(wildcards)),
+        PLAN.optimum_parts,
     output:
         report(
             "results/{study}/data/optimal_bandwidth.csv",
@@ -54,13 +54,13 @@ rule optimal_bandwidth:
     log:
         "results/{study}/logs/optimal_bandwidth.log",
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(1),
     params:
-        **task("optimal_bandwidth"),
+        identity=PLAN.identity("optimal_bandwidth"),
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} optimal_bandwidth {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule profiles:
@@ -72,13 +72,13 @@ rule profiles:
     log:
         "results/{study}/logs/profiles.log",
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(2, megabytes=1000),
     params:
-        **task("profiles"),
+        identity=PLAN.identity("profiles"),
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} profiles {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule record:
@@ -90,10 +90,10 @@ rule record:
     log:
         "results/{study}/logs/record.log",
     conda:
-        ENVIRONMENT
+        "mtpt"
     resources:
         **needs(1),
     params:
-        **task("record"),
+        identity=PLAN.identity("record"),
     shell:
-        "{params.command:q} {log:q}"
+        "{TASK:q} record {wildcards.study:q} --output {output:q} --log {log:q}"

@@ -1,8 +1,9 @@
-"""Run one job: TASK [WILDCARD=VALUE ...] -- OUTPUT ... LOG.
+"""Run one job: TASK ARGUMENT ... --output FILE ... --log FILE. `tasks.py` has the tasks.
 
 The Snakefile leaves the user's settings in the environment, so they need no quoting.
 """
 
+import argparse
 import gc
 import json
 import logging
@@ -19,21 +20,25 @@ from . import tasks
 from .request import Request
 
 
-def main(name: str, *arguments: str) -> None:
+def main() -> None:
     """Log to the job's file, and show a refusal without a traceback."""
-    split, started = arguments.index("--"), time.monotonic()
-    wildcards = dict(argument.split("=", 1) for argument in arguments[:split])
-    *outputs, log_file = arguments[split + 1 :]
+    parser = argparse.ArgumentParser()
+    parser.add_argument("task")
+    parser.add_argument("study")
+    parser.add_argument("arguments", nargs="*")
+    parser.add_argument("--output", nargs="+", default=[])
+    parser.add_argument("--log", required=True)
+    given, started = parser.parse_args(), time.monotonic()
     layout = "%(asctime)s %(message)s"
-    logging.basicConfig(filename=log_file, filemode="w", format=layout, encoding="utf-8")
+    logging.basicConfig(filename=given.log, filemode="w", format=layout, encoding="utf-8")
     logging.captureWarnings(True)
     log = logging.getLogger("mtpt")
     log.setLevel(logging.INFO)
-    log.info("making %s", " ".join(outputs))
+    log.info("making %s", " ".join(given.output))
     try:
         request = Request(json.loads(os.environ["MTPT_SETTINGS"]))
-        study = request.named(wildcards.pop("study", "archive"))
-        getattr(tasks, name)(tasks.Job(request, study, outputs), **wildcards)
+        job = tasks.Job(request, request.named(given.study), given.output)
+        getattr(tasks, given.task)(job, *given.arguments)
     except Exception as error:
         log.exception("failed")
         sys.exit(
@@ -45,7 +50,7 @@ def main(name: str, *arguments: str) -> None:
 
 if __name__ == "__main__":
     gc.set_threshold(50_000)  # Loading Numba makes many objects, and hardly any garbage.
-    main(*sys.argv[1:])
+    main()
     logging.shutdown()
     sys.stdout.flush()
-    os._exit(0)  # Taking Numba and pandas apart would add half a second to every job.
+    os._exit(0)  # Python's own shutdown of Numba and pandas would add half a second to every job.

@@ -22,6 +22,7 @@ DERIVED_TABLES = ["optimal_bandwidth", "profiles"]
 REVIEW_TABLES = ["claims", "sensitivity", "extension", "extension_rmse", "theory"]
 REVIEW_FILES = [
     *(f"data/{table}.csv" for table in REVIEW_TABLES),
+    "data/checks/engines.csv",
     *("figures/theory.pdf", "figures/theory.png", "paper/replication.pdf"),
 ]
 FOLLOW_UP_FILES = [
@@ -29,6 +30,7 @@ FOLLOW_UP_FILES = [
     *(f"figures/follow_up/{n}.{kind}" for n in follow_up.QUESTIONS for kind in ("pdf", "png")),
     "paper/follow_up.pdf",
 ]
+WITNESS_FILES = {group: f"data/checks/{group}.json" for group in ("article", "follow_up")}
 _BUILT_IN = {entry.name: entry for entry in (*replication.EXPERIMENTS, *follow_up.EXPERIMENTS)}
 _RESERVED_NAMES = "article", "archive"
 _RESERVED_TABLES = {
@@ -56,8 +58,11 @@ class Request:
                 "experiments: two names differ only in their punctuation; rename your file."
             )
         self._article_keys = _defaults("article")
-        self.quick = self._merge(*layers)["preset"] == "quick"
-        keys = self._merge(_defaults("quick") if self.quick else {}, *layers)
+        given = self._merge(*layers)
+        self.quick = given["preset"] != "full"
+        # The quick preset's grid would take the plain engine an hour.
+        preset = "plain" if given["engine"] == "plain" else given["preset"]
+        keys = self._merge(_defaults(preset) if self.quick else {}, *layers)
         self.batch_size: int | None = keys["batch_size"]
         self.article = settings.build(self.catalogue, self._merge())
         self.archived = replace(self.article, name="archive")
@@ -108,6 +113,14 @@ class Request:
         """The studies behind a question of the follow-up."""
         return [study for name, study in self.follow_up.items() if name.startswith(question)]
 
+    def group(self, name: str) -> list[Study]:
+        """The studies behind the committed results of "article" or "follow_up"."""
+        return (
+            [self.study, *self.extension.values()]
+            if name == "article"
+            else [*self.follow_up.values()]
+        )
+
     def named(self, name: str) -> Study:
         """The study that writes to results/<name>/."""
         if "/" in name:
@@ -119,6 +132,11 @@ class Request:
         """The study's tables, figures and paper."""
         review = REVIEW_FILES if self.reviewed else []
         return table_files(self.study) + figure_files(self.study) + review
+
+    def committed_tables(self, group: str) -> list[str]:
+        """The tables that a full run of "article" or "follow_up" copies to data/."""
+        files = self.products() if group == "article" else FOLLOW_UP_FILES
+        return [file for file in files if file.endswith(".csv")]
 
     def leftovers(self) -> list[str]:
         """What other settings under this study's name may have made, and these do not."""

@@ -1,4 +1,4 @@
-"""What each rule does. A task takes its job, and its rule's wildcards as keywords.
+"""What each rule does. A task takes its job, and the further arguments of its rule's command.
 
 Each imports what it needs itself, so that no job waits for a package that it does not use.
 """
@@ -22,14 +22,16 @@ class Job(NamedTuple):
     outputs: list[str]
 
 
-def simulate(job: Job, n_particles: str, digest: str, start: str, stop: str) -> None:
+def simulate(job: Job, code: str) -> None:
+    """Store one batch of realizations of the function `measure` in `code`, a module or a file."""
     from mtpt.study import batches, plan
 
     path = Path(job.outputs[0])
-    problem = job.study.problem(path.parts[-3], int(n_particles))
-    if plan.folder(job.study, problem) != path.parent:
+    name, n_particles, start, stop = plan.parse(path)
+    experiment, problem = job.study.catalogue[name], job.study.problem(name, n_particles)
+    if code != str(experiment.source) or plan.folder(job.study, problem) != path.parent:
         raise Refusal(f"The code, packages or settings have changed since {path} was planned.")
-    batches.compute(job.study.catalogue[problem.experiment], problem, int(start), int(stop), path)
+    batches.compute(experiment, problem, start, stop, path)
 
 
 def aggregate(job: Job, table: str) -> None:
@@ -143,10 +145,32 @@ def paper(job: Job) -> None:
 
 
 def compare(job: Job) -> None:
-    from mtpt.replication import compare
+    from mtpt.replication import compare, engines
+    from mtpt.study import tables
 
     ours = Path(job.study.folder, "data")
-    files.write_text(compare.compare(job.study, job.request.article, ours, ARCHIVE), *job.outputs)
+    agreement = engines.judge(tables.read(job.study, "checks/engines"))
+    files.write_text(
+        agreement + compare.compare(job.study, job.request.article, ours, ARCHIVE), *job.outputs
+    )
+
+
+def check_engines(job: Job) -> None:
+    from mtpt.replication import engines
+
+    files.write_table(engines.tabulate(job.study), *job.outputs)
+
+
+def store_witnesses(job: Job, group: str) -> None:
+    from . import witnesses
+
+    files.write_text(witnesses.store(job.request, group), *job.outputs)
+
+
+def verify(job: Job, cores: str) -> None:
+    from . import witnesses
+
+    files.write_text(witnesses.verify(PROJECT, int(cores)), "results/verify.txt")
 
 
 def answer(job: Job, question: str) -> None:

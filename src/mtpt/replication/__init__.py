@@ -3,7 +3,7 @@
 from mtpt.study.experiment import Experiment
 from mtpt.study.study import Study
 
-_PULSE, _FIXED = f"{__name__}.pulse", {"transfer_share": 1.0}
+_PULSE, _FIXED = f"{__name__}.experiments", {"transfer_share": 1.0}
 EXPERIMENTS = (
     Experiment("equally-spaced", _PULSE, "rmse", random=False, overrides=_FIXED),
     Experiment("random-spaced", _PULSE, "rmse", overrides=_FIXED),

@@ -119,10 +119,8 @@ def compare(study: Study, article: Study, ours: Path, archive: Path) -> str:
     if not all(outcome.agrees.all() for outcome in outcomes):
         raise Refusal(f"This run does NOT match the archive in {archive}.\n{details}")
 
-    verdicts = pd.read_csv(ours / "claims.csv").verdict.value_counts()
-    counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
     headline = (
         "matches the archive" if len(outcomes[0].rows) else "shares no RMSE row with the archive"
     )
     scope = "" if study == article else f" ({study.name}: not the archived grid, ensembles or seed)"
-    return f"This run{scope} {headline}.\n{details}\nClaims: {counts}. See {ours / 'claims.csv'}.\n"
+    return f"This run{scope} {headline}.\n{details}\n"

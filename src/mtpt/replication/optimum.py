@@ -12,7 +12,7 @@ from mtpt.study.problem import Problem
 from mtpt.study.study import Study
 from mtpt.study.tables import ensemble
 
-from . import pulse
+from . import experiments
 
 RESAMPLES = 1000
 # In ln h: the widest gap that may be left beside h*, and the precision for even spacing.
@@ -76,7 +76,7 @@ def refine(problem: Problem, dt: float, errors: Array) -> list[float]:
         middles = (beside[:-1] + gaps / 2)[gaps > wanted]
         if not len(middles):
             break
-        fine = [pulse.errors(problem, r, {dt: list(np.exp(middles))}) for r in range(first)]
+        fine = [experiments.errors(problem, r, {dt: list(np.exp(middles))}) for r in range(first)]
         added = np.log(weights @ fine) + CubicSpline(grid, log_factor, axis=1)(middles)
         x = np.append(x, middles)
         x, curves = np.sort(x), np.hstack([curves, added])[:, x.argsort()]
@@ -91,7 +91,7 @@ def search(problem: Problem, dt: float, errors: Array) -> list[float]:
     """As `refine`, for even spacing: simulate between the lowest point's neighbours."""
 
     def error(log_bandwidth: float) -> float:
-        return pulse.error(problem, 0, dt, math.exp(log_bandwidth))
+        return experiments.errors(problem, 0, {dt: [math.exp(log_bandwidth)]}).item()
 
     grid, lowest = np.log(problem.bandwidths(dt)), int(errors.argmin())
     best, least, last = grid[lowest], errors[lowest], len(grid) - 1
@@ -108,7 +108,7 @@ def optimal_bandwidths(study: Study, experiment: str) -> pd.DataFrame:
     """A row for each N and Δt."""
     rows, count = [], study.realizations_of(experiment)
     for problem in (study.problem(experiment, size) for size in study.n_particles[experiment]):
-        values, cases = ensemble(study, problem), pd.DataFrame(pulse.cases(problem))
+        values, cases = ensemble(study, problem), pd.DataFrame(experiments.cases(problem))
         for dt in problem.dt:
             errors = values[:, (cases.dt == dt).to_numpy(), 0]
             found = refine(problem, dt, errors) if count > 1 else search(problem, dt, *errors)
@@ -126,3 +126,16 @@ def with_errors(optimum: pd.DataFrame, rmse: pd.DataFrame) -> pd.DataFrame:
     table["rmse_error"] = table.rmse_sem / table.rmse_mean
     table["bandwidth_error"] = np.log(table.bandwidth_high / table.bandwidth_low) / (2 * _Z)
     return table
+
+
+def seconds(study: Study, experiment: str) -> float:
+    """A rough time for `optimal_bandwidths`, which tries about seven more bandwidths per case."""
+    count, total = study.realizations_of(experiment), 0.0
+    for problem in (study.problem(experiment, size) for size in study.n_particles[experiment]):
+        for dt in problem.dt:
+            runs = 7 * refined_realizations(count, problem.steps(dt))
+            typical = np.median(
+                [experiments.case_seconds(problem, dt, h) for h in problem.bandwidths(dt)]
+            )
+            total += runs * (typical + 1e-4) + 2e-5 * count
+    return total

@@ -8,12 +8,17 @@ import numpy as np
 import pandas as pd
 
 from mtpt import _theory
+from mtpt._advice import WALKING_FIT
 from mtpt.study.study import Study
+from mtpt.study.tables import read
 from mtpt.study.typeset import percent, plus_minus, span, typeset
 
+from . import engines
+from .claims import tally
+from .claims.results import NEAR
 from .extension import extended
 from .optimum import RESAMPLES, RESOLUTION
-from .predictions import plume_width
+from .predictions import plume_width, predict
 
 
 def _grid(study: Study, label: str = "") -> list[list[str]]:
@@ -77,27 +82,71 @@ def _theory_numbers(study: Study, theory: pd.DataFrame) -> dict[str, Any]:
     closed = width * _theory.even_bandwidth(sparse.spacing.to_numpy() / width) / sparse.bandwidth
     own = random[random.study.isna()]
     ratio = (own.rmse_mean / own.rmse_theory).groupby(own.n_particles)
-    finest = walking[walking["dt"] == walking["dt"].min()]
-    finest = finest[finest.bandwidth > 1.1 * finest.dispersion_length]
-    x, ys = np.log(finest.spacing), np.log(finest[["bandwidth", "bandwidth_theory"]])
-    slopes = np.polyfit(x, ys, 1)[0] if len(finest) > 1 else [np.nan] * 2
+    near = sparse[(sparse.bandwidth / sparse.spacing * 2**0.5 - 1).abs() <= NEAR].n_particles
+    worst = read(study, "rmse").query("experiment == 'random-spaced'").head(1)
+    fitted = walking[walking.study.isna()]
     return {
         "even_points": int(even.points.sum()),
         "even_worst": percent(even.misfit_worst.max()),
         "closed_worst": percent((closed - 1).abs().max()),
         "ratio": span(sparse.bandwidth / sparse.spacing),
         "sizes": f"{sparse.n_particles.min()} to {sparse.n_particles.max()}",
+        "near_sizes": span(near, 0),
+        "random_miss": f"{(worst.rmse_mean / predict(study, _theory.random_error, worst)).item():.0f}",
         "root_two": f"{study.length / (30 * width * np.exp(-(np.pi**2) / 2)):.0f}",
         "random": [[str(size), span(values)] for size, values in ratio],
         "random_bandwidth": span(random.bandwidth / random.bandwidth_theory),
         "a": f"{walking.a.iloc[0]:.3g}",
         "b": f"{walking.b.iloc[0]:.3g}",
-        "walking_points": int(walking.points.sum()),
-        "walking_misfit": _pooled(walking),
+        "other_b": f"{WALKING_FIT[1]:.3g}",
+        "walking_points": int(fitted.points.sum()),
+        "walking_misfit": _pooled(fitted),
+    }
+
+
+def _fine_step(theory: pd.DataFrame) -> dict[str, str]:
+    """The slope of the walkers' h* on s, where h* is far above ℓ."""
+    rows = theory[theory.study == "fine"]
+    x, ys = np.log(rows.spacing), np.log(rows[["bandwidth", "bandwidth_theory"]])
+    slopes = np.polyfit(x, ys, 1)[0] if len(rows) > 1 else [np.nan] * 2
+    return {
+        "dt": span(rows["dt"], 3),
+        "widening": span(rows.bandwidth / rows.dispersion_length, 0),
         "slope": f"{slopes[0]:.2f}",
         "slope_theory": f"{slopes[1]:.2f}",
         "local": span(np.diff(ys.bandwidth) / np.diff(x)),
     }
+
+
+def _floor(study: Study) -> dict[str, Any]:
+    """The walkers' RMSE at h = ℓ in long steps, beside the floor that the theory derives."""
+    rmse = extended(study, "rmse").query("study in ['', 'sharp', 'floor']")
+    rows = rmse[(rmse.experiment == "random-walking") & (rmse["dt"] >= study.duration / 8)]
+    rows = rows.groupby(["dt", "n_particles"], as_index=False).first()
+    steps = (study.duration / rows["dt"]).round()
+    rows["floor"] = steps.map(_theory.walking_floor) / np.sqrt(plume_width(study) * study.length)
+    longest = rows[(rows["dt"] == rows["dt"].max()) & (rows.study == "")]
+    local = np.diff(np.log(longest.rmse_mean)) / np.diff(np.log(longest.n_particles))
+    return {
+        "slopes": [plus_minus(round(slope, 2), 0) for slope in [*local[:1], *local[-1:]]] or ["?"],
+        "rows": [
+            [
+                f"{row.dt:g}",
+                str(row.n_particles),
+                plus_minus(row.rmse_mean, row.rmse_sem),
+                f"{row.floor:.4f}",
+            ]
+            for row in rows.groupby("dt").tail(4).itertuples()
+        ],
+    }
+
+
+def _one_bandwidth(optimum: pd.DataFrame) -> dict[str, str]:
+    """C12's cases, with the same h for the source's pairs as for the others."""
+    rows = optimum[optimum.study.str.startswith("one-bandwidth")]
+    widening = rows.bandwidth / rows.dispersion_length
+    is_long = rows["dt"] > 0.1
+    return {"long": span(widening[is_long]), "short": span(widening[~is_long])}
 
 
 def build(
@@ -124,5 +173,10 @@ def build(
         "residue": _residue(tables["rmse"]),
         "thresholds": _thresholds(study),
         "theory": _theory_numbers(study, tables["theory"]),
+        "fine": _fine_step(tables["theory"]),
+        "floor": _floor(study),
+        "one_bandwidth": _one_bandwidth(tables["extension"]),
+        "tally": tally(tables["claims"]),
+        "engines": f"{engines.largest_difference(tables['engines']):.0e}",
     }
     typeset([*source, *results], numbers, output)

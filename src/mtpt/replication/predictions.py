@@ -73,7 +73,9 @@ def tabulate(study: Study) -> pd.DataFrame:
     a, b = fit_walkers(study, rmse[rmse.study == ""])
     keys, width, rows = ["study", "experiment", "n_particles", "dt"], plume_width(study), []
     curves = rmse[rmse.rmse_mean > _WALL_ERROR].groupby(keys)
-    for case in optimum[optimum.study.isin(["", "coarse", "dense"])].to_dict("records"):
+    for case in optimum[optimum.study.isin(["", "coarse", "dense", "fine", "floor"])].to_dict(
+        "records"
+    ):
         formula, label = formulas(a, b)[case["experiment"]], tuple(case[key] for key in keys)
         spacing, steps = case["spacing"] / width, round(study.duration / case["dt"])
         best = _theory.minimize(formula, spacing, case["dispersion_length"] / width, steps)

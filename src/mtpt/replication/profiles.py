@@ -8,7 +8,7 @@ import pandas as pd
 from mtpt.study.study import Study
 from mtpt.study.tables import read
 
-from . import pulse
+from . import experiments
 
 _N_PARTICLES, _STEPS = 255, 400
 
@@ -24,12 +24,11 @@ def profiles(study: Study) -> pd.DataFrame:
         dt = min(study.dt[experiment], key=lambda t: abs(math.log(t * _STEPS / study.duration)))
         row = rows[(rows.n_particles == size) & np.isclose(rows.dt, dt, atol=0)].iloc[0]
         problem = study.problem(experiment, size)
-        solution = pulse.run(problem, 0, dt, pulse.processes(problem, dt, row.bandwidth))
-        x = solution.positions
+        x, concentration, exact = experiments.profile(problem, dt, row.bandwidth)
         part = {"experiment": experiment, "n_particles": size, "dt": dt, "bandwidth": row.bandwidth}
         part["x"] = (
             x[:, 0] if study.dimension == 1 else np.linalg.norm(x - study.length / 2, axis=1)
         )
-        part |= {"concentration": solution.concentrations, "exact": pulse.exact(problem, x)}
+        part |= {"concentration": concentration, "exact": exact}
         parts.append(pd.DataFrame(part).sort_values("x", kind="stable"))
     return pd.concat(parts)

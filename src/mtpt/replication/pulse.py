@@ -1,4 +1,4 @@
-"""The article's three experiments: a pulse that disperses from the centre of a box."""
+"""The compiled engine: the experiments of `mtpt.article` on the library, with all its options."""
 
 import math
 import warnings
@@ -14,19 +14,8 @@ from mtpt.study.problem import Problem
 
 from . import scan
 
-MEASURES = ("rmse",)
 # Even spacing reaches an RMSE of 1e-7, so it needs all the digits.
 _TOLERANCE = {"equally-spaced": 1e-13}
-_MOST_VALUES = 2 * 10**7
-
-
-def cases(problem: Problem) -> list[dict[str, float]]:
-    """Every Δt with each of its bandwidths."""
-    return [
-        {"dt": dt, "bandwidth": h, "beta": (problem.dispersion_length(dt) / h) ** 2}
-        for dt in problem.dt
-        for h in problem.bandwidths(dt)
-    ]
 
 
 def initial_state(problem: Problem, realization: int) -> mtpt.State:
@@ -83,8 +72,10 @@ def processes(problem: Problem, dt: float, bandwidth: float) -> list[Any]:
     walk = [mtpt.RandomWalk(problem.dispersion - mixing)] if problem.transfer_share < 1 else []
     if problem.variance_correction and problem.cutoff:
         mixing /= kept_variance(problem.cutoff, problem.dimension)
-    beta = (problem.dispersion_length(dt) / bandwidth) ** 2
-    return [*walk, mtpt.MassTransfer(mixing, beta=beta, **transfer_options(problem))]
+    width: dict[str, Any] = {"beta": (problem.dispersion_length(dt) / bandwidth) ** 2}
+    if problem.source_pairs == "same-bandwidth":
+        width = {"bandwidth": bandwidth}
+    return [*walk, mtpt.MassTransfer(mixing, **width, **transfer_options(problem))]
 
 
 def run(
@@ -99,6 +90,8 @@ def run(
     start = start or initial_state(problem, realization)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mtpt.ResolutionWarning)  # That is what is measured.
+        if problem.source_pairs == "same-bandwidth":  # The source's pairs then have β up to 1.5.
+            warnings.simplefilter("ignore", mtpt.StabilityWarning)
         return mtpt.simulate(
             start.positions,
             start.concentrations,
@@ -134,17 +127,12 @@ def errors(problem: Problem, realization: int, bandwidths: dict[float, list[floa
     return np.concatenate([rmse(problem, *end) for end in ends(problem, realization, bandwidths)])
 
 
-def measure(problem: Problem, realization: int) -> Array:
-    """The RMSE of each case."""
-    return errors(problem, realization, {dt: problem.bandwidths(dt) for dt in problem.dt})[:, None]
-
-
 def _can_scan(problem: Problem) -> bool:
     """Whether all bandwidths can go through the line path together."""
     return (
         problem.experiment != "equally-spaced"
         and (problem.dimension, problem.kernel, problem.cutoff) == (1, "gaussian", None)
-        and problem.normalization == "symmetric"
+        and (problem.normalization, problem.source_pairs) == ("symmetric", "same-beta")
         and problem.transfer_share >= 0.01
     )
 
@@ -164,38 +152,16 @@ def check_uncorrected(problem: Problem) -> None:
         raise Refusal("variance_correction is for the article's experiments only.")
 
 
-def check(problem: Problem) -> None:
-    """Refuse a grid without a source, or a realization that would not fit into memory."""
-    check_bandwidths(problem)
-    size, dimension = problem.n_particles, problem.dimension
-    root = size ** (1 / dimension)
-    side = round(root)
-    if problem.experiment == "equally-spaced" and (side**dimension != size or side % 2 == 0):
-        below = max(2 * math.floor((root - 1) / 2) + 1, 3)
-        kind = ("number", "square", "cube")[dimension - 1]
-        raise Refusal(
-            f"n_particles: {size} puts no particle at the centre of the equally-spaced grid."
-            f" Use an odd {kind}, such as {below**dimension} or {(below + 2) ** dimension},"
-            " or leave equally-spaced out of experiments."
-        )
-    if size * len(cases(problem)) > _MOST_VALUES:
-        raise Refusal(
-            f"n_particles: {size} times {len(cases(problem))} cases of dt and bandwidth is above"
-            f" the limit of {_MOST_VALUES}. Lower it, or bandwidths_per_decade."
-        )
-
-
-def seconds(problem: Problem) -> float:
-    """A rough time for one realization."""
-    size, total = problem.n_particles, 0.0
-    for case in cases(problem):
-        products, h = problem.duration / case["dt"], case["bandwidth"]
-        if problem.transfer_share == 1:
-            products = min(products, 5 * math.sqrt(products * case["beta"]) + 5)
-        near = min(size, (12 * h / problem.spacing) ** problem.dimension)
-        if _can_scan(problem):
-            pairs = min(size * (near + 8) * 3e-10, 3.5e-8 * problem.length / h)
-            total += products * (1.3e-6 + 1.6e-9 * size + pairs)
-        else:
-            total += 1e-3 + products * (1e-4 + size * (near + 50) * 1e-9)
-    return total
+def seconds(problem: Problem, dt: float, bandwidth: float) -> float:
+    """A rough time for one realization at one bandwidth."""
+    size, products = problem.n_particles, problem.duration / dt
+    if problem.transfer_share == 1:  # A Chebyshev series needs fewer products than steps.
+        beta = (problem.dispersion_length(dt) / bandwidth) ** 2
+        products = min(products, 5 * math.sqrt(products * beta) + 5)
+    near = min(size, (12 * bandwidth / problem.spacing) ** problem.dimension)
+    if _can_scan(problem):
+        pairs = min(size * (near + 8) * 3e-10, 3.5e-8 * problem.length / bandwidth)
+        return products * (1.3e-6 + 1.6e-9 * size + pairs)
+    if problem.dimension == 1:  # The line path costs the same for any number of neighbours.
+        near = min(near, 200)
+    return 1e-3 + products * (1e-4 + size * (near + 50) * 1e-9)

@@ -29,6 +29,9 @@ def sensitivity(study: Study) -> pd.DataFrame:
             *_spacing(study.problem("equally-spaced", 255)),
             *_walking(walking, count),
             *_diagonal(study.problem("random-spaced", 1023), count // 4 + 1),
+            *_below(study.problem("equally-spaced", 1023), 1, dt=0.1),
+            *_below(study.problem("random-spaced", 4095), 4 * count, dt=1.0),
+            *_below(walking, 4 * count, dt=1.0),
         ]
     table = pd.DataFrame(
         rows, columns=["choice", "variant", "n_particles", "dt", "quantity", "all"]
@@ -109,3 +112,14 @@ def _diagonal(problem: Problem, count: int, dt: float = 1.0) -> Iterator[_Row]:
             "lowest diagonal entry of A",
             lowest,
         )
+
+
+def _below(problem: Problem, count: int, dt: float) -> Iterator[_Row]:
+    """The grids of h start at ℓ. Where h* = ℓ, does the error rise on the narrow side too?"""
+    length = problem.dispersion_length(dt)
+    at, below = (
+        np.array([pulse.error(problem, realization, dt, h) for realization in range(count)])
+        for h in (length, 0.9 * length)
+    )
+    label = "h below ℓ", problem.experiment, problem.n_particles, dt
+    yield *label, "rise of RMSE from ℓ to 0.9 ℓ", below - at

@@ -3,7 +3,7 @@
 import json
 import logging
 import platform
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,31 +33,13 @@ def _header(experiment: Experiment, problem: Problem, start: int, stop: int) -> 
     return asdict(problem) | {"start": start, "stop": stop, "code": experiment.code.digest}
 
 
-def realize(measure: Callable[..., Any], problem: Problem, realization: int) -> Array:
-    """One realization's results, with a row per case."""
-    values = np.asarray(measure(problem, realization), np.float64)
-    return values.reshape(-1, 1) if values.ndim < 2 else values
-
-
 def compute(
     experiment: Experiment, problem: Problem, start: int, stop: int, path: str | Path
 ) -> None:
     """Simulate realizations `start` to `stop - 1` and store them."""
     cases, values = experiment.cases(problem), []
-    shape = len(cases), len(experiment.measures)
-    for realization in range(start, stop):
-        values.append(realize(experiment.module.measure, problem, realization))
-        if values[-1].shape != shape:
-            raise Refusal(
-                f"measure of {experiment.source} returned the shape {values[-1].shape}. It must"
-                f" be {shape}: a row for each case, and a column for each of MEASURES."
-            )
-        if not np.isfinite(values[-1]).all():
-            raise Refusal(
-                f"Realization {realization} of {problem.experiment} has a result that is not"
-                f" finite, at n_particles = {problem.n_particles}. Mend its measure, or its"
-                " settings."
-            )
+    for results in experiment.measure(problem, range(start, stop)):
+        values.append(results)
         if len(values) % max((stop - start) // 10, 1) == 0:
             logging.getLogger(__name__).info("%d of %d realizations", len(values), stop - start)
     about = {

@@ -45,3 +45,10 @@ def batches(study: Study, problem: Problem, wanted_size: int | None) -> list[str
 def batches_of(study: Study, table: str | None, wanted_size: int | None) -> list[str]:
     """The batches behind one table, or all."""
     return [path for p in study.problems(table) for path in batches(study, p, wanted_size)]
+
+
+def parse(path: str | Path) -> tuple[str, int, int, int]:
+    """From a batch's path: its experiment, N, first realization, and the one after its last."""
+    *_, experiment, problem, name = Path(path).with_suffix("").parts
+    start, stop = map(int, name.split("-"))
+    return experiment, int(problem[1:].partition("-")[0]), start, stop

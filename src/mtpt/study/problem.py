@@ -1,10 +1,22 @@
 """One experiment at one N: all that decides the outcome of a realization."""
 
+import itertools
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+
+from .errors import Refusal
+
+
+class _Parameters(dict[str, Any]):
+    def __missing__(self, name: str) -> Any:
+        raise Refusal(
+            f"The experiment asks for the parameter {name!r}. Give it in the settings, as in"
+            f" parameters: {{{name}: 1}}, or give it a default in the experiment's PARAMETERS."
+        )
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,16 @@ class Problem:
     max_bandwidth: float
     seed: int
     reference: str
+    source_pairs: str
+    engine: str
+    parameters: dict[str, Any]  # a list of values for each name, or one value after `sweep`
+
+    def sweep(self) -> list["Problem"]:
+        """The problem at each combination of its parameters' values."""
+        return [
+            replace(self, parameters=_Parameters(zip(self.parameters, values, strict=True)))
+            for values in itertools.product(*self.parameters.values())
+        ]
 
     @property
     def spacing(self) -> float:

@@ -17,10 +17,11 @@ from .problem import Problem
 from .study import Study
 
 MOST_STEPS, MOST_VALUES, MOST_JOBS, MOST_HOURS = 10**6, 2 * 10**7, 10**4, 10**4
+MOST_POINTS = 10**4
 
 READERS: dict[str, values.Reader] = {
     "name": values.name,
-    "preset": values.one_of(("full", "quick")),
+    "preset": values.one_of(("full", "quick", "plain")),
     "experiments": values.several(values.text, 100),
     "n_particles": values.several(values.whole(2, 10**6), 12),
     "dt": values.several(values.positive(), 8),
@@ -38,6 +39,9 @@ READERS: dict[str, values.Reader] = {
     "bandwidths_per_decade": values.whole(1, 100),
     "max_bandwidth": values.unless("auto", values.positive()),
     "reference": values.one_of(("normalized", "density")),
+    "source_pairs": values.one_of(("same-beta", "same-bandwidth")),
+    "engine": values.one_of(("compiled", "plain")),
+    "parameters": values.parameters,
     "seed": values.whole(0, 2**32 - 1),
     "batch_size": values.unless("auto", values.whole(1, 10**6)),
 }
@@ -74,6 +78,8 @@ def merge(catalogue: Catalogue, *layers: Layer) -> dict[str, Any]:
                 raise Refusal(f"{key!r} is not a setting. {cure}")
             if key in _PER_EXPERIMENT:
                 merged[key] = merged.get(key, {}) | _per_experiment(catalogue, key, value)
+            elif key == "parameters":
+                merged[key] = merged.get(key, {}) | READERS[key](key, value)
             else:
                 merged[key] = READERS[key](key, value)
     named = {_experiment(catalogue, "experiments", entry) for entry in merged["experiments"]}
@@ -103,9 +109,13 @@ def build(catalogue: Catalogue, keys: Layer) -> Study:
     chosen, grids = keys["experiments"], {}
     for key in _PER_EXPERIMENT:
         needed = [name for name in _applies(catalogue, key) if name in chosen]
-        if missing := [name for name in needed if name not in keys[key]]:
+        optional: dict[str, Any] = {
+            name: [] for name in needed if key == "dt" and catalogue[name].is_own
+        }
+        given = optional | keys[key]
+        if missing := [name for name in needed if name not in given]:
             raise Refusal(f"{key} has no default for the experiment {missing[0]}; give one.")
-        grids[key] = {name: keys[key][name] for name in needed}
+        grids[key] = {name: given[name] for name in needed}
     shared = [item.name for item in fields(Problem) if item.name not in ("experiment", *grids)]
     common = {key: keys[key] for key in shared}
     common["max_bandwidth"] = keys["max_bandwidth"] or keys["length"] / 10
@@ -121,6 +131,7 @@ def check(study: Study, batch_size: int | None) -> None:
         raise Refusal(str(error)) from None
     if study.variance_correction and not study.cutoff:
         raise Refusal("variance_correction needs a cutoff.")
+    _check_who_reads(study)
     if len({dt for grid in study.dt.values() for dt in grid}) > 8:
         raise Refusal("dt has more than 8 values in all; the figures can tell 8 apart.")
     for problem in study.problems():
@@ -128,6 +139,19 @@ def check(study: Study, batch_size: int | None) -> None:
             _check_time_step(problem, dt)
         study.catalogue[problem.experiment].check(problem)
     _check_size(study, batch_size)
+
+
+def _check_who_reads(study: Study) -> None:
+    """Refuse settings that the chosen experiments would ignore."""
+    chosen = [study.catalogue[name] for name in study.experiments]
+    if study.parameters and not any(experiment.is_own for experiment in chosen):
+        raise Refusal("parameters are for an experiment of your own; see docs/studies.md.")
+    if math.prod(map(len, study.parameters.values())) > MOST_POINTS:
+        raise Refusal(f"parameters have over {MOST_POINTS} combinations. Sweep fewer values.")
+    if study.engine == "plain" and (others := [e.name for e in chosen if e.table != "rmse"]):
+        raise Refusal(f"engine: plain runs only the article's experiments, and not {others[0]}.")
+    if study.source_pairs != "same-beta" and "random-walking" not in study.experiments:
+        raise Refusal("source_pairs is only for the experiment random-walking.")
 
 
 def _check_time_step(problem: Problem, dt: float) -> None:
@@ -153,12 +177,16 @@ def _check_size(study: Study, batch_size: int | None) -> None:
             )
         hours += count * experiment.seconds(problem) / 3600
         jobs += math.ceil(count / plan.batch_size(experiment, problem, batch_size))
+    cost = f"The study would take about {float(f'{hours:.2g}'):,g} core-hours"
+    if study.engine == "plain":
+        cost += " with engine=plain (preset=plain takes a few minutes)"
     if hours > MOST_HOURS:
         raise Refusal(
-            f"The study would take about {hours:.2g} core-hours, and the limit is {MOST_HOURS}."
-            " Lower n_particles, realizations or max_bandwidth, or raise dt."
+            f"{cost}, and the limit is {MOST_HOURS:,}. Lower n_particles, realizations or"
+            " max_bandwidth, or raise dt."
         )
     if jobs > MOST_JOBS:
         raise Refusal(
-            f"The study needs {jobs:.0f} jobs; the limit is {MOST_JOBS}. Raise batch_size."
+            f"{cost}, in {jobs:,.0f} jobs, and the limit is {MOST_JOBS:,} jobs. To run it all the"
+            " same, raise batch_size."
         )

@@ -50,7 +50,9 @@ class Study:
 
     def problem(self, experiment: str, n_particles: int) -> Problem:
         """One experiment at one N."""
-        keys = self.common | dict(self.catalogue[experiment].overrides)
+        entry = self.catalogue[experiment]
+        keys = self.common | dict(entry.overrides)
+        keys["parameters"] = entry.parameters(self.parameters)
         return Problem(experiment, n_particles, self.dt[experiment], **keys)
 
     def problems(self, table: str | None = None) -> list[Problem]:

@@ -1,6 +1,7 @@
 """From batches to tables of ensemble means."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,11 @@ def aggregate(study: Study, table: str) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
+def path(study: Study, table: str) -> Path:
+    """Where the workflow writes a study's table."""
+    return Path(study.folder, "data", f"{table}.csv")
+
+
 def read(study: Study, table: str) -> pd.DataFrame:
     """A table that the workflow has written."""
-    return pd.read_csv(f"{study.folder}/data/{table}.csv", keep_default_na=False, na_values=[""])
+    return pd.read_csv(path(study, table), keep_default_na=False, na_values=[""])

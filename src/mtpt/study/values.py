@@ -108,16 +108,20 @@ def unless(word: str, read: Reader) -> Reader:
     )
 
 
+def _refuse_split_numbers(key: str, value: Any) -> None:
+    if isinstance(value, list) and any(re.match(r"0\d", str(item)) for item in value[1:]):
+        raise Refusal(
+            f"{key}: a comma splits a number in {value}. Write decimals with a point,"
+            " and thousands without separator."
+        )
+
+
 def several(read: Reader, most: int) -> Reader:
     """A sorted list without repeats; a single value is a list of one."""
 
     def read_all(key: str, value: Any) -> list[Any]:
         _require_value(key, value)
-        if isinstance(value, list) and any(re.match(r"0\d", str(item)) for item in value[1:]):
-            raise Refusal(
-                f"{key}: a comma splits a number in {value}. Write decimals with a point,"
-                " and thousands without separator."
-            )
+        _refuse_split_numbers(key, value)
         items = sorted(
             {read(key, item) for item in (value if isinstance(value, list) else [value])}
         )
@@ -138,3 +142,32 @@ def name(key: str, value: Any) -> str:
             " letters, digits, spaces and _ . + -. Results go to results/<name>/."
         )
     return text
+
+
+def parameters(key: str, value: Any) -> dict[str, list[Any]]:
+    """Names, each with one value or with a list of values to sweep."""
+    if not isinstance(value, dict):
+        raise Refusal(f"{key} must give names and their values, as in {{rate: [0.1, 1]}}.")
+    read = {}
+    for name, given in value.items():
+        label = f"{key}: {name}"
+        _require_value(label, given)
+        if not str(name).isidentifier():
+            raise Refusal(f"{key}: {name!r} must be a name of letters, digits and _.")
+        _refuse_split_numbers(label, given)
+        items = given if isinstance(given, list) else [given]
+        read[name] = list(dict.fromkeys(_parameter(label, item) for item in items))
+    return read
+
+
+def _parameter(key: str, value: Any) -> Any:
+    """A whole number, a decimal number, true or false, or else text."""
+    if isinstance(value, list | dict):
+        raise Refusal(f"{key} takes numbers or words, or one list of them; got {value}.")
+    word = text(key, value)
+    if word.lower() in ("true", "false"):
+        return word.lower() == "true"
+    if re.fullmatch(r"[-+]?\d+", word):
+        return int(word)
+    is_number = re.fullmatch(r"[-+]?[\d.,]*\d[.,]?([eE][-+]?\d+)?", word) and word.count(".") < 2
+    return _number(key, word) if is_number else word

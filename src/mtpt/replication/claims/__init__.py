@@ -1,6 +1,7 @@
 """The article's claims, each with the criterion that its words suggest."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -22,6 +23,7 @@ class Claim(NamedTuple):
     claim: str
     criterion: str
     criterion_set: str = "before"  # or "after" the results were seen
+    alternative: tuple[str, Callable[[Any], list[Part]]] | None = None  # another reading of it
 
 
 _EVERYWHERE = "in 1D and 2D, with constant and variable D"
@@ -83,9 +85,13 @@ CLAIMS = {
         "3c",
         "For even particles, h*/ℓ against s/ℓ has two regimes and one trend.",
         "For s ≥ 2 ℓ the log-log slope is 1 ± 0.1; for s ≤ ℓ/2, h* is within 10% of ℓ; the spread"
-        " (the largest ratio of h*/ℓ between two Δt at one s/ℓ) is under the square root of"
-        " that in Figures 5c and 7c",
+        " (the largest ratio of h*/ℓ between two Δt at one s/ℓ) is under 1.1/0.9, so that all"
+        " are within 10% of one curve",
         "after",
+        (
+            "By our first criterion, that every h* is within 10% of two straight lines",
+            fixed.even_regimes_as_lines,
+        ),
     ),
     "C9": Claim(
         fixed.random_error,
@@ -98,7 +104,8 @@ CLAIMS = {
         fixed.random_growth,
         "3.2",
         "5a, 5b",
-        "Their h* grows with s at slopes of about ½ and lower, and hardly depends on a small Δt.",
+        "For random particles, h* grows with s at slopes of about ½ and lower, and hardly depends"
+        " on a small Δt.",
         "Where h* > 1.1 ℓ, each slope between neighbouring N is from 0 to 0.6, and the steepest"
         " reaches 0.4; between the two smallest Δt of at least 20 steps, the slope on ℓ is"
         " within ±0.25",
@@ -108,7 +115,7 @@ CLAIMS = {
         fixed.random_threshold,
         "3.2",
         "5c",
-        "They need s ≲ 0.01 ℓ for h* ≈ ℓ.",
+        "Random particles need s ≲ 0.01 ℓ for h* ≈ ℓ.",
         "h* is within 10% of ℓ for s ≤ 0.01 ℓ, and is not for s > 0.02 ℓ",
     ),
     "C12": Claim(
@@ -119,14 +126,15 @@ CLAIMS = {
         "h* is within 10% of ℓ for s ≤ 0.1 ℓ; at the two largest N of each Δt of under 20 steps,"
         " RMSE has doubled at the first h beyond 1.4 h*",
         "after",
+        ("With one h for all pairs, the source's included", walking.threshold_with_one_bandwidth),
     ),
     "C13": Claim(
         walking.growth,
         "3.3",
         "6, 7a",
         "At a small Δt, walkers have h* ∝ √s, and their least error falls as N^−½.",
-        "Where h* > 1.1 ℓ, the slope of h* is 0.5 ± 0.1 at the smallest Δt, and that of RMSE is"
-        " −0.5 ± 0.1 for each Δt",
+        "Where h* > 1.1 ℓ, the slope of h* is 0.5 ± 0.1 at the grid's smallest Δt and below, and"
+        " that of RMSE is −0.5 ± 0.1 for each Δt",
         "after",
     ),
     "C14": Claim(
@@ -136,12 +144,16 @@ CLAIMS = {
         "The walkers' h* lies between those of even and of random particles.",
         "For each N, at equal ℓ, it does so to 2%: the resolution of two values of h*",
         "after",
+        (
+            "By our first criterion, which compared at equal Δt instead of equal ℓ",
+            partial(walking.between, at_equal="dt"),
+        ),
     ),
     "C15": Claim(
         walking.error,
         "3.3",
         "4, 6",
-        "Their error is of the order of that of fixed random particles, and can exceed it.",
+        "The walkers' error is of the order of that of fixed random particles, and can exceed it.",
         "At h*, the ratio is within a factor √10 of 1 for each N and Δt, and above 1 for one",
         "after",
     ),
@@ -167,7 +179,8 @@ CLAIMS = {
         "3.2, 3.3",
         "5c, 7c",
         "For random and walking particles, h*/ℓ against s/ℓ is no single curve.",
-        "The spread, as in C8, is above 1.1 and above the square of that in Figure 3c",
+        "The largest ratio of h*/ℓ between two Δt at one s/ℓ is above 1.1/0.9, so that no curve is"
+        " within 10% of all",
         "after",
     ),
     "C19": Claim(
@@ -223,5 +236,31 @@ def _judge(study: Study, evidence: Any, about_equations: bool) -> pd.DataFrame:
                     "headline": parts[0].headline,
                     "criterion_set": claim.criterion_set,
                 }
+                | _alternative(claim, evidence)
             )
     return pd.DataFrame(rows)
+
+
+def _alternative(claim: Claim, evidence: Any) -> dict[str, str]:
+    """The columns for a second reading of a claim, which are empty if it has none."""
+    columns = "alternative", "alternative_verdict", "alternative_measured"
+    if not claim.alternative:
+        return dict.fromkeys(columns, "")
+    reading, test = claim.alternative
+    parts = test(evidence)
+    return dict(zip(columns, (reading, verdict(parts), "; ".join(map(str, parts))), strict=True))
+
+
+def tally(claims: pd.DataFrame) -> str:
+    """The count of each verdict, with what weakens the count of those reproduced."""
+    counts = ", ".join(f"{n} {verdict}" for verdict, n in claims.verdict.value_counts().items())
+    held = claims[claims.verdict == "reproduced"]
+    text = (
+        f"{counts}. For {(held.criterion_set == 'after').sum()} of those reproduced, we set or"
+        " revised the criterion after seeing results."
+    )
+    fragile = held.id[held.alternative_verdict == "partly"]
+    if len(fragile):
+        text += f" Under a second reading, {len(fragile)} of them hold only in part"
+        text += f" ({', '.join(fragile)})."
+    return text

@@ -22,9 +22,13 @@ def even_sparse(results: Results) -> list[Part]:
     return [Part("h*/s", each(rows.bandwidth / rows.spacing, rows.bandwidth_error, **limits))]
 
 
-def _spreads(results: Results, *experiments: str, **limits: float) -> list[Check]:
-    found = [spread(results.of(name)) for name in experiments]
-    return [Check(ratio, Z * ratio * error, **limits) for ratio, error in filter(None, found)]
+# Values that all lie within 10% of one curve differ from each other by at most this factor.
+_ONE_CURVE = (1 + NEAR) / (1 - NEAR)
+
+
+def _spread(results: Results, experiment: str, **limits: float) -> list[Check]:
+    found = spread(results.of(experiment))
+    return [Check(found[0], Z * found[0] * found[1], **limits)] if found else []
 
 
 def even_regimes(results: Results) -> list[Part]:
@@ -32,21 +36,27 @@ def even_regimes(results: Results) -> list[Part]:
     rows = results.of("equally-spaced")
     sparse = rows.query("sparseness >= 2").assign(dt=0)  # one trend, whatever Δt
     trend = slopes(sparse, "sparseness", "widening", "bandwidth_error", least=0.9, most=1.1)
-    others = _spreads(results, "random-spaced", "random-walking")
-    limit = min((check.value for check in others), default=np.nan) ** 0.5
     return [
         Part("slope of the sparse regime", trend),
         Part("h*/ℓ in the dense one", at_length(rows.query("sparseness <= 0.5"))),
-        Part("spread between Δt", _spreads(results, "equally-spaced", most=limit)),
+        Part("spread between Δt", _spread(results, "equally-spaced", most=_ONE_CURVE)),
     ]
+
+
+def even_regimes_as_lines(results: Results) -> list[Part]:
+    """C8 by its first criterion: two straight lines that meet at a corner."""
+    rows = results.of("equally-spaced")
+    sparse = rows.query("sparseness >= 2")
+    factor = np.exp(np.log(sparse.bandwidth / sparse.spacing).mean())
+    ratios = rows.bandwidth / np.maximum(rows.dispersion_length, factor * rows.spacing)
+    checks = each(ratios, rows.bandwidth_error, least=1 - NEAR, most=1 + NEAR)
+    return [Part("h* over the line", checks if len(sparse) else [])]
 
 
 def no_single_curve(results: Results) -> list[Part]:
     """C18."""
-    even = spread(results.of("equally-spaced"))
-    limit = max(even[0] ** 2, 1 + NEAR) if even else np.nan
     return [
-        Part(f"spread between Δt, {name}", _spreads(results, name, least=limit))
+        Part(f"spread between Δt, {name}", _spread(results, name, least=_ONE_CURVE))
         for name in ("random-spaced", "random-walking")
     ]
 

@@ -19,8 +19,18 @@ _CONTRAST_REALIZATIONS = 256
 
 def threshold(results: Results) -> list[Part]:
     """C12."""
-    dense = results.of("random-walking", "sharp").query("sparseness <= 0.1")
-    rises = []
+    return _threshold(results, results.of("random-walking", "sharp"))
+
+
+def threshold_with_one_bandwidth(results: Results) -> list[Part]:
+    """C12, if the source's pairs have the same h as the others."""
+    names = [name for name in results.optimum.study.unique() if name.startswith("one-bandwidth")]
+    others = replace(results, optimum=results.optimum[results.optimum.study != ""])
+    return _threshold(results, others.of("random-walking", *names))
+
+
+def _threshold(results: Results, rows: pd.DataFrame) -> list[Part]:
+    dense, rises = rows.query("sparseness <= 0.1"), []
     for _, case in dense[~dense.small_dt].groupby("dt").tail(2).iterrows():
         beyond = results.curve(case).query(f"bandwidth >= {1.4 * case.bandwidth}").head(1)
         errors = np.hypot(beyond.rmse_sem / beyond.rmse_mean, case.rmse_error)
@@ -30,8 +40,8 @@ def threshold(results: Results) -> list[Part]:
 
 def growth(results: Results) -> list[Part]:
     """C13."""
-    rows = results.of("random-walking")
-    finest = wider(rows[rows.small_dt & (rows["dt"] == rows["dt"].min())])
+    rows = results.of("random-walking", "fine")
+    finest = wider(rows[rows.small_dt & (rows["dt"] <= results.of("random-walking")["dt"].min())])
     limits = {"least": 0.5 - NEAR, "most": 0.5 + NEAR}
     found = slopes(finest, "spacing", "bandwidth", "bandwidth_error", **limits)
     return [Part("slope of h* on s", found), error_slopes(wider(rows))]
@@ -44,10 +54,10 @@ def _aligned(key: str, *tables: pd.DataFrame) -> list[pd.DataFrame]:
     return [table.loc[shared] for table in indexed]
 
 
-def between(results: Results) -> list[Part]:
-    """C14."""
+def between(results: Results, at_equal: str = "dispersion_length") -> list[Part]:
+    """C14. Its first criterion compared at equal "dt", where the walkers have a shorter ℓ."""
     tables = (results.of(name, "matched") for name in PULSES)
-    even, random, walking = _aligned("dispersion_length", *tables)
+    even, random, walking = _aligned(at_equal, *tables)
     checks = []
     for case, own in walking.iterrows():
         low, high = sorted((even.loc[case], random.loc[case]), key=itemgetter("bandwidth"))
@@ -55,7 +65,7 @@ def between(results: Results) -> list[Part]:
         ratio, bound = min(sides, key=itemgetter(0))
         error = math.hypot(own.bandwidth_error, bound.bandwidth_error)
         checks.append(Check(ratio, Z * ratio * error, least=0.98))
-    return [Part("h* over its nearer bound, 1 or more inside", checks)]
+    return [Part("least factor by which h* is above the lower value and below the upper", checks)]
 
 
 def error(results: Results) -> list[Part]:
@@ -65,7 +75,10 @@ def error(results: Results) -> list[Part]:
     errors = np.hypot(walking.rmse_error, random.rmse_error)
     largest = each(ratios.nlargest(1), errors[ratios.nlargest(1).index], least=1)
     return [
-        Part("walking over random RMSE", each(ratios, errors, least=10**-0.5, most=10**0.5)),
+        Part(
+            "RMSE of walkers over that of fixed random particles",
+            each(ratios, errors, least=10**-0.5, most=10**0.5),
+        ),
         Part("the largest", [check for check in largest if check.outcome or len(ratios) > 8]),
     ]
 

@@ -13,6 +13,7 @@ from mtpt.study.study import Study
 
 from .. import PULSES, predictions
 
+_FINE = "black"  # for the walkers' Δt below the grid's
 _POINTS: dict[str, Any] = {
     "linestyle": "none",
     "markerfacecolor": "white",
@@ -32,15 +33,17 @@ def theory_figure(study: Study, rmse: pd.DataFrame, theory: pd.DataFrame) -> Fig
         _draw_errors(top[k], study, rows, formulas[experiment])
         title = f"({'abc'[k]}) {experiment}, $\\Delta t$ = {dt:g}"
         style.log_axes(top[k], xlabel="Bandwidth $h$", ylabel="" if k else "Mean RMSE", title=title)
-        rows = theory[theory.experiment == experiment]
+        rows = theory[(theory.experiment == experiment) & (theory.study != "floor")]
         (_draw_bandwidths if k else _draw_ratio)(bottom[k], study, rows)
         bottom[k].set(title=f"({'def'[k]})", xlabel="Spacing $s$")
     steps, sizes = style.grid_keys(study, "equally-spaced")
     drawn = [
-        style.key("theory", color="0.3"),
+        style.key("formula", color="0.3"),
         style.key("$h_* = s/\\sqrt{2}$", linestyle=":", **style.GUIDE),
     ]
-    style.legend_below(figure, steps + drawn, sizes[::3])
+    for dt in theory[theory.study == "fine"]["dt"].unique():
+        steps.append(style.key(f"$\\Delta t$ = {dt:g}", color=_FINE, linewidth=2))
+    style.legend_below(figure, steps, sizes[::3] + drawn)
     return figure
 
 
@@ -84,7 +87,7 @@ def _draw_ratio(ax: Axes, study: Study, rows: pd.DataFrame) -> None:
 
 def _draw_bandwidths(ax: Axes, study: Study, rows: pd.DataFrame) -> None:
     for dt, group in rows.sort_values("spacing").groupby("dt"):
-        colour = style.colour(study, dt)
+        colour = _FINE if (group.study == "fine").any() else style.colour(study, dt)
         ax.plot(group.spacing, group.bandwidth, color=colour, marker="o", **_POINTS)
         ax.plot(group.spacing, group.bandwidth_theory, color=colour, linewidth=0.7)
     style.log_axes(ax, ylabel="$h_*$")

@@ -1,0 +1,78 @@
+rule check_engines:
+    """The stored batches beside src/mtpt/article.py, for each experiment, N and Δt."""
+    input:
+        PLAN.table_batches,
+        "results/{study}/data/rmse.csv",
+    output:
+        "results/{study}/data/checks/engines.csv",
+    log:
+        "results/{study}/logs/check_engines.log",
+    conda:
+        "mtpt"
+    resources:
+        **needs(6 if REQUEST.quick else 40, megabytes=3000),
+    params:
+        identity=PLAN.identity("check_engines"),
+    message:
+        "checking the compiled engine against article.py"
+    shell:
+        "{TASK:q} check_engines {wildcards.study:q} --output {output:q} --log {log:q}"
+
+
+rule compare:
+    """Compare with the archive. This comes last, so a mismatch withholds nothing."""
+    input:
+        PLAN.products,
+    output:
+        report(
+            "results/{study}/comparison.txt", caption="../report/comparison.rst", category="Claims"
+        ),
+    log:
+        "results/{study}/logs/compare.log",
+    localrule: True
+    conda:
+        "mtpt"
+    resources:
+        **needs(1),
+    params:
+        identity=PLAN.identity("compare"),
+    message:
+        "comparing with the archive"
+    shell:
+        "{TASK:q} compare {wildcards.study:q} --output {output:q} --log {log:q}"
+
+
+rule store_witnesses:
+    """The results that `verify` recomputes, with the settings and hashes of the tables."""
+    input:
+        PLAN.witnessed,
+    output:
+        "results/{study}/data/checks/{group}.json",
+    log:
+        "results/{study}/logs/witnesses_{group}.log",
+    conda:
+        "mtpt"
+    resources:
+        **needs(20, megabytes=1000),
+    params:
+        identity=PLAN.identity("store_witnesses"),
+    message:
+        "storing the witnesses of {wildcards.group}"
+    shell:
+        "{TASK:q} store_witnesses {wildcards.study:q} {wildcards.group} --output {output:q} --log {log:q}"
+
+
+rule verify:
+    """Are the committed results those of today's code? Without an output, it always runs."""
+    log:
+        "results/verify.log",
+    localrule: True
+    conda:
+        "mtpt"
+    threads: 4
+    resources:
+        **needs(120, megabytes=3000),
+    message:
+        "recomputing the witnesses of the article and the follow-up"
+    shell:
+        "{TASK:q} verify article {threads} --log {log:q}"
