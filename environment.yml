@@ -1,4 +1,4 @@
-# For conda users: conda env create -f environment.yml, then snakemake --cores all
+# In a checkout: conda env create -f environment.yml, conda activate mtpt, snakemake --cores all
 # The versions are those of requirements.lock for Python 3.11.
 name: mtpt
 channels:
@@ -19,3 +19,4 @@ dependencies:
       - snakemake==9.27.2
       - tqdm==4.70.2
       - typst==0.15.2
+      - --editable .

@@ -11,7 +11,7 @@ import numpy as np
 from pages import DOCS, fill, markdown
 
 from mtpt._workflow.request import Request
-from mtpt.replication import pulse
+from mtpt.replication import experiments, pulse
 
 REALIZATIONS = {"random-spaced": 150, "random-walking": 12}
 
@@ -25,9 +25,9 @@ def tight_error(problem, realization, dt, bandwidth):
 def worst(problem):
     differences = []
     for realization in range(REALIZATIONS[problem.experiment]):
-        cases = pulse.cases(problem)
+        cases = experiments.cases(problem)
         tight = [tight_error(problem, realization, case["dt"], case["bandwidth"]) for case in cases]
-        differences.append(pulse.measure(problem, realization)[:, 0] / tight - 1)
+        differences.append(experiments.measure(problem, realization)[:, 0] / tight - 1)
     return np.abs(differences).max()
 
 

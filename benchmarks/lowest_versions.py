@@ -7,8 +7,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-import yaml
-
 ROOT = Path(__file__).parents[1]
 UV = [sys.executable, "-m", "uv"]
 LIBRARY_TESTS = [
@@ -59,13 +57,17 @@ def lowest(folder):
 
 
 def from_environment_file(folder):
-    packages = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][-1]["pip"]
-    python, checkout = environment(folder / "plain", *packages), folder / "checkout"
+    conda = next(filter(shutil.which, ["micromamba", "mamba", "conda"]), None)
+    if not conda:
+        sys.exit("Trying environment.yml needs micromamba, mamba or conda on the PATH.")
+    checkout, prefix = folder / "checkout", ["--prefix", folder / "conda"]
     shutil.copytree(ROOT, checkout, ignore=shutil.ignore_patterns(".*", "results"))
-    call(python.with_name("snakemake"), "--cores", "all", "--config", "preset=quick", cwd=checkout)
+    call(conda, "env", "create", "--yes", *prefix, "--file", "environment.yml", cwd=checkout)
+    for command in ("snakemake --cores all --config preset=quick", "mtpt tabulate results/quick"):
+        call(conda, "run", *prefix, *command.split(), cwd=checkout)
 
 
-with tempfile.TemporaryDirectory(prefix="mtpt trial ") as scratch:
+with tempfile.TemporaryDirectory(prefix="mtpt-trial-") as scratch:
     lowest(Path(scratch))
     from_environment_file(Path(scratch))
 print("Both environments work.")

@@ -1,13 +1,21 @@
-"""Copy data/claims.csv into the README."""
+"""Copy the verdicts of data/claims.csv into the README."""
 
 import pandas as pd
 from pages import DOCS, fill, markdown
 
-claims = (
-    pd.read_csv(DOCS.parent / "data/claims.csv", dtype=str)
-    .fillna("")
-    .replace(r"\*", r"\\*", regex=True)
-)
-rows = [(c.id, c.claim, c.figure, f"**{c.verdict}**", c.headline) for c in claims.itertuples()]
-header = ["", "Claim", "Figure", "Verdict", "Measured"]
-fill(DOCS.parent / "README.md", "claims", markdown(header, rows))
+from mtpt.replication.claims import tally
+
+README = DOCS.parent / "README.md"
+
+
+def verdict(claim):
+    mark = "†" * (claim.criterion_set == "after")
+    second = f"; {claim.alternative_verdict} by a second reading" if claim.alternative else ""
+    return f"**{claim.verdict}**{mark}{second}"
+
+
+claims = pd.read_csv(DOCS.parent / "data/claims.csv", dtype=str).fillna("")
+escaped = claims.replace(r"\*", r"\\*", regex=True)
+rows = [(c.id, c.claim, c.figure, verdict(c), c.headline) for c in escaped.itertuples()]
+fill(README, "claims", markdown(["", "Claim", "Figure", "Verdict", "Measured"], rows))
+fill(README, "tally", f"We tested {len(claims)} claims: {tally(claims)}")

@@ -7,7 +7,7 @@ from workflows import ROOT, study
 
 import mtpt
 from mtpt._advice import WALKING_FIT
-from mtpt.replication import optimum, pulse
+from mtpt.replication import experiments, optimum, pulse
 
 
 @pytest.fixture
@@ -35,16 +35,17 @@ def test_unseen_cases_are_within_ten_percent(checked):
 
 
 @pytest.mark.parametrize("experiment", ["equally-spaced", "random-spaced", "random-walking"])
+@pytest.mark.slow
 def test_a_fresh_case(experiment):
     (problem,) = study(
         experiments=experiment, n_particles=101, dt=0.02, dispersion=2e-3, duration=1.6
     ).problems()
     h = mtpt.suggest_bandwidth(1 / 101, 2e-3, 0.02, 1.6, experiment)
     if experiment == "equally-spaced":
-        errors = pulse.measure(problem, 0)[:, 0]
+        errors = experiments.measure(problem, 0)[:, 0]
         assert h == pytest.approx(optimum.search(problem, 0.02, errors)[0], rel=0.01)
     else:
-        least = np.mean([pulse.measure(problem, r) for r in range(150)], axis=0).min()
+        least = np.mean([experiments.measure(problem, r) for r in range(150)], axis=0).min()
         assert np.mean([pulse.error(problem, r, 0.02, h) for r in range(150)]) < 1.1 * least
 
 

@@ -45,7 +45,9 @@ WRONG_PHYSICS = {
 }
 
 
-@pytest.mark.parametrize("claim", WRONG_PHYSICS)
+@pytest.mark.parametrize(
+    "claim", ["C1", "C2", pytest.param("C3", marks=pytest.mark.slow), "C4", "C5"]
+)
 def test_wrong_physics_fails(claim, monkeypatch):
     small = study(realizations=32)
     assert verdict(claims.CLAIMS[claim].test(small)) not in FAILED

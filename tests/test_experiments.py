@@ -13,7 +13,7 @@ from workflows import ARCHIVE, ROOT, study
 import mtpt
 from mtpt.follow_up import displacement, mixing
 from mtpt.follow_up.dimensions import fill_distance
-from mtpt.replication import optimum, pulse
+from mtpt.replication import experiments, optimum, pulse
 
 ARTICLE = study()
 # From a separate all-pairs implementation of the same experiments, with its own seeds.
@@ -50,18 +50,24 @@ def all_pairs_error(problem, dt, bandwidth):
         ("random-walking", 1023, [1]),
     ],
 )
+@pytest.mark.slow
 def test_ensembles_agree_with_all_pairs(experiment, size, dts):
     problem = replace(ARTICLE.problem(experiment, size), dt=dts)
-    expected = [all_pairs_error(problem, c["dt"], c["bandwidth"]) for c in pulse.cases(problem)]
-    np.testing.assert_allclose(pulse.measure(problem, 0)[:, 0], expected, rtol=1e-4)
+    expected = [
+        all_pairs_error(problem, c["dt"], c["bandwidth"]) for c in experiments.cases(problem)
+    ]
+    np.testing.assert_allclose(experiments.measure(problem, 0)[:, 0], expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("size", ARTICLE.n_particles["random-spaced"])
 @pytest.mark.parametrize("experiment", ["random-spaced", "random-walking"])
+@pytest.mark.slow
 def test_the_whole_grid_agrees_with_simulate(experiment, size):
     problem = ARTICLE.problem(experiment, size)
-    expected = [pulse.error(problem, 1, c["dt"], c["bandwidth"]) for c in pulse.cases(problem)]
-    np.testing.assert_allclose(pulse.measure(problem, 1)[:, 0], expected, rtol=9e-5)
+    expected = [
+        pulse.error(problem, 1, c["dt"], c["bandwidth"]) for c in experiments.cases(problem)
+    ]
+    np.testing.assert_allclose(experiments.measure(problem, 1)[:, 0], expected, rtol=9e-5)
 
 
 def test_even_spacing_matches_the_reference():
@@ -110,9 +116,10 @@ def test_fit_finds_a_known_minimum(true, found):
     ],
 )
 @pytest.mark.parametrize("per_decade", [12, 4])
+@pytest.mark.slow
 def test_the_best_bandwidth_is_that_of_a_fine_scan(experiment, size, dt, count, per_decade):
     problem = replace(ARTICLE.problem(experiment, size), dt=[dt], bandwidths_per_decade=per_decade)
-    errors = np.array([pulse.measure(problem, r)[:, 0] for r in range(count)])
+    errors = np.array([experiments.measure(problem, r)[:, 0] for r in range(count)])
     best, low, high, least = optimum.refine(problem, dt, errors)
     fine = [h for h in best * 1.005 ** np.arange(-14, 15) if h >= problem.dispersion_length(dt)]
     scanned = np.mean([pulse.errors(problem, r, {dt: fine}) for r in range(count)], axis=0)
@@ -132,7 +139,7 @@ def test_the_interval_covers_the_truth(rng, monkeypatch):
     for _ in range(100):
         shifts[:] = rng.normal(0, 0.1, 50)
         _, low, high, _ = optimum.refine(
-            problem, 0.01, np.array([pulse.measure(problem, r)[:, 0] for r in range(50)])
+            problem, 0.01, np.array([experiments.measure(problem, r)[:, 0] for r in range(50)])
         )
         covered += low < 0.02 < high
     assert 88 <= covered < 100
@@ -140,7 +147,7 @@ def test_the_interval_covers_the_truth(rng, monkeypatch):
 
 def test_search_beats_every_nearby_bandwidth():
     problem = replace(ARTICLE.problem("equally-spaced", 63), dt=[0.01])
-    errors = pulse.measure(problem, 0)[:, 0]
+    errors = experiments.measure(problem, 0)[:, 0]
     best, _, _, least = optimum.search(problem, 0.01, errors)
     assert least < min(*errors, *(pulse.error(problem, 0, 0.01, best * f) for f in (0.999, 1.001)))
 

@@ -44,11 +44,13 @@ def test_a_stagnation_point_is_exact_for_any_step(time, cells, origin):
     ],
     ids=lambda problem: str(getattr(problem, "keywords", None) or problem.__name__),
 )
+@pytest.mark.slow
 def test_known_answers(problem):
     coarse, fine = problem(1), problem(2)
     assert fine < min(0.02, 0.75 * coarse)
 
 
+@pytest.mark.slow
 def test_cation_exchange_is_near_phreeqcs_own_and_converges():
     """PHREEQC's figures are for 40 cells, so a finer run does not come nearer to them."""
     errors = np.array([problems.cation_exchange(fineness) for fineness in (1, 2, 4)])
@@ -58,11 +60,13 @@ def test_cation_exchange_is_near_phreeqcs_own_and_converges():
 
 
 @COARSE
+@pytest.mark.slow
 def test_a_well_injects_into_uniform_flow():
     assert problems.well(2) < min(0.05, problems.well(1))
 
 
 @pytest.mark.parametrize("whole_tensor", [False, True])
+@pytest.mark.slow
 def test_plume(whole_tensor):
     assert problems.plume_error(20_000, 0.4 if whole_tensor else 0.2, whole_tensor) < 0.015
 
@@ -77,6 +81,7 @@ def test_with_all_processes_counts_stay_even_water_uniform_and_the_budget_closed
 
 
 @pytest.mark.parametrize("spreading", [0.5, lambda x: 0.2 + x[:, 1] / 4, [[0.5, 0.2], [0.2, 0.3]]])
+@pytest.mark.slow
 def test_any_walk_keeps_to_the_porosity_and_out_of_inactive_cells(spreading):
     porosity = np.array([[0.1, 0.4], [0, 0], [0.3, 0.05]])
     flow = Flow([[0, 2, 2.01, 4], [0, 1, 2]], [0, 0], porosity)
@@ -223,6 +228,7 @@ def test_memory_follows_the_particles_inside():
     assert peaks[2] < 1.1 * peaks[1]
 
 
+@pytest.mark.slow
 def test_sorption_slows_a_plume_in_an_aquifer_by_its_factor():
     flow = darcy_flow([np.linspace(0, 8, 9), np.linspace(0, 2, 3)], np.ones((8, 2)), 0.25, 0.25)
     x = flow.fill(16_000, 1)

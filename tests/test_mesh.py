@@ -160,6 +160,7 @@ def test_the_path_is_chosen_by_cost(dimension, size, crowd, options, expected, p
 
 @pytest.mark.parametrize("unequal", [False, True])
 @pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.slow
 def test_threads_and_species_do_not_change_the_result(dimension, unequal, paths, rng, monkeypatch):
     monkeypatch.setattr(meshing, "_NEIGHBOUR", (1e3,) * 3)
     monkeypatch.setattr(meshing, "_MOST_NODES", 100)

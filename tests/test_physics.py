@@ -63,6 +63,7 @@ def test_anisotropic_pulse(degrees):
 
 
 @pytest.mark.parametrize("beyond", [2.5, 0.5, 0.05])
+@pytest.mark.slow
 def test_jump_converges(beyond):
     # On the published length of 50, the plume's contact with the ends would set a floor.
     errors = [problems.jump_error(beyond, 1500 * k, 0.12 / k**2, length=75) for k in (1, 2, 4)]

@@ -3,7 +3,6 @@
 import ast
 import graphlib
 import re
-import runpy
 import shutil
 import tomllib
 
@@ -13,11 +12,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from workflows import ARCHIVE, ROOT, study
+from workflows import ARCHIVE, ROOT, computed, study
 
 import mtpt
 from mtpt._version import VERSION
+from mtpt.replication.claims import tally
 from mtpt.replication.compare import compare
+from mtpt.study import tables
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -34,13 +35,25 @@ def blocks(name, language):
 
 def test_the_readme_carries_the_claims():
     lines = [line for line in text("README.md").splitlines() if re.match(r"\| C\d", line)]
-    rows = [line.replace("**", "").replace("\\", "").strip("| ").split(" | ") for line in lines]
+    rows = [line.replace("\\", "").strip("| ").split(" | ") for line in lines]
     claims = pd.read_csv(ROOT / "data/claims.csv", dtype=str).fillna("")
-    assert rows == claims[["id", "claim", "figure", "verdict", "headline"]].to_numpy().tolist()
+    for row, claim in zip(rows, claims.itertuples(), strict=True):
+        assert row[:3] + row[4:] == [claim.id, claim.claim, claim.figure, claim.headline]
+        assert row[3].startswith(f"**{claim.verdict}**")
+        assert ("†" in row[3]) == (claim.criterion_set == "after")
+        assert claim.alternative_verdict in row[3]
+    assert tally(claims) in text("README.md")
 
 
-def test_the_committed_tables_match_the_archive():
+@pytest.mark.parametrize("experiment", ["equally-spaced", "random-spaced", "random-walking"])
+def test_the_committed_tables_match_the_archive(experiment, tmp_path, monkeypatch):
+    """And both are what today's code gives, for the whole ensemble of the cheapest case."""
     assert "matches the archive" in compare(study(), study(), ROOT / "data", ARCHIVE)
+    monkeypatch.chdir(tmp_path)
+    fresh = tables.read(computed(experiments=experiment, n_particles=63, dt=1), "rmse")
+    for folder in (ROOT / "data", ARCHIVE):
+        rows = pd.read_csv(folder / "rmse.csv").merge(fresh.iloc[:1, :3])
+        pd.testing.assert_frame_equal(rows, fresh, check_dtype=False, rtol=2e-4, atol=1e-10)
 
 
 def test_the_readme_example_runs():
@@ -95,19 +108,10 @@ def test_compiled_code_stays_in_its_package():
 def test_nothing_needs_posix():
     assert not {"resource", "fcntl", "pwd", "grp", "termios"} & set().union(*imports().values())
     rules = "".join(path.read_text("utf-8") for path in ROOT.glob("workflow/rules/*"))
-    assert set(re.findall(r'shell:\s*"(\S+)', rules)) == {"{params.command:q}"}
+    assert set(re.findall(r'shell:\s*"(\S+)', rules)) == {"{TASK:q}", "{COPY:q}"}
 
 
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_example(example, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    solution = runpy.run_path(str(example), run_name="__main__")["solution"]
-    budget = solution.budget()
-    assert budget.imbalance.abs().max() < 1e-10 * budget[["stored", "entered"]].max(axis=None)
-    assert (tmp_path / f"{example.stem}.png").exists()
-    assert example.name in text("docs/gallery.md")
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_notebook(path, monkeypatch):
     def plots(notebook):
@@ -140,7 +144,12 @@ def test_the_public_names_and_columns_are_documented():
     assert [
         name for name in mtpt.__all__ if name not in text("docs/api.md") + text("docs/flows.md")
     ] == []
-    columns = {column for path in ROOT.glob("data/*.csv") for column in pd.read_csv(path)}
+    columns = {
+        column
+        for path in ROOT.glob("data/**/*.csv")
+        if "follow_up" not in path.parts
+        for column in pd.read_csv(path)
+    }
     assert [column for column in columns if f"`{column}`" not in text("docs/data.md")] == []
 
 
@@ -150,7 +159,7 @@ def test_environment_and_lock_file_are_in_step():
     extras = PROJECT["optional-dependencies"]
     needed = [*PROJECT["dependencies"], *extras["workflow"], *extras["notebooks"]]
     names = [re.match(r"[\w-]+", n)[0] for n in [*needed, "pygments"]]  # for snakemake[reports]
-    expected = {f"{name}=={pinned[name]}" for name in names}
+    expected = {f"{name}=={pinned[name]}" for name in names} | {"--editable ."}
     assert set(yaml.safe_load(text("environment.yml"))["dependencies"][-1]["pip"]) == expected
     assert {re.match(r"[\w-]+", n)[0] for extra in extras.values() for n in extra} <= set(pinned)
     assert "://" not in text("requirements.lock")

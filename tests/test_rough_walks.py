@@ -26,11 +26,13 @@ def effective_dispersion(dispersion, x, duration, axis=0):
 @pytest.mark.parametrize(
     ("low", "width", "duration"), [(1 / 1.2, 5, 20), (0.97, 0.5, 10), (0.6, 5, 24)]
 )
+@pytest.mark.slow
 def test_layers_in_series_give_the_harmonic_mean(low, width, duration, rng):
     found = effective_dispersion(stripes(low, width), rng.uniform(0, 2 * width, 20_000), duration)
     assert found == pytest.approx(2 / (1 + 1 / low), rel=0.03)
 
 
+@pytest.mark.slow
 def test_layers_side_by_side_give_the_arithmetic_mean(rng):
     found = effective_dispersion(stripes(0.1), rng.uniform(0, 10, (40_000, 2)), 2, axis=1)
     assert found == pytest.approx(0.55, rel=0.03)

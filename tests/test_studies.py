@@ -14,6 +14,7 @@ from mtpt.study import files, plot, tables
 pytestmark = pytest.mark.xdist_group("studies")
 
 
+@pytest.mark.slow
 def test_own_study_and_more_realizations(tmp_path):
     text = "name: étude 1\nexperiments: random-walking\nn_particles: 49\ndimension: 2\n"
     text += "dt: 0.5\ndispersion: 1e-3\nrealizations: 3\nkernel: wendland\n"
@@ -41,6 +42,7 @@ def documented(language):
     return textwrap.dedent(re.search(rf"```{language}\n(.*?)```", page, re.DOTALL)[1])
 
 
+@pytest.mark.slow
 def test_an_experiment_of_ones_own(tmp_path):
     """As in the manual, from settings that PowerShell saved, and through `mtpt reproduce`."""
     files, results = tmp_path / "my files", tmp_path / "results/1.10"
@@ -50,7 +52,9 @@ def test_an_experiment_of_ones_own(tmp_path):
     own = {"command": [sys.executable, "-c", "from mtpt._cli import main; main()", "reproduce"]}
     settings = ["--configfile", "my files/my.yaml", "--config", "name=1.10", "batch_size=3"]
     snakemake(tmp_path, *settings, "realizations=4", **own)
-    assert pd.read_csv(results / "data/decay.csv").variance_mean.between(0, 1 / 120).all()
+    table = pd.read_csv(results / "data/decay.csv")
+    assert table.variance_mean.between(0, 1 / 120).all()
+    assert list(table.beta.unique()) == [0.5, 1]
     assert {path.name for path in results.glob("figures/*")} == {"decay.pdf", "decay.png"}
     first = modified(results)
 
@@ -82,6 +86,7 @@ def test_the_default_plot_shows_every_case(labels, tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_the_cluster_profile_comes_with_the_package(tmp_path):
     own = [sys.executable, "-c", "from mtpt._cli import main; main()", "reproduce"]
     plan = snakemake(
@@ -97,14 +102,16 @@ def test_bad_configuration_stops_in_one_line(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 def test_the_example_study_is_planned(tmp_path):
     nested = ["--config", "realizations={random-spaced: 200}"]
-    plan = snakemake(tmp_path, "--dry-run", "--configfile", ROOT / "config/example.yaml", *nested)
+    plan = snakemake(tmp_path, "-np", "--configfile", ROOT / "config/example.yaml", *nested)
     assert "random-spaced, N = 400, realizations 0 to 200" in plan
     assert "random-walking, N = 400, realizations 0 to 40\n" in plan
     assert "results/example/figures/figure5.pdf" in plan
 
 
+@pytest.mark.slow
 def test_quick_follow_up(tmp_path):
     snakemake(tmp_path, "follow_up", *QUICK)
     results = tmp_path / "results/quick"
@@ -115,6 +122,26 @@ def test_quick_follow_up(tmp_path):
     )
     for name in contents(ROOT, "data/follow_up/*"):
         assert list(pd.read_csv(results / name)) == list(pd.read_csv(ROOT / name))
-    kernels = pd.read_csv(results / "data/follow_up/kernels.csv")
-    even = kernels[kernels.experiment == "equally-spaced"].set_index("variant")
-    assert even.kept_variance["gaussian-3"] == pytest.approx(0.973, abs=1e-3)
+
+    def table(name):
+        return pd.read_csv(results / f"data/follow_up/{name}.csv")
+
+    # Even spacing draws no random numbers, so a small run gives the committed values.
+    keys, committed = ["variant", "experiment", "n_particles"], ROOT / "data/follow_up/kernels.csv"
+    even = (
+        table("kernels")
+        .merge(pd.read_csv(committed), on=keys)
+        .query("experiment == 'equally-spaced'")
+    )
+    assert len(even) == 3
+    np.testing.assert_allclose(even.rmse_mean_x, even.rmse_mean_y, rtol=2e-4)
+    mixing = table("mixing").query("time == 4")
+    np.testing.assert_allclose(mixing.plume_variance_mean, mixing.plume_variance_exact, rtol=0.15)
+    column = table("displacement").query("log_variance == 0 and share == 1 and view == 'beta'")
+    np.testing.assert_allclose(column.product_mean, column.product_column, rtol=0.02)
+    advice = table("advice")
+    np.testing.assert_allclose(advice.suggested_rmse_mean, advice.rmse_mean, rtol=0.2)
+    sparse = table("dimensions").query("experiment == 'equally-spaced' and dt == 0.01")
+    np.testing.assert_allclose(sparse.bandwidth / sparse.spacing, [0.6, 0.6], rtol=0.05)
+    isotropic = table("anisotropy").query("ratio == 1").groupby("normalization").relative_error_mean
+    np.testing.assert_allclose(isotropic.first(), isotropic.last(), rtol=1e-3)  # the two routes

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from workflows import checked, study
+import workflows
+from workflows import checked
 
 from mtpt import _cli
-from mtpt.study import batches, files, layers, plan, tables
+from mtpt.study import files, layers, tables
 
 RELEASED = Path(__file__).with_name("released")
 
@@ -26,11 +27,7 @@ def tabulate(capsys, monkeypatch, tmp_path):
 
 
 def computed(**keys):
-    chosen = study(**{"name": "stored", "n_particles": 15, "dt": 1, "realizations": 3} | keys)
-    for problem in chosen.problems():
-        (path,) = plan.batches(chosen, problem, None)
-        count = chosen.realizations_of(problem.experiment)
-        batches.compute(chosen.catalogue[problem.experiment], problem, 0, count, path)
+    chosen = workflows.computed(**{"n_particles": 15, "dt": 1, "realizations": 3} | keys)
     return files.as_csv(tables.aggregate(chosen, "rmse"))
 
 

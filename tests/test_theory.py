@@ -45,7 +45,19 @@ def test_the_walkers_formula_fits_with_two_constants():
     assert np.log(ratios(formula, "experiment == 'random-walking' and dt < 1")).std() < 0.07
 
 
-def test_far_above_the_dispersion_length_the_walkers_slope_is_two_thirds():
+def test_the_walkers_error_approaches_the_derived_floor():
+    extension = pd.read_csv(ROOT / "data/extension_rmse.csv")
+    rows = extension.query("study == 'floor' and n_particles == 65535 and beta > 0.999")
+    assert len(rows) == 2
+    for row in rows.itertuples():
+        floor = _theory.walking_floor(round(4 / row.dt)) / predictions.plume_width(ARTICLE) ** 0.5
+        assert floor - 3 * row.rmse_sem < row.rmse_mean < np.hypot(floor, 4 / row.n_particles**0.5)
+
+
+def test_the_walkers_formula_is_steeper_than_the_simulations():
+    """The paper says so, and withholds an explanation of the slope for this reason."""
     formula = predictions.formulas(0.07, 1.0)["random-walking"]
     coarse, fine = (_theory.minimize(formula, s, 1e-5, 5 * 10**9) for s in (1e-2, 1e-3))
     assert np.log10(coarse / fine) == pytest.approx(2 / 3, abs=0.005)
+    rows = pd.read_csv(ROOT / "data/extension.csv").query("study == 'fine'")
+    assert np.polyfit(np.log(rows.spacing), np.log(rows.bandwidth), 1)[0] < 0.6

@@ -66,6 +66,7 @@ def test_one_unresolved_direction(cause, angle):
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_a_narrow_kernel_names_its_loss_and_cures_that_work(dimension, seed):
     def attempt(size, dt):
         x = np.random.default_rng(seed).random((size, dimension))
@@ -113,6 +114,7 @@ def test_a_large_jump_needs_the_harmonic_average():
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("walls", [{}, {"periodic": True}, {"mirror": True}])
 @pytest.mark.parametrize("even", [True, False])
+@pytest.mark.slow
 def test_sound_runs_stay_quiet(even, walls, dimension, rng):
     side = round(4096 ** (1 / dimension))
     x = lattice(side, dimension) if even else rng.random((side**dimension, dimension))

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from workflows import QUICK, ROOT, SNAKEMAKE, contents, modified, snakemake
+from workflows import ARCHIVE, QUICK, ROOT, SNAKEMAKE, contents, modified, planned, snakemake
 
-pytestmark = pytest.mark.xdist_group("quick")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("quick")]
 RESULTS = Path("results/quick")
 
 
@@ -38,7 +38,9 @@ def test_quick_makes_everything_under_results(quick):
     assert list(claims.id) == [f"C{k}" for k in range(1, 21)]
     assert claims.measured.str.startswith("[quick] ").all()
     assert "inconclusive" in set(claims.verdict)
-    assert "(quick: " in (quick / "output.txt").read_text().partition("matches the archive")[0]
+    output = (quick / "output.txt").read_text()
+    assert re.search(r"This run \(quick: .*\) matches the archive", output)
+    assert "The compiled engine agrees with article.py in 33 cases" in output
     record = json.loads((quick / RESULTS / "run.json").read_text())
     assert record["settings"]["seed"] == 2019
     assert {entry["versions"]["numpy"] for entry in record["simulations"]} == {np.__version__}
@@ -92,20 +94,22 @@ def test_wheel_read_only_with_empty_cache_in_an_awkward_folder(quick, tmp_path):
     snakemake(work, "--cores", 3, *QUICK, "batch_size=40", **installed)
     assert set(site.rglob("*")) == before
     assert list((base / "cache").rglob("*.nbc"))
-    for pattern in ("data/*", "figures/*", "paper/*"):
+    for pattern in ("data/**/*.csv", "figures/*", "paper/*"):
         assert contents(work / RESULTS, pattern) == contents(quick / RESULTS, pattern)
 
     def jobs_after_editing(file, old, new):
         source = site / "mtpt" / file
         assert old in source.read_text("utf-8")
         source.write_text(source.read_text("utf-8").replace(old, new), "utf-8")
-        return snakemake(work, "--dry-run", *QUICK, **installed).rpartition("Job stats")[2]
+        return snakemake(work, "--dry-run", *QUICK, **installed)
 
     assert "Nothing to be done" in jobs_after_editing("_fast/boxes.py", "smooth", "very smooth")
-    jobs = jobs_after_editing("study/style.py", "WIDTH = 7.0", "WIDTH = 7.5")
+    jobs = planned(jobs_after_editing("study/style.py", "WIDTH = 7.0", "WIDTH = 7.5"))
     assert "plot" in jobs
-    assert "simulate_" not in jobs
-    assert "simulate_random_walking" in jobs_after_editing("_fast/boxes.py", "1e-35", "1e-34")
+    assert not any(rule.startswith("simulate") for rule in jobs)
+    assert "simulate_random_walking" in planned(
+        jobs_after_editing("_fast/boxes.py", "1e-35", "1e-34")
+    )
 
 
 def test_a_bare_environment_under_a_path_with_spaces_then_moved(quick, tmp_path):
@@ -113,8 +117,7 @@ def test_a_bare_environment_under_a_path_with_spaces_then_moved(quick, tmp_path)
     home = tmp_path / "My Projects (é)" / "mtpt"
     for name in ("src", "workflow", "config", "data/archive", "paper/source"):
         shutil.copytree(ROOT / name, home / name)
-    for name in ("Snakefile", "environment.yml"):
-        shutil.copy(ROOT / name, home)
+    shutil.copy(ROOT / "Snakefile", home)
     venv.create(home.parent / "env", symlinks=os.name != "nt")
     # A folder named in a .pth file is searched, but its own .pth files are not read.
     site = next(home.parent.glob("env/**/site-packages"))
@@ -127,9 +130,9 @@ def test_a_bare_environment_under_a_path_with_spaces_then_moved(quick, tmp_path)
         shutil.copytree(folder, home / folder.relative_to(quick))
     batches = modified(home)
 
-    assert "simulate_" not in snakemake(home, *QUICK, **bare)
+    assert not any(rule.startswith("simulate") for rule in planned(snakemake(home, *QUICK, **bare)))
     assert modified(home) == batches
-    assert contents(home / RESULTS, "data/*") == contents(quick / RESULTS, "data/*")
+    assert contents(home / RESULTS, "data/**/*.csv") == contents(quick / RESULTS, "data/**/*.csv")
     assert "Nothing to be done" in snakemake(home.rename(tmp_path / "moved"), *QUICK, **bare)
 
 
@@ -147,7 +150,9 @@ def test_the_output_can_be_followed(quick):
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
 def test_install_from_a_git_url(tmp_path):
-    installed = install(f"git+{ROOT.as_uri()}", tmp_path / "site")
+    installed = install(
+        f"mtpt @ git+file://localhost{ROOT.as_uri().removeprefix('file://')}", tmp_path / "site"
+    )
     plan = snakemake(tmp_path, "--dry-run", **installed)
     assert str(tmp_path / "site/mtpt/_project/Snakefile") in plan
     assert "simulate_random_walking" in plan
@@ -156,14 +161,32 @@ def test_install_from_a_git_url(tmp_path):
 def test_a_fresh_clone_recomputes(tmp_path):
     for folder in ("data", "figures", "paper"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    jobs = snakemake(tmp_path, "--dry-run").rpartition("Job stats")[2]
-    for rule in ("simulate_equally_spaced", "aggregate", "sensitivity", "plot", "paper", "publish"):
-        assert rule in jobs
-    assert "follow_up" not in jobs
+    output = snakemake(tmp_path, "--dry-run")
+    assert {"simulate_equally_spaced", "aggregate", "plot", "paper", "publish"} < planned(output)
+    assert not {"answer", "follow_up_paper"} & planned(output)
+    plan = output[output.index("Job stats") :].splitlines()
+    assert len(plan) < 70
+    assert max(map(len, plan)) <= 100
+    assert re.match(r"The run would take about \d+:\d\d on 2 cores", plan[-2])
+
+
+def test_the_plain_engine_draws_all_figures(tmp_path):
+    small = ["n_particles=63", "dt=[0.1, 1]", "realizations=4"]
+    snakemake(tmp_path, "--config", "preset=plain", *small)
+    assert len(contents(tmp_path, "results/plain/figures/figure?.p*")) == 14
+    ours, archived = (
+        pd.read_csv(folder / "optimal_bandwidth.csv")
+        for folder in (tmp_path / "results/plain/data", ARCHIVE)
+    )
+    both = ours.merge(archived, on=["experiment", "n_particles", "dt"]).query(
+        "experiment == 'equally-spaced'"
+    )
+    assert len(both) == 2
+    np.testing.assert_allclose(both.rmse_mean_x, both.rmse_mean_y, rtol=1e-3)
 
 
 def test_redraw_needs_no_simulation(tmp_path):
-    assert "simulate" not in snakemake(tmp_path, "redraw").partition("Building DAG")[2]
+    assert planned(snakemake(tmp_path, "redraw")) == {"unarchive", "plot", "redraw"}
     assert len(contents(tmp_path, "results/archive/figures/*")) == 14
 
 
@@ -198,7 +221,9 @@ def test_killed_at_several_moments_and_resumed(quick, tmp_path):
     snakemake(tmp_path, *arguments)
     assert len(kept) == 9
     assert modified(results) == kept
-    assert contents(results, "data/*.csv").items() < contents(quick / RESULTS, "data/*").items()
+    assert (
+        contents(results, "data/*.csv").items() < contents(quick / RESULTS, "data/**/*.csv").items()
+    )
 
     batch = max(kept)
     batch.write_bytes(batch.read_bytes()[:-100])
@@ -206,4 +231,6 @@ def test_killed_at_several_moments_and_resumed(quick, tmp_path):
     assert f"The batch {batch.relative_to(tmp_path)} is damaged" in output
     batch.unlink()
     snakemake(tmp_path, *arguments)
-    assert contents(results, "data/*.csv").items() < contents(quick / RESULTS, "data/*").items()
+    assert (
+        contents(results, "data/*.csv").items() < contents(quick / RESULTS, "data/**/*.csv").items()
+    )

@@ -1,10 +1,12 @@
 """Running the workflow as a user does."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 from mtpt._workflow.request import Request
+from mtpt.study import batches, files, plan, tables
 
 ROOT = Path(__file__).parents[1]
 ARCHIVE = ROOT / "data" / "archive"
@@ -22,6 +24,18 @@ def study(**keys):
     return checked(keys)
 
 
+def computed(**keys):
+    """A study, with its batches and tables of means in the current folder."""
+    chosen = study(**{"name": "stored"} | keys)
+    for problem in chosen.problems():
+        (path,) = plan.batches(chosen, problem, 10**6)
+        count = chosen.realizations_of(problem.experiment)
+        batches.compute(chosen.catalogue[problem.experiment], problem, 0, count, path)
+    for table in chosen.tables:
+        files.write_table(tables.aggregate(chosen, table), tables.path(chosen, table))
+    return chosen
+
+
 def snakemake(folder, *arguments, succeeds=True, command=SNAKEMAKE, env=None):
     done = subprocess.run(
         [*command, "--cores", "2", *map(str, arguments)],
@@ -33,6 +47,12 @@ def snakemake(folder, *arguments, succeeds=True, command=SNAKEMAKE, env=None):
     )
     assert (done.returncode == 0) == succeeds, done.stdout[-5000:]
     return done.stdout
+
+
+def planned(output):
+    """The rules in Snakemake's table of jobs, which must be there."""
+    table = re.search(r"Job stats:\n.*\n.*\n((?:\w+ +\d+\n)+)", output)[1]
+    return {line.split()[0] for line in table.splitlines()} - {"total"}
 
 
 def contents(folder, pattern):

@@ -8,20 +8,29 @@
   kind: "Follow-up / Computational hydrology",
   title: "Open questions on mass-transfer particle tracking, and a rule for the bandwidth",
   abstract: [
-    We take up the questions with which Sole-Mari et al. [1] close. Among random particles the choice of kernel
-    hardly matters, but an uncorrected cut at three bandwidths does. At $beta = 1$, a small share of mixing gives concentration variance and
-    incomplete reaction only where the particles are too few for its kernel; a fixed bandwidth gives both as a converged result.
-    The regimes of the best bandwidth carry over to 2D and 3D: by spacing on even grids, and only roughly for random particles. At strong
-    anisotropy, a multi-Gaussian kernel is more accurate than a random walk. Notation and problem are those of our replication paper. Errors after ± are
-    standard errors, and bars are twice that unless stated. `config/follow_up.yaml` has all settings.
+    Mass-transfer particle tracking models dispersion as an exchange of solute between particles. We take up the questions with which Sole-Mari et al. [1] close their study of it.
+    Among random particles the choice of kernel hardly matters, but cutting a Gaussian at three bandwidths without a correction does. If the kernel is as wide as one step's dispersion, a small share of mixing gives concentration variance and
+    incomplete reaction only where the particles are too few. With a fixed bandwidth, both remain as particles are added.
+    The two regimes of the best bandwidth carry over to 2D and 3D, closely on even grids and roughly for random particles. At strong
+    anisotropy, a multi-Gaussian kernel is more accurate than a random walk. We end with a rule for the bandwidth, and test it on new cases.
   ],
 )
 
+= Introduction and notation
+
+Each of $N$ particles carries the same amount of water. In a time step $Delta t$, neighbours exchange solute with weights from a kernel $W$ of standard deviation $h$, the bandwidth (Eq.~8 of [1], "the article").
+A share $D_"MT" \/ D$ of the dispersion coefficient $D$ is modelled by this mass transfer, and the rest by a random walk. One step disperses solute by the length $ell = sqrt(2 D_"MT" Delta t)$, and the exchange is scaled by $beta = ell^2 \/ h^2$.
+So a model can hold either $beta = 1$, which means $h = ell$, or a fixed $h$.
+
+The article studies a pulse that disperses in 1D among evenly spaced, randomly spaced or walking particles of mean spacing $s$. It measures the root mean square error (RMSE) against the exact answer, and calls the bandwidth of least error $h_*$.
+Our replication paper repeats that study. Here we ask what changes with other kernels, other shares of mixing, reactions, more dimensions and anisotropy. Errors after ± are
+standard errors, and bars in figures are twice that unless stated. The file `config/follow_up.yaml` has all settings.
+
 = Kernels and cutoffs
 
-We ran the 1D pulse at $h = ell$ with $Delta t = #kernels.dt$. All kernels have the same variance before any cut. Compact
-kernels weigh pairs by $W$ (Eq.~8 of the article) or by its gradient (Eq.~1). Cost is the number of
-neighbours; `docs/performance.md` has times.
+We ran the 1D pulse at $h = ell$ with $Delta t = #kernels.dt$. All kernels have the same variance before any cut. A compact
+kernel can weigh pairs by $W$ (Eq.~8 of the article) or by its gradient (Eq.~1), which the names below mark. The number in a Gaussian's name is the radius at which it is cut, in bandwidths. We take the number of
+neighbours as the cost.
 
 #listing(
   6,
@@ -48,8 +57,9 @@ over the integrated square of that plume.
 The mean plume hardly notices the share: at every time, its spatial variance is within #mixing.width_gap% of exact. The
 concentration variance depends on what is held (@mixing). *At $beta = 1$, little is produced beyond the sampling noise, provided that $s$ is well below $ell$.* Each step then replaces a
 particle's concentration by the local mean. But a smaller share narrows the kernel. As $ell$ nears the
-spacing, particles miss each other, and the peak rises to several times that noise (@sparse). All of it falls as $N$ grows, so none is physical. With few
-particles, no walk at all is the worst, since the gaps between them then never close.
+spacing, a kernel holds few particles besides its own, and the peak variance rises to several times that noise (@sparse). All of it falls as $N$ grows, so none is physical. With few
+particles the variance is largest without any walk, because the gaps between the particles then never close.
+
 With a fixed bandwidth, a step removes only the fraction $beta$ of a
 particle's excess. The walk then produces variance from the mean gradient, and transfer destroys it at the rate
 $4 D_"MT" \/ h^2$ for small $beta$. It rises, peaks and decays, later and higher for a smaller share. The results follow a closed
@@ -58,7 +68,7 @@ as a physical length, not as $ell$.
 
 #listing(
   7,
-  [The plume's final spatial variance over the exact one, and the concentration variance.],
+  [The mean plume and the concentration variance. "Plume" is its final spatial variance over the exact one. "Dense limit" is the final concentration variance for infinitely many particles.],
   ([Held], [$D_"MT" \/ D$], [Plume], [Peak variance], [at time], [Final variance], [Dense limit]),
   mixing.rows.map(r => (if r.view == "beta" { "β" } else { "h" }, r.share, r.width, r.peak, r.time, r.end, r.dense)),
 )
@@ -83,16 +93,20 @@ There are #displacement.realizations.first() realizations of the column, and #di
 
 #listing(
   8,
-  [With #displacement.n.first() particles in the column, and #displacement.n.last() in the aquifers. The weight is that of a kernel over a particle's own. The last column is the product's change since a quarter of these particles.],
-  ([Medium], [Held], [$D_"MT" \/ D$], [Weight], [Product / column's], [Product / full mixing], [Rate / full mixing], [Change]),
+  [With #displacement.n.first() particles in the column, and #displacement.n.last() in the aquifers. "Crowding" is the sum of the weights under a kernel over the weight of the particle at its centre. "Full mixing" is the row with $beta = 1$ and no walk. "Change" compares the product with that of a quarter as many particles.],
+  ([Medium], [Held], [$D_"MT" \/ D$], [Crowding], [Product / column's], [Product / full mixing], [Rate / full mixing], [Change]),
   displacement.rows,
   placement: auto,
 ) <products>
 
-Heterogeneity stretches the front, and so multiplies the product (@displacement, @products). *At $beta = 1$, a smaller share lowers the product only for want of
-particles.* The deficit shrinks as $N$ grows, and is about 1% or less once a kernel weighs four times a particle's own weight. It is numerical, although at any one $N$ it looks like
-incomplete mixing. *With a fixed $h$, the deficit stays as $N$ grows.* A particle then relaxes to the local mean in the time $h^2 \/ 2 D_"MT"$, which is a parameter of the model. The product falls
-once that time is no longer short beside the time of travel, and its rate recovers sooner than its total. So incomplete mixing is physical where $h$ is fixed as a length of the medium, and the result is shown not to change with $N$.
+Heterogeneity stretches the front, and so multiplies the product (@displacement, @products). *At $beta = 1$, a smaller share lowers the product only if the particles are too
+few.* The deficit shrinks as $N$ grows. It is about 1% or less at a crowding of 4 or more, that is, once the neighbours make up three quarters of a particle's density. This deficit is numerical, although at any one $N$ it looks like
+incomplete mixing.
+
+*With a fixed $h$, most of the deficit stays as $N$ grows.* A particle then relaxes to the local mean in the time $h^2 \/ (2 D_"MT")$, which is a parameter of the model. The product falls
+once that time is no longer short beside the time of travel. In the column the product has converged. In the aquifers it has not: at the smallest share, it rises by #displacement.rises.join(" and then by ") with each fourfold $N$.
+Those rises are shrinking, and they are small beside the deficit, but the values in @products are still too low by a few percent.
+So a model of incomplete mixing needs an $h$ that is fixed as a length of the medium, and a check that the result no longer changes with $N$.
 
 = Higher dimensions
 
@@ -129,7 +143,7 @@ The routes are alike at mild anisotropy. At strong anisotropy both degrade, beca
 spacing, but the kernel does better (@anisotropy): it still reaches neighbours along the flow. Anisotropy itself causes
 no negative concentrations. They come from the symmetric normalisation, in occasional realizations and where a kernel
 covers many particles, so they are worst in the isotropic case. The lowest of any realization is #mathy(anisotropy.pulse) of the peak for the pulse, and
-#mathy(anisotropy.plume) for the smooth plume. We ran Sinkhorn-Knopp weights [2] at $N = #anisotropy.sinkhorn.n$ only. There they raise the pulse's lowest value from
+#mathy(anisotropy.plume) for the smooth plume. Schmidt et al. [2] scale the weights by the Sinkhorn-Knopp method, so that they sum to 1 for every particle. We ran such weights at $N = #anisotropy.sinkhorn.n$ only. There they raise the pulse's lowest value from
 #mathy(anisotropy.sinkhorn.symmetric) to #mathy(anisotropy.sinkhorn.lowest), which is zero to round-off, and their error is #anisotropy.sinkhorn.ratio times that of the symmetric weights.
 
 #small-plot("anisotropy", [(a) Error and (b) mean lowest concentration against the ratio of longitudinal to transverse dispersion.]) <anisotropy>
@@ -137,21 +151,28 @@ covers many particles, so they are worst in the isotropic case. The lowest of an
 = A rule for the bandwidth
 
 #let walk = advice.fits.at("random-walking")
-`mtpt.suggest_bandwidth` estimates $h_*$ for the 1D pulse, by minimising the formulas of our replication paper. Only the walkers' has constants:
-$a = #walk.at(4)$ and $b = #walk.at(5)$, fitted here on a wider grid. For fixed random particles the perturbation misplaces $h_*$, but the minimum is so flat that this costs little.
-As a rival for random and walking particles, we fitted a power law in $s$ and $T \/ Delta t$, capped where the source would keep its pulse, with four constants each.
+The function `mtpt.suggest_bandwidth` estimates $h_*$ for the 1D pulse, by minimising the formulas of our replication paper. Those for fixed particles are derived, and have no free constants. For fixed random particles the formula misplaces $h_*$, but the minimum is so flat that this costs little.
+The walkers' formula is empirical. We fit its constants here on a wider grid than the replication paper does, and get $a = #walk.at(4)$ and $b = #walk.at(5)$. That paper's $b$ is larger, which shows that the formula only interpolates.
 
-We then simulated at the suggested bandwidth in cases whose $N$, $D$ and $T$ the fits had not seen (@advice). @rules leaves out those in which $h_*$ is within 1% of $ell$, which any rule gets right:
-ours to #advice.trivial. The rival for even spacing is the closed form.
+We compare the function with a rival rule. For even spacing, the rival is the closed form of the replication paper. For random and walking particles it is a power law in $s$ and $T \/ Delta t$, where $T$ is the duration, with a cap that lets the source particle give up its pulse. Each power law has four fitted constants.
+
+We then simulated at both bandwidths in cases whose $N$, $D$ and $T$ the fits had not seen (@advice). In some of them $h_*$ is within 1% of $ell$. Any rule that respects $h >= ell$ does well there, and ours is within #advice.trivial of the best, so @rules leaves them out.
+Our rule has the lower mean error for #advice.ours.join(" and ") particles.
+#if advice.rivals.len() > 0 [*For #advice.rivals.join(" and ") particles the rival is the better.* We keep the formula because it has two constants instead of four, and because either rule is within a few percent of the least error.]
 The function warns outside the range of these cases.
 
 #listing(
   7,
-  [How far the rules are from the best: in $h$ for even spacing, and otherwise in RMSE.],
-  ([Arrangement], [Cases], [With $h_* > ell$], [Mean], [Worst], [Rival, mean], [Rival, worst]),
+  [How far our rule and the rival are from the best. For even spacing this is the relative difference from $h_*$, and otherwise the excess over the least RMSE.],
+  ([Arrangement], [Cases], [With $h_* > ell$], [Ours, mean], [Ours, worst], [Rival, mean], [Rival, worst]),
   advice.rows,
 ) <rules>
 
 #small-plot("advice", [The suggested bandwidth (left), or its RMSE, over that at $h_*$, in cases not used for the fit. Both use the same realizations, so the bars overstate the ratio's error.]) <advice>
+
+= Conclusion
+
+Any smooth kernel will do among random particles, provided that it keeps the right variance. A random walk with a small share of mass transfer models incomplete mixing only if the bandwidth is fixed. At $beta = 1$, what looks like incomplete mixing
+is a lack of particles. The advice of the article, $h = ell$ for dense particles and a wider kernel for sparse ones, holds in 2D and 3D, but its 1D values of $h_*$ are only a rough guide there.
 
 #references(article, sinkhorn)

@@ -8,7 +8,7 @@ rule check_engines:
     log:
         "results/{study}/logs/check_engines.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(6 if REQUEST.quick else 40, megabytes=3000),
     params:
@@ -31,7 +31,7 @@ rule compare:
         "results/{study}/logs/compare.log",
     localrule: True
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(1),
     params:
@@ -51,7 +51,7 @@ rule store_witnesses:
     log:
         "results/{study}/logs/witnesses_{group}.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(20, megabytes=1000),
     params:
@@ -68,7 +68,7 @@ rule verify:
         "results/verify.log",
     localrule: True
     conda:
-        "mtpt"
+        ENVIRONMENT
     threads: 4
     resources:
         **needs(120, megabytes=3000),

@@ -24,6 +24,7 @@ config["mtpt"] = {"name": STUDY.name, "quick": REQUEST.quick, "reviewed": REQUES
 
 # `{TASK} name` runs the function of that name in src/mtpt/_workflow/tasks.py.
 TASK = [sys.executable, "-P", "-m", "mtpt._workflow"]
+ENVIRONMENT = str(PROJECT / "workflow/envs/jobs.yml")
 SIMULATED = re.escape(STUDY.name) + "(/(follow_up|extension)/[^/]+)?"
 TABLES = any_of(experiment.table for experiment in REQUEST.catalogue.values())
 if os.name == "posix":  # On Ctrl-C, CONSOLE ends the jobs, which then print no traceback.

@@ -16,7 +16,7 @@ rule plot:
         study=f"{SIMULATED}|archive",
         number="[1-7]",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(3),
     params:
@@ -44,7 +44,7 @@ rule plot_table:
     wildcard_constraints:
         table=TABLES,
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(2),
     params:
@@ -63,7 +63,7 @@ rule unarchive:
         "results/archive/logs/{table}.log",
     localrule: True
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(1),
     params:

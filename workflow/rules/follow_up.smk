@@ -16,7 +16,7 @@ rule answer:
     wildcard_constraints:
         question=any_of(QUESTIONS),
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(10),
     params:
@@ -38,7 +38,7 @@ rule follow_up_paper:
     log:
         "results/{study}/logs/follow_up_paper.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(2),
     params:

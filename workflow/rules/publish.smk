@@ -16,7 +16,7 @@ if REQUEST.is_article:
             file=any_of([*REQUEST.products(), *FOLLOW_UP_FILES, *WITNESS_FILES.values()]),
         localrule: True
         conda:
-            "mtpt"
+            ENVIRONMENT
         message:
             "publishing {output}"
         shell:

@@ -12,7 +12,7 @@ rule equivalence:
     log:
         "results/{study}/logs/equivalence.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(10 if REQUEST.quick else 60, megabytes=1000),
     params:
@@ -33,7 +33,7 @@ rule extension:
     log:
         "results/{study}/logs/extension.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(1),
     params:
@@ -58,7 +58,7 @@ rule theory:
     log:
         "results/{study}/logs/theory.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(15),
     params:
@@ -79,7 +79,7 @@ rule claims:
     log:
         "results/{study}/logs/claims.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(8),
     params:
@@ -101,7 +101,7 @@ rule sensitivity:
     log:
         "results/{study}/logs/sensitivity.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(8),
     params:
@@ -125,7 +125,7 @@ rule paper:
     log:
         "results/{study}/logs/paper.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(2),
     params:

@@ -14,7 +14,7 @@ rule simulate_equally_spaced:
     log:
         "results/{study}/logs/equally-spaced/n{n_particles}-{digest}/{start}-{stop}.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(PLAN.batch_seconds("equally-spaced"), megabytes=SIMULATION_MB),
     message:
@@ -30,7 +30,7 @@ rule simulate_random_spaced:
     log:
         "results/{study}/logs/random-spaced/n{n_particles}-{digest}/{start}-{stop}.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(PLAN.batch_seconds("random-spaced"), megabytes=SIMULATION_MB),
     message:
@@ -46,7 +46,7 @@ rule simulate_random_walking:
     log:
         "results/{study}/logs/random-walking/n{n_particles}-{digest}/{start}-{stop}.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(PLAN.batch_seconds("random-walking"), megabytes=SIMULATION_MB),
     message:
@@ -66,7 +66,7 @@ for other in [entry for entry in REQUEST.catalogue.values() if entry.table != "r
         log:
             f"results/{{study}}/logs/{other.name}/n{{n_particles}}-{{digest}}/{{start}}-{{stop}}.log",
         conda:
-            "mtpt"
+            ENVIRONMENT
         resources:
             **needs(PLAN.batch_seconds(other.name), megabytes=SIMULATION_MB),
         params:

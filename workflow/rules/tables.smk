@@ -9,7 +9,7 @@ rule aggregate:
     wildcard_constraints:
         table=TABLES,
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(1, megabytes=1000),
     params:
@@ -30,7 +30,7 @@ rule refine:
         "results/{study}/logs/refine_{experiment}.log",
     priority: 1
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(PLAN.refining_seconds, megabytes=1000),
     params:
@@ -54,7 +54,7 @@ rule optimal_bandwidth:
     log:
         "results/{study}/logs/optimal_bandwidth.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(1),
     params:
@@ -72,7 +72,7 @@ rule profiles:
     log:
         "results/{study}/logs/profiles.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(2, megabytes=1000),
     params:
@@ -90,7 +90,7 @@ rule record:
     log:
         "results/{study}/logs/record.log",
     conda:
-        "mtpt"
+        ENVIRONMENT
     resources:
         **needs(1),
     params:

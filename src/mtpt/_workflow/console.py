@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+from pathlib import Path
 from typing import Any, NoReturn, TextIO
 
 import psutil
@@ -62,8 +63,6 @@ class Console(logging.Filter):
             ):
                 handler.setStream(_Unread(handler.stream))
                 handler.addFilter(self)
-        if workflow.dag_settings:  # Jobs write atomically, so it is safe to repeat a stopped one.
-            workflow.dag_settings.force_incomplete = True
 
     def _jobs(self) -> dict[int, Work]:
         dag = self._workflow.dag
@@ -134,6 +133,9 @@ class Console(logging.Filter):
         """End at once. Snakemake itself would wait for the running jobs."""
         self._is_silent = True
         _end_jobs()
+        for job in list(self._workflow.scheduler.running):  # It may have written only some.
+            for output in job.output:
+                Path(output).unlink(missing_ok=True)
         self._workflow.persistence.unlock()
         if self._progress:
             self._progress.clear()

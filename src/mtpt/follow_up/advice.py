@@ -172,8 +172,14 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
         for name, group in table.groupby("experiment")
     ]
     fits = table.groupby("experiment").first().filter(like="fit_")
+    misses = pd.DataFrame(
+        {rule: (_ratios(table[wider], rule) - 1).abs() for rule in ("suggested", "rival")}
+    )
+    means = misses.groupby(table.experiment).mean()
     return {
         "rows": rows,
+        "ours": list(means.index[means.suggested <= means.rival]),
+        "rivals": list(means.index[means.suggested > means.rival]),
         "trivial": percent((_ratios(table[~wider]) - 1).abs().max()),
         "fits": {name: [plus_minus(value, 0) for value in row] for name, row in fits.iterrows()},
     }

@@ -238,8 +238,15 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
                 ]
             )
     sizes = table.groupby(table.log_variance > 0)
+    slowest = table[
+        (table.log_variance > 0) & (table.view == "bandwidth") & (table.share == min(SHARES))
+    ]
+    rises = (
+        slowest.groupby("log_variance").product_mean.pct_change().groupby(slowest.n_particles).max()
+    )
     return {
         "rows": rows,
+        "rises": [f"up to {rise:.0%}" for rise in rises.dropna()],
         "dt": f"{table['dt'].iloc[0]:g}",
         "bandwidth": f"{table[table.view == 'bandwidth'].bandwidth.iloc[0]:g}",
         "n": [f"{size:,}" for size in sizes.n_particles.max()],

@@ -92,7 +92,7 @@ def _theory_numbers(study: Study, theory: pd.DataFrame) -> dict[str, Any]:
         "ratio": span(sparse.bandwidth / sparse.spacing),
         "sizes": f"{sparse.n_particles.min()} to {sparse.n_particles.max()}",
         "near_sizes": span(near, 0),
-        "random_miss": f"{(worst.rmse_mean / predict(study, _theory.random_error, worst)).item():.0f}",
+        "random_miss": span(worst.rmse_mean / predict(study, _theory.random_error, worst), 0),
         "root_two": f"{study.length / (30 * width * np.exp(-(np.pi**2) / 2)):.0f}",
         "random": [[str(size), span(values)] for size, values in ratio],
         "random_bandwidth": span(random.bandwidth / random.bandwidth_theory),
