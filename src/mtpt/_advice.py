@@ -49,11 +49,18 @@ def suggest_bandwidth(
                 " only. Try other bandwidths around this one.",
                 ResolutionWarning,
             )
+    return width * best_bandwidth(spacing, steps, arrangement, WALKING_FIT)
+
+
+def best_bandwidth(
+    spacing: float, steps: float, arrangement: str, fit: tuple[float, float]
+) -> float:
+    """The same in units of √(2 D T), for given constants of the walkers' formula."""
     share, whole = TRANSFER_SHARES[arrangement], max(round(steps), 1)
-    least, (a, b) = math.sqrt(share / whole), WALKING_FIT
+    least, (a, b), even = math.sqrt(share / whole), fit, arrangement == "equally-spaced"
     if arrangement == "random-spaced":
         best = _theory.minimize(_theory.random_error, spacing, max(least, _FINEST_RANDOM), whole)
     else:
         error = _theory.even_error if even else partial(_theory.walking_error, a=a, b=b)
         best = _theory.minimize(error, spacing, least, whole)
-    return width * max(best, math.sqrt(share / steps))
+    return max(best, math.sqrt(share / steps))

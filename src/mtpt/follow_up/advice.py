@@ -1,7 +1,6 @@
 """Fit the constants of `suggest_bandwidth`, and check it on cases that it has not seen."""
 
 import math
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.optimize import minimize
 
-import mtpt
 from mtpt import _theory
-from mtpt._advice import TRANSFER_SHARES
+from mtpt._advice import TRANSFER_SHARES, best_bandwidth
 from mtpt._types import Array
 from mtpt.replication import PULSES, predictions, pulse
 from mtpt.study import style
@@ -69,14 +67,13 @@ def fit(study: Study, experiment: str) -> Fit:
     return constants(minimize(loss, start, method="Nelder-Mead", options={"fatol": 1e-9}).x)
 
 
-def _check(study: Study, row: Any, other: float) -> dict[str, float]:
+def _check(
+    study: Study, row: Any, other: float, walking_fit: tuple[float, float]
+) -> dict[str, float]:
     """Simulate at the suggested bandwidth and at the rival's, on the realizations that gave h*."""
     problem = study.problem(row.experiment, row.n_particles)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", mtpt.ResolutionWarning)  # This run sets that range.
-        h = mtpt.suggest_bandwidth(
-            row.spacing, study.dispersion, row.dt, study.duration, row.experiment
-        )
+    width, steps = predictions.plume_width(study), study.duration / row.dt
+    h = width * best_bandwidth(row.spacing / width, steps, row.experiment, walking_fit)
     count, rival = study.realizations_of(row.experiment), max(other, row.dispersion_length)
     errors = np.array([pulse.errors(problem, r, {row.dt: [h, rival]}) for r in range(count)])
     return {
@@ -104,9 +101,8 @@ def tabulate(studies: list[Study]) -> pd.DataFrame:
     (fitting,) = (study for study in studies if variant(study) == "fit")
     laws = {name: fit(fitting, name) for name in PULSES[1:]}
     fits = {name: law._asdict() for name, law in laws.items()}
-    fits["random-walking"].update(
-        zip("ab", predictions.fit_walkers(fitting, read(fitting, "rmse")), strict=True)
-    )
+    walking_fit = predictions.fit_walkers(fitting, read(fitting, "rmse"))
+    fits["random-walking"].update(zip("ab", walking_fit, strict=True))
     rows = []
     for study in (study for study in studies if study is not fitting):
         problem = {
@@ -118,7 +114,9 @@ def tabulate(studies: list[Study]) -> pd.DataFrame:
             # A search finds four digits; the rest would differ between machines.
             constants = {f"fit_{k}": round(v, 4) for k, v in fits.get(row.experiment, {}).items()}
             rival = float(f"{_rival(study, row, laws):.4g}")
-            rows.append(problem | row._asdict() | _check(study, row, rival) | constants)
+            rows.append(
+                problem | row._asdict() | _check(study, row, rival, walking_fit) | constants
+            )
     return pd.DataFrame(rows)
 
 
