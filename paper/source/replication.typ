@@ -33,7 +33,7 @@ Sole-Mari et al. [1], "the article" from here on, show that the two are one meth
 kernel's width, its bandwidth. The article then searches for the bandwidth of least error in three numerical experiments, and recommends one.
 Every user of the method has to make this choice, and the recommendation rests on these experiments, so they are worth repeating.
 
-We worked from the text of the article alone, without its code or figures. @method states the method, and @experiments the experiments and the choices
+We had the text of the article, but neither its code nor its figures. @method states the method, and @experiments the experiments and the choices
 that the text leaves open. @results gives the results, @theory compares them with formulas, and @verdicts gives a verdict on each claim, numbered C1 to C#n.claims.len().
 Equation numbers are those of the article, and so are the numbers of Figures 1 to 7.
 
@@ -189,7 +189,7 @@ The term with $g_oo = 1 - beta$ takes out the solute that is still on the source
 $ chevron.l "RMSE"^2 chevron.r = s / (4 pi^2 L) integral.double R^2 dif k dif q + 1 / (2 pi L) integral (g_k^n - (1 - beta)^n - e^(-sigma^2 k^2 \/ 2))^2 dif k + (1 - beta)^(2n) / (s L). $
 We convert it to the mean RMSE by taking $"RMSE"^2$ as gamma-distributed, with the variance that follows from $R$. Nothing is fitted. The measured RMSE at $h_*$ is
 #theory.random.first().at(1) times the prediction at $N = #theory.random.first().at(0)$, and #theory.random.last().at(1) times at $N = #theory.random.last().at(0)$. So the formula explains the law $N^(-1\/2)$ and its factor.
-*It fails for narrow kernels among few particles.* At the smallest $N$ and $h$ in @formulas;b, the error is #theory.random_miss times the prediction. Gaps that are wider than the kernel block the transfer there, and a first-order theory has no gaps.
+*It fails for narrow kernels among few particles.* At the smallest $N$ and $h$ in #ref(<formulas>)b, the error is #theory.random_miss times the prediction. Gaps that are wider than the kernel block the transfer there, and a first-order theory has no gaps.
 Nor does it explain $h_*$, which is #theory.random_bandwidth times the prediction.
 
 == Walking particles <walking-theory>
@@ -205,7 +205,7 @@ To test this, we ran up to 16 times as many walkers as in @walking-error, at two
 Summing this series and integrating over the plume gives the first term of
 $ "RMSE"^2 approx (1 - beta)^2 / (1 - (1 - beta)^2) ell^2 / (4 sqrt(pi) sigma^3 L) + E_0^2 + (1 - beta)^(2n) / (s L) + (a s) / (sigma^2 L) (1 + b s / h). $
 The last term, for the sampling noise, is *assumed and fitted*. With $a = #theory.a$ and $b = #theory.b$, the formula is within #theory.walking_misfit, RMS, of the #theory.walking_points values in @walking-error that have a negligible residue.
-But it fails two tests. For $h >> ell$ it gives $h_* prop s^(2\/3)$. At $Delta t = #n.fine.dt$ its slope is #n.fine.slope_theory, while the simulations give #n.fine.slope, with local slopes of #n.fine.local (@formulas;f).
+But it fails two tests. For $h >> ell$ it gives $h_* prop s^(2\/3)$. At $Delta t = #n.fine.dt$ its slope is #n.fine.slope_theory, while the simulations give #n.fine.slope, with local slopes of #n.fine.local (#ref(<formulas>)f).
 And $b$ is not a constant of the method: on the wider grid of our follow-up paper, the same fit gives #theory.other_b. The formula serves to interpolate the error, and does not explain the slope of $h_*$.
 
 #place.flush()
@@ -254,7 +254,7 @@ can sum to more than 1, and it then gives away more solute than it has. The shar
 method, so that they sum to 1 for every particle. The lowest entry is then positive, at #found("sinkhorn", "lowest").
 
 *Limits of this replication.* We could not lay our curves over the original ones, so we have tested the article's statements and not its numbers. We had to turn its words into criteria, and did most of that after seeing results.
-One verdict depends on a convention that the article does not state. The values of $N$ and $Delta t$, and a sentence on the source's kernel, would have removed two of these three limits.
+One verdict depends on a convention that the article does not state.
 
 = Conclusion
 
