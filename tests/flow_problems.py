@@ -143,8 +143,8 @@ def all_processes(model):
     x = flow.fill(40_000, seed=1)
     end = mtpt.simulate(x, np.tile([1, 0], (len(x), 1)), chain, dt=dt, duration=20 * dt, seed=1)
     period = flow.domain.period(20 * dt)
-    expected = period.grid.volume * len(x) / flow.pore_volume()
-    counts = np.bincount(period.nearest(end.positions)[0], minlength=len(expected))
+    expected = period.grid.volumes * len(x) / flow.pore_volume()
+    counts = np.bincount(period.grid.nearest(end.positions)[0], minlength=len(expected))
     budget, wet = end.budget(), expected > 0
     return (
         np.mean((counts - expected)[wet] ** 2 / expected[wet]),

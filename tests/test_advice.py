@@ -6,7 +6,7 @@ import pytest
 from workflows import ROOT, study
 
 import mtpt
-from mtpt._advice import WALKING_FIT
+from mtpt._theory.advice import WALKING_FIT
 from mtpt.replication import experiments, optimum, pulse
 
 

@@ -30,7 +30,7 @@ def last_row_times(column, factor):
         ("rmse", lambda t: t[1:], "equally-spaced, n_particles = 63, dt = 0.0001"),
         ("rmse", last_row_times("rmse_mean", float("nan")), "rmse_mean is nan"),
         ("optimal_bandwidth", last_row_times("bandwidth", 1.01), "dt = 1: bandwidth is"),
-        ("sensitivity", last_row_times("mean", 1.01), "variant = sinkhorn"),
+        ("sensitivity", last_row_times("mean", 1.01), "variant = random-walking"),
         ("profiles", lambda t: t.assign(concentration=1.01 * t.concentration), "particle = "),
         ("claims", lambda t: t.replace("reproduced", "partly"), "id = C1:"),
     ],

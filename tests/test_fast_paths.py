@@ -10,18 +10,18 @@ from layouts import LINES, assert_agrees, normal, pulse
 
 import mtpt
 from mtpt import equations
-from mtpt._fast import chebyshev, line
-from mtpt._fast.cells import sort_line
-from mtpt._fast.cloud import Cloud
-from mtpt._fast.normal import standard_normal
-from mtpt._fast.sorted_line import SortedLine
+from mtpt._transfer import chebyshev
+from mtpt._transfer.cells.path import Cloud
+from mtpt._transfer.line import exchange as line
+from mtpt._transfer.line.path import SortedLine
+from mtpt._transfer.line.sorting import sort_line
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::mtpt.ResolutionWarning", "ignore:.*form=.green. with"
 )
 
 
-@pytest.mark.parametrize("steps", [1, 7, 400])
+@pytest.mark.parametrize("steps", [1, 7, pytest.param(400, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("source", [1, 2], ids=["uniform", "source"])
 @pytest.mark.parametrize("layout", LINES)
 def test_line(layout, source, steps, rng):
@@ -246,15 +246,6 @@ def test_the_mass_transfer_schemes_are_options(rng):
         process = mtpt.MassTransfer(d, normalization="classical", **options)
         after = mtpt.simulate(x, c, process, dt=1, duration=1).concentrations
         assert peak_error(after, literal(x, c, d, 1.0)) < 1e-6
-
-
-@pytest.mark.parametrize("bits", ["PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64"])
-def test_the_normal_numbers_are_numpys(bits):
-    ours, theirs = (np.random.Generator(getattr(np.random, bits)(3)) for _ in range(2))
-    np.testing.assert_allclose(
-        standard_normal(ours, 100_000, 3), theirs.standard_normal((100_000, 3)), rtol=1e-11
-    )
-    assert ours.random() == theirs.random()
 
 
 @pytest.mark.parametrize("walls", [{}, {"periodic": True}, {"mirror": True}], ids=str)

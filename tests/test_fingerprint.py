@@ -1,4 +1,4 @@
-"""Which edits give an experiment new batches."""
+"""Which edits give an experiment new batches, and which recompile a kernel."""
 
 import shutil
 import sys
@@ -6,6 +6,8 @@ import sys
 import pytest
 from workflows import ROOT
 
+from mtpt._compiled import jit
+from mtpt._compiled import sources as source_files
 from mtpt.study import fingerprint
 from mtpt.study.errors import Refusal
 from mtpt.study.experiment import Experiment
@@ -39,19 +41,21 @@ def sources(tmp_path, monkeypatch):
     (tmp_path / "own.py").write_text(OWN)
     (tmp_path / "mtpt_test_helper.py").write_text("def rate(): return 4\ndef spare(): return 5\n")
     (tmp_path / "k.csv").write_text("1,2")
-    monkeypatch.setattr(fingerprint, "_SOURCES", tmp_path)
+    monkeypatch.setattr(source_files, "ROOT", tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "mtpt_test_helper", raising=False)
     yield tmp_path
     forget()
 
 
 def forget():
-    for cached in (fingerprint.fingerprint, fingerprint._read, fingerprint._version):
+    for cached in (source_files.parse_file, fingerprint._version, jit._cache_label):
         cached.cache_clear()
 
 
 def digests(folder):
     forget()
-    modules = {"pulse": "mtpt.replication.pulse", "mixing": "mtpt.follow_up.mixing"}
+    modules = {"pulse": "mtpt.replication.experiments", "mixing": "mtpt.follow_up.mixing"}
     modules["own"] = folder / "own.py"
     return {name: Experiment(name, source, name).code.digest for name, source in modules.items()}
 
@@ -62,28 +66,21 @@ ALL = "pulse mixing own"
 @pytest.mark.parametrize(
     ("file", "old", "new", "affected"),
     [
-        ("mtpt/_loop.py", "The time loop.", "The loop.", ""),
-        ("mtpt/_fast/line.py", "SPARE = PADDING + 1", "SPARE = (\n PADDING+1  # why\n)", ""),
-        ("mtpt/_advice.py", "(5, 500)", "(5, 50)", ""),
-        ("mtpt/_advection.py", "2 * (k2", "3 * (k2", ""),
-        ("mtpt/_results/tables.py", '"particle"', '"number"', ""),
-        ("mtpt/equations.py", "range(300)", "range(3)", ""),
-        ("mtpt/replication/pulse.py", "1e-3 + products", "2e-3 + products", ""),
-        ("mtpt/follow_up/mixing.py", '"(a)"', '"(A)"', ""),
+        ("mtpt/_core/loop.py", "The time loop.", "The loop.", ""),
+        ("mtpt/_transfer/line/exchange.py", "= PADDING + 1", "= (\n PADDING+1  # why\n)", ""),
+        ("mtpt/replication/paper.py", "not the published", "not our", ""),
         ("mtpt/follow_up/mixing.py", "duration / 8", "duration / 9", "mixing"),
-        ("mtpt/replication/scan.py", "2e-5", "1e-4", "pulse"),
-        ("mtpt/_fast/simd.py", '"fadd", operator', '"fsub", operator', "pulse mixing"),
-        ("mtpt/_transfer/scales.py", "2 * largest", "3 * largest", "pulse mixing"),
+        ("mtpt/replication/experiments.py", "3 * 10**7", "4 * 10**7", "pulse"),
+        ("mtpt/article.py", "CUTOFF = 8", "CUTOFF = 9", "pulse"),
+        ("mtpt/replication/scan.py", "2e-5", "1e-4", "pulse mixing"),
+        ("mtpt/_compiled/simd.py", '"fadd", operator', '"fsub", operator', ALL),
+        ("mtpt/_transfer/scales.py", "2 * largest", "3 * largest", ALL),
         ("mtpt/study/problem.py", "SeedSequence(self.seed", "SeedSequence(1", ALL),
         ("mtpt/_simulate.py", "dt = duration / steps", "dt = duration * steps", ALL),
-        ("mtpt/study/batches.py", "np.float64", "np.float32", ALL),
-        ("own.py", "unused", "changed", ""),
-        ("own.py", "by hand", "changed", ""),
-        ("mtpt_test_helper.py", "5", "6", ""),
+        ("own.py", "An experiment.", "Mine.", ""),
         ("mtpt_test_helper.py", "4", "6", "own"),
         ("own.py", "+= 1", "+= 1.0", "own"),
         ("own.py", "SCALE = 2", "SCALE = 2\n_ = np.random.default_rng()", "own"),
-        ("own.py", '["k.csv"]', '["k.csv"]\nSCALE = len(["", 1])', "own"),
         ("k.csv", "2", "3", "own"),
     ],
 )
@@ -92,6 +89,31 @@ def test_an_edit_recomputes_what_it_affects(file, old, new, affected, sources):
     assert old in text
     (sources / file).write_text(text.replace(old, new), "utf-8")
     assert {name for name, _ in digests(sources).items() - before.items()} == {*affected.split()}
+
+
+KERNELS = (
+    "_geometry.pollock _transfer.line.path _transfer.mesh.windows replication.kernels.fixed_line"
+)
+
+
+@pytest.mark.parametrize(
+    ("file", "affected"),
+    [
+        ("_geometry/rectilinear.py", "pollock"),
+        ("_transfer/line/boxes.py", "path fixed_line"),
+        ("_transfer/cells/sweep.py", ""),
+        ("_transfer/weights.py", "path windows fixed_line"),
+        ("_compiled/jit.py", "pollock path windows fixed_line"),
+    ],
+)
+def test_an_edit_recompiles_only_the_kernels_that_import_it(file, affected, sources):
+    def labels():
+        forget()
+        return {name.split(".")[-1]: jit._cache_label(f"mtpt.{name}") for name in KERNELS.split()}
+
+    before, path = labels(), sources / "mtpt" / file
+    path.write_bytes(path.read_bytes() + b"EDITED = True")
+    assert {name for name, _ in labels().items() - before.items()} == {*affected.split()}
 
 
 @pytest.mark.parametrize(
@@ -120,7 +142,9 @@ def test_every_way_to_use_a_neighbour_counts(use, tmp_path, monkeypatch):
     assert len(found) == 2
 
 
-@pytest.mark.parametrize(("package", "affected"), [("numpy", ALL), ("pandas", ""), ("tqdm", "")])
+@pytest.mark.parametrize(
+    ("package", "affected"), [("numpy", ALL), ("scipy", ALL), ("pandas", "mixing"), ("tqdm", "")]
+)
 def test_a_new_package_recomputes_what_calls_it(package, affected, sources, monkeypatch):
     before, version = digests(sources), fingerprint.metadata.version
     monkeypatch.setattr(
@@ -132,7 +156,7 @@ def test_a_new_package_recomputes_what_calls_it(package, affected, sources, monk
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("MEASURES = 'a'", "does not define cases, measure"),
+        ("MEASURES = 'a'", "does not define measure"),
         ("\nimport no_such_package", "line 2: ModuleNotFoundError"),
         ("def f(:", "SyntaxError"),
         (None, "there is no file"),

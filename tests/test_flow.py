@@ -73,6 +73,7 @@ def test_plume(whole_tensor):
 
 @COARSE
 @pytest.mark.parametrize("model", ["lognormal", "plume", "layers"])
+@pytest.mark.slow
 def test_with_all_processes_counts_stay_even_water_uniform_and_the_budget_closed(model):
     dispersion, mixed, budget = problems.all_processes(model)
     assert dispersion < 1.15

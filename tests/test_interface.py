@@ -13,7 +13,9 @@ import pytest
 
 import mtpt
 from mtpt import Advection, Box, MassTransfer, RandomWalk, Reaction
-from mtpt._fast import cloud, half_sweep, jit
+from mtpt._compiled import jit
+from mtpt._transfer.cells import half_sweep
+from mtpt._transfer.cells import path as cloud
 
 X = np.linspace(0, 1, 50)
 PLANE = np.random.default_rng(0).random((50, 2))
@@ -270,12 +272,15 @@ def test_a_run_leaves_the_start_method_open():
 
 
 def test_each_kind_of_processor_has_its_own_cache_files(monkeypatch):
-    labels = {jit._cache_label()}
+    def label():
+        return jit._cache_label.__wrapped__("mtpt._geometry.pollock")
+
+    labels = {label()}
     for name, value in (("CPU_NAME", "haswell"), ("CPU_FEATURES", "-avx512f")):
         monkeypatch.setattr(f"numba.config.{name}", value)
-        labels.add(jit._cache_label())
+        labels.add(label())
     monkeypatch.setattr(jit.binding, "get_host_cpu_name", lambda: "other")
-    assert len(labels | {jit._cache_label()}) == 4
+    assert len(labels | {label()}) == 4
 
 
 def test_the_library_runs_without_the_workflow_packages():

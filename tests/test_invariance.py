@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from problems import lattice
 
 import mtpt
-from mtpt._walls import Walls
+from mtpt._geometry.walls import Walls
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 

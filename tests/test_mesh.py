@@ -13,10 +13,11 @@ from hypothesis import strategies as st
 from layouts import assert_agrees, normal, pulse
 
 import mtpt
-from mtpt._fast import jit, mesh, separable
-from mtpt._fast.cloud import Cloud
-from mtpt._fast.meshed import MeshedCloud
-from mtpt._transfer import meshing
+from mtpt._compiled import jit
+from mtpt._transfer.cells.path import Cloud
+from mtpt._transfer.mesh import costs, separable
+from mtpt._transfer.mesh import transform as mesh
+from mtpt._transfer.mesh.path import MeshedCloud
 from mtpt._transfer.paths import Planner
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
@@ -25,9 +26,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 @pytest.fixture
 def always_meshed(monkeypatch):
     """Problems small enough for all pairs take the mesh, or else fail."""
-    monkeypatch.setattr(meshing, "_FEWEST_PARTICLES", 1)
-    monkeypatch.setattr(meshing, "_MOST_NODES", 1e4)
-    monkeypatch.setattr(meshing, "_NEIGHBOUR", (1e15,) * 3)
+    monkeypatch.setattr(costs, "_FEWEST_PARTICLES", 1)
+    monkeypatch.setattr(costs, "MOST_NODES", 1e4)
+    monkeypatch.setattr(costs, "_NEIGHBOUR", (1e15,) * 3)
     monkeypatch.setattr(Planner, "_line", lambda *arguments: None)
     monkeypatch.delattr(Planner, "_cells")
 
@@ -162,8 +163,8 @@ def test_the_path_is_chosen_by_cost(dimension, size, crowd, options, expected, p
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.slow
 def test_threads_and_species_do_not_change_the_result(dimension, unequal, paths, rng, monkeypatch):
-    monkeypatch.setattr(meshing, "_NEIGHBOUR", (1e3,) * 3)
-    monkeypatch.setattr(meshing, "_MOST_NODES", 100)
+    monkeypatch.setattr(costs, "_NEIGHBOUR", (1e3,) * 3)
+    monkeypatch.setattr(costs, "MOST_NODES", 100)
     x, c = rng.random((20_000, dimension)), rng.random((20_000, 2))
     variance = 3e-4 if dimension == 2 else 3e-3
     process = mtpt.MassTransfer(variance / 2 * (1 + unequal * x[:, 0] / 9))
@@ -217,7 +218,7 @@ def test_neither_crowds_nor_empty_space_cost_memory(places, rng):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 3000 * len(x) + 32 * 2**20  # The loop reserves that much without using it.
+    assert peak < 3000 * len(x)
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
@@ -291,7 +292,8 @@ def test_each_compiled_function_has_one_signature(rng):
     counts = {
         f.py_func.__qualname__: len(f.signatures)
         for f in functions
-        if jit._LABEL in f.py_func.__qualname__
+        if f.py_func.__module__.startswith("mtpt")
+        and f.py_func.__qualname__.endswith(jit._cache_label(f.py_func.__module__))
     }
     assert sum(counts.values()) > 20
     assert {name: count for name, count in counts.items() if count > 1} == {}

@@ -24,9 +24,9 @@ def test_files_are_found_under_any_name(model):
         ("flow.dis.grb", "g.bin"),
     ):
         (model / old).rename(model / new)
-    expected = mtpt.read_modflow(MODELS / "layers", 0.25).domain.digest
+    expected = mtpt.read_modflow(MODELS / "layers", 0.25).domain._digest
     for porosity in (0.25, [0.25] * 3, np.full((18, 24), 0.25), np.full((3, 18, 24), 0.25)):
-        assert mtpt.read_modflow(str(model), porosity).domain.digest == expected
+        assert mtpt.read_modflow(str(model), porosity).domain._digest == expected
 
 
 def test_map_coordinates_are_flopys():

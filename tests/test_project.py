@@ -52,7 +52,7 @@ def test_the_committed_tables_match_the_archive(experiment, tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     fresh = tables.read(computed(experiments=experiment, n_particles=63, dt=1), "rmse")
     for folder in (ROOT / "data", ARCHIVE):
-        rows = pd.read_csv(folder / "rmse.csv").merge(fresh.iloc[:1, :3])
+        rows = pd.read_csv(folder / "rmse.csv").merge(fresh.iloc[:1, :3].astype({"dt": float}))
         pd.testing.assert_frame_equal(rows, fresh, check_dtype=False, rtol=2e-4, atol=1e-10)
 
 
@@ -70,7 +70,30 @@ def test_the_examples_of_flows_run(monkeypatch, tmp_path):
         assert names["solution"].budget().entered.max() > 0
 
 
-LAYERS = ["_fast", "library", "study", "replication", "follow_up", "_workflow", "_cli"]
+# Each imports only from those before it. docs/development.md says what they hold.
+LAYERS = [
+    "_types",
+    "_version",
+    "_checks",
+    "_compiled",
+    "_geometry",
+    "_core",
+    "_flow",
+    "_fields",
+    "_transfer",
+    "_processes",
+    "_results",
+    "_theory",
+    "_simulate",
+    "equations",
+    "article",
+    "library",
+    "study",
+    "replication",
+    "follow_up",
+    "_workflow",
+    "_cli",
+]
 
 
 def imports():
@@ -93,16 +116,21 @@ def imports():
 def test_imports_go_one_way_and_in_no_circle():
     def layer(name):
         part = f"{name}.".split(".")[1]
-        return -1 if part == "_types" else LAYERS.index(part if part in LAYERS else "library")
+        return LAYERS.index(part or "library")
 
     graph = {name: {t for t in ts if t.startswith("mtpt")} for name, ts in imports().items()}
     assert [(a, b) for a, targets in graph.items() for b in targets if layer(b) > layer(a)] == []
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 50
 
 
-def test_compiled_code_stays_in_its_package():
-    users = {name for name, targets in imports().items() if {"numba", "mtpt._fast.jit"} & targets}
-    assert {name.split(".")[1] for name in users} == {"_fast"}
+def test_the_packages_root_holds_few_modules():
+    assert len(list(ROOT.glob("src/mtpt/*.py"))) <= 8
+
+
+def test_no_code_asks_whether_a_domain_is_a_flows():
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("src/**/*.py"))
+    assert "class FlowDomain" in source
+    assert not re.findall(r"isinstance\([^)]*(?:FlowDomain|Grid)\)|getattr\(.*domain, \"", source)
 
 
 def test_nothing_needs_posix():

@@ -32,9 +32,10 @@ def computed(**keys):
 
 
 @pytest.mark.parametrize(
-    ("name", "table"), [("stored", "rmse"), ("mixing", "mixing"), ("anisotropy", "anisotropy")]
+    ("name", "table"),
+    [("stored", "rmse"), ("tiny", "rmse"), ("mixing", "mixing"), ("anisotropy", "anisotropy")],
 )
-def test_version_1_gives_its_own_table(name, table, tabulate):
+def test_released_batches_give_their_own_table(name, table, tabulate):
     assert tabulate(RELEASED / name) == (RELEASED / name / f"data/{table}.csv").read_text()
 
 

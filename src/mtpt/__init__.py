@@ -5,22 +5,24 @@ arXiv:1812.09260. `mtpt.equations` states the equations literally.
 """
 
 from . import equations
-from ._advection import Advection
-from ._advice import suggest_bandwidth
-from ._box import Box
-from ._dispersivity import dispersion_tensor, split_dispersion
-from ._fields import PerSpecies
+from ._core.particles import State
+from ._core.process import Process, Step
+from ._core.warnings import ResolutionWarning, StabilityWarning
+from ._fields.dispersivity import dispersion_tensor, split_dispersion
+from ._fields.forms import PerSpecies
 from ._flow.flow import Flow
-from ._flow.modflow import read_modflow
-from ._guards import ResolutionWarning, StabilityWarning
-from ._mass_transfer import MassTransfer
-from ._probe import Probe
-from ._process import Process, State, Step
-from ._random_walk import RandomWalk
-from ._reaction import Reaction
+from ._flow.modflow.reader import read_modflow
+from ._geometry.box import Box
+from ._processes.advection import Advection
+from ._processes.decay import Decay
+from ._processes.mass_transfer import MassTransfer
+from ._processes.probe import Probe
+from ._processes.reaction import Reaction
+from ._processes.sorption import Retardation
+from ._processes.walk.process import RandomWalk
+from ._results.solution import Solution, load
 from ._simulate import resume, simulate
-from ._solids import Decay, Retardation
-from ._solution import Solution, load
+from ._theory.advice import suggest_bandwidth
 
 __all__ = [
     "Advection",

@@ -3,6 +3,7 @@
 import datetime
 import math
 from collections.abc import Collection
+from importlib import import_module
 from numbers import Real
 from typing import Any
 
@@ -86,12 +87,6 @@ def columns(array: Array) -> Array:
     return array[:, None] if array.ndim == 1 else array
 
 
-def middle_of(points: Array) -> Array:
-    """The median of a sample, on each axis: a place among the particles, whatever strays."""
-    sample = np.sort(points[:: len(points) // 64 + 1], axis=0)
-    return sample[len(sample) // 2]
-
-
 def read_only(array: Array) -> Array:
     """A view that a user's function cannot write through."""
     view = array.view()
@@ -103,3 +98,14 @@ def for_kernels(array: Array) -> Array:
     """As `columns`, in the one layout that the compiled functions take."""
     usable = array.flags.carray and array.dtype == np.float64
     return columns(array if usable else np.array(array, np.float64, order="C"))
+
+
+def require(module: str, extra: str) -> Any:
+    """Import an optional package, or say how to install it."""
+    try:
+        return import_module(module)
+    except ModuleNotFoundError as error:
+        package = module.partition(".")[0]
+        raise ModuleNotFoundError(
+            f"This needs {package}: pip install {package}, or mtpt's extra [{extra}]."
+        ) from error

@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._box import Box
-from ._checks import as_floats, as_number, as_positions, as_positive
-from ._ledger import Ledger
-from ._loop import advance
-from ._process import BuiltIn, Process, State
+from ._checks import as_floats, as_number, as_positions, as_positive, columns
+from ._core.budget import Budget
+from ._core.context import Timing
+from ._core.loop import Loop, progress_bar
+from ._core.particles import Particles, State
+from ._core.process import BuiltIn, Process
+from ._core.run import Run
+from ._core.solids import Solids
+from ._geometry.box import Box
+from ._geometry.walls import as_domain
+from ._processes.reaction import Reaction
 from ._results.history import History
-from ._solution import Solution
-from ._walls import as_domain
+from ._results.solution import Solution
 
 
 def simulate(
@@ -67,9 +73,16 @@ def simulate(
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise ValueError(f"seed must be a non-negative integer or None; got {seed!r}.") from None
-    ledger = Ledger.open(state.concentrations, domain._pore_volume(state.positions, start))
-    past = Solution(np.array([start]), (state,), History((), ledger, domain, start, dt, 0, {}, []))
-    return advance(past, chain, _stops(save_at, start, dt, steps), rng, progress)
+    space = domain._space(start)
+    if (dry := np.flatnonzero(~space.holds(columns(state.positions)))).size:
+        raise ValueError(
+            f"positions: particle {dry[0]}, at {state.positions[dry[0]]}, is in an inactive cell, or"
+            " above or below the water. Use model coordinates, or flow.fill(n_particles)."
+        )
+    particles = Particles.of(state, space.pore_volume)
+    history = History((), particles, Solids(), [], domain, start, dt, 0, {}, [])
+    past = Solution(np.array([start]), (state,), history)
+    return _advance(past, chain, _stops(save_at, start, dt, steps), rng, progress)
 
 
 def resume(
@@ -93,7 +106,54 @@ def resume(
     bits: Any = kinds[history.random_state["bit_generator"]]()
     bits.state = history.random_state
     stops = _stops(save_at, solution.times[-1], history.dt, steps)
-    return advance(solution, _as_processes(processes), stops, np.random.Generator(bits), progress)
+    return _advance(solution, _as_processes(processes), stops, np.random.Generator(bits), progress)
+
+
+def _advance(
+    past: Solution,
+    chain: list[Process],
+    stops: list[int],
+    rng: np.random.Generator,
+    progress: bool | None,
+) -> Solution:
+    """Go on from the end of `past`, and keep the states after each of `stops` further steps."""
+    history, steps, first_save = past._history, stops[-1], min(stops[1:], default=1)
+    start, dt, done = history.start, history.dt, history.steps
+
+    def timing(index: int) -> Timing:
+        time, end = start + (done + index) * dt, start + (done + index + 1) * dt
+        return Timing(time, dt, end, index, steps, first_save)
+
+    run = Run(history.domain, rng, history.particles, history.solids, passages=[*history.passages])
+    loop = Loop(run, chain, timing(0), history.memories)
+    states, records = list(past.states), list(history.records)
+    if records:  # The solids that a resumed run adds have been booked as entered.
+        run.budget = run.budget.plus(
+            Budget(records[-1].entered, records[-1].left, records[-1].reacted)
+        )
+    else:  # At the start, they are part of what is stored.
+        run.budget = Budget()
+        records.append(run.record())
+    with progress_bar(steps, progress) as tick:
+        for first, stop in pairwise(stops):
+            loop.advance(timing, first, stop, tick)
+            states.append(run.particles.state)
+            records.append(run.record())
+    # Rounded to fifteen digits, three steps of 0.1 end at 0.3.
+    times = [start + float(f"{(done + stop) * dt:.15g}") for stop in stops[1:]]
+    kept = History(
+        tuple(records),
+        run.particles,
+        run.solids,
+        run.passages,
+        history.domain,
+        start,
+        dt,
+        done + steps,
+        dict(rng.bit_generator.state),
+        loop.memories(),
+    )
+    return Solution(np.append(past.times, times), tuple(states), kept)
 
 
 def _stops(save_at: ArrayLike, start: float, dt: float, steps: int) -> list[int]:
@@ -136,4 +196,6 @@ def _as_processes(processes: Any) -> list[Process]:
                 "processes must be objects with a method apply(state, step), such as"
                 f" MassTransfer(1e-3); got {process!r}."
             )
+    if sum(isinstance(p, Reaction) and p.immobile is not None for p in chain) > 1:
+        raise ValueError("Only one Reaction can have immobile species; let its function do it all.")
     return chain

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._kernels import Kernel
+from ._transfer.kernels import Kernel
 from ._types import Array
 
 __all__ = [

@@ -1,1 +1,1 @@
-"""Flow through a grid of cells, and the particles that come and go with it."""
+"""Groundwater flow in time: its stress periods, the water that enters, and pathlines."""

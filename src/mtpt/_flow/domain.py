@@ -1,38 +1,44 @@
-"""The domain of a flow."""
+"""The domain of a flow: its stress periods in time, and its place on the map."""
 
+import bisect
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from .._box import Box
-from .._checks import columns
-from .._types import Array
+from mtpt._geometry.box import Box
+from mtpt._geometry.grid import Grid
+from mtpt._types import Array
+
 from .period import Period
+
+Placement = tuple[
+    float, float, float
+]  # the map coordinates of the origin, and the angle in degrees
 
 
 @dataclass(frozen=True, eq=False)
 class FlowDomain(Box):
-    """The box around a flow's cells, which knows where the water is."""
+    """The box around a flow's cells. Each of the `periods` holds until its time in `ends`."""
 
     periods: tuple[Period, ...] = field(default=(), repr=False)
-    # Of a MODFLOW model: the map coordinates of its lower left corner, and its angle in degrees.
-    placement: tuple[float, float, float] | None = None
+    ends: tuple[float, ...] = field(default=(), repr=False)
+    placement: Placement | None = None
+
+    def number_at(self, time: float) -> int:
+        """The number of the period under way. The last goes on for ever."""
+        return min(bisect.bisect_right(self.ends, time), len(self.ends) - 1)
 
     def period(self, time: float) -> Period:
-        """The one under way. The last goes on for ever."""
-        return next((period for period in self.periods if time < period.end), self.periods[-1])
+        """The period under way."""
+        return self.periods[self.number_at(time)]
 
-    def _pore_volume(self, positions: Array, time: float) -> float:
-        """Also refuses positions outside the water."""
-        period = self.period(time)
-        if (dry := np.flatnonzero(period.find(columns(positions))[0] < 0)).size:
-            raise ValueError(
-                f"positions: particle {dry[0]}, at {positions[dry[0]]}, is in an inactive cell, or"
-                " above or below the water. Use model coordinates, or flow.fill(n_particles)."
-            )
-        return float(period.grid.volume.sum())
+    @cached_property
+    def inflow_before(self) -> Array:
+        """The volume of water that has entered by the start of each period."""
+        rates = [period.inlets.flows.sum() for period in self.periods[:-1]]
+        return np.append(0.0, np.cumsum(np.diff(self.ends[:-1], prepend=0.0) * rates))
 
     def to_map(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Easting and northing."""
@@ -41,31 +47,41 @@ class FlowDomain(Box):
         return east + cos * x - sin * y, north + sin * x + cos * y
 
     @cached_property
-    def digest(self) -> str:
-        """Tells this flow from others, in a saved run."""
+    def _is_uniform(self) -> bool:
+        return all(period.grid.is_uniform for period in self.periods)
+
+    @cached_property
+    def _digest(self) -> str:
         content = hashlib.sha256()
         for period in self.periods:
-            for values in (period.grid.x, period.grid.y, period.grid.volume, period.grid.rates):
+            cells = period.grid.cells
+            for values in (cells.x, cells.y, cells.volume, period.flux.rates):
                 content.update(values.astype(np.float32).tobytes())
         return content.hexdigest()[:12]
 
+    def _space(self, time: float) -> Grid:
+        return self.period(time).grid
 
-def domain_of(
-    periods: list[Period], placement: tuple[float, float, float] | None = None
-) -> FlowDomain:
-    """The smallest that holds all the periods' water."""
-    first, wet = periods[0].grid, [(p.grid, p.grid.volume > 0) for p in periods]
-    lower = first.x[0], first.y[0], min(grid.bottom[cells].min() for grid, cells in wet)
-    upper = first.x[-1], first.y[-1], max(grid.top[cells].max() for grid, cells in wet)
-    used = periods[0].dimension
-    # In a column all solute passes the walls, so the error of kernels that are cut there would
-    # show.
-    mirror = used == 1 and not any(period.grid.barrier.any() for period in periods)
+    def _grid(self, time: float, dimension: int) -> Grid:
+        return self.period(time).grid
+
+    def _velocity(self, points: Array, time: float) -> Array:
+        period = self.period(time)
+        return period.grid.velocity(period.flux, points)
+
+    def _map_coordinates(self, x: Array, y: Array) -> tuple[Array, Array] | None:
+        return self.placement and self.to_map(x, y)
+
+
+def domain_of(periods: list[Period], ends: list[float], placement: Placement | None) -> FlowDomain:
+    """The smallest box that holds the water of all periods."""
+    grids = {period.grid for period in periods}
+    first, wet = periods[0].grid, [(grid.cells, grid.volumes > 0) for grid in grids]
+    lower = first.cells.x[0], first.cells.y[0], min(cells.bottom[k].min() for cells, k in wet)
+    upper = first.cells.x[-1], first.cells.y[-1], max(cells.top[k].max() for cells, k in wet)
+    used = first.dimension
+    # All of a column's solute passes its ends, where a kernel without mirror images errs.
+    mirror = used == 1 and not any(grid.has_barriers for grid in grids)
     return FlowDomain(
-        lower[:used], upper[:used], mirror=mirror, periods=tuple(periods), placement=placement
+        lower[:used], upper[:used], False, mirror, tuple(periods), tuple(ends), placement
     )
-
-
-def period_of(domain: Box, time: float) -> Period | None:
-    """The flow at a time, if the domain is a flow's."""
-    return domain.period(time) if isinstance(domain, FlowDomain) else None

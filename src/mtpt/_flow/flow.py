@@ -7,11 +7,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_floats, as_number, as_positions, as_positive, columns
-from .._types import Array
+from mtpt._checks import as_floats, as_number, as_positions, as_positive, columns
+from mtpt._geometry.grid import Grid
+from mtpt._types import Array
+
 from .domain import FlowDomain, domain_of
-from .period import FACES, Imbalance, Period, build_period
-from .scatter import even_sequence, pick, z_order
+from .period import FACES, Imbalance, build_period
 
 
 class Flow:
@@ -50,30 +51,15 @@ class Flow:
     ) -> None:
         axes = as_edges(edges)
         shape, dimension = tuple(len(axis) - 1 for axis in axes), len(axes)
-        full = (*shape, 1, 1)[:3]
-        pores = as_porosity(porosity, shape).reshape(full)
-        named = (
-            sources
-            if isinstance(sources, Mapping)
-            else {}
-            if sources is None
-            else {"source": sources}
-        )
+        grid = Grid.between(axes, as_porosity(porosity, shape))
+        named = {} if sources is None else sources
+        named = named if isinstance(named, Mapping) else {"source": named}
         if clash := set(FACES) & set(named):
             raise ValueError(f"sources: {min(clash)!r} is the name of a face; choose another.")
         gains = {str(k): _shaped(f"sources[{k!r}]", v, shape).ravel() for k, v in named.items()}
-        x, y, z = [*axes, *[np.array([0.0, 1.0])] * 2][:3]
+        listed = {name: (np.flatnonzero(q), q[q != 0]) for name, q in gains.items()}
         try:
-            period = build_period(
-                math.inf,
-                dimension,
-                (x, y),
-                (z[:-1], z[1:]),
-                pores,
-                _face_flows(discharge, [x, y, z], shape),
-                {name: (np.flatnonzero(q), q[q != 0]) for name, q in gains.items()},
-                pores == 0,
-            )
+            period = build_period(grid, _face_flows(discharge, grid, shape), listed)
         except Imbalance as error:
             cell, share, wet = error.args
             cause = (
@@ -85,7 +71,7 @@ class Flow:
                 f"The flow does not balance: {share:.1%} of it appears or vanishes, most in the"
                 f" cell {list(map(int, cell[:dimension]))}. {cause}, and index arrays as [x, y, z]."
             ) from None
-        self.domain = domain_of([period])
+        self.domain = domain_of([period], [math.inf], None)
 
     @classmethod
     def column(cls, length: float, velocity: float, porosity: float = 1.0) -> Self:
@@ -94,35 +80,27 @@ class Flow:
         return cls([[0, as_positive("length", length)]], [discharge], porosity)
 
     @classmethod
-    def _of(cls, periods: list[Period], placement: tuple[float, float, float] | None) -> Self:
+    def _of(cls, domain: FlowDomain) -> Self:
         flow = cls.__new__(cls)
-        flow.domain = domain_of(periods, placement)
+        flow.domain = domain
         return flow
 
     def pore_volume(self, time: float = 0.0) -> float:
         """All the water in it."""
-        return float(self.domain.period(time).grid.volume.sum())
+        return float(self.domain.period(time).grid.volumes.sum())
 
     def fill(self, n_particles: int, seed: Any = None, time: float = 0.0) -> Array:
         """Evenly spread positions, each for the same pore volume: (N,) in 1D, else (N, d)."""
-        size, period = as_positive("n_particles", n_particles), self.domain.period(time)
+        size, grid = as_positive("n_particles", n_particles), self.domain.period(time).grid
         if not size.is_integer():
             raise ValueError(f"n_particles must be a whole number; got {n_particles!r}.")
-        numbers, rng = np.arange(int(size)), np.random.default_rng(seed)
-        # Without a jitter for each, a regular stride could fall in step with the rows of cells.
-        shares = (numbers + (rng.random(len(numbers)) if period.dimension > 1 else 0.5)) / size
-        order = z_order(period.shape)
-        chosen, along = pick(period.grid.volume[order], shares)
-        across = (
-            even_sequence(numbers, period.dimension - 1) + rng.random(period.dimension - 1)
-        ) % 1
-        points = period.position(order[chosen], np.column_stack([along, across]))
-        return points[:, 0] if period.dimension == 1 else points
+        points = grid.fill(int(size), np.random.default_rng(seed))
+        return points[:, 0] if grid.dimension == 1 else points
 
     def velocity(self, positions: ArrayLike, time: float = 0.0) -> Array:
         """The pore velocity, in the shape of the positions."""
         points = self._points(positions)
-        return self.domain.period(time).velocity(columns(points)).reshape(points.shape)
+        return self.domain._velocity(columns(points), time).reshape(points.shape)
 
     def to_map(self, positions: ArrayLike) -> Array:
         """From model coordinates to a MODFLOW model's map coordinates."""
@@ -136,14 +114,13 @@ class Flow:
         points = self._points(positions)
         if columns(points).shape[1] > 1:
             east, north, degrees = self.domain.placement or (0.0, 0.0, 0.0)
-            turned = ((points[:, 0] - east) + 1j * (points[:, 1] - north)) * np.exp(
-                -1j * np.radians(degrees)
-            )
+            shifted = (points[:, 0] - east) + 1j * (points[:, 1] - north)
+            turned = shifted * np.exp(-1j * np.radians(degrees))
             points[:, 0], points[:, 1] = turned.real, turned.imag
         return points
 
     def _points(self, positions: ArrayLike) -> Array:
-        points, dimension = as_positions(positions), self.domain.periods[0].dimension
+        points, dimension = as_positions(positions), self.domain.periods[0].grid.dimension
         if columns(points).shape[1] != dimension:
             raise ValueError(
                 f"The flow is {dimension}D, so positions need the shape (N, {dimension})."
@@ -182,14 +159,13 @@ def as_edges(edges: Any) -> list[Array]:
     return axes
 
 
-def _face_flows(discharge: Any, edges: list[Array], shape: tuple[int, ...]) -> Array:
+def _face_flows(discharge: Any, grid: Grid, shape: tuple[int, ...]) -> Array:
     """The flow through each cell's six sides, along their axes."""
     given = list(discharge) if np.iterable(discharge) else [discharge]
     given = [given] if len(shape) == 1 and len(given) > 1 else given
     if len(given) != len(shape):
         raise ValueError(f"discharge needs an entry for each of the {len(shape)} axes.")
-    widths = np.meshgrid(*map(np.diff, edges), indexing="ij")
-    flows = np.zeros((*widths[0].shape, 6))
+    widths, flows = grid.sizes.T.reshape(3, *grid.shape), np.zeros((*grid.shape, 6))
     for axis, values in enumerate(given):
         faces = tuple(n + (k == axis) for k, n in enumerate(shape))
         flux = _shaped(f"discharge[{axis}]", values, faces).reshape((*faces, 1, 1)[:3])

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_floats, read_only
-from .._fast.pollock import SINK
-from .._types import Array, Indices
+from mtpt._checks import as_floats, read_only
+from mtpt._geometry.pollock import SINK
+from mtpt._geometry.scatter import even_sequence, pick
+from mtpt._types import Array, Indices
+
 from .domain import FlowDomain
-from .period import Period
-from .scatter import even_sequence, pick
 
 Concentration = ArrayLike | Callable[[Array, float], ArrayLike]
 Inflow = Concentration | Mapping[str, Concentration]
@@ -47,33 +47,30 @@ def by_name(inflow: Any, domain: FlowDomain) -> dict[str, Any]:
 
 
 def arrivals(
-    domain: FlowDomain, period: Period, start: float, end: float, volume: float
+    domain: FlowDomain, number: int, start: float, end: float, volume: float
 ) -> tuple[Array, Array, Indices]:
     """The positions, times and inlets of the particles that enter between two times of a period.
 
     One enters whenever another particle's volume has flowed in since t = 0. So the count never
     drifts from the inflow, and does not depend on how time is cut into steps or runs.
     """
-    rate, begins, before = period.inlets.flows.sum(), 0.0, 0.0
-    for earlier in domain.periods[: domain.periods.index(period)]:
-        before, begins = before + (earlier.end - begins) * earlier.inlets.flows.sum(), earlier.end
-    first, stop = (
-        math.floor((before + (time - begins) * rate) / volume + 0.5) for time in (start, end)
-    )
+    period, before = domain.periods[number], domain.inflow_before[number]
+    rate, begins = period.inlets.flows.sum(), domain.ends[number - 1] if number else 0.0
+    first, stop = (math.floor((before + (t - begins) * rate) / volume + 0.5) for t in (start, end))
     if stop - first > 5e7:
         raise ValueError(f"{stop - first:.2g} particles would enter in one step; reduce dt.")
     numbers = np.arange(first, stop)
     if not len(numbers):
-        return np.empty((0, period.dimension)), np.empty(0), numbers
+        return np.empty((0, period.grid.dimension)), np.empty(0), numbers
     times = (begins + ((numbers + 0.5) * volume - before) / rate).clip(start, end)
-    draws = even_sequence(numbers, period.dimension)
+    draws = even_sequence(numbers, period.grid.dimension)
     entries, rest = pick(period.inlets.flows, draws[:, 0])
     cells, sides = np.divmod(period.inlets.places[entries], 7)
     # Inlets are ordered with y before x, so the rest of the draw goes to y.
     local = np.column_stack([draws[:, 1:2], rest, draws[:, 2:]])
     on_face = np.flatnonzero(sides != SINK)
     local[on_face, sides[on_face] // 2] = sides[on_face] % 2
-    return period.position(cells, local), times, period.inlets.names[entries]
+    return period.grid.position(cells, local), times, period.inlets.names[entries]
 
 
 def concentrations_at(given: Any, positions: Array, time: float, species: int) -> Array:

@@ -5,21 +5,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import columns
-from .._extras import require
-from .._flow.domain import FlowDomain
-from .._flow.flow import as_edges
-from .._process import State
-from .._types import Array, Indices
-from .._walls import walls_of
+from mtpt._checks import columns, require
+from mtpt._core.particles import State
+from mtpt._flow.flow import as_edges
+from mtpt._geometry.box import Box
+from mtpt._geometry.walls import walls_of
+from mtpt._types import Array, Indices
+
 from .history import History
 
 
 class _Cells(NamedTuple):
-    """Either the cells of a flow, or boxes between `edges`. Axes go from x to z."""
+    """Either a domain's own cells, or boxes between `edges`. Axes go from x to z."""
 
     edges: list[Array]
-    flow: FlowDomain | None
+    domain: Box | None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -27,8 +27,8 @@ class _Cells(NamedTuple):
 
     def of(self, points: Array, time: float) -> Indices:
         """Each point's cell, or -1."""
-        if self.flow:
-            return self.flow.period(time).nearest(points)[0]
+        if self.domain:
+            return self.domain._grid(time, len(self.edges)).nearest(points)[0]
         index, inside = [], np.ones(len(points), bool)
         for axis, x in zip(self.edges, points.T, strict=True):
             index.append(np.searchsorted(axis[1:-1], x, side="right"))
@@ -60,9 +60,8 @@ def _choose_cells(states: Sequence[State], history: History, edges: Any) -> _Cel
         if len(axes := as_edges(edges)) != dimension:
             raise ValueError(f"edges needs an array for each of the {dimension} axes.")
         return _Cells(axes, None)
-    if isinstance(domain, FlowDomain) and len((grid := domain.periods[0].grid).volume) > 1:
-        levels = np.append(grid.bottom[: grid.layers], grid.top[grid.layers - 1])
-        return _Cells([grid.x, grid.y, levels][:dimension], domain)
+    if domain._space(history.start).n_cells > 1:
+        return _Cells(domain._grid(history.start, dimension).edges, domain)
     points, walls = np.concatenate([columns(s.positions) for s in states]), walls_of(domain, first)
     lower = np.where(np.isfinite(walls.lower), walls.lower, points.min(axis=0))
     upper = np.where(np.isfinite(walls.upper), walls.upper, points.max(axis=0))
@@ -74,27 +73,18 @@ def dataset(
     times: Array, states: Sequence[State], history: History, names: Sequence[str], edges: Any
 ) -> Any:
     """An xarray dataset with a variable per species, and the number of `particles` in each cell."""
-    xarray, cells, ledger = (
-        require("xarray", "xarray"),
-        _choose_cells(states, history, edges),
-        history.ledger,
-    )
+    xarray, solids = require("xarray", "xarray"), history.solids
+    cells = _choose_cells(states, history, edges)
     counts, means = [], []
     for time, state, record in zip(times, states, history.records, strict=True):
         moment = time + 1e-9 * history.dt
-        count, mean = cells.means(
-            columns(state.positions), columns(state.concentrations), None, moment
-        )
+        points, values = columns(state.positions), columns(state.concentrations)
+        count, mean = cells.means(points, values, None, moment)
+        fixed = np.full((len(names) - len(mean), *count.shape), np.nan)
         if record.immobile.size:
-            mean = np.concatenate(
-                [mean, cells.means(ledger.sites, record.immobile, ledger.site_volumes, moment)[1]]
-            )
+            fixed = cells.means(solids.points, record.immobile, solids.volumes, moment)[1]
         counts.append(count.astype(np.int32))
-        means.append(
-            np.pad(
-                mean, [(0, len(names) - len(mean))] + [(0, 0)] * count.ndim, constant_values=np.nan
-            )
-        )
+        means.append(np.concatenate([mean, fixed]))
     centres = {
         name: (axis[1:] + axis[:-1]) / 2 for name, axis in zip("xyz", cells.edges, strict=False)
     }
@@ -107,11 +97,12 @@ def dataset(
     result = xarray.Dataset(
         variables | {"particles": (axes, np.array(counts))}, {"time": times, **centres}
     )
-    domain = history.domain
-    if isinstance(domain, FlowDomain) and domain.placement:
-        east, north = domain.to_map(*np.meshgrid(centres["x"], centres["y"]))
+    if len(centres) > 1 and (
+        on_map := history.domain._map_coordinates(*np.meshgrid(centres["x"], centres["y"]))
+    ):
+        east, north = on_map
         result = result.assign_coords(easting=(("y", "x"), east), northing=(("y", "x"), north))
-        if cells.flow and "z" in centres:  # Layers slope, and MODFLOW numbers them from the top.
+        if cells.domain and "z" in centres:  # Layers slope, and MODFLOW numbers them from the top.
             numbers = np.arange(len(centres["z"]), 0, -1, dtype=np.int32)
             result = result.assign_coords(z=numbers).rename(z="layer").sortby("layer")
     return result

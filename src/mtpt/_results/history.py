@@ -2,18 +2,23 @@
 
 from typing import Any, NamedTuple
 
-from .._box import Box
-from .._ledger import Ledger, Record
+from mtpt._core.budget import Passage, Record
+from mtpt._core.loop import SavedMemory
+from mtpt._core.particles import Particles
+from mtpt._core.solids import Solids
+from mtpt._geometry.box import Box
 
 
 class History(NamedTuple):
-    """The books at each saved time, and all that the next step would need."""
+    """The budget at each saved time, and all that the next step would need."""
 
     records: tuple[Record, ...]
-    ledger: Ledger
+    particles: Particles
+    solids: Solids
+    passages: list[Passage]
     domain: Box
     start: float
     dt: float
     steps: int  # taken since `start`
     random_state: dict[str, Any]
-    runners: list[tuple[str, dict[str, float]]]  # each one's kind, and what it remembers
+    memories: list[SavedMemory]

@@ -8,9 +8,9 @@ from matplotlib import pyplot
 from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 
-from .._checks import as_number, columns
-from .._process import State
-from .._types import Array
+from mtpt._checks import as_number, columns
+from mtpt._core.particles import State
+from mtpt._types import Array
 
 Section = Mapping[str, Any] | None
 

@@ -8,34 +8,32 @@ from typing import Any
 
 import numpy as np
 
-from .._box import Box
-from .._files import atomic
-from .._ledger import Ledger, Passage, Record
-from .._process import State
-from .._types import Array
-from .._version import VERSION
+from mtpt._core.budget import Passage, Record
+from mtpt._core.particles import Particles, State
+from mtpt._core.solids import Solids
+from mtpt._geometry.box import Box
+from mtpt._types import Array
+from mtpt._version import VERSION
+
+from .files import atomic
 from .history import History
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BOX = "lower", "upper", "periodic", "mirror"
 _SOLIDS = "sites", "site_volumes", "sorbed"
+_HEADER = "start", "dt", "steps", "random_state", "memories"
 
 
 def write(
     path: str | PathLike[str], times: Array, states: Sequence[State], history: History
 ) -> None:
     """Write one .npz file."""
-    ledger, passages = history.ledger, history.ledger.passages
-    header = {
-        name: getattr(history, name) for name in ("start", "dt", "steps", "random_state", "runners")
-    }
-    header |= {"mtpt": VERSION, "volume": ledger.volume, "next_number": ledger.next_number}
-    header |= {
-        "flow": getattr(history.domain, "digest", None),
-        "outlets": [p.outlet for p in passages],
-    }
+    particles, passages = history.particles, history.passages
+    header = {name: getattr(history, name) for name in _HEADER}
+    header |= {"mtpt": VERSION, "volume": particles.volume, "next_number": particles.next_number}
+    header |= {"flow": history.domain._digest, "outlets": [p.outlet for p in passages]}
     arrays: dict[str, Any] = {name: getattr(history.domain, name) for name in _BOX}
-    arrays |= {name: getattr(ledger, name) for name in _SOLIDS}
+    arrays.update(zip(_SOLIDS, history.solids, strict=False))
     arrays["passages"] = np.array([[p.time, p.volume, *p.concentrations] for p in passages])
     for k, (state, record) in enumerate(zip(states, history.records, strict=True)):
         arrays |= {
@@ -59,28 +57,24 @@ def read(path: str | PathLike[str], domain: Box | None) -> tuple[Array, tuple[St
             ) from error
     if version > FORMAT_VERSION:
         raise ValueError(f"{path} has format version {version}, and needs a later mtpt.")
-    if header["flow"] != getattr(domain, "digest", None):
+    if header["flow"] != (domain and domain._digest):
         ran = "in a flow. Give that same flow's domain, as in load(path, flow.domain)"
         raise ValueError(f"{path} was run {ran if header['flow'] else 'without a flow'}.")
     saved = range(len(stored["times"]))
     states = tuple(State(stored[f"positions_{k}"], stored[f"concentrations_{k}"]) for k in saved)
     records = tuple(Record(*(stored[f"{name}_{k}"] for name in Record._fields)) for k in saved)
-    last, rows = records[-1], zip(header["outlets"], stored["passages"], strict=True)
-    ledger = Ledger(
-        header["volume"],
-        last.numbers,
-        header["next_number"],
-        last.entered,
-        last.left,
-        last.reacted,
-        len(states[0].positions),
-        [Passage(row[0], outlet, row[1], row[2:]) for outlet, row in rows],
-        immobile=last.immobile,
-        **{name: stored[name] for name in _SOLIDS},
+    if version == 1:  # It kept a memory for every process, and only a walk's had any content.
+        walks = [memory for _, memory in header["runners"] if memory]
+        header["memories"] = [(None, {k.lstrip("_"): v for k, v in m.items()}) for m in walks]
+    particles = Particles.of(states[-1], None)._replace(
+        numbers=records[-1].numbers,
+        next_number=header["next_number"],
+        first_size=len(states[0].positions),
+        volume=header["volume"],
     )
-    rest = (header[name] for name in History._fields[3:])
-    return (
-        stored["times"],
-        states,
-        History(records, ledger, domain or Box(*(stored[name] for name in _BOX)), *rest),
-    )
+    solids = Solids(*(stored[name] for name in _SOLIDS))._replace(immobile=records[-1].immobile)
+    rows = zip(header["outlets"], stored["passages"], strict=True)
+    passages = [Passage(row[0], outlet, row[1], row[2:]) for outlet, row in rows]
+    domain = domain or Box(*(stored[name] for name in _BOX))
+    rest = (header[name] for name in _HEADER)
+    return stored["times"], states, History(records, particles, solids, passages, domain, *rest)

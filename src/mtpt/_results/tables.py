@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import columns
-from .._extras import require
-from .._ledger import Passage, Record
-from .._process import State
-from .._types import Array, Indices
+from mtpt._checks import columns, require
+from mtpt._core.budget import Passage, Record
+from mtpt._core.particles import State
+from mtpt._types import Array, Indices
 
 
 def _frame(labels: dict[str, Any], names: Sequence[str], values: Array) -> Any:

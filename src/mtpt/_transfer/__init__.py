@@ -1,1 +1,1 @@
-"""From the options of a `MassTransfer`, and positions, to a step on one of the fast paths."""
+"""Eq. 8 made fast. `paths.py` chooses between the packages line, mesh and cells."""

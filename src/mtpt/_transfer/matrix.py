@@ -2,16 +2,19 @@
 
 from typing import Any
 
-from scipy import sparse
+import numpy as np
+from scipy import sparse, spatial
 
-from .._box import Box
-from .._checks import for_kernels
-from .._fast.matrix import weight_matrix
-from .._fields import DispersionField, time_or_now
-from .._flow.domain import period_of
-from .._guards import StabilityWarning, overshoot, warn
-from .._types import Array
-from .._walls import walls_of
+from mtpt._checks import for_kernels
+from mtpt._core.clock import time_or_now
+from mtpt._core.warnings import StabilityWarning, warn
+from mtpt._fields.forms import DispersionField
+from mtpt._geometry.box import Box
+from mtpt._geometry.walls import walls_of
+from mtpt._types import Array
+
+from .cells.path import Cloud
+from .diagnostics.checks import overshoot
 from .options import Options
 from .paths import Planner
 from .scales import scales_of
@@ -22,18 +25,32 @@ def step_matrix(
 ) -> sparse.csr_array:
     """A of Eq. 15, or 𝒢 of Eq. 17."""
     field, points = DispersionField(dispersion), for_kernels(positions)
-    walls, medium = walls_of(domain, points), period_of(domain, time or 0.0)
     values = field.at(positions, time_or_now(time, lambda t: field.at(positions, t)))
-    scales = scales_of(values, options, dt, points, walls)
+    scales = scales_of(values, options, dt, points, walls := walls_of(domain, points))
     identity = sparse.eye_array(len(positions), format="csr")
     if not scales.beta:
         return identity
-    if message := overshoot(
-        scales.beta, scales.bandwidth * scales.unit, dt, bool(options.bandwidth)
-    ):
+    if message := overshoot(scales, options, dt):
         warn(message, StabilityWarning)
-    cloud = Planner(options, 1, 1, needs_doubles=True).cloud(points, scales, walls, medium)
-    exchange = scales.beta * weight_matrix(cloud)
+    planner = Planner(options, 1, 1, needs_doubles=True)
+    exchange = scales.beta * _weights(
+        planner.cloud(points, scales, walls, domain._space(time or 0.0))
+    )
     if options.replaces:
         return exchange
     return (identity + exchange - sparse.diags_array(exchange.sum(axis=1))).tocsr()
+
+
+def _weights(cloud: Cloud) -> sparse.csr_array:
+    """𝒲_ij β_ij / β in the caller's order, with images added to their owners."""
+    size, real = cloud.particles.size, np.flatnonzero(cloud.order < cloud.size)
+    points = cloud.particles.coordinates[: cloud.scheme.dimension, :size].T
+    radius, everyone = cloud.scheme.reach * cloud.scheme.bandwidth, spatial.KDTree(points)
+    found = spatial.KDTree(points[real]).sparse_distance_matrix(
+        everyone, radius, output_type="ndarray"
+    )
+    i, j = real[found["i"]], np.array(found["j"], np.int64)
+    seen = ~np.isin(i * size + j, cloud.excluded[0] * size + cloud.excluded[1])
+    i, j = i[seen], j[seen]
+    entries = cloud.weigh(cloud.scheme, i, j), (cloud.owners[i], cloud.owners[j])
+    return sparse.coo_array(entries, shape=(cloud.size, cloud.size)).tocsr()

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._fast import chebyshev
-from .._types import Array
+from mtpt._types import Array
+
+from . import chebyshev
 from .options import Options
 from .paths import Path
 from .scales import Scales

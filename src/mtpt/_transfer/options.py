@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._fast import weights
+from . import weights
 
 NORMALIZATIONS = {
     "symmetric": weights.SYMMETRIC,

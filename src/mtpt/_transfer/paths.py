@@ -7,18 +7,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from .. import _kernels
-from .._fast import weights
-from .._fast.cells import extremes
-from .._fast.cloud import Cloud
-from .._fast.line import LineScheme
-from .._fast.meshed import MeshedCloud
-from .._fast.sorted_line import Images, SortedLine
-from .._flow.period import Period
-from .._types import Array
-from .._walls import Walls
-from . import meshing
-from .barriers import separated_pairs
+from mtpt._geometry.grid import Space
+from mtpt._geometry.points import extremes
+from mtpt._geometry.walls import Walls
+from mtpt._types import Array, Indices
+
+from . import kernels, weights
+from .cells.path import Cloud
+from .line.exchange import LineScheme
+from .line.path import Images, SortedLine
+from .mesh import costs, layout
+from .mesh.path import MeshedCloud
 from .options import NORMALIZATIONS, Options
 from .scales import Scales
 
@@ -42,17 +41,17 @@ class Planner:
     crowd: float = 100.0  # the most particles under one kernel that the run has met
     needs_doubles: bool = False  # whether the cell lists must not use single precision
 
-    def path(self, points: Array, scales: Scales, walls: Walls, medium: Period | None) -> Path:
+    def path(self, points: Array, scales: Scales, walls: Walls, space: Space) -> Path:
         """The fastest path that covers the options."""
-        if medium and medium.grid.barrier.any():
-            return self.cloud(points, scales, walls, medium)
+        if space.has_barriers:
+            return self.cloud(points, scales, walls, space)
         return self._line(points, scales, walls) or self._normalized(
-            lambda: self._mesh(points, scales, walls) or self._cells(points, scales, walls, None)
+            lambda: self._mesh(points, scales, walls) or self._cells(points, scales, walls, space)
         )
 
-    def cloud(self, points: Array, scales: Scales, walls: Walls, medium: Period | None) -> Cloud:
+    def cloud(self, points: Array, scales: Scales, walls: Walls, space: Space) -> Cloud:
         """The cell lists, which cover everything."""
-        return self._normalized(lambda: self._cells(points, scales, walls, medium))
+        return self._normalized(lambda: self._cells(points, scales, walls, space))
 
     def _line(self, points: Array, scales: Scales, walls: Walls) -> SortedLine | None:
         options, h, relative = self.options, scales.bandwidth, scales.relative
@@ -97,34 +96,41 @@ class Planner:
         return cloud
 
     def _allow_for_fall(self, crowd: float) -> None:
-        """Give up single precision for good, if a pulse could fall until its rounding shows."""
-        self.needs_doubles |= bool(crowd ** (1 / self.first_save) > _MOST_FALL)
+        """Use double precision from now on, if a pulse falls so fast that rounding would show."""
+        self.needs_doubles |= bool(weights.fall_per_step(crowd, self.first_save) > _MOST_FALL)
 
     def _mesh(self, points: Array, scales: Scales, walls: Walls) -> MeshedCloud | None:
         options = self.options
-        if not meshing.covers(options, scales, walls, len(points)):
+        # The reach only grows, so a cutoff within it rules out the mesh before any sampling.
+        if not costs.covers(options, scales, walls, len(points)) or self._is_cut(scales, points):
             return None
-        usual, most = meshing.crowds(points, scales, options)
+        usual, most = costs.crowds(points, scales, options)
         if most > 1.5 * self.crowd:  # Knowing that now saves a second attempt.
             self.crowd = most
         self._allow_for_fall(2 * most)
         scheme = self._scheme(scales, points.shape[1])
-        if scheme.reach >= (options.cutoff or math.inf):
+        demand = self.steps + self.crowd, weights.fall_per_step(self.crowd, self.first_save)
+        budget = costs.budget(len(points), scales, scheme, options, demand, usual)
+        if self._is_cut(scales, points) or budget.saved < 0:
             return None
-        demand = meshing.Demand(self.steps + self.crowd, self.crowd ** (1 / self.first_save))
-        layout = meshing.lay_out(points, scales, walls, scheme, options, demand, usual)
-        return layout and MeshedCloud(*layout, scales.relative, scheme, self.first_save)
+        found = layout.lay_out(points, scales, walls, scheme, budget)
+        return found and MeshedCloud(*found, scales.relative, scheme, self.first_save)
 
-    def _cells(self, points: Array, scales: Scales, walls: Walls, medium: Period | None) -> Cloud:
+    def _is_cut(self, scales: Scales, points: Array) -> bool:
+        cutoff = self.options.cutoff
+        return cutoff is not None and self._scheme(scales, points.shape[1]).reach >= cutoff
+
+    def _cells(self, points: Array, scales: Scales, walls: Walls, space: Space) -> Cloud:
         scheme = self._scheme(scales, points.shape[1])
-        blocked = medium is not None and medium.grid.barrier.any()
         apart = (
-            separated_pairs(medium, points, scales, scheme.reach) if medium and blocked else None
+            _separated_pairs(space, points, scales, scheme.reach) if space.has_barriers else None
         )
         points, owners = walls.with_images(points, scheme.reach * scales.extents(scheme.dimension))
         points = scales.whiten(points)
         # A pair and its image, or the pair that is taken out again, must round alike.
-        single = not (blocked or len(owners)) and self._single_will_do(points, scales, scheme.reach)
+        single = not (space.has_barriers or len(owners)) and self._single_will_do(
+            points, scales, scheme.reach
+        )
         return Cloud(points, owners, scales.relative, scheme, scales.tensors, apart, single)
 
     def _single_will_do(self, points: Array, scales: Scales, reach: float) -> bool:
@@ -149,13 +155,13 @@ class Planner:
             variation = weights.VARIABLE_BETA if options.bandwidth else weights.VARIABLE_BANDWIDTH
         if scales.tensors is not None:
             variation = weights.VARIABLE_TENSOR
-        reach = support = _kernels.support(options.kernel, dimension)
+        reach = support = kernels.support(options.kernel, dimension)
         if options.kernel == "gaussian":
             # What the Gaussian's tail leaves out adds up over steps and over neighbours.
             # Eq. 16 does not return it to its source, so there the two multiply.
             repeats = self.steps * self.crowd if options.replaces else self.steps + self.crowd
             tail = math.sqrt(2 * math.log(4**dimension * repeats / options.tolerance))
-            reach = min((options.cutoff or math.inf) * _kernels.CUTOFF_SLACK, tail)
+            reach = min((options.cutoff or math.inf) * kernels.CUTOFF_SLACK, tail)
         return weights.Scheme(
             dimension,
             scales.bandwidth,
@@ -166,3 +172,14 @@ class Planner:
             variation,
             options.average == "harmonic",
         )
+
+
+def _separated_pairs(space: Space, points: Array, scales: Scales, reach: float) -> Indices:
+    """Rows (i, j), in both orders, of the pairs within `reach` bandwidths that a barrier parts."""
+    from scipy.spatial import KDTree  # Slow to import, and rarely needed.
+
+    near = np.flatnonzero(space.near_barriers(points, reach * scales.extents(points.shape[1])))
+    tree = KDTree(scales.whiten(points)[near], balanced_tree=False)
+    pairs = near[tree.query_pairs(reach * scales.bandwidth, output_type="ndarray")]
+    pairs = pairs[space.obstructed(points[pairs[:, 0]], points[pairs[:, 1]])]
+    return np.concatenate([pairs, pairs[:, ::-1]])

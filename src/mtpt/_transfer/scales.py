@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import middle_of
-from .._types import Array, Indices
-from .._walls import Walls
+from mtpt._geometry.points import middle_of
+from mtpt._geometry.walls import Walls
+from mtpt._types import Array, Indices
+
 from .options import Options
 
 _LEAST_RELATIVE_DISPERSION = 1e-60  # stands for 0, whose kernel would be a Dirac delta

@@ -1,6 +1,7 @@
 """What the rules ask of the settings: each job's inputs and time, and when it must run again."""
 
 import hashlib
+import inspect
 import json
 import os
 import re
@@ -71,19 +72,14 @@ class Planner:
         """A hash of a task's code, settings and unlisted inputs. A change reruns the job."""
 
         def digest(wildcards: Wildcards) -> str:
-            names = [
-                f"mtpt._workflow.tasks.{task}",
-                "mtpt.study.study.Study",
-                "mtpt.study.problem.Problem",
-            ]
-            studies = [self.study(wildcards)]
+            studies, questions = [self.study(wildcards)], QUESTIONS * (task == "follow_up_paper")
             if task == "answer":
-                names.append(f"mtpt.follow_up.{wildcards.question}")
                 studies += self._request.studies_for(wildcards.question)
-            elif task == "follow_up_paper":
-                names += [f"mtpt.follow_up.{name}.numbers" for name in QUESTIONS]
+                questions = (wildcards.question,)
+            modules = [f"mtpt.follow_up.{question}" for question in questions]
+            code = fingerprint(inspect.getsource(getattr(tasks, task)), "mtpt._workflow", modules)
             contents = [path.read_bytes() for path in _READS.get(task, [])]
-            parts = fingerprint(tuple(names)).digest, [s.settings for s in studies], contents
+            parts = code.digest, [s.settings for s in studies], contents
             return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
         return digest

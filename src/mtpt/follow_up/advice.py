@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.optimize import minimize
 
-from mtpt import _theory
-from mtpt._advice import TRANSFER_SHARES, best_bandwidth
+from mtpt._theory import formulas
+from mtpt._theory.advice import TRANSFER_SHARES, best_bandwidth
 from mtpt._types import Array
 from mtpt.replication import PULSES, predictions, pulse
 from mtpt.study import style
@@ -90,7 +90,7 @@ def _rival(study: Study, row: Any, laws: dict[str, Fit]) -> float:
     width, steps = predictions.plume_width(study), round(study.duration / row.dt)
     spacing = row.spacing / width
     if row.experiment == "equally-spaced":
-        return width * _theory.even_bandwidth(spacing).item()
+        return width * formulas.even_bandwidth(spacing).item()
     return width * fitted_bandwidth(
         laws[row.experiment], spacing, steps, TRANSFER_SHARES[row.experiment]
     )

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mtpt._kernels import support
+from mtpt._transfer.kernels import support
 from mtpt.replication.pulse import kept_variance
 from mtpt.study import style
 from mtpt.study.study import Study

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mtpt import _theory
-from mtpt._advice import WALKING_FIT
+from mtpt._theory import formulas
+from mtpt._theory.advice import WALKING_FIT
 from mtpt.study.study import Study
 from mtpt.study.tables import read
 from mtpt.study.typeset import percent, plus_minus, span, typeset
@@ -79,7 +79,7 @@ def _theory_numbers(study: Study, theory: pd.DataFrame) -> dict[str, Any]:
     even, random, walking = (rows for _, rows in theory.groupby("experiment"))
     width = plume_width(study)
     sparse = even[even.spacing >= 2 * even.dispersion_length]
-    closed = width * _theory.even_bandwidth(sparse.spacing.to_numpy() / width) / sparse.bandwidth
+    closed = width * formulas.even_bandwidth(sparse.spacing.to_numpy() / width) / sparse.bandwidth
     own = random[random.study.isna()]
     ratio = (own.rmse_mean / own.rmse_theory).groupby(own.n_particles)
     near = sparse[(sparse.bandwidth / sparse.spacing * 2**0.5 - 1).abs() <= NEAR].n_particles
@@ -92,7 +92,7 @@ def _theory_numbers(study: Study, theory: pd.DataFrame) -> dict[str, Any]:
         "ratio": span(sparse.bandwidth / sparse.spacing),
         "sizes": f"{sparse.n_particles.min()} to {sparse.n_particles.max()}",
         "near_sizes": span(near, 0),
-        "random_miss": span(worst.rmse_mean / predict(study, _theory.random_error, worst), 0),
+        "random_miss": span(worst.rmse_mean / predict(study, formulas.random_error, worst), 0),
         "root_two": f"{study.length / (30 * width * np.exp(-(np.pi**2) / 2)):.0f}",
         "random": [[str(size), span(values)] for size, values in ratio],
         "random_bandwidth": span(random.bandwidth / random.bandwidth_theory),
@@ -124,7 +124,7 @@ def _floor(study: Study) -> dict[str, Any]:
     rows = rmse[(rmse.experiment == "random-walking") & (rmse["dt"] >= study.duration / 8)]
     rows = rows.groupby(["dt", "n_particles"], as_index=False).first()
     steps = (study.duration / rows["dt"]).round()
-    rows["floor"] = steps.map(_theory.walking_floor) / np.sqrt(plume_width(study) * study.length)
+    rows["floor"] = steps.map(formulas.walking_floor) / np.sqrt(plume_width(study) * study.length)
     longest = rows[(rows["dt"] == rows["dt"].max()) & (rows.study == "")]
     local = np.diff(np.log(longest.rmse_mean)) / np.diff(np.log(longest.n_particles))
     return {

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from mtpt import _theory
+from mtpt._theory import formulas
 from mtpt.study.study import Study
 
 from .extension import extended
@@ -51,19 +51,19 @@ def fit_walkers(study: Study, rmse: pd.DataFrame) -> tuple[float, float]:
     rows = without_residue(study, rmse[rmse.experiment == "random-walking"])
 
     def misfit(constants: np.ndarray) -> np.ndarray:
-        formula = partial(_theory.walking_error, a=constants[0], b=constants[1])
+        formula = partial(formulas.walking_error, a=constants[0], b=constants[1])
         return np.log(predict(study, formula, rows) / rows.rmse_mean)
 
     a, b = least_squares(misfit, [0.07, 1.0], bounds=(0, np.inf)).x.round(4)
     return a, b
 
 
-def formulas(a: float, b: float) -> dict[str, Formula]:
+def by_experiment(a: float, b: float) -> dict[str, Formula]:
     """Each experiment's."""
     return {
-        "equally-spaced": _theory.even_error,
-        "random-spaced": _theory.random_error,
-        "random-walking": partial(_theory.walking_error, a=a, b=b),
+        "equally-spaced": formulas.even_error,
+        "random-spaced": formulas.random_error,
+        "random-walking": partial(formulas.walking_error, a=a, b=b),
     }
 
 
@@ -76,9 +76,9 @@ def tabulate(study: Study) -> pd.DataFrame:
     for case in optimum[optimum.study.isin(["", "coarse", "dense", "fine", "floor"])].to_dict(
         "records"
     ):
-        formula, label = formulas(a, b)[case["experiment"]], tuple(case[key] for key in keys)
+        formula, label = by_experiment(a, b)[case["experiment"]], tuple(case[key] for key in keys)
         spacing, steps = case["spacing"] / width, round(study.duration / case["dt"])
-        best = _theory.minimize(formula, spacing, case["dispersion_length"] / width, steps)
+        best = formulas.minimize(formula, spacing, case["dispersion_length"] / width, steps)
         curve = curves.get_group(label) if label in curves.groups else rmse[:0]
         if case["experiment"] != "equally-spaced":
             curve = without_residue(study, curve)

@@ -10,11 +10,12 @@ from collections import defaultdict
 import numpy as np
 
 import mtpt
-from mtpt._fast import chebyshev, fixed_line, walking_line
-from mtpt._fast.line import SPARE, LineScheme, prepare_doubles
-from mtpt._fast.normal import standard_normal
+from mtpt._transfer import chebyshev
+from mtpt._transfer.line.exchange import SPARE, LineScheme, prepare_doubles
 from mtpt._types import Array
 from mtpt.study.problem import Problem
+
+from .kernels import fixed_line, walking_line
 
 # These keep each RMSE right to 1e-4 of itself; benchmarks/ensemble_accuracy.py checks that.
 _TOLERANCE, _WALK_TOLERANCE = 2e-5, 3e-4
@@ -96,7 +97,7 @@ def _walking(
     values[:, -1], places = size, np.arange(len(walkers))
     at_once = max(_POSITIONS_AT_ONCE // size, 1)
     for done in range(0, walk.steps, at_once):
-        noise = standard_normal(rng, min(at_once, walk.steps - done), size)  # as in `RandomWalk`
+        noise = rng.standard_normal((min(at_once, walk.steps - done), size))  # as in `RandomWalk`
         walking_line.advance(precision)(walk, done, noise, walkers, places, values)
     concentrations = values[:, np.append(-1, places)].astype(float) - _TRACE
     return np.append(0.5, walkers)[:, None] * problem.length, concentrations / problem.length

@@ -21,8 +21,7 @@ from .fingerprint import Fingerprint, fingerprint
 from .problem import Problem
 
 _REQUIRED = "MEASURES", "measure"
-_DECIDING = *_REQUIRED, "cases"
-_RUNS_IT = ("mtpt.study.problem.Problem",)
+_RUNS_IT = ["mtpt.study.problem"]
 
 
 @dataclass(frozen=True)
@@ -49,9 +48,9 @@ class Experiment:
     def code(self) -> Fingerprint:
         """What decides its numbers, besides the settings."""
         if isinstance(self.source, str):
-            return fingerprint((*_RUNS_IT, *(f"{self.source}.{name}" for name in _DECIDING)))
+            return fingerprint("", more=[*_RUNS_IT, self.source])
         files = getattr(self.module, "FILES", ())  # Loading it may also extend the search path.
-        code = fingerprint((*_RUNS_IT, *(f"__main__.{name}" for name in _DECIDING)), self.source)
+        code = fingerprint(self.source.read_bytes(), more=_RUNS_IT)
         digest = hashlib.sha256(code.digest.encode())
         for name in [files] if isinstance(files, str | Path) else files:
             try:

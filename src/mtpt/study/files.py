@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mtpt import _files
+from mtpt._results import files as _files
 
 from .errors import Refusal
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import mtpt
-from mtpt._kernels import NAMES
+from mtpt._transfer.kernels import NAMES
 from mtpt._transfer.options import NORMALIZATIONS
 
 from . import plan, values

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mtpt import _theory
+from mtpt._theory import formulas
 from mtpt.study import style
 from mtpt.study.study import Study
 
@@ -26,11 +26,11 @@ def theory_figure(study: Study, rmse: pd.DataFrame, theory: pd.DataFrame) -> Fig
     """Above, the RMSE at one Δt for three N. Below, h* against the spacing."""
     figure = style.new_figure(5.0)
     top, bottom = figure.subplots(2, 3)
-    formulas = predictions.formulas(*theory[["a", "b"]].dropna().iloc[0])
+    fitted = predictions.by_experiment(*theory[["a", "b"]].dropna().iloc[0])
     for k, experiment in enumerate(PULSES):
         dt = study.dt[experiment][min(k == 0, len(study.dt[experiment]) - 1)]
         rows = rmse[(rmse.experiment == experiment) & np.isclose(rmse["dt"], dt, atol=0)]
-        _draw_errors(top[k], study, rows, formulas[experiment])
+        _draw_errors(top[k], study, rows, fitted[experiment])
         title = f"({'abc'[k]}) {experiment}, $\\Delta t$ = {dt:g}"
         style.log_axes(top[k], xlabel="Bandwidth $h$", ylabel="" if k else "Mean RMSE", title=title)
         rows = theory[(theory.experiment == experiment) & (theory.study != "floor")]
@@ -77,7 +77,7 @@ def _draw_ratio(ax: Axes, study: Study, rows: pd.DataFrame) -> None:
     width, spacing = predictions.plume_width(study), np.geomspace(5e-4, 0.08, 50) * study.length
     ax.plot(
         spacing,
-        width * _theory.even_bandwidth(spacing / width) / spacing,
+        width * formulas.even_bandwidth(spacing / width) / spacing,
         color="0.3",
         linewidth=0.7,
     )

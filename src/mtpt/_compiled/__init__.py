@@ -1,0 +1,1 @@
+"""Tools for writing compiled kernels: decorators, a vector type and threads."""

@@ -1,0 +1,49 @@
+"""The mass budget of a run. Masses have an entry per species, with the immobile ones last."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mtpt._types import Array, Indices
+
+_NONE = np.zeros(0)
+
+
+def total(*masses: Array) -> Array:
+    """The sum of masses, of which some may list only the first species."""
+    result = np.zeros(max(map(len, masses)))
+    for mass in masses:
+        result[: len(mass)] += mass
+    return result
+
+
+class Passage(NamedTuple):
+    """Water that left by an outlet in one step, or that a probe sampled."""
+
+    time: float
+    outlet: str
+    volume: float  # NaN for a probe
+    concentrations: Array
+
+
+class Budget(NamedTuple):
+    """Mass that entered, that left, and that reactions removed: in one step, or in a whole run."""
+
+    entered: Array = _NONE
+    left: Array = _NONE
+    reacted: Array = _NONE
+
+    def plus(self, other: "Budget") -> "Budget":
+        """Both together."""
+        return Budget(*map(total, self, other))
+
+
+class Record(NamedTuple):
+    """What is kept at a saved time, besides the `State`."""
+
+    numbers: Indices
+    stored: Array
+    entered: Array
+    left: Array
+    reacted: Array
+    immobile: Array  # (sites, immobile species)

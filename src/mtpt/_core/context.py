@@ -1,0 +1,96 @@
+"""What a built-in process is given in a step, and what it returns."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mtpt._geometry.box import Box
+from mtpt._geometry.grid import Space
+from mtpt._geometry.walls import Walls, walls_of
+from mtpt._types import Array
+
+from .budget import Budget, Passage
+from .particles import Particles
+from .solids import Solids
+from .warnings import Warnings
+
+
+class Timing(NamedTuple):
+    """Step `number`, from 0, of the `steps` in one call of `simulate` or `resume`."""
+
+    time: float
+    dt: float
+    end: float  # exactly the time of the next step
+    number: int = 0
+    steps: int = 1
+    first_save: int = 1  # the number of steps before the first result is kept
+
+    @property
+    def margin(self) -> float:
+        """A little more than the round-off of the step's start and end.
+
+        Fields and flows are looked up this far inside the step. Data that switch at its start
+        or end then give the step's own value, however the times were rounded.
+        """
+        longest = abs(self.time) + (self.number + 1) * self.dt
+        return min(8 * math.ulp(longest) + 1e-12 * self.dt, self.dt / 4)
+
+    @property
+    def first_moment(self) -> float:
+        """Just after the start."""
+        return self.time + self.margin
+
+    @property
+    def last_moment(self) -> float:
+        """Just before the end."""
+        return self.time + (self.dt - self.margin)
+
+
+class Tally(NamedTuple):
+    """Sums over the steps, on which warnings rest. Arrays have an entry per species."""
+
+    advected: float = 0.0  # the mean square distance that the flow moved a particle
+    dispersed: Array | float = 0.0  # the variance per axis that walks and mass transfer added
+    pressed: float = 0.0  # the share of the particles that the flow pressed against a wall
+    gained: Array | float = 0.0  # the relative change of mass by mass transfer
+    risen: Array | float = 0.0  # the logarithm of the growth of the peak by mass transfer
+
+
+class Context(NamedTuple):
+    """The state of the run, for a process to read."""
+
+    timing: Timing
+    domain: Box
+    rng: np.random.Generator
+    particles: Particles
+    solids: Solids
+    tally: Tally
+    warnings: Warnings
+
+    @property
+    def flow_time(self) -> float:
+        """When to look up the flow: at the step's start, or at its end after advection."""
+        return max(self.timing.time, self.particles.advected_until) + self.timing.margin
+
+    @property
+    def space(self) -> Space:
+        """Where the water is."""
+        return self.domain._space(self.flow_time)
+
+    @property
+    def walls(self) -> Walls:
+        """Those of the domain."""
+        return walls_of(self.domain, self.particles.points)
+
+
+class Change(NamedTuple):
+    """What a process has done. The loop leaves as it is whatever is None."""
+
+    particles: Particles | None = None
+    solids: Solids | None = None
+    budget: Budget | None = None  # added to the run's, as are the next two
+    passages: Sequence[Passage] = ()
+    tally: Tally | None = None
+    memory: Any = None  # the process's own, which it is given again in the next step

@@ -1,0 +1,51 @@
+"""The one owner of a run's particles, solids and budget."""
+
+import operator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mtpt._geometry.box import Box
+
+from .budget import Budget, Passage, Record, total
+from .context import Change, Context, Tally, Timing
+from .particles import Particles
+from .solids import Solids
+from .warnings import Warnings
+
+
+@dataclass
+class Run:
+    """Processes see it only as a `Context`, and alter it only by returning a `Change`."""
+
+    domain: Box
+    rng: np.random.Generator
+    particles: Particles
+    solids: Solids = field(default_factory=Solids)
+    budget: Budget = field(default_factory=Budget)
+    passages: list[Passage] = field(default_factory=list)
+    tally: Tally = field(default_factory=Tally)
+    warnings: Warnings = field(default_factory=Warnings)
+
+    def context(self, timing: Timing) -> Context:
+        """What a process may read in that step."""
+        return Context(
+            timing, self.domain, self.rng, self.particles, self.solids, self.tally, self.warnings
+        )
+
+    def commit(self, change: Change) -> None:
+        """Take over what a process has done."""
+        self.particles = change.particles or self.particles
+        self.solids = change.solids or self.solids
+        self.passages += change.passages
+        if change.budget:
+            self.budget = self.budget.plus(change.budget)
+        if change.tally:
+            self.tally = Tally._make(map(operator.add, self.tally, change.tally))
+
+    def record(self) -> Record:
+        """The budget now. What is stored is counted afresh, and so checks the other terms."""
+        dissolved = self.particles.mass(self.particles.values)
+        stored = total(dissolved, self.solids.mass(len(dissolved)))
+        entered, left, reacted = (total(0 * stored, term) for term in self.budget)
+        return Record(self.particles.numbers, stored, entered, left, reacted, self.solids.immobile)

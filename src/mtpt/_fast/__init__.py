@@ -1,1 +1,0 @@
-"""Compiled evaluation of Eq. 8; docs/algorithms.md explains each path."""

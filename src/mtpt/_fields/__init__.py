@@ -1,0 +1,1 @@
+"""Dispersion and velocity, in the forms that a user may give them."""

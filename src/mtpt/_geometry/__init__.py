@@ -1,0 +1,1 @@
+"""Where the water is: boxes, their walls, and grids of cells. Nothing here depends on time."""

@@ -1,0 +1,1 @@
+"""The built-in processes. Each reads the state of the run, and returns a change."""

@@ -1,0 +1,148 @@
+"""Mixing by mass transfer between particles."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtpt._checks import as_positions, as_positive, check_choice
+from mtpt._core.context import Change, Context, Tally
+from mtpt._core.process import BuiltIn
+from mtpt._fields.forms import Dispersion, PerSpecies, as_dispersion
+from mtpt._geometry.box import Box
+from mtpt._geometry.walls import as_domain
+from mtpt._transfer import kernels
+from mtpt._transfer.diagnostics.checks import check_growth
+from mtpt._transfer.options import NORMALIZATIONS, Options
+from mtpt._transfer.transfer import Transfer
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Groups = list[tuple[list[int], Transfer]]  # species that share a dispersion, and so their weights
+
+
+@dataclass(frozen=True, eq=False)
+class MassTransfer(BuiltIn[Groups]):
+    """Exchange mass by Eq. 8: C_i ← C_i + Σ_j β_ij 𝒲_ij (C_j - C_i).
+
+    `mtpt.equations.transfer_step` is the literal form of this process.
+
+    Parameters
+    ----------
+    dispersion
+        A number, one value per particle, a function of positions or of (positions, time), or
+        a (d, d) tensor, which makes the kernel's covariance 2 D Δt / β. A function may return
+        (N, d, d) tensors, and a pair then has the mean of its two. `PerSpecies`
+        gives one of these to each species.
+    beta
+        The mass-transfer view: β is fixed and the bandwidth ℓ_ij / √β follows D.
+        It is 1 if neither this nor `bandwidth` is given.
+    bandwidth
+        The SPH view: h, the kernel's standard deviation per axis, is fixed, and
+        β_ij = ℓ_ij² / h² follows D (Eq. 9).
+    kernel
+        "gaussian", "wendland" or "cubic-spline".
+    form
+        "kernel" weighs pairs by W (Eq. 8), and "gradient" by its gradient (Eq. 1); they
+        coincide for the Gaussian. "green" is the Green's function scheme (Eq. 16).
+    cutoff
+        Ignore pairs more than this many bandwidths apart. Gaussian only.
+    normalization
+        ρ̂_ij of Eq. 10. "symmetric" and "harmonic" are those means of ρ_i and ρ_j.
+        "classical" is ρ_j, with which Eq. 8 does not conserve mass. "sinkhorn" makes
+        rows and columns sum to 1, so concentrations stay non-negative up to β = 1, but for
+        round-off.
+    average
+        D̂_ij of Eq. 3: "arithmetic" or "harmonic".
+    tolerance
+        How far a run may be from the all-pairs equations, as a share of the peak.
+    """
+
+    dispersion: Dispersion | PerSpecies
+    _: KW_ONLY
+    beta: float | None = None
+    bandwidth: float | None = None
+    kernel: str = "gaussian"
+    form: str = "kernel"
+    cutoff: float | None = None
+    normalization: str = "symmetric"
+    average: str = "arithmetic"
+    tolerance: float = 1e-6
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.dispersion, PerSpecies):
+            object.__setattr__(self, "dispersion", as_dispersion(self.dispersion))
+        object.__setattr__(self, "tolerance", as_positive("tolerance", self.tolerance))
+        for name in ("beta", "bandwidth", "cutoff"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, as_positive(name, value, infinite=name == "cutoff"))
+        check_choice("kernel", self.kernel, kernels.NAMES)
+        check_choice("form", self.form, ("kernel", "gradient", "green"))
+        check_choice("normalization", self.normalization, NORMALIZATIONS)
+        check_choice("average", self.average, ("arithmetic", "harmonic"))
+        if not 1e-15 <= self.tolerance <= 1e-2:
+            raise ValueError(f"tolerance must be from 1e-15 to 1e-2; got {self.tolerance:g}.")
+        if self.beta is not None and self.bandwidth is not None:
+            raise ValueError("Give beta or bandwidth, not both: each fixes the other (Eq. 9).")
+        if self.cutoff is not None and self.kernel != "gaussian":
+            raise ValueError(f"cutoff is for the Gaussian; kernel={self.kernel!r} ends by itself.")
+        if self.form == "green" and (self.bandwidth or self.beta not in (None, 1)):
+            raise ValueError("form='green' has h = ℓ (Eq. 17); leave out beta and bandwidth.")
+        if self.form == "gradient" and self.normalization == "sinkhorn":
+            raise ValueError("normalization='sinkhorn' balances W, so it needs form='kernel'.")
+
+    def matrix(
+        self, positions: ArrayLike, dt: float, domain: Box | None = None, time: float | None = None
+    ) -> "csr_array":
+        """The matrix of one step: A of Eq. 15, or 𝒢 of Eq. 17 for form="green"."""
+        from mtpt._transfer.matrix import step_matrix  # SciPy's sparse matrices are slow to import.
+
+        if isinstance(self.dispersion, PerSpecies):
+            raise ValueError("Each species has a matrix of its own; give one dispersion.")
+        points = as_positions(positions)
+        dt, domain = as_positive("dt", dt), as_domain(domain, points)
+        return step_matrix(self.dispersion, self._options, points, dt, domain, time)
+
+    @property
+    def _options(self) -> Options:
+        return Options(*(getattr(self, name) for name in Options._fields))
+
+    def _prepare(self, context: Context) -> Change:
+        count = context.particles.values.shape[1]
+        given = (
+            self.dispersion.values
+            if isinstance(self.dispersion, PerSpecies)
+            else [self.dispersion] * count
+        )
+        if len(given) != count:
+            raise ValueError(
+                f"PerSpecies has {len(given)} dispersions, for {count} species."
+                " Give one argument for each: PerSpecies(first, second, ...)."
+            )
+        groups: dict[Any, list[int]] = {}
+        for k, value in enumerate(given):
+            groups.setdefault(value if isinstance(value, float) else ("id", id(value)), []).append(
+                k
+            )
+        return Change(
+            memory=[(k, Transfer(given[k[0]], self._options, context)) for k in groups.values()]
+        )
+
+    def _advance(self, context: Context, memory: Groups) -> Change:
+        before = context.particles.values
+        if len(memory) == 1:
+            after, variances = memory[0][1].step(context, before)
+        else:
+            after, variances = np.empty_like(before), np.empty(before.shape[1])
+            for k, transfer in memory:
+                after[:, k], variances[k] = transfer.step(context, before.take(k, axis=1))
+        growth = check_growth(self._options, before, after, context)
+        return Change(
+            context.particles._replace(values=after), tally=Tally(0.0, variances, 0.0, *growth)
+        )
+
+    def _leap(self, context: Context, memory: Groups, steps: int, tick: Any) -> Change | None:
+        after = memory[0][1].leap(context, steps, tick) if len(memory) == 1 else None
+        return None if after is None else Change(context.particles._replace(values=after))

@@ -1,0 +1,85 @@
+"""Spreading by Brownian motion."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from mtpt._core.context import Change, Context, Tally
+from mtpt._core.process import BuiltIn
+from mtpt._fields.dispersivity import FlowDispersion
+from mtpt._fields.forms import Dispersion, DispersionField, as_dispersion
+from mtpt._flow.domain import FlowDomain
+from mtpt._flow.flow import Flow
+from mtpt._flow.pathlines import check_domain
+
+from .steps import reflect_obliquely, scale
+from .varying import Substeps, varying_step
+
+
+@dataclass(frozen=True, eq=False)
+class RandomWalk(BuiltIn[Substeps | None]):
+    """Move particles by √(2 D Δt) ξ: Eq. 21, which is exact for a constant D.
+
+    `dispersion` is a number, a (d, d) tensor, one value per particle, or a function of
+    positions, or of (positions, time), that returns (N,) values or (N, d, d) tensors.
+    Values per particle travel with the particles. A function may jump or vanish: the walk
+    keeps a uniform density uniform, and divides the time step as far as that takes. So the
+    function is also asked at other points than the particles', and at other numbers of them.
+
+    In a flow's domain the walk keeps to the water, and keeps its density in step with the
+    porosity. The spreading from `split_dispersion` of a `Flow` walks along the streamlines.
+    """
+
+    dispersion: Dispersion
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dispersion", as_dispersion(self.dispersion))
+
+    @cached_property
+    def _field(self) -> DispersionField:
+        return DispersionField(self.dispersion)
+
+    @cached_property
+    def _streamlines(self) -> tuple[FlowDomain, float] | None:
+        """The flow and the dispersivity, if all of the dispersion is along a `Flow`."""
+        given = self.dispersion
+        if not isinstance(given, FlowDispersion) or not isinstance(given.velocity, Flow):
+            return None
+        is_isotropic_too = given.molecular or given.transverse
+        return (
+            None
+            if given.excess is None or is_isotropic_too
+            else (given.velocity.domain, given.excess)
+        )
+
+    def _prepare(self, context: Context) -> Change:
+        if self._streamlines:
+            check_domain(self._streamlines[0], context)
+        elif self._field.is_function or not context.domain._is_uniform:
+            return Change(memory=Substeps(jumps=not context.domain._is_uniform))
+        return Change()
+
+    def _advance(self, context: Context, memory: Substeps | None) -> Change:
+        if self._streamlines:
+            return _along_streamlines(*self._streamlines, context)
+        return varying_step(self._field, memory, context) if memory else _step(self._field, context)
+
+
+def _step(field: DispersionField, context: Context) -> Change:
+    points = context.particles.points
+    dispersion = field.during(context, points)
+    moved = scale(context.rng.standard_normal(points.shape), dispersion, context.timing.dt)
+    some = moved[:64].ravel()
+    tally = Tally(0.0, some.dot(some) / len(some))
+    moved += points
+    if not isinstance(dispersion, float) and dispersion.ndim > 1:
+        reflect_obliquely(moved, dispersion, context.walls)
+    return Change(context.particles._replace(points=moved), tally=tally)
+
+
+def _along_streamlines(domain: FlowDomain, dispersivity: float, context: Context) -> Change:
+    points, period = context.particles.points, domain.period(context.flow_time)
+    variance = 2 * dispersivity * context.timing.dt
+    steps = variance**0.5 * context.rng.standard_normal(len(points))
+    moved = period.grid.walk_along(period.flux, points, steps, context.rng.random(len(points)))
+    tally = Tally(dispersed=variance * period.mean_speeds[0])
+    return Change(context.particles._replace(points=moved), tally=tally)

@@ -1,0 +1,1 @@
+"""Formulas for the error of the article's pulse, and the bandwidth that they suggest."""

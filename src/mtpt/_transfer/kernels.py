@@ -1,0 +1,71 @@
+"""Kernels W and their F of Eq. 2, in plain NumPy. h is the standard deviation per axis."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtpt._types import Array
+
+# A pair exactly at the cutoff, as on a lattice, counts whichever way it was rounded.
+CUTOFF_SLACK = 1 + 1e-9
+
+# For 1, 2 and 3 dimensions, on a support of radius 1: the variance per axis, and W(0).
+_MOMENTS = {
+    "wendland": [(2 / 21, 5 / 4), (5 / 72, 7 / math.pi), (1 / 15, 21 / (2 * math.pi))],
+    "cubic-spline": [(1 / 12, 4 / 3), (31 / 392, 40 / (7 * math.pi)), (3 / 40, 8 / math.pi)],
+}
+NAMES = ("gaussian", *_MOMENTS)
+
+
+def support(name: str, dimension: int) -> float:
+    """The radius, in bandwidths, beyond which the kernel is zero."""
+    return math.inf if name == "gaussian" else _MOMENTS[name][dimension - 1][0] ** -0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """A kernel, zero beyond `cutoff` bandwidths. Separations r have the axes last.
+
+    With a matrix `shape`, the kernel's covariance is h² times it.
+    """
+
+    name: str = "gaussian"
+    cutoff: float = math.inf
+    shape: Array | None = None
+
+    def value(self, r: Array, h: Array | float) -> Array:
+        """W(r; h); Eq. 6 for the Gaussian."""
+        return self._evaluate(r, h)[0]
+
+    def slope(self, r: Array, h: Array | float) -> Array:
+        """F(r; h), where r F = ∇W (Eq. 2); Eq. 7 for the Gaussian."""
+        return self._evaluate(r, h)[1]
+
+    def _evaluate(self, r: Array, h: Array | float) -> tuple[Array, Array]:
+        d, volume = r.shape[-1], 1.0
+        if self.shape is not None:
+            root = np.linalg.cholesky(self.shape)
+            r, volume = r @ np.linalg.inv(root).T, np.linalg.det(root)
+        distance = np.linalg.norm(r, axis=-1)
+        if self.name == "gaussian":
+            w = (2 * np.pi * h**2) ** (-d / 2) * np.exp(-(distance**2) / (2 * h**2))
+            f = -w / h**2
+        else:
+            radius, peak = support(self.name, d) * h, _MOMENTS[self.name][d - 1][1]
+            w, f = _compact(self.name, d, np.minimum(distance / radius, 1.0))
+            w, f = peak * w / radius**d, peak * f / radius ** (d + 2)
+        inside = distance < self.cutoff * CUTOFF_SLACK * h
+        return inside * w / volume, inside * f / volume
+
+
+def _compact(name: str, dimension: int, q: Array) -> tuple[Array, Array]:
+    """The profile w(q) and w'(q) / q."""
+    if name == "cubic-spline":
+        return (
+            np.where(q < 0.5, 1 - 6 * q**2 + 6 * q**3, 2 * (1 - q) ** 3),
+            np.where(q < 0.5, 18 * q - 12, -6 * (1 - q) ** 2 / np.maximum(q, 0.5)),
+        )
+    if dimension == 1:
+        return (1 - q) ** 3 * (1 + 3 * q), -12 * (1 - q) ** 2
+    return (1 - q) ** 4 * (1 + 4 * q), -20 * (1 - q) ** 3

@@ -1,0 +1,1 @@
+"""Eq. 8 on a mesh, for particles with many neighbours."""

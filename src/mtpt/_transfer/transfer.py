@@ -1,0 +1,64 @@
+"""Mass transfer with one dispersion, during one run."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mtpt._core.context import Context
+from mtpt._core.warnings import StabilityWarning
+from mtpt._fields.forms import DispersionField
+from mtpt._types import Array
+
+from .diagnostics.checks import ResolutionCheck, overshoot
+from .operator import Operator
+from .options import Options
+from .paths import Planner
+from .scales import scales_of
+
+
+class Transfer:
+    """Keeps the operator for as long as neither the particles nor the dispersion change."""
+
+    def __init__(self, dispersion: Any, options: Options, context: Context) -> None:
+        self._dispersion, self._options = DispersionField(dispersion), options
+        self._planner = Planner(options, context.timing.steps, context.timing.first_save)
+        self._check = ResolutionCheck()
+        self._points: Array | None = None
+        self._operator: Operator | None = None
+
+    def step(self, context: Context, values: Array) -> tuple[Array, Any]:
+        """The (N, species) concentrations after Eq. 8, and the mean of 2 D Δt."""
+        if not (operator := self._operator_for(context)):
+            return values, 0.0
+        if self._check.is_due(context):
+            self._check.run(operator, values, context)
+        return operator.step(values), operator.scales.variance
+
+    def leap(self, context: Context, steps: int, tick: Callable[[float], Any]) -> Array | None:
+        """The concentrations after many steps among fixed particles, if a series can give them."""
+        operator = self._operator_for(context) if steps > 8 and self._dispersion.steady else None
+        if not (operator and self._dispersion.steady):  # Its first use may show that it is not.
+            return None
+        before, timing = context.particles.values, context.timing
+        # A pulse ends up to N times lower than it starts.
+        error = 0.1 * self._options.tolerance * steps / timing.steps / len(before)
+        if (after := operator.leap(before, steps, error, tick)) is not None:
+            end = timing._replace(
+                time=timing.time + steps * timing.dt, number=timing.number + steps - 1
+            )
+            self._check.run(operator, before, context)
+            self._check.run(operator, after, context._replace(timing=end))
+        return after
+
+    def _operator_for(self, context: Context) -> Operator | None:
+        points, options, dt = context.particles.points, self._options, context.timing.dt
+        if points is self._points and self._dispersion.steady:
+            return self._operator
+        self._points, self._operator = points, None  # Free the old one's memory first.
+        walls = context.walls
+        scales = scales_of(self._dispersion.during(context, points), options, dt, points, walls)
+        if scales.beta:
+            path = self._planner.path(points, scales, walls, context.space)
+            self._operator = Operator(options, scales, path)
+            if message := overshoot(scales, options, dt):
+                context.warnings.once("beta", message, StabilityWarning)
+        return self._operator

@@ -1,1 +1,0 @@
-"""The ways in which a `RandomWalk` takes a step."""

@@ -1,0 +1,1 @@
+"""Compiled loops that only the article's ensembles use."""
