@@ -10,6 +10,7 @@ from layouts import LINES, assert_agrees, normal, pulse
 
 import mtpt
 from mtpt import equations
+from mtpt._compiled.normal import standard_normal
 from mtpt._transfer import chebyshev
 from mtpt._transfer.cells.path import Cloud
 from mtpt._transfer.line import exchange as line
@@ -255,3 +256,12 @@ def test_cell_lists_conserve_mass_in_a_box_much_wider_than_the_kernel(dimension,
     process, box = mtpt.MassTransfer(0.4 + rng.random(3000) / 10), mtpt.Box(0, side, **walls)
     solution = mtpt.simulate(x, x[:, 0] < 5, process, dt=1, duration=8, domain=box)
     assert solution.mass[-1] == pytest.approx(solution.mass[0], rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize("bits", ["PCG64", "MT19937", "Philox", "SFC64"])
+def test_the_normal_numbers_are_numpys(bits):
+    ours, theirs = (np.random.Generator(getattr(np.random, bits)(3)) for _ in range(2))
+    np.testing.assert_allclose(
+        standard_normal(ours, 100_000, 3), theirs.standard_normal((100_000, 3)), rtol=1e-11
+    )
+    assert ours.random() == theirs.random()

@@ -136,7 +136,7 @@ def test_no_code_asks_whether_a_domain_is_a_flows():
 def test_nothing_needs_posix():
     assert not {"resource", "fcntl", "pwd", "grp", "termios"} & set().union(*imports().values())
     rules = "".join(path.read_text("utf-8") for path in ROOT.glob("workflow/rules/*"))
-    assert set(re.findall(r'shell:\s*"(\S+)', rules)) == {"{TASK:q}", "{COPY:q}"}
+    assert set(re.findall(r'shell:\s*"(\S+)', rules)) == {"{params.task:q}", "{params.script:q}"}
 
 
 @pytest.mark.slow

@@ -130,7 +130,7 @@ def test_sound_runs_stay_quiet(even, walls, dimension, rng):
 
 @pytest.mark.parametrize(("dimension", "per_cube"), [(1, 6), (2, 1), (3, 0.6)])
 def test_a_sound_run_pays_for_no_closer_look(dimension, per_cube, rng, monkeypatch):
-    monkeypatch.delattr("mtpt._transfer.diagnostics.resolution.sample")
+    monkeypatch.delattr("mtpt._transfer.diagnostics.resolution.samples")
     x, dispersion = rng.random((30_000, dimension)), (per_cube / 30_000) ** (2 / dimension) / 2
     chain = [RandomWalk(dispersion), MassTransfer(dispersion * (4 if dimension == 1 else 1))]
     end = mtpt.simulate(x, x, chain, dt=1, duration=6, domain=Box(0, 1), seed=1)

@@ -76,8 +76,8 @@ def simulate(
     space = domain._space(start)
     if (dry := np.flatnonzero(~space.holds(columns(state.positions)))).size:
         raise ValueError(
-            f"positions: particle {dry[0]}, at {state.positions[dry[0]]}, is in an inactive cell, or"
-            " above or below the water. Use model coordinates, or flow.fill(n_particles)."
+            f"positions: particle {dry[0]}, at {state.positions[dry[0]]}, is in an inactive cell,"
+            " or above or below the water. Use model coordinates, or flow.fill(n_particles)."
         )
     particles = Particles.of(state, space.pore_volume)
     history = History((), particles, Solids(), [], domain, start, dt, 0, {}, [])

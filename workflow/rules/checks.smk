@@ -12,11 +12,12 @@ rule check_engines:
     resources:
         **needs(6 if REQUEST.quick else 40, megabytes=3000),
     params:
+        task=TASK,
         identity=PLAN.identity("check_engines"),
     message:
         "checking the compiled engine against article.py"
     shell:
-        "{TASK:q} check_engines {wildcards.study:q} --output {output:q} --log {log:q}"
+        "{params.task:q} check_engines {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule compare:
@@ -35,11 +36,12 @@ rule compare:
     resources:
         **needs(1),
     params:
+        task=TASK,
         identity=PLAN.identity("compare"),
     message:
         "comparing with the archive"
     shell:
-        "{TASK:q} compare {wildcards.study:q} --output {output:q} --log {log:q}"
+        "{params.task:q} compare {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule store_witnesses:
@@ -55,11 +57,12 @@ rule store_witnesses:
     resources:
         **needs(20, megabytes=1000),
     params:
+        task=TASK,
         identity=PLAN.identity("store_witnesses"),
     message:
         "storing the witnesses of {wildcards.group}"
     shell:
-        "{TASK:q} store_witnesses {wildcards.study:q} {wildcards.group} --output {output:q} --log {log:q}"
+        "{params.task:q} store_witnesses {wildcards.study:q} {wildcards.group} --output {output:q} --log {log:q}"
 
 
 rule verify:
@@ -72,7 +75,9 @@ rule verify:
     threads: 4
     resources:
         **needs(120, megabytes=3000),
+    params:
+        task=TASK,
     message:
         "recomputing the witnesses of the article and the follow-up"
     shell:
-        "{TASK:q} verify article {threads} --log {log:q}"
+        "{params.task:q} verify article {threads} --log {log:q}"

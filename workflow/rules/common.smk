@@ -12,7 +12,7 @@ if SOURCES.is_dir():  # A checkout runs its own code, installed or not.
     os.environ.update(PYTHONPATH=os.pathsep.join([str(SOURCES), *inherited]))
 
 from mtpt._workflow.console import Console
-from mtpt._workflow.planner import Planner, any_of, needs, read_request
+from mtpt._workflow.planner import Planner, any_of, needs, read_request, untracked
 from mtpt._workflow.request import FOLLOW_UP_FILES, PROJECT, WITNESS_FILES
 from mtpt._workflow.request import figure_files, table_files, within
 from mtpt.follow_up import QUESTIONS
@@ -22,10 +22,10 @@ STUDY, PLAN = REQUEST.study, Planner(REQUEST, logger.warning)
 CONSOLE = Console(workflow, logger, REQUEST)
 config["mtpt"] = {"name": STUDY.name, "quick": REQUEST.quick, "reviewed": REQUEST.reviewed}
 
-# `{TASK} name` runs the function of that name in src/mtpt/_workflow/tasks.py.
-TASK = [sys.executable, "-P", "-m", "mtpt._workflow"]
+# `{params.task} name` runs the function of that name in src/mtpt/_workflow/tasks.py.
+TASK = untracked([sys.executable, "-P", "-m", "mtpt._workflow"])
 ENVIRONMENT = str(PROJECT / "workflow/envs/jobs.yml")
-SIMULATED = re.escape(STUDY.name) + "(/(follow_up|extension)/[^/]+)?"
+SIMULATED = f"{re.escape(STUDY.name)}(/(follow_up|extension)/[^/]+)?"
 TABLES = any_of(experiment.table for experiment in REQUEST.catalogue.values())
 if os.name == "posix":  # On Ctrl-C, CONSOLE ends the jobs, which then print no traceback.
     shell.prefix("trap '' INT; ")

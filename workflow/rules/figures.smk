@@ -20,11 +20,12 @@ rule plot:
     resources:
         **needs(3),
     params:
+        task=TASK,
         identity=PLAN.identity("plot"),
     message:
         "drawing Figure {wildcards.number}"
     shell:
-        "{TASK:q} plot {wildcards.study:q} {wildcards.number:q} --output {output:q} --log {log:q}"
+        "{params.task:q} plot {wildcards.study:q} {wildcards.number:q} --output {output:q} --log {log:q}"
 
 
 rule plot_table:
@@ -48,11 +49,12 @@ rule plot_table:
     resources:
         **needs(2),
     params:
+        task=TASK,
         identity=PLAN.identity("plot_table"),
     message:
         "drawing {wildcards.table}"
     shell:
-        "{TASK:q} plot_table {wildcards.study:q} {wildcards.table:q} --output {output:q} --log {log:q}"
+        "{params.task:q} plot_table {wildcards.study:q} {wildcards.table:q} --output {output:q} --log {log:q}"
 
 
 rule unarchive:
@@ -67,6 +69,7 @@ rule unarchive:
     resources:
         **needs(1),
     params:
+        task=TASK,
         identity=PLAN.identity("unarchive"),
     shell:
-        "{TASK:q} unarchive archive {wildcards.table:q} --output {output:q} --log {log:q}"
+        "{params.task:q} unarchive archive {wildcards.table:q} --output {output:q} --log {log:q}"

@@ -20,11 +20,12 @@ rule answer:
     resources:
         **needs(10),
     params:
+        task=TASK,
         identity=PLAN.identity("answer"),
     message:
         "answering: {wildcards.question}"
     shell:
-        "{TASK:q} answer {wildcards.study:q} {wildcards.question:q} --output {output:q} --log {log:q}"
+        "{params.task:q} answer {wildcards.study:q} {wildcards.question:q} --output {output:q} --log {log:q}"
 
 
 rule follow_up_paper:
@@ -42,8 +43,9 @@ rule follow_up_paper:
     resources:
         **needs(2),
     params:
+        task=TASK,
         identity=PLAN.identity("follow_up_paper"),
     message:
         "typesetting {output}"
     shell:
-        "{TASK:q} follow_up_paper {wildcards.study:q} --output {output:q} --log {log:q}"
+        "{params.task:q} follow_up_paper {wildcards.study:q} --output {output:q} --log {log:q}"

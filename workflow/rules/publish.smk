@@ -1,7 +1,7 @@
 # Only the article's own settings write to data/, figures/ and paper/.
 
 # The script needs nothing but Python, so it starts at once.
-COPY = [sys.executable, "-IS", str(PROJECT / "workflow/publish.py")]
+COPY = untracked([sys.executable, "-IS", str(PROJECT / "workflow/publish.py")])
 
 if REQUEST.is_article:
 
@@ -17,7 +17,9 @@ if REQUEST.is_article:
         localrule: True
         conda:
             ENVIRONMENT
+        params:
+            script=COPY,
         message:
             "publishing {output}"
         shell:
-            "{COPY:q} {input:q} {output:q} 2> {log:q}"
+            "{params.script:q} {input:q} {output:q} 2> {log:q}"

@@ -16,11 +16,12 @@ rule equivalence:
     resources:
         **needs(10 if REQUEST.quick else 60, megabytes=1000),
     params:
+        task=TASK,
         identity=PLAN.identity("equivalence"),
     message:
         "testing the claims about the equations"
     shell:
-        "{TASK:q} equivalence {wildcards.study:q} --output {output:q} --log {log:q}"
+        "{params.task:q} equivalence {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule extension:
@@ -37,9 +38,10 @@ rule extension:
     resources:
         **needs(1),
     params:
+        task=TASK,
         identity=PLAN.identity("extension"),
     shell:
-        "{TASK:q} extension {wildcards.study:q} --output {output:q} --log {log:q}"
+        "{params.task:q} extension {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule theory:
@@ -62,11 +64,12 @@ rule theory:
     resources:
         **needs(15),
     params:
+        task=TASK,
         identity=PLAN.identity("theory"),
     message:
         "comparing with theory"
     shell:
-        "{TASK:q} theory {wildcards.study:q} --output {output:q} --log {log:q}"
+        "{params.task:q} theory {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule claims:
@@ -83,11 +86,12 @@ rule claims:
     resources:
         **needs(8),
     params:
+        task=TASK,
         identity=PLAN.identity("claims"),
     message:
         "testing the claims"
     shell:
-        "{TASK:q} claims {wildcards.study:q} --output {output:q} --log {log:q}"
+        "{params.task:q} claims {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule sensitivity:
@@ -105,11 +109,12 @@ rule sensitivity:
     resources:
         **needs(8),
     params:
+        task=TASK,
         identity=PLAN.identity("sensitivity"),
     message:
         "trying the other choices"
     shell:
-        "{TASK:q} sensitivity {wildcards.study:q} --output {output:q} --log {log:q}"
+        "{params.task:q} sensitivity {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule paper:
@@ -129,8 +134,9 @@ rule paper:
     resources:
         **needs(2),
     params:
+        task=TASK,
         identity=PLAN.identity("paper"),
     message:
         "typesetting {output}"
     shell:
-        "{TASK:q} paper {wildcards.study:q} --output {output:q} --log {log:q}"
+        "{params.task:q} paper {wildcards.study:q} --output {output:q} --log {log:q}"

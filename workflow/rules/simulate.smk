@@ -17,10 +17,12 @@ rule simulate_equally_spaced:
         ENVIRONMENT
     resources:
         **needs(PLAN.batch_seconds("equally-spaced"), megabytes=SIMULATION_MB),
+    params:
+        task=TASK,
     message:
         "equally-spaced, N = {wildcards.n_particles}, realizations {wildcards.start} to {wildcards.stop}"
     shell:
-        "{TASK:q} simulate {wildcards.study:q} mtpt.replication.experiments --output {output:q} --log {log:q}"
+        "{params.task:q} simulate {wildcards.study:q} mtpt.replication.experiments --output {output:q} --log {log:q}"
 
 
 rule simulate_random_spaced:
@@ -33,10 +35,12 @@ rule simulate_random_spaced:
         ENVIRONMENT
     resources:
         **needs(PLAN.batch_seconds("random-spaced"), megabytes=SIMULATION_MB),
+    params:
+        task=TASK,
     message:
         "random-spaced, N = {wildcards.n_particles}, realizations {wildcards.start} to {wildcards.stop}"
     shell:
-        "{TASK:q} simulate {wildcards.study:q} mtpt.replication.experiments --output {output:q} --log {log:q}"
+        "{params.task:q} simulate {wildcards.study:q} mtpt.replication.experiments --output {output:q} --log {log:q}"
 
 
 rule simulate_random_walking:
@@ -49,10 +53,12 @@ rule simulate_random_walking:
         ENVIRONMENT
     resources:
         **needs(PLAN.batch_seconds("random-walking"), megabytes=SIMULATION_MB),
+    params:
+        task=TASK,
     message:
         "random-walking, N = {wildcards.n_particles}, realizations {wildcards.start} to {wildcards.stop}"
     shell:
-        "{TASK:q} simulate {wildcards.study:q} mtpt.replication.experiments --output {output:q} --log {log:q}"
+        "{params.task:q} simulate {wildcards.study:q} mtpt.replication.experiments --output {output:q} --log {log:q}"
 
 
 # The follow-up's experiments and the user's own each get a rule of the same form.
@@ -70,9 +76,9 @@ for other in [entry for entry in REQUEST.catalogue.values() if entry.table != "r
         resources:
             **needs(PLAN.batch_seconds(other.name), megabytes=SIMULATION_MB),
         params:
-            # Snakemake does not track a function of `output`, so a moved file reruns nothing.
-            code=lambda wildcards, output, source=other.source: str(source),
+            task=TASK,
+            code=untracked(str(other.source)),
         message:
             f"{other.name}, N = {{wildcards.n_particles}}, realizations {{wildcards.start}} to {{wildcards.stop}}"
         shell:
-            "{TASK:q} simulate {wildcards.study:q} {params.code:q} --output {output:q} --log {log:q}"
+            "{params.task:q} simulate {wildcards.study:q} {params.code:q} --output {output:q} --log {log:q}"

@@ -13,11 +13,12 @@ rule aggregate:
     resources:
         **needs(1, megabytes=1000),
     params:
+        task=TASK,
         identity=PLAN.identity("aggregate"),
     message:
         "averaging into {output}"
     shell:
-        "{TASK:q} aggregate {wildcards.study:q} {wildcards.table:q} --output {output:q} --log {log:q}"
+        "{params.task:q} aggregate {wildcards.study:q} {wildcards.table:q} --output {output:q} --log {log:q}"
 
 
 rule refine:
@@ -34,11 +35,12 @@ rule refine:
     resources:
         **needs(PLAN.refining_seconds, megabytes=1000),
     params:
+        task=TASK,
         identity=PLAN.identity("refine"),
     message:
         "{wildcards.experiment}: finding h*"
     shell:
-        "{TASK:q} refine {wildcards.study:q} {wildcards.experiment:q} --output {output:q} --log {log:q}"
+        "{params.task:q} refine {wildcards.study:q} {wildcards.experiment:q} --output {output:q} --log {log:q}"
 
 
 rule optimal_bandwidth:
@@ -58,9 +60,10 @@ rule optimal_bandwidth:
     resources:
         **needs(1),
     params:
+        task=TASK,
         identity=PLAN.identity("optimal_bandwidth"),
     shell:
-        "{TASK:q} optimal_bandwidth {wildcards.study:q} --output {output:q} --log {log:q}"
+        "{params.task:q} optimal_bandwidth {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule profiles:
@@ -76,9 +79,10 @@ rule profiles:
     resources:
         **needs(2, megabytes=1000),
     params:
+        task=TASK,
         identity=PLAN.identity("profiles"),
     shell:
-        "{TASK:q} profiles {wildcards.study:q} --output {output:q} --log {log:q}"
+        "{params.task:q} profiles {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule record:
@@ -94,6 +98,7 @@ rule record:
     resources:
         **needs(1),
     params:
+        task=TASK,
         identity=PLAN.identity("record"),
     shell:
-        "{TASK:q} record {wildcards.study:q} --output {output:q} --log {log:q}"
+        "{params.task:q} record {wildcards.study:q} --output {output:q} --log {log:q}"

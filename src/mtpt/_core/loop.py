@@ -111,7 +111,8 @@ class Loop:
                 shape := (len(run.particles.points), *getattr(given, field).shape[1:])
             ):
                 raise ValueError(
-                    f"{name} returned {field} of shape {array.shape}; they must keep the shape {shape}."
+                    f"{name} returned {field} of shape {array.shape};"
+                    f" they must keep the shape {shape}."
                 )
         points = before.points if after.positions is given.positions else columns(arrays[0])
         run.particles = run.particles._replace(

@@ -39,17 +39,10 @@ class Particles(NamedTuple):
     @classmethod
     def of(cls, state: State, pore_volume: float | None) -> "Particles":
         """Without a pore volume, each particle's volume is 1."""
-        arrays, size = (state.positions, state.concentrations), len(state.positions)
-        volume = pore_volume / size if pore_volume else 1.0
-        ranks = state.positions.ndim, state.concentrations.ndim
+        points, values = for_kernels(state.positions), for_kernels(state.concentrations)
+        size, ranks = len(points), (state.positions.ndim, state.concentrations.ndim)
         return cls(
-            for_kernels(arrays[0]),
-            for_kernels(arrays[1]),
-            np.arange(size),
-            size,
-            size,
-            volume,
-            ranks,
+            points, values, np.arange(size), size, size, (pore_volume or size) / max(size, 1), ranks
         )
 
     def shaped(self, points: Array) -> Array:

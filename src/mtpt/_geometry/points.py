@@ -22,7 +22,7 @@ def extremes(positions: Array) -> tuple[Array, Array]:
 
 
 def middle_of(points: Array) -> Array:
-    """The median of a sample, on each axis: a place among the particles, even if some are far off."""
+    """The median of a sample on each axis, which a few far-off particles do not move."""
     sample = np.sort(points[:: len(points) // 64 + 1], axis=0)
     return sample[len(sample) // 2]
 

@@ -123,11 +123,8 @@ def walk_along(
         cell, u, v, w = locate(grid, points, n)
         if cell < 0 or flux.speed[cell] == 0:
             continue
-        place, left, sign = (
-            (cell, u, v, min(max(w, 0.0), 1.0)),
-            abs(steps[n]),
-            math.copysign(1.0, steps[n]),
-        )
+        place = cell, u, v, min(max(w, 0.0), 1.0)
+        left, sign = abs(steps[n]), math.copysign(1.0, steps[n])
         chance, expansion, stalls = draws[n], 0.0, 0
         while stalls < _MOST_STALLS:
             cell, root = place[0], math.sqrt(flux.speed[place[0]])

@@ -51,10 +51,8 @@ def _in_column(grid: Cells, i: int, j: int, x: float, y: float, z: float, flat: 
         if grid.volume[cell] > 0 and distance < least:
             best, least = cell, distance
     w = 0.5 if flat or best < 0 else (z - grid.bottom[best]) / (grid.top[best] - grid.bottom[best])
-    u, v = (
-        (x - grid.x[i]) / (grid.x[i + 1] - grid.x[i]),
-        (y - grid.y[j]) / (grid.y[j + 1] - grid.y[j]),
-    )
+    u = (x - grid.x[i]) / (grid.x[i + 1] - grid.x[i])
+    v = (y - grid.y[j]) / (grid.y[j + 1] - grid.y[j])
     return best, u, v, w
 
 
@@ -76,15 +74,16 @@ def locate(grid: Cells, points: Array, n: int) -> Place:
 
 
 @inlined
+def _inside(coordinate: float) -> float:
+    return min(max(coordinate, 1e-12), 1 - 1e-12)
+
+
+@inlined
 def put(grid: Cells, points: Array, n: int, place: Place) -> None:
     """Write a place as point n, just inside its cell so that it is found there again."""
     cell, u, v, w = place
     i, j = divmod(cell // grid.layers, len(grid.y) - 1)
-    u, v, w = (
-        min(max(u, 1e-12), 1 - 1e-12),
-        min(max(v, 1e-12), 1 - 1e-12),
-        min(max(w, 1e-12), 1 - 1e-12),
-    )
+    u, v, w = _inside(u), _inside(v), _inside(w)
     points[n, 0] = grid.x[i] + u * (grid.x[i + 1] - grid.x[i])
     if points.shape[1] > 1:
         points[n, 1] = grid.y[j] + v * (grid.y[j + 1] - grid.y[j])

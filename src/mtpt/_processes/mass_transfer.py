@@ -1,6 +1,7 @@
 """Mixing by mass transfer between particles."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -105,7 +106,7 @@ class MassTransfer(BuiltIn[Groups]):
         dt, domain = as_positive("dt", dt), as_domain(domain, points)
         return step_matrix(self.dispersion, self._options, points, dt, domain, time)
 
-    @property
+    @cached_property
     def _options(self) -> Options:
         return Options(*(getattr(self, name) for name in Options._fields))
 

@@ -9,8 +9,8 @@ from mtpt._core.warnings import ResolutionWarning, warn
 from . import formulas
 
 # `snakemake follow_up` fits these anew, and a test keeps the two in step.
-WALKING_FIT = 0.0794, 0.5745  # a and b of `_theory.walking_error`
-_FINEST_RANDOM = 0.03  # of √(2 D T): the narrowest kernel that `_theory.random_error` resolves
+WALKING_FIT = 0.0783, 0.5907  # a and b of `formulas.walking_error`
+_FINEST_RANDOM = 0.03  # of √(2 D T): the narrowest kernel that `formulas.random_error` resolves
 TRANSFER_SHARES = {"equally-spaced": 1.0, "random-spaced": 1.0, "random-walking": 0.5}
 # Of the cases that it was checked on: spacing / √(2 D T), and T / Δt.
 CHECKED_SPACINGS, CHECKED_STEPS, CHECKED_EVEN_STEPS = (0.01, 0.23), (5, 500), (5, 10_000)

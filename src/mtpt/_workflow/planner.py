@@ -53,6 +53,14 @@ def needs(seconds: float | Callable[[Wildcards], float], megabytes: int = 600) -
     }
 
 
+def untracked(value: Any) -> Callable[..., Any]:
+    """A rule's parameter, such as a path, whose change reruns nothing.
+
+    Snakemake does not track the result of a function that takes `output`.
+    """
+    return lambda wildcards, output: value
+
+
 def any_of(names: Iterable[str]) -> str:
     """A wildcard constraint that matches just these names."""
     return "|".join(map(re.escape, sorted(set(names))))

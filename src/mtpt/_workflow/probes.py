@@ -57,10 +57,9 @@ def first_realization(study: Study, name: str, size: int) -> Results:
 def at_best_bandwidth(study: Study, name: str, size: int, cases: list[list[float]]) -> Results:
     """Realization 0 at each (Δt, h*), through the library's `simulate`."""
     problem = study.problem(name, size)
+    label = f"{name}, n_particles = {size}"
     return {
-        f"{name}, n_particles = {size}, dt = {dt:g}, h* = {h:.6g}: rmse": pulse.error(
-            problem, 0, dt, h
-        )
+        f"{label}, dt = {dt:g}, h* = {h:.6g}: rmse": pulse.error(problem, 0, dt, h)
         for dt, h in cases
     }
 

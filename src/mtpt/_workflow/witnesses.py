@@ -34,13 +34,8 @@ def _row_hashes(path: Path) -> list[str]:
 
 
 def _stored_value(value: Any) -> str | float:
-    return (
-        value
-        if isinstance(value, str)
-        else float(f"{value:.10g}")
-        if math.isfinite(value)
-        else str(value)
-    )
+    is_number = not isinstance(value, str) and math.isfinite(value)
+    return float(f"{value:.10g}") if is_number else str(value)
 
 
 def store(request: Request, group: str) -> str:
@@ -89,15 +84,13 @@ def _changed_settings(request: Request, group: str, stored: list[dict[str, Any]]
     """Keys that were added since the run are not compared; the witnesses cover their defaults."""
     then = {settings["name"]: settings for settings in stored}
     now = {study.name: study.settings for study in request.group(group)}
-    return [
-        f"{name}: this study was added or removed" for name in sorted(then.keys() ^ now.keys())
-    ] + [
-        f"{name}: {key} is {now[name].get(key)}, and was {value}"
-        for name in then
-        if name in now
-        for key, value in then[name].items()
-        if now[name].get(key) != value
-    ]
+    lines = [f"{name}: this study was added or removed" for name in then.keys() ^ now.keys()]
+    for name in filter(now.get, then):
+        changed = [key for key, value in then[name].items() if now[name].get(key) != value]
+        lines += [
+            f"{name}: {key} is {now[name].get(key)}, and was {then[name][key]}" for key in changed
+        ]
+    return lines
 
 
 def _changed_rows(project: Path, file: str, rows: str) -> list[str]:
@@ -160,18 +153,11 @@ def verify(project: Path, cores: int) -> str:
     groups = {group: _read(project / file) for group, file in WITNESS_FILES.items()}
     hashed = [table for stored in groups.values() for table in stored["tables"]]
     witnesses = [witness for stored in groups.values() for witness in stored["witnesses"]]
-    _refuse(
-        "The settings are not those of the committed results",
-        [
-            line
-            for group in groups
-            for line in _changed_settings(request, group, groups[group]["settings"])
-        ],
-    )
-    _refuse(
-        "A committed table is not the one that the last full run wrote",
-        [line for table in hashed for line in _changed_rows(project, **table)],
-    )
+    for group, stored in groups.items():
+        changed = _changed_settings(request, group, stored["settings"])
+        _refuse("The settings are not those of the committed results", changed)
+    changed = [line for table in hashed for line in _changed_rows(project, **table)]
+    _refuse("A committed table is not the one that the last full run wrote", changed)
     largest, context = 0.0, multiprocessing.get_context("spawn")
     # The probes find the committed tables in a scratch folder, where a run would have left them.
     with tempfile.TemporaryDirectory() as scratch:

@@ -108,8 +108,7 @@ def draw(table: pd.DataFrame) -> Figure:
         for colour, route in zip(style.COLOURS, _ROUTES, strict=False):
             curve = rows[rows.route == route]
             for ax, name in ((error, "relative_error"), (lowest, "lowest_of_pulse")):
-                mean, sem = curve[f"{name}_mean"], curve[f"{name}_sem"]
-                ax.errorbar(curve.ratio, mean, 2 * sem, color=colour, **look, **style.LINE)
+                style.means(ax, curve.ratio, curve, name, color=colour, **look)
     style.log_axes(error, "y", title="(a) Smooth plume", ylabel="RMSE / RMS of the exact answer")
     lowest.set(title="(b) Pulse on one particle", ylabel="Mean of lowest concentration / peak")
     ratios = sorted(table.ratio.unique())

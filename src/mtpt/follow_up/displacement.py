@@ -182,13 +182,7 @@ def draw(table: pd.DataFrame) -> Figure:
         for (share, view), curve in rows.groupby(["share", "view"]):
             for ax, name in ((top, "product"), (bottom, "rate")):
                 look = looks[view] | {"color": colours[share], "markerfacecolor": "white"}
-                ax.errorbar(
-                    curve.n_particles,
-                    curve[f"{name}_mean"],
-                    2 * curve[f"{name}_sem"],
-                    **look,
-                    **style.LINE,
-                )
+                style.means(ax, curve.n_particles, curve, name, **look)
         top.axhline(rows.product_column.iloc[0], linestyle=":", **style.GUIDE)
         top.set(title=_medium_name(variance), ylim=0)
         bottom.set(xscale="log", xlabel="$N$", ylim=0)
@@ -218,25 +212,11 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
         )
         full = last.loc["beta", 1]
         for (view, share), row in last.sort_index(ascending=False).iterrows():
-            rows.append(
-                [
-                    _medium_name(variance),
-                    "β" if view == "beta" else "h",
-                    f"{share:g}",
-                    f"{row.crowding:.3g}",
-                ]
-                + [
-                    plus_minus(
-                        row.product_mean / row.product_column, row.product_sem / row.product_column
-                    )
-                ]
-                + [f"{row[name] / full[name]:.2f}" for name in ("product_mean", "rate_mean")]
-                + [
-                    f"{row.product_mean / before.product_mean[view, share] - 1:+.0%}".replace(
-                        "-", "−"
-                    )
-                ]
-            )
+            label = [_medium_name(variance), "β" if view == "beta" else "h", f"{share:g}"]
+            product = plus_minus(*row[["product_mean", "product_sem"]] / row.product_column)
+            shares = [f"{row[name] / full[name]:.2f}" for name in ("product_mean", "rate_mean")]
+            change = f"{row.product_mean / before.product_mean[view, share] - 1:+.0%}"
+            rows.append([*label, f"{row.crowding:.3g}", product, *shares, change.replace("-", "−")])
     sizes = table.groupby(table.log_variance > 0)
     slowest = table[
         (table.log_variance > 0) & (table.view == "bandwidth") & (table.share == min(SHARES))

@@ -140,9 +140,8 @@ def _draw_peaks(ax: Axes, table: pd.DataFrame) -> None:
     for colour, (_, rows) in zip(
         style.COLOURS, list(_peaks(table).groupby("transfer_share"))[::-1], strict=False
     ):
-        mean, sem = rows.concentration_variance_mean, rows.concentration_variance_sem
-        look = {"color": colour, "fmt": "o-", "markerfacecolor": "white", **style.LINE}
-        ax.errorbar(rows.spacing / rows.bandwidth, mean, 2 * sem, **look)
+        look = {"color": colour, "fmt": "o-", "markerfacecolor": "white"}
+        style.means(ax, rows.spacing / rows.bandwidth, rows, "concentration_variance", **look)
     style.log_axes(
         ax,
         xlabel="$s/\\ell$",
@@ -163,8 +162,7 @@ def draw(table: pd.DataFrame) -> Figure:
         for colour, share in zip(style.COLOURS, shares, strict=False):
             rows = table[(table.view == view) & (table.transfer_share == share)]
             look = {"color": colour, "fmt": "os"[k], "markerfacecolor": "white", **style.LINE}
-            mean, sem = rows.concentration_variance_mean, rows.concentration_variance_sem
-            ax.errorbar(rows.time, mean, 2 * sem, **look | {"markersize": 2.5})
+            style.means(ax, rows.time, rows, "concentration_variance", **look | {"markersize": 2.5})
             if view == "bandwidth":
                 ax.plot(rows.time, rows.concentration_variance_dense, color=colour, linewidth=0.8)
             end = rows.iloc[-1]

@@ -10,6 +10,7 @@ from collections import defaultdict
 import numpy as np
 
 import mtpt
+from mtpt._compiled.normal import standard_normal
 from mtpt._transfer import chebyshev
 from mtpt._transfer.line.exchange import SPARE, LineScheme, prepare_doubles
 from mtpt._types import Array
@@ -97,7 +98,7 @@ def _walking(
     values[:, -1], places = size, np.arange(len(walkers))
     at_once = max(_POSITIONS_AT_ONCE // size, 1)
     for done in range(0, walk.steps, at_once):
-        noise = rng.standard_normal((min(at_once, walk.steps - done), size))  # as in `RandomWalk`
+        noise = standard_normal(rng, min(at_once, walk.steps - done), size)  # as in `RandomWalk`
         walking_line.advance(precision)(walk, done, noise, walkers, places, values)
     concentrations = values[:, np.append(-1, places)].astype(float) - _TRACE
     return np.append(0.5, walkers)[:, None] * problem.length, concentrations / problem.length

@@ -22,8 +22,7 @@ def sensitivity(study: Study) -> pd.DataFrame:
     """A row for each variant and quantity, all at h = ℓ unless it says otherwise."""
     count = min(REALIZATIONS, study.realizations_of("random-walking"))
     walking = replace(study.problem("random-walking", 1023), dt=[1.0])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", mtpt.StabilityWarning)  # One variant is there to show it.
+    with warnings.catch_warnings(action="ignore", category=mtpt.StabilityWarning):  # for h < ℓ
         rows = [
             *_reference(study.problem("random-spaced", 255), count),
             *_spacing(study.problem("equally-spaced", 255)),
@@ -64,12 +63,10 @@ def _walking(problem: Problem, count: int) -> Iterator[_Row]:
     (dt,), size = problem.dt, problem.n_particles
 
     def ends(variant: str, bandwidth: float, duration: float) -> list[mtpt.Solution]:
-        walk, transfer = pulse.processes(problem, dt, bandwidth)
-        chain = {
-            "same bandwidth": [walk, replace(transfer, beta=None, bandwidth=bandwidth)],
-            "transfer first": [transfer, walk],
-        }.get(variant, [walk, transfer])
-        return [pulse.run(replace(problem, duration=duration), r, dt, chain) for r in range(count)]
+        pairs = "same-bandwidth" if variant == "same bandwidth" else "same-beta"
+        chosen = replace(problem, duration=duration, source_pairs=pairs)
+        chain = pulse.processes(chosen, dt, bandwidth)[:: -1 if variant == "transfer first" else 1]
+        return [pulse.run(chosen, realization, dt, chain) for realization in range(count)]
 
     def errors(variant: str, bandwidth: float) -> list[Any]:
         solutions = ends(variant, bandwidth, problem.duration)
@@ -89,14 +86,8 @@ def _walking(problem: Problem, count: int) -> Iterator[_Row]:
         [(end.concentrations - pulse.exact(problem, end.positions)) ** 2 for end in beyond]
     )
     for variant, first in (("with the source", 0), ("without the source", 1)):
-        yield (
-            "error",
-            variant,
-            size,
-            dt,
-            "RMSE two steps of h above ℓ",
-            squares[:, first:].mean(axis=1) ** 0.5,
-        )
+        without = squares[:, first:].mean(axis=1) ** 0.5
+        yield "error", variant, size, dt, "RMSE two steps of h above ℓ", without
 
 
 def _diagonal(problem: Problem, count: int, dt: float = 1.0) -> Iterator[_Row]:

@@ -1,4 +1,4 @@
-"""A hash of some code: of its files' syntax trees, and of the versions of the packages it imports."""
+"""A hash of the syntax trees of some code, and of the versions of the packages it imports."""
 
 import functools
 import hashlib

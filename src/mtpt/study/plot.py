@@ -1,5 +1,6 @@
 """The plot that an experiment gets without asking."""
 
+from itertools import cycle
 from typing import Any
 
 import pandas as pd
@@ -29,18 +30,11 @@ def default_figure(table: pd.DataFrame) -> Figure:
     figure = style.new_figure(2.8 * rows + 0.08 * shown, {"text.parse_math": False})
     for panel, mean in enumerate(means, 1):
         ax, name = figure.add_subplot(rows, columns, panel), mean.removesuffix("_mean")
-        handles: list[Any] = [
-            ax.errorbar(
-                curve[x] if numeric else curve[x].astype(str),
-                curve[mean],
-                2 * curve[f"{name}_sem"],
-                color=style.COLOURS[k % len(style.COLOURS)],
-                marker=style.MARKERS[k % len(style.MARKERS)],
-                linestyle="-" if numeric else "none",
-                **style.LINE,
-            )
-            for k, curve in enumerate(curve.sort_values(x) for _, curve in curves)
-        ]
+        handles: list[Any] = []
+        for (_, curve), colour, marker in zip(curves, cycle(style.COLOURS), cycle(style.MARKERS)):
+            ordered, look = curve.sort_values(x), {"color": colour, "marker": marker}
+            along, line = (ordered[x], "-") if numeric else (ordered[x].astype(str), "none")
+            handles.append(style.means(ax, along, ordered, name, linestyle=line, **look))
         ax.set(xlabel=x, ylabel=name)
         for axis, values in (("x", table[x]), ("y", table[mean])):
             if _spans_decades(values):

@@ -109,3 +109,8 @@ def describe(study: Study, experiment: str) -> str:
     count = study.realizations_of(experiment)
     words = experiment.replace("-spaced", " spaced").replace("random ", "randomly ").capitalize()
     return f"{words} particles" + (f", {count:,} realizations" if count > 1 else "")
+
+
+def means(ax: Axes, x: Any, rows: Any, measure: str, **look: Any) -> Any:
+    """Draw a measure's means in a table, with bars of two standard errors."""
+    return ax.errorbar(x, rows[f"{measure}_mean"], 2 * rows[f"{measure}_sem"], **LINE | look)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from mtpt._compiled.normal import standard_normal
 from mtpt._core.context import Change, Context, Tally
 from mtpt._core.process import BuiltIn
 from mtpt._fields.dispersivity import FlowDispersion
@@ -67,7 +68,7 @@ class RandomWalk(BuiltIn[Substeps | None]):
 def _step(field: DispersionField, context: Context) -> Change:
     points = context.particles.points
     dispersion = field.during(context, points)
-    moved = scale(context.rng.standard_normal(points.shape), dispersion, context.timing.dt)
+    moved = scale(standard_normal(context.rng, *points.shape), dispersion, context.timing.dt)
     some = moved[:64].ravel()
     tally = Tally(0.0, some.dot(some) / len(some))
     moved += points
@@ -79,7 +80,7 @@ def _step(field: DispersionField, context: Context) -> Change:
 def _along_streamlines(domain: FlowDomain, dispersivity: float, context: Context) -> Change:
     points, period = context.particles.points, domain.period(context.flow_time)
     variance = 2 * dispersivity * context.timing.dt
-    steps = variance**0.5 * context.rng.standard_normal(len(points))
+    steps = variance**0.5 * standard_normal(context.rng, len(points), 1)[:, 0]
     moved = period.grid.walk_along(period.flux, points, steps, context.rng.random(len(points)))
     tally = Tally(dispersed=variance * period.mean_speeds[0])
     return Change(context.particles._replace(points=moved), tally=tally)

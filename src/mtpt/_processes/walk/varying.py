@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mtpt._compiled.normal import standard_normal
 from mtpt._core.context import Change, Context, Tally
 from mtpt._core.process import Resumable
 from mtpt._fields import tensors
@@ -67,7 +68,7 @@ def _has_jump(field: Field, a: Array, b: Array, at_a: Array, at_b: Array, least:
 def euler(field: Field, points: Array, dt: float, context: Context) -> Move:
     """Eq. 21 with the drift ∇·D, from differences."""
     walls, rng = context.walls, context.rng
-    here, noise = field(points), rng.standard_normal(points.shape)
+    here, noise = field(points), standard_normal(rng, *points.shape)
     if not (largest := here.max()):
         return Move(points, 0.0)
     ends = points + scale(noise, here, dt)
@@ -111,7 +112,7 @@ def _log_density(steps: Array, dispersion: Array, dt: float) -> Array:
 def metropolis(field: Field, points: Array, dt: float, context: Context) -> Move:
     """Eq. 21, accepted with the odds of the step back over those of the step itself."""
     walls, rng = context.walls, context.rng
-    here, noise = field(points), rng.standard_normal(points.shape)
+    here, noise = field(points), standard_normal(rng, *points.shape)
     moving, steps = _size(here) > 0, scale(noise, here, dt)
     ends = points + steps
     there, between = field(ends), field(points + rng.random((len(points), 1)) * steps)

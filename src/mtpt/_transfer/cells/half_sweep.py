@@ -159,11 +159,8 @@ class HalfSweep:
         keys = self._particles.keys
         work = _compile(scheme.dimension, scheme.variation, values is not None, self._single)
         arrays = (keys, keys[None]) if density is None or values is None else (density, values)
-        given = (
-            self._particles,
-            scheme._replace(bandwidth=1.0) if self._single else scheme,
-            self._levels,
-        )
+        scaled = scheme._replace(bandwidth=1.0) if self._single else scheme
+        given = self._particles, scaled, self._levels
         buffers = [
             np.zeros((len(arrays[1]), end - first + 2 * LANES))
             for first, end in zip(self._firsts, self._ends, strict=True)

@@ -131,10 +131,8 @@ def sum_block(
         cursors[row, 0], cursors[row, 1] = start, stop
         for j in range(max(start, done, 0), stop):
             weight = pair(scheme, normalization, particles, density, i, j)
-            gained, row_sum = (
-                gained + weight * (repeat(first, j) - load(first, i)),
-                row_sum + weight,
-            )
+            gained += weight * (repeat(first, j) - load(first, i))
+            row_sum += weight
             for s in range(1, species):
                 add(change, (s, i), weight * (repeat(values, (s, j)) - load(values, (s, i))))
         done, pairs = stop, pairs + stop - start

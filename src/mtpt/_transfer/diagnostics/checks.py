@@ -59,21 +59,24 @@ class ResolutionCheck:
         ):
             return
         self._done.add(occasion)
-        sample = resolution.sample(operator, points, values, timing.steps)
         carried = context.particles.advected_until > -math.inf
-        if len(suspects) and (found := resolution.lost_dispersion(sample, suspects, carried)):
-            context.warnings.once("narrow", _too_narrow(operator, *found, context))
-        options = operator.options
-        if varies and (error := resolution.skipped_resistance(sample, options, carried)):
-            harmonic = "average='harmonic', or " * (options.average != "harmonic")
-            context.warnings.once(
-                "skipping",
-                f"MassTransfer: at t = {timing.time:g} the kernel reaches across a jump or a thin"
-                " layer in the dispersion, and carries too much solute over it, which may cost"
-                f" {error:.0%} of the peak. Use {harmonic}a smaller"
-                f" {'bandwidth' if options.bandwidth else 'dt'}, until the kernel's width is under"
-                " a fifth of the layer's.",
-            )
+        for sample in resolution.samples(operator, points, values, timing.steps):
+            if len(suspects) and (found := resolution.lost_dispersion(sample, suspects, carried)):
+                context.warnings.once("narrow", _too_narrow(operator, *found, context))
+            if varies and (
+                error := resolution.skipped_resistance(sample, operator.options, carried)
+            ):
+                context.warnings.once("skipping", _too_wide(operator.options, error, timing.time))
+
+
+def _too_wide(options: Options, error: float, time: float) -> str:
+    harmonic = "average='harmonic', or " * (options.average != "harmonic")
+    return (
+        f"MassTransfer: at t = {time:g} the kernel reaches across a jump or a thin layer in the"
+        f" dispersion, and carries too much solute over it, which may cost {error:.0%} of the peak."
+        f" Use {harmonic}a smaller {'bandwidth' if options.bandwidth else 'dt'}, until the"
+        " kernel's width is under a fifth of the layer's."
+    )
 
 
 def _too_narrow(

@@ -1,10 +1,11 @@
-"""Do the particles resolve the kernel, and the kernel the dispersion, where there is solute?
+"""Whether the particles resolve the kernel, and the kernel the dispersion, where there is solute.
 
-A quick look at the layout picks suspects. Only if it finds any, or if D varies widely, are
-sample pairs examined with a k-d tree. docs/algorithms.md has the estimates.
+A quick check of the layout picks suspect particles. Only if it finds any, or if D varies widely,
+does a full check examine sample pairs with a k-d tree. docs/algorithms.md has the estimates.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,29 +17,36 @@ from mtpt._types import Array, Indices
 
 from .survey import narrowest_reach
 
-# A stretch of this many particles is sparse above this mean own weight, if such stretches hold
-# this share of all. Short ones need more, as chance and the walls raise it here and there.
+# Each rule is (length, own weight, share). A stretch of that many neighbouring particles is suspect
+# if their mean own weight is above the second number, and such stretches hold that share of all.
+# Short stretches need a higher weight, because chance and the walls raise it in places.
 _SPARSE = (32, 0.5, 0.0), (32, 0.3, 0.02), (2**62, 0.19, 0.0)
-_PROBES, _PAIRS, _MEASURED, _MOST_NEIGHBOURS = 4, 20_000, 192, 400_000
+_PROBES, _STEEPEST, _MEASURED, _MOST_NEIGHBOURS = 4, 64, 192, 400_000
 # What is tolerated: an error over the peak, and a loss of D among random and even particles.
 _ERROR, _RANDOM_LOSS, _EVEN_LOSS = 0.02, 0.2, 0.07
 
 
 class Sample(NamedTuple):
-    """A state, in coordinates where kernels are round. Its arrays have a row per particle."""
+    """One species, in coordinates where kernels are round. Arrays have a row per particle."""
 
     points: Array
-    values: Array  # in units of each species' peak
+    values: Array  # in units of the peak
     relative: Array  # D over the largest
     bandwidths: Array
     reaches: Array  # √(2 D T): how far solute disperses in the whole run
-    tensors: Array | None  # over `relative`, where kernels are not round after all
+    tensors: Array | None  # over `relative`, where the kernels' shapes differ
     tree: Any
     rng: np.random.Generator
 
     def some(self, particles: Indices) -> Indices:
-        """`_PAIRS` of them, or each several times if they are few."""
-        return self.rng.choice(particles, min(8 * len(particles), _PAIRS))
+        """A random sample, and the particles that differ most from the next in the list.
+
+        The list has neighbours together, so the latter find a narrow pulse that the sample misses.
+        """
+        count = min(8 * len(particles), max(len(particles) // 16, 2000), 20_000)
+        jumps = np.abs(np.diff(self.values[particles], prepend=self.values[particles[0]]))
+        steepest = np.argpartition(-jumps, min(_STEEPEST, len(jumps) - 1))[:_STEEPEST]
+        return np.append(self.rng.choice(particles, count), particles[steepest])
 
     def near(self, particles: Indices, distances: Array) -> Indices:
         """For each, the particle nearest to a point that far away, in a random direction."""
@@ -47,8 +55,8 @@ class Sample(NamedTuple):
         return self.tree.query(self.points[particles] + offsets)[1]
 
     def contrast(self, first: Indices, second: Indices) -> Array:
-        """The largest difference of any species."""
-        return np.abs(self.values[first] - self.values[second]).max(axis=1)
+        """The difference in concentration."""
+        return np.abs(self.values[first] - self.values[second])
 
 
 def suspects(operator: Operator, points: Array, turn: int) -> Indices:
@@ -76,23 +84,19 @@ def varies_widely(operator: Operator) -> bool:
     return operator.scales.relative is not None and operator.scales.relative.min() < 0.25
 
 
-def sample(operator: Operator, points: Array, values: Array, steps: int) -> Sample:
-    """Gather what the two examinations need."""
+def samples(operator: Operator, points: Array, values: Array, steps: int) -> Iterator[Sample]:
+    """One for each species that varies. Each is judged as it would be without the others."""
     from scipy.spatial import KDTree  # Slow to import, and rarely needed.
 
     scales, round_points = operator.scales, operator.scales.whiten(points).clip(-1e100, 1e100)
-    peaks = np.abs(values).max(axis=0)
     relative = np.ones(len(points)) if scales.relative is None else scales.relative
-    return Sample(
-        round_points,
-        values / np.where(peaks > 0, peaks, 1.0),
-        relative,
-        scales.bandwidths(operator.options, np.arange(len(points))),
-        scales.bandwidth * np.sqrt(scales.beta * steps * relative),
-        None if scales.tensors is None else scales.tensors / relative[:, None, None],
-        KDTree(round_points, balanced_tree=False, compact_nodes=False),
-        np.random.default_rng(0),
-    )
+    bandwidths = scales.bandwidths(operator.options, np.arange(len(points)))
+    reaches = scales.bandwidth * np.sqrt(scales.beta * steps * relative)
+    tensors = None if scales.tensors is None else scales.tensors / relative[:, None, None]
+    tree = KDTree(round_points, leafsize=32, balanced_tree=False, compact_nodes=False)
+    for species in (column / np.abs(column).max() for column in values.T if np.ptp(column)):
+        rng = np.random.default_rng(0)
+        yield Sample(round_points, species, relative, bandwidths, reaches, tensors, tree, rng)
 
 
 def lost_dispersion(
@@ -100,8 +104,8 @@ def lost_dispersion(
 ) -> tuple[float, float, float] | None:
     """The share of D that is lost, the error, and the factor by which h is too narrow.
 
-    Each decade of D is judged alone, so that a fast zone hides no slow one. But particles
-    that a flow has `carried` through fast and slow cells alike are all judged together.
+    Each decade of D is judged alone, so that a well resolved zone does not hide a poor one. If
+    a flow has `carried` the particles through fast and slow cells, they are judged together.
     """
     if carried:
         return _lost_among(state, np.arange(len(state.points)))
@@ -112,29 +116,32 @@ def lost_dispersion(
 
 def _lost_among(state: Sample, particles: Indices) -> tuple[float, float, float] | None:
     first = state.some(particles)
-    second = state.near(first, state.reaches[first] * 2.0 ** state.rng.integers(0, 3, len(first)))
-    apart = np.linalg.norm(state.points[second] - state.points[first], axis=1)
-    # The change that dispersion should make in the run, as a share of the peak.
-    change = (
-        state.contrast(first, second)
-        * (state.reaches[first] / np.maximum(apart, state.reaches[first])) ** 2
-    )
-    if change.max() < 2 * _ERROR:
-        return None
-    chosen = state.rng.choice(len(first), _MEASURED, p=change**2 / np.sum(change**2))
+    for is_first_round in (True, False):
+        reaches = state.reaches[first]
+        second = state.near(first, reaches * 2.0 ** state.rng.integers(0, 3, len(first)))
+        apart = np.linalg.norm(state.points[second] - state.points[first], axis=1)
+        # The change that dispersion should make in the run, as a share of the peak.
+        change = state.contrast(first, second) * (reaches / np.maximum(apart, reaches)) ** 2
+        if change.max() < 2 * _ERROR:
+            return None
+        chosen = state.rng.choice(len(first), _MEASURED, p=change**2 / np.sum(change**2))
+        if not is_first_round or len(set(first[chosen])) > _MEASURED // 4:
+            break
+        # A thin front is met by few pairs, so sample again around those.
+        around = first[chosen].repeat(4)
+        spread = state.reaches[around] * state.rng.uniform(0, 3, len(around))
+        first = np.append(first[chosen], state.near(around, spread))
     first, towards = first[chosen], state.points[second[chosen]] - state.points[first[chosen]]
 
     losses = _losses(state, first, towards, 1.0)
     loss = float(losses.mean())
     error = loss * np.quantile(change[chosen], 0.9) / 2
-    allowed = (
-        _EVEN_LOSS
-        if losses.std() < 0.02
-        else _RANDOM_LOSS + 2 * losses.std() / math.sqrt(len(set(first)))
-    )
+    is_even = losses.std() < 0.02
+    allowed = _EVEN_LOSS if is_even else _RANDOM_LOSS + 2 * losses.std() / len(set(first)) ** 0.5
     if loss < allowed or error < _ERROR:
         return None
-    # Wide enough to bridge the gaps ahead and, among random particles, for an own share of 5%.
+    # The cure is a kernel that spans the gaps. Among random particles, it must also make a
+    # particle's own weight no more than 5% of its density.
     factor = 1.5
     while (
         factor < 1e4
@@ -142,7 +149,7 @@ def _lost_among(state: Sample, particles: Indices) -> tuple[float, float, float]
         and factor * np.median(state.bandwidths[first]) < np.median(apart[chosen])
     ):
         factor *= 1.5
-    if allowed > _EVEN_LOSS:
+    if not is_even:
         count, dimension = min(24, len(state.points) - 1), state.points.shape[1]
         radii = state.tree.query(state.points[first], [count + 1])[0][:, 0]
         wanted = (
@@ -173,10 +180,8 @@ def _losses(state: Sample, particles: Indices, towards: Array, widening: float) 
     offsets /= widths[owner, None]
     if state.tensors is not None:
         rounding = np.linalg.inv(np.linalg.cholesky(state.tensors[particles]))
-        offsets, towards = (
-            np.einsum("nij,nj->ni", rounding[owner], offsets),
-            np.einsum("nij,nj->ni", rounding, towards),
-        )
+        offsets = np.einsum("nij,nj->ni", rounding[owner], offsets)
+        towards = np.einsum("nij,nj->ni", rounding, towards)
         towards /= np.linalg.norm(towards, axis=1, keepdims=True)
     ahead = np.einsum("ni,ni->n", offsets, towards[owner])
     weights = np.exp(-np.einsum("ni,ni->n", offsets, offsets) / 2) * (1 + np.sign(ahead.round(6)))
@@ -186,7 +191,7 @@ def _losses(state: Sample, particles: Indices, towards: Array, widening: float) 
 
 
 def skipped_resistance(state: Sample, options: Options, carried: bool) -> float | None:
-    """The error from pairs that conduct far better than the ground between them."""
+    """The error from pairs whose mean D is far above that of the particles between them."""
     first = state.some(np.arange(len(state.points)))
     second = state.near(first, state.bandwidths[first] * state.rng.uniform(0.3, 2.5, len(first)))
     a, b = state.relative[first], state.relative[second]
@@ -205,7 +210,7 @@ def skipped_resistance(state: Sample, options: Options, carried: bool) -> float 
     if np.count_nonzero(skipping) < max(3, 0.02 * carried * len(skipping)):
         return None
     first, second = first[skipping], second[skipping]
-    # Set against the resistance of all that the solute crosses in the run, on both sides.
+    # The error is the skipped resistance over that of the distance that solute covers in the run.
     crossed = state.reaches[first] / a[skipping] + state.reaches[second] / b[skipping]
     missed = (apart * (resistance - 1 / pair))[skipping] / (2 * crossed)
     beyond = [state.near(ends, state.reaches[ends]) for ends in (first, second)]

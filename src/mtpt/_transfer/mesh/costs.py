@@ -78,7 +78,7 @@ def budget(
     demand: tuple[float, float],
     crowd: float,
 ) -> Budget:
-    """For `size` particles, of which the usual kernel covers `crowd`. See `_fineness` for `demand`."""
+    """For `size` particles, with `crowd` under the usual kernel. `_fineness` explains `demand`."""
     dimension, equal = scheme.dimension, scheme.variation != weights.VARIABLE_BANDWIDTH
     fine = _fineness(dimension, options.tolerance, *demand, equal)
     if not equal and scales.relative is not None:

@@ -48,10 +48,8 @@ def convolve(
                 for at in range(max(node, low), min(node + len(taps), high)):
                     tap = load(taps, (at - node, 0))
                     a, b = a + tap * repeat(lines, (at, k)), b + tap * repeat(lines, (at, k + 1))
-                    c, d = (
-                        c + tap * repeat(lines, (at, k + 2)),
-                        d + tap * repeat(lines, (at, k + 3)),
-                    )
+                    c += tap * repeat(lines, (at, k + 2))
+                    d += tap * repeat(lines, (at, k + 3))
                 # Lines beyond the last are stored on it, and then overwritten.
                 store(result, (min(first + k + 3, stop - 1), node), d)
                 store(result, (min(first + k + 2, stop - 1), node), c)

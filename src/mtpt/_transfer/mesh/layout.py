@@ -19,11 +19,8 @@ def lay_out(
     points: Array, scales: Scales, walls: Walls, scheme: Scheme, budget: costs.Budget
 ) -> tuple[Array, list[Axis]] | None:
     """The points in the mesh's coordinates and its axes, or None if no mesh is within budget."""
-    (size, dimension), equal, fine = (
-        points.shape,
-        scheme.variation != VARIABLE_BANDWIDTH,
-        budget.fine,
-    )
+    size, dimension = points.shape
+    equal, fine = scheme.variation != VARIABLE_BANDWIDTH, budget.fine
     if walls.has_images:
         widths = scales.extents(dimension)
     else:

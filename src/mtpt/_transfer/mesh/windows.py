@@ -82,10 +82,8 @@ def _write_gaussians(
     widest, unit = 0.0, LANES if len(windows.strides) == 1 else 1
     for k in range(len(places)):
         widest = max(widest, shares[k])
-    half, precision = (
-        windows.reach * windows.deviations[axis] * widest,
-        windows.deviations[axis] ** -2,
-    )
+    half = windows.reach * windows.deviations[axis] * widest
+    precision = windows.deviations[axis] ** -2
     for k in range(len(places)):
         starts[k], inverse = (int(places[k] - half) + 1) & -unit, 1 / shares[k]
         for node in range(0, 0 if known else int(2 * half) + unit, LANES):
@@ -97,9 +95,7 @@ def _write_gaussians(
 
 @inlined
 def _meet(
-    dimension: int,
-    spreading: bool,
-    shape: tuple[int, int, int, int],
+    shape: tuple[int, bool, int, int, int, int],
     weights: Array,
     k: int,
     node: int,
@@ -108,7 +104,7 @@ def _meet(
     first: int,
 ) -> Vector:
     """Spread to, or gather from, eight nodes in each row of particle k's window."""
-    planes, rows, plane_stride, row_stride = shape
+    dimension, spreading, planes, rows, plane_stride, row_stride = shape
     across, found = load(weights, (k, dimension - 1, node)) * repeat(amounts, k), zero(column)
     for plane in range(planes):
         part = across * repeat(weights, (k, 0, plane)) if dimension > 2 else across
@@ -146,11 +142,8 @@ def visitor(dimension: int, gaussians: bool, spreading: bool) -> Callable[..., i
         room = kept.shape[2] if gaussians else ORDER
         fresh = aligned(CHUNK * dimension * room, mesh).reshape(CHUNK, dimension, room)
         sums, amounts = aligned(CHUNK * LANES, mesh), np.empty(CHUNK)
-        starts, firsts, widths = (
-            np.empty(CHUNK, np.int64),
-            np.empty(CHUNK, np.int64),
-            np.empty(3, np.int64),
-        )
+        starts, firsts = np.empty(CHUNK, np.int64), np.empty(CHUNK, np.int64)
+        widths = np.empty(3, np.int64)
         work = 0
         for chunk in range(start, stop, CHUNK):
             end = min(chunk + CHUNK, stop)
@@ -167,7 +160,7 @@ def visitor(dimension: int, gaussians: bool, spreading: bool) -> Callable[..., i
                     firsts[k] = (firsts[k] if axis else 0) + starts[k] * strides[axis]
             planes = (widths[0] if gaussians else ORDER) if dimension > 2 else 1
             rows = (widths[middle] if gaussians else ORDER) if dimension > 1 else 1
-            shape = planes, rows, strides[0], strides[middle]
+            shape = dimension, spreading, planes, rows, strides[0], strides[middle]
             for s in range(len(values)):
                 given = values[s, chunk:]
                 for k in range(count):
@@ -178,17 +171,7 @@ def visitor(dimension: int, gaussians: bool, spreading: bool) -> Callable[..., i
                         amounts[k] = factor[k] * given[k] if spreading else factor[k]
                     for node in range(0, widths[last] if gaussians else ORDER, LANES):
                         for k in range(count):
-                            found = _meet(
-                                dimension,
-                                spreading,
-                                shape,
-                                weights,
-                                k,
-                                node,
-                                amounts,
-                                column,
-                                firsts[k],
-                            )
+                            found = _meet(shape, weights, k, node, amounts, column, firsts[k])
                             if not spreading:
                                 add(sums, k * LANES, found)
                 for k in range(0 if spreading else count):

@@ -69,10 +69,8 @@ def weigh(line: Line) -> tuple[Band, Array]:
         while stop < size and at[stop] <= high + radius:
             stop += 1
         count = -(-(stop - first) // 4) * 4
-        firsts[block], starts[block + 1] = (
-            max(min(first, len(at) - count), 0),
-            starts[block] + count,
-        )
+        firsts[block] = max(min(first, len(at) - count), 0)
+        starts[block + 1] = starts[block] + count
 
     rows = aligned(starts[-1] * LANES, np.empty(0, np.float32))
     for block in range(blocks):
