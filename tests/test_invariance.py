@@ -165,3 +165,16 @@ def test_a_release_on_a_wall_but_for_round_off():
     ).positions.tolist() == [0, 0.1, 0.3]
     with pytest.raises(ValueError, match="by 1e-09"):
         mtpt.simulate([0.3 + 1e-9], [1], [], dt=1, duration=1, domain=box)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("origin", [512345.6, 5412345.7, -9412345.3])
+@pytest.mark.parametrize("view", [{}, {"normalization": "classical"}, {"bandwidth": 0.1}])
+def test_pairs_at_the_cutoff_count_at_map_coordinates_too(view, origin, dimension):
+    index = np.indices((9,) * dimension).reshape(dimension, -1).T
+    process, pulse = mtpt.MassTransfer(0.005, cutoff=3, **view), (index == 4).all(axis=1)
+    near, far = (
+        mtpt.simulate(start + 0.1 * index, pulse, process, dt=1, duration=1).concentrations
+        for start in (0, origin)
+    )
+    assert np.abs(far - near).max() < 1e-6 * near.max()

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import as_floats, as_number, as_positions, as_positive, columns
-from ._core.budget import Budget
+from ._core.budget import Budget, total
 from ._core.context import Timing
 from ._core.loop import Loop, progress_bar
 from ._core.particles import Particles, State
@@ -80,7 +80,7 @@ def simulate(
             " or above or below the water. Use model coordinates, or flow.fill(n_particles)."
         )
     particles = Particles.of(state, space.pore_volume)
-    history = History((), particles, Solids(), [], domain, start, dt, 0, {}, [])
+    history = History((), particles, Solids(), [], domain, start, dt, 0, {}, [], [])
     past = Solution(np.array([start]), (state,), history)
     return _advance(past, chain, _stops(save_at, start, dt, steps), rng, progress)
 
@@ -122,10 +122,12 @@ def _advance(
 
     def timing(index: int) -> Timing:
         time, end = start + (done + index) * dt, start + (done + index + 1) * dt
-        return Timing(time, dt, end, index, steps, first_save)
+        return Timing(time, dt, end, index, steps, first_save, done)
 
-    run = Run(history.domain, rng, history.particles, history.solids, passages=[*history.passages])
-    loop = Loop(run, chain, timing(0), history.memories)
+    solids = history.solids._replace(pools=tuple(p._replace(step=-1) for p in history.solids.pools))
+    run = Run(history.domain, rng, history.particles, solids, passages=[*history.passages])
+    kinds = [type(process).__name__ for process in chain]
+    loop = Loop(run, chain, timing(0), history.memories, kinds != history.kinds)
     states, records = list(past.states), list(history.records)
     if records:  # The solids that a resumed run adds have been booked as entered.
         run.budget = run.budget.plus(
@@ -139,6 +141,7 @@ def _advance(
             loop.advance(timing, first, stop, tick)
             states.append(run.particles.state)
             records.append(run.record())
+    records[0] = records[0]._replace(stored=total(records[0].stored, run.budget.initial))
     # Rounded to fifteen digits, three steps of 0.1 end at 0.3.
     times = [start + float(f"{(done + stop) * dt:.15g}") for stop in stops[1:]]
     kept = History(
@@ -152,6 +155,7 @@ def _advance(
         done + steps,
         dict(rng.bit_generator.state),
         loop.memories(),
+        kinds if steps else history.kinds,
     )
     return Solution(np.append(past.times, times), tuple(states), kept)
 

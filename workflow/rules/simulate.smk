@@ -66,7 +66,7 @@ for other in [entry for entry in REQUEST.catalogue.values() if entry.table != "r
 
     rule:
         name:
-            "simulate_" + re.sub(r"\W", "_", other.name)
+            re.sub(r"\W", "_", f"simulate_{other.name}")
         output:
             f"results/{{study}}/batches/{other.name}/n{{n_particles}}-{{digest}}/{{start}}-{{stop}}.npz",
         log:

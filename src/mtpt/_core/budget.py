@@ -32,6 +32,7 @@ class Budget(NamedTuple):
     entered: Array = _NONE
     left: Array = _NONE
     reacted: Array = _NONE
+    initial: Array = _NONE  # on solids that are laid out in the first step
 
     def plus(self, other: "Budget") -> "Budget":
         """Both together."""
@@ -47,3 +48,5 @@ class Record(NamedTuple):
     left: Array
     reacted: Array
     immobile: Array  # (sites, immobile species)
+    sites: Array  # (sites, d); empty if there is no immobile species, as is the next
+    site_volumes: Array

@@ -26,6 +26,12 @@ class Timing(NamedTuple):
     number: int = 0
     steps: int = 1
     first_save: int = 1  # the number of steps before the first result is kept
+    earlier: int = 0  # the steps of earlier calls
+
+    @property
+    def dither(self) -> float:
+        """A number from 0 to 1, which successive steps spread evenly. It draws no random number."""
+        return (0.5 + (self.earlier + self.number) * 0.6180339887498949) % 1
 
     @property
     def margin(self) -> float:
@@ -68,6 +74,11 @@ class Context(NamedTuple):
     solids: Solids
     tally: Tally
     warnings: Warnings
+    opening: Particles  # as they were at the start of the step
+
+    def booking(self, mass: Array) -> Budget:
+        """For solids that are laid out now. After the run's first step, their mass has entered."""
+        return Budget(mass) if self.timing.earlier + self.timing.number else Budget(initial=mass)
 
     @property
     def flow_time(self) -> float:

@@ -16,6 +16,7 @@ from .budget import Budget, total
 from .clock import at_time
 from .context import Change, Timing
 from .particles import Particles, State
+from .pools import release_unused
 from .process import BuiltIn, Process, Resumable, Step, describe
 from .run import Run
 
@@ -31,12 +32,22 @@ class _Stage:
 
 
 class Loop:
-    """Applies processes to a run in turn, and keeps each one's memory between the steps."""
+    """Applies processes to a run in turn, and keeps each one's memory between the steps.
+
+    `is_changed` says that a resumed run has other kinds of process than before. Its first step
+    then shows which sorbed mass has lost its process.
+    """
 
     def __init__(
-        self, run: Run, processes: list[Process], first: Timing, saved: list[SavedMemory]
+        self,
+        run: Run,
+        processes: list[Process],
+        first: Timing,
+        saved: list[SavedMemory],
+        is_changed: bool,
     ) -> None:
         self._run, unclaimed = run, list(saved)
+        self._may_release = is_changed and bool(run.solids.pools)
         # A subclass with an `apply` of its own is a user's process like any other.
         self._stages = [
             _Stage(p, type(p).apply is BuiltIn.apply if isinstance(p, BuiltIn) else False)
@@ -58,11 +69,12 @@ class Loop:
     def advance(self, timings: Callable[[int], Timing], first: int, stop: int, tick: Any) -> None:
         """Take the steps from number `first` to `stop` - 1, and tell `tick` of each."""
         run = self._run
-        if len(self._stages) == 1 and (only := self._stages[0]).is_built_in:
-            timing = timings(first)
+        if len(self._stages) == 1 and self._stages[0].is_built_in and not self._may_release:
+            only, timing = self._stages[0], timings(first)
             if change := only.process._leap(run.context(timing), only.memory, stop - first, tick):
                 return self._commit(only, run.particles, change, timing)
         for timing in map(timings, range(first, stop)):
+            run.opening = run.particles
             for stage in self._stages:
                 before = run.particles
                 if not len(before.points) and (
@@ -74,6 +86,9 @@ class Loop:
                 else:
                     change = self._apply_own(stage.process, timing)
                 self._commit(stage, before, change, timing)
+            if self._may_release:
+                run.commit(release_unused(run.context(timing)))
+                self._may_release = False
             tick(1)
 
     def _commit(self, stage: _Stage, before: Particles, change: Change, timing: Timing) -> None:
@@ -124,7 +139,7 @@ class Loop:
 def _balance(run: Run) -> Any:
     """The mass at the start, as far as the budget accounts for every change since."""
     record = run.record()
-    return record.stored - record.entered + record.left + record.reacted
+    return total(record.stored - record.entered + record.left + record.reacted, -run.budget.initial)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The particles of a run."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,6 +36,9 @@ class Particles(NamedTuple):
     volume: float  # of the water that each carries
     ranks: tuple[int, int]  # how many axes the user's positions and concentrations have
     advected_until: float = -math.inf
+    # By inlet, the (species,) mass that has entered and that no particle could take yet. It is
+    # negative if whole particles have brought in more than is due. See `_flow/delivery.py`.
+    pending: Mapping[str, Array] = {}
 
     @classmethod
     def of(cls, state: State, pore_volume: float | None) -> "Particles":
@@ -64,6 +68,11 @@ class Particles(NamedTuple):
     def mass(self, values: Array) -> Array:
         """The (species,) mass that particles with these (M, species) concentrations carry."""
         return self.volume * np.einsum("ns->s", values)
+
+    @property
+    def dissolved(self) -> Array:
+        """The (species,) mass in all the water."""
+        return sum(self.pending.values(), self.mass(self.values))
 
     def adding(self, points: Array, values: Array) -> "Particles":
         """With new particles after the others."""

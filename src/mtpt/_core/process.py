@@ -61,6 +61,7 @@ class BuiltIn(ABC, Generic[Memory]):
     """A process of the library: an immutable dataclass of settings."""
 
     _needs_particles = True  # If not, it also runs once all particles have left.
+    _needs_solids = False
 
     @property
     def _domain(self) -> Box | None:
@@ -92,8 +93,13 @@ class BuiltIn(ABC, Generic[Memory]):
             run.particles = run.particles._replace(
                 points=given.points, values=given.values, ranks=given.ranks
             )
+        elif self._needs_solids and step._timing:
+            raise ValueError(
+                f"{type(self).__name__} keeps mass on the run's solids, so its apply needs all"
+                " particles and species. Give it the whole state; a factor of 1 spares a species."
+            )
         else:  # These are only some of the particles or species, so the run's own stay as they are.
-            run = replace(run, particles=given, solids=Solids(), tally=Tally())
+            run = replace(run, particles=given, solids=Solids(), tally=Tally(), opening=None)
 
         def context() -> Context:
             return run.context(timing)._replace(domain=step.domain, rng=step.rng)

@@ -26,12 +26,12 @@ class Run:
     passages: list[Passage] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
     warnings: Warnings = field(default_factory=Warnings)
+    opening: Particles | None = None  # the particles at the start of the step under way
 
     def context(self, timing: Timing) -> Context:
         """What a process may read in that step."""
-        return Context(
-            timing, self.domain, self.rng, self.particles, self.solids, self.tally, self.warnings
-        )
+        state = self.particles, self.solids, self.tally, self.warnings
+        return Context(timing, self.domain, self.rng, *state, self.opening or self.particles)
 
     def commit(self, change: Change) -> None:
         """Take over what a process has done."""
@@ -45,7 +45,9 @@ class Run:
 
     def record(self) -> Record:
         """The budget now. What is stored is counted afresh, and so checks the other terms."""
-        dissolved = self.particles.mass(self.particles.values)
-        stored = total(dissolved, self.solids.mass(len(dissolved)))
-        entered, left, reacted = (total(0 * stored, term) for term in self.budget)
-        return Record(self.particles.numbers, stored, entered, left, reacted, self.solids.immobile)
+        dissolved, solids = self.particles.dissolved, self.solids
+        stored = total(dissolved, solids.mass(len(dissolved)))
+        entered, left, reacted = (total(0 * stored, term) for term in self.budget[:3])
+        held = solids if solids.immobile.size else Solids()
+        fixed = held.immobile, held.points, held.volumes
+        return Record(self.particles.numbers, stored, entered, left, reacted, *fixed)

@@ -4,21 +4,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtpt._types import Array
+from mtpt._types import Array, Indices
+
+
+class Pool(NamedTuple):
+    """The sorbed mass of one species under one retardation factor."""
+
+    species: int
+    factor: float
+    step: int = -1  # the last in which a process used it, in this call of `simulate` or `resume`
 
 
 class Solids(NamedTuple):
     """A row per site. A site's contents are per unit of its pore volume.
 
-    There are no sites until a process needs them, and a pool is empty until one uses it.
+    There are no sites until a process needs them.
     """
 
     points: Array = np.empty((0, 0))
     volumes: Array = np.empty(0)
-    sorbed: Array = np.empty((0, 0))  # (sites, mobile species)
+    sorbed: Array = np.empty((0, 0))  # (sites, pools)
     immobile: Array = np.empty((0, 0))  # (sites, immobile species)
+    pools: tuple[Pool, ...] = ()
+
+    @classmethod
+    def at(cls, points: Array, volume: float) -> "Solids":
+        """Sites of one volume, with nothing on them."""
+        empty = np.empty((len(points), 0))
+        return cls(points, np.full(len(points), volume), empty, empty)
+
+    @property
+    def sorbed_species(self) -> Indices:
+        """The species of each pool."""
+        return np.array([pool.species for pool in self.pools], np.int64)
 
     def mass(self, mobile: int) -> Array:
         """By species: first the sorbed mass of that many mobile ones, and then the immobile."""
-        sorbed = self.volumes @ self.sorbed if self.sorbed.size else np.zeros(mobile)
-        return np.append(sorbed, self.volumes @ self.immobile) if self.immobile.size else sorbed
+        sorbed = np.bincount(self.sorbed_species, self.volumes @ self.sorbed, mobile)
+        return np.append(sorbed, self.volumes @ self.immobile)
+
+    def rows(self, chosen: Indices) -> "Solids":
+        """Those sites, with their contents."""
+        points, volumes, sorbed, immobile = (array[chosen] for array in self[:4])
+        return Solids(points, volumes, sorbed, immobile, self.pools)

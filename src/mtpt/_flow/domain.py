@@ -13,9 +13,8 @@ from mtpt._types import Array
 
 from .period import Period
 
-Placement = tuple[
-    float, float, float
-]  # the map coordinates of the origin, and the angle in degrees
+# The map coordinates of the origin, and the angle in degrees.
+Placement = tuple[float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +51,29 @@ class FlowDomain(Box):
 
     @cached_property
     def _digest(self) -> str:
+        # Flows go in single precision, because their last digits differ between processors.
+        content = hashlib.sha256(repr(self.ends).encode())
+        for period in self.periods:
+            content.update(repr(period.names).encode())
+            exchanges = [a for names in (period.inlets, period.outlets) for a in names[:2]]
+            for values in (*period.grid.cells, period.flux.rates.astype(np.float32), *exchanges):
+                content.update(np.asarray(values).tobytes())
+        return content.hexdigest()[:12]
+
+    def _is_flow(self, digest: str | None, box: Box, version: int) -> bool:
+        if version > 1 or digest is None:
+            return digest == self._digest
+        # The hash of version 1 leaves out the elevations. It cannot be found again for a model
+        # whose faces or thicknesses that release misread.
         content = hashlib.sha256()
         for period in self.periods:
             cells = period.grid.cells
             for values in (cells.x, cells.y, cells.volume, period.flux.rates):
                 content.update(values.astype(np.float32).tobytes())
-        return content.hexdigest()[:12]
+        bounds, stored = (np.array([given.lower, given.upper]) for given in (self, box))
+        fits = bounds.shape == stored.shape and np.allclose(bounds, stored, 1e-12, 0)
+        is_revised = any(period.is_revised for period in self.periods)
+        return bool(fits and (is_revised or digest == content.hexdigest()[:12]))
 
     def _space(self, time: float) -> Grid:
         return self.period(time).grid

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from mtpt._checks import as_floats, as_number, as_positions, as_positive, columns
 from mtpt._geometry.grid import Grid
+from mtpt._geometry.pollock import SINK
 from mtpt._types import Array
 
 from .domain import FlowDomain, domain_of
-from .period import FACES, Imbalance, build_period
+from .period import FACES, Imbalance, Source, build_period
 
 
 class Flow:
@@ -57,7 +58,10 @@ class Flow:
         if clash := set(FACES) & set(named):
             raise ValueError(f"sources: {min(clash)!r} is the name of a face; choose another.")
         gains = {str(k): _shaped(f"sources[{k!r}]", v, shape).ravel() for k, v in named.items()}
-        listed = {name: (np.flatnonzero(q), q[q != 0]) for name, q in gains.items()}
+        listed = {
+            name: Source(np.flatnonzero(q), q[q != 0], np.full(np.count_nonzero(q), SINK))
+            for name, q in gains.items()
+        }
         try:
             period = build_period(grid, _face_flows(discharge, grid, shape), listed)
         except Imbalance as error:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,11 @@ from mtpt._geometry.scatter import even_sequence, pick
 from mtpt._types import Array, Indices
 
 from .domain import FlowDomain
+from .period import Period
 
 Concentration = ArrayLike | Callable[[Array, float], ArrayLike]
+PARTS = 16  # of a step, in each of which a function is asked once
+FEW, _POINTS = 64, 128  # parcels: to deliver solute with, and in each part to integrate over
 Inflow = Concentration | Mapping[str, Concentration]
 
 
@@ -25,10 +28,13 @@ def by_name(inflow: Any, domain: FlowDomain) -> dict[str, Any]:
     if not isinstance(inflow, Mapping):
         return dict.fromkeys(names, inflow if callable(inflow) else as_floats("inflow", inflow))
     chosen: dict[str, Any] = {}
+    kinds = {name: kind for period in domain.periods for name, kind in period.kinds.items()}
     for key, value in inflow.items():
-        exact = [name for name in names if name.lower() == str(key).lower()]
+        exact = [name for name in names if name == str(key)]
+        exact = exact or [name for name in names if name.lower() == str(key).lower()]
+        like = re.compile(rf"(?i){re.escape(str(key))}a?[-_]?\d*")
         kind = [
-            name for name in names if re.fullmatch(rf"(?i){re.escape(str(key))}a?[-_]?\d*", name)
+            name for name in names if like.fullmatch(name) or like.fullmatch(kinds.get(name, ""))
         ]
         if not (exact or kind):
             raise ValueError(
@@ -65,12 +71,46 @@ def arrivals(
     times = (begins + ((numbers + 0.5) * volume - before) / rate).clip(start, end)
     draws = even_sequence(numbers, period.grid.dimension)
     entries, rest = pick(period.inlets.flows, draws[:, 0])
+    return _positions(period, entries, rest, draws[:, 1:]), times, period.inlets.names[entries]
+
+
+def _positions(period: Period, entries: Indices, along: Array, across: Array) -> Array:
+    """Places in those entries of the inlets, from d numbers from 0 to 1 for each."""
     cells, sides = np.divmod(period.inlets.places[entries], 7)
-    # Inlets are ordered with y before x, so the rest of the draw goes to y.
-    local = np.column_stack([draws[:, 1:2], rest, draws[:, 2:]])
+    # Inlets are ordered with y before x, so the place along them goes to y.
+    local = np.column_stack([across[:, :1], along, across[:, 1:]])
     on_face = np.flatnonzero(sides != SINK)
     local[on_face, sides[on_face] // 2] = sides[on_face] % 2
-    return period.grid.position(cells, local), times, period.inlets.names[entries]
+    return period.grid.position(cells, local)
+
+
+class Parcels(NamedTuple):
+    """Samples of the water that passes one inlet in a step."""
+
+    points: Array
+    moments: Array  # when each enters, as a share of the step
+    flows: Array  # which add up to the inlet's
+
+
+def parcels(period: Period, entries: Indices, dither: float, everywhere: bool) -> Parcels:
+    """A few parcels of equal flow or, to integrate a function, many in every cell and part."""
+    flows, dimension, parts = period.inlets.flows[entries], period.grid.dimension, PARTS
+    if everywhere:
+        parts = min(max(2**18 // len(entries), 1), PARTS)
+        counts = np.ceil(flows / flows.sum() * (_POINTS if dimension > 1 else 8)).astype(np.int64)
+        own = np.arange(len(entries)).repeat(counts)
+        ranks = np.arange(len(own)) - (np.cumsum(counts) - counts)[own]
+        # Each part of the step samples other places, so that together they resolve a narrow patch.
+        shifts = (np.arange(parts) * 7 % parts + dither) / parts
+        along = ((ranks + shifts[:, None]) / counts[own]).ravel()
+        own, weights = np.tile(own, parts), np.tile((flows / counts)[own] / parts, parts)
+    else:
+        own, along = pick(flows, (np.arange(FEW) * 27 % FEW + dither) / FEW)
+        weights = np.full(FEW, flows.sum() / FEW)
+    numbers = np.arange(len(own))
+    across = even_sequence(numbers + int(1e6 * dither), dimension - 1)
+    moments = (numbers * parts // len(own) + 0.5) / parts
+    return Parcels(_positions(period, entries[own], along, across), moments, weights)
 
 
 def concentrations_at(given: Any, positions: Array, time: float, species: int) -> Array:

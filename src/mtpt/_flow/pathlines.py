@@ -1,20 +1,27 @@
 """Advection through a `Flow`, with the particles that enter and leave."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mtpt._core.budget import Budget, Passage
 from mtpt._core.context import Change, Context, Tally
+from mtpt._core.solids import Solids
 from mtpt._geometry import pollock
 from mtpt._geometry.grid import Grid
+from mtpt._geometry.nearest import nearest_water
 from mtpt._types import Array, Indices, Mask
 
+from . import delivery, water_table
 from .domain import FlowDomain
-from .inflow import arrivals, concentrations_at
+from .inflow import arrivals
+from .inlet import Inlet
 from .period import Period
 
-_WATER_TABLE, _INFLOW_PARTS = "water_table", 16
+_WATER_TABLE = "water_table"
+# By an inlet's name: it, its new particles, its parcels' concentrations, and the mass due.
+_Admitted = dict[str, tuple[Inlet, Indices, Array, Array]]
 
 
 def check_domain(domain: FlowDomain, context: Context) -> None:
@@ -39,7 +46,7 @@ class FlowStep:
 
     def __init__(self, domain: FlowDomain, inflow: dict[str, Any] | None, context: Context) -> None:
         self._domain, self._inflow, self._context = domain, inflow, context
-        self._particles, self._budget = context.particles, Budget()
+        self._particles, self._solids, self._budget = context.particles, context.solids, Budget()
         self._passages: list[Passage] = []
         self._advected = 0.0
 
@@ -61,11 +68,7 @@ class FlowStep:
             self._follow_water_table(periods[number].grid, periods[number + 1].grid, ends[number])
             time = until
         particles = self._particles._replace(advected_until=timing.end)
-        return Change(particles, None, self._budget, self._passages, Tally(self._advected))
-
-    def _admit(self, points: Array, values: Array) -> None:
-        self._budget = self._budget.plus(Budget(entered=self._particles.mass(values)))
-        self._particles = self._particles.adding(points, values)
+        return Change(particles, self._solids, self._budget, self._passages, Tally(self._advected))
 
     def _release(self, gone: Mask, names: tuple[str, ...], outlets: Indices, time: float) -> None:
         values, volume = self._particles.values[gone], self._particles.volume
@@ -75,34 +78,59 @@ class FlowStep:
             self._passages.append(Passage(time, names[number], volume * len(own), own.mean(axis=0)))
         self._particles = self._particles.without(gone)
 
-    def _let_in(self, inflow: dict[str, Any], number: int, start: float, end: float) -> Array:
+    def _let_in(
+        self, inflow: dict[str, Any], number: int, start: float, end: float
+    ) -> tuple[Array, _Admitted]:
         """Add the particles that enter between two times, and return when each does."""
-        particles, timing = self._particles, self._context.timing
-        names, species = self._domain.periods[number].names, particles.values.shape[1]
-        new, times, inlets = arrivals(self._domain, number, start, end, particles.volume)
-        carried = np.empty((len(new), species))
-        # An inflow that changes within the step is followed in a few parts of it.
-        parts = np.minimum((times - start) / (end - start) * _INFLOW_PARTS, _INFLOW_PARTS - 1)
-        varies = np.array([callable(inflow[name]) for name in names], bool)
-        groups = inlets * _INFLOW_PARTS + parts.astype(int) * varies[inlets]
-        for group in np.unique(groups):
-            own, given = groups == group, inflow[names[group // _INFLOW_PARTS]]
-            time = float(np.clip(times[own].mean(), timing.first_moment, timing.last_moment))
-            carried[own] = concentrations_at(given, particles.shaped(new[own]), time, species)
-        self._admit(new, carried)
-        return times
+        particles, period = self._particles, self._domain.periods[number]
+        new, times, numbers = arrivals(self._domain, number, start, end, particles.volume)
+        values, pending = np.empty((len(new), particles.values.shape[1])), dict(particles.pending)
+        admitted: _Admitted = {}
+        for k, entries in period.entries.items():
+            name, own = period.names[k], np.flatnonzero(numbers == k)
+            inlet = Inlet(period, entries, inflow[name], start, end, self._context)
+            values[own], sampled, due = inlet.inflow(new[own], times[own])
+            pending[name] = pending.get(name, 0.0) + (due - particles.mass(values[own]))
+            admitted[name] = inlet, len(particles.points) + own, sampled, due
+            self._budget = self._budget.plus(Budget(entered=due))
+        self._particles = particles.adding(new, values)._replace(pending=pending)
+        return times, admitted
+
+    def _deliver(self, grid: Grid, admitted: _Admitted, old: int) -> None:
+        """Give the pending mass to the water. The first `old` particles were there before."""
+        particles, pending = self._particles, {}
+        values, points, volume = particles.values, particles.points, particles.volume
+        nearest_old = partial(nearest_water, grid, self._context.walls, points[:old])
+        for name, masses in particles.pending.items():
+            pending[name], due = masses.copy(), admitted[name][3] if name in admitted else 0.0
+            # Mere round-off is not worth a search.
+            for k in np.flatnonzero(np.abs(masses) > 1e-11 * np.abs(due)) if old else ():
+                values = values.copy() if values is particles.values else values
+                if name in admitted:
+                    inlet, new, sampled, _ = admitted[name]
+                    given = points, new, sampled[:, k], nearest_old, masses[k] / volume
+                    pending[name][k] = volume * inlet.deliver(values[:, k], *given)
+                else:
+                    pending[name][k] = volume * delivery.dissolve(values[:, k], masses[k] / volume)
+        self._particles = particles._replace(values=values, pending=pending)
 
     def _move(self, number: int, start: float, end: float) -> None:
-        period, rng = self._domain.periods[number], self._context.rng
-        times = np.full(len(self._particles.points), end - start)
+        period, rng, old = (
+            self._domain.periods[number],
+            self._context.rng,
+            len(self._particles.points),
+        )
+        times, admitted = np.full(old, end - start), _Admitted()
         if self._inflow is not None:
-            times = np.append(times, end - self._let_in(self._inflow, number, start, end))
+            entries, admitted = self._let_in(self._inflow, number, start, end)
+            times = np.append(times, end - entries)
         has_sinks = self._inflow is not None and period.flux.sink.any()
         lives = rng.standard_exponential(len(times)) if has_sinks else times + np.inf
         points, outcomes = period.grid.advect(period.flux, self._particles.points, times, lives)
         if len(lost := points[outcomes == pollock.LOST]):
             raise ValueError(f"A process has moved a particle into an inactive cell, at {lost[0]}.")
         self._particles = self._particles._replace(points=points)
+        self._deliver(period.grid, admitted, old)
         self._advected += period.mean_speeds[1] * (end - start) * self._context.timing.dt
         if (gone := outcomes != pollock.STAYS).any():
             outlets = _outlets(period, outcomes[gone], rng)
@@ -111,27 +139,32 @@ class FlowStep:
     def _follow_water_table(self, old: Grid, new: Grid, time: float) -> None:
         if np.array_equal(old.volumes, new.volumes):
             return
-        points, rng = self._particles.points, self._context.rng
+        particles, solids, context = self._particles, self._solids, self._context
+        follow = partial(
+            water_table.follow, old, new, context.walls, dither=(context.timing.dither + time) % 1
+        )
         if self._inflow is None:  # As in MODFLOW's tracking: keep z, or stop at the water table.
-            cells, local = new.nearest(points)
-            gone = cells < 0
-        else:  # Cells that lose water lose that share of their particles.
-            cells, local = old.nearest(points)
-            gone = rng.random(len(points)) * old.volumes[cells] >= new.volumes[cells]
+            cells, local = new.nearest(particles.points)
+            gone, donors = cells < 0, cells[:0]
+            points = new.position(cells[~gone], local[~gone])
+        else:
+            gone, points, donors = follow(particles.points, particles.volume)
         self._release(gone, (_WATER_TABLE,), np.zeros(gone.sum(), np.int64), time)
-        points = new.position(cells[~gone], local[~gone])
+        added = water_table.copied(particles.values, donors)
+        self._budget = self._budget.plus(Budget(entered=particles.mass(added)))
+        self._particles = self._particles.adding(points[len(points) - len(added) :], added)
         self._particles = self._particles._replace(points=points)
-        if self._inflow is None or not len(points):
+        if not len(solids.points):
             return
-
-        from scipy.spatial import KDTree  # Slow to import, and rarely needed.
-
-        # Cells that gain water get new particles, with the concentrations of the nearest old ones.
-        gained = np.cumsum(np.maximum(new.volumes - old.volumes, 0.0)) / self._particles.volume
-        counts = np.diff(np.floor(gained + 0.5), prepend=0).astype(int)
-        added = new.position(np.arange(len(counts)).repeat(counts), rng.random((counts.sum(), 3)))
-        scale = np.median(new.sizes[new.volumes > 0, : new.dimension], axis=0)
-        self._admit(added, self._particles.values[KDTree(points / scale).query(added / scale)[1]])
+        # Solids count only where they are wet, as in MODFLOW's transport model.
+        gone, points, donors = follow(solids.points, particles.volume)
+        rows, species = np.append(np.flatnonzero(~gone), donors), particles.values.shape[1]
+        sorbed, immobile = (water_table.copied(held, rows) for held in solids[2:4])
+        volumes = np.append(solids.volumes[~gone], np.full(len(donors), particles.volume))
+        self._solids = Solids(points, volumes, sorbed, immobile, solids.pools)
+        wetted = self._solids.rows(np.arange(len(rows) - len(donors), len(rows)))
+        dried = solids.rows(np.flatnonzero(gone))
+        self._budget = self._budget.plus(Budget(wetted.mass(species), dried.mass(species)))
 
 
 def _outlets(period: Period, places: Indices, rng: np.random.Generator) -> Indices:

@@ -12,6 +12,7 @@ from mtpt._geometry.pollock import SINK, Flux
 from mtpt._types import Array, Indices
 
 FACES = "x_min", "x_max", "y_min", "y_max", "z_min", "z_max"
+INWARDS = np.tile([1, -1], 3)  # the sign of a flow into a cell, at each side
 _IMBALANCE = 1e-3  # of the flow through the whole grid
 
 
@@ -23,6 +24,15 @@ class Exchanges(NamedTuple):
     flows: Array  # positive
 
 
+class Source(NamedTuple):
+    """The water that some cells gain by one package. A sink's is negative."""
+
+    cells: Indices
+    gains: Array
+    sides: Indices  # through which it passes; `SINK` stands for the cell's interior
+    kind: str = ""  # of a MODFLOW package, such as "wel"
+
+
 @dataclass(frozen=True, eq=False)
 class Period:
     """A steady flow. Periods with the same water table share their `grid`."""
@@ -32,6 +42,14 @@ class Period:
     names: tuple[str, ...]
     inlets: Exchanges
     outlets: Exchanges
+    kinds: Mapping[str, str]  # by name
+    is_revised: bool = False  # whether the release with format version 1 read it otherwise
+
+    @cached_property
+    def entries(self) -> dict[int, Indices]:
+        """For the number of each name by which water enters, its entries of `inlets`."""
+        names = self.inlets.names
+        return {int(k): np.flatnonzero(names == k) for k in np.unique(names)}
 
     @cached_property
     def mean_speeds(self) -> tuple[float, float]:
@@ -40,23 +58,26 @@ class Period:
         return float(weights @ self.flux.speed), float(weights @ self.flux.speed**2)
 
 
-def build_period(grid: Grid, flows: Array, sources: Mapping[str, tuple[Indices, Array]]) -> Period:
+def build_period(grid: Grid, flows: Array, sources: Mapping[str, Source]) -> Period:
     """From the (cells, 6) flows along the axes through each cell's sides, and named sources.
 
-    A source lists its cells and the water that each gains. Raises `Imbalance`.
+    Raises `Imbalance`.
     """
     shape, volume, flows = grid.shape, grid.volumes, np.array(flows).reshape(-1, 6)
     wet = volume > 0
     # A flow that is only round-off would let particles through a wall, or out of a sink.
     flows[np.abs(flows) < 1e-13 * np.abs(flows).max()] = 0.0
-    gains = flows * np.tile([1, -1], 3)
+    gains = flows * INWARDS
 
     entries, index = [], np.indices(shape).reshape(3, -1)
     for side, name in enumerate(FACES):
         outer = index[side // 2] == (shape[side // 2] - 1) * (side % 2)
         cells = np.flatnonzero(outer & (gains[:, side] != 0))
         entries += [(name, 7 * cells + side, gains[cells, side])] * bool(len(cells))
-    entries += [(name, 7 * cells + SINK, gained) for name, (cells, gained) in sources.items()]
+    for name, (cells, gained, sides, _) in sources.items():
+        entries.append((name, 7 * cells + sides, gained))
+        np.add.at(gains, (cells[sides != SINK], sides[sides != SINK]), gained[sides != SINK])
+    flows = gains * INWARDS
     names = tuple(name for name, _, _ in entries)
     numbers = np.arange(len(entries)).repeat([len(places) for _, places, _ in entries])
     places = np.concatenate([np.empty(0, np.int64), *(entry[1] for entry in entries)])
@@ -81,7 +102,8 @@ def build_period(grid: Grid, flows: Array, sources: Mapping[str, tuple[Indices, 
     rates = flows * per_volume[:, None]
     speed = np.sqrt(np.sum((rates * grid.sizes.repeat(2, axis=1)) ** 2, axis=1) / 2)
     sink = per_cell(np.maximum(-amounts, 0.0)) * per_volume
-    return Period(grid, Flux(rates, sink, speed), names, exchanges(1), exchanges(-1))
+    kinds = {name: source.kind for name, source in sources.items()}
+    return Period(grid, Flux(rates, sink, speed), names, exchanges(1), exchanges(-1), kinds)
 
 
 class Imbalance(ValueError):

@@ -68,6 +68,10 @@ class Box:
         """What tells one flow from another."""
         return None
 
+    def _is_flow(self, digest: str | None, box: "Box", version: int) -> bool:
+        """Whether it is the domain of a run that was saved with these, in that format version."""
+        return digest == self._digest
+
     def _space(self, time: float) -> Space:
         """Where the water is."""
         return _EVERYWHERE

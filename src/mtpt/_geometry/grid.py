@@ -16,12 +16,13 @@ from .rectilinear import Cells
 from .scatter import even_sequence, pick, z_order
 
 _ABOVE_THE_WATER = 1e-6  # of a cell's thickness, for positions that were rounded
+_FEW_LAYERS = 12
 
 
 class Space:
     """Water that fills its domain evenly, as in a `Box`. Points are (N, d) throughout."""
 
-    is_uniform, has_barriers, n_cells = True, False, 1
+    is_uniform, has_barriers, is_layered, n_cells = True, False, False, 1
     pore_volume: float | None = None  # unknown, so that masses are counted per particle
 
     def holds(self, points: Array) -> Mask:
@@ -39,6 +40,10 @@ class Space:
     def near_barriers(self, points: Array, distances: Array) -> Mask:
         """Whether each point may be within these (d,) distances of a barrier."""
         return np.zeros(len(points), bool)
+
+    def zones(self, points: Array) -> Indices:
+        """(N, 2): the body of connected water that each point is in, and its layer."""
+        return np.zeros((len(points), 2), np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,9 +117,55 @@ class Grid(Space):
         vars(self).update(
             is_uniform=bool(is_level and is_even),
             has_barriers=bool(self.cells.barrier.any()),
+            is_layered=self._has_layers(),
             n_cells=len(self.volumes),
             pore_volume=float(self.volumes.sum()),
         )
+
+    def _has_layers(self) -> bool:
+        """Whether the cells along the last axis are layers, within which to take samples.
+
+        They are if they are flat, or if they are few, which in 2D needs a long and thin section.
+        """
+        x, y, count, bottom, top, *_ = self.cells
+        along, across = np.median(np.diff(x)), np.median(np.diff(y))
+        if self.dimension == 3:
+            thinnest = np.median((top - bottom).reshape(-1, count), axis=0).min()
+            return count > 1 and bool(count <= _FEW_LAYERS or 2 * thinnest < max(along, across))
+        is_section = len(y) <= _FEW_LAYERS + 1 and 10 * np.ptp(y) < np.ptp(x)
+        return len(y) > 2 and bool(is_section or 2 * across < along)
+
+    @cached_property
+    def cell_zones(self) -> Indices:
+        """`zones` for each cell."""
+        zones = np.zeros((self.n_cells, 2), np.int64)
+        if self.has_barriers:
+            from scipy import ndimage  # Slow to import, and rarely needed.
+
+            zones[:, 0] = ndimage.label(~self.cells.barrier.reshape(self.shape))[0].ravel()
+        if self.is_layered:
+            zones[:, 1] = np.indices(self.shape)[self.dimension - 1].ravel()
+        return zones
+
+    def zones(self, points: Array) -> Indices:
+        if not (self.has_barriers or self.is_layered):
+            return super().zones(points)
+        return self.cell_zones.take(self.nearest(points)[0], axis=0)
+
+    @cached_property
+    def open_sides(self) -> Mask:
+        """(cells, 6): whether a side has no wet cell beyond it."""
+        wet, sides = self.volumes.reshape(self.shape) > 0, np.empty((*self.shape, 6), bool)
+        padded, below = np.pad(wet, 1)[..., 1:-1], np.cumsum(wet, axis=2)
+        beside = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
+        sides[..., :4] = ~np.stack(beside, axis=-1)
+        sides[..., 4], sides[..., 5] = below == wet, below == below[..., -1:]
+        return sides.reshape(-1, 6)
+
+    @cached_property
+    def extent(self) -> float:
+        """The length, area or volume of the wet cells."""
+        return float(self.sizes[self.volumes > 0, : self.dimension].prod(axis=1).sum())
 
     def nearest(self, points: Array) -> tuple[Indices, Array]:
         """Each point's cell, or -1, and its three coordinates there, from 0 to 1.

@@ -1,56 +1,83 @@
-"""The solids, as fixed sites that each border about one particle's volume of water."""
+"""Where the solids are: at fixed sites, each of which borders one particle's volume of water."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mtpt._types import Array, Indices
 
-from .grid import Grid
+from .grid import Grid, Space
+from .nearest import nearest_water
+from .scatter import z_order
+from .walls import Walls
+
+# Among random particles, the chance that one is the nearest to more sites is below 1e-8.
+_MOST_SITES = 16
 
 
-class Sites:
-    """Each cell is cut into as many equal boxes as it holds whole particles, or into one."""
+def lay_out(grid: Grid, points: Array, volume: float) -> Array:
+    """The (M, d) sites, for particles at the `points` that each carry that volume of water.
 
-    def __init__(self, grids: Sequence[Grid], volume: float, unit: float) -> None:
-        fullest, used = np.argmax([grid.volumes for grid in grids], axis=0), grids[0].dimension
-        parts = [(unit * g.volumes, g.sizes[:, :used], g.corners[:, :used]) for g in grids]
-        volumes, sizes, corners = (
-            np.array(values)[fullest, np.arange(len(fullest))]
-            for values in zip(*parts, strict=True)
-        )
-        self._cuts = _cuts(
-            np.floor(volumes / volume + 1e-6).clip(1), np.where(sizes > 0, sizes, 1.0)
-        )
-        counts = self._cuts.prod(axis=1) * (volumes > 0)
-        self._firsts, cells = np.cumsum(counts) - counts, np.arange(len(counts)).repeat(counts)
-        rest = np.arange(len(cells)) - self._firsts[cells]
-        local = np.empty((len(cells), used))
-        for axis in reversed(range(used)):
-            rest, index = np.divmod(rest, self._cuts[cells, axis])
-            local[:, axis] = (index + 0.5) / self._cuts[cells, axis]
-        self.points = corners[cells] + local * sizes[cells]
-        self.volumes = volumes[cells] / counts[cells]
-        self.spacing = (sizes[volumes > 0].prod(axis=1).sum() * volume / volumes.sum()) ** (
-            1 / used
-        )
-
-    def of(self, grid: Grid, points: Array) -> Indices:
-        """The site at which each particle is."""
-        cells, local = grid.nearest(points)
-        sites = np.zeros(len(cells), np.int64)
-        for axis, cuts in enumerate(self._cuts[cells].T):
-            sites = sites * cuts + (local[:, axis] * cuts).astype(np.int64).clip(0, cuts - 1)
-        return self._firsts[cells] + sites
+    Each zone gets as many sites as it has particles, unless those do not fill it.
+    """
+    zones = np.unique(grid.cell_zones @ [grid.n_cells, 1], return_inverse=True)[1]
+    expected = np.bincount(zones, grid.volumes) / volume
+    present = np.bincount(zones[grid.nearest(points)[0]], minlength=len(expected))
+    is_filled = np.abs(present - expected) < 5 * np.sqrt(expected) + 1
+    wanted = np.maximum(np.where(is_filled, present, expected.round()), 1)
+    # Rounding a running sum over neighbouring cells keeps the count right in any region.
+    order = z_order(grid.shape)
+    order = order[np.argsort(zones[order], kind="stable")]
+    shares = grid.volumes / volume * (wanted / np.where(expected > 0, expected, 1.0))[zones]
+    counts = np.zeros(grid.n_cells, np.int64)
+    counts[order] = np.diff(np.floor(np.cumsum(shares[order]) + 0.5), prepend=0.0)
+    cells, used = np.flatnonzero(counts), slice(grid.dimension)
+    return _centres(grid.corners[cells, used], grid.sizes[cells, used], counts[cells])
 
 
-def _cuts(counts: Array, sizes: Array) -> Indices:
-    """Parts along each axis, near to cubes, and no more than `counts` in all."""
-    cuts, rows = np.ones(sizes.shape), np.arange(len(sizes))
-    order = np.argsort(sizes, axis=1)
-    for done, axes in enumerate(order.T):
-        remaining = np.take_along_axis(sizes, order[:, done:], axis=1)
-        side = (remaining.prod(axis=1) / counts) ** (1 / remaining.shape[1])
-        cuts[rows, axes] = np.floor(sizes[rows, axes] / side + 1e-6).clip(1, counts)
-        counts = counts // cuts[rows, axes]
-    return cuts.astype(np.int64)
+def _centres(corners: Array, sizes: Array, counts: Indices) -> Array:
+    """Cut each box into that many of equal volume, as near to cubes as may be."""
+    axes = np.argsort(np.median(sizes, axis=0), kind="stable")
+    for done, axis in enumerate(axes):
+        side = (sizes[:, axes[done:]].prod(axis=1) / counts) ** (1 / (len(axes) - done))
+        slabs = np.round(sizes[:, axis] / side).clip(1, counts).astype(np.int64)
+        box = np.arange(len(counts)).repeat(slabs)
+        slab = np.arange(len(box)) - (np.cumsum(slabs) - slabs)[box]
+        first, stop = ((slab + k) * counts[box] // slabs[box] for k in (0, 1))
+        corners, sizes = corners[box], sizes[box]
+        corners[:, axis] += sizes[:, axis] * first / counts[box]
+        sizes[:, axis] *= (stop - first) / counts[box]
+        counts = stop - first
+    return corners + sizes / 2
+
+
+class Pairs(NamedTuple):
+    """Particles and sites that are in contact. Either may be in several pairs, or in none."""
+
+    water: Indices
+    sites: Indices
+
+
+def nearest_pairs(
+    space: Space, walls: Walls, points: Array, sites: Array, given: Pairs | None = None
+) -> Pairs:
+    """Add to the given pairs, so that every site and every particle is in one.
+
+    Each site without a pair gets its nearest particle, and then each particle without one its
+    nearest site. Sites that the water has left stay without.
+    """
+
+    def unpaired(members: Indices, count: int) -> Indices:
+        return np.flatnonzero(np.bincount(members, minlength=count) == 0)
+
+    water, homes = given or (np.empty(0, np.int64),) * 2
+    idle = unpaired(homes, len(sites))
+    found = nearest_water(space, walls, points, sites[idle])
+    if np.bincount(found + 1)[1:].max(initial=0) > _MOST_SITES:
+        order = np.lexsort([np.linalg.norm(points[found] - sites[idle], axis=1), found])
+        ranks = np.arange(len(order)) - np.searchsorted(found[order], found[order])
+        found[order[ranks >= _MOST_SITES]] = -1
+    water, homes = np.append(water, found[found >= 0]), np.append(homes, idle[found >= 0])
+    idle = unpaired(water, len(points))
+    found = nearest_water(space, walls, sites, points[idle])
+    return Pairs(np.append(water, idle[found >= 0]), np.append(homes, found[found >= 0]))

@@ -31,9 +31,10 @@ class Decay(BuiltIn[None]):
     def _advance(self, context: Context, memory: None) -> Change:
         particles, solids = context.particles, context.solids
         kept = np.exp(-context.timing.dt * for_species("rate", self.rate, context))
-        held = particles.mass(particles.values) + solids.mass(len(kept))[: len(kept)]
+        held = particles.dissolved + solids.mass(len(kept))[: len(kept)]
+        pending = {inlet: mass * kept for inlet, mass in particles.pending.items()}
         return Change(
-            particles._replace(values=particles.values * kept),
-            solids._replace(sorbed=solids.sorbed * kept) if solids.sorbed.size else None,
+            particles._replace(values=particles.values * kept, pending=pending),
+            solids._replace(sorbed=solids.sorbed * kept[solids.sorbed_species]),
             Budget(reacted=(1 - kept) * held),
         )

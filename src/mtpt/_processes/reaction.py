@@ -1,6 +1,6 @@
 """Chemistry on the particles, and between them and the solids."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,14 +11,14 @@ from mtpt._checks import as_floats, columns, read_only
 from mtpt._core.budget import Budget
 from mtpt._core.context import Change, Context
 from mtpt._core.process import BuiltIn
-from mtpt._geometry.sites import Sites
-from mtpt._types import Array
+from mtpt._geometry.matching import pair_up
+from mtpt._types import Array, Indices
 
-from .sites import lay_out, sites_of
+from .sites import check_drained, with_sites
 
 
 @dataclass(frozen=True, eq=False)
-class Reaction(BuiltIn[Sites | None]):
+class Reaction(BuiltIn[None]):
     """Replace the concentrations by `function(concentrations, dt)`.
 
     The function gets a copy of the particles' concentrations, (N,) or (N, species),
@@ -26,8 +26,14 @@ class Reaction(BuiltIn[Sites | None]):
 
     `immobile` adds species that stay in place, per unit of pore volume. It gives their start: a
     number, one per species, or a function of positions that returns a row for each. They follow
-    the mobile species as further columns. The function is then called several times in a step,
-    each time with some of the particles, since those at one site of the solids take turns.
+    the mobile species as further columns, and each row is then a particle with a nearby site of
+    the solids. Particles that must share a site take turns, each for its part of the step, so
+    the function may be called several times in a step, and with a shorter `dt`.
+
+    >>> dissolving = mtpt.Reaction(lambda c, dt: c + dt * c[:, 1:] * [1, -1], immobile=4.0)
+    >>> box = mtpt.Box(0, 1)
+    >>> mtpt.simulate([0.5], [0.0], dissolving, dt=0.5, duration=1, domain=box).concentrations
+    array([3.])
     """
 
     function: Callable[[Array, float], ArrayLike]
@@ -36,42 +42,36 @@ class Reaction(BuiltIn[Sites | None]):
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise ValueError("function must be callable as function(concentrations, dt).")
+        object.__setattr__(self, "_needs_solids", self.immobile is not None)
 
     def _prepare(self, context: Context) -> Change:
-        if self.immobile is None:
+        if self.immobile is None or context.solids.immobile.size:
             return Change()
-        (sites, solids), volume = lay_out(context), context.particles.volume
-        small = solids.volumes < 0.99 * volume
-        if solids.volumes[small].sum() > 0.02 * solids.volumes.sum():
-            needed = solids.volumes.sum() / np.quantile(solids.volumes[small], 0.1)
-            context.warnings.once(
-                "sites",
-                "Reaction: many cells hold less water than one particle, which can then take more"
-                " from their solids than they have, by up to"
-                f" {volume / solids.volumes.min():.2g} times. Use N ≥ {needed:.2g}.",
-            )
-        if solids.immobile.size:
-            return Change(solids=solids, memory=sites)
+        solids = with_sites(context)
         immobile = _starting_values(self.immobile, context.particles.shaped(solids.points))
-        entered = np.append(np.zeros(context.particles.values.shape[1]), solids.volumes @ immobile)
-        return Change(None, solids._replace(immobile=immobile), Budget(entered), memory=sites)
+        mass = np.append(np.zeros(context.particles.values.shape[1]), solids.volumes @ immobile)
+        return Change(None, solids._replace(immobile=immobile), context.booking(mass))
 
-    def _advance(self, context: Context, memory: Sites | None) -> Change:
-        particles, solids, dt = context.particles, context.solids, context.timing.dt
-        if memory is None:
-            values = columns(self._call(particles.state.concentrations.copy(), dt))
+    def _advance(self, context: Context, memory: None) -> Change:
+        particles, solids, timing = context.particles, context.solids, context.timing
+        if self.immobile is None:
+            values = columns(self._call(particles.state.concentrations.copy(), timing.dt))
             budget = Budget(reacted=particles.mass(particles.values - values))
             return Change(particles._replace(values=values), budget=budget)
+        check_drained(context)
         values, immobile = particles.values.copy(), solids.immobile.copy()
-        sites, waiting, mobile = sites_of(memory, context), np.arange(len(values)), values.shape[1]
-        reacted = np.zeros(mobile + immobile.shape[1])
-        while len(waiting):  # The particles at one site take turns.
-            here, firsts = np.unique(sites[waiting], return_index=True)
-            turn, waiting = waiting[firsts], np.delete(waiting, firsts)
-            before = np.hstack([values[turn], immobile[here]])
-            after = self._call(before.copy(), dt)
-            values[turn], share = after[:, :mobile], particles.volume / solids.volumes[here, None]
-            immobile[here] += share * (after - before)[:, mobile:]
+        mobile, reacted = values.shape[1], np.zeros(values.shape[1] + immobile.shape[1])
+        pairs = pair_up(
+            context.space, context.walls, particles.points, solids.points, timing.dither
+        )
+        # This is 1, but for the sites of a run that was saved in format version 1.
+        shares = particles.volume / solids.volumes
+        parts = np.round(np.bincount(pairs[1], minlength=len(shares)) * shares).clip(1)
+        for water, sites in _turns(*pairs, parts):
+            before = np.hstack([values[water], immobile[sites]])
+            after = self._call(before.copy(), timing.dt / parts[sites[0]])
+            values[water] = after[:, :mobile]
+            immobile[sites] += shares[sites, None] * (after - before)[:, mobile:]
             reacted += particles.mass(before - after)
         return Change(
             particles._replace(values=values),
@@ -87,6 +87,16 @@ class Reaction(BuiltIn[Sites | None]):
                 f" they must keep the shape {values.shape}."
             )
         return reacted
+
+
+def _turns(water: Indices, sites: Indices, parts: Array) -> Iterator[tuple[Indices, Indices]]:
+    """The pairs in groups that have no particle or site twice, and the same part of the step."""
+    while len(water):
+        turn = np.flatnonzero(parts[sites] == parts[sites[0]])
+        for members in (water, sites):
+            turn = turn[np.unique(members[turn], return_index=True)[1]]
+        yield water[turn], sites[turn]
+        water, sites = np.delete(water, turn), np.delete(sites, turn)
 
 
 def _starting_values(given: Any, positions: Array) -> Array:

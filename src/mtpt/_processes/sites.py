@@ -1,28 +1,32 @@
 """What the processes with solids share."""
 
-import numpy as np
-
 from mtpt._core.context import Context
+from mtpt._core.particles import Particles
 from mtpt._core.solids import Solids
 from mtpt._flow.pathlines import check_filled
-from mtpt._geometry.sites import Sites
-from mtpt._types import Indices
+from mtpt._geometry.sites import lay_out
 
 
-def lay_out(context: Context) -> tuple[Sites, Solids]:
-    """The sites, and the run's solids on them."""
-    particles, domain = context.particles, context.domain
-    grid = domain._grid(context.timing.first_moment, particles.points.shape[1])
-    if not context.solids.volumes.size:
-        check_filled(grid, context)
-    grids = [period.grid for period in vars(domain).get("periods", [])] or [grid]
-    unit = 1.0 if context.space.pore_volume else len(particles.points) / grid.volumes.sum()
-    sites = Sites(grids, particles.volume, unit)
-    return sites, context.solids._replace(points=sites.points, volumes=sites.volumes)
+def first_water(context: Context) -> Particles:
+    """The particles beside new solids: those at the step's start, unless the water table moved."""
+    has_moved = context.space is not context.domain._space(context.timing.first_moment)
+    return context.particles if has_moved else context.opening
 
 
-def sites_of(sites: Sites, context: Context) -> Indices:
-    """The site at which each particle is."""
+def with_sites(context: Context) -> Solids:
+    """The run's solids, whose sites are laid out if it has none."""
+    if len(context.solids.points):
+        return context.solids
+    water = first_water(context)
+    grid = context.domain._grid(context.flow_time, water.points.shape[1])
+    check_filled(grid, context)
+    # In a `Box`, a particle's volume counts as 1, whatever its share of the box is.
+    volume = water.volume if context.space.pore_volume else grid.volumes.sum() / len(water.points)
+    return Solids.at(lay_out(grid, water.points, volume), water.volume)
+
+
+def check_drained(context: Context) -> None:
+    """Warn if particles have left and none has entered."""
     particles = context.particles
     if particles.next_number == particles.first_size > 1.02 * len(particles.points) + 2:
         context.warnings.once(
@@ -30,6 +34,3 @@ def sites_of(sites: Sites, context: Context) -> Indices:
             "Water leaves and none enters, so what the solids hold is stranded."
             " Give Advection an inflow, such as 0.",
         )
-    return sites.of(
-        context.domain._grid(context.flow_time, np.shape(particles.points)[1]), particles.points
-    )

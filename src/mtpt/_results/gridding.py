@@ -73,8 +73,7 @@ def dataset(
     times: Array, states: Sequence[State], history: History, names: Sequence[str], edges: Any
 ) -> Any:
     """An xarray dataset with a variable per species, and the number of `particles` in each cell."""
-    xarray, solids = require("xarray", "xarray"), history.solids
-    cells = _choose_cells(states, history, edges)
+    xarray, cells = require("xarray", "xarray"), _choose_cells(states, history, edges)
     counts, means = [], []
     for time, state, record in zip(times, states, history.records, strict=True):
         moment = time + 1e-9 * history.dt
@@ -82,7 +81,8 @@ def dataset(
         count, mean = cells.means(points, values, None, moment)
         fixed = np.full((len(names) - len(mean), *count.shape), np.nan)
         if record.immobile.size:
-            fixed = cells.means(solids.points, record.immobile, solids.volumes, moment)[1]
+            held = cells.means(record.sites, record.immobile, record.site_volumes, moment)[1]
+            fixed[: len(held)] = held
         counts.append(count.astype(np.int32))
         means.append(np.concatenate([mean, fixed]))
     centres = {

@@ -22,3 +22,4 @@ class History(NamedTuple):
     steps: int  # taken since `start`
     random_state: dict[str, Any]
     memories: list[SavedMemory]
+    kinds: list[str]  # the class of each process

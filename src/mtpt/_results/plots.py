@@ -12,6 +12,8 @@ from mtpt._checks import as_number, columns
 from mtpt._core.particles import State
 from mtpt._types import Array
 
+from .tables import series
+
 Section = Mapping[str, Any] | None
 
 
@@ -125,7 +127,9 @@ def plot_breakthrough(table: Any, names: Sequence[str], ax: Axes | None) -> Axes
     if not len(table):
         raise ValueError("No water has left and no Probe has sampled, so there is no breakthrough.")
     ax, lines, labels = ax or pyplot.subplots(layout="constrained")[1], [], []
-    for outlet, rows in table.groupby("outlet"):
+    for (outlet, is_probe, _), rows in table.groupby(series(table)):
+        if is_probe and table.volume[table.outlet == outlet].notna().any():
+            outlet = f"{outlet} (probe)"
         for name in names:
             lines += ax.plot(rows.time, rows[name], linewidth=1)
             labels.append(f"{outlet}: {name}" if len(names) > 1 else outlet)

@@ -65,8 +65,15 @@ class Solution:
             )
         return self.states[nearest]
 
-    def to_frame(self, species: Names = None) -> "DataFrame":
-        """A row per saved time and particle: time, particle, x, y, z and each species."""
+    def to_frame(self, species: Names = None, *, immobile: bool = False) -> "DataFrame":
+        """A row per saved time and particle: time, particle, x, y, z and each species.
+
+        With `immobile`, a row per saved time and site of the solids: time, x, y, z, the site's
+        pore `volume`, and each immobile species.
+        """
+        if immobile:
+            names = self._names(species, immobile=True)[len(self._names(None)) :]
+            return tables.sites(self.times, self._history.records, names)
         numbers = [np.arange(len(state.positions)) for state in self.states]
         if self._kept:
             numbers = [record.numbers for record in self._kept.records]
@@ -153,6 +160,8 @@ class Solution:
             if len(given) not in (mobile, mobile + fixed):
                 raise ValueError(f"species must hold {mobile} names; got {len(given)}.")
             names[: len(given)] = given
+            if len(set(names)) < len(names):
+                raise ValueError(f"species must differ from each other; got {names}.")
         return names if immobile else names[:mobile]
 
 

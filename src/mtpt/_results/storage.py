@@ -10,7 +10,7 @@ import numpy as np
 
 from mtpt._core.budget import Passage, Record
 from mtpt._core.particles import Particles, State
-from mtpt._core.solids import Solids
+from mtpt._core.solids import Pool, Solids
 from mtpt._geometry.box import Box
 from mtpt._types import Array
 from mtpt._version import VERSION
@@ -21,7 +21,7 @@ from .history import History
 FORMAT_VERSION = 2
 _BOX = "lower", "upper", "periodic", "mirror"
 _SOLIDS = "sites", "site_volumes", "sorbed"
-_HEADER = "start", "dt", "steps", "random_state", "memories"
+_HEADER = "start", "dt", "steps", "random_state", "memories", "kinds"
 
 
 def write(
@@ -32,6 +32,7 @@ def write(
     header = {name: getattr(history, name) for name in _HEADER}
     header |= {"mtpt": VERSION, "volume": particles.volume, "next_number": particles.next_number}
     header |= {"flow": history.domain._digest, "outlets": [p.outlet for p in passages]}
+    header |= {"pending": particles.pending, "pools": [pool[:2] for pool in history.solids.pools]}
     arrays: dict[str, Any] = {name: getattr(history.domain, name) for name in _BOX}
     arrays.update(zip(_SOLIDS, history.solids, strict=False))
     arrays["passages"] = np.array([[p.time, p.volume, *p.concentrations] for p in passages])
@@ -57,24 +58,41 @@ def read(path: str | PathLike[str], domain: Box | None) -> tuple[Array, tuple[St
             ) from error
     if version > FORMAT_VERSION:
         raise ValueError(f"{path} has format version {version}, and needs a later mtpt.")
-    if header["flow"] != (domain and domain._digest):
+    box = Box(*(stored[name] for name in _BOX))
+    if not (domain._is_flow(header["flow"], box, version) if domain else header["flow"] is None):
         ran = "in a flow. Give that same flow's domain, as in load(path, flow.domain)"
         raise ValueError(f"{path} was run {ran if header['flow'] else 'without a flow'}.")
+    if version == 1:
+        _migrate_version_1(stored, header)
     saved = range(len(stored["times"]))
     states = tuple(State(stored[f"positions_{k}"], stored[f"concentrations_{k}"]) for k in saved)
     records = tuple(Record(*(stored[f"{name}_{k}"] for name in Record._fields)) for k in saved)
-    if version == 1:  # It kept a memory for every process, and only a walk's had any content.
-        walks = [memory for _, memory in header["runners"] if memory]
-        header["memories"] = [(None, {k.lstrip("_"): v for k, v in m.items()}) for m in walks]
     particles = Particles.of(states[-1], None)._replace(
         numbers=records[-1].numbers,
         next_number=header["next_number"],
         first_size=len(states[0].positions),
         volume=header["volume"],
+        pending={inlet: np.array(mass) for inlet, mass in header["pending"].items()},
     )
-    solids = Solids(*(stored[name] for name in _SOLIDS))._replace(immobile=records[-1].immobile)
+    sites, volumes, *held = *(stored[name] for name in _SOLIDS), records[-1].immobile
+    sorbed, immobile = (values if values.size else np.empty((len(sites), 0)) for values in held)
+    solids = Solids(sites, volumes, sorbed, immobile, tuple(Pool(*p) for p in header["pools"]))
     rows = zip(header["outlets"], stored["passages"], strict=True)
     passages = [Passage(row[0], outlet, row[1], row[2:]) for outlet, row in rows]
-    domain = domain or Box(*(stored[name] for name in _BOX))
-    rest = (header[name] for name in _HEADER)
-    return stored["times"], states, History(records, particles, solids, passages, domain, *rest)
+    history = History(
+        records, particles, solids, passages, domain or box, *map(header.get, _HEADER)
+    )
+    return stored["times"], states, history
+
+
+def _migrate_version_1(stored: dict[str, Any], header: dict[str, Any]) -> None:
+    """Add what version 2 has besides."""
+    # It kept a memory for every process, and only a walk's had any content.
+    walks = [memory for _, memory in header["runners"] if memory]
+    header["memories"] = [(None, {k.lstrip("_"): v for k, v in m.items()}) for m in walks]
+    # It had a pool for each species, whose factor was not stored, and its sites never moved.
+    pools = [(species, 1.0) for species in range(stored["sorbed"].shape[1])]
+    header |= {"kinds": [], "pending": {}, "pools": pools}
+    for k in range(len(stored["times"])):
+        for name in ("sites", "site_volumes"):
+            stored[f"{name}_{k}"] = stored[name][: len(stored[f"immobile_{k}"])]

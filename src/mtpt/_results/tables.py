@@ -29,6 +29,26 @@ def particles(
     )
 
 
+def sites(times: Array, records: Sequence[Record], names: Sequence[str]) -> Any:
+    """A row per saved time and site of the solids."""
+    if not (kept := [record for record in records if record.immobile.size]):
+        raise ValueError("This run has no immobile species; see Reaction(function, immobile=...).")
+    points, volumes, values = (
+        np.concatenate([getattr(record, name) for record in kept])
+        for name in ("sites", "site_volumes", "immobile")
+    )
+    labels = {"time": times.repeat([len(record.immobile) for record in records])}
+    labels.update(zip("xyz", points.T, strict=False), volume=volumes)
+    return _frame(labels, names, values)
+
+
+def series(table: Any) -> list[Any]:
+    """Keys that keep the rows of each outlet and probe apart, also where their names are equal."""
+    is_probe = table.volume.isna()
+    repeats = table.groupby([table.time, table.outlet, is_probe]).cumcount()
+    return [table.outlet, is_probe, repeats * is_probe]
+
+
 def budget(times: Array, records: Sequence[Record], names: Sequence[str]) -> Any:
     """A row per saved time and species."""
     terms = "stored", "entered", "left", "reacted"
@@ -57,15 +77,11 @@ def breakthrough(
         {"time": times, "outlet": [p.outlet for p in passages], "volume": volumes}, names, values
     )
     if interval:
-        averaged, weights = ["time", *names], table.volume.fillna(1.0)
-        keys = [table.outlet, np.ceil((times - start) / interval - 1e-9)]
-        means = (
-            table[averaged]
-            .mul(weights, axis=0)
-            .groupby(keys)
-            .sum()
-            .div(weights.groupby(keys).sum(), axis=0)
-        )
+        keys = [*series(table), np.ceil((times - start) / interval - 1e-9)]
+        averaged = table[["time", *names]]
+        # A step in which a probe found no water does not count.
+        weights = averaged.notna().mul(table.volume.fillna(1.0), axis=0)
+        means = (averaged * weights).groupby(keys).sum() / weights.groupby(keys).sum()
         means["volume"] = table.volume.groupby(keys).sum(min_count=1)
         table = means.reset_index(level="outlet")[list(table)]
     return table.sort_values(["time", "outlet"], kind="stable", ignore_index=True)

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from mtpt._geometry.grid import Space
-from mtpt._geometry.points import extremes
+from mtpt._geometry.points import extremes, middle_of
 from mtpt._geometry.walls import Walls
 from mtpt._types import Array, Indices
 
@@ -108,7 +108,7 @@ class Planner:
         if most > 1.5 * self.crowd:  # Knowing that now saves a second attempt.
             self.crowd = most
         self._allow_for_fall(2 * most)
-        scheme = self._scheme(scales, points.shape[1])
+        scheme = self._scheme(scales, points)
         demand = self.steps + self.crowd, weights.fall_per_step(self.crowd, self.first_save)
         budget = costs.budget(len(points), scales, scheme, options, demand, usual)
         if self._is_cut(scales, points) or budget.saved < 0:
@@ -118,10 +118,10 @@ class Planner:
 
     def _is_cut(self, scales: Scales, points: Array) -> bool:
         cutoff = self.options.cutoff
-        return cutoff is not None and self._scheme(scales, points.shape[1]).reach >= cutoff
+        return cutoff is not None and self._scheme(scales, points).reach >= cutoff
 
     def _cells(self, points: Array, scales: Scales, walls: Walls, space: Space) -> Cloud:
-        scheme = self._scheme(scales, points.shape[1])
+        scheme = self._scheme(scales, points)
         apart = (
             _separated_pairs(space, points, scales, scheme.reach) if space.has_barriers else None
         )
@@ -148,8 +148,8 @@ class Planner:
             and float((upper - lower).max()) < 1e6 * narrowest * scales.bandwidth
         )
 
-    def _scheme(self, scales: Scales, dimension: int) -> weights.Scheme:
-        options = self.options
+    def _scheme(self, scales: Scales, points: Array) -> weights.Scheme:
+        options, dimension = self.options, points.shape[1]
         variation = weights.UNIFORM
         if scales.relative is not None:
             variation = weights.VARIABLE_BETA if options.bandwidth else weights.VARIABLE_BANDWIDTH
@@ -161,7 +161,9 @@ class Planner:
             # Eq. 16 does not return it to its source, so there the two multiply.
             repeats = self.steps * self.crowd if options.replaces else self.steps + self.crowd
             tail = math.sqrt(2 * math.log(4**dimension * repeats / options.tolerance))
-            reach = min((options.cutoff or math.inf) * kernels.CUTOFF_SLACK, tail)
+            reach = (
+                min(_with_slack(options.cutoff, scales, points), tail) if options.cutoff else tail
+            )
         return weights.Scheme(
             dimension,
             scales.bandwidth,
@@ -172,6 +174,14 @@ class Planner:
             variation,
             options.average == "harmonic",
         )
+
+
+def _with_slack(cutoff: float, scales: Scales, points: Array) -> float:
+    """A pair that lies exactly at the cutoff counts, however its coordinates were rounded."""
+    rounding = 4 * np.spacing(np.abs(middle_of(points)))
+    narrowest = 1.0 if scales.relative is None else math.sqrt(scales.relative.min())
+    blur = np.linalg.norm(rounding / scales.extents(points.shape[1])) / max(narrowest, 1e-2)
+    return cutoff * kernels.CUTOFF_SLACK + min(float(blur), 1e-3)
 
 
 def _separated_pairs(space: Space, points: Array, scales: Scales, reach: float) -> Indices:

@@ -26,10 +26,8 @@ class Scales(NamedTuple):
     relative: Array | None = None  # each particle's D over the largest, if they differ
     stretch: Array | None = None  # for a tensor: the map that makes the kernel round
     unit: float = 1.0  # of `bandwidth` and of round coordinates, where h² would leave the floats
-
-    tensors: Array | None = (
-        None  # (N, d, d) over the largest, if they vary; `relative` is their size
-    )
+    # (N, d, d) over the largest, if they vary; `relative` is then their size.
+    tensors: Array | None = None
 
     @property
     def variance(self) -> float:

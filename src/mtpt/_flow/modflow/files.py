@@ -72,13 +72,13 @@ def find_files(path: Path) -> dict[str | None, list[Path]]:
 
 def nearest(files: list[Path], budget: Path) -> list[Path]:
     """Those that are most likely of the budget's model first."""
-    return sorted(
-        files,
-        key=lambda f: (
-            f.parent != budget.parent,
-            f.name.split(".")[0] != budget.name.split(".")[0],
-        ),
-    )
+    return sorted(files, key=lambda file: likeness(file, budget), reverse=True)
+
+
+def likeness(file: Path, budget: Path) -> tuple[bool, bool, int]:
+    """How likely two files are to be of one model, by their folders and names."""
+    shared = next(k for k in range(len(file.name), -1, -1) if budget.name[:k] == file.name[:k])
+    return file.parent == budget.parent, budget.stem in (file.stem, Path(file.stem).stem), shared
 
 
 def read_grid(path: Path) -> dict[str, Any]:
@@ -93,14 +93,16 @@ def read_grid(path: Path) -> dict[str, Any]:
         )
     with _reading(path):
         grid = utils.MfGrdFile(path)
-        names = "nlay nrow ncol xorigin yorigin angrot delr delc top bot ia ja idomain"
+        names = "nlay nrow ncol xorigin yorigin angrot delr delc ia ja idomain"
         entries = {name: getattr(grid, name) for name in names.split()}
+        entries["bottom"], area = np.ravel(grid.bot), grid.nrow * grid.ncol
+        entries["ceiling"] = np.append(np.ravel(grid.top)[:area], entries["bottom"][:-area])
         entries["convertible"] = grid._datadict["ICELLTYPE"].reshape(grid.nodes) != 0
     return entries
 
 
 def read_budget(path: Path) -> list[Budget] | None:
-    """Each saved step; None if the file is that of a transport model or of a single package."""
+    """Each saved step; None if the file is that of a transport model or of an advanced package."""
     utils, steps = require("flopy.utils", "modflow"), dict[tuple[int, int], Budget]()
     with _reading(path), utils.CellBudgetFile(path, precision="double") as file:
         for number, header in enumerate(file.recordarray):
@@ -113,7 +115,7 @@ def read_budget(path: Path) -> list[Budget] | None:
             step = steps.setdefault(key, Budget(*key, end, end - float(header["pertim"]), None, []))
             if kind == "FLOW-JA-FACE" and header["imeth"] == 1:
                 steps[key] = step._replace(faces=np.ravel(data))
-            elif not kind.startswith("DATA-"):
+            elif kind == "DATA-SAT" or not kind.startswith("DATA-"):
                 step.terms.append((kind, header["paknam2"].decode().strip().lower(), data))
         if file.file.tell() != path.stat().st_size:
             raise EOFError
@@ -136,14 +138,3 @@ def read_heads(paths: list[Path], size: int) -> dict[tuple[int, int], Array]:
         if all(len(heads) == size for heads in saved.values()):
             return saved
     return {}
-
-
-def period_lengths(files: list[Path], budget: Path) -> list[float]:
-    """From the simulation's timing file, if that lies beside the output."""
-    for path in nearest([f for f in files if f.stat().st_size < 1e6], budget):
-        text = re.sub(r"(?m)[#!].*", "", path.read_text("ascii", "replace"))
-        block = re.search(r"(?is)\bNPER\s+\d+.*BEGIN\s+PERIODDATA(.*?)END\s+PERIODDATA", text)
-        if block and path.parent in budget.parents and "OPEN/CLOSE" not in block[1].upper():
-            lines = [line.replace(",", " ").split() for line in block[1].splitlines()]
-            return [float(line[0].lower().replace("d", "e")) for line in lines if line]
-    return []

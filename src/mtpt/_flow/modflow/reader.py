@@ -1,21 +1,23 @@
 """A `Flow` from the output of MODFLOW 6."""
 
+import filecmp
+from collections.abc import Iterator
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from mtpt._checks import as_floats
 from mtpt._flow.domain import domain_of
 from mtpt._flow.flow import Flow, as_porosity
-from mtpt._flow.period import Imbalance, Period, build_period
-from mtpt._geometry.grid import Grid
-from mtpt._types import Array, Indices
+from mtpt._types import Array
 
 from . import files
+from .conversion import Conversion
 from .files import Budget
+from .inputs import Inputs, read_inputs
 
 _SAVE = (
     "Add SAVE_FLOWS to the model's name file, and SAVE BUDGET LAST to its OC file for every period"
@@ -26,7 +28,8 @@ def read_modflow(folder: str | PathLike[str], porosity: ArrayLike) -> Flow:
     """Read the grid, budget and heads that a steady MODFLOW 6 model on a DIS grid has written.
 
     Positions are model coordinates: x from the left edge, y from the last row. One layer gives a
-    2D flow. Each package's water enters and leaves evenly over its cells, under its name.
+    2D flow. Each package's water enters and leaves under its name: by the face that IFLOWFACE
+    or IFACE gives, or else evenly over its cells. docs/flows.md lists what each option does.
 
     Parameters
     ----------
@@ -42,6 +45,8 @@ def read_modflow(folder: str | PathLike[str], porosity: ArrayLike) -> Flow:
             " the option NOGRB."
         )
     budgets = {path: steps for path in found["budget"] if (steps := files.read_budget(path))}
+    # A mover and the advanced packages write budgets too, without the flows between cells.
+    budgets = {k: steps for k, steps in budgets.items() if steps[0].faces is not None} or budgets
     if len(budgets) > 1:
         raise ValueError(
             f"{folder} holds several flows: {', '.join(map(str, budgets))}. Name one of them."
@@ -52,27 +57,66 @@ def read_modflow(folder: str | PathLike[str], porosity: ArrayLike) -> Flow:
             f"{folder} holds no budget file (.cbc), or an empty one. {_SAVE}, and run it."
         )
     ((path, steps),) = budgets.items()
-    grid = files.read_grid(files.nearest(found["grid"], path)[0])
+    grid_file, *other_grids = files.nearest(found["grid"], path)
+    grid, inputs = files.read_grid(grid_file), read_inputs(found[None], path)
     shape = tuple(int(grid[name]) for name in ("nlay", "nrow", "ncol"))
     given = as_floats("porosity", porosity)
     given = given.reshape({1: (-1, 1, 1), 2: (1, *given.shape)}.get(given.ndim, given.shape))
     pores = as_porosity(given, shape).ravel()
 
+    def others() -> Iterator[dict[str, Any]]:
+        for file in other_grids:
+            with suppress(ValueError):  # It may be of another type.
+                yield files.read_grid(file)
+
     needs_heads = grid["convertible"][grid["idomain"] > 0].any()
-    heads = files.read_heads(files.nearest(found["heads"], path), len(pores)) if needs_heads else {}
-    periods, ends = [], _ends(steps, files.period_lengths(found[None], path), path)
+    heads = _heads(found["heads"], path, inputs, len(pores)) if needs_heads else {}
+    ends = _ends(steps, inputs.lengths, path)
     for step in steps:
         if step.faces is None or len(step.faces) != len(grid["ja"]):
             raise ValueError(f"{path} lacks the flows between the cells of this grid. {_SAVE}.")
-        if needs_heads and (step.period, step.step) not in heads:
+        has_saturation = any(kind == "DATA-SAT" for kind, _, _ in step.terms)
+        if inputs.has_thickstrt and not has_saturation:
+            raise ValueError(
+                f"The model of {path} has the option THICKSTRT, and its output does not show the"
+                " thickness that this gives. Add SAVE_SATURATION to its NPF options, and run it."
+            )
+        if needs_heads and (step.period, step.step) not in heads and not has_saturation:
             raise ValueError(
                 f"The water table of period {step.period} is missing from {folder}: there is no"
                 " whole head file (.hds) for it. Add SAVE HEAD beside each SAVE BUDGET, and run"
                 " the model."
             )
-        periods.append(_period(grid, step, pores, heads.get((step.period, step.step)), path))
+    conversion = Conversion(grid, pores, path, steps, others)
+    periods = [conversion.period(step, heads.get((step.period, step.step))) for step in steps]
+    conversion.warn()
     placement = float(grid["xorigin"]), float(grid["yorigin"]), float(grid["angrot"])
     return Flow._of(domain_of(periods, ends, placement))
+
+
+def _heads(
+    paths: list[Path], budget: Path, inputs: Inputs, size: int
+) -> dict[tuple[int, int], Array]:
+    """From the file that the model's input names, or else from the likeliest that fits."""
+    if named := [path for path in paths if path.name == inputs.heads]:
+        return files.read_heads(files.nearest(named, budget)[:1], size)
+    rivals = [
+        b for b in files.find_files(budget.parent)["budget"] if not filecmp.cmp(b, budget, False)
+    ]
+    # A file whose name is more like that of another budget file is another run's.
+    own = [
+        path
+        for path in files.nearest(paths, budget)
+        if not any(files.likeness(path, b)[1] > files.likeness(path, budget)[1] for b in rivals)
+    ]
+    alike = [p for p in own if files.likeness(p, budget) == files.likeness(own[0], budget)]
+    fitting = [path for path in alike if files.read_heads([path], size)] if alike[1:] else []
+    if len({path.read_bytes() for path in fitting}) > 1:
+        raise ValueError(
+            f"The heads for {budget} could be in any of {', '.join(map(str, fitting))}."
+            f" Name the right one {budget.stem}.hds."
+        )
+    return files.read_heads(own, size)
 
 
 def _ends(steps: list[Budget], lengths: list[float], path: Path) -> list[float]:
@@ -89,80 +133,3 @@ def _ends(steps: list[Budget], lengths: list[float], path: Path) -> list[float]:
         else:
             ends.append(step.end if following else max(step.end, sum(lengths)))
     return ends
-
-
-def _face_flows(grid: dict[str, Any], faces: Array) -> Array:
-    """From the flow into each cell from each neighbour, to that along the axis at each side."""
-    cells = np.arange(len(grid["ia"]) - 1).repeat(np.diff(grid["ia"]))
-    ahead, flows = grid["ja"] - cells, np.zeros((len(grid["ia"]) - 1, 6))
-    # Columns count along x, but rows and layers against y and z.
-    axes = np.select(
-        [np.abs(ahead) >= grid["nrow"] * grid["ncol"], np.abs(ahead) >= grid["ncol"]], [2, 1], 0
-    )
-    upper, linked = (ahead > 0) == (axes == 0), ahead != 0
-    flows[cells[linked], (2 * axes + upper)[linked]] = np.where(upper, -faces, faces)[linked]
-    return flows
-
-
-def _period(
-    grid: dict[str, Any], step: Budget, porosity: Array, heads: Array | None, path: Path
-) -> Period:
-    shape, area = (grid["nlay"], grid["nrow"], grid["ncol"]), grid["nrow"] * grid["ncol"]
-    bottom = np.ravel(grid["bot"])
-    ceiling = top = np.concatenate([np.ravel(grid["top"])[:area], bottom[:-area]])
-    if heads is not None:
-        top = np.where(grid["convertible"], np.clip(heads, bottom, top), top)
-    wet = (grid["idomain"] > 0) & (top > bottom)
-    assert step.faces is not None
-    flows, sources = _face_flows(grid, step.faces), _sources(step, np.abs(step.faces).max(), path)
-
-    # Under the Newton option, recharge trickles down through dry cells to the water table.
-    highest_wet = wet.reshape(-1, area).argmax(axis=0) * area + np.arange(area)
-    landing = np.where(
-        ~wet & wet[np.resize(highest_wet, len(wet))],
-        np.resize(highest_wet, len(wet)),
-        np.arange(len(wet)),
-    )
-    flows[highest_wet, 5] = flows[~wet] = 0.0
-
-    def turned(values: Any) -> Any:
-        """From [layer, row, column] to [x, y, z]."""
-        return values.reshape(*shape, *values.shape[1:])[::-1, ::-1].swapaxes(0, 2)
-
-    numbers = np.argsort(turned(np.arange(len(wet))).ravel())
-    barrier = (grid["idomain"] == 0) | (~wet & (shape[0] == 1))
-    edges = np.append(0.0, np.cumsum(grid["delr"])), np.append(0.0, np.cumsum(grid["delc"][::-1]))
-    heights = turned(bottom), turned(np.where(wet, top, np.maximum(ceiling, bottom)))
-    water = Grid.of(2 + (shape[0] > 1), edges, heights, turned(porosity * wet), turned(barrier))
-    landed = {name: (numbers[landing[cells]], gains) for name, (cells, gains) in sources.items()}
-    try:
-        return build_period(water, turned(flows), landed)
-    except Imbalance as error:
-        (i, j, k), share, has_water = error.args
-        cure = "Set SAVE_FLOWS, see that the file is not truncated, and tighten the solver"
-        dry = "That cell is dry or has porosity 0, yet water flows through it"
-        raise ValueError(
-            f"The flows of period {step.period} in {path} do not balance: {share:.1%} of the water"
-            f" appears or vanishes, most in layer {shape[0] - k}, row {shape[1] - j}, column"
-            f" {i + 1}. {cure if has_water else dry}."
-        ) from None
-
-
-def _sources(step: Budget, largest_flow: float, path: Path) -> dict[str, tuple[Indices, Array]]:
-    """The cells of each package, and the water that they gain."""
-    sources: dict[str, tuple[Indices, Array]] = {}
-    for kind, package, data in step.terms:
-        if data.dtype.names:
-            name, cells, gains = (
-                package or kind.lower(),
-                data["node"].astype(np.int64) - 1,
-                data["q"],
-            )
-            before = sources.get(name, (cells[:0], gains[:0]))
-            sources[name] = np.append(before[0], cells), np.append(before[1], gains)
-        elif np.abs(data).sum() > 1e-6 * largest_flow:
-            raise ValueError(
-                f"{path} has flow from storage ({kind}) in period {step.period}, so the pore volume"
-                " changes with time. Only steady flow is supported: mark the periods STEADY-STATE."
-            )
-    return sources

@@ -1,0 +1,75 @@
+"""One inlet during one step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mtpt._core.context import Context
+from mtpt._geometry.scatter import pick
+from mtpt._types import Array, Indices
+
+from . import delivery
+from .inflow import FEW, PARTS, Parcels, concentrations_at, parcels
+from .period import Period
+
+
+@dataclass(frozen=True, eq=False)
+class Inlet:
+    """`given` is its concentration, and `entries` are its own among the period's inlets."""
+
+    period: Period
+    entries: Indices
+    given: Any
+    start: float
+    end: float
+    context: Context
+
+    def inflow(self, points: Array, times: Array) -> tuple[Array, Array, Array]:
+        """The concentrations of particles that enter there and then, and those of the parcels.
+
+        The third result is the (species,) mass that is due: the integral of Q C over the step.
+        """
+        particles, span = self.context.particles, self.end - self.start
+        species = particles.values.shape[1]
+        if not callable(self.given):
+            values = concentrations_at(self.given, points, self.start, species)
+            shared = concentrations_at(self.given, np.empty(FEW), self.start, species)
+            return values, shared, span * self.period.inlets.flows[self.entries].sum() * shared[0]
+        places = np.concatenate([points, self._parcels.points])
+        moments = np.append((times - self.start) / span, self._parcels.moments)
+        parts, values = (
+            (moments * PARTS).astype(int).clip(0, PARTS - 1),
+            np.empty((len(places), species)),
+        )
+        for part in np.flatnonzero(np.bincount(parts)):
+            own, time = np.flatnonzero(parts == part), self.start + (part + 0.5) / PARTS * span
+            asked = particles.shaped(places.take(own, axis=0))
+            values[own] = concentrations_at(self.given, asked, time, species)
+        sampled = values[len(points) :]
+        return values[: len(points)], sampled, span * self._parcels.flows @ sampled
+
+    def deliver(
+        self,
+        values: Array,
+        points: Array,
+        new: Indices,
+        sampled: Array,
+        nearest_old: Callable[[Array], Indices],
+        amount: float,
+    ) -> float:
+        """`delivery.deliver` for one species, of which the parcels have the `sampled` values."""
+        starts, moments, flows = self._parcels
+        chosen = np.arange(FEW)
+        if callable(self.given):  # The parcels are then many, and those with solute count.
+            weights = flows * np.abs(sampled) if sampled.any() else flows
+            chosen = pick(weights, (chosen + self.context.timing.dither) / FEW)[0]
+        times = (1 - moments[chosen]) * (self.end - self.start)
+        ends = self.period.grid.advect(self.period.flux, starts[chosen], times, times + np.inf)[0]
+        return delivery.deliver(values, points, new, (ends, sampled[chosen]), nearest_old, amount)
+
+    @cached_property
+    def _parcels(self) -> Parcels:
+        return parcels(self.period, self.entries, self.context.timing.dither, callable(self.given))

@@ -1,0 +1,48 @@
+"""What a change of the water table does to the particles and to the sites of the solids."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mtpt._geometry.grid import Grid
+from mtpt._geometry.nearest import nearest_water
+from mtpt._geometry.scatter import even_sequence, z_order
+from mtpt._geometry.walls import Walls
+from mtpt._types import Array, Indices, Mask
+
+
+class Followed(NamedTuple):
+    """Points that fill the water evenly after the change."""
+
+    gone: Mask  # of the old points
+    points: Array  # the other old points, and then the new ones
+    donors: Indices  # for each new point, the nearest old one, whose contents it copies
+
+
+def follow(
+    old: Grid, new: Grid, walls: Walls, points: Array, volume: float, dither: float
+) -> Followed:
+    """Keep each point's relative height, and remove or add points for the water lost or gained.
+
+    Each point stands for that volume. Rounding running sums over neighbouring cells keeps the
+    count right in any region; `dither`, from 0 to 1, keeps it right over many small changes.
+    """
+    (cells, local), order = old.nearest(points), z_order(new.shape)
+    by_cell, gone = np.argsort(np.argsort(order)[cells], kind="stable"), np.empty(len(cells), bool)
+    lost = np.maximum(1 - new.volumes[cells] / old.volumes[cells], 0.0)
+    gone[by_cell] = np.diff(np.floor(np.cumsum(lost[by_cell]) + dither), prepend=0.0) > 0
+    gone |= new.volumes[cells] == 0
+
+    gained = np.cumsum(np.maximum(new.volumes - old.volumes, 0.0)[order]) / volume
+    homes = order.repeat(np.diff(np.floor(gained + dither), prepend=0.0).astype(np.int64))
+    added = new.position(homes, even_sequence(np.arange(len(homes)) + int(1e6 * dither), 3))
+    kept = new.position(cells[~gone], local[~gone])
+    donors = nearest_water(new, walls, kept, added)
+    # Water that has no connection to any other has no contents to copy; the donor -1 says so.
+    donors = np.append(np.flatnonzero(~gone), -1)[donors]
+    return Followed(gone, np.concatenate([kept, added]), donors)
+
+
+def copied(values: Array, donors: Indices) -> Array:
+    """The rows of the donors, and zeros where there is none."""
+    return np.vstack([values, np.zeros(values.shape[1])])[donors]
