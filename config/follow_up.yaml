@@ -68,6 +68,14 @@ studies:
   displacement-aquifer:
     { <<: *displacement, dimension: 2, n_particles: [1250, 5000, 20000], realizations: 12 }
 
+  own_weight-pulse:
+    experiments: own_weight
+    n_particles: [63, 127, 255]
+    dt: [0.01, 0.1]
+    realizations: 200
+    bandwidths_per_decade: 8
+    max_bandwidth: 0.06
+
   # suggest_bandwidth is fitted to the first of these, and checked on the others.
   advice-fit:
     experiments: [random-spaced, random-walking]
@@ -107,5 +115,6 @@ quick:
   anisotropy-sinkhorn: *small
   displacement-column: { n_particles: [250, 1000], realizations: 2 }
   displacement-aquifer: { n_particles: [300, 600], realizations: 2 }
+  own_weight-pulse: { n_particles: 63, dt: 0.1, realizations: 4 }
   advice-fit: { n_particles: 63, dt: [0.04, 0.25], realizations: 20 }
   advice-check-slow: { n_particles: 91, dt: 0.2, realizations: 20 }

@@ -38,19 +38,29 @@ def step_matrix(process, x, dt, copies=()):
     return np.transpose([c + dt * eq.sph_rate(x, c, dispersion, h, using) for c in units])
 
 
-def multi_gaussian(x, tensors, beta, copies=()):
-    """The article's Section 4: W has the covariance 2 Δt (D_i + D_j) / 2 β, here with Δt = 1."""
+def multi_gaussian(x, tensors, beta, copies=(), moment=False):
+    """The article's Section 4: W has the covariance 2 Δt (D_i + D_j) / 2 β, here with Δt = 1.
+
+    With `moment`, each term has the factor r² / (d h²), in the kernel's own metric.
+    """
     covariance, w = (tensors[:, None] + tensors) / beta, 0.0
     for other in (x, *copies):
         r = x[:, None] - other
-        exponent = np.einsum("ija,ijab,ijb->ij", r, np.linalg.inv(covariance), r) / 2
-        w += np.exp(-exponent) / np.sqrt(np.linalg.det(2 * np.pi * covariance))
+        square = np.einsum("ija,ijab,ijb->ij", r, np.linalg.inv(covariance), r)
+        factor = square / x.shape[1] if moment else 1.0
+        w += factor * np.exp(-square / 2) / np.sqrt(np.linalg.det(2 * np.pi * covariance))
     return w
 
 
-def literal_step(w, beta, normalization="symmetric"):
-    """Eqs. 10 and 15, from any kernel matrix."""
-    exchange = beta * w / eq._pair_density(w, eq.Conventions(normalization))
+def literal_step(w, beta, normalization="symmetric", moments=None):
+    """Eqs. 10 and 15, from any kernel matrix. "moment" also needs that with the factor r²."""
+    if normalization == "moment":
+        rho = np.maximum(moments.sum(axis=1), eq.LEAST_MOMENT * np.diag(w))
+        exchange = 2 * beta * (w - np.diag(np.diag(w))) / (rho[:, None] + rho)
+        given = exchange.sum(axis=1).clip(1)
+        exchange /= np.maximum(given[:, None], given)
+    else:
+        exchange = beta * w / eq._pair_density(w, eq.Conventions(normalization))
     return np.eye(len(w)) + exchange - np.diag(exchange.sum(axis=1))
 
 

@@ -106,7 +106,7 @@ def test_the_walk_along_streamlines_has_the_right_dispersion_at_any_angle():
 
 @COARSE
 @pytest.mark.parametrize("dimension", [1, 2, 3])
-@pytest.mark.parametrize("normalization", ["symmetric", "sinkhorn"])
+@pytest.mark.parametrize("normalization", ["symmetric", "sinkhorn", "moment"])
 def test_no_mass_crosses_an_inactive_cell(normalization, dimension):
     edges = [[0, 0.5, 0.52, 1], [0, 1], [0, 1]][:dimension]
     flow = Flow(edges, [0] * dimension, np.reshape([0.3, 0, 0.3], (3, 1, 1)[:dimension]))
@@ -115,8 +115,9 @@ def test_no_mass_crosses_an_inactive_cell(normalization, dimension):
         MassTransfer(0.004, normalization=normalization),
     )
     left = x[:, 0] < 0.5
-    w = np.exp(-np.sum((x[:, None] - x) ** 2, axis=2) / 0.016) * (left[:, None] == left)
-    expected, c = literal_step(w, 1, normalization), left * x[:, 0]
+    squares = np.sum((x[:, None] - x) ** 2, axis=2) / 0.008
+    w = np.exp(-squares / 2) * (left[:, None] == left)
+    expected, c = literal_step(w, 1, normalization, w * squares / dimension), left * x[:, 0]
     found = mtpt.simulate(x, c, process, dt=1, duration=1, domain=flow.domain).concentrations
     assert peak_error(found, expected @ c) < 1e-6
     assert np.abs(found[~left]).max() < 1e-14

@@ -33,6 +33,10 @@ SCHEMES = [
     )
     if (form, normalization) != ("gradient", "sinkhorn")
 ] + [{"cutoff": 2.5}, {"cutoff": np.inf}, {"cutoff": 3, "normalization": "sinkhorn"}]
+SCHEMES += [
+    {"normalization": "moment", **kernel}
+    for kernel in ({}, {"cutoff": 3}, {"kernel": "wendland"}, {"kernel": "cubic-spline"})
+]
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
@@ -79,6 +83,7 @@ def test_boundaries(kinds, bandwidth, rng):
         mtpt.MassTransfer(largest),
         mtpt.MassTransfer(largest * rng.uniform(0.3, 1, 21), normalization="sinkhorn"),
         mtpt.MassTransfer(largest * tensor, kernel="wendland"),
+        mtpt.MassTransfer(largest * tensor, normalization="moment"),
     ):
         assert_agrees(process, x, c, 2, box, copies)
         expected = step_matrix(process, x, 1, copies)
@@ -111,7 +116,7 @@ def test_kernels_of_very_different_widths(field, view, dimension, rng):
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
-@pytest.mark.parametrize("normalization", ["symmetric", "sinkhorn"])
+@pytest.mark.parametrize("normalization", ["symmetric", "sinkhorn", "moment"])
 @pytest.mark.parametrize("periodic", [False, True])
 def test_a_tensor_that_varies_in_space(periodic, normalization, dimension, rng):
     x, c = rng.random((150, dimension)), rng.random((150, 2)) ** 8
@@ -121,7 +126,22 @@ def test_a_tensor_that_varies_in_space(periodic, normalization, dimension, rng):
         mtpt.Box(0, 1, periodic),
         images(x, ["periodic" if periodic else "wall"] * dimension, 1),
     )
-    expected = literal_step(multi_gaussian(x, field(x, 0), 0.8, copies), 0.8, normalization)
+    w, moments = (multi_gaussian(x, field(x, 0), 0.8, copies, moment) for moment in (False, True))
+    expected = literal_step(w, 0.8, normalization, moments)
     found = mtpt.simulate(x, c, process, dt=1, duration=2, domain=box).concentrations
     assert peak_error(found, expected @ expected @ c) < 1e-6
     assert peak_error(process.matrix(x, 1, box).toarray(), expected) < 1e-6
+
+
+@pytest.mark.parametrize("turning", [0.0, 0.02, 1.0], ids=["constant", "nearly", "any direction"])
+def test_a_thin_tensor_that_varies_in_space(turning, rng):
+    """The search runs in axes that the mean tensor scales, which must lose no pair."""
+    x, c = rng.random((300, 3)) * [1, 1, 0.05], rng.random(300) ** 8
+
+    def velocity(x, time):
+        return [1, 0.2, 0] + turning * np.sin(9 * x[:, [1, 0, 1]]) * [2, 2, 0.1]
+
+    field = mtpt.dispersion_tensor(velocity, 5e-3, 5e-4, vertical=2e-5)
+    expected = literal_step(multi_gaussian(x, field(x, 0), 1.0), 1.0)
+    found = mtpt.simulate(x, c, mtpt.MassTransfer(field), dt=1, duration=2).concentrations
+    assert peak_error(found, expected @ expected @ c) < 1e-6

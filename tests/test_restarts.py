@@ -20,7 +20,17 @@ SETTINGS = {  # a flow, Δt and the start
     "layered": (Flow([[0, 1, 2], [0, 0.1, 0.2]], [np.array([[0.3, 0.05]]), 0], POROSITY), 0.3, 0.0),
     "water table": (mtpt.read_modflow(MODELS / "water_table", 0.3), 50.0, 1e5 - 150),
 }
-KINDS = "advection walk varying transfer sorption nested decay reaction probe".split()
+KINDS = [
+    "advection",
+    "walk",
+    "varying",
+    "transfer",
+    "sorption",
+    "nested",
+    "decay",
+    "reaction",
+    "probe",
+]
 CHAINS = st.lists(st.sampled_from(KINDS), min_size=1, unique=True)
 
 

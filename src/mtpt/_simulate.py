@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import as_floats, as_number, as_positions, as_positive, columns
+from ._checks import as_floats, as_number, as_positions, as_positive, check_choice, columns
 from ._core.budget import Budget, total
 from ._core.context import Timing
 from ._core.loop import Loop, progress_bar
@@ -16,6 +16,7 @@ from ._core.particles import Particles, State
 from ._core.process import BuiltIn, Process
 from ._core.run import Run
 from ._core.solids import Solids
+from ._core.splitting import SPLITTINGS
 from ._geometry.box import Box
 from ._geometry.walls import as_domain
 from ._processes.reaction import Reaction
@@ -35,10 +36,11 @@ def simulate(
     save_at: ArrayLike = (),
     progress: bool | None = None,
     start: float = 0.0,
+    splitting: str = "sequential",
 ) -> Solution:
     """Apply `processes` in order, in each of `duration / dt` steps.
 
-    Applying processes in turn is first order in `dt`. The inputs are never changed.
+    Any consistent units will do. The inputs are never changed.
 
     Parameters
     ----------
@@ -58,7 +60,19 @@ def simulate(
     start
         The time at which the run begins, for one that continues another. `resume` also
         continues the random numbers, the particles' numbers and the budget.
+    splitting
+        "sequential" applies each process once in a step, which is first order in `dt`. "strang"
+        is second order: the last `MassTransfer`, or else the last process, takes the whole step,
+        between two half steps of the others.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 1, 201)
+    >>> run = mtpt.simulate(x, x < 0.5, mtpt.MassTransfer(1e-3), dt=0.1, duration=5)
+    >>> run.concentrations[[80, 120]].round(2)
+    array([0.84, 0.15])
     """
+    check_choice("splitting", splitting, SPLITTINGS)
     state = _initial_state(positions, concentrations)
     chain, start = _as_processes(processes), as_number("start", start)
     brought = (process._domain for process in chain if isinstance(process, BuiltIn))
@@ -80,7 +94,7 @@ def simulate(
             " or above or below the water. Use model coordinates, or flow.fill(n_particles)."
         )
     particles = Particles.of(state, space.pore_volume)
-    history = History((), particles, Solids(), [], domain, start, dt, 0, {}, [], [])
+    history = History((), particles, Solids(), [], domain, start, dt, 0, {}, [], [], splitting)
     past = Solution(np.array([start]), (state,), history)
     return _advance(past, chain, _stops(save_at, start, dt, steps), rng, progress)
 
@@ -122,12 +136,12 @@ def _advance(
 
     def timing(index: int) -> Timing:
         time, end = start + (done + index) * dt, start + (done + index + 1) * dt
-        return Timing(time, dt, end, index, steps, first_save, done)
+        return Timing(time, dt, end, index, steps, first_save, done, history.splitting == "strang")
 
     solids = history.solids._replace(pools=tuple(p._replace(step=-1) for p in history.solids.pools))
     run = Run(history.domain, rng, history.particles, solids, passages=[*history.passages])
     kinds = [type(process).__name__ for process in chain]
-    loop = Loop(run, chain, timing(0), history.memories, kinds != history.kinds)
+    loop = Loop(run, chain, timing(0), history.memories, kinds != history.kinds, history.splitting)
     states, records = list(past.states), list(history.records)
     if records:  # The solids that a resumed run adds have been booked as entered.
         run.budget = run.budget.plus(
@@ -156,6 +170,7 @@ def _advance(
         dict(rng.bit_generator.state),
         loop.memories(),
         kinds if steps else history.kinds,
+        history.splitting,
     )
     return Solution(np.append(past.times, times), tuple(states), kept)
 

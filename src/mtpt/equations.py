@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._transfer.kernels import Kernel
+from ._transfer.kernels import LEAST_MOMENT, Kernel
 from ._types import Array
 
 __all__ = [
@@ -83,6 +83,8 @@ def density(x: Array, h: Array | float, using: Conventions = SYMMETRIC) -> Array
 def _pair_density(w: Array, using: Conventions) -> Array:
     """ρ̂_ij of Eq. 4, or the classical ρ_j of Eq. 12, from the kernel matrix."""
     rho = w.sum(axis=1)  # Eq. 5
+    if using.normalization == "moment":
+        raise ValueError('The normalization "moment" is defined for Eqs. 8, 10 and 15 only.')
     if using.normalization == "classical":
         return rho[None, :]
     if using.normalization == "sinkhorn":  # Not in the article: rows and columns sum to 1.
@@ -94,10 +96,20 @@ def _pair_density(w: Array, using: Conventions) -> Array:
     return _pair_average(rho, average)
 
 
-def weights(x: Array, h: Array | float, using: Conventions = SYMMETRIC) -> Array:
-    """Eq. 10: 𝒲_ij = W(X_i - X_j; h) / ρ̂_ij."""
+def weights(
+    x: Array, h: Array | float, using: Conventions = SYMMETRIC, beta: Array | float = 1.0
+) -> Array:
+    """Eq. 10: 𝒲_ij = W(X_i - X_j; h) / ρ̂_ij. Only the normalisation "moment" depends on β."""
     w = _kernel_matrix(x, h, using)
-    return w / _pair_density(w, using)
+    if using.normalization != "moment":
+        return w / _pair_density(w, using)
+    # Not in the article: ρ_i = Σ_k W r² / (d h²), and no particle gives away more than it has.
+    r = _separations(x, using)
+    own = np.diag(using.kernel.value(r[0], h))
+    rho = np.maximum(using.kernel.moment(r, h).sum(axis=(0, 2)), LEAST_MOMENT * own)
+    w = (w - np.diag(own)) / _pair_average(rho, "arithmetic")
+    row_sums = np.maximum(np.sum(beta * w, axis=1), 1.0)
+    return w / np.maximum(row_sums[:, None], row_sums[None, :])
 
 
 def sph_rate(
@@ -120,7 +132,7 @@ def transfer_step(
 ) -> Array:
     """Eq. 8: C_i ← C_i + Σ_j β_ij 𝒲_ij (C_j - C_i)."""
     beta = dispersion_length(x, dispersion, dt, using) ** 2 / h**2  # Eq. 9
-    return c + np.sum(beta * weights(x, h, using) * (c[None, :] - c[:, None]), axis=1)
+    return c + np.sum(beta * weights(x, h, using, beta) * (c[None, :] - c[:, None]), axis=1)
 
 
 def colocation_step(
@@ -139,7 +151,7 @@ def transfer_matrix(
 ) -> Array:
     """Eq. 15: A = I + β∘𝒲 - diag((β∘𝒲) 1). Eq. 14 is then C ← A C."""
     beta = dispersion_length(x, dispersion, dt, using) ** 2 / h**2
-    exchange = beta * weights(x, h, using)
+    exchange = beta * weights(x, h, using, beta)
     return np.eye(len(x)) + exchange - np.diag(exchange @ np.ones(len(x)))
 
 

@@ -172,6 +172,16 @@ def where_below(typing: Any, value: Any, limit: Any, result: Any) -> Any:
 
 
 @intrinsic
+def minimum(typing: Any, left: Any, right: Any) -> Any:
+    """The smaller of the two in each lane."""
+
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+    return left(left, right), _on_vectors(emit)
+
+
+@intrinsic
 def count_below(typing: Any, vector: Any, limit: Any) -> Any:
     """The number of lanes below `limit`."""
 

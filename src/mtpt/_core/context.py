@@ -27,6 +27,7 @@ class Timing(NamedTuple):
     steps: int = 1
     first_save: int = 1  # the number of steps before the first result is kept
     earlier: int = 0  # the steps of earlier calls
+    is_centred: bool = False  # whether dispersions are taken at the middle of the step
 
     @property
     def dither(self) -> float:
@@ -47,6 +48,16 @@ class Timing(NamedTuple):
     def first_moment(self) -> float:
         """Just after the start."""
         return self.time + self.margin
+
+    @property
+    def field_moment(self) -> float:
+        """When to ask for a dispersion."""
+        return self.time + self.dt / 2 if self.is_centred else self.first_moment
+
+    def half(self, second: bool) -> "Timing":
+        """The first or the second half of the step."""
+        middle, dt = self.time + self.dt / 2, self.dt / 2
+        return self._replace(time=middle, dt=dt) if second else self._replace(end=middle, dt=dt)
 
     @property
     def last_moment(self) -> float:

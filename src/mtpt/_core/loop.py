@@ -19,6 +19,7 @@ from .particles import Particles, State
 from .pools import release_unused
 from .process import BuiltIn, Process, Resumable, Step, describe
 from .run import Run
+from .splitting import schedule
 
 # A process's settings as `describe` gives them, or None for any settings, and its memory's fields.
 SavedMemory = tuple[str | None, dict[str, Any]]
@@ -45,6 +46,7 @@ class Loop:
         first: Timing,
         saved: list[SavedMemory],
         is_changed: bool,
+        splitting: str,
     ) -> None:
         self._run, unclaimed = run, list(saved)
         self._may_release = is_changed and bool(run.solids.pools)
@@ -53,6 +55,7 @@ class Loop:
             _Stage(p, type(p).apply is BuiltIn.apply if isinstance(p, BuiltIn) else False)
             for p in processes
         ]
+        self._order = schedule([getattr(p, "_role", None) for p in processes], splitting)
         for stage in filter(lambda stage: stage.is_built_in, self._stages):
             run.commit(change := stage.process._prepare(run.context(first)))
             stage.memory = change.memory
@@ -73,10 +76,11 @@ class Loop:
             only, timing = self._stages[0], timings(first)
             if change := only.process._leap(run.context(timing), only.memory, stop - first, tick):
                 return self._commit(only, run.particles, change, timing)
-        for timing in map(timings, range(first, stop)):
+        for whole in map(timings, range(first, stop)):
             run.opening = run.particles
-            for stage in self._stages:
-                before = run.particles
+            for index, half in self._order:
+                stage, before = self._stages[index], run.particles
+                timing = whole if half is None else whole.half(half)
                 if not len(before.points) and (
                     not stage.is_built_in or stage.process._needs_particles
                 ):
@@ -87,7 +91,7 @@ class Loop:
                     change = self._apply_own(stage.process, timing)
                 self._commit(stage, before, change, timing)
             if self._may_release:
-                run.commit(release_unused(run.context(timing)))
+                run.commit(release_unused(run.context(whole)))
                 self._may_release = False
             tick(1)
 
@@ -115,7 +119,7 @@ class Loop:
         before, balance = run.particles, _balance(run)
         given = State(*map(read_only, vars(before.state).values()))
         step = Step(timing.time, timing.dt, timing.steps, run.domain, run.rng, run, timing)
-        with at_time(timing.first_moment):
+        with at_time(timing.field_moment):
             after = process.apply(given, step)
         if not isinstance(after, State):
             raise ValueError(f"{name}.apply must return a State; got {type(after).__name__}.")

@@ -62,6 +62,7 @@ class BuiltIn(ABC, Generic[Memory]):
 
     _needs_particles = True  # If not, it also runs once all particles have left.
     _needs_solids = False
+    _role: str | None = None  # for `splitting.schedule`
 
     @property
     def _domain(self) -> Box | None:

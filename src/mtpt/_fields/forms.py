@@ -86,7 +86,7 @@ class DispersionField:
             raise ValueError(
                 "Particles enter and leave this run, so give the dispersion as a function."
             )
-        return self.at(context.particles.shaped(points), context.timing.first_moment)
+        return self.at(context.particles.shaped(points), context.timing.field_moment)
 
     def at(self, positions: Array, time: float) -> Any:
         """A float, or an array of shape (N,), (d, d) or, from a function, (N, d, d)."""

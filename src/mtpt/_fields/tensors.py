@@ -113,3 +113,67 @@ def drift_to(ends: Array, drift: Array, dt: float, furthest: float) -> None:
         time = dt if dt * fastest <= furthest else furthest / fastest
         for k in range(ends.shape[1]):
             ends[n, k] += time * drift[n, k]
+
+
+@compiled
+def determinants(tensors: Array) -> Array:
+    """Of 2D or 3D tensors. It is 0 for one that is singular but for round-off."""
+    result = np.empty(len(tensors))
+    for n in range(len(tensors)):
+        a, _, _, d, _, f = _root(tensors, n, 0.0)
+        result[n] = (a * d * (f if tensors.shape[1] > 2 else 1.0)) ** 2
+    return result
+
+
+@compiled
+def transformed(tensors: Array, stretch: Array) -> tuple[Array, Array, Array]:
+    """Sᵀ D S for each tensor, the mean of its eigenvalues, and how far from that they can lie."""
+    size, dimension, _ = tensors.shape
+    result, means, spreads = np.empty(tensors.shape), np.empty(size), np.empty(size)
+    for n in range(size):
+        mean = squares = 0.0
+        for a in range(dimension):
+            x = y = z = 0.0  # a row of Sᵀ D
+            for k in range(dimension):
+                row = _vector(tensors[n], k)
+                x, y, z = (
+                    x + stretch[k, a] * row[0],
+                    y + stretch[k, a] * row[1],
+                    z + stretch[k, a] * row[2],
+                )
+            for b in range(a + 1):
+                value = x * stretch[0, b] + y * stretch[1, b] + z * stretch[dimension - 1, b]
+                result[n, a, b] = result[n, b, a] = value
+                squares += 2 * value**2 * (b < a)
+            mean += result[n, a, a] / dimension
+        for a in range(dimension):
+            squares += (result[n, a, a] - mean) ** 2
+        # By Samuelson's inequality.
+        means[n], spreads[n] = mean, math.sqrt(squares * (dimension - 1) / dimension)
+    return result, means, spreads
+
+
+@compiled
+def hydrodynamic(velocity: Array, coefficients: Array) -> Array:
+    """The (N, d, d) tensors of Burnett and Frind, for (N, d) velocities.
+
+    `coefficients` has one row, or one for each: the diffusion, and the longitudinal, transverse
+    and vertical dispersivities.
+    """
+    size, dimension = velocity.shape
+    tensors = np.empty((size, dimension, dimension))
+    for n in range(size):
+        own = n if len(coefficients) > 1 else 0
+        longitudinal, transverse = coefficients[own, 1], coefficients[own, 2]
+        least = coefficients[own, 3] if dimension > 2 else transverse
+        v = _vector(velocity, n)
+        speed, across = math.sqrt(v[0] ** 2 + v[1] ** 2 + v[2] ** 2), (-v[1], v[0], 0.0)
+        inverse = 1 / speed if speed else 0.0
+        for a in range(dimension):
+            for b in range(dimension):
+                along, level = v[a] * v[b], across[a] * across[b]
+                tensors[n, a, b] = (
+                    (longitudinal - least) * along + (transverse - least) * level
+                ) * inverse
+            tensors[n, a, a] += coefficients[own, 0] + least * speed
+    return tensors

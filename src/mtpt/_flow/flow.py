@@ -123,6 +123,16 @@ class Flow:
             points[:, 0], points[:, 1] = turned.real, turned.imag
         return points
 
+    def _per_cell(self, name: str, values: Array) -> Array:
+        """A value for each cell, from one per layer or an array that is indexed like `porosity`."""
+        grid = self.domain.periods[0].grid
+        if self.domain.placement:
+            return from_modflow(
+                in_model_shape(name, values, (grid.shape[2], grid.shape[1], grid.shape[0]))
+            ).ravel()
+        layers = (1,) * (grid.dimension - 1) + values.shape if values.ndim == 1 else values.shape
+        return _shaped(name, values.reshape(layers), grid.shape[: grid.dimension]).ravel()
+
     def _points(self, positions: ArrayLike) -> Array:
         points, dimension = as_positions(positions), self.domain.periods[0].grid.dimension
         if columns(points).shape[1] != dimension:
@@ -140,6 +150,17 @@ def _shaped(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     if array.size != 1 and not fits:
         raise ValueError(f"{name} must be a number or have the shape {shape}; got {array.shape}.")
     return np.broadcast_to(array if fits else array.item(), shape)
+
+
+def in_model_shape(name: str, values: Array, shape: tuple[int, ...]) -> Array:
+    """(nlay, nrow, ncol) values, from those, (nrow, ncol) values, one per layer, or a number."""
+    given = {1: (-1, 1, 1), 2: (1, *values.shape)}.get(values.ndim, values.shape)
+    return _shaped(name, values.reshape(given), shape)
+
+
+def from_modflow(values: Any) -> Any:
+    """From an array indexed [layer, row, column] to one indexed [x, y, z]."""
+    return values[::-1, ::-1].swapaxes(0, 2)
 
 
 def as_porosity(value: Any, shape: tuple[int, ...]) -> Array:

@@ -233,12 +233,7 @@ class Grid(Space):
 
     def velocity(self, flux: Flux, points: Array) -> Array:
         """The (N, d) pore velocity, which is zero in inactive cells."""
-        (cells, local), used = self.nearest(points), self.dimension
-        rates, sizes = flux.rates.take(cells, axis=0), self.sizes.take(cells, axis=0)[:, :used]
-        low, high = rates[:, 0 : 2 * used : 2], rates[:, 1 : 2 * used : 2]
-        along = (low + (high - low) * local[:, :used].clip(0, 1)) * sizes
-        along[cells < 0] = 0.0
-        return along
+        return pollock.velocities(self.cells, flux, self.sizes, for_kernels(points))
 
     def advect(
         self, flux: Flux, points: Array, times: Array, lives: Array

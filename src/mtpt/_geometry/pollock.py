@@ -74,6 +74,19 @@ def _has_exit(rates: Array, cell: int) -> bool:
 
 
 @compiled
+def velocities(grid: Cells, flux: Flux, sizes: Array, points: Array) -> Array:
+    """The (N, d) pore velocity, for cells of these (cells, 3) sizes."""
+    result = np.zeros(points.shape)
+    for n in range(len(points)):
+        cell, u, v, w = locate(grid, points, n)
+        for axis in range(points.shape[1] if cell >= 0 else 0):
+            low, high = flux.rates[cell, 2 * axis], flux.rates[cell, 2 * axis + 1]
+            share = u if axis == 0 else v if axis == 1 else min(max(w, 0.0), 1.0)
+            result[n, axis] = (low + (high - low) * share) * sizes[cell, axis]
+    return result
+
+
+@compiled
 def advect(
     grid: Cells,
     flux: Flux,

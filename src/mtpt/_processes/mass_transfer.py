@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mtpt._checks import as_positions, as_positive, check_choice
 from mtpt._core.context import Change, Context, Tally
 from mtpt._core.process import BuiltIn
+from mtpt._core.splitting import MIXES
 from mtpt._fields.forms import Dispersion, PerSpecies, as_dispersion
 from mtpt._geometry.box import Box
 from mtpt._geometry.walls import as_domain
@@ -54,7 +55,9 @@ class MassTransfer(BuiltIn[Groups]):
         ρ̂_ij of Eq. 10. "symmetric" and "harmonic" are those means of ρ_i and ρ_j.
         "classical" is ρ_j, with which Eq. 8 does not conserve mass. "sinkhorn" makes
         rows and columns sum to 1, so concentrations stay non-negative up to β = 1, but for
-        round-off.
+        round-off. "moment" replaces ρ_i by the second moment Σ_k W r² / (d h²), and caps the
+        rows' sums at 1. It loses far less of D among sparse random particles, most so at
+        β = ½, and never makes a concentration negative.
     average
         D̂_ij of Eq. 3: "arithmetic" or "harmonic".
     tolerance
@@ -71,6 +74,7 @@ class MassTransfer(BuiltIn[Groups]):
     normalization: str = "symmetric"
     average: str = "arithmetic"
     tolerance: float = 1e-6
+    _role = MIXES
 
     def __post_init__(self) -> None:
         if not isinstance(self.dispersion, PerSpecies):
@@ -91,6 +95,8 @@ class MassTransfer(BuiltIn[Groups]):
             raise ValueError(f"cutoff is for the Gaussian; kernel={self.kernel!r} ends by itself.")
         if self.form == "green" and (self.bandwidth or self.beta not in (None, 1)):
             raise ValueError("form='green' has h = ℓ (Eq. 17); leave out beta and bandwidth.")
+        if self.form != "kernel" and self.normalization == "moment":
+            raise ValueError("normalization='moment' scales W, so it needs form='kernel'.")
         if self.form == "gradient" and self.normalization == "sinkhorn":
             raise ValueError("normalization='sinkhorn' balances W, so it needs form='kernel'.")
 

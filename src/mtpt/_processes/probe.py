@@ -9,6 +9,7 @@ from mtpt._checks import as_number, as_positive
 from mtpt._core.budget import Passage
 from mtpt._core.context import Change, Context
 from mtpt._core.process import BuiltIn
+from mtpt._core.splitting import OBSERVES
 from mtpt._types import Array, Indices
 
 
@@ -33,6 +34,7 @@ class Probe(BuiltIn[None]):
     y: float | None = None
     z: float | None = None
     n_particles: int | None = None
+    _role = OBSERVES
 
     @property
     def _place(self) -> tuple[list[int], Array]:

@@ -23,3 +23,4 @@ class History(NamedTuple):
     random_state: dict[str, Any]
     memories: list[SavedMemory]
     kinds: list[str]  # the class of each process
+    splitting: str

@@ -21,7 +21,7 @@ from .history import History
 FORMAT_VERSION = 2
 _BOX = "lower", "upper", "periodic", "mirror"
 _SOLIDS = "sites", "site_volumes", "sorbed"
-_HEADER = "start", "dt", "steps", "random_state", "memories", "kinds"
+_HEADER = "start", "dt", "steps", "random_state", "memories", "kinds", "splitting"
 
 
 def write(
@@ -92,7 +92,7 @@ def _migrate_version_1(stored: dict[str, Any], header: dict[str, Any]) -> None:
     header["memories"] = [(None, {k.lstrip("_"): v for k, v in m.items()}) for m in walks]
     # It had a pool for each species, whose factor was not stored, and its sites never moved.
     pools = [(species, 1.0) for species in range(stored["sorbed"].shape[1])]
-    header |= {"kinds": [], "pending": {}, "pools": pools}
+    header |= {"kinds": [], "splitting": "sequential", "pending": {}, "pools": pools}
     for k in range(len(stored["times"])):
         for name in ("sites", "site_volumes"):
             stored[f"{name}_{k}"] = stored[name][: len(stored[f"immobile_{k}"])]

@@ -10,6 +10,10 @@ from mtpt._types import Array
 # A pair exactly at the cutoff, as on a lattice, counts whichever way it was rounded.
 CUTOFF_SLACK = 1 + 1e-9
 
+# With normalization="moment", no density is below this share of the particle's own weight. So two
+# particles that are alone, and far apart, do not exchange mass.
+LEAST_MOMENT = 0.05
+
 # For 1, 2 and 3 dimensions, on a support of radius 1: the variance per axis, and W(0).
 _MOMENTS = {
     "wendland": [(2 / 21, 5 / 4), (5 / 72, 7 / math.pi), (1 / 15, 21 / (2 * math.pi))],
@@ -41,6 +45,11 @@ class Kernel:
     def slope(self, r: Array, h: Array | float) -> Array:
         """F(r; h), where r F = ∇W (Eq. 2); Eq. 7 for the Gaussian."""
         return self._evaluate(r, h)[1]
+
+    def moment(self, r: Array, h: Array | float) -> Array:
+        """W(r; h) r² / (d h²), whose integral is 1. With a `shape`, r² is rᵀ shape⁻¹ r."""
+        inverse = np.eye(r.shape[-1]) if self.shape is None else np.linalg.inv(self.shape)
+        return self.value(r, h) * np.sum(r @ inverse * r, axis=-1) / (r.shape[-1] * h**2)
 
     def _evaluate(self, r: Array, h: Array | float) -> tuple[Array, Array]:
         d, volume = r.shape[-1], 1.0

@@ -61,7 +61,7 @@ class Operator:
         definite = (
             options.kernel == "gaussian"
             and options.cutoff is None
-            and options.normalization != "harmonic"
+            and options.normalization in ("symmetric", "sinkhorn")
             and self.scales.relative is None
         )
         return chebyshev.round_bound(self.path.row_sums().max() * (1 if definite else 2))

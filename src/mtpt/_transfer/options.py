@@ -9,6 +9,7 @@ NORMALIZATIONS = {
     "harmonic": weights.HARMONIC,
     "classical": weights.CLASSICAL,
     "sinkhorn": weights.SINKHORN,
+    "moment": weights.MOMENT,
 }
 
 

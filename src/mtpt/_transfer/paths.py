@@ -46,12 +46,13 @@ class Planner:
         if space.has_barriers:
             return self.cloud(points, scales, walls, space)
         return self._line(points, scales, walls) or self._normalized(
-            lambda: self._mesh(points, scales, walls) or self._cells(points, scales, walls, space)
+            lambda: self._mesh(points, scales, walls) or self._cells(points, scales, walls, space),
+            scales.beta,
         )
 
     def cloud(self, points: Array, scales: Scales, walls: Walls, space: Space) -> Cloud:
         """The cell lists, which cover everything."""
-        return self._normalized(lambda: self._cells(points, scales, walls, space))
+        return self._normalized(lambda: self._cells(points, scales, walls, space), scales.beta)
 
     def _line(self, points: Array, scales: Scales, walls: Walls) -> SortedLine | None:
         options, h, relative = self.options, scales.bandwidth, scales.relative
@@ -83,7 +84,7 @@ class Planner:
         scheme = LineScheme(h * math.sqrt(usual), *accuracy, h * math.sqrt(pair), h)
         return SortedLine(points, scheme, source)
 
-    def _normalized(self, sum_densities: Callable[[], AnyCloud]) -> AnyCloud:
+    def _normalized(self, sum_densities: Callable[[], AnyCloud], beta: float) -> AnyCloud:
         options, cloud = self.options, sum_densities()
         trimmed = cloud.scheme.reach < (options.cutoff or cloud.scheme.support)
         crowd = cloud.crowding().max()
@@ -92,7 +93,7 @@ class Planner:
             self.crowd = crowd
         if grown or (cloud.single and self.needs_doubles):
             cloud = sum_densities()
-        cloud.normalize(NORMALIZATIONS[options.normalization], options.tolerance)
+        cloud.normalize(NORMALIZATIONS[options.normalization], options.tolerance, beta)
         return cloud
 
     def _allow_for_fall(self, crowd: float) -> None:
@@ -160,6 +161,8 @@ class Planner:
             # What the Gaussian's tail leaves out adds up over steps and over neighbours.
             # Eq. 16 does not return it to its source, so there the two multiply.
             repeats = self.steps * self.crowd if options.replaces else self.steps + self.crowd
+            if options.normalization == "moment":  # It weighs the tail by r², over a small density.
+                repeats *= 50
             tail = math.sqrt(2 * math.log(4**dimension * repeats / options.tolerance))
             reach = (
                 min(_with_slack(options.cutoff, scales, points), tail) if options.cutoff else tail
@@ -173,6 +176,7 @@ class Planner:
             options.form == "gradient",
             variation,
             options.average == "harmonic",
+            moment=options.normalization == "moment",
         )
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mtpt._fields.tensors import determinants, transformed
 from mtpt._geometry.points import middle_of
 from mtpt._geometry.walls import Walls
 from mtpt._types import Array, Indices
@@ -26,7 +27,8 @@ class Scales(NamedTuple):
     relative: Array | None = None  # each particle's D over the largest, if they differ
     stretch: Array | None = None  # for a tensor: the map that makes the kernel round
     unit: float = 1.0  # of `bandwidth` and of round coordinates, where h² would leave the floats
-    # (N, d, d) over the largest, if they vary; `relative` is then their size.
+    # (N, d, d) over the largest and after the stretch, if their shapes differ. `relative` is then
+    # a bound on their eigenvalues.
     tensors: Array | None = None
 
     @property
@@ -63,7 +65,7 @@ def scales_of(dispersion: Any, options: Options, dt: float, points: Array, walls
     if not isinstance(dispersion, float):
         largest = float(dispersion.max())
         if dispersion.ndim == 3 and dispersion.shape[1] > 1 and largest:
-            largest, relative, tensors = _varying_tensors(dispersion, options, walls)
+            largest, relative, stretch, tensors = _varying_tensors(dispersion, options, walls)
         elif dispersion.ndim == 2 and len(dispersion) > 1 and largest:
             largest, stretch = _principal_axes(dispersion, options, walls)
         elif dispersion.min() < largest:
@@ -82,23 +84,32 @@ def scales_of(dispersion: Any, options: Options, dt: float, points: Array, walls
     return Scales((length / bandwidth) ** 2, mantissa, relative, stretch, 2.0**exponent, tensors)
 
 
-def _varying_tensors(tensors: Array, options: Options, walls: Walls) -> tuple[float, Array, Array]:
-    """A bound on the largest D in any direction, and each tensor's bound and entries over that."""
+def _varying_tensors(
+    tensors: Array, options: Options, walls: Walls
+) -> tuple[float, Array | None, Array, Array | None]:
+    """The largest D, and the `relative`, `stretch` and `tensors` of `Scales`.
+
+    The stretch makes the mean tensor round. Kernels are then nearly round, unless the flow turns
+    widely, so that the search for neighbours wastes little.
+    """
     if options.bandwidth is not None or options.average != "arithmetic" or walls.mirror.any():
         raise ValueError(
             "A dispersion tensor that varies in space takes no bandwidth,"
             " harmonic average or mirroring wall."
         )
-    dimension, scale = tensors.shape[1], np.einsum("nii->n", tensors).max()
-    tensors = tensors / scale + _LEAST_RELATIVE_DISPERSION * np.eye(dimension)
-    diagonals = np.einsum("nii->ni", tensors)
-    if (np.linalg.det(tensors / np.sqrt(diagonals[:, None] * diagonals[:, :, None])) < 1e-10).any():
+    mean = np.einsum("nij->ij", tensors) / len(tensors)
+    stretch = _principal_axes((mean + mean.T) / 2, options, walls)[1]
+    tensors, means, spreads = transformed(tensors, np.ascontiguousarray(stretch))
+    largest, negligible = float((means + spreads).max()), 0.01 * options.tolerance
+    relative = np.maximum((means + spreads) / largest, _LEAST_RELATIVE_DISPERSION)
+    # Where the flow keeps its direction, the tensors have one shape, and may have one size.
+    if (spreads <= negligible * means).all():
+        return largest, None if relative.min() > 1 - negligible else relative, stretch, None
+    tensors /= largest
+    np.einsum("nii->ni", tensors)[:] += _LEAST_RELATIVE_DISPERSION
+    if (determinants(tensors) < 1e-12 * relative ** len(mean)).any():
         raise ValueError(_SINGULAR)
-    # No eigenvalue lies further from their mean than this, by Samuelson's inequality.
-    mean = diagonals.mean(axis=1)
-    scatter = np.maximum(np.einsum("nij,nij->n", tensors, tensors) / dimension - mean**2, 0.0)
-    sizes = mean + np.sqrt((dimension - 1) * scatter)
-    return float(scale * sizes.max()), sizes / sizes.max(), tensors / sizes.max()
+    return largest, relative, stretch, tensors
 
 
 def _principal_axes(tensor: Array, options: Options, walls: Walls) -> tuple[float, Array]:

@@ -14,7 +14,7 @@ from mtpt._compiled.simd import Vector, power_of_two, sqrt, where_below
 GAUSSIAN, WENDLAND, CUBIC_SPLINE = range(3)
 UNIFORM, VARIABLE_BANDWIDTH, VARIABLE_BETA, VARIABLE_TENSOR = range(4)
 UNEQUAL = VARIABLE_BANDWIDTH, VARIABLE_TENSOR  # the variations in which kernels differ in width
-UNNORMALIZED, SYMMETRIC, HARMONIC, CLASSICAL, SINKHORN = range(5)
+UNNORMALIZED, SYMMETRIC, HARMONIC, CLASSICAL, SINKHORN, MOMENT = range(6)
 
 
 class Scheme(NamedTuple):
@@ -29,6 +29,7 @@ class Scheme(NamedTuple):
     variation: int = UNIFORM
     harmonic_dispersion: bool = False
     single: bool = False  # whether the coordinates are in single precision
+    moment: bool = False  # whether W is multiplied by r² / (d h²)
 
 
 _TO_BASE_TWO = -0.5 / math.log(2)
@@ -83,6 +84,8 @@ def _kernel(scheme: Scheme, squared: Vector, variance: Vector, precision: Vector
         value = gaussian(squared, precision)
     else:
         value = _compact(scheme, sqrt(squared * (precision / scheme.support**2)))
+    if scheme.moment:
+        value *= squared * (precision * (1 / scheme.dimension))
     return where_below(squared, scheme.reach**2 * variance, value)
 
 
@@ -108,15 +111,16 @@ def kernel_weight(scheme: Scheme, squared: Vector, own: Vector, other: Vector) -
 def tensor_weight(scheme: Scheme, r: tuple[Vector, ...], mean: tuple[Vector, ...]) -> Vector:
     """W(r) for the covariance h² times a tensor, given as xx, xy, yy, xz, yz and zz."""
     (x, y, z), (xx, xy, yy, xz, yz, zz) = r, mean
-    # Taking out one axis after the other gives rᵀ T⁻¹ r and the determinant.
-    y_on_x, z_on_x = xy / xx, xz / xx
-    yy, yz, y = yy - y_on_x * xy, yz - y_on_x * xz, y - y_on_x * x
-    squared, determinant = x * x / xx + y * y / yy, xx * yy
+    # The cofactors give rᵀ T⁻¹ r and the determinant, with one division.
+    determinant, squared = xx * yy - xy * xy, (yy * x - 2.0 * xy * y) * x + xx * y * y
     if scheme.dimension == 3:
-        zz, z = zz - z_on_x * xz - yz * yz / yy, z - z_on_x * x - yz / yy * y
-        squared, determinant = squared + z * z / zz, determinant * zz
-    variance = scheme.bandwidth**2
-    return _kernel(scheme, squared, variance, 1.0 / variance) / sqrt(determinant)
+        along_x, along_y = yy * xz - xy * yz, xx * yz - xy * xz
+        across = yz * x - xz * y
+        squared = zz * squared - across * across
+        squared += z * (determinant * z - 2.0 * (along_x * x + along_y * y))
+        determinant = determinant * zz - along_x * xz - along_y * yz
+    inverse, variance = 1.0 / determinant, scheme.bandwidth**2
+    return _kernel(scheme, squared * inverse, variance, 1.0 / variance) * sqrt(inverse)
 
 
 @inlined
@@ -124,7 +128,7 @@ def normalize(normalization: int, weight: Vector, own: Vector, other: Vector) ->
     """Eq. 10, from the two particles' densities (Eq. 4)."""
     if normalization == UNNORMALIZED:
         return weight
-    if normalization == SYMMETRIC:
+    if (normalization == SYMMETRIC) | (normalization == MOMENT):
         return weight * (2.0 / (own + other))
     if normalization == HARMONIC:
         return weight * (0.5 * (own + other) / (own * other))

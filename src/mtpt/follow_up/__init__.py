@@ -10,10 +10,9 @@ from types import ModuleType
 from mtpt.study.experiment import Experiment
 from mtpt.study.study import Study
 
-QUESTIONS = "kernels", "mixing", "dimensions", "anisotropy", "advice", "displacement"
-EXPERIMENTS = tuple(
-    Experiment(n, f"{__name__}.{n}", table=n) for n in ("mixing", "anisotropy", "displacement")
-)
+_SIMULATED = "mixing", "anisotropy", "displacement", "own_weight"
+QUESTIONS = "kernels", "dimensions", "advice", *_SIMULATED
+EXPERIMENTS = tuple(Experiment(name, f"{__name__}.{name}", table=name) for name in _SIMULATED)
 
 
 def load(question: str) -> ModuleType:

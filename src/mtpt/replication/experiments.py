@@ -80,7 +80,8 @@ def check(problem: Problem) -> None:
         )
 
 
-def _check_plain(problem: Problem) -> None:
+def check_plain_settings(problem: Problem, runner: str, cure: str = "") -> None:
+    """Refuse settings that `mtpt.article` does not have, in the name of what would run them."""
     covered: dict[str, Any] = {
         "dispersion": article.DISPERSION,
         "duration": article.DURATION,
@@ -97,9 +98,13 @@ def _check_plain(problem: Problem) -> None:
     for key, value in covered.items():
         if getattr(problem, key) != value:
             raise Refusal(
-                f"engine: plain has only the article's {key}, {str(value).lower()}, and not"
-                f" {getattr(problem, key)}. Leave out {key}, or use engine: compiled."
+                f"{runner} has only the article's {key}, {str(value).lower()}, and not"
+                f" {getattr(problem, key)}. Leave out {key}{cure}."
             )
+
+
+def _check_plain(problem: Problem) -> None:
+    check_plain_settings(problem, "engine: plain", ", or use engine: compiled")
     if not plain_fits(problem, problem.max_bandwidth):
         gigabytes = _plain_pairs(problem, problem.max_bandwidth) / 1e7
         raise Refusal(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mtpt._core.warnings import ResolutionWarning, warn
+from mtpt._flow.flow import from_modflow
 from mtpt._flow.period import Imbalance, Period, Source, build_period
 from mtpt._geometry.grid import Grid
 from mtpt._geometry.pollock import SINK
@@ -69,8 +70,8 @@ class Conversion:
         return self.model["nlay"], self.model["nrow"], self.model["ncol"]
 
     def _turned(self, values: Any) -> Any:
-        """From [layer, row, column] to [x, y, z]."""
-        return values.reshape(*self._shape, *values.shape[1:])[::-1, ::-1].swapaxes(0, 2)
+        """From MODFLOW's list of cells to an array indexed [x, y, z]."""
+        return from_modflow(values.reshape(*self._shape, *values.shape[1:]))
 
     @cached_property
     def _numbers(self) -> Indices:

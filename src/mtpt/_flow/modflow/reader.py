@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mtpt._checks import as_floats
 from mtpt._flow.domain import domain_of
-from mtpt._flow.flow import Flow, as_porosity
+from mtpt._flow.flow import Flow, as_porosity, in_model_shape
 from mtpt._types import Array
 
 from . import files
@@ -60,9 +60,9 @@ def read_modflow(folder: str | PathLike[str], porosity: ArrayLike) -> Flow:
     grid_file, *other_grids = files.nearest(found["grid"], path)
     grid, inputs = files.read_grid(grid_file), read_inputs(found[None], path)
     shape = tuple(int(grid[name]) for name in ("nlay", "nrow", "ncol"))
-    given = as_floats("porosity", porosity)
-    given = given.reshape({1: (-1, 1, 1), 2: (1, *given.shape)}.get(given.ndim, given.shape))
-    pores = as_porosity(given, shape).ravel()
+    pores = as_porosity(
+        in_model_shape("porosity", as_floats("porosity", porosity), shape), shape
+    ).ravel()
 
     def others() -> Iterator[dict[str, Any]]:
         for file in other_grids:

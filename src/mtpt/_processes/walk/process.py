@@ -11,6 +11,7 @@ from mtpt._fields.forms import Dispersion, DispersionField, as_dispersion
 from mtpt._flow.domain import FlowDomain
 from mtpt._flow.flow import Flow
 from mtpt._flow.pathlines import check_domain
+from mtpt._types import Array
 
 from .steps import reflect_obliquely, scale
 from .varying import Substeps, varying_step
@@ -40,17 +41,13 @@ class RandomWalk(BuiltIn[Substeps | None]):
         return DispersionField(self.dispersion)
 
     @cached_property
-    def _streamlines(self) -> tuple[FlowDomain, float] | None:
+    def _streamlines(self) -> tuple[FlowDomain, Array] | None:
         """The flow and the dispersivity, if all of the dispersion is along a `Flow`."""
         given = self.dispersion
         if not isinstance(given, FlowDispersion) or not isinstance(given.velocity, Flow):
             return None
-        is_isotropic_too = given.molecular or given.transverse
-        return (
-            None
-            if given.excess is None or is_isotropic_too
-            else (given.velocity.domain, given.excess)
-        )
+        is_along = not given.is_scalar and not given.coefficients[:, [0, 2, 3]].any()
+        return (given.velocity.domain, given.coefficients[:, 1]) if is_along else None
 
     def _prepare(self, context: Context) -> Change:
         if self._streamlines:
@@ -77,10 +74,17 @@ def _step(field: DispersionField, context: Context) -> Change:
     return Change(context.particles._replace(points=moved), tally=tally)
 
 
-def _along_streamlines(domain: FlowDomain, dispersivity: float, context: Context) -> Change:
+def _along_streamlines(domain: FlowDomain, dispersivity: Array, context: Context) -> Change:
+    """With one dispersivity, or one for each cell."""
     points, period = context.particles.points, domain.period(context.flow_time)
-    variance = 2 * dispersivity * context.timing.dt
-    steps = variance**0.5 * standard_normal(context.rng, len(points), 1)[:, 0]
-    moved = period.grid.walk_along(period.flux, points, steps, context.rng.random(len(points)))
-    tally = Tally(dispersed=variance * period.mean_speeds[0])
+    flux, largest = period.flux, dispersivity.max()
+    if (
+        len(dispersivity) > 1
+    ):  # A step's travel time goes as √(α / v), so a lower α acts as a higher v.
+        flux = flux._replace(
+            speed=flux.speed * (largest / dispersivity.clip(1e-30 * largest + 1e-300))
+        )
+    steps = (2 * largest * context.timing.dt) ** 0.5 * standard_normal(context.rng, len(points), 1)
+    moved = period.grid.walk_along(flux, points, steps[:, 0], context.rng.random(len(points)))
+    tally = Tally(dispersed=2 * dispersivity.mean() * context.timing.dt * period.mean_speeds[0])
     return Change(context.particles._replace(points=moved), tally=tally)

@@ -25,6 +25,8 @@ from . import tiles
 from .sweep import PAIRS_PER_CALL, Particles
 
 _BLOCKS = 24  # whose tiles are in hand at a time
+# What is summed: W of Eq. 5, W r² / (d h²), 𝒲 of Eq. 10, or the flux of Eq. 8 without or with caps.
+KERNEL, MOMENT, WEIGHT, FLUX, CAPPED_FLUX = range(5)
 
 
 class Levels(NamedTuple):
@@ -49,7 +51,7 @@ def _split(coordinates: Array, unit: float, parts: Array, start: int, stop: int)
 
 
 @cache
-def _compile(dimension: int, variation: int, exchange: bool, single: bool) -> Callable[..., int]:
+def _compile(dimension: int, variation: int, term: int, single: bool) -> Callable[..., int]:
     """The loop for one case, in which these constants let LLVM drop all other branches."""
     unequal = variation in UNEQUAL
 
@@ -65,9 +67,20 @@ def _compile(dimension: int, variation: int, exchange: bool, single: bool) -> Ca
         stop: int,
     ) -> int:
         """Add to `sums`, which begins at particle `first`; return where the time was up."""
-        size, keys, _, coordinates, _ = particles
+        size, keys, _, coordinates, _, caps = particles
         h, reach, harmonic = given.bandwidth, given.reach, given.harmonic_dispersion
-        scheme = Scheme(dimension, h, reach, GAUSSIAN, math.inf, False, variation, harmonic, single)
+        scheme = Scheme(
+            dimension,
+            h,
+            reach,
+            GAUSSIAN,
+            math.inf,
+            False,
+            variation,
+            harmonic,
+            single,
+            term == MOMENT,
+        )
         ranks, pairs = levels.ranks, 0
         cursors, blocks = np.full((len(levels.rows), 2), first), np.empty(_BLOCKS, np.int64)
         kernels = aligned(_BLOCKS * tiles.TILE, coordinates)
@@ -94,17 +107,22 @@ def _compile(dimension: int, variation: int, exchange: bool, single: bool) -> Ca
                         j, pairs = j + LANES, pairs + LANES
                 found = blocks[:count]
                 tiles.write_kernels(scheme, particles, ranks, i, found, kernels)
-                if exchange:
+                if term >= WEIGHT:
                     tiles.write_weights(density, i, found, kernels, weights)
+                if term == CAPPED_FLUX:
+                    tiles.cap_weights(caps, i, found, weights)
+                if term >= FLUX:
                     for s in range(len(sums)):
                         tiles.add_both_ways(scheme, i, found, weights, values[s], sums[s], first)
+                elif term == WEIGHT:
+                    tiles.add_both_ways(scheme, i, found, weights, None, sums[0], first)
                 else:
                     tiles.add_both_ways(scheme, i, found, kernels, None, sums[0], first)
             if pairs > PAIRS_PER_CALL:
                 return min(i + LANES, stop)
         return stop
 
-    return compiled(sum_from, f"{dimension}_{variation}_{exchange}_{single}")
+    return compiled(sum_from, f"{dimension}_{variation}_{term}_{single}")
 
 
 class HalfSweep:
@@ -118,7 +136,7 @@ class HalfSweep:
         scheme: Scheme,
         single: bool,
     ) -> None:
-        size, keys, stencil, coordinates, ranks = particles
+        size, keys, stencil, coordinates, ranks, _ = particles
         unequal = scheme.variation in UNEQUAL
         if unequal:  # Each particle's number goes into the last bits of its dispersion.
             bits = size.bit_length()
@@ -149,20 +167,17 @@ class HalfSweep:
         self._pieces = [(start, min(start + self._piece, size)) for start in starts.tolist()]
         self._firsts, self._ends = (a.tolist() for a in span(starts, starts + self._piece - 1))
 
-    def sum_pairs(
-        self, scheme: Scheme, density: Array | None = None, values: Array | None = None
-    ) -> Array:
-        """Σ_j W_ij of Eq. 5 or, given both arrays, Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, by species.
+    def sum_pairs(self, scheme: Scheme, term: int, density: Array, values: Array) -> Array:
+        """The sum of a term over each particle's neighbours, with a row for each row of `values`.
 
-        Among unequal kernels, the first leaves out each particle's own term.
+        Among unequal kernels, a particle is not its own neighbour.
         """
-        keys = self._particles.keys
-        work = _compile(scheme.dimension, scheme.variation, values is not None, self._single)
-        arrays = (keys, keys[None]) if density is None or values is None else (density, values)
+        keys, arrays = self._particles.keys, (density, values)
+        work = _compile(scheme.dimension, scheme.variation, term, self._single)
         scaled = scheme._replace(bandwidth=1.0) if self._single else scheme
         given = self._particles, scaled, self._levels
         buffers = [
-            np.zeros((len(arrays[1]), end - first + 2 * LANES))
+            np.zeros((len(values), end - first + 2 * LANES))
             for first, end in zip(self._firsts, self._ends, strict=True)
         ]
 
@@ -171,7 +186,7 @@ class HalfSweep:
             return work(*given, *arrays, buffers[number], self._firsts[number], start, stop)
 
         run_each(sum_piece, self._pieces)
-        sums = np.zeros((len(arrays[1]), len(keys)))
+        sums = np.zeros((len(values), len(keys)))
         for first, buffer in zip(self._firsts, buffers, strict=True):
             sums[:, first : first + buffer.shape[1]] += buffer
         return sums

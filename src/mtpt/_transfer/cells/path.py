@@ -5,7 +5,8 @@ import numpy as np
 from mtpt._compiled.jit import compiled
 from mtpt._compiled.simd import LANES, PADDING, store
 from mtpt._compiled.threads import run_in_pieces
-from mtpt._transfer import sinkhorn, weights
+from mtpt._fields.tensors import determinants
+from mtpt._transfer import kernels, sinkhorn, weights
 from mtpt._transfer.weights import Scheme
 from mtpt._types import Array, Indices
 
@@ -14,6 +15,7 @@ from .sorting import sort_into_cells
 from .sweep import PAIRS_PER_CALL, Particles, find_ranges, pair, sum_block
 
 _FAR = 1e150  # out of any kernel's reach, with a finite square
+_FLUXES = {weights.SYMMETRIC: half_sweep.FLUX, weights.MOMENT: half_sweep.CAPPED_FLUX}
 
 
 @compiled
@@ -159,7 +161,9 @@ class Cloud:
                 self.excluded = np.ascontiguousarray(place[apart].T)
         # Without variation the values are loaded but not used.
         relative = keys if dispersion is None else self._sorted(dispersion[:, None])[0]
-        self.particles = Particles(size, keys, stencils[0], coordinates, relative)
+        self.particles = Particles(
+            size, keys, stencils[0], coordinates, relative, np.ones(len(keys))
+        )
         if not unequal:
             stencils = [stencils[0][len(stencils[0]) // 2 :]]  # the rows ahead
         self._half = half_sweep.HalfSweep(self.particles, stencils, limits, scheme, self.single)
@@ -169,16 +173,18 @@ class Cloud:
         if scheme.variation == weights.VARIABLE_BETA:
             self._plain = self._plain._replace(variation=weights.UNIFORM)
         self._own = self._own_weights()
-        self.density = self._kernel_sums = self._sum_weights(self._plain)  # Eq. 5
+        self.density = self._sum_weights(self._plain)  # Eq. 5, or the second moment
+        self._crowding = self.density[:size] / self._own + scheme.moment
+        self._plain, self.scheme = (s._replace(moment=False) for s in (self._plain, scheme))
 
     def crowding(self) -> Array:
         """Each density, in units of the particle's own share of it."""
-        return self._kernel_sums[: self.particles.size] / self._own
+        return self._crowding
 
     def _own_weights(self) -> Array | float:
         """W(0) of each particle's own kernel, over that of the widest."""
         if self._tensors is not None:
-            return np.linalg.det(self._tensors)[self.owners] ** -0.5
+            return determinants(self._tensors)[self.owners] ** -0.5
         if self.scheme.variation == weights.VARIABLE_BANDWIDTH:
             return self.particles.dispersion[: self.particles.size] ** (-self.scheme.dimension / 2)
         return 1.0
@@ -187,23 +193,37 @@ class Cloud:
         """The particles, neighbours together, and each one's own share of its density."""
         return self.owners, 1 / self.crowding()
 
-    def normalize(self, normalization: int, tolerance: float) -> None:
+    def normalize(self, normalization: int, tolerance: float, beta: float) -> None:
         """Choose ρ̂_ij of Eq. 10."""
 
         def row_sums(scales: Array) -> Array:
             self.density = scales
             return self._sum_weights(self._plain)
 
+        if normalization == weights.MOMENT:
+            self._cap_rows(beta)
         self.normalization = normalization
         if normalization == weights.SINKHORN:
             # A residual in a row's sum competes with the particle's own, much smaller, weight.
             sinkhorn.balance(self.density, row_sums, 0.1 * tolerance / self.crowding().max())
 
+    def _cap_rows(self, beta: float) -> None:
+        """See to it that no particle gives away more than it has, with the moments as densities."""
+        size, scheme = self.particles.size, self.scheme
+        density, own = self.density[:size], self._own
+        np.maximum(density, kernels.LEAST_MOMENT * own, out=density)
+        if scheme.variation == weights.VARIABLE_BETA:
+            own = self.particles.dispersion[:size]
+        self.normalization = weights.SYMMETRIC
+        given = beta * (self._sum_weights(scheme)[:size] - own / density)
+        self.particles.caps[:size] = 1 / np.maximum(given, 1.0)
+
     def exchange(self, concentrations: Array) -> Array:
         """Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, for (N, species) concentrations."""
         values = self._sorted(concentrations)
-        if self._halves and self.normalization == weights.SYMMETRIC:
-            change = self._half.sum_pairs(self.scheme, self.density, values)
+        if self._halves and self.normalization in _FLUXES:
+            term = _FLUXES[self.normalization]
+            change = self._half.sum_pairs(self.scheme, term, self.density, values)
             result = np.empty((self.size, len(values)))
             run_in_pieces(
                 lambda *piece: _scatter(change, self.order, result, *piece),
@@ -240,10 +260,13 @@ class Cloud:
         return rows
 
     def _sum_weights(self, scheme: Scheme) -> Array:
-        if self._halves and self.normalization == weights.UNNORMALIZED:
-            sums = self._half.sum_pairs(scheme)[0]
-            if scheme.variation in weights.UNEQUAL:
-                sums[: len(self.order)] += self._own
+        is_weighed, size = self.normalization == weights.SYMMETRIC, len(self.order)
+        if self._halves and (is_weighed or self.normalization == weights.UNNORMALIZED):
+            term = half_sweep.MOMENT if scheme.moment else half_sweep.KERNEL
+            term = half_sweep.WEIGHT if is_weighed else term
+            sums = self._half.sum_pairs(scheme, term, self.density, self.density[None])[0]
+            if scheme.variation in weights.UNEQUAL and not scheme.moment:
+                sums[:size] += self._own / (self.density[:size] if is_weighed else 1.0)
         else:
             sums = self._apply(scheme, np.empty((0, len(self.density))))[1]
         if self.excluded.size:

@@ -5,8 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mtpt._compiled.jit import inlined, internal
-from mtpt._compiled.simd import LANES, Vector, add, advance, load, repeat, store, zero
-from mtpt._transfer.weights import VARIABLE_TENSOR, Scheme, kernel_weight, normalize, tensor_weight
+from mtpt._compiled.simd import LANES, Vector, add, advance, load, minimum, repeat, store, zero
+from mtpt._transfer.weights import (
+    MOMENT,
+    VARIABLE_TENSOR,
+    Scheme,
+    kernel_weight,
+    normalize,
+    tensor_weight,
+)
 from mtpt._types import Array, Indices
 
 
@@ -18,6 +25,7 @@ class Particles(NamedTuple):
     stencil: Array  # ascending (low, high) ranges of key differences to neighbours
     coordinates: Array  # a row per axis; with tensors, three such rows and six of their entries
     dispersion: Array  # relative to the largest
+    caps: Array  # for normalization="moment": 1 over each row sum, or 1 if that is less
 
 
 PAIRS_PER_CALL = 10_000_000  # of eight, or about a twentieth of a second
@@ -93,6 +101,8 @@ def pair(
     coordinates = particles.coordinates
     squared = squared_distances(scheme, coordinates, block_at(scheme, coordinates, i), j)
     weight = kernel(scheme, particles, squared, i, j)
+    if normalization == MOMENT:
+        weight *= minimum(load(particles.caps, i), repeat(particles.caps, j))
     return normalize(normalization, weight, load(density, i), repeat(density, j))
 
 
@@ -115,7 +125,7 @@ def sum_block(
     neighbours, so blocks can go to any thread without changing a bit of the result.
     Returns the number of candidates.
     """
-    size, keys, stencil, _, _ = particles
+    size, keys, stencil = particles.size, particles.keys, particles.stencil
     species = len(values)
     # The first species stays in registers.
     first = values[0] if species else density

@@ -11,6 +11,7 @@ from mtpt._compiled.simd import (
     add,
     convert,
     load,
+    minimum,
     repeat,
     store,
     totals,
@@ -56,6 +57,16 @@ def write_weights(density: Array, i: int, blocks: Indices, kernels: Array, weigh
             inverse = 2.0 / (a * b)
             store(weights, at, convert(load(kernels, at), a) * b * inverse)
             store(weights, at + LANES, convert(load(kernels, at + LANES), a) * a * inverse)
+
+
+@inlined
+def cap_weights(caps: Array, i: int, blocks: Indices, weights: Array) -> None:
+    """Multiply each pair's weight by the smaller of its two caps."""
+    own = load(caps, i)
+    for tile in range(len(blocks)):
+        for k in range(LANES):
+            at = tile * TILE + k * LANES
+            store(weights, at, load(weights, at) * minimum(own, repeat(caps, blocks[tile] + k)))
 
 
 @inlined

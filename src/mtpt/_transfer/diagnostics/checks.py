@@ -99,7 +99,7 @@ def check_growth(options: Options, before: Array, after: Array, context: Context
 
     Returns this step's terms of `Tally.gained` and `Tally.risen`, or none for sound options.
     """
-    if options.normalization == "sinkhorn" or (options.normalization, options.form) == (
+    if options.normalization in ("sinkhorn", "moment") or (options.normalization, options.form) == (
         "symmetric",
         "kernel",
     ):

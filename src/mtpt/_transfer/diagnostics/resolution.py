@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtpt._geometry.points import UNIT_BALL
+from mtpt._transfer.kernels import LEAST_MOMENT
 from mtpt._transfer.operator import Operator
 from mtpt._transfer.options import Options
 from mtpt._types import Array, Indices
@@ -37,6 +38,7 @@ class Sample(NamedTuple):
     tensors: Array | None  # over `relative`, where the kernels' shapes differ
     tree: Any
     rng: np.random.Generator
+    moment_beta: float | None  # β, if the normalisation is by the second moment
 
     def some(self, particles: Indices) -> Indices:
         """A random sample, and the particles that differ most from the next in the list.
@@ -93,10 +95,11 @@ def samples(operator: Operator, points: Array, values: Array, steps: int) -> Ite
     bandwidths = scales.bandwidths(operator.options, np.arange(len(points)))
     reaches = scales.bandwidth * np.sqrt(scales.beta * steps * relative)
     tensors = None if scales.tensors is None else scales.tensors / relative[:, None, None]
+    beta = scales.beta if operator.options.normalization == "moment" else None
     tree = KDTree(round_points, leafsize=32, balanced_tree=False, compact_nodes=False)
     for species in (column / np.abs(column).max() for column in values.T if np.ptp(column)):
         rng = np.random.default_rng(0)
-        yield Sample(round_points, species, relative, bandwidths, reaches, tensors, tree, rng)
+        yield Sample(round_points, species, relative, bandwidths, reaches, tensors, tree, rng, beta)
 
 
 def lost_dispersion(
@@ -184,10 +187,16 @@ def _losses(state: Sample, particles: Indices, towards: Array, widening: float) 
         towards = np.einsum("nij,nj->ni", rounding, towards)
         towards /= np.linalg.norm(towards, axis=1, keepdims=True)
     ahead = np.einsum("ni,ni->n", offsets, towards[owner])
-    weights = np.exp(-np.einsum("ni,ni->n", offsets, offsets) / 2) * (1 + np.sign(ahead.round(6)))
+    squares = np.einsum("ni,ni->n", offsets, offsets)
+    weights = np.exp(-squares / 2) * (1 + np.sign(ahead.round(6)))
     totals = np.bincount(owner, weights)
-    losses = 1 - np.bincount(owner, weights * ahead**2) / totals
-    return np.where(walled, np.minimum(losses, 1 / totals), losses)
+    densities, own_shares = totals, 1 / totals
+    if state.moment_beta:  # Only the least density and the cap on the row sums lose any D.
+        moments = np.bincount(owner, weights * squares) / offsets.shape[1]
+        densities = np.maximum(moments, state.moment_beta * (totals - 1)).clip(LEAST_MOMENT)
+        own_shares = 1 - moments / densities
+    losses = 1 - np.bincount(owner, weights * ahead**2) / densities
+    return np.where(walled, np.minimum(losses, own_shares), losses)
 
 
 def skipped_resistance(state: Sample, options: Options, carried: bool) -> float | None:

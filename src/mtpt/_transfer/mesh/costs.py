@@ -46,6 +46,7 @@ def covers(options: Options, scales: Scales, walls: Walls, size: int) -> bool:
         size >= _FEWEST_PARTICLES
         and options.kernel == "gaussian"
         and not options.replaces
+        and options.normalization != "moment"
         and options.tolerance > 1e-11
         and scales.tensors is None
         and (scales.relative is None or options.average == "arithmetic")

@@ -53,7 +53,7 @@ class MeshedCloud:
         """The particles, neighbours together, and each one's own share of its density."""
         return self._order, 1 / self.crowding()
 
-    def normalize(self, normalization: int, tolerance: float) -> None:
+    def normalize(self, normalization: int, tolerance: float, beta: float) -> None:
         """Choose ρ̂_ij of Eq. 10."""
 
         def row_sums(scales: Array) -> Array:

@@ -1,0 +1,99 @@
+"""Vertical dispersivity, dispersivities by cell, and Strang's splitting."""
+
+import numpy as np
+import pytest
+from adepy.uniform import seminf3
+from workflows import ROOT
+
+import mtpt
+
+
+def test_the_tensor_is_modflows(rng):
+    """Its components as in the documentation of GWT, with ALH = ALV and ATH2 = ATV."""
+    (x, y, z), (along, across, vertical) = (v := rng.standard_normal(3)), (5.0, 0.5, 0.05)
+    xy, xz, yz = (along - across) * x * y, (along - vertical) * x * z, (along - vertical) * y * z
+    expected = [
+        [along * x * x + across * y * y + vertical * z * z, xy, xz],
+        [xy, along * y * y + across * x * x + vertical * z * z, yz],
+        [xz, yz, along * z * z + vertical * (x * x + y * y)],
+    ] / np.linalg.norm(v) + 0.01 * np.eye(3)
+    given = v, along, across, 0.01
+    np.testing.assert_allclose(mtpt.dispersion_tensor(*given, vertical=vertical), expected)
+    np.testing.assert_allclose(sum(mtpt.split_dispersion(*given, vertical=vertical)), expected)
+
+
+def test_dispersivities_go_by_layer_or_cell(rng):
+    flow = mtpt.Flow([[0, 1, 2], [0, 1], [0, 1, 2, 3]], [2.0, 0, 0], 1.0)
+    x, by_cell = flow.fill(200, seed=1), rng.uniform(1, 2, (2, 1, 3))
+    i, _, k = x.astype(int).T
+    found = mtpt.dispersion_tensor(flow, by_cell, 0.5, [0, 1, 2], vertical=[0.1, 0.2, 0.3])(x, 0)
+    expected = 2 * np.column_stack([by_cell[i, 0, k], 0.5 + 0 * k, 0.1 * (k + 1)]) + k[:, None]
+    np.testing.assert_allclose(np.einsum("nii->ni", found), expected)
+    with pytest.raises(ValueError, match="longitudinal must be a number or have the shape"):
+        mtpt.dispersion_tensor(flow, [1, 2], 0.1)
+    with pytest.raises(ValueError, match="only in a Flow"):
+        mtpt.dispersion_tensor([1, 0], [1, 2], 0.1)
+
+
+def test_a_modflow_models_layers_count_from_the_top():
+    flow = mtpt.read_modflow(ROOT / "tests/modflow/layers", 0.3)
+    grid = flow.domain.periods[0].grid
+    x, layers = flow.fill(300, seed=1), grid.shape[2]
+    diffusion = mtpt.split_dispersion(flow, 0, 0, np.arange(layers))[0](x, 0)
+    np.testing.assert_array_equal(diffusion, layers - 1 - grid.nearest(x)[0] % layers)
+
+
+def test_a_walk_follows_each_cells_dispersivity_and_stays_even():
+    flow, size = mtpt.Flow([[0, 50, 100]], [1.0], 1.0), 40_000
+    x, walk = flow.fill(size), mtpt.RandomWalk(mtpt.split_dispersion(flow, [2.0, 0.125], 0)[1])
+    end = mtpt.simulate(x, x, walk, dt=0.5, duration=4, domain=flow.domain, seed=1).positions
+    for centre, dispersivity in ((25, 2.0), (75, 0.125)):
+        moved = (end - x)[abs(x - centre) < 8]
+        assert moved.var() == pytest.approx(2 * dispersivity * 4, rel=0.06)
+    counts = np.histogram(end, np.arange(44, 57, 2))[0]
+    np.testing.assert_allclose(counts, size / 50, rtol=0.12)
+
+
+def orders(error, steps):
+    errors = np.array([error(count) for count in steps])
+    return np.log2(errors[:-1] / errors[1:])
+
+
+@pytest.mark.parametrize(("splitting", "order"), [("sequential", 1), ("strang", 2)])
+def test_the_order_in_a_shear(splitting, order):
+    """A Gaussian in a linear shear has a closed form, and a sheared lattice stays a lattice."""
+    x = np.indices((150, 100)).reshape(2, -1).T * 0.16 - [12, 8]
+
+    def plume(x, time):
+        xx, xy, yy = 1 + time + time**2 + time**3 / 3, time + time**2 / 2, 1 + time
+        square = yy * x[:, 0] ** 2 - 2 * xy * x.prod(axis=1) + xx * x[:, 1] ** 2
+        return np.exp(-square / (2 * (xx * yy - xy**2))) / np.sqrt(xx * yy - xy**2)
+
+    def error(steps):
+        chain = [mtpt.Advection(lambda x, t: x[:, ::-1] * [1, 0]), mtpt.MassTransfer(0.5)]
+        end = mtpt.simulate(x, plume(x, 0), chain, dt=1 / steps, duration=1, splitting=splitting)
+        return np.abs(end.concentrations - plume(end.positions, 1)).max()
+
+    np.testing.assert_allclose(orders(error, (2, 4, 8)), order, atol=0.2)
+
+
+@pytest.mark.parametrize(("splitting", "order"), [("sequential", 1), ("strang", 2)])
+def test_the_order_with_inflow_and_decay(splitting, order):
+    flow, size = mtpt.Flow.column(12.0, 1.0), 19_200
+
+    def error(steps):
+        chain = [mtpt.Advection(flow, 1.0), mtpt.MassTransfer(0.1), mtpt.Decay(0.3)]
+        timing = {"dt": 4 / steps, "duration": 4, "splitting": splitting}
+        end = mtpt.simulate(flow.fill(size), np.zeros(size), chain, **timing)
+        x, c = (values[end.positions > 2] for values in (end.positions, end.concentrations))
+        return np.abs(c - seminf3(1.0, x, 4.0, 1.0, 0.1, lamb=0.3).ravel()).max()
+
+    found = orders(error, (8, 16, 32))
+    assert order - 0.25 < found.min() and found.max() < order + 0.35, found  # noqa: PT018
+
+
+def test_strang_keeps_the_order_of_a_dispersion_that_changes_in_time():
+    x = np.arange(-10, 10, 0.02)
+    process = mtpt.MassTransfer(lambda x, time: np.full(len(x), time))
+    end = mtpt.simulate(x, np.exp(-(x**2)), process, dt=0.25, duration=1, splitting="strang")
+    assert np.average(x**2, weights=end.concentrations) == pytest.approx(1.5, rel=1e-5)
