@@ -77,19 +77,35 @@ def test_the_order_in_a_shear(splitting, order):
     np.testing.assert_allclose(orders(error, (2, 4, 8)), order, atol=0.2)
 
 
-@pytest.mark.parametrize(("splitting", "order"), [("sequential", 1), ("strang", 2)])
-def test_the_order_with_inflow_and_decay(splitting, order):
+def fed_column(steps, splitting):
     flow, size = mtpt.Flow.column(12.0, 1.0), 19_200
+    chain = [mtpt.Advection(flow, 1.0), mtpt.MassTransfer(0.1), mtpt.Decay(0.3)]
+    timing = {"dt": 4 / steps, "duration": 4, "splitting": splitting}
+    return mtpt.simulate(flow.fill(size), np.zeros(size), chain, **timing)
 
+
+@pytest.mark.parametrize(("splitting", "order"), [("sequential", 1), ("strang", 2)])
+def test_the_order_of_the_mass_with_inflow_and_decay(splitting, order):
     def error(steps):
-        chain = [mtpt.Advection(flow, 1.0), mtpt.MassTransfer(0.1), mtpt.Decay(0.3)]
-        timing = {"dt": 4 / steps, "duration": 4, "splitting": splitting}
-        end = mtpt.simulate(flow.fill(size), np.zeros(size), chain, **timing)
-        x, c = (values[end.positions > 2] for values in (end.positions, end.concentrations))
-        return np.abs(c - seminf3(1.0, x, 4.0, 1.0, 0.1, lamb=0.3).ravel()).max()
+        return abs(fed_column(steps, splitting).budget().stored.iloc[-1] + np.expm1(-1.2) / 0.3)
 
-    found = orders(error, (8, 16, 32))
-    assert order - 0.25 < found.min() and found.max() < order + 0.35, found  # noqa: PT018
+    np.testing.assert_allclose(orders(error, (4, 8, 16)), order, atol=0.1)
+
+
+def test_the_error_of_a_profile_from_a_flux_inlet():
+    """Splitting cannot keep the gradient at the inlet, which lowers Strang's order to about 1.3."""
+
+    def error(steps, splitting="strang"):
+        end = fed_column(steps, splitting)
+        x, c = (values[end.positions > 2] for values in (end.positions, end.concentrations))
+        # Danckwerts's transformation gives the answer from that without decay.
+        nodes, weights = np.polynomial.legendre.leggauss(60)
+        plain = np.array([seminf3(1.0, x, t, 1.0, 0.1) for t in [*(2 + 2 * nodes), 4.0]])
+        factors = np.append(0.6 * weights * np.exp(-0.6 * (1 + nodes)), np.exp(-1.2))
+        return np.abs(c - factors @ plain).max()
+
+    assert orders(error, (8, 16, 32)).min() > 1.25
+    assert error(8) < min(0.002, error(8, "sequential") / 15)
 
 
 def test_strang_keeps_the_order_of_a_dispersion_that_changes_in_time():

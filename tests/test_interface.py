@@ -53,9 +53,9 @@ def test_input_types(convert):
 
 def test_data_frames_and_float32_times():
     table = pd.DataFrame(PLANE, columns=["x", "y"])
-    solution = run(MassTransfer(0.1), table, table, dt=np.float32(0.1), duration=np.int64(1))
+    solution = run(MassTransfer(0.4), table, table, dt=np.float32(0.1), duration=np.int64(1))
     assert np.array_equal(
-        solution.concentrations, run(MassTransfer(0.1), PLANE, PLANE, dt=0.1).concentrations
+        solution.concentrations, run(MassTransfer(0.4), PLANE, PLANE, dt=0.1).concentrations
     )
 
 

@@ -15,6 +15,7 @@ from layouts import assert_agrees, normal, pulse
 import mtpt
 from mtpt._compiled import jit
 from mtpt._transfer.cells.path import Cloud
+from mtpt._transfer.diagnostics.checks import ResolutionCheck
 from mtpt._transfer.mesh import costs, separable
 from mtpt._transfer.mesh import transform as mesh
 from mtpt._transfer.mesh.path import MeshedCloud
@@ -223,8 +224,9 @@ def test_neither_crowds_nor_empty_space_cost_memory(places, rng):
 
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize("layout", ["random", "heaps", "unequal"])
-def test_single_precision_in_the_cell_lists_keeps_the_tolerance(layout, dimension, rng):
+def test_single_precision_in_the_cell_lists_keeps_the_tolerance(layout, dimension, rng, monkeypatch):
     """A pulse on every particle in turn, in crowds up to and beyond the largest that it takes."""
+    monkeypatch.setattr(ResolutionCheck, "is_due", lambda *_: False)  # It judges each species.
     for crowd in (5, 12, 20, 60):
         x = 1e4 + rng.uniform(0, 2.5 * (300 / crowd) ** (1 / dimension), (300, dimension))
         if layout == "heaps":

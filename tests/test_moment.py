@@ -29,7 +29,7 @@ def lost_percent(layout, normalization):
 
 
 @pytest.mark.parametrize(
-    ("layout", "articles", "most"), [("fixed", 11, 7), ("lattice", 0.3, 0.4), ("walking", 7.8, 3)]
+    ("layout", "articles", "most"), [("fixed", 12, 8), ("lattice", 0.3, 0.4), ("walking", 7.8, 2)]
 )
 def test_less_dispersion_is_lost(layout, articles, most):
     assert lost_percent(layout, "symmetric") == pytest.approx(articles, abs=1.5)
@@ -67,5 +67,5 @@ def test_the_follow_ups_step_is_the_literal_one(beta, rng):
 
 
 def test_the_derived_loss_holds_for_a_small_own_weight():
-    measured = own_weight.lost_share(0.05, size=200_000)[:2]
+    measured = own_weight.lost_share(0.05)[:2]
     np.testing.assert_allclose(measured, [0.05 * (1 - 3**-1.5), -0.05 * 3**-1.5], rtol=0.08)

@@ -178,6 +178,6 @@ def test_every_key_has_a_default_and_is_documented():
 def test_no_experiment_ignores_the_variance_correction(name):
     settings = f"experiments: {name}\nn_particles: 100\ndt: 0.1\nrealizations: 2\ncutoff: 3\n"
     settings += f"dimension: {2 if name == 'anisotropy' else 1}\n"
-    written(settings)
+    written(settings.replace("cutoff: 3\n", ""))
     with pytest.raises(Refusal, match="variance_correction is for"):
         written(settings + "variance_correction: yes")

@@ -115,7 +115,7 @@ def _summarize(rows: pd.DataFrame, values: Array) -> pd.DataFrame:
 def tabulate(studies: list[Study]) -> pd.DataFrame:
     """The mean RMSE of each case. It is empty if any of the case's runs diverged."""
     parts = []
-    for study, problem in ((study, p) for study in studies for p in study.problems()):
+    for study, problem in ((s, p) for s in studies for p in s.problems()):
         even = replace(_arranged(problem, _EVEN), bandwidths_per_decade=_EVEN_PER_DECADE)
         for labels, values in (
             (_cases(even), _measure(even, 0)[None]),

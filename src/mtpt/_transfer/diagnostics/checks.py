@@ -61,6 +61,8 @@ class ResolutionCheck:
         self._done.add(occasion)
         carried = context.particles.advected_until > -math.inf
         for sample in resolution.samples(operator, points, values, timing.steps):
+            if not (varies and "skipping" not in given) and "narrow" in given:
+                break
             if len(suspects) and (found := resolution.lost_dispersion(sample, suspects, carried)):
                 context.warnings.once("narrow", _too_narrow(operator, *found, context))
             if varies and (
