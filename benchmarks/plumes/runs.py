@@ -24,17 +24,22 @@ class Result(NamedTuple):
     seconds: float  # of the processor
 
 
-def particles(flow, source, dispersivities, n_particles, duration, steps, seed=1, **options):
-    """The best of three runs with the whole tensor, after one that compiles."""
+def particles(
+    flow, source, dispersivities, n_particles, duration, steps, seed=1, walk=False, **options
+):
+    """The faster of two runs: with the whole tensor, or with a walk along the flow."""
     numba.set_num_threads(1)
     longitudinal, transverse, *vertical = dispersivities
     tensor = mtpt.dispersion_tensor(flow, longitudinal, transverse, vertical=(*vertical, None)[0])
     chain = [mtpt.Advection(flow, {"x_min": source}), mtpt.MassTransfer(tensor, **options)]
-    timing = {"dt": duration / steps, "duration": duration, "splitting": "strang"}
+    if walk:
+        mixing, spreading = mtpt.split_dispersion(flow, longitudinal, transverse)
+        chain[1:] = [mtpt.RandomWalk(spreading), mtpt.MassTransfer(mixing, **options)]
+    timing = {"dt": duration / steps, "duration": duration, "splitting": "sequential" if walk else "strang"}
     times = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mtpt.ResolutionWarning)  # The error is measured instead.
-        for _ in range(3):
+        for _ in range(2):
             started = time.process_time()
             start = flow.fill(n_particles, seed), np.zeros(n_particles)
             end = mtpt.simulate(*start, chain, seed=seed, progress=False, **timing)
