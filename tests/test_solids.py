@@ -12,7 +12,7 @@ from problems import lattice
 import mtpt
 from mtpt import Advection, Box, Flow, MassTransfer, RandomWalk, Reaction, Retardation
 from mtpt._geometry.box import OPEN
-from mtpt._geometry.grid import Space
+from mtpt._geometry.space import Space
 from mtpt._geometry.matching import pair_up
 from mtpt._geometry.walls import walls_of
 

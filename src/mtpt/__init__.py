@@ -15,10 +15,13 @@ from ._flow.modflow.reader import read_modflow
 from ._geometry.box import Box
 from ._processes.advection import Advection
 from ._processes.decay import Decay
+from ._processes.held import HeldConcentration
+from ._processes.immobile import MobileImmobile
 from ._processes.mass_transfer import MassTransfer
 from ._processes.probe import Probe
 from ._processes.reaction import Reaction
-from ._processes.sorption import Retardation
+from ._processes.sorption import Freundlich, Langmuir, Retardation
+from ._processes.source import MassSource
 from ._processes.walk.process import RandomWalk
 from ._results.solution import Solution, load
 from ._simulate import resume, simulate
@@ -29,7 +32,12 @@ __all__ = [
     "Box",
     "Decay",
     "Flow",
+    "Freundlich",
+    "HeldConcentration",
+    "Langmuir",
+    "MassSource",
     "MassTransfer",
+    "MobileImmobile",
     "PerSpecies",
     "Probe",
     "Process",

@@ -15,7 +15,7 @@ from ._core.loop import Loop, progress_bar
 from ._core.particles import Particles, State
 from ._core.process import BuiltIn, Process
 from ._core.run import Run
-from ._core.solids import Solids
+from ._core.solids import Pool, Solids
 from ._core.splitting import SPLITTINGS
 from ._geometry.box import Box
 from ._geometry.walls import as_domain
@@ -138,15 +138,13 @@ def _advance(
         time, end = start + (done + index) * dt, start + (done + index + 1) * dt
         return Timing(time, dt, end, index, steps, first_save, done, history.splitting == "strang")
 
-    solids = history.solids._replace(pools=tuple(p._replace(step=-1) for p in history.solids.pools))
+    solids = history.solids._replace(pools=tuple(Pool(*p[:3]) for p in history.solids.pools))
     run = Run(history.domain, rng, history.particles, solids, passages=[*history.passages])
     kinds = [type(process).__name__ for process in chain]
     loop = Loop(run, chain, timing(0), history.memories, kinds != history.kinds, history.splitting)
     states, records = list(past.states), list(history.records)
     if records:  # The solids that a resumed run adds have been booked as entered.
-        run.budget = run.budget.plus(
-            Budget(records[-1].entered, records[-1].left, records[-1].reacted)
-        )
+        run.budget = run.budget.plus(Budget(*records[-1][2:5], terms=records[-1].terms))
     else:  # At the start, they are part of what is stored.
         run.budget = Budget()
         records.append(run.record())

@@ -1,5 +1,6 @@
 """The mass budget of a run. Masses have an entry per species, with the immobile ones last."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from mtpt._types import Array, Indices
 
 _NONE = np.zeros(0)
+Terms = Mapping[tuple[str, str], Array]  # by name, and by "entered", "left" or "reacted"
 
 
 def total(*masses: Array) -> Array:
@@ -33,10 +35,17 @@ class Budget(NamedTuple):
     left: Array = _NONE
     reacted: Array = _NONE
     initial: Array = _NONE  # on solids that are laid out in the first step
+    terms: Terms = {}
+
+    @classmethod
+    def of(cls, name: str, **masses: Array) -> "Budget":
+        """What `entered`, `left` or `reacted` by one inlet, outlet, source or reaction."""
+        return cls(**masses, terms={(name, kind): mass for kind, mass in masses.items()})
 
     def plus(self, other: "Budget") -> "Budget":
         """Both together."""
-        return Budget(*map(total, self, other))
+        added = {key: total(self.terms.get(key, _NONE), mass) for key, mass in other.terms.items()}
+        return Budget._make([*map(total, self[:4], other[:4]), {**self.terms, **added}])
 
 
 class Record(NamedTuple):
@@ -50,3 +59,4 @@ class Record(NamedTuple):
     immobile: Array  # (sites, immobile species)
     sites: Array  # (sites, d); empty if there is no immobile species, as is the next
     site_volumes: Array
+    terms: Terms

@@ -1,15 +1,15 @@
 """What a built-in process is given in a step, and what it returns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mtpt._geometry.box import Box
-from mtpt._geometry.grid import Space
+from mtpt._geometry.space import Space
 from mtpt._geometry.walls import Walls, walls_of
-from mtpt._types import Array
+from mtpt._types import Array, Indices
 
 from .budget import Budget, Passage
 from .particles import Particles
@@ -86,10 +86,12 @@ class Context(NamedTuple):
     tally: Tally
     warnings: Warnings
     opening: Particles  # as they were at the start of the step
+    spreaders: tuple["Spreader", ...] = ()  # one for each walk and mass transfer of the run
 
     def booking(self, mass: Array) -> Budget:
         """For solids that are laid out now. After the run's first step, their mass has entered."""
-        return Budget(mass) if self.timing.earlier + self.timing.number else Budget(initial=mass)
+        is_late = self.timing.earlier + self.timing.number
+        return Budget.of("solids", entered=mass) if is_late else Budget(initial=mass)
 
     @property
     def flow_time(self) -> float:
@@ -105,6 +107,10 @@ class Context(NamedTuple):
     def walls(self) -> Walls:
         """Those of the domain."""
         return walls_of(self.domain, self.particles.points)
+
+
+# For some particles and a species, the (M, d, d) covariance of a process's kernel or step.
+Spreader = Callable[[Context, Indices, int], Array]
 
 
 class Change(NamedTuple):

@@ -56,6 +56,8 @@ class Loop:
             for p in processes
         ]
         self._order = schedule([getattr(p, "_role", None) for p in processes], splitting)
+        spreaders = (p._spreader(first.dt) for p in processes if isinstance(p, BuiltIn))
+        run.spreaders = tuple(filter(None, spreaders))
         for stage in filter(lambda stage: stage.is_built_in, self._stages):
             run.commit(change := stage.process._prepare(run.context(first)))
             stage.memory = change.memory
@@ -137,7 +139,7 @@ class Loop:
         run.particles = run.particles._replace(
             points=points, values=columns(arrays[1]), ranks=before.ranks
         )
-        return Change(run.particles, budget=Budget(reacted=total(balance, -_balance(run))))
+        return Change(run.particles, budget=Budget.of(name, reacted=total(balance, -_balance(run))))
 
 
 def _balance(run: Run) -> Any:

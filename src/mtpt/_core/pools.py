@@ -1,42 +1,71 @@
 """Exchange between the water and the pools of sorbed mass."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
+
 import numpy as np
 
-from mtpt._geometry.sites import Pairs, nearest_pairs
+from mtpt._geometry.sites import nearest_pairs
+from mtpt._types import Array
 
 from .context import Change, Context
+from .isotherms import Isotherm, Linear
+from .solids import Contacts
+
+# From each site's water and its own volume, in particles, that water's concentration, and the
+# site's contents: the last two after the exchange, with their total mass unchanged.
+Rule = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
 
 
-def contacts(context: Context) -> Pairs:
-    """Each site with its nearest particle, and each other particle with its nearest site."""
-    return nearest_pairs(
-        context.space, context.walls, context.particles.points, context.solids.points
-    )
+def with_contacts(context: Context) -> Context:
+    """Pair each site with its nearest particle, and each other particle with its nearest site."""
+    points, solids = context.particles.points, context.solids
+    if (
+        solids.contacts
+        and solids.contacts.points is points
+        and solids.contacts.sites is solids.points
+    ):
+        return context
+    pairs = nearest_pairs(context.space, context.walls, points, solids.points)
+    return context._replace(solids=solids._replace(contacts=Contacts(points, solids.points, pairs)))
 
 
-def equilibrate(context: Context, columns: list[int], pairs: Pairs) -> Change:
-    """Bring those pools into equilibrium with the particles that `contacts` has found.
+def exchange(context: Context, rules: Mapping[int, Rule]) -> Change:
+    """Apply a rule to each of those pools, and to the particles in contact with their sites.
 
     A particle at several sites gives each an equal part of its water, and the parts then mix
-    again. So sorbed mass passes from one site to another only by way of the water.
+    again. So mass passes from one site to another only by way of the water.
     """
-    particles, solids, (water, sites) = context.particles, context.solids, pairs
-    values, sorbed, count = particles.values.copy(), solids.sorbed.copy(), len(solids.volumes)
+    particles, solids = context.particles, with_contacts(context).solids
+    assert solids.contacts
+    values, sorbed, (water, sites) = (
+        particles.values.copy(),
+        solids.sorbed.copy(),
+        solids.contacts.pairs,
+    )
     shares = 1 / np.bincount(water)[water]
-    wetted = np.bincount(sites, shares, count)  # in particles, as is the next
-    volumes, is_wet = solids.volumes / particles.volume, wetted > 0
-    for column in columns:
-        species, capacity = solids.pools[column].species, solids.pools[column].factor - 1
-        if not capacity and not sorbed[:, column].any():
-            continue
-        mass = (
-            np.bincount(sites, shares * values[water, species], count) + volumes * sorbed[:, column]
-        )
-        shared = mass / np.where(is_wet, wetted + capacity * volumes, 1.0)
-        sorbed[is_wet, column] = capacity * shared[is_wet]
+    wetted, volumes = np.bincount(sites, shares, len(sorbed)), solids.volumes / particles.volume
+    is_wet = wetted > 0
+    wetted[~is_wet] = 1.0
+    for column, rule in rules.items():
+        species = solids.pools[column].species
+        before = np.bincount(sites, shares * values[water, species], len(sorbed)) / wetted
+        shared, held = rule(wetted, volumes, before, sorbed[:, column])
+        sorbed[is_wet, column] = held[is_wet]
         gained = shares * (shared[sites] - values[water, species])
         values[:, species] += np.bincount(water, gained, len(values))
     return Change(particles._replace(values=values), solids._replace(sorbed=sorbed))
+
+
+def equilibrium(
+    isotherm: Isotherm, water: Array, solids: Array, c: Array, held: Array
+) -> tuple[Array, Array]:
+    """The rule of sorption."""
+    mass = water * c + solids * held
+    c = isotherm.solve(water, solids, mass)
+    held = isotherm.sorbed(c)
+    # Where C is too small for a float, Freundlich's isotherm still holds mass.
+    return c, np.where(c == 0, mass / solids, held)
 
 
 def release_unused(context: Context) -> Change:
@@ -45,4 +74,5 @@ def release_unused(context: Context) -> Change:
     unused = [column for column, pool in enumerate(solids.pools) if pool.step < now]
     pools = tuple(pool if pool.step == now else pool._replace(factor=1.0) for pool in solids.pools)
     freed = context._replace(solids=solids._replace(pools=pools))
-    return equilibrate(freed, unused, contacts(context)) if unused else Change()
+    rules = dict.fromkeys(unused, partial(equilibrium, Linear(0.0)))
+    return exchange(freed, rules) if unused else Change()

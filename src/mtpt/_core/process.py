@@ -9,7 +9,7 @@ import numpy as np
 
 from mtpt._geometry.box import Box
 
-from .context import Change, Context, Tally, Timing
+from .context import Change, Context, Spreader, Tally, Timing
 from .particles import Particles, State
 from .run import Run
 from .solids import Solids
@@ -67,6 +67,10 @@ class BuiltIn(ABC, Generic[Memory]):
     @property
     def _domain(self) -> Box | None:
         """The domain that it brings with it, if any."""
+        return None
+
+    def _spreader(self, dt: float) -> Spreader | None:
+        """How far it moves solute in a step, if it disperses."""
         return None
 
     def _prepare(self, context: Context) -> Change:

@@ -8,7 +8,7 @@ import numpy as np
 from mtpt._geometry.box import Box
 
 from .budget import Budget, Passage, Record, total
-from .context import Change, Context, Tally, Timing
+from .context import Change, Context, Spreader, Tally, Timing
 from .particles import Particles
 from .solids import Solids
 from .warnings import Warnings
@@ -27,11 +27,13 @@ class Run:
     tally: Tally = field(default_factory=Tally)
     warnings: Warnings = field(default_factory=Warnings)
     opening: Particles | None = None  # the particles at the start of the step under way
+    spreaders: tuple[Spreader, ...] = ()
 
     def context(self, timing: Timing) -> Context:
         """What a process may read in that step."""
         state = self.particles, self.solids, self.tally, self.warnings
-        return Context(timing, self.domain, self.rng, *state, self.opening or self.particles)
+        opening = self.opening or self.particles
+        return Context(timing, self.domain, self.rng, *state, opening, self.spreaders)
 
     def commit(self, change: Change) -> None:
         """Take over what a process has done."""
@@ -50,4 +52,6 @@ class Run:
         entered, left, reacted = (total(0 * stored, term) for term in self.budget[:3])
         held = solids if solids.immobile.size else Solids()
         fixed = held.immobile, held.points, held.volumes
-        return Record(self.particles.numbers, stored, entered, left, reacted, *fixed)
+        return Record(
+            self.particles.numbers, stored, entered, left, reacted, *fixed, self.budget.terms
+        )

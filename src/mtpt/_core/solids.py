@@ -4,15 +4,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mtpt._geometry.sites import Pairs
 from mtpt._types import Array, Indices
+
+SORBED, IMMOBILE, DECAYING = "sorbed", "immobile", "immobile, with its own decay"
 
 
 class Pool(NamedTuple):
-    """The sorbed mass of one species under one retardation factor."""
+    """The mass of one species that one process holds in place."""
 
     species: int
-    factor: float
-    step: int = -1  # the last in which a process used it, in this call of `simulate` or `resume`
+    factor: float  # of retardation, or 0 if that is not one number
+    kind: str = SORBED
+    # These two hold only during one call of `simulate` or `resume`.
+    step: int = -1  # the last in which a process used it
+    owner: int = 0  # that process's identity, if there is no factor to know it by
+
+
+class Contacts(NamedTuple):
+    """The pairs of particles and sites, which hold for as long as neither moves."""
+
+    points: Array
+    sites: Array
+    pairs: Pairs
 
 
 class Solids(NamedTuple):
@@ -26,6 +40,7 @@ class Solids(NamedTuple):
     sorbed: Array = np.empty((0, 0))  # (sites, pools)
     immobile: Array = np.empty((0, 0))  # (sites, immobile species)
     pools: tuple[Pool, ...] = ()
+    contacts: Contacts | None = None
 
     @classmethod
     def at(cls, points: Array, volume: float) -> "Solids":

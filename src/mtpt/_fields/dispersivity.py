@@ -67,7 +67,7 @@ def _parts(velocity: Any, **given: Any) -> tuple[Any, Array]:
         elif (values := as_floats(name, value)).min(initial=0.0) < 0:
             raise ValueError(f"{name} must not be negative; got {values.min():g}.")
         else:
-            checked.append(field._per_cell(name, values))
+            checked.append(field.domain._per_cell(name, values))
     coefficients = np.column_stack(np.broadcast_arrays(*checked))
     if (coefficients[:, 1] < coefficients[:, 2]).any():
         raise ValueError("longitudinal must be at least transverse; are they swapped?")

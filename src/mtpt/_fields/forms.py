@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mtpt._checks import as_floats, columns, read_only
 from mtpt._core.clock import at_time
 from mtpt._core.context import Context
-from mtpt._types import Array
+from mtpt._types import Array, Indices
 
 from .tensors import plainly_valid
 
@@ -87,6 +87,14 @@ class DispersionField:
                 "Particles enter and leave this run, so give the dispersion as a function."
             )
         return self.at(context.particles.shaped(points), context.timing.field_moment)
+
+    def tensors(self, context: Context, chosen: Indices) -> Array:
+        """(M, d, d), for some of the particles."""
+        points = context.particles.points
+        values = np.asarray(self.during(context, points[chosen] if self.is_function else points))
+        values = values[chosen] if values.ndim == 1 and not self.is_function else values
+        values = values[..., None, None] * np.eye(points.shape[1]) if values.ndim < 2 else values
+        return np.broadcast_to(values, (len(chosen), *values.shape[-2:]))
 
     def at(self, positions: Array, time: float) -> Any:
         """A float, or an array of shape (N,), (d, d) or, from a function, (N, d, d)."""

@@ -1,29 +1,43 @@
-"""The domain of a flow: its stress periods in time, and its place on the map."""
+"""The domain of a flow: its periods in time, and its place on the map."""
 
 import bisect
 import hashlib
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mtpt._geometry.box import Box
 from mtpt._geometry.grid import Grid
+from mtpt._geometry.numbering import from_modflow, in_model_shape, shaped
 from mtpt._types import Array
 
 from .period import Period
+from .spool import Spool
 
 # The map coordinates of the origin, and the angle in degrees.
 Placement = tuple[float, float, float]
+
+
+class Survey(NamedTuple):
+    """What holds for all periods together."""
+
+    kinds: dict[str, str]  # by each name under which water enters or leaves
+    inlets: set[str]
+    inflow_before: Array  # the volume of water that has entered by the start of each period
+    is_uniform: bool
 
 
 @dataclass(frozen=True, eq=False)
 class FlowDomain(Box):
     """The box around a flow's cells. Each of the `periods` holds until its time in `ends`."""
 
-    periods: tuple[Period, ...] = field(default=(), repr=False)
+    periods: Sequence[Period] = field(default=(), repr=False)
     ends: tuple[float, ...] = field(default=(), repr=False)
-    placement: Placement | None = None
+    placement: Placement | None = None  # only for a MODFLOW model
+    survey: Survey = field(kw_only=True, repr=False)
 
     def number_at(self, time: float) -> int:
         """The number of the period under way. The last goes on for ever."""
@@ -33,11 +47,10 @@ class FlowDomain(Box):
         """The period under way."""
         return self.periods[self.number_at(time)]
 
-    @cached_property
-    def inflow_before(self) -> Array:
-        """The volume of water that has entered by the start of each period."""
-        rates = [period.inlets.flows.sum() for period in self.periods[:-1]]
-        return np.append(0.0, np.cumsum(np.diff(self.ends[:-1], prepend=0.0) * rates))
+    def scaled(self, factors: Array) -> "FlowDomain":
+        """The same flows, through that many times the water in each cell."""
+        periods = (replace(period, grid=period.grid.scaled(factors)) for period in self.periods)
+        return domain_of(periods, self.ends, self.placement)
 
     def to_map(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Easting and northing."""
@@ -45,19 +58,34 @@ class FlowDomain(Box):
         cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
         return east + cos * x - sin * y, north + sin * x + cos * y
 
-    @cached_property
+    @property
+    def _model_shape(self) -> tuple[int, ...] | None:
+        return self.placement and self.periods[0].grid.shape[::-1]
+
+    def _per_cell(self, name: str, values: Array) -> Array:
+        if shape := self._model_shape:
+            return from_modflow(in_model_shape(name, values, shape), shape)
+        grid = self.periods[0].grid
+        layers = (1,) * (grid.dimension - 1) + values.shape if values.ndim == 1 else values.shape
+        return shaped(name, values.reshape(layers), grid.shape[: grid.dimension]).ravel()
+
+    @property
     def _is_uniform(self) -> bool:
-        return all(period.grid.is_uniform for period in self.periods)
+        return self.survey.is_uniform
 
     @cached_property
     def _digest(self) -> str:
         # Flows go in single precision, because their last digits differ between processors.
         content = hashlib.sha256(repr(self.ends).encode())
+        content.update(self.periods[0].grid.plan.outlines()[0].tobytes())
         for period in self.periods:
+            grid = period.grid
             content.update(repr(period.names).encode())
-            exchanges = [a for names in (period.inlets, period.outlets) for a in names[:2]]
-            for values in (*period.grid.cells, period.flux.rates.astype(np.float32), *exchanges):
-                content.update(np.asarray(values).tobytes())
+            water = (
+                a.astype(np.float32) for a in (grid.bottom, grid.top, grid.volumes, period.gains)
+            )
+            for values in (*water, grid.barrier, *period.inlets[:2], *period.outlets[:2]):
+                content.update(values.tobytes())
         return content.hexdigest()[:12]
 
     def _is_flow(self, digest: str | None, box: Box, version: int) -> bool:
@@ -66,7 +94,7 @@ class FlowDomain(Box):
         # The hash of version 1 leaves out the elevations. It cannot be found again for a model
         # whose faces or thicknesses that release misread.
         content = hashlib.sha256()
-        for period in self.periods:
+        for period in self.periods if len(self.periods[0].grid.shape) == 3 else ():
             cells = period.grid.cells
             for values in (cells.x, cells.y, cells.volume, period.flux.rates):
                 content.update(values.astype(np.float32).tobytes())
@@ -85,19 +113,31 @@ class FlowDomain(Box):
         period = self.period(time)
         return period.grid.velocity(period.flux, points)
 
+    def _carried(self, points: Array, times: Array, time: float) -> Array:
+        period = self.period(time)
+        return period.grid.advect(period.flux, points, times, np.full(len(times), np.inf))[0]
+
     def _map_coordinates(self, x: Array, y: Array) -> tuple[Array, Array] | None:
         return self.placement and self.to_map(x, y)
 
 
-def domain_of(periods: list[Period], ends: list[float], placement: Placement | None) -> FlowDomain:
+def domain_of(
+    periods: Iterable[Period], ends: Sequence[float], placement: Placement | None
+) -> FlowDomain:
     """The smallest box that holds the water of all periods."""
-    grids = {period.grid for period in periods}
-    first, wet = periods[0].grid, [(grid.cells, grid.volumes > 0) for grid in grids]
-    lower = first.cells.x[0], first.cells.y[0], min(cells.bottom[k].min() for cells, k in wet)
-    upper = first.cells.x[-1], first.cells.y[-1], max(cells.top[k].max() for cells, k in wet)
-    used = first.dimension
+    spool, kinds, inlets, rows = Spool(periods), {}, set[str](), []
+    for period in spool:
+        grid, wet = period.grid, period.grid.volumes > 0
+        kinds.update(period.kinds)
+        inlets.update(period.names[k] for k in period.entries)
+        heights = grid.bottom[wet].min(initial=np.inf), grid.top[wet].max(initial=-np.inf)
+        rows.append((period.inlets.flows.sum(), *heights, grid.is_uniform, grid.has_barriers))
+    rates, bottoms, tops, are_uniform, have_barriers = np.array(rows).T
+    before = np.append(0.0, np.cumsum(np.diff(ends[:-1], prepend=0.0) * rates[:-1]))
+    lower, upper = np.column_stack([grid.plan.bounds, [bottoms.min(), tops.max()]])[
+        :, : grid.dimension
+    ]
     # All of a column's solute passes its ends, where a kernel without mirror images errs.
-    mirror = used == 1 and not any(grid.has_barriers for grid in grids)
-    return FlowDomain(
-        lower[:used], upper[:used], False, mirror, tuple(periods), tuple(ends), placement
-    )
+    mirror = grid.dimension == 1 and not have_barriers.any()
+    survey = Survey(kinds, inlets, before, bool(are_uniform.all()))
+    return FlowDomain(lower, upper, False, mirror, spool, tuple(ends), placement, survey=survey)

@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mtpt._checks import as_floats, as_number, as_positions, as_positive, columns
+from mtpt._core.clock import time_or_now
+from mtpt._geometry.box import Box
 from mtpt._geometry.grid import Grid
-from mtpt._geometry.pollock import SINK
+from mtpt._geometry.numbering import shaped
 from mtpt._types import Array
 
 from .domain import FlowDomain, domain_of
-from .period import FACES, Imbalance, Source, build_period
+from .period import Imbalance, Source, build_period
+
+_FACES = "x_min", "x_max", "y_min", "y_max", "z_min", "z_max"
 
 
 class Flow:
@@ -39,6 +44,12 @@ class Flow:
     ----------
     domain
         For `simulate`.
+
+    Examples
+    --------
+    >>> flow = mtpt.Flow([[0, 10], [0, 5]], discharge=[0.25, 0], porosity=0.5)
+    >>> flow.pore_volume(), flow.velocity([[1, 1]]).tolist()
+    (25.0, [[0.5, 0.0]])
     """
 
     domain: FlowDomain
@@ -51,21 +62,20 @@ class Flow:
         sources: Mapping[str, ArrayLike] | ArrayLike | None = None,
     ) -> None:
         axes = as_edges(edges)
-        shape, dimension = tuple(len(axis) - 1 for axis in axes), len(axes)
+        shape = tuple(len(axis) - 1 for axis in axes)
         grid = Grid.between(axes, as_porosity(porosity, shape))
         named = {} if sources is None else sources
         named = named if isinstance(named, Mapping) else {"source": named}
-        if clash := set(FACES) & set(named):
+        if clash := set(_FACES) & set(named):
             raise ValueError(f"sources: {min(clash)!r} is the name of a face; choose another.")
-        gains = {str(k): _shaped(f"sources[{k!r}]", v, shape).ravel() for k, v in named.items()}
-        listed = {
-            name: Source(np.flatnonzero(q), q[q != 0], np.full(np.count_nonzero(q), SINK))
-            for name, q in gains.items()
-        }
+        between, listed = _face_flows(discharge, grid, shape)
+        for name, gains in named.items():
+            listed[str(name)] = Source.of(shaped(f"sources[{name!r}]", gains, shape).ravel())
         try:
-            period = build_period(grid, _face_flows(discharge, grid, shape), listed)
+            period = build_period(grid, between, listed)
         except Imbalance as error:
-            cell, share, wet = error.args
+            number, share, wet = error.args
+            cell = np.unravel_index(number, shape)
             cause = (
                 "Give wells and recharge as sources"
                 if wet
@@ -73,7 +83,7 @@ class Flow:
             )
             raise ValueError(
                 f"The flow does not balance: {share:.1%} of it appears or vanishes, most in the"
-                f" cell {list(map(int, cell[:dimension]))}. {cause}, and index arrays as [x, y, z]."
+                f" cell {list(map(int, cell))}. {cause}, and index arrays as [x, y, z]."
             ) from None
         self.domain = domain_of([period], [math.inf], None)
 
@@ -123,15 +133,13 @@ class Flow:
             points[:, 0], points[:, 1] = turned.real, turned.imag
         return points
 
-    def _per_cell(self, name: str, values: Array) -> Array:
-        """A value for each cell, from one per layer or an array that is indexed like `porosity`."""
-        grid = self.domain.periods[0].grid
-        if self.domain.placement:
-            return from_modflow(
-                in_model_shape(name, values, (grid.shape[2], grid.shape[1], grid.shape[0]))
-            ).ravel()
-        layers = (1,) * (grid.dimension - 1) + values.shape if values.ndim == 1 else values.shape
-        return _shaped(name, values.reshape(layers), grid.shape[: grid.dimension]).ravel()
+    def by_cell(self, values: ArrayLike) -> "CellValues":
+        """A function of positions with these values: one per layer, or shaped like the porosity.
+
+        >>> mtpt.Flow([0, 1, 2], 0.0, 0.3).by_cell([5, 7])(np.array([0.5, 1.5]))
+        array([5., 7.])
+        """
+        return CellValues(self.domain, self.domain._per_cell("values", as_floats("values", values)))
 
     def _points(self, positions: ArrayLike) -> Array:
         points, dimension = as_positions(positions), self.domain.periods[0].grid.dimension
@@ -142,30 +150,22 @@ class Flow:
         return points
 
 
-def _shaped(name: str, value: Any, shape: tuple[int, ...]) -> Array:
-    array = as_floats(name, value)
-    fits = array.ndim == len(shape) and all(
-        n in (1, m) for n, m in zip(array.shape, shape, strict=True)
-    )
-    if array.size != 1 and not fits:
-        raise ValueError(f"{name} must be a number or have the shape {shape}; got {array.shape}.")
-    return np.broadcast_to(array if fits else array.item(), shape)
+@dataclass(frozen=True, eq=False)
+class CellValues:
+    """A function of positions. `values` has an entry or a row for each cell of the domain."""
 
+    domain: Box
+    values: Array
 
-def in_model_shape(name: str, values: Array, shape: tuple[int, ...]) -> Array:
-    """(nlay, nrow, ncol) values, from those, (nrow, ncol) values, one per layer, or a number."""
-    given = {1: (-1, 1, 1), 2: (1, *values.shape)}.get(values.ndim, values.shape)
-    return _shaped(name, values.reshape(given), shape)
-
-
-def from_modflow(values: Any) -> Any:
-    """From an array indexed [layer, row, column] to one indexed [x, y, z]."""
-    return values[::-1, ::-1].swapaxes(0, 2)
+    def __call__(self, positions: Array) -> Array:
+        points = columns(np.asarray(positions, float))
+        grid = self.domain._grid(time_or_now(None, lambda time: 0.0), points.shape[1])
+        return self.values.take(grid.nearest(points)[0], axis=0)
 
 
 def as_porosity(value: Any, shape: tuple[int, ...]) -> Array:
     """One for each cell."""
-    porosity = _shaped("porosity", value, shape)
+    porosity = shaped("porosity", value, shape)
     if porosity.min() < 0 or not 0 < porosity.max() <= 1:
         raise ValueError("porosity must be a fraction from 0 to 1, and above 0 somewhere.")
     return porosity
@@ -184,17 +184,22 @@ def as_edges(edges: Any) -> list[Array]:
     return axes
 
 
-def _face_flows(discharge: Any, grid: Grid, shape: tuple[int, ...]) -> Array:
-    """The flow through each cell's six sides, along their axes."""
+def _face_flows(
+    discharge: Any, grid: Grid, shape: tuple[int, ...]
+) -> tuple[Array, dict[str, Source]]:
+    """The flow into each cell from its six neighbours, and that through the outer faces."""
     given = list(discharge) if np.iterable(discharge) else [discharge]
     given = [given] if len(shape) == 1 and len(given) > 1 else given
     if len(given) != len(shape):
         raise ValueError(f"discharge needs an entry for each of the {len(shape)} axes.")
     widths, flows = grid.sizes.T.reshape(3, *grid.shape), np.zeros((*grid.shape, 6))
     for axis, values in enumerate(given):
-        faces = tuple(n + (k == axis) for k, n in enumerate(shape))
-        flux = _shaped(f"discharge[{axis}]", values, faces).reshape((*faces, 1, 1)[:3])
+        counts = tuple(n + (k == axis) for k, n in enumerate(shape))
+        flux = shaped(f"discharge[{axis}]", values, counts).reshape((*counts, 1, 1)[:3])
         area = widths[axis - 1] * widths[axis - 2]
         for side, dropped in enumerate((-1, 0)):
-            flows[..., 2 * axis + side] = np.delete(flux, dropped, axis) * area
-    return flows
+            flows[..., 2 * axis + side] = (1 - 2 * side) * np.delete(flux, dropped, axis) * area
+    gains, outer = flows.reshape(-1, 6), grid.neighbours(np.ones(grid.n_cells, bool)) < 0
+    gains[np.abs(gains) < 1e-13 * np.abs(gains).max()] = 0.0  # This is round-off, and no inlet.
+    faces = {name: Source.of(gains[:, k] * outer[:, k], k) for k, name in enumerate(_FACES)}
+    return np.where(outer, 0.0, gains), {name: s for name, s in faces.items() if len(s.cells)}

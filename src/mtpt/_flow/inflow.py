@@ -2,6 +2,7 @@
 
 import math
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -9,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtpt._checks import as_floats, read_only
-from mtpt._geometry.pollock import SINK
+from mtpt._geometry.pollock import SIDES
 from mtpt._geometry.scatter import even_sequence, pick
 from mtpt._types import Array, Indices
 
 from .domain import FlowDomain
-from .period import Period
+from .period import STORAGE, Period
 
 Concentration = ArrayLike | Callable[[Array, float], ArrayLike]
 PARTS = 16  # of a step, in each of which a function is asked once
@@ -22,13 +23,21 @@ FEW, _POINTS = 64, 128  # parcels: to deliver solute with, and in each part to i
 Inflow = Concentration | Mapping[str, Concentration]
 
 
+class ByCell(ABC):
+    """A concentration of entering water that is constant in each cell, and in each period."""
+
+    @abstractmethod
+    def __call__(self, positions: Array, time: float) -> Array:
+        """(N, species) values."""
+
+
 def by_name(inflow: Any, domain: FlowDomain) -> dict[str, Any]:
     """The concentration at each inlet. A package's kind, such as "wel", stands for all of it."""
-    names = list(dict.fromkeys(name for period in domain.periods for name in period.names))
+    kinds, inlets = domain.survey.kinds, domain.survey.inlets
+    names = [name for name, kind in kinds.items() if kind != STORAGE]
     if not isinstance(inflow, Mapping):
         return dict.fromkeys(names, inflow if callable(inflow) else as_floats("inflow", inflow))
     chosen: dict[str, Any] = {}
-    kinds = {name: kind for period in domain.periods for name, kind in period.kinds.items()}
     for key, value in inflow.items():
         exact = [name for name in names if name == str(key)]
         exact = exact or [name for name in names if name.lower() == str(key).lower()]
@@ -41,7 +50,6 @@ def by_name(inflow: Any, domain: FlowDomain) -> dict[str, Any]:
                 f"inflow names {key!r}, but the flow has only {', '.join(names) or 'closed faces'}."
             )
         given = value if callable(value) else as_floats(f"inflow[{key!r}]", value)
-        inlets = {p.names[k] for p in domain.periods for k in np.unique(p.inlets.names)}
         if inlets.isdisjoint(exact or kind) and (callable(given) or np.any(given)):
             raise ValueError(
                 f"inflow names {key!r}, where water only leaves. Is the flow reversed?"
@@ -60,7 +68,7 @@ def arrivals(
     One enters whenever another particle's volume has flowed in since t = 0. So the count never
     drifts from the inflow, and does not depend on how time is cut into steps or runs.
     """
-    period, before = domain.periods[number], domain.inflow_before[number]
+    period, before = domain.periods[number], domain.survey.inflow_before[number]
     rate, begins = period.inlets.flows.sum(), domain.ends[number - 1] if number else 0.0
     first, stop = (math.floor((before + (t - begins) * rate) / volume + 0.5) for t in (start, end))
     if stop - first > 5e7:
@@ -76,12 +84,10 @@ def arrivals(
 
 def _positions(period: Period, entries: Indices, along: Array, across: Array) -> Array:
     """Places in those entries of the inlets, from d numbers from 0 to 1 for each."""
-    cells, sides = np.divmod(period.inlets.places[entries], 7)
+    cells, sides = np.divmod(period.inlets.places[entries], SIDES)
     # Inlets are ordered with y before x, so the place along them goes to y.
     local = np.column_stack([across[:, :1], along, across[:, 1:]])
-    on_face = np.flatnonzero(sides != SINK)
-    local[on_face, sides[on_face] // 2] = sides[on_face] % 2
-    return period.grid.position(cells, local)
+    return period.grid.position(cells, local, sides)
 
 
 class Parcels(NamedTuple):
@@ -92,11 +98,11 @@ class Parcels(NamedTuple):
     flows: Array  # which add up to the inlet's
 
 
-def parcels(period: Period, entries: Indices, dither: float, everywhere: bool) -> Parcels:
-    """A few parcels of equal flow or, to integrate a function, many in every cell and part."""
+def parcels(period: Period, entries: Indices, dither: float, most: int) -> Parcels:
+    """A few parcels of equal flow or, to integrate a function, about `most` over all entries."""
     flows, dimension, parts = period.inlets.flows[entries], period.grid.dimension, PARTS
-    if everywhere:
-        parts = min(max(2**18 // len(entries), 1), PARTS)
+    if most:
+        parts = min(max(most // len(entries), 1), PARTS)
         counts = np.ceil(flows / flows.sum() * (_POINTS if dimension > 1 else 8)).astype(np.int64)
         own = np.arange(len(entries)).repeat(counts)
         ranks = np.arange(len(own)) - (np.cumsum(counts) - counts)[own]

@@ -12,7 +12,7 @@ from mtpt._geometry.scatter import pick
 from mtpt._types import Array, Indices
 
 from . import delivery
-from .inflow import FEW, PARTS, Parcels, concentrations_at, parcels
+from .inflow import FEW, PARTS, ByCell, Parcels, concentrations_at, parcels
 from .period import Period
 
 
@@ -40,12 +40,13 @@ class Inlet:
             return values, shared, span * self.period.inlets.flows[self.entries].sum() * shared[0]
         places = np.concatenate([points, self._parcels.points])
         moments = np.append((times - self.start) / span, self._parcels.moments)
-        parts, values = (
-            (moments * PARTS).astype(int).clip(0, PARTS - 1),
+        count, values = (
+            1 if isinstance(self.given, ByCell) else PARTS,
             np.empty((len(places), species)),
         )
+        parts = (moments * count).astype(int).clip(0, count - 1)
         for part in np.flatnonzero(np.bincount(parts)):
-            own, time = np.flatnonzero(parts == part), self.start + (part + 0.5) / PARTS * span
+            own, time = np.flatnonzero(parts == part), self.start + (part + 0.5) / count * span
             asked = particles.shaped(places.take(own, axis=0))
             values[own] = concentrations_at(self.given, asked, time, species)
         sampled = values[len(points) :]
@@ -72,4 +73,5 @@ class Inlet:
 
     @cached_property
     def _parcels(self) -> Parcels:
-        return parcels(self.period, self.entries, self.context.timing.dither, callable(self.given))
+        most = 2**10 if isinstance(self.given, ByCell) else 2**18 * callable(self.given)
+        return parcels(self.period, self.entries, self.context.timing.dither, most)

@@ -17,7 +17,7 @@ from . import delivery, water_table
 from .domain import FlowDomain
 from .inflow import arrivals
 from .inlet import Inlet
-from .period import Period
+from .period import STORAGE, Period
 
 _WATER_TABLE = "water_table"
 # By an inlet's name: it, its new particles, its parcels' concentrations, and the mass due.
@@ -42,7 +42,7 @@ def check_filled(grid: Grid, context: Context) -> None:
 
 
 class FlowStep:
-    """One step of advection, through each stress period that the step touches."""
+    """One step of advection, through each period of the flow that the step touches."""
 
     def __init__(self, domain: FlowDomain, inflow: dict[str, Any] | None, context: Context) -> None:
         self._domain, self._inflow, self._context = domain, inflow, context
@@ -70,31 +70,49 @@ class FlowStep:
         particles = self._particles._replace(advected_until=timing.end)
         return Change(particles, self._solids, self._budget, self._passages, Tally(self._advected))
 
+    def _book(self, name: str, **masses: Array) -> None:
+        self._budget = self._budget.plus(Budget.of(name, **masses))
+
     def _release(self, gone: Mask, names: tuple[str, ...], outlets: Indices, time: float) -> None:
         values, volume = self._particles.values[gone], self._particles.volume
-        self._budget = self._budget.plus(Budget(left=self._particles.mass(values)))
         for number in np.unique(outlets):
             own = values[outlets == number]
             self._passages.append(Passage(time, names[number], volume * len(own), own.mean(axis=0)))
+            self._book(names[number], left=self._particles.mass(own))
         self._particles = self._particles.without(gone)
 
     def _let_in(
         self, inflow: dict[str, Any], number: int, start: float, end: float
-    ) -> tuple[Array, _Admitted]:
-        """Add the particles that enter between two times, and return when each does."""
+    ) -> tuple[Array, _Admitted, Indices]:
+        """Add the particles that enter between two times.
+
+        Returns when each does, the inlets, and the particles that come from storage.
+        """
         particles, period = self._particles, self._domain.periods[number]
         new, times, numbers = arrivals(self._domain, number, start, end, particles.volume)
-        values, pending = np.empty((len(new), particles.values.shape[1])), dict(particles.pending)
-        admitted: _Admitted = {}
+        values, pending = np.zeros((len(new), particles.values.shape[1])), dict(particles.pending)
+        admitted, stored = _Admitted(), numbers[:0]
         for k, entries in period.entries.items():
             name, own = period.names[k], np.flatnonzero(numbers == k)
+            if period.kinds[name] == STORAGE:
+                stored = len(particles.points) + own
+                continue
             inlet = Inlet(period, entries, inflow[name], start, end, self._context)
             values[own], sampled, due = inlet.inflow(new[own], times[own])
             pending[name] = pending.get(name, 0.0) + (due - particles.mass(values[own]))
             admitted[name] = inlet, len(particles.points) + own, sampled, due
-            self._budget = self._budget.plus(Budget(entered=due))
+            self._book(name, entered=due)
         self._particles = particles.adding(new, values)._replace(pending=pending)
-        return times, admitted
+        return times, admitted, stored
+
+    def _copy_to_stored(self, grid: Grid, stored: Indices) -> None:
+        """Water from storage has the concentration of the nearest other water."""
+        points, values = self._particles.points, self._particles.values.copy()
+        others = np.delete(np.arange(len(points)), stored)
+        donors = nearest_water(grid, self._context.walls, points[others], points[stored])
+        values[stored] = water_table.copied(values[others], donors)
+        self._particles = self._particles._replace(values=values)
+        self._book(STORAGE, entered=self._particles.mass(values[stored]))
 
     def _deliver(self, grid: Grid, admitted: _Admitted, old: int) -> None:
         """Give the pending mass to the water. The first `old` particles were there before."""
@@ -120,9 +138,9 @@ class FlowStep:
             self._context.rng,
             len(self._particles.points),
         )
-        times, admitted = np.full(old, end - start), _Admitted()
+        times, admitted, stored = np.full(old, end - start), _Admitted(), np.arange(0)
         if self._inflow is not None:
-            entries, admitted = self._let_in(self._inflow, number, start, end)
+            entries, admitted, stored = self._let_in(self._inflow, number, start, end)
             times = np.append(times, end - entries)
         has_sinks = self._inflow is not None and period.flux.sink.any()
         lives = rng.standard_exponential(len(times)) if has_sinks else times + np.inf
@@ -131,6 +149,8 @@ class FlowStep:
             raise ValueError(f"A process has moved a particle into an inactive cell, at {lost[0]}.")
         self._particles = self._particles._replace(points=points)
         self._deliver(period.grid, admitted, old)
+        if len(stored):
+            self._copy_to_stored(period.grid, stored)
         self._advected += period.mean_speeds[1] * (end - start) * self._context.timing.dt
         if (gone := outcomes != pollock.STAYS).any():
             outlets = _outlets(period, outcomes[gone], rng)
@@ -144,14 +164,14 @@ class FlowStep:
             water_table.follow, old, new, context.walls, dither=(context.timing.dither + time) % 1
         )
         if self._inflow is None:  # As in MODFLOW's tracking: keep z, or stop at the water table.
-            cells, local = new.nearest(particles.points)
+            cells, heights = new.nearest(particles.points)
             gone, donors = cells < 0, cells[:0]
-            points = new.position(cells[~gone], local[~gone])
+            points = new.at_height(particles.points[~gone], cells[~gone], heights[~gone])
         else:
             gone, points, donors = follow(particles.points, particles.volume)
         self._release(gone, (_WATER_TABLE,), np.zeros(gone.sum(), np.int64), time)
         added = water_table.copied(particles.values, donors)
-        self._budget = self._budget.plus(Budget(entered=particles.mass(added)))
+        self._book(_WATER_TABLE, entered=particles.mass(added))
         self._particles = self._particles.adding(points[len(points) - len(added) :], added)
         self._particles = self._particles._replace(points=points)
         if not len(solids.points):
@@ -164,12 +184,12 @@ class FlowStep:
         self._solids = Solids(points, volumes, sorbed, immobile, solids.pools)
         wetted = self._solids.rows(np.arange(len(rows) - len(donors), len(rows)))
         dried = solids.rows(np.flatnonzero(gone))
-        self._budget = self._budget.plus(Budget(wetted.mass(species), dried.mass(species)))
+        self._book(_WATER_TABLE, entered=wetted.mass(species), left=dried.mass(species))
 
 
 def _outlets(period: Period, places: Indices, rng: np.random.Generator) -> Indices:
     """Which outlet took each particle. Several in one cell share its particles by their flows."""
-    names, known, flows = period.outlets
+    names, known, flows, _ = period.outlets
     first, stop = np.searchsorted(known, places), np.searchsorted(known, places, side="right")
     if (stop - first == 1).all():
         return names[first]

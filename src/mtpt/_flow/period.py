@@ -1,4 +1,4 @@
-"""The flow during one stress period: through the faces of the cells, and in and out."""
+"""The flow during one saved time step: through the faces of the cells, and in and out."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,20 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mtpt._geometry.grid import Grid
-from mtpt._geometry.pollock import SINK, Flux
+from mtpt._geometry.pollock import SIDES, SINK, Flux
 from mtpt._types import Array, Indices
 
-FACES = "x_min", "x_max", "y_min", "y_max", "z_min", "z_max"
-INWARDS = np.tile([1, -1], 3)  # the sign of a flow into a cell, at each side
+STORAGE = "storage"  # the name and kind of the water that has the concentration of its cell
 _IMBALANCE = 1e-3  # of the flow through the whole grid
-
-
-class Exchanges(NamedTuple):
-    """Where water enters, or leaves: an entry for each name and place, in order of `places`."""
-
-    names: Indices  # into `Period.names`
-    places: Indices  # 7 times the cell, plus the side, which is `SINK` for the cell's interior
-    flows: Array  # positive
 
 
 class Source(NamedTuple):
@@ -30,20 +21,53 @@ class Source(NamedTuple):
     cells: Indices
     gains: Array
     sides: Indices  # through which it passes; `SINK` stands for the cell's interior
+    solute: Array  # (entries, species): what a transport model gives the water, if one was read
     kind: str = ""  # of a MODFLOW package, such as "wel"
+
+    @classmethod
+    def of(cls, gains: Array, side: int = SINK, species: int = 0) -> "Source":
+        """From a gain for every cell."""
+        cells = np.flatnonzero(gains)
+        return cls(cells, gains[cells], np.full(len(cells), side), np.zeros((len(cells), species)))
+
+    def joined(self, other: "Source") -> "Source":
+        """The entries of both."""
+        return Source._make(
+            [*map(np.concatenate, zip(self[:4], other[:4], strict=True)), self.kind]
+        )
+
+
+class Exchanges(NamedTuple):
+    """Where water enters, or leaves: an entry for each name and place, in order of `places`."""
+
+    names: Indices  # into `Period.names`
+    places: Indices  # `SIDES` times the cell, plus the side
+    flows: Array  # positive
+    solute: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """A steady flow. Periods with the same water table share their `grid`."""
+    """A flow that holds for a while, as does its water table."""
 
     grid: Grid
-    flux: Flux
+    gains: Array  # (cells, sides): the flow into each cell by each side
     names: tuple[str, ...]
     inlets: Exchanges
     outlets: Exchanges
     kinds: Mapping[str, str]  # by name
     is_revised: bool = False  # whether the release with format version 1 read it otherwise
+
+    @cached_property
+    def flux(self) -> Flux:
+        """What the tracker needs."""
+        (cells, sides), size = np.divmod(self.outlets.places, SIDES), self.grid.n_cells
+        taken = self.outlets.flows * (sides == SINK)
+        is_outlet = np.array([self.kinds[name] != STORAGE for name in self.names], bool)[
+            self.outlets.names
+        ]
+        is_trap = (np.bincount(cells, taken * is_outlet, size) > 0) & (self.gains >= 0).all(axis=1)
+        return self.grid.flux(self.gains, np.bincount(cells, taken, size), is_trap)
 
     @cached_property
     def entries(self) -> dict[int, Indices]:
@@ -58,52 +82,34 @@ class Period:
         return float(weights @ self.flux.speed), float(weights @ self.flux.speed**2)
 
 
-def build_period(grid: Grid, flows: Array, sources: Mapping[str, Source]) -> Period:
-    """From the (cells, 6) flows along the axes through each cell's sides, and named sources.
+def build_period(grid: Grid, between: Array, sources: Mapping[str, Source]) -> Period:
+    """From the (cells, sides) flows into each cell from its neighbours, and named sources.
 
     Raises `Imbalance`.
     """
-    shape, volume, flows = grid.shape, grid.volumes, np.array(flows).reshape(-1, 6)
-    wet = volume > 0
+    gains, wet = np.array(between), grid.volumes > 0
     # A flow that is only round-off would let particles through a wall, or out of a sink.
-    flows[np.abs(flows) < 1e-13 * np.abs(flows).max()] = 0.0
-    gains = flows * INWARDS
-
-    entries, index = [], np.indices(shape).reshape(3, -1)
-    for side, name in enumerate(FACES):
-        outer = index[side // 2] == (shape[side // 2] - 1) * (side % 2)
-        cells = np.flatnonzero(outer & (gains[:, side] != 0))
-        entries += [(name, 7 * cells + side, gains[cells, side])] * bool(len(cells))
-    for name, (cells, gained, sides, _) in sources.items():
-        entries.append((name, 7 * cells + sides, gained))
-        np.add.at(gains, (cells[sides != SINK], sides[sides != SINK]), gained[sides != SINK])
-    flows = gains * INWARDS
-    names = tuple(name for name, _, _ in entries)
-    numbers = np.arange(len(entries)).repeat([len(places) for _, places, _ in entries])
-    places = np.concatenate([np.empty(0, np.int64), *(entry[1] for entry in entries)])
-    amounts = np.concatenate([np.empty(0), *(entry[2] for entry in entries)])
+    gains[np.abs(gains) < 1e-13 * np.abs(gains).max()] = 0.0
+    listed = [source[:4] for source in sources.values()] or [Source.of(np.zeros(0))[:4]]
+    cells, amounts, sides, solute = map(np.concatenate, zip(*listed, strict=True))
+    numbers = np.arange(len(listed)).repeat([len(source[0]) for source in listed])
+    places, inner = SIDES * cells + sides, sides == SINK
+    np.add.at(gains, (cells[~inner], sides[~inner]), amounts[~inner])
 
     def exchanges(sign: int) -> Exchanges:
         chosen = np.flatnonzero(sign * amounts > 0)
         chosen = chosen[np.argsort(places[chosen], kind="stable")]
-        return Exchanges(numbers[chosen], places[chosen], sign * amounts[chosen])
+        return Exchanges(numbers[chosen], places[chosen], sign * amounts[chosen], solute[chosen])
 
-    def per_cell(values: Array) -> Array:
-        return np.bincount(places // 7, values * (places % 7 == SINK), len(volume)).astype(float)
-
-    residual = np.abs(gains.sum(axis=1) + per_cell(amounts))
-    residual[~wet] = (np.abs(gains).sum(axis=1) + per_cell(np.abs(amounts)))[~wet]
-    through = max(np.abs(amounts).sum() / 2, np.abs(flows).max())
+    residual = np.abs(gains.sum(axis=1) + np.bincount(cells, amounts * inner, len(wet)))
+    residual[~wet] = np.abs(gains[~wet]).sum(axis=1)
+    residual += ~wet * np.bincount(cells, np.abs(amounts) * inner, len(wet))
+    through = max(np.abs(amounts).sum() / 2, np.abs(gains).max())
     if residual.sum() > _IMBALANCE * through:
         worst = int(residual.argmax())
-        raise Imbalance(np.unravel_index(worst, shape), residual.sum() / through, bool(wet[worst]))
-
-    per_volume = np.where(wet, 1 / np.where(wet, volume, 1.0), 0.0)
-    rates = flows * per_volume[:, None]
-    speed = np.sqrt(np.sum((rates * grid.sizes.repeat(2, axis=1)) ** 2, axis=1) / 2)
-    sink = per_cell(np.maximum(-amounts, 0.0)) * per_volume
+        raise Imbalance(worst, residual.sum() / through, bool(wet[worst]))
     kinds = {name: source.kind for name, source in sources.items()}
-    return Period(grid, Flux(rates, sink, speed), names, exchanges(1), exchanges(-1), kinds)
+    return Period(grid, gains, tuple(sources), exchanges(1), exchanges(-1), kinds)
 
 
 class Imbalance(ValueError):

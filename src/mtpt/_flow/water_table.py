@@ -6,7 +6,7 @@ import numpy as np
 
 from mtpt._geometry.grid import Grid
 from mtpt._geometry.nearest import nearest_water
-from mtpt._geometry.scatter import even_sequence, z_order
+from mtpt._geometry.scatter import even_sequence
 from mtpt._geometry.walls import Walls
 from mtpt._types import Array, Indices, Mask
 
@@ -27,7 +27,7 @@ def follow(
     Each point stands for that volume. Rounding running sums over neighbouring cells keeps the
     count right in any region; `dither`, from 0 to 1, keeps it right over many small changes.
     """
-    (cells, local), order = old.nearest(points), z_order(new.shape)
+    (cells, heights), order = old.nearest(points), new.order
     by_cell, gone = np.argsort(np.argsort(order)[cells], kind="stable"), np.empty(len(cells), bool)
     lost = np.maximum(1 - new.volumes[cells] / old.volumes[cells], 0.0)
     gone[by_cell] = np.diff(np.floor(np.cumsum(lost[by_cell]) + dither), prepend=0.0) > 0
@@ -36,7 +36,7 @@ def follow(
     gained = np.cumsum(np.maximum(new.volumes - old.volumes, 0.0)[order]) / volume
     homes = order.repeat(np.diff(np.floor(gained + dither), prepend=0.0).astype(np.int64))
     added = new.position(homes, even_sequence(np.arange(len(homes)) + int(1e6 * dither), 3))
-    kept = new.position(cells[~gone], local[~gone])
+    kept = new.at_height(points[~gone], cells[~gone], heights[~gone])
     donors = nearest_water(new, walls, kept, added)
     # Water that has no connection to any other has no contents to copy; the donor -1 says so.
     donors = np.append(np.flatnonzero(~gone), -1)[donors]

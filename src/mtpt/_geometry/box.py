@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from mtpt._checks import as_floats, read_only
 from mtpt._types import Array
 
-from .grid import Grid, Space
+from .grid import Grid
+from .space import Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,15 @@ class Box:
         """What tells one flow from another."""
         return None
 
+    @property
+    def _model_shape(self) -> tuple[int, ...] | None:
+        """(nlay, nrow, ncol) or (nlay, ncpl), if it is a MODFLOW model's."""
+        return None
+
+    def _per_cell(self, name: str, values: Array) -> Array:
+        """A value for each cell, from one per layer or an array that is indexed like `porosity`."""
+        raise ValueError(f"{name} can vary by cell only in a Flow; give a function of positions.")
+
     def _is_flow(self, digest: str | None, box: "Box", version: int) -> bool:
         """Whether it is the domain of a run that was saved with these, in that format version."""
         return digest == self._digest
@@ -82,12 +92,16 @@ class Box:
             [np.resize(self.lower, dimension), np.resize(self.upper, dimension)]
         )
         if not np.isfinite(bounds).all():
-            raise ValueError("Solids need a Flow's domain, or a Box with finite walls.")
+            raise ValueError("Solids and sources need a Flow's domain, or a Box with finite walls.")
         return Grid.between(list(bounds), np.ones(1))
 
     def _velocity(self, points: Array, time: float) -> Array:
         """The (N, d) pore velocity of its own flow."""
         return np.zeros_like(points)
+
+    def _carried(self, points: Array, times: Array, time: float) -> Array:
+        """Where its own flow at `time` takes the points in those `times`, which may be negative."""
+        return points
 
     def _map_coordinates(self, x: Array, y: Array) -> tuple[Array, Array] | None:
         """Easting and northing, if it is placed on a map."""

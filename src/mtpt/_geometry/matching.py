@@ -2,44 +2,16 @@
 
 import numpy as np
 
-from mtpt._compiled.jit import compiled, loop
+from mtpt._compiled.jit import compiled
 from mtpt._types import Array, Indices
 
-from .grid import Space
+from .points import partition, widest_axis
 from .sites import Pairs, nearest_pairs
+from .space import Space
 from .walls import Walls
 
 # A slight shear puts the rows of a lattice in the same order for the particles and the sites.
 _SHEAR = np.eye(3) + 1e-4 * np.array([[0, 0.71, 0.53], [0.61, 0, 0.37], [0.029, 0.043, 0]])
-
-
-@loop
-def _partition(points: Array, axis: int, order: Indices, low: int, high: int, middle: int) -> None:
-    """Reorder `order[low:high]`, so that the points before `middle` are the lowest on the axis."""
-    high -= 1
-    while low < middle <= high:
-        pivot, i, j = points[order[(low + high) // 2], axis], low, high
-        while i <= j:
-            while points[order[i], axis] < pivot:
-                i += 1
-            while points[order[j], axis] > pivot:
-                j -= 1
-            if i <= j:
-                order[i], order[j] = order[j], order[i]
-                i, j = i + 1, j - 1
-        low, high = (low, j) if middle <= j else (i, high)
-
-
-@loop
-def _widest_axis(points: Array, order: Indices, start: int, stop: int) -> int:
-    best, widest = 0, 0.0
-    for axis in range(points.shape[1]):
-        low = high = points[order[start], axis]
-        for k in range(start, stop, (stop - start) // 32 + 1):
-            low, high = min(low, points[order[k], axis]), max(high, points[order[k], axis])
-        if high - low > widest:
-            best, widest = axis, high - low
-    return best
 
 
 @compiled
@@ -52,10 +24,10 @@ def _bisect(sites: Array, points: Array, own: Indices, guests: Indices, dither: 
         if b - a == 1 or c == d:
             homes[c:d] = own[a]
             continue
-        axis, middle = _widest_axis(sites, own, a, b), (a + b) // 2
+        axis, middle = widest_axis(sites, own, a, b), (a + b) // 2
         divide, dither = c + int((d - c) * (middle - a) / (b - a) + dither), (7 * dither + 0.1) % 1
-        _partition(sites, axis, own, a, b, middle)
-        _partition(points, axis, guests, c, d, divide)
+        partition(sites, axis, own, a, b, middle)
+        partition(points, axis, guests, c, d, divide)
         waiting.append((a, middle, c, divide))
         waiting.append((middle, b, divide, d))
     return homes

@@ -4,8 +4,8 @@ import numpy as np
 
 from mtpt._types import Array, Indices
 
-from .grid import Space
 from .points import extremes
+from .space import Space
 from .walls import Walls
 
 _CANDIDATES = 32  # to try for a place whose nearest particle is behind a barrier

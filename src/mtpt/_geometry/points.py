@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mtpt._compiled.jit import compiled
-from mtpt._types import Array
+from mtpt._compiled.jit import compiled, loop
+from mtpt._types import Array, Indices
 
 UNIT_BALL = {1: 2.0, 2: np.pi, 3: 4 * np.pi / 3}  # its volume, by dimension
 
@@ -36,3 +36,33 @@ def close_gaps(positions: Array, radii: Array | float) -> Array:
         gaps = np.diff(column[order], prepend=column[order[0]])
         closed[order, axis] = np.cumsum(np.minimum(gaps, 1.1 * radius))
     return closed
+
+
+@loop
+def partition(points: Array, axis: int, order: Indices, low: int, high: int, middle: int) -> None:
+    """Reorder `order[low:high]`, so that the points before `middle` are the lowest on the axis."""
+    high -= 1
+    while low < middle <= high:
+        pivot, i, j = points[order[(low + high) // 2], axis], low, high
+        while i <= j:
+            while points[order[i], axis] < pivot:
+                i += 1
+            while points[order[j], axis] > pivot:
+                j -= 1
+            if i <= j:
+                order[i], order[j] = order[j], order[i]
+                i, j = i + 1, j - 1
+        low, high = (low, j) if middle <= j else (i, high)
+
+
+@loop
+def widest_axis(points: Array, order: Indices, start: int, stop: int) -> int:
+    """The axis along which a sample of `order[start:stop]` spreads most."""
+    best, widest = 0, 0.0
+    for axis in range(points.shape[1]):
+        low = high = points[order[start], axis]
+        for k in range(start, stop, (stop - start) // 32 + 1):
+            low, high = min(low, points[order[k], axis]), max(high, points[order[k], axis])
+        if high - low > widest:
+            best, widest = axis, high - low
+    return best

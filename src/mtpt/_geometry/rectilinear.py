@@ -6,10 +6,10 @@ cell, each coordinate runs from 0 to 1. Side 2 a is the lower face of axis a, an
 
 from typing import NamedTuple
 
-import numpy as np
-
 from mtpt._compiled.jit import compiled, inlined, loop
-from mtpt._types import Array, Indices, Mask
+from mtpt._types import Array, Mask
+
+from .layers import Place, inside, layers_to_next, overlap, wet_cell
 
 _EDGE = 1e-9  # of a cell: what counts as lying on its face
 
@@ -24,9 +24,6 @@ class Cells(NamedTuple):
     top: Array  # of the water
     volume: Array  # of the water; 0 in an inactive cell
     barrier: Mask  # cells that neither solute nor particles may cross
-
-
-Place = tuple[int, float, float, float]
 
 
 @inlined
@@ -45,12 +42,7 @@ def _interval(edges: Array, value: float) -> int:
 @inlined
 def _in_column(grid: Cells, i: int, j: int, x: float, y: float, z: float, flat: bool) -> Place:
     """The wet cell of a column that is nearest to height z, or -1."""
-    first, best, least = (i * (len(grid.y) - 1) + j) * grid.layers, -1, np.inf
-    for cell in range(first, first + grid.layers):
-        distance = max(grid.bottom[cell] - z, z - grid.top[cell])
-        if grid.volume[cell] > 0 and distance < least:
-            best, least = cell, distance
-    w = 0.5 if flat or best < 0 else (z - grid.bottom[best]) / (grid.top[best] - grid.bottom[best])
+    best, w = wet_cell(grid, i * (len(grid.y) - 1) + j, z, flat)
     u = (x - grid.x[i]) / (grid.x[i + 1] - grid.x[i])
     v = (y - grid.y[j]) / (grid.y[j + 1] - grid.y[j])
     return best, u, v, w
@@ -74,16 +66,11 @@ def locate(grid: Cells, points: Array, n: int) -> Place:
 
 
 @inlined
-def _inside(coordinate: float) -> float:
-    return min(max(coordinate, 1e-12), 1 - 1e-12)
-
-
-@inlined
 def put(grid: Cells, points: Array, n: int, place: Place) -> None:
     """Write a place as point n, just inside its cell so that it is found there again."""
     cell, u, v, w = place
     i, j = divmod(cell // grid.layers, len(grid.y) - 1)
-    u, v, w = _inside(u), _inside(v), _inside(w)
+    u, v, w = inside(u), inside(v), inside(w)
     points[n, 0] = grid.x[i] + u * (grid.x[i + 1] - grid.x[i])
     if points.shape[1] > 1:
         points[n, 1] = grid.y[j] + v * (grid.y[j + 1] - grid.y[j])
@@ -92,38 +79,30 @@ def put(grid: Cells, points: Array, n: int, place: Place) -> None:
 
 
 @inlined
-def neighbour(grid: Cells, cell: int, side: int) -> int:
-    """The wet cell beyond a side, or -1. Vertical flow passes through cells without water."""
-    rows, sign = len(grid.y) - 1, 2 * (side % 2) - 1
-    if side >= 4:
-        layer = cell % grid.layers + sign
-        while 0 <= layer < grid.layers:
-            cell, layer = cell + sign, layer + sign
-            if grid.volume[cell] > 0:
-                return cell
-        return -1
-    i, j = divmod(cell // grid.layers, rows)
-    index, count, stride = (i, len(grid.x) - 1, rows) if side < 2 else (j, rows, 1)
-    cell += sign * stride * grid.layers
-    return cell if 0 <= index + sign < count and grid.volume[cell] > 0 else -1
-
-
-@compiled
-def find(grid: Cells, points: Array, cells: Indices, local: Array) -> None:
-    """`locate` for all points."""
-    for n in range(len(points)):
-        cells[n], local[n, 0], local[n, 1], local[n, 2] = locate(grid, points, n)
+def piece_of(grid: Cells, piece: int) -> tuple[int, bool]:
+    """Its cell, and whether it is a triangle."""
+    return piece, False
 
 
 @inlined
-def _overlap(
-    a: float, b: float, low: float, high: float, first: float, last: float
-) -> tuple[float, float]:
-    """Of the shares `first` to `last` of the way from a to b, those between two bounds."""
-    if a == b:
-        return (first, last) if low < a < high else (1.0, 0.0)
-    one, other = (low - a) / (b - a), (high - a) / (b - a)
-    return max(first, min(one, other)), min(last, max(one, other))
+def frame(grid: Cells, piece: int) -> tuple[float, float, float, float]:
+    """The x and y of its first axis, and of its second."""
+    i, j = divmod(piece // grid.layers, len(grid.y) - 1)
+    return grid.x[i + 1] - grid.x[i], 0.0, 0.0, grid.y[j + 1] - grid.y[j]
+
+
+@inlined
+def leave(grid: Cells, place: Place, side: int) -> tuple[Place, int]:
+    """The same point in the wet piece beyond a side, and which side of the cell that is."""
+    (cell, u, v, w), rows, sign = place, len(grid.y) - 1, 2 * (side % 2) - 1
+    if side >= 4:
+        count = layers_to_next(grid, cell, sign)
+        return (cell + count if count else -1, u, v, 1 - w), side
+    i, j = divmod(cell // grid.layers, rows)
+    index, count, stride = (i, len(grid.x) - 1, rows) if side < 2 else (j, rows, 1)
+    cell += sign * stride * grid.layers
+    beyond = cell if 0 <= index + sign < count and grid.volume[cell] > 0 else -1
+    return (beyond, 1 - u if side < 2 else u, v if side < 2 else 1 - v, w), side
 
 
 @compiled
@@ -135,15 +114,15 @@ def obstructed(grid: Cells, starts: Array, ends: Array, result: Mask) -> None:
         y0, y1 = (starts[n, 1], ends[n, 1]) if dimension > 1 else (0.5, 0.5)
         hit = False
         for i in range(_interval(grid.x, min(x0, x1)), _interval(grid.x, max(x0, x1)) + 1):
-            first, last = _overlap(x0, x1, grid.x[i], grid.x[i + 1], 0.0, 1.0)
+            first, last = overlap(x0, x1, grid.x[i], grid.x[i + 1], 0.0, 1.0)
             ya, yb = y0 + first * (y1 - y0), y0 + last * (y1 - y0)
             for j in range(_interval(grid.y, min(ya, yb)), _interval(grid.y, max(ya, yb)) + 1):
                 column = (i * (len(grid.y) - 1) + j) * grid.layers
                 for cell in range(column, column + grid.layers):
                     if grid.barrier[cell]:
-                        a, b = _overlap(y0, y1, grid.y[j], grid.y[j + 1], first, last)
+                        a, b = overlap(y0, y1, grid.y[j], grid.y[j + 1], first, last)
                         if dimension > 2:
-                            a, b = _overlap(
+                            a, b = overlap(
                                 starts[n, 2], ends[n, 2], grid.bottom[cell], grid.top[cell], a, b
                             )
                         hit |= a < b + 1e-12 and first < last

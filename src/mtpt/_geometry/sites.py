@@ -6,9 +6,9 @@ import numpy as np
 
 from mtpt._types import Array, Indices
 
-from .grid import Grid, Space
+from .grid import Grid
 from .nearest import nearest_water
-from .scatter import z_order
+from .space import Space
 from .walls import Walls
 
 # Among random particles, the chance that one is the nearest to more sites is below 1e-8.
@@ -26,13 +26,20 @@ def lay_out(grid: Grid, points: Array, volume: float) -> Array:
     is_filled = np.abs(present - expected) < 5 * np.sqrt(expected) + 1
     wanted = np.maximum(np.where(is_filled, present, expected.round()), 1)
     # Rounding a running sum over neighbouring cells keeps the count right in any region.
-    order = z_order(grid.shape)
+    order = grid.order
     order = order[np.argsort(zones[order], kind="stable")]
     shares = grid.volumes / volume * (wanted / np.where(expected > 0, expected, 1.0))[zones]
     counts = np.zeros(grid.n_cells, np.int64)
     counts[order] = np.diff(np.floor(np.cumsum(shares[order]) + 0.5), prepend=0.0)
-    cells, used = np.flatnonzero(counts), slice(grid.dimension)
-    return _centres(grid.corners[cells, used], grid.sizes[cells, used], counts[cells])
+    cells = np.flatnonzero(counts)
+    return lattice(grid, cells, counts[cells])
+
+
+def lattice(grid: Grid, cells: Indices, counts: Indices) -> Array:
+    """That many points in each of the cells, at the centres of parts of equal volume."""
+    sizes = grid.sizes[cells, : grid.dimension]
+    local = _centres(np.zeros(sizes.shape), sizes, counts) / sizes.repeat(counts, axis=0)
+    return grid.position(cells.repeat(counts), local)
 
 
 def _centres(corners: Array, sizes: Array, counts: Indices) -> Array:

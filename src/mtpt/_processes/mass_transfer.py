@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtpt._checks import as_positions, as_positive, check_choice
-from mtpt._core.context import Change, Context, Tally
+from mtpt._core.context import Change, Context, Spreader, Tally
 from mtpt._core.process import BuiltIn
 from mtpt._core.splitting import MIXES
-from mtpt._fields.forms import Dispersion, PerSpecies, as_dispersion
+from mtpt._fields.forms import Dispersion, DispersionField, PerSpecies, as_dispersion
 from mtpt._geometry.box import Box
 from mtpt._geometry.walls import as_domain
 from mtpt._transfer import kernels
 from mtpt._transfer.diagnostics.checks import check_growth
 from mtpt._transfer.options import NORMALIZATIONS, Options
 from mtpt._transfer.transfer import Transfer
+from mtpt._types import Array, Indices
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -57,7 +58,8 @@ class MassTransfer(BuiltIn[Groups]):
         rows and columns sum to 1, so concentrations stay non-negative up to β = 1, but for
         round-off. "moment" replaces ρ_i by the second moment Σ_k W r² / (d h²), and caps the
         rows' sums at 1. It loses far less of D among sparse random particles, most so at
-        β = ½, and never makes a concentration negative.
+        β = ½, and never makes a concentration negative. It needs a domain that is at least
+        five bandwidths thick.
     average
         D̂_ij of Eq. 3: "arithmetic" or "harmonic".
     tolerance
@@ -115,6 +117,19 @@ class MassTransfer(BuiltIn[Groups]):
     @cached_property
     def _options(self) -> Options:
         return Options(*(getattr(self, name) for name in Options._fields))
+
+    def _spreader(self, dt: float) -> Spreader:
+        def covariances(context: Context, chosen: Indices, species: int) -> Array:
+            given = self.dispersion
+            field = DispersionField(
+                given.values[species] if isinstance(given, PerSpecies) else given
+            )
+            tensors = field.tensors(context, chosen)
+            if self.bandwidth:
+                return self.bandwidth**2 * (tensors > 0)
+            return 2 * dt / (self.beta or 1.0) * tensors
+
+        return covariances
 
     def _prepare(self, context: Context) -> Change:
         count = context.particles.values.shape[1]

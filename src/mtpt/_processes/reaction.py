@@ -56,7 +56,7 @@ class Reaction(BuiltIn[None]):
         particles, solids, timing = context.particles, context.solids, context.timing
         if self.immobile is None:
             values = columns(self._call(particles.state.concentrations.copy(), timing.dt))
-            budget = Budget(reacted=particles.mass(particles.values - values))
+            budget = Budget.of("reaction", reacted=particles.mass(particles.values - values))
             return Change(particles._replace(values=values), budget=budget)
         check_drained(context)
         values, immobile = particles.values.copy(), solids.immobile.copy()
@@ -76,7 +76,7 @@ class Reaction(BuiltIn[None]):
         return Change(
             particles._replace(values=values),
             solids._replace(immobile=immobile),
-            Budget(reacted=reacted),
+            Budget.of("reaction", reacted=reacted),
         )
 
     def _call(self, values: Array, dt: float) -> Array:

@@ -1,16 +1,24 @@
 """What the processes with solids share."""
 
-from mtpt._core.context import Context
+from collections.abc import Callable
+
+import numpy as np
+
+from mtpt._core.context import Change, Context
 from mtpt._core.particles import Particles
-from mtpt._core.solids import Solids
+from mtpt._core.solids import SORBED, Pool, Solids
 from mtpt._flow.pathlines import check_filled
+from mtpt._geometry.nearest import nearest_water
 from mtpt._geometry.sites import lay_out
+from mtpt._types import Array
 
 
 def first_water(context: Context) -> Particles:
     """The particles beside new solids: those at the step's start, unless the water table moved."""
-    has_moved = context.space is not context.domain._space(context.timing.first_moment)
-    return context.particles if has_moved else context.opening
+    now, before = (
+        context.domain._space(t) for t in (context.flow_time, context.timing.first_moment)
+    )
+    return context.opening if now is before else context.particles
 
 
 def with_sites(context: Context) -> Solids:
@@ -34,3 +42,36 @@ def check_drained(context: Context) -> None:
             "Water leaves and none enters, so what the solids hold is stranded."
             " Give Advection an inflow, such as 0.",
         )
+
+
+def claim(
+    context: Context, wanted: list[Pool], start: Callable[[int, Array], Array], take_over: bool
+) -> tuple[Change, list[int]]:
+    """Mark a pool for each of those `wanted` as used in this step, and return their columns.
+
+    It is the same pool as before, or else the unused one with the nearest factor, or else a new
+    one. `start` gives a new pool's contents, from its species and the water at each site. Without
+    `take_over`, a pool of another factor is left, since a later process may claim it as its own.
+    """
+    solids, now, columns = context.solids, context.timing.number, []
+    pools = list(solids.pools)
+    for own in wanted:
+        candidates = [
+            (abs(pool.factor - own.factor), pool.owner != own.owner, column)
+            for column, pool in enumerate(pools)
+            if (pool.species, pool.kind == SORBED) == (own.species, own.kind == SORBED)
+            and (pool.step < now or (pool.factor, pool.owner) == (own.factor, own.owner))
+        ]
+        difference, _, column = min(candidates, default=(0.0, False, len(pools)))
+        if take_over or not difference:
+            pools[column : column + 1] = [own._replace(step=now)]
+            columns.append(column)
+    claimed = solids._replace(pools=tuple(pools))
+    if len(pools) == len(solids.pools):
+        return Change(solids=claimed), columns
+    water, count = first_water(context), context.particles.values.shape[1]
+    nearest = nearest_water(context.space, context.walls, water.points, solids.points)
+    values = np.vstack([water.values, np.zeros(count)])[nearest]
+    new = [start(pool.species, values[:, pool.species]) for pool in pools[len(solids.pools) :]]
+    filled = claimed._replace(sorbed=np.column_stack([solids.sorbed, *new]))
+    return Change(None, filled, context.booking(filled.mass(count) - solids.mass(count))), columns

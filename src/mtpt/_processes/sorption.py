@@ -1,34 +1,78 @@
-"""Linear sorption."""
+"""Sorption in equilibrium."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mtpt._core.context import Change, Context
-from mtpt._core.pools import contacts, equilibrate
+from mtpt._core.isotherms import Isotherm, Linear, Power, Saturating
+from mtpt._core.pools import equilibrium, exchange, with_contacts
 from mtpt._core.process import BuiltIn
-from mtpt._core.solids import Pool, Solids
-from mtpt._geometry.nearest import nearest_water
-from mtpt._geometry.sites import Pairs
+from mtpt._core.solids import Pool
 from mtpt._types import Array
 
-from .sites import check_drained, first_water, with_sites
-from .species import as_per_species, for_species
+from .parameters import Parameter, as_parameter, values_at
+from .sites import check_drained, claim, with_sites
 
 
-class _Contacts(NamedTuple):
-    """The pairs, which hold for as long as neither the particles nor the sites move."""
+class Sorption(BuiltIn[None]):
+    """The water and the solids beside it come to equilibrium once in each step."""
 
-    points: Array
-    sites: Array
-    pairs: Pairs
+    _needs_solids = True
+    _least: ClassVar[dict[str, float]]  # for each parameter
+
+    def __post_init__(self) -> None:
+        for name, least in self._least.items():
+            object.__setattr__(self, name, as_parameter(name, getattr(self, name), least))
+
+    @abstractmethod
+    def _isotherm(self, *parameters: Array) -> Isotherm:
+        """From one species' values of the parameters."""
+
+    def _isotherms(self, context: Context) -> list[Isotherm]:
+        """For each species, at the sites."""
+        sites, limits = context.solids.points, self._least.items()
+        values = [
+            values_at(name, getattr(self, name), sites, context, least).T for name, least in limits
+        ]
+        return [self._isotherm(*own) for own in zip(*values, strict=True)]
+
+    def _claim(self, isotherms: list[Isotherm], context: Context, take_over: bool) -> Any:
+        wanted = [
+            Pool(k, 1 + float(np.sum(own[0])))
+            if isinstance(own, Linear) and np.size(own[0]) == 1
+            else Pool(k, 0.0, owner=id(self))
+            for k, own in enumerate(isotherms)
+        ]
+        return claim(context, wanted, lambda k, c: isotherms[k].sorbed(c), take_over)
+
+    def _prepare(self, context: Context) -> Change:
+        context = context._replace(solids=with_sites(context))
+        return self._claim(self._isotherms(context), context, take_over=False)[0]
+
+    def _advance(self, context: Context, memory: None) -> Change:
+        isotherms, before = self._isotherms(context), context.solids.contacts
+        claimed, columns = self._claim(isotherms, context, take_over=True)
+        context = with_contacts(context._replace(solids=claimed.solids))
+        check_drained(context)
+        if context.solids.contacts is not before and context.timing.number & 7 == 1:
+            _check_step(type(self).__name__, isotherms, context)
+        rules = {
+            column: partial(equilibrium, own)
+            for column, own in zip(columns, isotherms, strict=True)
+            if np.any(own[0]) or context.solids.sorbed[:, column].any()
+        }
+        return exchange(context, rules)._replace(budget=claimed.budget)
 
 
 @dataclass(frozen=True, eq=False)
-class Retardation(BuiltIn[_Contacts | None]):
-    """Linear sorption in equilibrium, by a retardation factor R, or one per species.
+class Retardation(Sorption):
+    """Linear sorption in equilibrium, by a retardation factor R.
+
+    `factor` is a number, one per species, one per cell or a function of positions.
 
     The solids hold R - 1 times what the water beside them does, and stay in place. So a species
     moves at v / R and disperses with D / R, on the same particles as the others. Exchanging once
@@ -44,74 +88,66 @@ class Retardation(BuiltIn[_Contacts | None]):
     [30.0, 30.0]
     """
 
-    factor: ArrayLike
-    _needs_solids = True
+    factor: Parameter
+    _least: ClassVar = {"factor": 1.0}
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "factor", as_per_species("factor", self.factor, 1))
-
-    def _prepare(self, context: Context) -> Change:
-        # Pools are not taken over yet, since a later process may still claim them as its own.
-        return self._claim(context._replace(solids=with_sites(context)), take_over=False)[0]
-
-    def _advance(self, context: Context, memory: _Contacts | None) -> Change:
-        claimed, columns = self._claim(context, take_over=True)
-        context = context._replace(solids=claimed.solids or context.solids)
-        points, sites = context.particles.points, context.solids.points
-        has_moved = points is not (memory or context.opening).points
-        if has_moved or not memory or memory.sites is not sites:
-            memory = _Contacts(points, sites, contacts(context))
-        check_drained(context)
-        if has_moved and context.timing.number:
-            _check_step(for_species("factor", self.factor, context), memory.pairs, context)
-        change = equilibrate(context, columns, memory.pairs)
-        return change._replace(budget=claimed.budget, memory=memory)
-
-    def _claim(self, context: Context, take_over: bool) -> tuple[Change, list[int]]:
-        """Mark a pool for each species as used in this step, and return their columns.
-
-        It is the pool with the same factor, or else the unused one with the nearest factor, or
-        else a new one.
-        """
-        solids, now, columns = context.solids, context.timing.number, []
-        pools = list(solids.pools)
-        for species, factor in enumerate(for_species("factor", self.factor, context).tolist()):
-            candidates = [
-                (abs(pool.factor - factor), column)
-                for column, pool in enumerate(pools)
-                if pool.species == species and (pool.factor == factor or pool.step < now)
-            ]
-            difference, column = min(candidates, default=(0.0, len(pools)))
-            if take_over or not difference:
-                pools[column : column + 1] = [Pool(species, factor, now)]
-                columns.append(column)
-        if len(pools) == len(solids.pools):
-            return Change(solids=solids._replace(pools=tuple(pools))), columns
-        filled = _with_new_pools(solids, pools, context)
-        count = context.particles.values.shape[1]
-        budget = context.booking(filled.mass(count) - solids.mass(count))
-        return Change(solids=filled, budget=budget), columns
+    def _isotherm(self, *parameters: Array) -> Isotherm:
+        return Linear(parameters[0] - 1)
 
 
-def _with_new_pools(solids: Solids, pools: list[Pool], context: Context) -> Solids:
-    """Those after the present ones start in equilibrium with the nearest water."""
-    water = first_water(context)
-    nearest = nearest_water(context.space, context.walls, water.points, solids.points)
-    values = np.vstack([water.values, np.zeros(water.values.shape[1])])[nearest]
-    new = [(pool.factor - 1) * values[:, pool.species] for pool in pools[len(solids.pools) :]]
-    return solids._replace(sorbed=np.column_stack([solids.sorbed, *new]), pools=tuple(pools))
+@dataclass(frozen=True, eq=False)
+class Freundlich(Sorption):
+    """As `Retardation`, but the solids hold coefficient × C^exponent per unit of pore volume.
+
+    The coefficient is Freundlich's constant times the bulk density, over the porosity.
+
+    >>> run = mtpt.simulate([0.5], [4.0], mtpt.Freundlich(3, 0.5), dt=1, duration=1, domain=mtpt.Box(0, 1))
+    >>> run.budget().stored.round(9).tolist()
+    [10.0, 10.0]
+    """
+
+    coefficient: Parameter
+    exponent: Parameter
+    _least: ClassVar = {"coefficient": 0.0, "exponent": 1e-3}
+
+    def _isotherm(self, *parameters: Array) -> Isotherm:
+        return Power(*parameters)
 
 
-def _check_step(factors: Array, pairs: Pairs, context: Context) -> None:
+@dataclass(frozen=True, eq=False)
+class Langmuir(Sorption):
+    """As `Retardation`, but the solids hold capacity × affinity × C / (1 + affinity × C).
+
+    The capacity is per unit of pore volume: that of the solids times the bulk density, over the
+    porosity. The affinity is in 1 / concentration.
+
+    >>> run = mtpt.simulate([0.5], [1.0], mtpt.Langmuir(4, 1), dt=1, duration=1, domain=mtpt.Box(0, 1))
+    >>> run.budget().stored.round(9).tolist()
+    [3.0, 3.0]
+    """
+
+    capacity: Parameter
+    affinity: Parameter
+    _least: ClassVar = {"capacity": 0.0, "affinity": 0.0}
+
+    def _isotherm(self, *parameters: Array) -> Isotherm:
+        return Saturating(*parameters)
+
+
+def _check_step(name: str, isotherms: list[Isotherm], context: Context) -> None:
     """Warn if the exchange spreads a species as dispersion would.
 
     Sorbed mass waits for the next water to come by. It also moves by the distance between a site
     and its particle, each time that another particle is the nearest.
     """
     timing, walls, sites = context.timing, context.walls, context.solids.points
-    if "sorption" in context.warnings.given or (timing.number & 7) != 1:
+    if "sorption" in context.warnings.given or not context.solids.contacts:
         return
-    dimension = sites.shape[1]
+    pairs, dimension = context.solids.contacts.pairs, sites.shape[1]
+    peaks = np.abs(context.particles.values).max(axis=0).clip(1e-100)[:, None]
+    factors = 1 + np.array(
+        [np.mean(own.sorbed(c) / c) for own, c in zip(isotherms, peaks, strict=True)]
+    )
     spacing = (context.domain._grid(context.flow_time, dimension).extent / len(sites)) ** (
         1 / dimension
     )
@@ -124,7 +160,7 @@ def _check_step(factors: Array, pairs: Pairs, context: Context) -> None:
     for k in np.flatnonzero(shows & (added > 0.15 * dispersed))[:1]:
         context.warnings.once(
             "sorption",
-            f"Retardation adds a dispersion of about {added[k] / (2 * timing.dt):.2g}, too much"
+            f"{name} adds a dispersion of about {added[k] / (2 * timing.dt):.2g}, too much"
             f" beside the {dispersed[k] / (2 * timing.dt):.2g} of the other processes. It falls"
             f" with the longer of v dt = {move:.2g} and the particles' spacing, {spacing:.2g}:"
             f" {'shorten dt' if move > spacing else 'add particles'}.",

@@ -61,7 +61,9 @@ def _choose_cells(states: Sequence[State], history: History, edges: Any) -> _Cel
             raise ValueError(f"edges needs an array for each of the {dimension} axes.")
         return _Cells(axes, None)
     if domain._space(history.start).n_cells > 1:
-        return _Cells(domain._grid(history.start, dimension).edges, domain)
+        grid = domain._grid(history.start, dimension)
+        heights = np.append(grid.bottom[: grid.layers], grid.top[grid.layers - 1])
+        return _Cells([grid.plan.x, grid.plan.y, heights][:dimension], domain)
     points, walls = np.concatenate([columns(s.positions) for s in states]), walls_of(domain, first)
     lower = np.where(np.isfinite(walls.lower), walls.lower, points.min(axis=0))
     upper = np.where(np.isfinite(walls.upper), walls.upper, points.max(axis=0))

@@ -21,6 +21,7 @@ from .history import History
 FORMAT_VERSION = 2
 _BOX = "lower", "upper", "periodic", "mirror"
 _SOLIDS = "sites", "site_volumes", "sorbed"
+_RECORD = Record._fields[:-1]  # Its terms are in the header.
 _HEADER = "start", "dt", "steps", "random_state", "memories", "kinds", "splitting"
 
 
@@ -32,14 +33,14 @@ def write(
     header = {name: getattr(history, name) for name in _HEADER}
     header |= {"mtpt": VERSION, "volume": particles.volume, "next_number": particles.next_number}
     header |= {"flow": history.domain._digest, "outlets": [p.outlet for p in passages]}
-    header |= {"pending": particles.pending, "pools": [pool[:2] for pool in history.solids.pools]}
+    header |= {"pending": particles.pending, "pools": [pool[:3] for pool in history.solids.pools]}
     arrays: dict[str, Any] = {name: getattr(history.domain, name) for name in _BOX}
     arrays.update(zip(_SOLIDS, history.solids, strict=False))
     arrays["passages"] = np.array([[p.time, p.volume, *p.concentrations] for p in passages])
     for k, (state, record) in enumerate(zip(states, history.records, strict=True)):
-        arrays |= {
-            f"{name}_{k}": values for name, values in (vars(state) | record._asdict()).items()
-        }
+        saved = vars(state) | dict(zip(_RECORD, record, strict=False))
+        arrays |= {f"{name}_{k}": values for name, values in saved.items()}
+    header["terms"] = [[[*key, mass] for key, mass in r.terms.items()] for r in history.records]
     text = json.dumps(header, default=lambda array: array.tolist())
     with atomic(path) as partial, partial.open("wb") as file:
         np.savez(file, format_version=FORMAT_VERSION, header=text, times=times, **arrays)
@@ -66,7 +67,8 @@ def read(path: str | PathLike[str], domain: Box | None) -> tuple[Array, tuple[St
         _migrate_version_1(stored, header)
     saved = range(len(stored["times"]))
     states = tuple(State(stored[f"positions_{k}"], stored[f"concentrations_{k}"]) for k in saved)
-    records = tuple(Record(*(stored[f"{name}_{k}"] for name in Record._fields)) for k in saved)
+    terms = [{(name, kind): np.array(mass) for name, kind, mass in row} for row in header["terms"]]
+    records = tuple(Record._make([*(stored[f"{n}_{k}"] for n in _RECORD), terms[k]]) for k in saved)
     particles = Particles.of(states[-1], None)._replace(
         numbers=records[-1].numbers,
         next_number=header["next_number"],
@@ -93,6 +95,9 @@ def _migrate_version_1(stored: dict[str, Any], header: dict[str, Any]) -> None:
     # It had a pool for each species, whose factor was not stored, and its sites never moved.
     pools = [(species, 1.0) for species in range(stored["sorbed"].shape[1])]
     header |= {"kinds": [], "splitting": "sequential", "pending": {}, "pools": pools}
+    header["terms"] = []
     for k in range(len(stored["times"])):
+        kinds = "entered", "left", "reacted"
+        header["terms"].append([("unnamed", kind, stored[f"{kind}_{k}"]) for kind in kinds])
         for name in ("sites", "site_volumes"):
             stored[f"{name}_{k}"] = stored[name][: len(stored[f"immobile_{k}"])]

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from mtpt._geometry.grid import Space
 from mtpt._geometry.points import extremes, middle_of
+from mtpt._geometry.space import Space
 from mtpt._geometry.walls import Walls
 from mtpt._types import Array, Indices
 

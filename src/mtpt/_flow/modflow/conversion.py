@@ -4,21 +4,22 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mtpt._core.warnings import ResolutionWarning, warn
-from mtpt._flow.flow import from_modflow
-from mtpt._flow.period import Imbalance, Period, Source, build_period
+from mtpt._flow.period import STORAGE, Imbalance, Period, Source, build_period
 from mtpt._geometry.grid import Grid
 from mtpt._geometry.pollock import SINK
-from mtpt._types import Array, Indices
+from mtpt._types import Array
 
 from . import packages, repairs
-from .files import Budget
+from .files import BudgetFile, Flows, HeadFile, Step
+from .model_grid import ModelGrid
 
+SAVE = (
+    "Add SAVE_FLOWS to the model's name file, and SAVE BUDGET LAST to its OC file for every period"
+)
 # Shares of the flow through the model. Up to the first, flows are balanced with a warning, if
 # MODFLOW's own discrepancy of the whole model is under the second.
 _MOST_IMBALANCE, _MOST_DISCREPANCY = 0.05, 0.01
@@ -26,32 +27,41 @@ _MOST_IMBALANCE, _MOST_DISCREPANCY = 0.05, 0.01
 
 @dataclass
 class Conversion:
-    """For the `steps` of the budget file at `path`. `model` has the entries of its grid file."""
+    """For the steps of one budget file. `porosity` has a value for each cell."""
 
-    model: dict[str, Any]
+    model: ModelGrid
     porosity: Array
-    path: Path
-    steps: list[Budget]
-    other_models: Callable[[], Iterator[dict[str, Any]]]
+    budget: BudgetFile
+    heads: HeadFile | None
+    other_models: Callable[[], Iterator[ModelGrid]]
+    has_thickstrt: bool
     _remarks: dict[str, str] = field(default_factory=dict)
 
     def warn(self) -> None:
         """Give the first warning of each kind that the periods have called for."""
         for remark in self._remarks.values():
-            warn(f"{self.path}: {remark}", ResolutionWarning)
+            warn(f"{self.budget.path}: {remark}", ResolutionWarning)
 
-    def period(self, step: Budget, heads: Array | None) -> Period:
-        """With the heads of that step, if they are needed."""
-        self._refuse_storage(step)
-        grid, is_thinned = self._water(step, heads)
-        given = self._turned(_face_flows(self.model, step.faces)).reshape(-1, 6)
-        sources = {
-            name: source._replace(cells=self._numbers[source.cells])
-            for name, source in packages.sources_of(step, self.model, self.other_models).items()
-        }
-        is_passable = self._turned(self.model["idomain"] != 0).ravel()
-        flows, sources = repairs.below_dry_cells(grid, is_passable, given, sources)
-        sources, misplaced = packages.onto_faces(grid, flows, sources)
+    def period(self, step: Step, follows_gap: bool, solute: packages.Solute) -> Period:
+        """`follows_gap` says that the step before this one was not saved."""
+        flows = self.budget.flows(step)
+        if flows.faces is None or len(flows.faces) != len(self.model.ja):
+            raise ValueError(
+                f"{self.budget.path} lacks the flows between the cells of this grid. {SAVE}."
+            )
+        (grid, is_thinned), given = self._water(step, flows), self.model.gains(flows.faces)
+        sources = packages.sources_of(flows, self.model, self.other_models, solute)
+        between, sources = repairs.below_dry_cells(grid, self.model.idomain != 0, given, sources)
+        if STORAGE in sources:
+            sources = repairs.without_dry_cells(grid, given, between, sources)
+            if follows_gap and np.abs(sources[STORAGE].gains).sum() > 1e-3 * np.abs(given).max():
+                self._remarks.setdefault(
+                    "gap",
+                    f"period {step.period} is transient, and not all its steps are saved, so the"
+                    " flow of a saved step also holds before it. Use SAVE BUDGET ALL and SAVE"
+                    " HEAD ALL.",
+                )
+        sources, misplaced = packages.onto_faces(grid, between, sources, self.model.side_lengths)
         for name in misplaced:
             self._remarks[name] = (
                 f"some water of {name} is spread over its cells, and does not pass by one face."
@@ -60,64 +70,56 @@ class Conversion:
             )
         is_revised = (
             is_thinned
-            or not np.array_equal(flows[:, :4], given[:, :4])
+            or not np.array_equal(between[:, :-2], given[:, :-2])
+            or STORAGE in sources
             or any((source.sides != SINK).any() for source in sources.values())
         )
-        return replace(self._balanced(step, grid, flows, sources), is_revised=is_revised)
-
-    @property
-    def _shape(self) -> tuple[int, int, int]:
-        return self.model["nlay"], self.model["nrow"], self.model["ncol"]
-
-    def _turned(self, values: Any) -> Any:
-        """From MODFLOW's list of cells to an array indexed [x, y, z]."""
-        return from_modflow(values.reshape(*self._shape, *values.shape[1:]))
-
-    @cached_property
-    def _numbers(self) -> Indices:
-        """Our number for each of MODFLOW's cells."""
-        return np.argsort(self._turned(np.arange(len(self.porosity))).ravel())
+        return replace(self._balanced(step, grid, between, sources), is_revised=is_revised)
 
     @cached_property
     def _largest_flow(self) -> float:
         """Between any two cells, in any step."""
-        return max(np.abs(step.faces).max() for step in self.steps if step.faces is not None)
+        faces = (self.budget.flows(step).faces for step in self.budget.steps)
+        return max(np.abs(flows).max() for flows in faces if flows is not None)
 
-    def _refuse_storage(self, step: Budget) -> None:
-        for kind, _, data in step.terms:
-            flows = data["q"] if data.dtype.names and kind != "DATA-SAT" else data
-            if packages.is_storage(kind) and np.abs(flows).sum() > 1e-6 * self._largest_flow:
-                raise ValueError(
-                    f"{self.path} has flow from storage ({kind}) in period {step.period}, so the"
-                    " pore volume changes with time. Only steady flow is supported: mark the"
-                    " periods STEADY-STATE."
-                )
-
-    def _water(self, step: Budget, heads: Array | None) -> tuple[Grid, bool]:
+    def _water(self, step: Step, flows: Flows) -> tuple[Grid, bool]:
         """The wet part of each cell, and whether the saved saturation thins a confined one."""
-        model, turned = self.model, self._turned
-        bottom, top, is_thinned = model["bottom"], model["ceiling"].copy(), False
-        for data in (data for kind, _, data in step.terms if kind == "DATA-SAT"):
-            cells, saturation = data["node"] - 1, data[data.dtype.names[-1]]
+        model, path = self.model, self.budget.path
+        bottom, top, is_thinned = model.bottom, model.top.copy(), False
+        saturations = [data for kind, _, data in flows.terms if kind == "DATA-SAT"]
+        for data in saturations:
+            cells, saturation = model.numbers[data["node"] - 1], data[data.dtype.names[-1]]
             top[cells] -= (1 - saturation) * (top - bottom)[cells]
             top[cells[saturation <= 0]] = bottom[cells[saturation <= 0]]
-            is_thinned = bool((saturation[~model["convertible"][cells]] < 1).any())
+            is_thinned = bool((saturation[~model.is_convertible[cells]] < 1).any())
+        if self.has_thickstrt and not saturations:
+            raise ValueError(
+                f"The model of {path} has the option THICKSTRT, and its output does not show the"
+                " thickness that this gives. Add SAVE_SATURATION to its NPF options, and run it."
+            )
+        heads = self.heads.get(step.period, step.number) if self.heads else None
         if heads is not None:
-            top = np.where(model["convertible"], np.clip(heads, bottom, model["ceiling"]), top)
-        wet = (model["idomain"] > 0) & (top > bottom)
-        barrier = (model["idomain"] == 0) | (~wet & (model["nlay"] == 1))
-        x, y = (np.append(0.0, np.cumsum(sizes)) for sizes in (model["delr"], model["delc"][::-1]))
-        heights = turned(bottom), turned(np.where(wet, top, np.maximum(model["ceiling"], bottom)))
-        pores, dimension = turned(self.porosity * wet), 2 + (model["nlay"] > 1)
-        return Grid.of(dimension, (x, y), heights, pores, turned(barrier)), is_thinned
+            top = np.where(model.is_convertible, np.clip(model.ours(heads), bottom, model.top), top)
+        elif model.is_convertible[model.idomain > 0].any() and not saturations:
+            raise ValueError(
+                f"The water table of period {step.period} is missing from {path.parent}: there is"
+                " no whole head file (.hds) for it. Add SAVE HEAD beside each SAVE BUDGET, and run"
+                " the model."
+            )
+        wet, is_flat = (model.idomain > 0) & (top > bottom), model.shape[0] == 1
+        barrier, top = (
+            (model.idomain == 0) | (~wet & is_flat),
+            np.where(wet, top, np.maximum(model.top, bottom)),
+        )
+        return Grid.of(
+            3 - is_flat, model.plan, bottom, top, self.porosity * wet, barrier
+        ), is_thinned
 
-    def _balanced(
-        self, step: Budget, grid: Grid, flows: Array, sources: dict[str, Source]
-    ) -> Period:
+    def _balanced(self, step: Step, grid: Grid, flows: Array, sources: dict[str, Source]) -> Period:
         try:
             return build_period(grid, flows, sources)
         except Imbalance as error:
-            (i, j, k), share, has_water = error.args
+            cell, share, has_water = error.args
         gains = np.concatenate([np.zeros(0), *(source.gains for source in sources.values())])
         through = max(np.abs(gains).sum() / 2, np.abs(flows).max())
         # With the pumps off, all that flows is the solver's noise, which need not balance.
@@ -130,11 +132,9 @@ class Conversion:
                 )
             still = {name: s._replace(gains=0 * s.gains) for name, s in sources.items()}
             return build_period(grid, 0 * flows, still)
-        layers, rows, _ = self._shape
         fault = (
-            f"flows of period {step.period} in {self.path.name} do not balance: {share:.1%} of the"
-            f" water appears or vanishes, most in layer {layers - k}, row {rows - j},"
-            f" column {i + 1}."
+            f"flows of period {step.period} in {self.budget.path.name} do not balance: {share:.1%}"
+            f" of the water appears or vanishes, most in {self.model.describe(cell)}."
         )
         if has_water and share < _MOST_IMBALANCE and abs(gains.sum()) < _MOST_DISCREPANCY * through:
             with suppress(Imbalance):
@@ -145,16 +145,3 @@ class Conversion:
         cure = "Set SAVE_FLOWS, see that the file is not truncated, and tighten the solver"
         dry = "That cell is dry or has porosity 0, yet water flows through it"
         raise ValueError(f"The {fault} {cure if has_water else dry}.")
-
-
-def _face_flows(model: dict[str, Any], faces: Any) -> Array:
-    """From the flow into each cell from each neighbour, to that along the axis at each side."""
-    cells = np.arange(len(model["ia"]) - 1).repeat(np.diff(model["ia"]))
-    ahead, flows = model["ja"] - cells, np.zeros((len(model["ia"]) - 1, 6))
-    # Columns count along x, but rows and layers against y and z.
-    axes = np.select(
-        [np.abs(ahead) >= model["nrow"] * model["ncol"], np.abs(ahead) >= model["ncol"]], [2, 1], 0
-    )
-    upper, linked = (ahead > 0) == (axes == 0), ahead != 0
-    flows[cells[linked], (2 * axes + upper)[linked]] = np.where(upper, -faces, faces)[linked]
-    return flows

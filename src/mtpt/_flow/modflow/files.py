@@ -2,6 +2,7 @@
 
 import re
 import warnings
+import weakref
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,19 +25,26 @@ _TRANSPORT_TERMS = {
 _RERUN = "Run the model to its end, and copy its files whole."
 
 
-class Budget(NamedTuple):
-    """The flows of one saved time step."""
+class Step(NamedTuple):
+    """One saved time step. Periods and steps count from 1."""
 
     period: int
-    step: int
+    number: int
     end: float
     period_start: float
+    records: list[int]  # their numbers in the budget file
+
+
+class Flows(NamedTuple):
+    """Those of one step."""
+
     faces: Array | None
     terms: list[tuple[str, str, Any]]  # kind, package name, and data
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def reading(path: Path) -> Iterator[None]:
+    """Turn any failure into an error that names the file."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -81,60 +89,69 @@ def likeness(file: Path, budget: Path) -> tuple[bool, bool, int]:
     return file.parent == budget.parent, budget.stem in (file.stem, Path(file.stem).stem), shared
 
 
-def read_grid(path: Path) -> dict[str, Any]:
-    """The entries of a binary grid file."""
-    utils = require("flopy.mf6.utils", "modflow")
-    with path.open("rb") as file:
-        kind = file.read(50).split()[1].decode("ascii", "replace")
-    if kind != "DIS":
-        raise ValueError(
-            f"{path} is a {kind} grid, and only the rectilinear DIS is supported. Rebuild the"
-            " model with the DIS package."
-        )
-    with _reading(path):
-        grid = utils.MfGrdFile(path)
-        names = "nlay nrow ncol xorigin yorigin angrot delr delc ia ja idomain"
-        entries = {name: getattr(grid, name) for name in names.split()}
-        entries["bottom"], area = np.ravel(grid.bot), grid.nrow * grid.ncol
-        entries["ceiling"] = np.append(np.ravel(grid.top)[:area], entries["bottom"][:-area])
-        entries["convertible"] = grid._datadict["ICELLTYPE"].reshape(grid.nodes) != 0
-    return entries
+class BudgetFile:
+    """Reads one step at a time. That of a transport model or an advanced package has no `steps`."""
 
-
-def read_budget(path: Path) -> list[Budget] | None:
-    """Each saved step; None if the file is that of a transport model or of an advanced package."""
-    utils, steps = require("flopy.utils", "modflow"), dict[tuple[int, int], Budget]()
-    with _reading(path), utils.CellBudgetFile(path, precision="double") as file:
-        for number, header in enumerate(file.recordarray):
-            kind, data = header["text"].decode().strip(), file.get_record(number)
+    def __init__(self, path: Path) -> None:
+        self.path, self.has_faces, steps = path, False, dict[tuple[int, int], Step]()
+        with reading(path):
+            self._file = require("flopy.utils", "modflow").CellBudgetFile(path, precision="double")
+            weakref.finalize(self, self._file.close)
+            headers = self._file.recordarray
+            self._file.get_record(len(headers) - 1)
+            if self._file.file.tell() != path.stat().st_size:
+                raise EOFError
+        for number, header in enumerate(headers):
+            kind = header["text"].decode().strip()
             if kind in _TRANSPORT_TERMS or (
                 number == 0 and header["imeth"] == 6 and kind in ("GWF", "FLOW-JA-FACE")
             ):
-                return None
+                steps = {}
+                break
             key, end = (int(header["kper"]), int(header["kstp"])), float(header["totim"])
-            step = steps.setdefault(key, Budget(*key, end, end - float(header["pertim"]), None, []))
-            if kind == "FLOW-JA-FACE" and header["imeth"] == 1:
-                steps[key] = step._replace(faces=np.ravel(data))
-            elif kind == "DATA-SAT" or not kind.startswith("DATA-"):
-                step.terms.append((kind, header["paknam2"].decode().strip().lower(), data))
-        if file.file.tell() != path.stat().st_size:
-            raise EOFError
-    return list(steps.values())
+            step = steps.setdefault(key, Step(*key, end, end - float(header["pertim"]), []))
+            step.records.append(number)
+            self.has_faces |= kind == "FLOW-JA-FACE" and header["imeth"] == 1
+        self.steps = list(steps.values())
+
+    def flows(self, step: Step) -> Flows:
+        """Between the cells, and of each package."""
+        faces, terms = None, []
+        with reading(self.path):
+            for number in step.records:
+                header = self._file.recordarray[number]
+                kind, package = (header[name].decode().strip() for name in ("text", "paknam2"))
+                if kind == "FLOW-JA-FACE" and header["imeth"] == 1:
+                    faces = np.ravel(self._file.get_record(number))
+                elif kind == "DATA-SAT" or not kind.startswith("DATA-"):
+                    terms.append((kind, package.lower(), self._file.get_record(number)))
+        return Flows(faces, terms)
 
 
-def read_heads(paths: list[Path], size: int) -> dict[tuple[int, int], Array]:
-    """By period and step, from the first file whose grid has that many cells."""
-    utils = require("flopy.utils", "modflow")
-    for path in paths:
-        with _reading(path), utils.HeadFile(path, precision="double") as file:
-            saved = {
-                (k + 1, n + 1): file.get_data(kstpkper=(n, k)).ravel()
-                for n, k in file.get_kstpkper()
+class HeadFile:
+    """Reads the heads, or a transport model's concentrations, of one step at a time."""
+
+    def __init__(self, path: Path, text: str = "head") -> None:
+        with reading(path):
+            file = require("flopy.utils", "modflow").HeadFile(path, text=text, precision="double")
+            weakref.finalize(self, file.close)
+            self._file, self.size = file, int(file.nlay * file.nrow * file.ncol)
+            self.times = {
+                (int(record["kper"]), int(record["kstp"])): float(record["totim"])
+                for record in file.recordarray
             }
-            if not saved or path.stat().st_size != len(saved) * file.nlay * (
-                52 + 8 * file.nrow * file.ncol
+            if not self.times or path.stat().st_size != len(self.times) * (
+                52 * file.nlay + 8 * self.size
             ):
                 raise EOFError
-        if all(len(heads) == size for heads in saved.values()):
-            return saved
-    return {}
+
+    def get(self, period: int, step: int) -> Array | None:
+        """In MODFLOW's order; None if that step was not saved."""
+        if (period, step) not in self.times:
+            return None
+        return self._file.get_data(kstpkper=(step - 1, period - 1)).ravel()
+
+
+def first_heads(paths: list[Path], size: int) -> HeadFile | None:
+    """The first file whose grid has that many cells."""
+    return next((file for file in map(HeadFile, paths) if file.size == size), None)

@@ -5,19 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from mtpt._flow.period import INWARDS, Source
+from mtpt._flow.period import STORAGE, Source
 from mtpt._geometry.grid import Grid
 from mtpt._geometry.pollock import SINK
 from mtpt._types import Array, Indices
 
-from .files import Budget
+from .files import Flows
+from .model_grid import ModelGrid
 
-UNKNOWN = -1  # the side of an exchange with another model, where the grids do not show it
-# The side for each value of the auxiliary variables of MODFLOW's tracking, and of MODPATH.
-_SIDES = {
-    "IFLOWFACE": {0: SINK, 1: 0, 2: 3, 3: 1, 4: 2, -2: 4, -1: 5},
-    "IFACE": {0: SINK, 1: 0, 2: 1, 3: 2, 4: 3, 5: 4, 6: 5},
-}
+UNKNOWN = -1  # a lateral side that the files do not tell
+# From a package's name and its entries in the budget file to their (entries, species) solute.
+Solute = Callable[[str, Any], Array]
 
 
 def is_storage(kind: str) -> bool:
@@ -26,60 +24,80 @@ def is_storage(kind: str) -> bool:
 
 
 def sources_of(
-    step: Budget, model: dict[str, Any], others: Callable[[], Iterator[dict[str, Any]]]
+    flows: Flows, model: ModelGrid, others: Callable[[], Iterator[ModelGrid]], solute: Solute
 ) -> dict[str, Source]:
-    """By package, with MODFLOW's numbers of the cells. `others` gives other models' grids."""
-    sources: dict[str, Source] = {}
-    for kind, package, data in step.terms:
-        if kind == "DATA-SAT" or is_storage(kind):
+    """By package. `others` gives the grids of other models."""
+    sources, stored = dict[str, Source](), np.zeros(len(model.numbers))
+    for kind, package, data in flows.terms:
+        if kind == "DATA-SAT":
             continue
-        name, cells = package or kind.lower(), data["node"].astype(np.int64) - 1
+        if not data.dtype.names:
+            stored += model.ours(data)
+            continue
+        name, cells = package or kind.lower(), model.numbers[data["node"] - 1]
+        if is_storage(kind):
+            np.add.at(stored, cells, data["q"])
+            continue
         if kind == "FLOW-JA-FACE":
             found = (_exchange_sides(model, cells, other, data["node2"] - 1) for other in others())
             sides = next((s for s in found if s is not None), np.full(len(cells), UNKNOWN))
         else:
-            sides = _assigned_sides(name, data)
-        source = Source(cells, data["q"], sides, kind.lower().partition("-")[0])
-        if before := sources.get(name):  # A package has a second term for what it gives a mover.
-            cells, gains, sides = map(np.concatenate, zip(before[:3], source[:3], strict=True))
-            source = Source(cells, gains, sides, before.kind)
-        sources[name] = source
+            sides = _assigned_sides(name, data, model, cells)
+        source = Source(cells, data["q"], sides, solute(name, data), kind.lower().partition("-")[0])
+        # A package has a second term for what it gives a mover.
+        sources[name] = sources[name].joined(source) if name in sources else source
+    if stored.any():
+        source = Source.of(stored, SINK, solute(STORAGE, stored[:0]).shape[1])
+        sources[STORAGE] = source._replace(kind=STORAGE)
     return sources
 
 
-def _assigned_sides(name: str, data: Any) -> Indices:
+def _assigned_sides(name: str, data: Any, model: ModelGrid, cells: Indices) -> Indices:
+    """By the auxiliary variable of MODFLOW's own tracking, or by that of MODPATH."""
+    count, is_rectilinear = model.plan.beside.shape[1], len(model.shape) == 3
+    clockwise = dict(enumerate((0, 3, 1, 2) if is_rectilinear else range(count), 1))
+    by_axis = {k + 1: k if is_rectilinear else UNKNOWN for k in range(4)}
+    tables = {
+        "IFLOWFACE": {0: SINK, **clockwise, -2: count, -1: count + 1},
+        "IFACE": {0: SINK, **by_axis, 5: count, 6: count + 1},
+    }
     fields = {field.strip().upper(): field for field in data.dtype.names}
-    for variable, sides in _SIDES.items():
-        if variable in fields:
-            given, inverse = np.unique(data[fields[variable]].round(), return_inverse=True)
-            if wrong := set(given) - set(sides):
-                raise ValueError(
-                    f"The package {name} has {variable} = {min(wrong):g}, which is no face of a"
-                    f" cell. Use one of {sorted(sides)}."
-                )
-            return np.array([sides[value] for value in given], np.int64)[inverse]
+    for variable, table in tables.items():
+        if variable not in fields:
+            continue
+        given = data[fields[variable]].round().astype(np.int64)
+        values, inverse = np.unique(given, return_inverse=True)
+        sides = np.array([table.get(value, -2) for value in values], np.int64)[inverse]
+        lengths = model.side_lengths[cells // model.shape[0], sides.clip(0, count - 1)]
+        if (wrong := given[(sides == -2) | ((sides < count) & (lengths == 0))]).size:
+            raise ValueError(
+                f"The package {name} has {variable} = {wrong[0]}, which is no face of its cell."
+                f" Use one of {sorted(table)}."
+            )
+        return sides
     return np.full(len(data), SINK)
 
 
-def _boxes(model: dict[str, Any], cells: Indices) -> tuple[Any, Array, Array]:
+def _boxes(model: ModelGrid, cells: Indices) -> tuple[Any, Array, Array]:
     """The cells' centres on the map as complex numbers, their elevations, and their half sizes."""
-    _, row, column = np.unravel_index(cells, (model["nlay"], model["nrow"], model["ncol"]))
-    width, length = model["delr"][column], model["delc"][row]
-    x, y = np.cumsum(model["delr"])[column], np.cumsum(model["delc"][::-1])[::-1][row]
-    centres = (x - width / 2 + 1j * (y - length / 2)) * np.exp(1j * np.radians(model["angrot"]))
-    top, bottom = model["ceiling"][cells], model["bottom"][cells]
-    halves = np.column_stack([width, length, top - bottom]) / 2
-    return centres + complex(model["xorigin"], model["yorigin"]), (top + bottom) / 2, halves
+    (east, north, degrees), columns = model.placement, cells // model.shape[0]
+    centres = model.plan.centres[columns] @ [1, 1j] * np.exp(1j * np.radians(degrees))
+    top, bottom = model.top[cells], model.bottom[cells]
+    halves = np.column_stack([model.plan.widths[columns], top - bottom]) / 2
+    return centres + complex(east, north), (top + bottom) / 2, halves
 
 
 def _exchange_sides(
-    model: dict[str, Any], cells: Indices, other: dict[str, Any], partners: Indices
+    model: ModelGrid, cells: Indices, other: ModelGrid, partners: Indices
 ) -> Indices | None:
     """The side at which each cell touches its partner in another model; None unless all do."""
-    if partners.max(initial=0) >= len(other["bottom"]):
+    if partners.max(initial=0) >= len(other.bottom) or min(len(model.shape), len(other.shape)) < 3:
         return None
-    (here, low, own), (there, high, their) = _boxes(model, cells), _boxes(other, partners)
-    plan = (there - here) * np.exp(-1j * np.radians(model["angrot"]))
+    (here, low, own), (there, high, their) = (
+        _boxes(model, cells),
+        _boxes(other, other.numbers[partners]),
+    )
+    plan = (there - here) * np.exp(-1j * np.radians(model.placement[2]))
     offsets = np.column_stack([plan.real, plan.imag, high - low])
     gaps = (np.abs(offsets) - own - their) / np.minimum(own, their)
     # Layers slope, so cells that touch in plan need not overlap in height.
@@ -89,7 +107,7 @@ def _exchange_sides(
 
 
 def onto_faces(
-    grid: Grid, flows: Array, sources: dict[str, Source]
+    grid: Grid, between: Array, sources: dict[str, Source], side_lengths: Array
 ) -> tuple[dict[str, Source], list[str]]:
     """The sources with sides that particles can pass, and the names of those that lost theirs.
 
@@ -97,35 +115,38 @@ def onto_faces(
     to such a cell. If water passes a side both ways, only the net flow does so, and the rest
     enters and leaves in the cell's interior. That leaves the pathlines as they are.
     """
-    placed, misplaced = {}, []
-    passing = np.zeros((2, grid.n_cells, 7))  # out and in
-    for name, (cells, gains, given, kind) in sources.items():
-        sides = np.where(
-            given == UNKNOWN, _outer_sides(grid, cells[given == UNKNOWN], cells), given
-        )
-        side = sides.clip(0, 5)
-        is_inflow = (gains > 0) & (flows[cells, side] * INWARDS[side] >= 0)
-        is_tracked = sides < 2 * grid.dimension  # One layer has no top or bottom.
+    if all((source.sides == SINK).all() for source in sources.values()):
+        return sources, []
+    placed, misplaced, count = {}, [], between.shape[1]
+    passing = np.zeros((2, grid.n_cells, count + 1))  # out and in
+    for name, source in sources.items():
+        cells, gains, sides = source.cells, source.gains, source.sides.copy()
+        sides[sides == UNKNOWN] = _outer_sides(grid, cells[sides == UNKNOWN], side_lengths)
+        side = sides.clip(0, count - 1)
+        is_inflow = (gains > 0) & (between[cells, side] >= 0)
+        is_tracked = sides < count - 2 * (grid.dimension < 3)  # One layer has no top or bottom.
         fits = (grid.open_sides[cells, side] | is_inflow) & (sides != UNKNOWN)
         misplaced += [name] * bool((is_tracked & ~fits & (gains != 0)).any())
-        placed[name] = Source(cells, gains, np.where(is_tracked & fits, sides, SINK), kind)
-        np.add.at(passing, ((gains > 0).astype(int), cells, placed[name].sides), np.abs(gains))
-    for name, (cells, gains, sides, kind) in placed.items():
-        gross, against = (passing[way.astype(int), cells, sides] for way in (gains > 0, gains <= 0))
+        placed[name] = source._replace(sides=(sides := np.where(is_tracked & fits, sides, SINK)))
+        np.add.at(passing, ((gains > 0).astype(int), cells, sides.clip(0, count)), np.abs(gains))
+    for name, source in placed.items():
+        cells, gains, sides, solute, _ = source
+        gross, against = (
+            passing[way.astype(int), cells, sides.clip(0, count)] for way in (gains > 0, gains <= 0)
+        )
         share = np.where(sides == SINK, 0.0, np.minimum(against / (gross + 1e-300), 1.0))
         if (both := share > 0).any():
-            placed[name] = Source(
-                np.append(cells, cells[both]),
-                np.append(gains * (1 - share), (gains * share)[both]),
-                np.append(sides, np.full(both.sum(), SINK)),
-                kind,
+            inner = Source(
+                cells[both], (gains * share)[both], np.full(both.sum(), SINK), solute[both]
             )
+            placed[name] = source._replace(gains=gains * (1 - share)).joined(inner)
     return placed, misplaced
 
 
-def _outer_sides(grid: Grid, exchanging: Indices, cells: Indices) -> Indices:
-    """For each cell, its open lateral side that most exchanging cells have open, if that is one."""
-    votes = grid.open_sides[cells, :4] * grid.open_sides[exchanging, :4].sum(axis=0)
-    votes *= np.repeat(grid.shape[:2], 2) > 1  # Along one row, both flanks are open.
+def _outer_sides(grid: Grid, cells: Indices, side_lengths: Array) -> Indices:
+    """Each cell's only open lateral side or, among rectangles, the one that most of them have."""
+    votes = grid.open_sides[cells, :-2] * (side_lengths[cells // grid.layers] > 0)
+    if len(grid.shape) == 3:  # Along one row, both flanks are open.
+        votes = votes * votes.sum(axis=0) * (np.repeat(grid.shape[:2], 2) > 1)
     is_clear = (votes == votes.max(axis=1, keepdims=True)).sum(axis=1) == 1
     return np.where(is_clear, votes.argmax(axis=1), UNKNOWN)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from mtpt._compiled.normal import standard_normal
-from mtpt._core.context import Change, Context, Tally
+from mtpt._core.context import Change, Context, Spreader, Tally
 from mtpt._core.process import BuiltIn
 from mtpt._fields.dispersivity import FlowDispersion
 from mtpt._fields.forms import Dispersion, DispersionField, as_dispersion
@@ -48,6 +48,9 @@ class RandomWalk(BuiltIn[Substeps | None]):
             return None
         is_along = not given.is_scalar and not given.coefficients[:, [0, 2, 3]].any()
         return (given.velocity.domain, given.coefficients[:, 1]) if is_along else None
+
+    def _spreader(self, dt: float) -> Spreader:
+        return lambda context, chosen, species: 2 * dt * self._field.tensors(context, chosen)
 
     def _prepare(self, context: Context) -> Change:
         if self._streamlines:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mtpt._core.context import Context
 from mtpt._core.warnings import StabilityWarning
+from mtpt._geometry.points import extremes
 from mtpt._transfer.operator import Operator
 from mtpt._transfer.options import Options
 from mtpt._transfer.scales import Scales
@@ -43,6 +44,8 @@ class ResolutionCheck:
     def run(self, operator: Operator, values: Array, context: Context) -> None:
         """Check the layout, and examine the (N, species) concentrations if it is suspect."""
         points, timing, given = context.particles.points, context.timing, context.warnings.given
+        if operator.options.normalization == "moment" and points.shape[1] > 1:
+            _check_thickness(operator.scales, context)
         if len(points) < 2 or {"narrow", "skipping"} <= given:
             return
         suspects = resolution.suspects(operator, points, timing.number // _QUICK_CHECK_EVERY)
@@ -69,6 +72,22 @@ class ResolutionCheck:
                 error := resolution.skipped_resistance(sample, operator.options, carried)
             ):
                 context.warnings.once("skipping", _too_wide(operator.options, error, timing.time))
+
+
+def _check_thickness(scales: Scales, context: Context) -> None:
+    """Between close walls, one axis adds too little to the second moment, and the others mix more."""
+    points, walls = context.particles.points, context.walls
+    share = 1.0 if scales.relative is None else np.median(scales.relative[::16])
+    is_thin = 5 * share**0.5 * scales.extents(points.shape[1]) > np.subtract(
+        *extremes(points)[::-1]
+    )
+    for axis in np.flatnonzero(is_thin & ~walls.periodic & ~walls.mirror)[:1]:
+        context.warnings.once(
+            "thin",
+            f"MassTransfer: the water is under five bandwidths thick along {'xyz'[axis]}, so"
+            " normalization='moment' mixes too fast along the other axes, by up to twice. Use the"
+            " default normalization, or a shorter dt.",
+        )
 
 
 def _too_wide(options: Options, error: float, time: float) -> str:

@@ -1,0 +1,93 @@
+"""The place of a source or of a held concentration, and its value there."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mtpt._checks import as_floats, columns
+from mtpt._core.context import Context
+from mtpt._geometry.box import Box
+from mtpt._geometry.grid import Grid
+from mtpt._geometry.reflection import outside
+from mtpt._geometry.walls import walls_of
+from mtpt._types import Array, Indices
+
+
+class CellList(NamedTuple):
+    """Some cells of a flow in rising order, and a row for each. NaN leaves a species out."""
+
+    cells: Indices
+    values: Array
+    falls: bool = False  # whether a dry cell hands its value down to the highest wet one
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Wet `cells` of a grid, with (cells, species) `values`. A `Box` is a grid of one cell."""
+
+    grid: Grid
+    cells: Indices
+    values: Array
+
+    @cached_property
+    def bounds(self) -> Array:
+        """(2, d): the lower and upper corner of a box around it."""
+        grid, cells = self.grid, self.cells
+        heights = [grid.bottom[cells].min(), grid.top[cells].max()]
+        corners = np.column_stack([grid.plan.bounds_of(cells // grid.layers), heights])
+        return np.ascontiguousarray(corners[:, : grid.dimension])
+
+    def rows(self, points: Array) -> Indices:
+        """Each point's row of `values`, or -1."""
+        rows, near = np.full(len(points), -1), np.flatnonzero(~outside(points, *self.bounds))
+        cells = self.grid.nearest(points.take(near, axis=0))[0]
+        found = np.searchsorted(self.cells, cells).clip(max=len(self.cells) - 1)
+        rows[near] = np.where(self.cells[found] == cells, found, -1)
+        return rows
+
+
+def as_value(name: str, value: Any) -> Any:
+    """A function or a `CellList` as it is, and else an array with NaN for each None."""
+    if callable(value) or isinstance(value, CellList):
+        return value
+    if isinstance(value, list | tuple) and any(entry is None for entry in value):
+        return np.array([np.nan if v is None else float(as_floats(name, v)) for v in value])
+    return as_floats(name, value)
+
+
+def patch_of(name: str, value: Any, where: Any, context: Context, time: float) -> Patch | None:
+    """From the arguments of a process; None if it has no water now."""
+    domain, species = context.domain, context.particles.values.shape[1]
+    value, walls = as_value(name, value(time)) if callable(value) else value, context.walls
+    if isinstance(value, CellList):
+        grid, (cells, values, falls) = domain._grid(context.flow_time, len(walls.lower)), value
+        if falls and not grid.volumes[cells].all():
+            below = grid.neighbours(grid.volumes > 0)[cells, -2]
+            cells, rows = np.unique(
+                np.where((grid.volumes[cells] > 0) | (below < 0), cells, below), return_inverse=True
+            )
+            values = np.column_stack([np.bincount(rows, column) for column in values.T])
+    elif value.ndim < 2 and isinstance(where, Box | None):
+        box = walls_of(where or domain, context.particles.points)
+        bounds = np.column_stack(
+            [np.maximum(box.lower, walls.lower), np.minimum(box.upper, walls.upper)]
+        )
+        if not np.isfinite(bounds).all() or (np.diff(bounds) <= 0).any():
+            raise ValueError(
+                f"where must be a Box that covers a finite part of the domain; got {where}."
+            )
+        grid, cells, values = Grid.between(list(bounds), np.ones(1)), np.zeros(1, np.int64), value
+    elif isinstance(where, Box):
+        raise ValueError(f"{name} has a value per cell, so where must be a mask of cells, or None.")
+    else:
+        grid = domain._grid(context.flow_time, len(walls.lower))
+        cells = np.flatnonzero(
+            domain._per_cell("where", as_floats("where", 1 if where is None else where))
+        )
+        values = columns(domain._per_cell(name, value)[cells]) if value.ndim > 1 else value
+    if isinstance(value, np.ndarray) and value.ndim == 1 and len(value) != species:
+        raise ValueError(f"{name} has {len(value)} values, for {species} species.")
+    values, is_wet = np.broadcast_to(values, (len(cells), species)), grid.volumes[cells] > 0
+    return Patch(grid, cells[is_wet], values[is_wet]) if is_wet.any() else None
