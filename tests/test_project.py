@@ -85,6 +85,7 @@ LAYERS = [
     "_results",
     "_theory",
     "_simulate",
+    "_gwt",
     "equations",
     "article",
     "library",

@@ -13,6 +13,7 @@ from ._fields.forms import PerSpecies
 from ._flow.flow import Flow
 from ._flow.modflow.reader import read_modflow
 from ._geometry.box import Box
+from ._gwt.case import read_gwt
 from ._processes.advection import Advection
 from ._processes.decay import Decay
 from ._processes.held import HeldConcentration
@@ -52,6 +53,7 @@ __all__ = [
     "dispersion_tensor",
     "equations",
     "load",
+    "read_gwt",
     "read_modflow",
     "resume",
     "simulate",

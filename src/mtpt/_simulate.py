@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -17,6 +18,7 @@ from ._core.process import BuiltIn, Process
 from ._core.run import Run
 from ._core.solids import Pool, Solids
 from ._core.splitting import SPLITTINGS
+from ._core.warnings import Warnings
 from ._geometry.box import Box
 from ._geometry.walls import as_domain
 from ._processes.reaction import Reaction
@@ -96,7 +98,9 @@ def simulate(
     particles = Particles.of(state, space.pore_volume)
     history = History((), particles, Solids(), [], domain, start, dt, 0, {}, [], [], splitting)
     past = Solution(np.array([start]), (state,), history)
-    return _advance(past, chain, _stops(save_at, start, dt, steps), rng, progress)
+    stops = _stops(save_at, start, dt, steps)
+    with progress_bar(steps, progress) as tick:
+        return advance(past, chain, stops, rng, tick, Warnings())
 
 
 def resume(
@@ -106,29 +110,52 @@ def resume(
     duration: float,
     save_at: ArrayLike = (),
     progress: bool | None = None,
+    dt: float | None = None,
 ) -> Solution:
     """Go on for a further `duration`, and return the whole run.
 
     With the same processes, the result is that of one unbroken run: the same particles in the
-    same places, and concentrations that agree within the `tolerance` of `MassTransfer`.
+    same places, and concentrations that agree within the `tolerance` of `MassTransfer`. The
+    step stays as it was, unless `dt` gives another.
+
+    >>> run = mtpt.simulate([0.0], [1.0], mtpt.Advection(2.0), dt=1, duration=3)
+    >>> mtpt.resume(run, mtpt.Advection(1.0), duration=0.5, dt=0.25).positions
+    array([6.5])
     """
     if not isinstance(solution, Solution):
         raise ValueError(f"resume takes a Solution, such as mtpt.load returns; got {solution!r}.")
+    solution = solution if dt is None else with_step(solution, as_positive("dt", dt))
     history = solution._history
     steps = count_steps("duration", as_positive("duration", duration, zero=True), history.dt)
+    stops = _stops(save_at, solution.times[-1], history.dt, steps)
+    with progress_bar(steps, progress) as tick:
+        return advance(
+            solution, _as_processes(processes), stops, generator(history), tick, Warnings()
+        )
+
+
+def with_step(solution: Solution, dt: float) -> Solution:
+    """The same run, as if all its steps had been that long."""
+    history = solution._history
+    start = float(solution.times[-1]) - history.steps * dt
+    return replace(solution, _kept=history._replace(start=start, dt=dt))
+
+
+def generator(history: History) -> np.random.Generator:
+    """The random numbers, from where the run stopped."""
     kinds = {kind.__name__: kind for kind in np.random.BitGenerator.__subclasses__()}
     bits: Any = kinds[history.random_state["bit_generator"]]()
     bits.state = history.random_state
-    stops = _stops(save_at, solution.times[-1], history.dt, steps)
-    return _advance(solution, _as_processes(processes), stops, np.random.Generator(bits), progress)
+    return np.random.Generator(bits)
 
 
-def _advance(
+def advance(
     past: Solution,
     chain: list[Process],
     stops: list[int],
     rng: np.random.Generator,
-    progress: bool | None,
+    tick: Any,
+    warnings: Warnings,
 ) -> Solution:
     """Go on from the end of `past`, and keep the states after each of `stops` further steps."""
     history, steps, first_save = past._history, stops[-1], min(stops[1:], default=1)
@@ -139,7 +166,14 @@ def _advance(
         return Timing(time, dt, end, index, steps, first_save, done, history.splitting == "strang")
 
     solids = history.solids._replace(pools=tuple(Pool(*p[:3]) for p in history.solids.pools))
-    run = Run(history.domain, rng, history.particles, solids, passages=[*history.passages])
+    run = Run(
+        history.domain,
+        rng,
+        history.particles,
+        solids,
+        passages=[*history.passages],
+        warnings=warnings,
+    )
     kinds = [type(process).__name__ for process in chain]
     loop = Loop(run, chain, timing(0), history.memories, kinds != history.kinds, history.splitting)
     states, records = list(past.states), list(history.records)
@@ -148,18 +182,17 @@ def _advance(
     else:  # At the start, they are part of what is stored.
         run.budget = Budget()
         records.append(run.record())
-    with progress_bar(steps, progress) as tick:
-        for first, stop in pairwise(stops):
-            loop.advance(timing, first, stop, tick)
-            states.append(run.particles.state)
-            records.append(run.record())
+    for first, stop in pairwise(stops):
+        loop.advance(timing, first, stop, tick)
+        states.append(run.particles.state)
+        records.append(run.record())
     records[0] = records[0]._replace(stored=total(records[0].stored, run.budget.initial))
     # Rounded to fifteen digits, three steps of 0.1 end at 0.3.
     times = [start + float(f"{(done + stop) * dt:.15g}") for stop in stops[1:]]
     kept = History(
         tuple(records),
         run.particles,
-        run.solids,
+        run.solids._replace(contacts=None),
         run.passages,
         history.domain,
         start,
@@ -169,6 +202,7 @@ def _advance(
         loop.memories(),
         kinds if steps else history.kinds,
         history.splitting,
+        history.species,
     )
     return Solution(np.append(past.times, times), tuple(states), kept)
 

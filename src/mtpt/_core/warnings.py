@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
@@ -27,8 +28,8 @@ def warn(message: str, category: type[Warning]) -> None:
 class Warnings:
     """Gives each warning once in a run. `given` holds their topics."""
 
-    def __init__(self) -> None:
-        self.given: set[str] = set()
+    def __init__(self, given: Iterable[str] = ()) -> None:
+        self.given = set(given)
 
     def once(self, topic: str, message: str, category: type[Warning] = ResolutionWarning) -> None:
         """Warn, unless there has been a warning on this topic."""

@@ -158,7 +158,8 @@ def hydrodynamic(velocity: Array, coefficients: Array) -> Array:
     """The (N, d, d) tensors of Burnett and Frind, for (N, d) velocities.
 
     `coefficients` has one row, or one for each: the diffusion, and the longitudinal, transverse
-    and vertical dispersivities.
+    and vertical dispersivities. Two more columns may give MODFLOW's ALV and ATV: the longitudinal
+    and transverse dispersivities of a vertical flow, where they differ from the second and fourth.
     """
     size, dimension = velocity.shape
     tensors = np.empty((size, dimension, dimension))
@@ -169,11 +170,13 @@ def hydrodynamic(velocity: Array, coefficients: Array) -> Array:
         v = _vector(velocity, n)
         speed, across = math.sqrt(v[0] ** 2 + v[1] ** 2 + v[2] ** 2), (-v[1], v[0], 0.0)
         inverse = 1 / speed if speed else 0.0
+        excess = transverse - least
+        if coefficients.shape[1] > 4:
+            longitudinal += (coefficients[own, 4] - longitudinal) * (v[2] * inverse) ** 2
+            least += (coefficients[own, 5] - least) * (v[2] * inverse) ** 2
         for a in range(dimension):
             for b in range(dimension):
                 along, level = v[a] * v[b], across[a] * across[b]
-                tensors[n, a, b] = (
-                    (longitudinal - least) * along + (transverse - least) * level
-                ) * inverse
+                tensors[n, a, b] = ((longitudinal - least) * along + excess * level) * inverse
             tensors[n, a, a] += coefficients[own, 0] + least * speed
     return tensors

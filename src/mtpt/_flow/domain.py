@@ -96,7 +96,7 @@ class FlowDomain(Box):
         content = hashlib.sha256()
         for period in self.periods if len(self.periods[0].grid.shape) == 3 else ():
             cells = period.grid.cells
-            for values in (cells.x, cells.y, cells.volume, period.flux.rates):
+            for values in (cells.x, cells.y, cells.volume, period.flux.rates + 0.0):
                 content.update(values.astype(np.float32).tobytes())
         bounds, stored = (np.array([given.lower, given.upper]) for given in (self, box))
         fits = bounds.shape == stored.shape and np.allclose(bounds, stored, 1e-12, 0)

@@ -1,5 +1,6 @@
 """What a run keeps besides its states."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from mtpt._core.budget import Passage, Record
@@ -24,3 +25,4 @@ class History(NamedTuple):
     memories: list[SavedMemory]
     kinds: list[str]  # the class of each process
     splitting: str
+    species: Sequence[str] = ()  # their names, if the run is of a transport model

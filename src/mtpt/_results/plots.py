@@ -1,17 +1,21 @@
 """Quick looks at a run. Only the plotting methods import this, and with it Matplotlib."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib import pyplot
 from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 
 from mtpt._checks import as_number, columns
 from mtpt._core.particles import State
-from mtpt._types import Array
+from mtpt._geometry.box import Box
+from mtpt._types import Array, Mask
 
+from . import smoothing
 from .tables import series
 
 Section = Mapping[str, Any] | None
@@ -41,85 +45,94 @@ def _visible(state: State, section: Section) -> tuple[Array, Array, str]:
     return np.delete(points[near], axes.index(name), axis=1), values[near], axes.replace(name, "")
 
 
-def _check_species(species: int | None, names: Sequence[str]) -> None:
-    if species is not None and species not in range(len(names)):
-        raise ValueError(f"species must be a number from 0 to {len(names) - 1}; got {species!r}.")
+@dataclass(frozen=True, eq=False)
+class View:
+    """What to show of each state: concentration against x in 1D, and as colour in 2D."""
 
+    domain: Box
+    names: Sequence[str]
+    species: int | None
+    section: Section
+    shows_particles: bool
 
-def _draw(
-    ax: Axes,
-    state: State,
-    time: float,
-    names: Sequence[str],
-    species: int | None,
-    section: Section,
-    **scale: Any,
-) -> Any:
-    """Returns the dots, if they have a colour scale."""
-    points, values, axes = _visible(state, section)
-    cut = "".join(f", {name} = {where}" for name, where in (section or {}).items())
-    ax.set(xlabel=axes[0], title=f"t = {time:g}{cut}")
-    if len(axes) == 1:
-        for k in range(len(names)) if species is None else [species]:
-            ax.plot(points[:, 0], values[:, k], ".", markersize=3, label=names[k])
-        ax.set(ylabel="concentration")
-        if len(names) > 1:
-            ax.legend(markerscale=3, loc="upper right" if scale else "best")
-        return None
-    order = values[:, species or 0].argsort()  # A small plume would vanish under the rest.
-    size = min(30, max(1, 1e5 / max(len(points), 1)))
-    ax.set(ylabel=axes[1], aspect="auto" if "z" in axes else "equal")
-    x, y = points[order].T
-    return ax.scatter(x, y, c=values[order, species or 0], s=size, lw=0, rasterized=True, **scale)
+    def __post_init__(self) -> None:
+        if self.species is not None and self.species not in range(len(self.names)):
+            raise ValueError(
+                f"species must be a number from 0 to {len(self.names) - 1}; got {self.species!r}."
+            )
 
+    def plot(self, state: State, time: float, ax: Axes | None) -> Axes:
+        """One state."""
+        _visible(state, self.section)  # Refuse before a figure is opened.
+        ax = ax or pyplot.subplots(layout="constrained")[1]
+        if colours := self._draw(ax, state, time):
+            bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
+            bar.set_label(self.names[self.species or 0], parse_math=False)
+        return ax
 
-def plot_state(
-    state: State,
-    time: float,
-    names: Sequence[str],
-    species: int | None,
-    ax: Axes | None,
-    section: Section,
-) -> Axes:
-    """Concentration against x in 1D, or as the colour of the particles in 2D."""
-    _check_species(species, names)
-    _visible(state, section)  # Refuse before a figure is opened.
-    ax = ax or pyplot.subplots(layout="constrained")[1]
-    if dots := _draw(ax, state, time, names, species, section):
-        ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=names[species or 0])
-    return ax
+    def animate(self, states: Sequence[State], times: Array) -> FuncAnimation:
+        """All states, on the same scales."""
+        shown = [_visible(state, self.section) for state in states]
+        points, values = (np.concatenate([parts[k] for parts in shown]) for k in (0, 1))
+        flat = points.shape[1] == 1
+        values = values if flat and self.species is None else values[:, self.species or 0]
+        low, high = values.min(), max(values.max(), values.min() + 1e-30)
+        figure, ax = pyplot.subplots(layout="constrained")
 
+        def draw(frame: int) -> Any:
+            ax.clear()
+            colours = self._draw(ax, states[frame], times[frame], Normalize(low, high))
+            margin = 0.05 * (high - low)
+            ax.set_xlim(points[:, 0].min(), points[:, 0].max())
+            ax.set_ylim(
+                (low - margin, high + margin) if flat else (points[:, 1].min(), points[:, 1].max())
+            )
+            return colours
 
-def animate(
-    states: Sequence[State],
-    times: Array,
-    names: Sequence[str],
-    species: int | None,
-    section: Section,
-) -> FuncAnimation:
-    """`plot_state` for each state, on the same scales."""
-    _check_species(species, names)
-    shown = [_visible(state, section) for state in states]
-    points, values = (np.concatenate([parts[k] for parts in shown]) for k in (0, 1))
-    flat = points.shape[1] == 1
-    values = values if flat and species is None else values[:, species or 0]
-    low, high = values.min(), max(values.max(), values.min() + 1e-30)
-    figure, ax = pyplot.subplots(layout="constrained")
+        if colours := draw(0):
+            figure.colorbar(colours, ax=ax, label=self.names[self.species or 0], shrink=0.7)
+        pyplot.close(figure)  # Or a notebook would also show it as a still.
+        return FuncAnimation(figure, draw, frames=len(states), interval=250)
 
-    def draw(frame: int) -> Any:
-        ax.clear()
-        dots = _draw(ax, states[frame], times[frame], names, species, section, vmin=low, vmax=high)
-        margin = 0.05 * (high - low)
-        ax.set_xlim(points[:, 0].min(), points[:, 0].max())
-        ax.set_ylim(
-            (low - margin, high + margin) if flat else (points[:, 1].min(), points[:, 1].max())
+    def _draw(self, ax: Axes, state: State, time: float, scale: Normalize | None = None) -> Any:
+        """Returns what has a colour scale, if anything."""
+        points, values, axes = _visible(state, self.section)
+        cut = "".join(f", {name} = {where}" for name, where in (self.section or {}).items())
+        ax.set(xlabel=axes[0], title=f"t = {time:g}{cut}")
+        if len(axes) == 1:
+            for k in range(len(self.names)) if self.species is None else [self.species]:
+                ax.plot(points[:, 0], values[:, k], ".", markersize=3, label=self.names[k])
+            ax.set(ylabel="concentration")
+            if len(self.names) > 1:
+                ax.legend(markerscale=3, loc="upper right" if scale else "best")
+            return None
+        values, scale = values[:, self.species or 0], scale or Normalize()
+        as_dots = self.shows_particles or len(points) < 16 or not np.ptp(points, axis=0).all()
+        is_flat = not as_dots and ("z" in axes or np.ptp(np.log10(np.ptp(points, axis=0))) > 1.5)
+        if not as_dots:
+            field, (x, y) = smoothing.image(
+                points, values, np.divide(*np.ptp(points, axis=0)) if is_flat else 1.0
+            )
+            field[~self._is_wet((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2, axes, time)] = np.nan
+            extent = x[0], x[-1], y[0], y[-1]
+            ax.imshow(field.T, origin="lower", extent=extent, norm=scale, interpolation="bilinear")
+        order = values.argsort()  # A small plume would vanish under the rest.
+        look = {"s": min(30, max(1, 1e5 / max(len(points), 1))), "lw": 0, "visible": as_dots}
+        ax.set(ylabel=axes[1], aspect="auto" if is_flat or "z" in axes else "equal")
+        dots = ax.scatter(
+            points[order, 0], points[order, 1], c=values[order], norm=scale, rasterized=True, **look
         )
-        return dots
+        return dots if as_dots else ax.images[-1]
 
-    if dots := draw(0):
-        figure.colorbar(dots, ax=ax, label=names[species or 0], shrink=0.7)
-    pyplot.close(figure)  # Or a notebook would also show it as a still.
-    return FuncAnimation(figure, draw, frames=len(states), interval=250)
+    def _is_wet(self, first: Array, second: Array, axes: str, time: float) -> Mask:
+        """On that lattice, in the middle of the section."""
+        places = dict(zip(axes, np.meshgrid(first, second, indexing="ij"), strict=True))
+        for name, where in (self.section or {}).items():
+            if np.ndim(where):  # A slab has water wherever it has particles.
+                return np.ones(places[axes[0]].shape, bool)
+            places[name] = np.full(places[axes[0]].shape, where)
+        points = np.column_stack([places[name].ravel() for name in sorted(places)])
+        return self.domain._space(time).holds(points).reshape(len(first), len(second))
 
 
 def plot_breakthrough(table: Any, names: Sequence[str], ax: Axes | None) -> Axes:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mtpt._checks import as_number, as_positive, columns, require
 from mtpt._core.particles import State
-from mtpt._geometry.box import Box
+from mtpt._geometry.box import OPEN, Box
 from mtpt._types import Array
 
 from . import gridding, storage, tables
@@ -28,6 +28,10 @@ class Solution:
     """The `states` at the saved `times`, from the start to the end.
 
     In its tables, `species` names the columns of the concentrations, and then any immobile species.
+
+    >>> run = mtpt.simulate([0.0], [1.0], mtpt.Advection(2.0), dt=1, duration=3, save_at=1)
+    >>> run.times, run.at(1).positions
+    (array([0., 1., 3.]), array([2.]))
     """
 
     times: Array
@@ -90,22 +94,29 @@ class Solution:
             self._history.passages, self._names(species), self.times[0], span
         )
 
-    def budget(self, species: Names = None) -> "DataFrame":
+    def budget(self, species: Names = None, *, by_name: bool = False) -> "DataFrame":
         """By saved time and species: the mass stored, and that entered, left and reacted so far.
 
         What reactions produce counts as negative. `imbalance` is the change in what is stored,
-        less entered - left - reacted. Without a flow, a particle's volume is 1.
+        less entered - left - reacted. Without a flow, a particle's volume is 1. `by_name` gives
+        those three terms for each inlet, outlet, source and reaction, in a row with its `name`.
         """
-        return tables.budget(self.times, self._history.records, self._names(species, immobile=True))
+        table = tables.budget_by_name if by_name else tables.budget
+        return table(self.times, self._history.records, self._names(species, immobile=True))
 
-    def to_xarray(self, species: Names = None, edges: Any = None) -> Any:
-        """The mean concentrations on a grid at each saved time; NaN in cells without particles.
+    def to_xarray(
+        self, species: Names = None, edges: Any = None, *, smooth: bool | None = None
+    ) -> Any:
+        """The mean concentrations on a grid at each saved time.
 
         The grid is the flow's, unless that has one cell or `edges` gives others, as in `Flow`.
+        With `smooth`, the field between the particles is averaged, so every wet cell has a value.
+        Without it the particles are, and a cell that has none is NaN. Only a run of a transport
+        model is smooth by default.
         """
-        return gridding.dataset(
-            self.times, self.states, self._history, self._names(species, immobile=True), edges
-        )
+        names, history = self._names(species, immobile=True), self._history
+        smooth = bool(history.species) if smooth is None else smooth
+        return gridding.dataset(self.times, self.states, history, names, edges, smooth)
 
     def plot(
         self,
@@ -113,20 +124,23 @@ class Solution:
         species: int | None = None,
         ax: "Axes | None" = None,
         section: Mapping[str, Any] | None = None,
+        *,
+        particles: bool = False,
     ) -> "Axes":
         """Plot the state at `time`, by default the last, and return the axes.
 
         `species` is a column's number. By default 1D shows them all and 2D the first. `section`
-        cuts through the particles, as in {"y": 5} or, for a slab, {"z": (0, 10)}.
+        cuts through the particles, as in {"y": 5} or, for a slab, {"z": (0, 10)}. In 2D it
+        draws a smooth field or, with `particles`, each particle as a dot.
         """
         time = self.times[-1] if time is None else time
-        return _plots().plot_state(self.at(time), time, self._names(None), species, ax, section)
+        return self._view(species, section, particles).plot(self.at(time), time, ax)
 
     def animate(
         self, species: int | None = None, section: Mapping[str, Any] | None = None
     ) -> "FuncAnimation":
         """`plot` for each saved time. Write it with `.save("run.gif")`."""
-        return _plots().animate(self.states, self.times, self._names(None), species, section)
+        return self._view(species, section, False).animate(self.states, self.times)
 
     def plot_breakthrough(
         self, species: Names = None, interval: float | None = None, ax: "Axes | None" = None
@@ -146,6 +160,10 @@ class Solution:
             raise ValueError("This needs a Solution from simulate, resume or load.")
         return self._kept
 
+    def _view(self, species: int | None, section: Mapping[str, Any] | None, dots: bool) -> Any:
+        domain = self._kept.domain if self._kept else OPEN
+        return _plots().View(domain, self._names(None), species, section, dots)
+
     def _names(self, species: Names, immobile: bool = False) -> list[str]:
         mobile = columns(self.concentrations).shape[1]
         fixed = self._kept.solids.immobile.shape[1] if self._kept else 0
@@ -154,6 +172,8 @@ class Solution:
             if self.concentrations.ndim == 2
             else ["concentration"]
         )
+        if self._kept and len(self._kept.species) == mobile > 1:
+            names = list(self._kept.species)
         names += [f"immobile_{k}" for k in range(fixed)]
         if species is not None:
             given = [species] if isinstance(species, str) else list(species)
@@ -166,7 +186,12 @@ class Solution:
 
 
 def load(path: str | PathLike[str], domain: Box | None = None) -> Solution:
-    """Read what `Solution.save` wrote. A run in a flow needs that flow's domain."""
+    """Read what `Solution.save` wrote. A run in a flow needs that flow's domain.
+
+    >>> mtpt.simulate([0.0], [1.0], mtpt.Advection(2.0), dt=1, duration=3).save(folder / "run.npz")
+    >>> mtpt.load(folder / "run.npz").positions
+    array([6.])
+    """
     return Solution(*storage.read(path, domain))
 
 

@@ -22,7 +22,7 @@ FORMAT_VERSION = 2
 _BOX = "lower", "upper", "periodic", "mirror"
 _SOLIDS = "sites", "site_volumes", "sorbed"
 _RECORD = Record._fields[:-1]  # Its terms are in the header.
-_HEADER = "start", "dt", "steps", "random_state", "memories", "kinds", "splitting"
+_HEADER = "start", "dt", "steps", "random_state", "memories", "kinds", "splitting", "species"
 
 
 def write(
@@ -95,6 +95,7 @@ def _migrate_version_1(stored: dict[str, Any], header: dict[str, Any]) -> None:
     # It had a pool for each species, whose factor was not stored, and its sites never moved.
     pools = [(species, 1.0) for species in range(stored["sorbed"].shape[1])]
     header |= {"kinds": [], "splitting": "sequential", "pending": {}, "pools": pools}
+    header["species"] = []
     header["terms"] = []
     for k in range(len(stored["times"])):
         kinds = "entered", "left", "reacted"

@@ -63,6 +63,22 @@ def budget(times: Array, records: Sequence[Record], names: Sequence[str]) -> Any
     return _frame(labels, [*terms, "imbalance"], np.reshape([*masses, imbalance], (5, -1)).T)
 
 
+def budget_by_name(times: Array, records: Sequence[Record], names: Sequence[str]) -> Any:
+    """A row per saved time, species and name."""
+    kinds, sources = ["entered", "left", "reacted"], sorted({name for name, _ in records[-1].terms})
+    masses = np.zeros((len(times), len(names), len(sources), len(kinds)))
+    for own, record in zip(masses, records, strict=True):
+        for (name, kind), mass in record.terms.items():
+            own[: len(mass), sources.index(name), kinds.index(kind)] = mass
+    time, species, name = np.indices(masses.shape[:3]).reshape(3, -1)
+    labels = {
+        "time": times[time],
+        "species": np.take(names, species),
+        "name": np.array(sources, str)[name],
+    }
+    return _frame(labels, kinds, masses.reshape(-1, len(kinds)))
+
+
 def breakthrough(
     passages: Sequence[Passage], names: Sequence[str], start: float, interval: float | None
 ) -> Any:

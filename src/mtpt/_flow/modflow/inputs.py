@@ -16,7 +16,7 @@ class Inputs(NamedTuple):
     has_thickstrt: bool = False
 
 
-def _block(path: Path, name: str) -> list[list[str]]:
+def block(path: Path, name: str) -> list[list[str]]:
     """The words of each line in the first block of that name, near the start of a file."""
     with path.open(encoding="ascii", errors="replace") as file:
         text = re.sub(r"(?m)[#!].*", "", file.read(1_000_000))
@@ -32,17 +32,17 @@ def read_inputs(texts: list[Path], budget: Path) -> Inputs:
     """For the model that wrote this budget file."""
     texts, lengths = nearest(texts, budget), list[float]()
     for path in (path for path in texts if path.parent in budget.parents):
-        rows = _block(path, "PERIODDATA")
-        is_timing = any(words[0].upper() == "NPER" for words in _block(path, "DIMENSIONS"))
+        rows = block(path, "PERIODDATA")
+        is_timing = any(words[0].upper() == "NPER" for words in block(path, "DIMENSIONS"))
         if is_timing and rows and rows[0][0].upper() != "OPEN/CLOSE":
             lengths = [float(words[0].lower().replace("d", "e")) for words in rows]
             break
     for path in texts:
-        listed = {words[0].upper(): words[1] for words in _block(path, "PACKAGES") if words[1:]}
+        listed = {words[0].upper(): words[1] for words in block(path, "PACKAGES") if words[1:]}
         options = {}
         for kind in {"OC6", "NPF6"} & set(listed):
             named = [f for f in texts if f.name == PureWindowsPath(listed[kind]).name]
-            for words in _block(nearest(named, path)[0], "OPTIONS") if named else ():
+            for words in block(nearest(named, path)[0], "OPTIONS") if named else ():
                 options[words[0].upper()] = PureWindowsPath(words[-1]).name
         if "NPF6" in listed and options.get("BUDGET") == budget.name:
             return Inputs(lengths, options.get("HEAD", ""), "THICKSTRT" in options)

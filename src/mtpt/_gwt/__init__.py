@@ -1,0 +1,1 @@
+"""Running the input of MODFLOW 6's transport model, GWT, on particles."""
