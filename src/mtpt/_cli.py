@@ -9,10 +9,12 @@ from pathlib import Path
 
 _USAGE = """usage: mtpt reproduce [snakemake arguments]
        mtpt tabulate FOLDER [--set NUMBER ...]
+       mtpt transport FOLDER [--out FILE.nc] [more options; see its --help]
 
 reproduce  Run the workflow in the current folder, for example:
            mtpt reproduce --config preset=quick
-tabulate   Print the table of a study's stored batches as CSV, without simulating."""
+tabulate   Print the table of a study's stored batches as CSV, without simulating.
+transport  Run the transport model of a MODFLOW 6 simulation on particles."""
 
 
 def main() -> None:
@@ -21,20 +23,25 @@ def main() -> None:
     if command in ("-h", "--help"):
         print(_USAGE)
     elif command == "reproduce":
-        _require(command, "snakemake", "pandas", "matplotlib", "typst")
+        _require(command, "workflow", "snakemake", "pandas", "matplotlib", "typst")
         _reproduce(arguments)
     elif command == "tabulate":
-        _require(command, "pandas")
+        _require(command, "workflow", "pandas")
         _tabulate(arguments)
+    elif command == "transport":
+        _require(command, "transport", "flopy", "xarray", "pandas", "matplotlib")
+        from ._gwt import command as transport
+
+        transport.main(arguments)
     else:
         sys.exit(_USAGE)
 
 
-def _require(command: str, *packages: str) -> None:
+def _require(command: str, extra: str, *packages: str) -> None:
     if missing := [name for name in packages if find_spec(name) is None]:
         sys.exit(
-            f"mtpt {command} needs {', '.join(missing)}. Install mtpt again with its workflow"
-            " extra: in its checkout, pip install '.[workflow]'."
+            f"mtpt {command} needs {', '.join(missing)}. Install mtpt again with its {extra}"
+            f" extra: in its checkout, pip install '.[{extra}]'."
         )
 
 

@@ -105,14 +105,13 @@ class FlowStep:
         self._particles = particles.adding(new, values)._replace(pending=pending)
         return times, admitted, stored
 
-    def _copy_to_stored(self, grid: Grid, stored: Indices) -> None:
-        """Water from storage has the concentration of the nearest other water."""
+    def _take_ambient(self, grid: Grid, new: Indices, donors: Indices) -> Array:
+        """Give those particles the concentration of the nearest donor, and return the mass gained."""
         points, values = self._particles.points, self._particles.values.copy()
-        others = np.delete(np.arange(len(points)), stored)
-        donors = nearest_water(grid, self._context.walls, points[others], points[stored])
-        values[stored] = water_table.copied(values[others], donors)
+        nearest = nearest_water(grid, self._context.walls, points[donors], points[new])
+        values[new], before = water_table.copied(values[donors], nearest), values[new]
         self._particles = self._particles._replace(values=values)
-        self._book(STORAGE, entered=self._particles.mass(values[stored]))
+        return self._particles.mass(values[new] - before)
 
     def _deliver(self, grid: Grid, admitted: _Admitted, old: int) -> None:
         """Give the pending mass to the water. The first `old` particles were there before."""
@@ -148,9 +147,19 @@ class FlowStep:
         if len(lost := points[outcomes == pollock.LOST]):
             raise ValueError(f"A process has moved a particle into an inactive cell, at {lost[0]}.")
         self._particles = self._particles._replace(points=points)
+        for name, (inlet, new, *_) in admitted.items():
+            if len(new) and inlet.is_diluted:
+                gained, pending = (
+                    self._take_ambient(period.grid, new, np.arange(old)),
+                    self._particles.pending,
+                )
+                self._particles = self._particles._replace(
+                    pending={**pending, name: pending[name] - gained}
+                )
         self._deliver(period.grid, admitted, old)
         if len(stored):
-            self._copy_to_stored(period.grid, stored)
+            others = np.delete(np.arange(len(points)), stored)
+            self._book(STORAGE, entered=self._take_ambient(period.grid, stored, others))
         self._advected += period.mean_speeds[1] * (end - start) * self._context.timing.dt
         if (gone := outcomes != pollock.STAYS).any():
             outlets = _outlets(period, outcomes[gone], rng)

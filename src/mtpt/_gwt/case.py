@@ -104,7 +104,14 @@ class Case:
                 else ladder.climb()
             )
         plan.check_memory()
-        if plan.error > 1.5 * AIM:
+        if plan.n_particles < plan._resolving:
+            warn(
+                f"At this step, the dispersion needs {plan._resolving:.1g} particles or more. With"
+                f" {plan.n_particles:,}, much of it is lost, and the plume stays too sharp. Particles"
+                " fill all of the water, so a model that is cut down to the plume needs fewer.",
+                ResolutionWarning,
+            )
+        elif plan.error > 1.5 * AIM:
             size = "of unknown size" if np.isinf(plan.error) else f"of about {plan.error:.0%}"
             warn(
                 f"A run of a few minutes leaves an error {size} in this model. For less, give more"

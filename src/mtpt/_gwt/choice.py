@@ -22,8 +22,9 @@ from .processes import single_cell_axes
 
 AIM = 0.02  # the relative L2 error of the cell means
 _FIRST_STEPS, _FIRST_PARTICLES, _SAMPLES = 8, 500, 4000
+_CROWDS = 1.5, 0.7, 0.4  # particles under ℓ in all directions at level 0, in 1D, 2D and 3D
 # Seconds by `Plan`'s own model, so that the choice does not depend on the machine.
-_LONGEST_TRIAL, _LONGEST_RUN = 4.0, 300.0
+_LONGEST_TRIAL, _SHORT_RUN, _LONGEST_RUN = 5.0, 25.0, 300.0
 
 
 @dataclass
@@ -35,14 +36,13 @@ class Ladder:
     held: Indices  # the cells with a held concentration
 
     def __post_init__(self) -> None:
-        flow = self.base.flow
-        self._grid, self._is_single = flow.domain.periods[0].grid, single_cell_axes(flow)
-        self._dimension = max(np.count_nonzero(~self._is_single), 1)
+        flow, spans = self.base.flow, np.diff(self.base.times)
+        self._grid = flow.domain.periods[0].grid
+        self._lengths = np.subtract(flow.domain.upper, flow.domain.lower)
+        self._dimension = max(np.count_nonzero(~single_cell_axes(flow)), 1)
         self._points = self._plume = flow.fill(_SAMPLES, seed=0)
-        self._longest = (
-            float(self.base.times[-1]) / _FIRST_STEPS / (4 if self.base._has_solids else 1)
-        )
-        self._longest = min(self._longest, 2 * self._time_in_held_cells())
+        usual = spans.sum() / _FIRST_STEPS / (1 + self.base._has_solids)
+        self._longest = min(usual, spans.max(), 2 * self._time_in_held_cells())
 
     def _time_in_held_cells(self) -> float:
         """The typical time that water from other cells stays in one."""
@@ -63,51 +63,45 @@ class Ladder:
         """At each point, the water under ℓ in all directions, and ℓ along each axis."""
         given = self.transfer.dispersion
         fields = given.values if isinstance(given, PerSpecies) else [given]
-        tensors = (
-            2 * dt * np.mean([field(points, t) for field in fields for t in self._moments], axis=0)
-        )
-        lengths, domain = np.sqrt(np.einsum("nii->ni", tensors)), self.base.flow.domain
+        values = 2 * dt * np.mean([f(points, t) for f in fields for t in self._moments], axis=0)
+        tensors = values if values.ndim > 1 else values[:, None, None] * np.eye(points.shape[1])
+        lengths = np.sqrt(np.einsum("nii->ni", tensors))
         # Where the water is thinner than the kernel, all of its thickness counts.
-        shares = np.minimum(np.subtract(domain.upper, domain.lower) / (2.5 * lengths + 1e-300), 1.0)
+        shares = np.minimum(self._lengths / (2.5 * lengths + 1e-300), 1.0)
         water = self._grid.densities[self._grid.nearest(points)[0]]
         return water * np.linalg.det(tensors).clip(0) ** 0.5 * shares.prod(axis=1), lengths
 
-    def _is_thin(self, dt: float) -> bool:
-        """Whether the normalisation by moments would err; see `MassTransfer`."""
-        domain, widths = (
-            self.base.flow.domain,
-            2**0.5 * np.quantile(self._kernels(self._points, dt)[1], 0.75, axis=0),
-        )
-        return bool((8 * widths > np.subtract(domain.upper, domain.lower)).any())
-
     def plan(self, level: float, n_particles: int | None = None, dt: float | None = None) -> Plan:
         """That of a level, with whatever the user has fixed."""
-        dt = dt or self._longest / 2**level
-        plan, volume = replace(self.base, dt=dt), self._grid.volumes.sum()
-        dt = float(np.average(np.diff(plan.times) / plan._steps, weights=np.diff(plan.times)))
-        least = (
-            _FIRST_PARTICLES * 2 ** (level * (self._dimension + 1) / 2) * 4 ** (self._dimension - 1)
-        )
+        plan, dimension = replace(self.base, dt=dt or self._longest / 2**level), self._dimension
+        least = _FIRST_PARTICLES * 4 ** (dimension - 1) * 2 ** (level * (dimension + 1) / 2)
         if not self.transfer:
-            return replace(plan, n_particles=n_particles or round(least))
-        is_thin, kernels = self._is_thin(dt), self._kernels(self._plume, dt)[0]
-        crowd = 2 ** (level / 4) * (2.0 if is_thin else 0.5) * (3, 1.4, 1)[self._dimension - 1]
+            return replace(plan, n_particles=n_particles or math.ceil(least))
+        spans, volume = np.diff(plan.times), self._grid.volumes.sum()
+        dt = float(np.average(spans / plan._steps, weights=spans))
+        everywhere, lengths = self._kernels(self._points, dt)
+        is_thin = (10 * np.quantile(lengths, 0.75, axis=0) > self._lengths).any()
+        crowd = (
+            _CROWDS[dimension - 1]
+            * 2 ** (level / 4)
+            * (4 if is_thin else 3 if plan._has_solids else 1)
+        )
+        kernels = self._kernels(self._plume, dt)[0]
         wanted = crowd * volume / np.quantile(kernels[kernels > 0], 0.3) if kernels.any() else least
         if any(isinstance(process, RandomWalk) for process in plan.processes):
-            wanted = min(wanted, least)  # The walk does nearly all of the dispersion.
-        size = n_particles or round(max(wanted, least / 8))
-        scheme = replace(self.transfer, normalization="symmetric" if is_thin else "moment")
-        under = (
-            UNIT_BALL[self._dimension]
-            * (4 * 2**0.5) ** self._dimension
-            * self._kernels(self._points, dt)[0].mean()
+            wanted = least  # The walk does nearly all of the dispersion.
+        size = n_particles or math.ceil(np.clip(wanted, least / 8, least * 32))
+        # The moments make up for a shorter cutoff, but they err between close walls.
+        scheme = (
+            self.transfer if is_thin else replace(self.transfer, normalization="moment", cutoff=3.5)
         )
-        processes = [scheme if process is self.transfer else process for process in plan.processes]
+        reach = UNIT_BALL[dimension] * (scheme.cutoff / scheme.beta**0.5) ** dimension
         return replace(
             plan,
-            processes=processes,
+            processes=[scheme if own is self.transfer else own for own in plan.processes],
             n_particles=size,
-            _neighbours=min(size * under / volume, size),
+            _resolving=math.ceil(wanted / 3),
+            _neighbours=size * min(reach * everywhere.mean() / volume, 1.0),
         )
 
     def for_step(self, dt: float) -> Plan:
@@ -116,71 +110,70 @@ class Ladder:
 
     def for_particles(self, n_particles: int) -> Plan:
         """With the step that suits so many particles."""
+        self._try(self.plan(self._first_level()))
         levels = np.arange(-1, 12, 0.25)
         level = next((k for k in levels if self.plan(k).n_particles >= n_particles), levels[-1])
         return self.plan(level, n_particles)
 
+    def _first_level(self) -> int:
+        return next((k for k in (0, -1) if self.plan(k).seconds < _LONGEST_TRIAL / 4), -2)
+
     def climb(self) -> Plan:
         """Try ever finer plans while they are quick, and go on from how their results converge."""
-        level, error, before, slowness = 0.0, math.inf, None, []
-        while self.plan(level).seconds > _LONGEST_TRIAL / 4 and level > -3:
-            level -= 1
-        while (
-            before is None
-            or math.isinf(error)
-            or (error > AIM and self.plan(level).seconds < _LONGEST_TRIAL)
-        ):
-            if (plan := self.plan(level)).seconds > _LONGEST_RUN / 4:
+        level, error, slowness = self._first_level() - 1, math.inf, 1.0
+        before, tried = None, 0
+        while tried < 3 or error > AIM:
+            plan = self.plan(level + 1)
+            if plan.seconds > (_LONGEST_TRIAL if tried > 1 else _LONGEST_RUN / 4):
                 break
-            started, (means, volumes) = time.perf_counter(), self._try(plan)
-            slowness.append((time.perf_counter() - started) / plan.seconds)
-            # If the error halves from level to level, it is about this share of the difference.
-            error = math.inf if before is None else 0.6 * _difference(means, before, volumes)
-            before, level = means, level + 1
-        level, more = level - 1, math.log2(min(max(error / AIM, 1.0), 2.0**12))
-        while self.plan(level + more).seconds > _LONGEST_RUN and more > -8:
+            means, volumes, seconds = self._try(plan)
+            # If the error halves with each level, it is from 0.45 to 1 times the difference.
+            error = math.inf if before is None else 0.75 * _difference(means, before, volumes)
+            before, level, tried = means, level + 1, tried + 1
+            slowness = (
+                seconds / plan.seconds if tried < 2 else min(seconds / plan.seconds, 1.5 * slowness)
+            )
+        more = math.log2(min(max(error / AIM, 1.0), 2.0**10))
+        while error / 2**more > AIM / 2 and self.plan(level + more + 0.25).seconds < _SHORT_RUN:
+            more += 0.25
+        while self.plan(level + more).seconds > _LONGEST_RUN and level + more > -2:
             more -= 0.25
-        return replace(
-            self.plan(level + more),
-            error=error / 2**more,
-            _slowness=min(slowness[-2:], default=1.0),
-        )
+        plan = replace(self.plan(level + more), _slowness=min(slowness, 2.0))
+        # Trials that all lose the dispersion would agree, and so say nothing of the error.
+        is_known = math.isfinite(error) and plan.n_particles >= plan._resolving
+        return replace(plan, error=error / 2**more if is_known else math.inf)
 
-    def _try(self, plan: Plan) -> tuple[Array, Array]:
-        """The (times, cells, species) means of a run, and the cells' water. It notes the plume."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ResolutionWarning)
+    def _try(self, plan: Plan) -> tuple[Array, Array, float]:
+        """A run's (times, cells, species) means, the cells' water, and its seconds.
+
+        From then on, the kernels are judged where this run had its plume.
+        """
+        started = time.perf_counter()
+        with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
             run = plan.run(seed=0, progress=False)
-        domain, means, volumes, places = plan.flow.domain, [], [], []
-        for k in np.unique(np.linspace(0, len(run.times) - 1, 5)[1:].round().clip(1).astype(int)):
+        seconds, domain, rng = (
+            time.perf_counter() - started,
+            plan.flow.domain,
+            np.random.default_rng(0),
+        )
+        means, volumes, places = [], [], []
+        for k in np.unique(np.linspace(0, len(run.times) - 1, 5).round().clip(1).astype(int)):
             points, values = run.states[k].positions, columns(run.states[k].concentrations)
-            grid = domain._space(run.times[k] + 1e-9 * plan.dt)
+            grid = domain.period(run.times[k] + 1e-9 * plan.dt).grid
             means.append(cell_means(grid, grid, walls_of(domain, points), points, values))
             volumes.append(grid.volumes)
-            if (
-                weights := (
-                    np.abs(values - np.median(values, axis=0)) / np.ptp(values, axis=0).clip(1e-300)
-                ).sum(axis=1)
-            ).any():
-                places.append(
-                    np.random.default_rng(0).choice(
-                        points, _SAMPLES // 4, p=weights / weights.sum()
-                    )
-                )
+            excess = np.abs(values - np.median(values, axis=0)) / np.ptp(values, axis=0).clip(
+                1e-300
+            )
+            if total := excess.sum():
+                places.append(rng.choice(points, _SAMPLES // 4, p=excess.sum(axis=1) / total))
         self._plume = np.concatenate(places) if places else self._plume
-        return np.array(means), np.array(volumes)
+        return np.array(means), np.array(volumes), seconds
 
 
 def _difference(means: Array, other: Array, volumes: Array) -> float:
-    """In L2 over all times, relative to the first's departure from its median; the worst species'."""
+    """In L2 over all times, relative to the first's excess over its least; the worst species'."""
     weights = volumes[..., None] * np.isfinite(means + other)
-    means, other = np.nan_to_num(means), np.nan_to_num(other)
-    background = np.median(means[volumes > 0], axis=0) * (
-        np.ptp(means[volumes > 0], axis=0) < 0.5 * np.abs(means).max(axis=(0, 1))
-    )
-    norms = np.sum(weights * (means - background) ** 2, axis=(0, 1)) + 1e-12 * np.sum(
-        weights * means**2, axis=(0, 1)
-    )
-    return float(
-        np.sqrt(np.max(np.sum(weights * (means - other) ** 2, axis=(0, 1)) / norms.clip(1e-300)))
-    )
+    excess = np.nan_to_num(means - np.nanmin(means, axis=(0, 1)) * (1 - 1e-6))
+    squares = (np.sum(weights * c**2, axis=(0, 1)) for c in (np.nan_to_num(means - other), excess))
+    return float(np.sqrt(np.max(next(squares) / next(squares).clip(1e-300))))

@@ -21,7 +21,7 @@ from mtpt._simulate import advance, generator, simulate, with_step
 from mtpt._types import Array
 
 # Nanoseconds on a laptop's core: for a step, and then for each particle in it.
-_STEP, _PARTICLE, _NEIGHBOUR, _SOLIDS = 3e6, 1200.0, 12.0, 2000.0
+_STEP, _PARTICLE, _NEIGHBOUR, _SOLIDS = 4e6, 1800.0, 9.0, 1200.0
 _WORKING_BYTES, _SOLIDS_BYTES = 700, 400  # for each particle
 
 
@@ -47,6 +47,7 @@ class Plan:
     _initial: Callable[[Array], Array]
     _species: tuple[str, ...]
     _neighbours: float = 0.0
+    _resolving: int = 0  # about the fewest particles that resolve the kernels
     _slowness: float = 1.0  # of this machine, as far as a trial has shown it
     _remark: str = ""
     error: float = math.nan
@@ -62,7 +63,10 @@ class Plan:
     @property
     def seconds(self) -> float:
         """About how long it takes, without compiling."""
-        each = _PARTICLE + _NEIGHBOUR * self._neighbours + _SOLIDS * self._has_solids
+        pairs = (
+            _NEIGHBOUR * self._neighbours * (4 if len(np.ravel(self.flow.domain.lower)) > 2 else 1)
+        )
+        each = _PARTICLE + pairs + _SOLIDS * self._has_solids
         return 1e-9 * self._slowness * sum(self._steps) * (_STEP + self.n_particles * each)
 
     @property
@@ -84,7 +88,7 @@ class Plan:
         if transfer := kinds.get(MassTransfer):
             scheme.append(f"mass transfer with the {transfer.normalization} normalization")
         time = f"{self.seconds:.0f} s" if self.seconds < 120 else f"{self.seconds / 60:,.0f} min"
-        error = "" if math.isnan(self.error) else f" The error should be about {self.error:.1%}."
+        error = f" The error should be about {self.error:.1%}." * math.isfinite(self.error)
         return (
             f"{self.n_particles:,} particles and {sum(self._steps):,} steps of up to {self.dt:.3g};"
             f" {' and '.join(scheme) or 'no dispersion'}{self._remark}.\nThat takes about {time} and"

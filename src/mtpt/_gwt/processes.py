@@ -24,7 +24,7 @@ from .stresses import ModelInflow, Schedule
 
 _MOST_ANISOTROPY = 1000  # that mass transfer takes alone
 # A kernel that ends at four bandwidths loses under 1% of D, and has a fraction of the neighbours.
-SCHEME: dict[str, Any] = {"beta": 0.5, "cutoff": 4.0}
+SCHEME: dict[str, Any] = {"beta": 0.7, "cutoff": 4.0}
 
 
 class Transport(NamedTuple):
@@ -50,7 +50,7 @@ class Transport(NamedTuple):
         factors = np.ones(1) if retardation is None else retardation
         water, held = self.species[0].porosity * factors, [s for s in self.schedules if s.is_held]
         inflow = {
-            name: ModelInflow(flow.domain, name, held) if value is None else value
+            name: ModelInflow(flow.domain, name, held) if value is None or value.any() else value
             for name, value in self.inflow.items()
             if name in flow.domain.survey.inlets
         }
@@ -173,7 +173,8 @@ def _dispersion(flow: Flow, species: list[Species], retardation: Array) -> Itera
         yield RandomWalk(FlowDispersion(flow, _rows(along)))
     fields: dict[bytes, Any] = {}
     for own in given:
-        field = FlowDispersion(flow, _rows(own))
+        is_round = not is_single.any() and bool((own[:, [4, *across]] == own[:, 1:2]).all())
+        field = FlowDispersion(flow, _rows(own), is_round)
         if is_single.any():
             lengths = np.subtract(flow.domain.upper, flow.domain.lower)
             finest = grid.sizes[grid.volumes > 0, : grid.dimension][:, ~is_single].min()

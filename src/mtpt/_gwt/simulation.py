@@ -47,14 +47,21 @@ class Simulation:
         self.ends: Array = np.cumsum(self.periods["perlen"])
 
     @property
-    def time_units(self) -> tuple[str | None, str | None]:
-        """The unit of time, and the date of the start."""
-        options = {
-            row[0].upper(): row[1]
-            for row in block(self.folder / self._loaded.tdis.filename, "OPTIONS")
-            if row[1:]
-        }
-        return options.get("TIME_UNITS"), options.get("START_DATE_TIME")
+    def time_options(self) -> dict[str, str]:
+        """Those of TDIS."""
+        return self._options(self._loaded.tdis)
+
+    @property
+    def grid_options(self) -> dict[str, str]:
+        """Those of the first model's DIS or DISV."""
+        model = next(iter(self.models.values()))
+        return self._options(
+            next(p for p in model.packagelist if p.package_type in ("dis", "disv"))
+        )
+
+    def _options(self, package: Any) -> dict[str, str]:
+        rows = block(self.folder / package.filename, "OPTIONS")
+        return {row[0].upper(): row[1] for row in rows if row[1:]}
 
     def _packages(self, name_file: Path) -> list[tuple[str, Path]]:
         return [(row[0].upper(), self.folder / row[1]) for row in block(name_file, "PACKAGES")]

@@ -1,0 +1,106 @@
+"""The picture of `mtpt transport`: our plume, GWT's, and their difference."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
+
+from mtpt._geometry.grid import Grid
+from mtpt._types import Array, Indices
+
+from .comparison import Plumes
+
+
+def draw(grid: Grid, species: list[Plumes]) -> Figure:
+    """A row for each species. It shows a line, a section, or the layer with the most solute."""
+    figure = Figure((12, 3.8 * len(species)), layout="constrained")
+    figure.get_layout_engine().set(h_pad=0.3)  # type: ignore[union-attr, call-arg]
+    for row, plumes in zip(
+        figure.subfigures(len(species), squeeze=False)[:, 0], species, strict=True
+    ):
+        cells, place = _cells_to_show(grid, plumes)
+        differs = (
+            "" if plumes.theirs is None else f": the two differ by {plumes.difference:.1%} in L2"
+        )
+        heights = (grid.bottom + grid.top)[cells] / 2
+        x, y = np.moveaxis(grid.plan.centres[cells // grid.layers], -1, 0)
+        spanned = {name: a for name, a in zip("xyz", (x, y, heights), strict=True) if np.ptp(a) > 0}
+        spanned = dict(list(spanned.items())[: 2 if len(grid.shape) == 2 else cells.ndim]) or {
+            "x": x
+        }
+        if len(spanned) == 1:
+            _line(row.subplots(), spanned, cells, plumes)
+        else:
+            _maps(row, grid, spanned, cells, plumes)
+        heading = f"{plumes.name} at t = {plumes.time:g}{place}{differs}"
+        above = {"xycoords": "axes fraction", "xytext": (0, 24), "textcoords": "offset points"}
+        row.axes[0].annotate(
+            heading, (0, 1), **above, size="large", parse_math=False, in_layout=False
+        )
+    return figure
+
+
+def _cells_to_show(grid: Grid, plumes: Plumes) -> tuple[Indices, str]:
+    cells = np.arange(grid.n_cells).reshape(grid.shape)
+    if 1 in grid.shape:
+        return np.atleast_1d(cells.squeeze()), ""
+    mass = np.nansum((np.abs(plumes.ours) * plumes.volumes).reshape(-1, grid.layers), axis=0)
+    return cells[..., mass.argmax()], f", in layer {grid.layers - mass.argmax()}"
+
+
+def _line(ax: Axes, spanned: dict[str, Array], cells: Indices, plumes: Plumes) -> None:
+    ((name, x),) = spanned.items()
+    ax.plot(x, plumes.ours[cells], label="mtpt")
+    if plumes.theirs is not None:
+        ax.plot(x, plumes.theirs[cells], "--", label="GWT")
+    ax.set(xlabel=name, ylabel="concentration")
+    ax.legend()
+
+
+def _maps(row: Any, grid: Grid, spanned: dict[str, Array], cells: Indices, plumes: Plumes) -> None:
+    fields = {"mtpt": plumes.ours[cells]}
+    if plumes.theirs is not None:
+        fields["GWT"] = plumes.theirs[cells]
+    both, (x, y) = np.array(list(fields.values())), spanned.values()
+    scale = Normalize(np.nanmin(both), np.nanmax(both))
+    if plumes.theirs is not None:
+        fields["mtpt − GWT"] = both[0] - both[1]
+    # Show the plume and as much again around it.
+    is_plume = (np.abs(both - np.nanmedian(both)) >= 0.005 * (scale.vmax - scale.vmin)).any(axis=0)
+    limits = [
+        np.clip(
+            np.add(
+                [a[is_plume].min(), a[is_plume].max()],
+                np.multiply([-0.3, 0.3], np.ptp(a[is_plume]) or np.ptp(a)),
+            ),
+            a.min(),
+            a.max(),
+        )
+        for a in (x, y)
+    ]
+    is_long = "z" in spanned or abs(np.log(np.divide(*np.ptp(limits, axis=1)))) > np.log(4)
+    axes = row.subplots(1, len(fields), sharex=True, sharey=True, squeeze=False)[0]
+    for ax, (title, values) in zip(axes, fields.items(), strict=True):
+        look = {"norm": CenteredNorm(), "cmap": "RdBu_r"} if "−" in title else {"norm": scale}
+        if cells.ndim == 2:
+            colours = ax.pcolormesh(x, y, values, shading="gouraud", **look)
+        else:
+            mesh = Triangulation(x, y)
+            middles = np.column_stack(
+                [a[mesh.triangles].mean(axis=1) for a in (x, y, grid.top[cells])]
+            )
+            is_outside = grid.nearest(middles[:, : grid.dimension])[0] < 0
+            mesh.set_mask(is_outside | np.isnan(values[mesh.triangles]).any(axis=1))
+            colours = ax.tripcolor(mesh, np.nan_to_num(values), shading="gouraud", **look)
+        ax.set(
+            title=title,
+            xlabel=next(iter(spanned)),
+            xlim=limits[0],
+            ylim=limits[1],
+            aspect="auto" if is_long else "equal",
+        )
+        row.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+    axes[0].set(ylabel=list(spanned)[1])
