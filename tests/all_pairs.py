@@ -38,12 +38,15 @@ def step_matrix(process, x, dt, copies=()):
     return np.transpose([c + dt * eq.sph_rate(x, c, dispersion, h, using) for c in units])
 
 
-def multi_gaussian(x, tensors, beta, copies=(), moment=False):
+def multi_gaussian(x, tensors, beta, copies=(), moment=False, average="arithmetic"):
     """The article's Section 4: W has the covariance 2 Δt (D_i + D_j) / 2 β, here with Δt = 1.
 
     With `moment`, each term has the factor r² / (d h²), in the kernel's own metric.
     """
     covariance, w = (tensors[:, None] + tensors) / beta, 0.0
+    if average == "harmonic":
+        sizes = np.linalg.det(tensors) ** (1 / x.shape[1])
+        covariance *= (4 * np.outer(sizes, sizes) / (sizes[:, None] + sizes) ** 2)[..., None, None]
     for other in (x, *copies):
         r = x[:, None] - other
         square = np.einsum("ija,ijab,ijb->ij", r, np.linalg.inv(covariance), r)

@@ -224,7 +224,9 @@ def test_neither_crowds_nor_empty_space_cost_memory(places, rng):
 
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize("layout", ["random", "heaps", "unequal"])
-def test_single_precision_in_the_cell_lists_keeps_the_tolerance(layout, dimension, rng, monkeypatch):
+def test_single_precision_in_the_cell_lists_keeps_the_tolerance(
+    layout, dimension, rng, monkeypatch
+):
     """A pulse on every particle in turn, in crowds up to and beyond the largest that it takes."""
     monkeypatch.setattr(ResolutionCheck, "is_due", lambda *_: False)  # It judges each species.
     for crowd in (5, 12, 20, 60):

@@ -117,16 +117,19 @@ def test_kernels_of_very_different_widths(field, view, dimension, rng):
 
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize("normalization", ["symmetric", "sinkhorn", "moment"])
+@pytest.mark.parametrize("average", ["arithmetic", "harmonic"])
 @pytest.mark.parametrize("periodic", [False, True])
-def test_a_tensor_that_varies_in_space(periodic, normalization, dimension, rng):
+def test_a_tensor_that_varies_in_space(periodic, average, normalization, dimension, rng):
     x, c = rng.random((150, dimension)), rng.random((150, 2)) ** 8
     field = mtpt.dispersion_tensor(lambda x, t: np.sin(6 * x[:, ::-1]) + 0.3, 2e-3, 4e-4, 1e-5)
-    process = mtpt.MassTransfer(field, beta=0.8, normalization=normalization)
+    process = mtpt.MassTransfer(field, beta=0.8, normalization=normalization, average=average)
     box, copies = (
         mtpt.Box(0, 1, periodic),
         images(x, ["periodic" if periodic else "wall"] * dimension, 1),
     )
-    w, moments = (multi_gaussian(x, field(x, 0), 0.8, copies, moment) for moment in (False, True))
+    w, moments = (
+        multi_gaussian(x, field(x, 0), 0.8, copies, moment, average) for moment in (False, True)
+    )
     expected = literal_step(w, 0.8, normalization, moments)
     found = mtpt.simulate(x, c, process, dt=1, duration=2, domain=box).concentrations
     assert peak_error(found, expected @ expected @ c) < 1e-6

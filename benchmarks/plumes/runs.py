@@ -35,7 +35,11 @@ def particles(
     if walk:
         mixing, spreading = mtpt.split_dispersion(flow, longitudinal, transverse)
         chain[1:] = [mtpt.RandomWalk(spreading), mtpt.MassTransfer(mixing, **options)]
-    timing = {"dt": duration / steps, "duration": duration, "splitting": "sequential" if walk else "strang"}
+    timing = {
+        "dt": duration / steps,
+        "duration": duration,
+        "splitting": "sequential" if walk else "strang",
+    }
     times = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mtpt.ResolutionWarning)  # The error is measured instead.

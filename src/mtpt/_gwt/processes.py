@@ -24,7 +24,8 @@ from .stresses import ModelInflow, Schedule
 
 _MOST_ANISOTROPY = 1000  # that mass transfer takes alone
 # A kernel that ends at four bandwidths loses under 1% of D, and has a fraction of the neighbours.
-SCHEME: dict[str, Any] = {"beta": 0.7, "cutoff": 4.0}
+# The harmonic mean keeps solute from passing too fast into a cell of nearly still water.
+SCHEME: dict[str, Any] = {"beta": 0.7, "cutoff": 4.0, "average": "harmonic"}
 
 
 class Transport(NamedTuple):

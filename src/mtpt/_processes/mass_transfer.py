@@ -61,7 +61,8 @@ class MassTransfer(BuiltIn[Groups]):
         β = ½, and never makes a concentration negative. It needs a domain that is at least
         five bandwidths thick.
     average
-        D̂_ij of Eq. 3: "arithmetic" or "harmonic".
+        D̂_ij of Eq. 3: "arithmetic" or "harmonic". The harmonic mean of two tensors is their
+        arithmetic one, times the ratio of those two means for their sizes, det(D)^(1/d).
     tolerance
         How far a run may be from the all-pairs equations, as a share of the peak.
     """

@@ -92,10 +92,9 @@ def _varying_tensors(
     The stretch makes the mean tensor round. Kernels are then nearly round, unless the flow turns
     widely, so that the search for neighbours wastes little.
     """
-    if options.bandwidth is not None or options.average != "arithmetic" or walls.mirror.any():
+    if options.bandwidth is not None or walls.mirror.any():
         raise ValueError(
-            "A dispersion tensor that varies in space takes no bandwidth,"
-            " harmonic average or mirroring wall."
+            "A dispersion tensor that varies in space takes no bandwidth or mirroring wall."
         )
     mean = np.einsum("nij->ij", tensors) / len(tensors)
     stretch = _principal_axes((mean + mean.T) / 2, options, walls)[1]

@@ -101,10 +101,11 @@ def _weigh(
 
 
 def _with_entries(positions: Array, tensors: Array) -> Array:
-    """Three coordinates and six entries for each particle, as `sweep.pair` reads them."""
-    rows, dimension = np.zeros((len(positions), 9)), positions.shape[1]
+    """Each particle's three coordinates, and its tensor's six entries and size, for `sweep.pair`."""
+    rows, dimension = np.zeros((len(positions), 10)), positions.shape[1]
     below = np.tril_indices(dimension)
     rows[:, :dimension], rows[:, 3 : 3 + len(below[0])] = positions, tensors[:, *below]
+    rows[:, 9] = determinants(tensors) ** (1 / dimension)
     return rows
 
 

@@ -23,7 +23,7 @@ class Particles(NamedTuple):
     size: int
     keys: Array  # infinite in the padding
     stencil: Array  # ascending (low, high) ranges of key differences to neighbours
-    coordinates: Array  # a row per axis; with tensors, three such rows and six of their entries
+    coordinates: Array  # a row per axis; with tensors, see `path._with_entries`
     dispersion: Array  # relative to the largest
     caps: Array  # for normalization="moment": 1 over each row sum, or 1 if that is less
 
@@ -86,8 +86,15 @@ def kernel(scheme: Scheme, particles: Particles, squared: Vector, i: int, j: int
     def offset(row: int) -> Vector:
         return load(coordinates, (row, i)) - repeat(coordinates, (row, j))
 
+    own, other = load(coordinates, (9, i)), repeat(coordinates, (9, j))
+    share = zero(coordinates) + 0.5
+    if (
+        scheme.harmonic_dispersion
+    ):  # The mean tensor shrinks as the harmonic mean of the sizes does.
+        share = 2.0 * own * other / ((own + other) * (own + other))
+
     def mean(row: int) -> Vector:
-        return 0.5 * (load(coordinates, (row, i)) + repeat(coordinates, (row, j)))
+        return share * (load(coordinates, (row, i)) + repeat(coordinates, (row, j)))
 
     tensor = mean(3), mean(4), mean(5), mean(6), mean(7), mean(8)
     return tensor_weight(scheme, (offset(0), offset(1), offset(2)), tensor)
