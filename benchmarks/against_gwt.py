@@ -17,16 +17,16 @@ MOMENT = {"normalization": "moment", "beta": 0.7, "cutoff": 3.5, "average": "har
 PROBLEMS = {
     "Oblique plume": (
         oblique,
-        {"mtpt, tensor": (CUT, [(5000, 7), (10_000, 7), (25_000, 7), (50_000, 7)])},
+        {"mtpt, tensor": (CUT, [(5000, 7), (10_000, 7), (20_000, 7), (50_000, 7)])},
         {
-            "GWT, UTVD": ("utvd", [(1, 35), (0.5, 35), (0.25, 35)]),
+            "GWT, UTVD": ("utvd", [(1, 35), (0.5, 35), (0.25, 70)]),
             "GWT, central, steady state only": ("central", [(0.5, 0), (0.25, 0), (0.125, 0)]),
         },
     ),
     "Thin site in 3D": (
         thin_site,
         {"mtpt, tensor": (CUT, [(12_000, 12), (25_000, 20), (60_000, 30), (100_000, 36)])},
-        {"GWT, TVD": ("tvd", [((20, 10, 2), 25), ((10, 5, 1), 50), ((5, 2.5, 0.5), 50)])},
+        {"GWT, TVD": ("tvd", [((20, 10, 2), 25), ((10, 5, 1), 100), ((5, 2.5, 0.5), 200)])},
     ),
     "Heterogeneous, A + B → C": (
         heterogeneous,
@@ -71,7 +71,7 @@ def measure(problem, ours, theirs):
 
 
 def draw_plume():
-    ours, theirs = oblique.ours(25_000, 7, **CUT), oblique.gwt(0.5, 35, "utvd")
+    ours, theirs = oblique.ours(20_000, 7, **CUT), oblique.gwt(0.5, 35, "utvd")
     x, y = np.meshgrid(np.arange(10, 60, 0.1), np.arange(9, 45, 0.1))
     fields = {"Exact": oblique.exact(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)}
     for name, result in (("mtpt", ours), ("MODFLOW's GWT", theirs)):
@@ -120,3 +120,5 @@ if __name__ == "__main__":
         measure_of = getattr(heterogeneous, name)
         value, correction = heterogeneous.extrapolated(measure_of)
         print(f"The reference's {name} is {value:.2f}, after extrapolating by {correction:.2f}.")
+    sources = [f"{heterogeneous.source_by_held_heads(cell):.4f}" for cell in (2, 1, 0.5, 0.25)]
+    print("Under held heads, cells of 2, 1, 0.5 and 0.25 m let in", *sources)

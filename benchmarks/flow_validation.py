@@ -30,7 +30,7 @@ fill(page, "refinement", markdown(["Error over the peak", "Coarse", "Finer", "Fi
 
 rows = []
 for model in ("lognormal", 0.3, 10), ("layers", 0.25, 800):
-    worst = max(problems.endpoint_error(*model, steps) for steps in (1, 2, 7, 100))
+    worst = max(problems.endpoint_errors(*model, steps).max() for steps in (1, 2, 7, 100))
     rows.append(
         [f"`{model[0]}`: endpoints in 1 to 100 steps, over the distance", f"{worst:.0e}", "1e-4"]
     )

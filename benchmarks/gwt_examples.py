@@ -107,7 +107,7 @@ EXAMPLES = {
     "mt3dsupp632a": ("Column, immobile zone, production", None, None, 0),
     "mt3dms-p03": ("Well in 2D", point(1000 / 0.3, 1 / 3, (10, 3, 3), 366), (1, 5, 5), 180),
     "mt3dms-p05": ("Radial flow, held cell", None, (1, 7, 7), 270),
-    "mt3dms-p09": ("Two wells, a block of low K", None, (1, 9, 9), 200),
+    "mt3dms-p09": ("Two wells, a block of low K", None, (1, 7, 7), 1460),
     "mt3dms-p07": ("Well in 3D", point(50 / 0.2, 1 / 3, (10, 3, 3), 100), (3, 3, 3), 100),
     "moc3d-p02": ("Mass source in 3D", POINT, (1, 3, 5), 80),
     "moc3d-p02tg": ("The same on triangles", POINT, None, 0),

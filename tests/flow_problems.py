@@ -115,8 +115,8 @@ def well(fineness):
     return largest(np.array([end.concentrations[b].mean() for b in blocks]), np.array(exact))
 
 
-def endpoint_error(name, porosity, duration, steps):
-    """The largest distance from MODFLOW's own endpoints, over the distance travelled."""
+def endpoint_errors(name, porosity, duration, steps):
+    """Each distance from MODFLOW's own endpoints, over the distance travelled."""
     flow, table = (
         mtpt.read_modflow(MODELS / name, porosity),
         pd.read_csv(MODELS / name / "endpoints.csv"),
@@ -126,21 +126,20 @@ def endpoint_error(name, porosity, duration, steps):
     found = mtpt.simulate(
         start, start, mtpt.Advection(flow), dt=duration / steps, duration=duration
     )
-    return (
-        np.linalg.norm(found.positions - end, axis=1) / np.linalg.norm(end - start, axis=1)
-    ).max()
+    return np.linalg.norm(found.positions - end, axis=1) / np.linalg.norm(end - start, axis=1)
 
 
-def all_processes(model):
+def all_processes(model, size=40_000):
     """The counts' variance over Poisson's; how far a uniform 1 strays; and the imbalance."""
     porosity = np.loadtxt(MODELS / "plume/porosity.csv", delimiter=",") if model == "plume" else 0.3
-    flow, dt = mtpt.read_modflow(MODELS / model, porosity), 40 if model == "layers" else 0.5
+    flow = mtpt.read_modflow(MODELS / model, porosity)
+    dt = {"layers": 40, "transient": 10, "quadtree": 40, "voronoi": 20}.get(model, 0.5)
     chain = [
         *transport(flow, lambda x, t: np.column_stack([np.ones(len(x)), x[:, 1]]), dt * 2, 0.02),
         mtpt.Retardation([2, 3]),
         mtpt.Decay([0, 0.01 / dt]),
     ]
-    x = flow.fill(40_000, seed=1)
+    x = flow.fill(size, seed=1)
     end = mtpt.simulate(x, np.tile([1, 0], (len(x), 1)), chain, dt=dt, duration=20 * dt, seed=1)
     period = flow.domain.period(20 * dt)
     expected = period.grid.volumes * len(x) / flow.pore_volume()
@@ -172,3 +171,15 @@ def plume_error(size, dt, whole_tensor=False):
     )
     found = end.to_xarray(edges=blocks).concentration[-1].to_numpy()[::-1]
     return np.sqrt(np.mean((found - mass / water) ** 2))
+
+
+def spill_errors(solution):
+    """At both times: the L2 error over blocks of 2 × 2 m, and that of the dissolved mass."""
+    table, errors, masses = pd.read_csv(MODELS / "spill/concentration.csv"), [], []
+    edges = [np.arange(0, 41, 2), np.arange(0, 25, 2)]
+    for time in (10, 25):
+        expected = np.histogram2d(table.x, table.y, edges, weights=table[f"c_{time}"])[0] / 4
+        found = solution.to_xarray(edges=edges).concentration.sel(time=time).to_numpy().T
+        errors.append(np.linalg.norm(found - expected) / np.linalg.norm(expected))
+        masses.append(solution.at(time).concentrations.mean() / expected.mean() - 1)
+    return errors, masses

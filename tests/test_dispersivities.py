@@ -6,6 +6,17 @@ from adepy.uniform import seminf3
 from workflows import ROOT
 
 import mtpt
+from mtpt._fields.tensors import hydrodynamic
+
+
+def test_modflows_dispersivities_of_a_vertical_flow(rng):
+    velocity = rng.standard_normal((20, 3))
+    speed = np.linalg.norm(velocity, axis=1, keepdims=True)
+    steep = (velocity[:, 2:] / speed) ** 2
+    found = np.linalg.eigvalsh(hydrodynamic(velocity, np.array([[0.01, 9, 1, 0.1, 5, 0.5]])))
+    np.testing.assert_allclose(
+        found, 0.01 + speed * ([0.1, 1, 9] * (1 - steep) + [0.5, 0.5, 5] * steep)
+    )
 
 
 def test_the_tensor_is_modflows(rng):

@@ -21,7 +21,7 @@ COARSE = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 @pytest.mark.parametrize("steps", [1, 2, 7])
 @pytest.mark.parametrize("model", [("lognormal", 0.3, 10), ("layers", 0.25, 800)], ids=str)
 def test_endpoints_equal_modflows_own(model, steps):
-    assert problems.endpoint_error(*model, steps) < 1e-4
+    assert problems.endpoint_errors(*model, steps).max() < 1e-4
 
 
 @given(st.floats(0.01, 3), st.integers(1, 4), st.sampled_from([0, 6e6]))

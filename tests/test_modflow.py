@@ -86,7 +86,7 @@ DAMAGE = {
     "flow.hds is truncated": lambda m: cut(m / "flow.hds", -100),
     "grb is truncated": lambda m: cut(m / "flow.dis.grb", -100),
     "no flows for period 2": lambda m: cut(m / "flow.cbc", second_period(m / "flow.cbc")),
-    "storage.*STEADY-STATE": lambda m: add_storage(m, 0.1),
+    "period 1 .* do not balance": lambda m: add_storage(m, 1.0),
     "period 2 .* do not balance.*layer 3, row 10, column 15": change_a_well,
     "several flows": lambda m: shutil.copy(m / "flow.cbc", m / "other.cbc"),
     "no folder": shutil.rmtree,
@@ -115,8 +115,10 @@ def test_a_storage_package_at_rest_and_a_named_budget_are_fine(model):
     assert len(mtpt.read_modflow(model / "other.cbc", 0.25).domain.periods) == 2
 
 
-def test_other_grids_and_shapes_are_refused_by_name():
-    with pytest.raises(ValueError, match=r"DISV.*Rebuild"):
-        mtpt.read_modflow(MODELS / "triangles", 0.25)
+def test_other_grids_and_shapes_are_refused_by_name(model):
+    grid = model / "flow.dis.grb"
+    grid.write_bytes(grid.read_bytes().replace(b"GRID DIS ", b"GRID DISU"))
+    with pytest.raises(ValueError, match=r"DISU.*Rebuild"):
+        mtpt.read_modflow(model, 0.25)
     with pytest.raises(ValueError, match=r"porosity.*\(3, 18, 24\)"):
         mtpt.read_modflow(MODELS / "layers", np.full((24, 18), 0.25))

@@ -21,7 +21,7 @@ def entered(flow, inflow, duration=100.0):
 
 @pytest.mark.parametrize("model", ["six_faces", "recharge_and_evaporation", "thickstrt"])
 def test_endpoints_equal_modflows_own(model):
-    assert problems.endpoint_error(model, 0.25, 300, 3) < 1e-4
+    assert problems.endpoint_errors(model, 0.25, 300, 3).max() < 1e-4
 
 
 @pytest.mark.parametrize("model", ["six_faces", "recharge_and_evaporation", "newton"])

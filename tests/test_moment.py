@@ -69,3 +69,9 @@ def test_the_follow_ups_step_is_the_literal_one(beta, rng):
 def test_the_derived_loss_holds_for_a_small_own_weight():
     measured = own_weight.lost_share(0.05)[:2]
     np.testing.assert_allclose(measured, [0.05 * (1 - 3**-1.5), -0.05 * 3**-1.5], rtol=0.08)
+
+
+def test_water_that_is_thinner_than_the_kernel_is_warned_of(rng):
+    x, mixing = rng.random((2000, 2)) * [1, 0.02], mtpt.MassTransfer(1e-4, normalization="moment")
+    with pytest.warns(mtpt.ResolutionWarning, match="five bandwidths thick along y"):
+        mtpt.simulate(x, x[:, 0], mixing, dt=1, duration=1)

@@ -1,6 +1,7 @@
 """Docs, examples, notebooks and set-up files stay true to the code."""
 
 import ast
+import doctest
 import graphlib
 import re
 import shutil
@@ -193,3 +194,15 @@ def test_environment_and_lock_file_are_in_step():
     assert {re.match(r"[\w-]+", n)[0] for extra in extras.values() for n in extra} <= set(pinned)
     assert "://" not in text("requirements.lock")
     assert yaml.safe_load(text("CITATION.cff"))["version"] == VERSION
+
+
+@pytest.mark.parametrize(
+    "name", sorted(set(mtpt.__all__) - {"equations", "ResolutionWarning", "StabilityWarning"})
+)
+def test_each_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {"np": np, "mtpt": mtpt, "folder": tmp_path}
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    for example in doctest.DocTestFinder().find(getattr(mtpt, name), globs=names):
+        runner.run(example)
+    assert (runner.tries > 0, runner.failures) == (True, 0)

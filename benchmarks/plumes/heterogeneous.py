@@ -42,6 +42,14 @@ def mass(result):
     return result.values.mean() * SIZE[0] * SIZE[1]
 
 
+def source_by_held_heads(cell):
+    """The solute that would enter in a day, if heads drove the flow on cells of that size."""
+    flux = reference.inflow_by_held_heads(
+        conductivity(cell), cell, oblique.VELOCITY * runs.POROSITY
+    )
+    return cell * flux @ oblique.mean_inflow(np.arange(cell / 2, SIZE[1], cell), cell)
+
+
 @functools.cache
 def by_scipy(cell):
     y, velocity = np.arange(cell / 2, SIZE[1], cell), [q / runs.POROSITY for q in _discharge(cell)]

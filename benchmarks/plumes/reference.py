@@ -19,18 +19,38 @@ def _inner(values, axis):
     return np.delete(values, [0, -1], axis).ravel()
 
 
-def discharge(conductivity, cell, mean):
-    """The Darcy flux on the faces of each axis. The outer faces have that of the `mean` flow."""
-    shape, gains = conductivity.shape, np.zeros(conductivity.shape)
-    gains[0], gains[-1] = mean[0], -mean[0]
-    gains[:, 0], gains[:, -1] = gains[:, 0] + mean[1], gains[:, -1] - mean[1]
+def _darcy(conductivity, cell):
+    """The matrices from heads to the flux on each axis's inner faces, and to each cell's outflow."""
+    shape = conductivity.shape
     drops = [_along(axis, shape, [1.0, -1.0]) for axis in (0, 1)]
     harmonic = [
         1 / (_along(axis, shape, [0.5, 0.5]) @ (1 / conductivity.ravel())) for axis in (0, 1)
     ]
     fluxes = [sparse.diags_array(k / cell) @ drop for k, drop in zip(harmonic, drops, strict=True)]
     matrix = (drops[0].T @ fluxes[0] + drops[1].T @ fluxes[1]).tocsc()
-    heads = np.append(0.0, splu(matrix[1:, 1:], "MMD_AT_PLUS_A").solve(gains.ravel()[1:]))
+    return fluxes, matrix
+
+
+def inflow_by_held_heads(conductivity, cell, mean):
+    """The Darcy flux into each cell at x = 0, if the outer cells had the `mean` flow's heads."""
+    matrix, is_inner = (
+        _darcy(conductivity, cell)[1],
+        np.pad(np.ones(np.subtract(conductivity.shape, 2), bool), 1).ravel(),
+    )
+    heads = -cell * mean @ np.indices(conductivity.shape).reshape(2, -1) * ~is_inner
+    heads[is_inner] = splu(matrix[is_inner][:, is_inner]).solve(-(matrix @ heads)[is_inner])
+    return (matrix @ heads).reshape(conductivity.shape)[0]
+
+
+def discharge(conductivity, cell, mean):
+    """The Darcy flux on the faces of each axis. The outer faces have that of the `mean` flow."""
+    shape, gains = conductivity.shape, np.zeros(conductivity.shape)
+    gains[0], gains[-1] = mean[0], -mean[0]
+    gains[:, 0], gains[:, -1] = gains[:, 0] + mean[1], gains[:, -1] - mean[1]
+    fluxes, matrix = _darcy(conductivity, cell)
+    heads = np.append(
+        0.0, splu(matrix[1:, 1:], "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(gains.ravel()[1:])
+    )
     qx, qy = (fluxes[0] @ heads).reshape(-1, shape[1]), (fluxes[1] @ heads).reshape(shape[0], -1)
     return [
         np.pad(qx, ((1, 1), (0, 0)), constant_values=mean[0]),

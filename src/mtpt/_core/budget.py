@@ -35,7 +35,7 @@ class Budget(NamedTuple):
     left: Array = _NONE
     reacted: Array = _NONE
     initial: Array = _NONE  # on solids that are laid out in the first step
-    terms: Terms = {}
+    terms: Terms = {}  # noqa: RUF012 (it is never changed)
 
     @classmethod
     def of(cls, name: str, **masses: Array) -> "Budget":

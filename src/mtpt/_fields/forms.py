@@ -21,7 +21,13 @@ Velocity = ArrayLike | Callable[[Array, float], ArrayLike]
 
 @dataclass(frozen=True, init=False, eq=False)
 class PerSpecies:
-    """One dispersion for each species, for `MassTransfer`: `PerSpecies(1e-9, 2e-9)`."""
+    """One dispersion for each species, for `MassTransfer`.
+
+    >>> x, mixing = np.arange(-50, 51) / 5, mtpt.MassTransfer(mtpt.PerSpecies(0.5, 1.0))
+    >>> run = mtpt.simulate(x, np.outer(x == 0, [1, 1]), mixing, dt=0.5, duration=1)
+    >>> (x**2 @ run.concentrations).round(3)
+    array([1., 2.])
+    """
 
     values: tuple[Any, ...]
 

@@ -26,6 +26,12 @@ class Box:
     mirror
         Let mass transfer see the particles' mirror images in the walls. Without them
         kernels are cut off there, which distorts the solution within a few bandwidths.
+
+    Examples
+    --------
+    >>> ring = mtpt.Box(0, 1, periodic=True)
+    >>> mtpt.simulate([0.5], [1], mtpt.Advection(1.0), dt=1, duration=2, domain=ring).positions
+    array([0.5])
     """
 
     lower: ArrayLike

@@ -24,7 +24,7 @@ AIM = 0.02  # the relative L2 error of the cell means
 _FIRST_STEPS, _FIRST_PARTICLES, _SAMPLES = 8, 500, 4000
 _CROWDS = 1.5, 0.7, 0.4  # particles under ℓ in all directions at level 0, in 1D, 2D and 3D
 # Seconds by `Plan`'s own model, so that the choice does not depend on the machine.
-_LONGEST_TRIAL, _SHORT_RUN, _LONGEST_RUN = 5.0, 25.0, 300.0
+_LONGEST_TRIAL, _SHORT_RUN, _LONGEST_RUN = 5.0, 25.0, 200.0
 
 
 @dataclass
@@ -120,28 +120,25 @@ class Ladder:
 
     def climb(self) -> Plan:
         """Try ever finer plans while they are quick, and go on from how their results converge."""
-        level, error, slowness = self._first_level() - 1, math.inf, 1.0
-        before, tried = None, 0
-        while tried < 3 or error > AIM:
+        level, error, rate, slowness, tried = self._first_level() - 1, math.inf, 2.0, [], []
+        while len(tried) < 3 or error > AIM:
             plan = self.plan(level + 1)
-            if plan.seconds > (_LONGEST_TRIAL if tried > 1 else _LONGEST_RUN / 4):
+            if plan.seconds > (_LONGEST_TRIAL if len(tried) > 1 else _LONGEST_RUN / 4):
                 break
             means, volumes, seconds = self._try(plan)
-            # If the error halves with each level, it is from 0.45 to 1 times the difference.
-            error = math.inf if before is None else 0.75 * _difference(means, before, volumes)
-            before, level, tried = means, level + 1, tried + 1
-            slowness = (
-                seconds / plan.seconds if tried < 2 else min(seconds / plan.seconds, 1.5 * slowness)
-            )
-        more = math.log2(min(max(error / AIM, 1.0), 2.0**10))
-        while error / 2**more > AIM / 2 and self.plan(level + more + 0.25).seconds < _SHORT_RUN:
+            level, tried = level + 1, [*tried[-2:], means]
+            error, rate = _convergence(tried, volumes)
+            slowness.append(seconds / plan.seconds)
+        more = min(math.log(max(error / AIM, 1.0), rate), 10.0)
+        # The estimate can be low by a factor of two or three, so a run that is quick gets a margin.
+        while error / rate**more > AIM / 4 and self.plan(level + more + 0.25).seconds < _SHORT_RUN:
             more += 0.25
         while self.plan(level + more).seconds > _LONGEST_RUN and level + more > -2:
             more -= 0.25
-        plan = replace(self.plan(level + more), _slowness=min(slowness, 2.0))
+        plan = replace(self.plan(level + more), _slowness=min([*slowness[-2:], 2.0]))
         # Trials that all lose the dispersion would agree, and so say nothing of the error.
         is_known = math.isfinite(error) and plan.n_particles >= plan._resolving
-        return replace(plan, error=error / 2**more if is_known else math.inf)
+        return replace(plan, error=error / rate**more if is_known else math.inf)
 
     def _try(self, plan: Plan) -> tuple[Array, Array, float]:
         """A run's (times, cells, species) means, the cells' water, and its seconds.
@@ -171,9 +168,24 @@ class Ladder:
         return np.array(means), np.array(volumes), seconds
 
 
-def _difference(means: Array, other: Array, volumes: Array) -> float:
-    """In L2 over all times, relative to the first's excess over its least; the worst species'."""
-    weights = volumes[..., None] * np.isfinite(means + other)
-    excess = np.nan_to_num(means - np.nanmin(means, axis=(0, 1)) * (1 - 1e-6))
-    squares = (np.sum(weights * c**2, axis=(0, 1)) for c in (np.nan_to_num(means - other), excess))
-    return float(np.sqrt(np.max(next(squares) / next(squares).clip(1e-300))))
+def _convergence(means: list[Array], volumes: Array) -> tuple[float, float]:
+    """The last trial's error, and the factor by which each further level lowers it.
+
+    Differences are in L2 over all times, relative to the plume's excess over the least
+    concentration, and the worst species counts.
+    """
+    if len(means) < 2:
+        return math.inf, 2.0
+    weights = np.sqrt(volumes)[..., None]
+    excess = np.nan_to_num(weights * (means[-1] - np.nanmin(means[-1], axis=(0, 1)) * (1 - 1e-6)))
+    changes = np.nan_to_num(weights * np.diff(means, axis=0))
+    changes /= np.sqrt(np.sum(excess**2, axis=(0, 1))).clip(1e-150)
+    worst = changes[..., np.sum(changes[-1] ** 2, axis=(0, 1)).argmax()]
+    first, last = np.linalg.norm(worst[0]), np.linalg.norm(worst[-1])
+    if len(means) > 2 and np.vdot(worst[0], worst[1]) > 0.5 * first * last:
+        # Changes of one pattern are the terms of a geometric series. At a wall or at a jump the
+        # error is of the order of the kernel's width, which falls by only √2 with each level.
+        rate = float(np.clip(first / last, 2**0.5, 2.0))
+        return float(last / (rate - 1)), rate
+    # Noise that halves with each level is 0.45 times the difference, and a bias once as much.
+    return float(0.75 * last), 2.0

@@ -88,7 +88,9 @@ class Plan:
         if transfer := kinds.get(MassTransfer):
             scheme.append(f"mass transfer with the {transfer.normalization} normalization")
         time = f"{self.seconds:.0f} s" if self.seconds < 120 else f"{self.seconds / 60:,.0f} min"
-        error = f" The error should be about {self.error:.1%}." * math.isfinite(self.error)
+        error = f" The error should be about {max(self.error, 0.01):.0%}." * math.isfinite(
+            self.error
+        )
         return (
             f"{self.n_particles:,} particles and {sum(self._steps):,} steps of up to {self.dt:.3g};"
             f" {' and '.join(scheme) or 'no dispersion'}{self._remark}.\nThat takes about {time} and"

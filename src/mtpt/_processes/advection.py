@@ -29,6 +29,11 @@ class Advection(BuiltIn[None]):
     (positions, time), or a dict of these by the name of a face, source or MODFLOW package, with
     0 for those left out. Without `inflow` nothing enters, and only outflow faces and cells
     that water cannot leave take particles, which is plain pathline tracking.
+
+    >>> flow = mtpt.Flow.column(length=4, velocity=1)
+    >>> run = mtpt.simulate(flow.fill(4), np.zeros(4), mtpt.Advection(flow, 7), dt=2, duration=2)
+    >>> run.positions, run.concentrations
+    (array([2.5, 3.5, 1.5, 0.5]), array([0., 0., 7., 7.]))
     """
 
     velocity: Velocity | Flow

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mtpt._core.budget import Budget
 from mtpt._core.context import Change, Context
 from mtpt._core.process import BuiltIn
+from mtpt._core.splitting import HOLDS
 from mtpt._geometry.box import Box
 from mtpt._geometry.reflection import outside
 from mtpt._types import Array, Indices
@@ -48,6 +49,7 @@ class HeldConcentration(BuiltIn[None]):
     concentration: ArrayLike | Callable[[float], ArrayLike]
     where: Box | ArrayLike | None
     name: str = "held"
+    _role = HOLDS
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "concentration", as_value("concentration", self.concentration))

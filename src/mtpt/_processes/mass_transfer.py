@@ -65,6 +65,15 @@ class MassTransfer(BuiltIn[Groups]):
         arithmetic one, times the ratio of those two means for their sizes, det(D)^(1/d).
     tolerance
         How far a run may be from the all-pairs equations, as a share of the peak.
+
+    Examples
+    --------
+    The variance of a pulse grows by 2 D t.
+
+    >>> x = np.linspace(-10, 10, 201)
+    >>> c = mtpt.simulate(x, x == 0, mtpt.MassTransfer(0.5), dt=0.1, duration=2).concentrations
+    >>> print(round(c @ x**2, 3))
+    2.0
     """
 
     dispersion: Dispersion | PerSpecies

@@ -101,7 +101,8 @@ class Freundlich(Sorption):
 
     The coefficient is Freundlich's constant times the bulk density, over the porosity.
 
-    >>> run = mtpt.simulate([0.5], [4.0], mtpt.Freundlich(3, 0.5), dt=1, duration=1, domain=mtpt.Box(0, 1))
+    >>> sorption, box = mtpt.Freundlich(3, 0.5), mtpt.Box(0, 1)
+    >>> run = mtpt.simulate([0.5], [4.0], sorption, dt=1, duration=1, domain=box)
     >>> run.budget().stored.round(9).tolist()
     [10.0, 10.0]
     """
@@ -121,7 +122,8 @@ class Langmuir(Sorption):
     The capacity is per unit of pore volume: that of the solids times the bulk density, over the
     porosity. The affinity is in 1 / concentration.
 
-    >>> run = mtpt.simulate([0.5], [1.0], mtpt.Langmuir(4, 1), dt=1, duration=1, domain=mtpt.Box(0, 1))
+    >>> sorption, box = mtpt.Langmuir(4, 1), mtpt.Box(0, 1)
+    >>> run = mtpt.simulate([0.5], [1.0], sorption, dt=1, duration=1, domain=box)
     >>> run.budget().stored.round(9).tolist()
     [3.0, 3.0]
     """

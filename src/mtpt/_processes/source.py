@@ -39,8 +39,8 @@ class MassSource(BuiltIn[None]):
 
     Examples
     --------
-    >>> flow, source = mtpt.Flow.column(10, 0), mtpt.MassSource(3, mtpt.Box(4, 6))
-    >>> run = mtpt.simulate(flow.fill(100), np.zeros(100), source, dt=1, duration=2, domain=flow.domain)
+    >>> x, source = np.arange(0.05, 10, 0.1), mtpt.MassSource(3, mtpt.Box(4, 6))
+    >>> run = mtpt.simulate(x, 0 * x, source, dt=1, duration=2, domain=mtpt.Box(0, 10))
     >>> run.concentrations[[30, 50]].round(9)
     array([0., 3.])
     """
@@ -86,7 +86,7 @@ class MassSource(BuiltIn[None]):
 
 
 def _parcels(patch: Patch, is_active: Array, context: Context) -> tuple[Array, Indices]:
-    """Where the water is that passes each cell in this step, and that cell's row, for samples of it.
+    """Samples of the water that passes the cells in this step: their places, and their cells' rows.
 
     A cell's own particles stand for its water if there are enough. Otherwise a lattice does.
     """
@@ -103,10 +103,12 @@ def _parcels(patch: Patch, is_active: Array, context: Context) -> tuple[Array, I
             np.vstack([places, more[is_wet]]),
             np.append(rows, sparse.repeat(counts)[is_wet]),
         )
-    # Before this step's advection, the water that will pass the cell is still upstream of it.
+    # Water that passes the cell at some moment of the step has since moved on, or is still upstream.
     until = context.particles.advected_until
-    sign = 1 if until >= timing.last_moment else -1 if until > -np.inf else 0
-    repeats = _PARCELS // max(len(rows), 1) + 1 if sign else 1
+    if until < timing.time - timing.margin:
+        return places, rows
+    repeats = _PARCELS // max(len(rows), 1) + 1
     places, rows = places.repeat(repeats, axis=0), rows.repeat(repeats)
-    times = sign * timing.dt * ((even_sequence(np.arange(len(rows)), 1)[:, 0] + timing.dither) % 1)
+    shares = (even_sequence(np.arange(len(rows)), 1)[:, 0] + timing.dither) % 1
+    times = until - (timing.time + shares * timing.dt)
     return context.domain._carried(places, times, context.flow_time), rows

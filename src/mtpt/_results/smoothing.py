@@ -57,11 +57,14 @@ def cell_means(grid: Grid, space: Space, walls: Walls, points: Array, values: Ar
 
 
 def _in_cells(grid: Grid, space: Space, points: Array) -> Array:
-    sizes = np.median(grid.sizes[:: grid.n_cells // 4096 + 1], axis=0)[: grid.dimension]
+    sizes = np.append(grid.plan.widths.mean(axis=0), np.mean(grid.top - grid.bottom))[
+        : grid.dimension
+    ]
     scaled = points / sizes
     if grid is space and grid.dimension == 3:
         cells, heights = grid.nearest(points)
-        scaled[:, 2] = cells % grid.layers + heights
+        # A layer may differ sharply from the next, so its own particles come first.
+        scaled[:, 2] = 3 * (cells % grid.layers) + heights
     if len(grid.shape) == 3:  # Across a single cell, only the mean matters.
         scaled *= np.where(np.equal(grid.shape[: grid.dimension], 1), 1e-3, 1.0)
     return scaled

@@ -32,6 +32,11 @@ def suggest_bandwidth(
         The total D. Walking particles are taken to have D / 2 in each process.
     arrangement
         "equally-spaced", "random-spaced" or "random-walking".
+
+    Examples
+    --------
+    >>> round(mtpt.suggest_bandwidth(1 / 255, 1e-3, 0.01, 4, "random-spaced"), 3)
+    0.031
     """
     check_choice("arrangement", arrangement, TRANSFER_SHARES)
     dt, duration = as_positive("dt", dt), as_positive("duration", duration)

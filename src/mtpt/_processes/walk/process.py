@@ -29,6 +29,11 @@ class RandomWalk(BuiltIn[Substeps | None]):
 
     In a flow's domain the walk keeps to the water, and keeps its density in step with the
     porosity. The spreading from `split_dispersion` of a `Flow` walks along the streamlines.
+
+    >>> x = np.zeros(100_000)
+    >>> run = mtpt.simulate(x, x, mtpt.RandomWalk(0.5), dt=1, duration=2, seed=1)
+    >>> print(round(run.positions.var(), 1))
+    2.0
     """
 
     dispersion: Dispersion

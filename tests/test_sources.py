@@ -1,0 +1,116 @@
+"""Held concentrations and sources of mass."""
+
+import numpy as np
+import pytest
+from adepy import uniform
+from scipy.special import erfc
+
+import mtpt
+from mtpt import Advection, Box, Flow, HeldConcentration, MassSource, MassTransfer, RandomWalk
+
+EVERY_LAYOUT = pytest.mark.parametrize("even", [True, False], ids=["even", "random"])
+SPLITTINGS = pytest.mark.parametrize("splitting", ["sequential", "strang"])
+
+
+@pytest.mark.parametrize(
+    "spreading",
+    [
+        [MassTransfer(0.01)],
+        [MassTransfer(0.01, beta=0.5)],
+        [MassTransfer(0.01, bandwidth=0.03)],
+        [RandomWalk(0.005), MassTransfer(0.005)],
+    ],
+    ids=["plain", "beta", "bandwidth", "walk"],
+)
+@EVERY_LAYOUT
+def test_a_held_face_gives_the_mass_of_the_closed_form(even, spreading, rng):
+    """Without the widening, this would be a tenth too low."""
+    x = (np.arange(40_000) + (0.5 if even else rng.random(40_000))) / 40_000
+    chain = [*spreading, HeldConcentration(1, Box(-1, 0.3))]
+    end = mtpt.simulate(x, 0 * x, chain, dt=0.025, duration=1, domain=Box(0, 1), seed=1)
+    assert end.concentrations[end.positions > 0.3].sum() / 40_000 == pytest.approx(
+        2 * (0.01 / np.pi) ** 0.5, rel=0.03
+    )
+    assert end.budget(by_name=True).entered.iloc[-1] == pytest.approx(end.concentrations.sum())
+
+
+def test_each_species_and_axis_is_widened_by_its_own_kernel():
+    x = (np.indices((40, 300)).reshape(2, -1).T + 0.5) / [40, 300]
+    mixing = MassTransfer(mtpt.PerSpecies(np.diag([0.05, 0.004]), np.diag([0.05, 0.016]), 0.01))
+    chain = [mixing, HeldConcentration([1, 1, None], Box([0, 0], [1, 0.2]))]
+    end = mtpt.simulate(x, np.zeros((len(x), 3)), chain, dt=0.04, duration=1, domain=Box(0, 1))
+    beyond = x[:, 1] > 0.25
+    exact = erfc((x[beyond, 1:] - 0.2) / (2 * np.sqrt([0.004, 0.016])))
+    np.testing.assert_allclose(end.concentrations[beyond, :2], exact, atol=0.03)
+    assert not end.concentrations[:, 2].any()
+
+
+@SPLITTINGS
+def test_a_held_cell_in_a_flow(splitting):
+    flow = Flow([0, 0.1, 1], 0.3, 0.3)
+    chain = [Advection(flow, 0), MassTransfer(0.02), HeldConcentration(1, [True, False])]
+    end = mtpt.simulate(
+        flow.fill(2000), np.zeros(2000), chain, dt=0.004, duration=0.4, splitting=splitting
+    )
+    exact = uniform.seminf1(1, (end.positions - 0.1).clip(0), 0.4, 1, 0.02).ravel()
+    assert np.abs(end.concentrations - exact).max() < 0.025
+
+
+@pytest.mark.parametrize(
+    ("size", "dt", "message"), [(10, 0.001, "holds only 0"), (1000, 0.1, "crosses it")]
+)
+def test_a_held_region_that_water_can_miss_is_warned_of(size, dt, message):
+    flow = Flow.column(1, 1)
+    chain = [Advection(flow, 0), HeldConcentration(1, Box(0.5, 0.52))]
+    with pytest.warns(mtpt.ResolutionWarning, match=message):
+        mtpt.simulate(flow.fill(size), np.zeros(size), chain, dt=dt, duration=3 * dt)
+
+
+@SPLITTINGS
+@pytest.mark.parametrize("dt", [0.005, 0.25])
+def test_a_source_gives_the_passing_water_its_mass_at_any_step(dt, splitting):
+    flow = Flow.column(1, 1, 0.25)
+    chain = [Advection(flow, 0), MassSource(0.5, Box(0.2, 0.21), "leak")]
+    end = mtpt.simulate(
+        flow.fill(200), np.zeros(200), chain, dt=dt, duration=0.5, splitting=splitting
+    )
+    means = np.histogram(end.positions, 20, (0, 1), weights=end.concentrations)[0] / 10
+    np.testing.assert_allclose(means[5:13], 2, rtol=0.05)
+    assert not means[:3].any()
+    assert not means[15:].any()
+    assert end.budget(by_name=True).query("name == 'leak'").entered.iloc[-1] == pytest.approx(0.25)
+
+
+@EVERY_LAYOUT
+def test_a_source_in_a_box_raises_all_its_water_alike(even, rng):
+    x = 2 * ((np.indices((30, 30)).reshape(2, -1).T + 0.5) / 30 if even else rng.random((900, 2)))
+    source = MassSource(lambda time: [time, -1])
+    end = mtpt.simulate(x, np.ones((900, 2)), source, dt=0.5, duration=2, domain=Box(0, 2))
+    np.testing.assert_allclose(end.concentrations, [[1.5, 0.5]] * 900)
+
+
+def test_each_cell_gets_its_own_rate_however_few_particles_it_has():
+    flow = Flow([[0, 1, 1.01, 2], [0, 1, 2], [0, 1, 3]], [0, 0, 0], [[[0.1, 0.3]]])
+    rates = np.zeros((3, 2, 2))
+    rates[0, 0, 0], rates[1, 1, 1] = 1, 2
+    run = mtpt.simulate(
+        flow.fill(300, 1), np.zeros(300), MassSource(rates), dt=1, duration=1, domain=flow.domain
+    )
+    masses, is_deep = run.concentrations * flow.pore_volume() / 300, run.positions[:, 2] < 1
+    assert [masses[is_deep].sum(), masses[~is_deep].sum()] == pytest.approx([1, 2])
+    assert np.abs(run.positions[~is_deep & (masses > 0), 0] - 1).max() < 0.4
+
+
+@pytest.mark.parametrize(
+    ("process", "domain", "message"),
+    [
+        (MassSource(1), None, "finite walls"),
+        (MassSource([1, 2]), Box(0, 1), "2 values, for 1 species"),
+        (MassSource(1, Box(2, 3)), Box(0, 1), "finite part of the domain"),
+        (HeldConcentration(1, [True, False]), Box(0, 1), "only in a Flow"),
+        (HeldConcentration([[1.0]], Box(0, 1)), Box(0, 1), "mask of cells"),
+    ],
+)
+def test_bad_input(process, domain, message):
+    with pytest.raises(ValueError, match=message):
+        mtpt.simulate(np.linspace(0, 1, 50), np.zeros(50), process, dt=1, duration=1, domain=domain)
