@@ -184,8 +184,8 @@ def _convergence(means: list[Array], volumes: Array) -> tuple[float, float]:
     first, last = np.linalg.norm(worst[0]), np.linalg.norm(worst[-1])
     if len(means) > 2 and np.vdot(worst[0], worst[1]) > 0.5 * first * last:
         # Changes of one pattern are the terms of a geometric series. At a wall or at a jump the
-        # error is of the order of the kernel's width, which falls by only √2 with each level.
-        rate = float(np.clip(first / last, 2**0.5, 2.0))
+        # error is of the order of the kernel's width, which falls more slowly than Δt.
+        rate = float(np.clip(first / last, 1.6, 2.0))
         return float(last / (rate - 1)), rate
     # Noise that halves with each level is 0.45 times the difference, and a bias once as much.
     return float(0.75 * last), 2.0
