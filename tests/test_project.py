@@ -63,11 +63,12 @@ def test_the_readme_example_runs():
     assert names["solution"].mass[-1] == pytest.approx(names["solution"].mass[0], rel=1e-12)
 
 
-def test_the_examples_of_flows_run(monkeypatch, tmp_path):
+@pytest.mark.parametrize("page", ["flows", "transport"])
+def test_the_examples_of_a_page_run_as_printed(page, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    shutil.copytree(ROOT / "tests/modflow/plume", "model")
-    for code in blocks("docs/flows.md", "python"):
-        exec(code, names := {"np": np, "mtpt": mtpt})
+    shutil.copytree(ROOT / "tests/modflow", "tests/modflow")
+    for code in blocks(f"docs/{page}.md", "python"):
+        exec(code, names := {})
         assert names["solution"].budget().entered.max() > 0
 
 

@@ -12,8 +12,8 @@ from problems import lattice
 import mtpt
 from mtpt import Advection, Box, Flow, MassTransfer, RandomWalk, Reaction, Retardation
 from mtpt._geometry.box import OPEN
-from mtpt._geometry.space import Space
 from mtpt._geometry.matching import pair_up
+from mtpt._geometry.space import Space
 from mtpt._geometry.walls import walls_of
 
 COARSE = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
-from flow_problems import MODELS
 from flopy.mf6.utils import MfGrdFile
+from flow_problems import MODELS
 from transport_models import FED, write
 
 import mtpt
@@ -20,7 +20,7 @@ def transport(folder, out, *more):
 
 
 def resting_plume(folder, name):
-    """A model on that saved flow, over an instant, whose concentration is MODFLOW's own x + 2 y + layer."""
+    """A model of an instant in that saved flow. Its concentration is x + 2 y + 100 layer."""
     file = MfGrdFile(next((MODELS / name).glob("*.grb")))
     grid, simulation = file.modelgrid, flopy.mf6.MFSimulation(sim_ws=folder)
     flopy.mf6.ModflowTdis(

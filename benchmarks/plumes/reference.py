@@ -20,7 +20,7 @@ def _inner(values, axis):
 
 
 def _darcy(conductivity, cell):
-    """The matrices from heads to the flux on each axis's inner faces, and to each cell's outflow."""
+    """Matrices from heads to the flux on each axis's inner faces, and to each cell's outflow."""
     shape = conductivity.shape
     drops = [_along(axis, shape, [1.0, -1.0]) for axis in (0, 1)]
     harmonic = [

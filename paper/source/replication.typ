@@ -13,8 +13,8 @@
     Sole-Mari, Schmidt, Pankavich and Benson [1] show that mass-transfer particle tracking is smoothed
     particle hydrodynamics with a Gaussian kernel, and ask how wide that kernel should be. We wrote the
     schemes anew from their equations, and repeated the three experiments at the published ensemble sizes.
-    The equivalence holds to round-off. So does the advice to match the kernel to the dispersion of one time step
-    when particles are dense. We tested #n.claims.len() claims: #n.tally
+    The equivalence holds to round-off. We also confirm that, among dense particles, the best kernel is as wide as the
+    dispersion of one time step. We tested #n.claims.len() claims: #n.tally
     We derive why the best bandwidth on a sparse grid is no fixed multiple of the spacing, and why the error among
     walking particles has a floor. *The original figures were not available to us.* The grids of particle number,
     time step and bandwidth are therefore ours, and we compare with the article's text, not with its curves.
@@ -70,7 +70,7 @@ same sum as the particles' concentrations. Without that scaling, the error of a 
 
 #listing(
   4,
-  [The experiments, with the seed #s.seed. The first three rows make Figures 1 to 7. The named rows extend them, with smaller ensembles, for claims that would otherwise rest on few cases.],
+  [The experiments, with the seed #s.seed. The first three rows make Figures 1 to 7. The others, named as in `config/extension.yaml`, add cases with smaller ensembles, for claims that would otherwise rest on few.],
   ([Experiment], [$N$], [$Delta t$], [Realizations]),
   s.experiments,
   placement: auto,
@@ -136,7 +136,7 @@ coarser or finer grids (C7). @even-theory explains the drift.
 
 Among random particles the error is mostly sampling noise (@random-error). Minima are broad, the least error falls as $N^(-1\/2)$ (C9), and $h_*$ hardly depends on $Delta t$ as long as it is well above $ell$.
 The article expects $h_* prop sqrt(s)$ from the truncation error of SPH, and reports logarithmic slopes of about ½ and
-lower. Between neighbouring $N$, ours are #measured("C10") (@random-best). We ask that the steepest reach 0.4. Its margin includes that limit, so C10 is inconclusive.
+lower. Between neighbouring $N$, ours are #measured("C10") (@random-best). Our criterion for "about ½" is that the steepest slope is at least 0.4. Its 95% interval includes 0.4, so C10 is inconclusive.
 
 As the spacing shrinks, $h_*$ does tend to $ell$ (C20), but the value of $s \/ ell$ at which it arrives depends on $Delta t$ (C18). The article puts it at $0.01$. For $s <= 0.01 ell$ we find $h_* \/ ell$ from #n.thresholds.widening, while at the largest $Delta t$,
 $h_*$ is within 10% of $ell$ up to $s = #n.thresholds.sparsest ell$. So C11 holds only in part. Its advice is sound all the same: for
@@ -155,7 +155,7 @@ With the same $beta$ for all pairs, every case below it has $h_*$ within 10% of 
 At equal $ell$, the walkers' $h_*$ lies between those of the two fixed cases (C14). Their error is #measured("C15") times that of fixed random particles (C15).
 At a small $Delta t$ the article finds $h_* prop sqrt(s)$, and our slopes are #measured("C13") (C13). They include $Delta t = #n.fine.dt$, where $h_*$ is #n.fine.widening times $ell$, so that the limit $h_* = ell$ cannot bend the curve.
 
-Where $h_* > ell$, the least error falls as $N^(-1\/2)$, as the article says. At the longest step it does not (@walking-error): the slope between neighbouring $N$ weakens from #n.floor.slopes.first() to #n.floor.slopes.last().
+Where $h_* > ell$, the least error falls as $N^(-1\/2)$, as the article says. At the longest step, where $h_* approx ell$, it falls more slowly (@walking-error): the slope between neighbouring $N$ weakens from #n.floor.slopes.first() to #n.floor.slopes.last().
 The article makes no claim for that curve, and C13 leaves it out. The error there approaches a floor, which we derive in @walking-theory.
 
 #place.flush()
@@ -201,7 +201,7 @@ To test this, we ran up to 16 times as many walkers as in @walking-error, at two
 
 #listing(4, [The walkers' error at $h = ell$, beside its derived floor.], ([$Delta t$], [$N$], [Mean RMSE], [$E_0$]), n.floor.rows, placement: auto) <floor>
 
-*We have no theory of the walkers' $h_*$.* One more term can be derived. A step of the walk moves a particle by $ell$ across the mean gradient $C'$, which adds $ell^2 C'^2$ to the variance of its concentration, and the transfer keeps the share $(1 - beta)^2$ of that variance.
+*We can derive only part of the walkers' error, and not their $h_*$.* Besides the floor, one term follows from the scheme. A step of the walk moves a particle by $ell$ across the mean gradient $C'$, which adds $ell^2 C'^2$ to the variance of its concentration, and the transfer keeps the share $(1 - beta)^2$ of that variance.
 Summing this series and integrating over the plume gives the first term of
 $ "RMSE"^2 approx (1 - beta)^2 / (1 - (1 - beta)^2) ell^2 / (4 sqrt(pi) sigma^3 L) + E_0^2 + (1 - beta)^(2n) / (s L) + (a s) / (sigma^2 L) (1 + b s / h). $
 The last term, for the sampling noise, is *assumed and fitted*. With $a = #theory.a$ and $b = #theory.b$, the formula is within #theory.walking_misfit, RMS, of the #theory.walking_points values in @walking-error that have a negligible residue.
@@ -224,7 +224,7 @@ the experiments at equal $Delta t$, where the walkers have a shorter $ell$. The 
   #show table.cell: set text(size: 8pt)
   #listing(
     (auto, 2.8fr, 3.6fr, 3.6fr, auto),
-    [The claims, with their sections and figures in the article. A range spans the cases tested, and ± is a 95% margin. A row without a number is a second reading of the claim above it.],
+    [The claims, with their sections and figures in the article. A range spans the cases tested, and ± is a 95% margin. A row without a number is a second reading: the claim above it, tested by another criterion or convention that the article also allows.],
     ([], [Claim], [Criterion], [Measured], [Verdict]),
     n.claims.map(c => (
       c.id,

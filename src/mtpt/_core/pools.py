@@ -50,7 +50,7 @@ def exchange(context: Context, rules: Mapping[int, Rule]) -> Change:
     for column, rule in rules.items():
         species = solids.pools[column].species
         before = np.bincount(sites, shares * values[water, species], len(sorbed)) / wetted
-        shared, held = rule(wetted, volumes, before, sorbed[:, column])
+        shared, held = rule(wetted.astype(float, copy=False), volumes, before, sorbed[:, column])
         sorbed[is_wet, column] = held[is_wet]
         gained = shares * (shared[sites] - values[water, species])
         values[:, species] += np.bincount(water, gained, len(values))

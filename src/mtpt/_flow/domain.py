@@ -125,7 +125,7 @@ def domain_of(
     periods: Iterable[Period], ends: Sequence[float], placement: Placement | None
 ) -> FlowDomain:
     """The smallest box that holds the water of all periods."""
-    spool, kinds, inlets, rows = Spool(periods), {}, set[str](), []
+    spool, kinds, inlets, rows = Spool(periods), dict[str, str](), set[str](), []
     for period in spool:
         grid, wet = period.grid, period.grid.volumes > 0
         kinds.update(period.kinds)

@@ -106,7 +106,7 @@ class FlowStep:
         return times, admitted, stored
 
     def _take_ambient(self, grid: Grid, new: Indices, donors: Indices) -> Array:
-        """Give those particles the concentration of the nearest donor, and return the mass gained."""
+        """Give those particles their nearest donor's concentration, and return the mass gained."""
         points, values = self._particles.points, self._particles.values.copy()
         nearest = nearest_water(grid, self._context.walls, points[donors], points[new])
         values[new], before = water_table.copied(values[donors], nearest), values[new]

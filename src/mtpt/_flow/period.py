@@ -67,7 +67,7 @@ class Period:
             self.outlets.names
         ]
         is_trap = (np.bincount(cells, taken * is_outlet, size) > 0) & (self.gains >= 0).all(axis=1)
-        return self.grid.flux(self.gains, np.bincount(cells, taken, size), is_trap)
+        return self.grid.flux(self.gains, np.bincount(cells, taken, size).astype(float), is_trap)
 
     @cached_property
     def entries(self) -> dict[int, Indices]:

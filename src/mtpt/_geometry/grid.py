@@ -113,7 +113,7 @@ class Grid(Space):
         )
 
     def neighbours(self, passable: Mask) -> Indices:
-        """(cells, sides): the `passable` cell beyond each side, or -1. Others are passed vertically."""
+        """(cells, sides): the next `passable` cell beside, below and above each, or -1."""
         layers, beside = self.layers, self.plan.beside
         numbers = np.where(passable, np.arange(self.n_cells), -1).reshape(-1, layers)
         result = np.full((len(numbers), layers, beside.shape[1] + 2), -1)
@@ -203,7 +203,7 @@ class Grid(Space):
 
     def near_barriers(self, points: Array, distances: Array) -> Mask:
         # Layers slope, so whole columns count as near.
-        marked = self.barrier.reshape(-1, self.layers).any(axis=1)
+        marked = np.asarray(self.barrier.reshape(-1, self.layers).any(axis=1))
         flat = np.column_stack([points[:, :2], np.zeros(len(points))])[:, :2]
         return self.plan.near(marked, flat, np.append(distances, 0.0)[:2])
 

@@ -107,7 +107,7 @@ class Case:
         if plan.n_particles < plan._resolving:
             warn(
                 f"At this step, the dispersion needs {plan._resolving:.1g} particles or more. With"
-                f" {plan.n_particles:,}, much of it is lost, and the plume stays too sharp. Particles"
+                f" {plan.n_particles:,}, much is lost, and the plume stays too sharp. Particles"
                 " fill all of the water, so a model that is cut down to the plume needs fewer.",
                 ResolutionWarning,
             )
@@ -190,7 +190,7 @@ def read_gwt(folder: str | PathLike[str], models: Sequence[str] | None = None) -
     for name, model in simulation.models.items():
         if not packages(model, "adv") and any(period.gains.any() for period in flow.domain.periods):
             raise ValueError(
-                f"The model {name} has no ADV package, and particles always follow the flow. Add one."
+                f"The model {name} has no ADV package, but particles follow the flow. Add one."
             )
     inflow = {
         name: value for name, value in mixing.constants.items() if value is None or len(value)

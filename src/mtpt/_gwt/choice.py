@@ -39,7 +39,7 @@ class Ladder:
         flow, spans = self.base.flow, np.diff(self.base.times)
         self._grid = flow.domain.periods[0].grid
         self._lengths = np.subtract(flow.domain.upper, flow.domain.lower)
-        self._dimension = max(np.count_nonzero(~single_cell_axes(flow)), 1)
+        self._dimension = max(int(np.sum(~single_cell_axes(flow))), 1)
         self._points = self._plume = flow.fill(_SAMPLES, seed=0)
         usual = spans.sum() / _FIRST_STEPS / (1 + self.base._has_solids)
         self._longest = min(usual, spans.max(), 2 * self._time_in_held_cells())
@@ -120,7 +120,8 @@ class Ladder:
 
     def climb(self) -> Plan:
         """Try ever finer plans while they are quick, and go on from how their results converge."""
-        level, error, rate, slowness, tried = self._first_level() - 1, math.inf, 2.0, [], []
+        level, error, rate = self._first_level() - 1, math.inf, 2.0
+        slowness, tried = list[float](), list[Array]()
         while len(tried) < 3 or error > AIM:
             plan = self.plan(level + 1)
             if plan.seconds > (_LONGEST_TRIAL if len(tried) > 1 else _LONGEST_RUN / 4):
@@ -156,7 +157,7 @@ class Ladder:
         means, volumes, places = [], [], []
         for k in np.unique(np.linspace(0, len(run.times) - 1, 5).round().clip(1).astype(int)):
             points, values = run.states[k].positions, columns(run.states[k].concentrations)
-            grid = domain.period(run.times[k] + 1e-9 * plan.dt).grid
+            grid = domain.period(float(run.times[k]) + 1e-9 * plan.dt).grid
             means.append(cell_means(grid, grid, walls_of(domain, points), points, values))
             volumes.append(grid.volumes)
             excess = np.abs(values - np.median(values, axis=0)) / np.ptp(values, axis=0).clip(

@@ -69,7 +69,9 @@ def _maps(row: Any, grid: Grid, spanned: dict[str, Array], cells: Indices, plume
     if plumes.theirs is not None:
         fields["mtpt − GWT"] = both[0] - both[1]
     # Show the plume and as much again around it.
-    is_plume = (np.abs(both - np.nanmedian(both)) >= 0.005 * (scale.vmax - scale.vmin)).any(axis=0)
+    is_plume = (
+        np.abs(both - np.nanmedian(both)) >= 0.005 * (np.nanmax(both) - np.nanmin(both))
+    ).any(axis=0)
     limits = [
         np.clip(
             np.add(

@@ -93,8 +93,8 @@ class Plan:
         )
         return (
             f"{self.n_particles:,} particles and {sum(self._steps):,} steps of up to {self.dt:.3g};"
-            f" {' and '.join(scheme) or 'no dispersion'}{self._remark}.\nThat takes about {time} and"
-            f" {self.memory / 1e6:,.0f} MB.{error}"
+            f" {' and '.join(scheme) or 'no dispersion'}{self._remark}.\n"
+            f"That takes about {time} and {self.memory / 1e6:,.0f} MB.{error}"
         )
 
     def check_memory(self) -> None:
@@ -112,7 +112,7 @@ class Plan:
         rng, chain, warnings = np.random.default_rng(seed), list(self.processes), Warnings()
         positions = self.flow.fill(self.n_particles, rng)
         # With solids, half steps would double the search for contacts, and gain little.
-        options = {
+        options: dict[str, Any] = {
             "domain": self.flow.domain,
             "seed": rng,
             "splitting": "sequential" if self._has_solids else "strang",

@@ -17,7 +17,7 @@ from mtpt._processes.mass_transfer import MassTransfer
 from mtpt._processes.sorption import Freundlich, Langmuir, Retardation, Sorption
 from mtpt._processes.source import MassSource
 from mtpt._processes.walk.process import RandomWalk
-from mtpt._types import Array
+from mtpt._types import Array, Mask
 
 from .species import Reactions, Species
 from .stresses import ModelInflow, Schedule
@@ -138,7 +138,7 @@ class _MixedAcross:
         return tensors + np.einsum("nii->n", tensors)[:, None, None] * np.diag(self.factors)
 
 
-def single_cell_axes(flow: Flow) -> Array:
+def single_cell_axes(flow: Flow) -> Mask:
     """For each axis, whether the model has only one row or column along it."""
     grid = flow.domain.periods[0].grid
     return np.equal(grid.shape if len(grid.shape) == 3 else (0, 0, 0), 1)[: grid.dimension] & (
@@ -167,7 +167,7 @@ def _dispersion(flow: Flow, species: list[Species], retardation: Array) -> Itera
         given = [own - along[:, 1:2] * [0, 1, 0, 0, 1, 0] for own in given]
         if any(is_singular(own) or own[:, [1, 4]].min() < 0 for own in given):
             raise ValueError(
-                f"A dispersivity in DSP is under 1/{_MOST_ANISOTROPY} of another. Particles can take"
+                f"A dispersivity in DSP is under 1/{_MOST_ANISOTROPY} of another. Particles take"
                 " that only if all transverse ones are, and all models have the same ALH. Raise"
                 " ATH1, ATH2 and ATV."
             )

@@ -158,7 +158,7 @@ class Simulation:
         more = range(steps[-1].period + 1, len(self.ends) + 1)
         if more and steps[-1].number > 1:
             raise ValueError(
-                f"{path} ends with period {steps[-1].period}; it may be truncated. Run the flow model again."
+                f"{path} ends with period {steps[-1].period}; it may be truncated. Run mf6 again."
             )
         steps = [*(s for s in steps if s.period <= len(self.ends)), *[steps[-1]] * len(more)]
         periods = [*(step.period for step in steps[: len(steps) - len(more)]), *more]
@@ -180,7 +180,7 @@ class Simulation:
                 "TAS6",
             }:
                 return warn(
-                    f"{path} has a time series, and not all steps of the flow are saved, so the flow"
+                    f"{path} has a time series, and not all steps are saved, so the flow"
                     " of a saved step also holds before it. Use SAVE BUDGET ALL and SAVE HEAD ALL.",
                     ResolutionWarning,
                 )

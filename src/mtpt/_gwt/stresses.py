@@ -205,7 +205,8 @@ class _Rule:
             fields = {key.strip().upper(): key for key in data.dtype.names}
             if self.variable not in fields:
                 raise ValueError(
-                    f"The flow's package {name} has no auxiliary variable {self.variable}. Add it, and run mf6."
+                    f"The flow's package {name} has no auxiliary variable {self.variable}. Add it,"
+                    " and run mf6."
                 )
             return data[fields[self.variable]]
         given = self.periods.get(

@@ -1,7 +1,6 @@
 """A concentration that is held in part of the domain."""
 
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +14,7 @@ from mtpt._geometry.box import Box
 from mtpt._geometry.reflection import outside
 from mtpt._types import Array, Indices
 
-from .patches import Patch, as_value, patch_of
+from .patches import Patch, Value, as_value, patch_of
 
 # A boundary that acts only between Gaussian steps is felt this many of their standard deviations
 # behind it. The number is -ζ(½) / √(2π).
@@ -46,7 +45,7 @@ class HeldConcentration(BuiltIn[None]):
     array([2., 2., 0., 0., 0.])
     """
 
-    concentration: ArrayLike | Callable[[float], ArrayLike]
+    concentration: Value
     where: Box | ArrayLike | None
     name: str = "held"
     _role = HOLDS
@@ -60,7 +59,7 @@ class HeldConcentration(BuiltIn[None]):
             return Change()
         rows, values = patch.rows(particles.points), particles.values.copy()
         for species in np.flatnonzero(~np.isnan(patch.values).all(axis=0)):
-            widened = _widened(patch, rows, species, context)
+            widened = _widened(patch, rows, int(species), context)
             held = np.flatnonzero((widened >= 0) & ~np.isnan(patch.values[widened, species]))
             values[held, species] = patch.values[widened[held], species]
         if context.timing.number == min(1, context.timing.steps - 1):
@@ -92,7 +91,7 @@ def _widened(patch: Patch, rows: Indices, species: int, context: Context) -> Ind
         return rows
 
     def covariances(chosen: Indices) -> Array:
-        return sum(spreader(context, chosen, species) for spreader in context.spreaders)
+        return np.sum([own(context, chosen, species) for own in context.spreaders], axis=0)
 
     gaps = np.einsum("ni->n", np.maximum(lower - points, points - upper).clip(0))
     some = np.flatnonzero(gaps <= np.partition(gaps, count := min(32, len(gaps) - 1))[count])

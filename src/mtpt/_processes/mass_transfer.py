@@ -136,7 +136,7 @@ class MassTransfer(BuiltIn[Groups]):
             )
             tensors = field.tensors(context, chosen)
             if self.bandwidth:
-                return self.bandwidth**2 * (tensors > 0)
+                return np.where(tensors > 0, self.bandwidth**2, 0.0)
             return 2 * dt / (self.beta or 1.0) * tensors
 
         return covariances

@@ -1,10 +1,12 @@
 """The place of a source or of a held concentration, and its value there."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mtpt._checks import as_floats, columns
 from mtpt._core.context import Context
@@ -21,6 +23,9 @@ class CellList(NamedTuple):
     cells: Indices
     values: Array
     falls: bool = False  # whether a dry cell hands its value down to the highest wet one
+
+
+Value = ArrayLike | Callable[[float], ArrayLike | CellList]
 
 
 @dataclass(frozen=True, eq=False)

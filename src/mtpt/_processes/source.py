@@ -1,6 +1,5 @@
 """Mass that enters without water."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +13,9 @@ from mtpt._geometry.box import Box
 from mtpt._geometry.nearest import nearest_water
 from mtpt._geometry.scatter import even_sequence
 from mtpt._geometry.sites import lattice
-from mtpt._types import Array, Indices
+from mtpt._types import Array, Indices, Mask
 
-from .patches import Patch, as_value, patch_of
+from .patches import Patch, Value, as_value, patch_of
 
 _ENOUGH, _PARCELS = 8, 2048  # particles to stand for a cell's water, and parcels in a step
 
@@ -45,7 +44,7 @@ class MassSource(BuiltIn[None]):
     array([0., 3.])
     """
 
-    rate: ArrayLike | Callable[[float], ArrayLike]
+    rate: Value
     where: Box | ArrayLike | None = None
     name: str = "source"
 
@@ -62,7 +61,7 @@ class MassSource(BuiltIn[None]):
         patch = patch_of("rate", self.rate, self.where, context, timing.time + timing.dt / 2)
         if patch is None or not (masses := timing.dt * np.nan_to_num(patch.values)).any():
             return Change()
-        places, rows = _parcels(patch, masses.any(axis=1), context)
+        places, rows = _parcels(patch, np.abs(masses).sum(axis=1) > 0, context)
         found = nearest_water(context.space, context.walls, particles.points, places)
         rows, found = rows[found >= 0], found[found >= 0]
         counts = np.bincount(rows, minlength=len(masses))
@@ -85,7 +84,7 @@ class MassSource(BuiltIn[None]):
         )
 
 
-def _parcels(patch: Patch, is_active: Array, context: Context) -> tuple[Array, Indices]:
+def _parcels(patch: Patch, is_active: Mask, context: Context) -> tuple[Array, Indices]:
     """Samples of the water that passes the cells in this step: their places, and their cells' rows.
 
     A cell's own particles stand for its water if there are enough. Otherwise a lattice does.
@@ -103,7 +102,7 @@ def _parcels(patch: Patch, is_active: Array, context: Context) -> tuple[Array, I
             np.vstack([places, more[is_wet]]),
             np.append(rows, sparse.repeat(counts)[is_wet]),
         )
-    # Water that passes the cell at some moment of the step has since moved on, or is still upstream.
+    # Water that passes the cell during the step has since moved on, or is still upstream.
     until = context.particles.advected_until
     if until < timing.time - timing.margin:
         return places, rows

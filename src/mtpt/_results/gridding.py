@@ -94,7 +94,9 @@ def dataset(
     variables = {
         name: (("time", *reversed(coordinates)), np.array([one.reshape(shape).T for one in values]))
         for name, values in zip(
-            [*names, "particles"], [*np.moveaxis(means, 2, 0), counts], strict=True
+            [*names, "particles"],
+            [*np.moveaxis(np.array(means), 2, 0), np.array(counts)],
+            strict=True,
         )
     }
     result = xarray.Dataset(variables, {"time": times, **coordinates})

@@ -117,7 +117,7 @@ class View:
             extent = x[0], x[-1], y[0], y[-1]
             ax.imshow(field.T, origin="lower", extent=extent, norm=scale, interpolation="bilinear")
         order = values.argsort()  # A small plume would vanish under the rest.
-        look = {"s": min(30, max(1, 1e5 / max(len(points), 1))), "lw": 0, "visible": as_dots}
+        look: Any = {"s": min(30, max(1, 1e5 / max(len(points), 1))), "lw": 0, "visible": as_dots}
         ax.set(ylabel=axes[1], aspect="auto" if is_flat or "z" in axes else "equal")
         dots = ax.scatter(
             points[order, 0], points[order, 1], c=values[order], norm=scale, rasterized=True, **look

@@ -71,7 +71,7 @@ def _in_cells(grid: Grid, space: Space, points: Array) -> Array:
 
 
 def _planes(offsets: Array, values: Array, is_seen: Mask) -> Array:
-    """At the origin, from (M, k, d) offsets and (M, k, species) values, by weighted least squares."""
+    """Fit planes to (M, k, d) offsets and (M, k, species) values, and take them at the origin."""
     squares = np.einsum("mkd,mkd->mk", offsets, offsets)
     scale = squares[:, -1:] + 1e-300
     weights = np.exp(-4 * squares / scale) * is_seen + 1e-200
@@ -100,8 +100,8 @@ def image(points: Array, values: Array, aspect: float) -> tuple[Array, list[Arra
     extents = np.maximum(np.ptp(points, axis=0), 1e-9 * np.ptp(points) + 1e-300) * [1, aspect]
     pixel = (extents.prod() / min(_PIXELS_PER_SPACING**2 * len(points), _MOST_PIXELS)) ** 0.5
     shape = np.ceil(extents / pixel).clip(2, 4000).astype(int)
-    counts, *edges = np.histogram2d(*points.T, shape)
-    sums = np.histogram2d(*points.T, edges, weights=values)[0]
+    counts, *edges = np.histogram2d(points[:, 0], points[:, 1], shape)
+    sums = np.histogram2d(points[:, 0], points[:, 1], edges, weights=values)[0]
     own = tuple(
         np.searchsorted(e[1:-1], x, side="right") for e, x in zip(edges, points.T, strict=True)
     )

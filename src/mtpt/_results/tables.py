@@ -70,11 +70,11 @@ def budget_by_name(times: Array, records: Sequence[Record], names: Sequence[str]
     for own, record in zip(masses, records, strict=True):
         for (name, kind), mass in record.terms.items():
             own[: len(mass), sources.index(name), kinds.index(kind)] = mass
-    time, species, name = np.indices(masses.shape[:3]).reshape(3, -1)
+    time, species, source = np.unravel_index(np.arange(masses[..., 0].size), masses.shape[:3])
     labels = {
         "time": times[time],
         "species": np.take(names, species),
-        "name": np.array(sources, str)[name],
+        "name": np.array(sources, str)[source],
     }
     return _frame(labels, kinds, masses.reshape(-1, len(kinds)))
 

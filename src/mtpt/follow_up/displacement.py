@@ -149,7 +149,7 @@ def seconds(problem: Problem) -> float:
 
 
 def tabulate(studies: list[Study]) -> pd.DataFrame:
-    """All media, with `crowding`: a kernel's weight, in units of the particle's own."""
+    """All media, with `crowding`: the neighbours' weight, in units of the particle's own."""
     parts = []
     for study in studies:
         rows, dimension = read(study, "displacement"), study.dimension

@@ -89,11 +89,11 @@ def read_grid(path: Path) -> ModelGrid:
         shape, bottom = tuple(int(entries[name]) for name in counts), np.ravel(entries["BOTM"])
         top = np.append(np.ravel(entries["TOP"])[: len(bottom) // shape[0]], bottom)[: len(bottom)]
         per_cell = bottom, top, entries["IDOMAIN"], entries["ICELLTYPE"] != 0
-        arrays = [from_modflow(values, shape) for values in per_cell]
+        bottom, top, idomain, is_convertible = (from_modflow(v, shape) for v in per_cell)
     placement = float(entries["XORIGIN"]), float(entries["YORIGIN"]), float(entries["ANGROT"])
     plan, lengths = _rectangles(entries) if kind == "DIS" else _polygons(entries, path)
     ia, ja = (entries[name] - 1 for name in ("IA", "JA"))
-    return ModelGrid(shape, plan, lengths, placement, *arrays, ia, ja)
+    return ModelGrid(shape, plan, lengths, placement, bottom, top, idomain, is_convertible, ia, ja)
 
 
 def _rectangles(entries: dict[str, Any]) -> tuple[Plan, Array]:

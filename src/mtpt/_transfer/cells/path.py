@@ -101,7 +101,7 @@ def _weigh(
 
 
 def _with_entries(positions: Array, tensors: Array) -> Array:
-    """Each particle's three coordinates, and its tensor's six entries and size, for `sweep.pair`."""
+    """Three coordinates, and the tensor's six entries and size, as `sweep.pair` reads them."""
     rows, dimension = np.zeros((len(positions), 10)), positions.shape[1]
     below = np.tril_indices(dimension)
     rows[:, :dimension], rows[:, 3 : 3 + len(below[0])] = positions, tensors[:, *below]

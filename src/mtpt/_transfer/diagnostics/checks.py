@@ -75,7 +75,7 @@ class ResolutionCheck:
 
 
 def _check_thickness(scales: Scales, context: Context) -> None:
-    """Between close walls, one axis adds too little to the second moment, and the others mix more."""
+    """Between close walls, one axis adds little to the second moment, so the others mix more."""
     points, walls = context.particles.points, context.walls
     share = 1.0 if scales.relative is None else np.median(scales.relative[::16])
     is_thin = 5 * share**0.5 * scales.extents(points.shape[1]) > np.subtract(

@@ -261,6 +261,6 @@ def tally(claims: pd.DataFrame) -> str:
     )
     fragile = held.id[held.alternative_verdict == "partly"]
     if len(fragile):
-        text += f" Under a second reading, {len(fragile)} of them hold only in part"
+        text += f" By a second reading of the article, which is another criterion or convention that its words allow, {len(fragile)} of them hold only in part"
         text += f" ({', '.join(fragile)})."
     return text
