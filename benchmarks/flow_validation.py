@@ -1,9 +1,11 @@
 """Write the table of flows in docs/validation.md, from the tests' own problems."""
 
 import sys
+import time
 import warnings
 from functools import partial
 
+import numpy as np
 from pages import DOCS, fill, markdown
 
 import mtpt
@@ -29,11 +31,27 @@ page = DOCS / "validation.md"
 fill(page, "refinement", markdown(["Error over the peak", "Coarse", "Finer", "Finest"], rows))
 
 rows = []
-for model in ("lognormal", 0.3, 10), ("layers", 0.25, 800):
+for model in ("lognormal", 0.3, 10), ("layers", 0.25, 800), ("transient", 0.25, 200):
     worst = max(problems.endpoint_errors(*model, steps).max() for steps in (1, 2, 7, 100))
     rows.append(
         [f"`{model[0]}`: endpoints in 1 to 100 steps, over the distance", f"{worst:.0e}", "1e-4"]
     )
+for model in ("quadtree", 0.25, 300), ("voronoi", 0.3, 200):
+    quantiles = np.quantile(problems.endpoint_errors(*model, 3), [0.5, 0.95])
+    measured = "{:.2%}; {:.2%}".format(*quantiles)
+    rows.append([f"`{model[0]}`: endpoints, at the median and for 95%", measured, "0.5%; 2%"])
+started = time.perf_counter()
+spill = mtpt.read_gwt(problems.MODELS / "spill").simulate(seed=1)
+seconds, (errors, masses) = time.perf_counter() - started, problems.spill_errors(spill)
+rows += [
+    [
+        "`spill` by `read_gwt`, after 10 and 25 days: L2 over blocks of 2 m",
+        "{:.1%}; {:.1%}".format(*errors),
+        "3%",
+    ],
+    ["The same: dissolved mass", "{:+.1%}; {:+.1%}".format(*masses), "2%"],
+    ["The same: seconds, with the trial runs", f"{seconds:.0f}", "60"],
+]
 for size, dt, whole in (20_000, 0.2, False), (50_000, 0.1, False), (20_000, 0.2, True):
     route = "the whole tensor" if whole else "split"
     rows.append(
@@ -43,7 +61,7 @@ for size, dt, whole in (20_000, 0.2, False), (50_000, 0.1, False), (20_000, 0.2,
             "0.015",
         ]
     )
-for name in "lognormal", "plume", "layers":
+for name in "lognormal", "plume", "layers", "transient", "quadtree", "voronoi":
     measured = "{:.2f}; {:.0e}; {:.0e}".format(*problems.all_processes(name))
     rows.append(
         [

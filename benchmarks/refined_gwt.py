@@ -23,10 +23,10 @@ def _divided(values, parts):
     return values
 
 
-def _write_record(file, period, text, shape, values, package=None, names=()):
+def write_record(file, period, text, shape, values, package=None, names=(), times=(1, 1, 1)):
     """An array or, for a package, a list with the columns node, flow and `names`."""
     head = 1, period + 1, text.rjust(16).encode(), shape[2], shape[1], -shape[0]
-    file.write(struct.pack("<2i16s4i3d", *head, 6 if package else 1, 1, 1, 1))
+    file.write(struct.pack("<2i16s4i3d", *head, 6 if package else 1, *times))
     if package:
         file.write("".join(s.ljust(16) for s in ("FLOW", "FLOW", "FLOW", package)).encode())
         file.write(struct.pack("<i", len(names) + 1) + "".join(n.ljust(16) for n in names).encode())
@@ -49,17 +49,17 @@ def _write_flows(file, number, case, time, parts, sizes, centres, porosity):
         faces = centres + (0.5 - 1e-9) * sign * sizes * np.eye(3)[axis]
         flows[..., k] = -sign * discharge(faces)[..., axis] * sizes.prod(axis=-1) / sizes[..., axis]
         is_listed[..., k].swapaxes(0, 2 - axis)[0 if k < 4 else -1] = False
-    _write_record(file, number, "FLOW-JA-FACE", (1, 1, is_listed.sum()), flows[is_listed])
+    write_record(file, number, "FLOW-JA-FACE", (1, 1, is_listed.sum()), flows[is_listed])
     nodes, zeros = np.arange(porosity.size), np.zeros(porosity.size)
     specific = [nodes, zeros, *discharge(centres).reshape(-1, 3).T]
-    _write_record(file, number, "DATA-SPDIS", shape, specific, "NPF", ["qx", "qy", "qz"])
-    _write_record(file, number, "DATA-SAT", shape, [nodes, zeros, zeros + 1], "NPF", ["sat"])
+    write_record(file, number, "DATA-SPDIS", shape, specific, "NPF", ["qx", "qy", "qz"])
+    write_record(file, number, "DATA-SAT", shape, [nodes, zeros, zeros + 1], "NPF", ["sat"])
     parents = _divided(our_numbers(case.flow.domain._model_shape), parts).ravel()
     children, count = np.argsort(parents, kind="stable").reshape(-1, np.prod(parts)), np.prod(parts)
     _, places, gains, solute = map(np.concatenate, zip(period.inlets, period.outlets, strict=True))
     gains[len(period.inlets.flows) :] *= -1
     sources = children[places // SIDES].ravel(), gains.repeat(count) / count, solute.repeat(count)
-    _write_record(file, number, "WEL", shape, sources, "ALL", ["C"])
+    write_record(file, number, "WEL", shape, sources, "ALL", ["C"])
 
 
 def refined(case, parts, steps):

@@ -17,6 +17,7 @@ import numba
 import numpy as np
 from baselines import CUTOFF, scipy_step
 from pages import DOCS
+from plumes import thin_site
 from timing import best_times
 
 import mtpt
@@ -113,6 +114,9 @@ def peers():
             check(ours(), step())
             work = f"{dimension}D: {name} over ours, at {SPACE[dimension][1]} neighbours"
             yield ratio(work, seconds, own, len(x))
+        if dimension == 3:  # Uniform values spare the judgement of the resolution, and no sum.
+            (bare,) = best_times(partial(run, x, np.ones(len(x)), transfer(h, cutoff=CUTOFF)))
+            yield ratio("The same, without judging the resolution", times[0], bare, len(x))
 
 
 def neighbours():
@@ -157,6 +161,27 @@ def tensor_walk():
     yield ratio("2D: a walk in a tensor that varies, over a plain step", *times, len(x) * STEPS)
 
 
+def varying_tensor():
+    """In a flow along x, and then in the sloping, heterogeneous `layers`, over its mean tensor."""
+    layers = mtpt.read_modflow(DOCS.parent / "tests/modflow/layers", 0.25)
+    for name, flow, dt in (("uniform", thin_site.flow(), 73), ("heterogeneous", layers, 40)):
+        field, x = mtpt.dispersion_tensor(flow, 5, 0.5, vertical=0.02), flow.fill(25_000, seed=1)
+        runs = [
+            partial(
+                mtpt.simulate,
+                x,
+                np.ones(len(x)),
+                [mtpt.Advection(flow, 1), mtpt.MassTransfer(given)],
+                dt=dt,
+                duration=STEPS * dt,
+            )
+            for given in (field, field(x, 0).mean(axis=0))
+        ]
+        numba.set_num_threads(1)
+        work = f"3D, {name} flow: the tensor as a function, over a constant one"
+        yield ratio(work, *best_times(*runs), len(x) * STEPS)
+
+
 def threads():
     for dimension, count in ((2, 113), (2, 7000), (3, 130), (3, 7000)):
         x, c, h = particles(dimension, count)
@@ -186,7 +211,7 @@ def start_up():
             yield work, f"{time.perf_counter() - started:.1f} s"
 
 
-GROUPS = line, long_line, peers, neighbours, options, tensor_walk, threads, start_up
+GROUPS = line, long_line, peers, neighbours, options, tensor_walk, varying_tensor, threads, start_up
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mtpt.ResolutionWarning)

@@ -1,6 +1,6 @@
 #import "template.typ": *
 
-#let (kernels, mixing, dimensions, anisotropy, advice, displacement) = n
+#let (kernels, mixing, dimensions, anisotropy, own_weight, advice, displacement) = n
 #let small-plot = plot.with(width: 88%)
 #let cut = kernels.variants.at("gaussian-3")
 
@@ -9,10 +9,11 @@
   title: "Open questions on mass-transfer particle tracking, and a rule for the bandwidth",
   abstract: [
     Mass-transfer particle tracking models dispersion as an exchange of solute between particles. We take up the questions with which Sole-Mari et al. [1] close their study of it.
-    Among random particles the choice of kernel hardly matters, but cutting a Gaussian at three bandwidths without a correction does. If the kernel is as wide as one step's dispersion, a small share of mixing gives concentration variance and
-    incomplete reaction only where the particles are too few. With a fixed bandwidth, both remain as particles are added.
-    The two regimes of the best bandwidth carry over to 2D and 3D, closely on even grids and roughly for random particles. At strong
-    anisotropy, a multi-Gaussian kernel is more accurate than a random walk. We end with a rule for the bandwidth, and test it on new cases.
+    Among random particles, the kernels that we tried give the same error, unless a Gaussian is cut at three bandwidths without a correction. A random walk with a small share of mass transfer is often used to model
+    incomplete mixing. It does so only if the bandwidth is fixed. If the kernel is as wide as one step's dispersion, the incomplete mixing vanishes as particles are added.
+    The two regimes of the best bandwidth carry over to even grids in 2D and 3D, and roughly to random particles. At strong
+    anisotropy, a multi-Gaussian kernel is more accurate than a random walk. We derive how much dispersion a particle's own weight costs, and test two ways to avoid that loss.
+    We end with a rule for the bandwidth, and test it on new cases.
   ],
 )
 
@@ -56,8 +57,8 @@ over the integrated square of that plume.
 
 The mean plume hardly notices the share: at every time, its spatial variance is within #mixing.width_gap% of exact. The
 concentration variance depends on what is held (@mixing). *At $beta = 1$, little is produced beyond the sampling noise, provided that $s$ is well below $ell$.* Each step then replaces a
-particle's concentration by the local mean. But a smaller share narrows the kernel. As $ell$ nears the
-spacing, a kernel holds few particles besides its own, and the peak variance rises to several times that noise (@sparse). All of it falls as $N$ grows, so none is physical. With few
+particle's concentration by the local mean. But a smaller share narrows the kernel, so that
+each mean is over fewer particles, and the peak variance rises to several times that of a large share (@sparse). All of it falls as $N$ grows, so none is physical. With few
 particles the variance is largest without any walk, because the gaps between the particles then never close.
 
 With a fixed bandwidth, a step removes only the fraction $beta$ of a
@@ -84,8 +85,8 @@ as a physical length, not as $ell$.
 
 = Mixing and reaction in flowing water
 
-A solute A displaces B, and the two react at once where they are on the same particle. The front starts at a fifth of the length, and the water moves on by
-two fifths. The media are a column, and 2D aquifers whose $ln K$ has a Gaussian correlation, drawn with GSTools. Dispersion is isotropic, and $Delta t = #displacement.dt$.
+A solute A displaces B, and the two react at once where they are on the same particle. The front starts at $x = 0.2$, and the water moves on by
+0.4 in a unit of time. The media are a column of length 1, and 2D aquifers of that length and a quarter of the width. Their $ln K$ has a Gaussian correlation of length 0.04, drawn with GSTools. Dispersion is isotropic, with $D = 10^(-3)$, and $Delta t = #displacement.dt$.
 As above, a share of it is mass transfer, with $beta = 1$ or with $h = #displacement.bandwidth$. A well-mixed column yields $2 sqrt(D t \/ pi)$ of product per unit of pore area.
 There are #displacement.realizations.first() realizations of the column, and #displacement.realizations.last() of each aquifer. All settings share the same aquifers, so their ratios are more precise than their errors suggest.
 
@@ -93,14 +94,14 @@ There are #displacement.realizations.first() realizations of the column, and #di
 
 #listing(
   8,
-  [With #displacement.n.first() particles in the column, and #displacement.n.last() in the aquifers. "Crowding" is the sum of the weights under a kernel over the weight of the particle at its centre. "Full mixing" is the row with $beta = 1$ and no walk. "Change" compares the product with that of a quarter as many particles.],
+  [With #displacement.n.first() particles in the column, and #displacement.n.last() in the aquifers. "Crowding" is the expected weight of a particle's neighbours in its kernel, over its own weight. "Full mixing" is the row with $beta = 1$ and no walk. "Change" compares the product with that of a quarter as many particles.],
   ([Medium], [Held], [$D_"MT" \/ D$], [Crowding], [Product / column's], [Product / full mixing], [Rate / full mixing], [Change]),
   displacement.rows,
   placement: auto,
 ) <products>
 
 Heterogeneity stretches the front, and so multiplies the product (@displacement, @products). *At $beta = 1$, a smaller share lowers the product only if the particles are too
-few.* The deficit shrinks as $N$ grows. It is about 1% or less at a crowding of 4 or more, that is, once the neighbours make up three quarters of a particle's density. This deficit is numerical, although at any one $N$ it looks like
+few.* The deficit shrinks as $N$ grows. It is about 1% or less at a crowding of 4 or more, that is, once the neighbours make up four fifths of a particle's density. This deficit is numerical, although at any one $N$ it looks like
 incomplete mixing.
 
 *With a fixed $h$, most of the deficit stays as $N$ grows.* A particle then relaxes to the local mean in the time $h^2 \/ (2 D_"MT")$, which is a parameter of the model. The product falls
@@ -116,7 +117,7 @@ particles, and a wider kernel for sparse ones (@dimensions). For sparse even gri
 #dimensions.even.pairs().map(((d, range)) => [#range in #(d)D]).join(", ").
 
 To compare the two lengths, we predicted $h_*$ in each of #dimensions.cases cases in 2D and 3D from the 1D result with
-the same $Delta t$ and the same length. Even grids collapse on spacing, and not on fill distance. For random
+the same $Delta t$ and the same length. For even grids, the spacing gives a good prediction and the fill distance does not. For random
 particles, fill distance is the better, but neither predicts closely. Nor does either give one curve for all
 $Delta t$, which is already so in 1D. The 3D grids are coarse, so this holds for
 spacings not far below the plume's width.
@@ -170,9 +171,10 @@ The function warns outside the range of these cases.
 
 #small-plot("advice", [The suggested bandwidth (left), or its RMSE, over that at $h_*$, in cases not used for the fit. Both use the same realizations, so the bars overstate the ratio's error.]) <advice>
 
+#place.flush()
 = Conclusion
 
-Any smooth kernel will do among random particles, provided that it keeps the right variance. A random walk with a small share of mass transfer models incomplete mixing only if the bandwidth is fixed. At $beta = 1$, what looks like incomplete mixing
-is a lack of particles. The advice of the article, $h = ell$ for dense particles and a wider kernel for sparse ones, holds in 2D and 3D, but its 1D values of $h_*$ are only a rough guide there.
+Among random particles, each kernel that we tried serves equally well, provided that it keeps the right variance. A random walk with a small share of mass transfer models incomplete mixing only if the bandwidth is fixed. At $beta = 1$, what looks like incomplete mixing
+is a lack of particles. The advice of the article, $h = ell$ for dense particles and a wider kernel for sparse ones, holds on even grids in 2D and 3D. Our random cases there agree with it, but are few in 3D, and the 1D values of $h_*$ are only a rough guide for them.
 
 #references(article, sinkhorn)

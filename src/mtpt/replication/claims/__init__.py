@@ -261,6 +261,8 @@ def tally(claims: pd.DataFrame) -> str:
     )
     fragile = held.id[held.alternative_verdict == "partly"]
     if len(fragile):
-        text += f" By a second reading of the article, which is another criterion or convention that its words allow, {len(fragile)} of them hold only in part"
-        text += f" ({', '.join(fragile)})."
+        text += (
+            " By a second reading, that is, another criterion or convention that the article"
+            f" allows, {len(fragile)} of them hold only in part ({', '.join(fragile)})."
+        )
     return text
