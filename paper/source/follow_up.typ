@@ -149,6 +149,46 @@ covers many particles, so they are worst in the isotropic case. The lowest of an
 
 #small-plot("anisotropy", [(a) Error and (b) mean lowest concentration against the ratio of longitudinal to transverse dispersion.]) <anisotropy>
 
+= A particle's own weight
+
+#let (even, fixed, walking) = ("equally-spaced", "random-spaced", "random-walking")
+#let (least, widening, penalty) = own_weight
+The article ascribes its error among sparse particles to the gaps between them, and widens the kernel. There is a second cause. The density $rho_i$ of its Eq.~5 is a sum over all particles, which includes particle $i$ with the weight $W(0)$.
+On an even grid, that term completes the sum. Among $n$ random particles per unit volume, the others already add up to $n$ on average, so the density is too high and the exchange too slow.
+
+We derive the loss to first order in $w = W(0) \/ n$, for a Gaussian kernel in $d$ dimensions. For a pair at the distance $r$, the mean of the two densities is $hat(rho) = n + W(0) + W(r) + epsilon$. The other particles give $epsilon$ a mean of zero and the variance
+$n [(W * W)(0) + (W * W)(r)] \/ 2$, where $*$ is a convolution. The expected value of $n \/ hat(rho)$ is then $1 - [W(0) + W(r)] \/ n + "Var"(epsilon) \/ n^2$. A pair adds to the dispersion in proportion to $W(r) r^2$.
+With that weight, $W(r)$ averages to $2^(-1 - d\/2) W(0)$, which cancels the term in $(W * W)(0)$, and $(W * W)(r)$ averages to $2 dot 3^(-1 - d\/2) W(0)$. So one step loses the share
+$ (1 - 3^(-1 - d\/2)) w $
+of $D_"MT"$. Nothing in it is fitted. If the own weight is left out, the term $w$ goes, and a smaller gain of $3^(-1 - d\/2) w$ remains. @losses confirms both in 1D while $w$ is small.
+
+We also tried a third density, which the library calls `"moment"`. It is $sum_j W(r_(i j)) r_(i j)^2 \/ (d h^2)$, in which a particle has no weight of its own, and which gives the right variance on an even grid. Weights are scaled down where a particle would give away more than it has.
+
+#listing(
+  6,
+  [The loss of $D_"MT"$ in percent, in one step at $beta = 1\/2$ among a million random particles in 1D. It is measured by how fast the step lowers $sum C^2$ for a linear profile. A negative loss is a gain.],
+  ([$w$], [Article, derived], [Measured], [Without, derived], [Measured], [Moment, measured]),
+  own_weight.losses,
+) <losses>
+
+We then ran the article's three experiments with each density, on the same #own_weight.realizations realizations (@own-weight, @gains). *The least RMSE falls by little, and $h = ell$ does not become the best choice for random particles.*
+Without the own weight, the least RMSE is #least.at(fixed).without times the article's among fixed particles, and #least.at(walking).without times among walkers. With `"moment"` it is #least.at(fixed).moment times and #least.at(walking).moment times, so fixed particles can even fare worse.
+For them $h_*$ hardly moves. In 1D, all solute that passes a wide gap must cross it, and no density makes a narrow kernel reach across.
+Walkers close such gaps. Without the own weight, $h = ell$ costs them #penalty.at(walking).without times their least RMSE, against #penalty.at(walking).article times with it.
+
+On the even grid, leaving out the own weight is wrong, and raises the least RMSE at least #(own_weight.even_without)-fold. There `"moment"` does make $h = ell$ the best choice: $h_* \/ ell$ is #widening.at(even).moment, where the article's density gives #widening.at(even).article.
+It is the only one of the three that loses little on both kinds of layout. Its gain is in the mean rate of dispersion, which totals such as a reaction's product depend on. The RMSE of a pulse among few random particles is mostly the scatter between layouts, which remains.
+
+#listing(
+  11,
+  [The three densities: the article's (A), without the own weight (W), and `"moment"` (M). Each RMSE is over the least that the article's density reaches. The bandwidths tried are a factor of 1.33 apart, which limits the precision of all but the last three columns.],
+  ([Particles], [$N$], [$Delta t$], [$h_* \/ ell$, A], [W], [M], [Least RMSE, W], [M], [At $h = ell$, A], [W], [M]),
+  own_weight.rows,
+  placement: auto,
+) <gains>
+
+#small-plot("own_weight", [The RMSE against the bandwidth for each density. On the even grid, the curve of `"moment"` covers most of the article's.]) <own-weight>
+
 = A rule for the bandwidth
 
 #let walk = advice.fits.at("random-walking")
@@ -176,5 +216,6 @@ The function warns outside the range of these cases.
 
 Among random particles, each kernel that we tried serves equally well, provided that it keeps the right variance. A random walk with a small share of mass transfer models incomplete mixing only if the bandwidth is fixed. At $beta = 1$, what looks like incomplete mixing
 is a lack of particles. The advice of the article, $h = ell$ for dense particles and a wider kernel for sparse ones, holds on even grids in 2D and 3D. Our random cases there agree with it, but are few in 3D, and the 1D values of $h_*$ are only a rough guide for them.
+A particle's own weight explains the loss of dispersion among random particles, but little of the pulse's RMSE.
 
 #references(article, sinkhorn)

@@ -139,7 +139,7 @@ def draw(table: pd.DataFrame) -> Figure:
                 widening = curve.bandwidth / curve.bandwidth.min()
                 bars = {"marker": "o", "markersize": 2} if name != _EVEN else {}
                 style.means(ax, widening, curve, "rmse", color=colour, **bars)
-            title = f"{name}, $N$ = {size}, $\\Delta t$ = {dt:g}"
+            title = f"{name}\n$N$ = {size}, $\\Delta t$ = {dt:g}"
             style.log_axes(ax, title=title, xlabel="$h/\\ell$")
         row[0].set(ylabel="RMSE")
     keys = zip(_LABELS, style.COLOURS, strict=False)
@@ -172,9 +172,14 @@ def _row(case: pd.DataFrame) -> list[str]:
 
 def numbers(table: pd.DataFrame) -> dict[str, Any]:
     """The derived loss beside the measured one, and what each density gains."""
-    least = table.groupby([*_CASE, "scheme"]).ratio.min()
-    narrowest = table[table.bandwidth == table.groupby(_CASE).bandwidth.transform("min")]
-    penalty = narrowest.set_index([*_CASE, "scheme"]).ratio / least
+    table = table.assign(widening=table.bandwidth / table.groupby(_CASE).bandwidth.transform("min"))
+    curves = [*_CASE, "scheme"]
+    best = table.loc[table.groupby(curves).ratio.idxmin()].set_index(curves)
+    penalty = table[table.widening == 1].set_index(curves).ratio / best.ratio
+
+    def spans(values: pd.Series, digits: int) -> dict[str, dict[str, str]]:
+        return {a: {s: span(values[a, :, :, s].dropna(), digits) for s in SCHEMES} for a in PULSES}
+
     ordered = pd.concat(table[table.arrangement == name] for name in _RANDOM)
     return {
         "realizations": int(table.realizations.max()),
@@ -192,6 +197,8 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
             [name, str(size), f"{dt:g}", *_row(case)]
             for (name, size, dt), case in ordered.groupby(_CASE, sort=False)
         ],
-        "least": {a: {s: span(least[a, :, :, s]) for s in SCHEMES} for a in PULSES},
-        "penalty": {a: {s: span(penalty[a, :, :, s].dropna()) for s in SCHEMES} for a in _RANDOM},
+        "least": spans(best.ratio, 2),
+        "widening": spans(best.widening, 1),
+        "penalty": spans(penalty, 1),
+        "even_without": f"{best.ratio[_EVEN, :, :, 'without'].min():.0f}",
     }
