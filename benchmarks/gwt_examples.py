@@ -108,7 +108,7 @@ EXAMPLES = {
     "mt3dms-p03": ("Well in 2D", point(1000 / 0.3, 1 / 3, (10, 3, 3), 366), (1, 5, 5), 180),
     "mt3dms-p05": ("Radial flow, held cell", None, (1, 7, 7), 270),
     "mt3dms-p09": ("Two wells, a block of low K", None, (1, 7, 7), 1460),
-    "mt3dms-p07": ("Well in 3D", point(50 / 0.2, 1 / 3, (10, 3, 3), 100), (3, 3, 3), 100),
+    "mt3dms-p07": ("Well in 3D", point(50 / 0.2, 1 / 6, (10, 3, 3), 100), (3, 3, 3), 100),
     "moc3d-p02": ("Mass source in 3D", POINT, (1, 3, 5), 80),
     "moc3d-p02tg": ("The same on triangles", POINT, None, 0),
     "mt3dms-p10": ("Field site in 3D, eight wells", None, (1, 3, 3), 50),
@@ -162,7 +162,7 @@ def table():
     for name, (kind, *_) in EXAMPLES.items():
         row = json.loads((RESULTS / f"{name}.json").read_text())
         estimate = re.sub("inf%", "none", f"{row['estimate']:.1%}")
-        times = f"{row['seconds']:.0f} / {row['gwt_seconds']:.2g}"
+        times = " / ".join(f"{float(f'{row[key]:.2g}'):g}" for key in ("seconds", "gwt_seconds"))
         errors = f"{row['difference']:.1%}", pair(row.get("exact")), pair(row.get("refined"))
         yield f"`{name}`", kind, f"{row['particles']:,}", times, estimate, *errors
 

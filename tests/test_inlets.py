@@ -72,3 +72,15 @@ def test_a_well_that_has_stopped_leaves_nothing_pending():
 def test_sources_whose_names_differ_by_case_stay_apart():
     flow = Flow([0, 1], [[0, 3]], 1, {"well": [1], "Well": [2]})
     assert run(flow, {"Well": 1}).budget().entered.iloc[-1] == pytest.approx(2 * 0.4)
+
+
+@given(st.integers(1, 3), st.floats(-4, 0.5), st.floats(0.01, 0.3), st.booleans())
+def test_a_background_adds_to_the_result_and_changes_nothing_else(dimension, power, dt, timed):
+    flow = leaking(dimension, 10**power)
+
+    def plume(background):
+        leak = (lambda x, t: background + 3 + 0 * t) if timed else background + 3
+        end = run(flow, {"x_min": background, "leak": leak}, background, size=500, dt=dt)
+        return end.concentrations - background
+
+    np.testing.assert_allclose(plume(285.0), plume(0.0), atol=1e-7)

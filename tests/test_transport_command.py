@@ -1,5 +1,7 @@
 """`mtpt transport` writes whole files that other tools open."""
 
+import re
+
 import flopy
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ import pytest
 import xarray
 from flopy.mf6.utils import MfGrdFile
 from flow_problems import MODELS
-from transport_models import FED, write
+from transport_models import FED, from_file, write
 
 import mtpt
 from mtpt._gwt import command, export
@@ -138,3 +140,30 @@ def test_bad_arguments_end_in_one_line(out, more, message, tmp_path):
     write(tmp_path, FED)
     with pytest.raises(SystemExit, match=f"Error: .*{message}"):
         transport(tmp_path, tmp_path / out, *more)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_background_hides_no_difference_and_no_error(sign, tmp_path, capsys):
+    """A plume may be warmer or colder than water at 285 K."""
+    found = []
+    for background in (0, 285):
+        pulse = np.repeat([0.0, sign if background else 1, 0], [4, 8, 28])
+        folder = tmp_path / str(background)
+        held = {"stress_period_data": [((0, 0, 0), background)]}
+        rain = from_file("rain", "spca", concentration={0: float(background)})
+        write(folder, rain | {"ic": {"strt": background + pulse}, "cnc": held})
+        transport(folder, folder / "coarse.nc", "--particles", "300", "--dt", "2")
+        (folder / "coarse.ucn").rename(folder / "a.ucn")
+        transport(folder, folder / "fine.nc", "--particles", "600", "--dt", "0.25")
+        difference = re.search(r"by ([\d.]+)%", capsys.readouterr().out)[1]
+        found.append([float(difference), mtpt.read_gwt(folder).plan().n_particles])
+    assert found[0][0] > 1
+    assert found[1] == pytest.approx(found[0], rel=0.2)
+
+
+def test_results_without_a_plume_are_not_said_to_agree(tmp_path, capsys):
+    write(tmp_path, {})
+    transport(tmp_path, tmp_path / "first.nc", "--particles", "300", "--dt", "2")
+    (tmp_path / "first.ucn").rename(tmp_path / "a.ucn")
+    transport(tmp_path, tmp_path / "second.nc", "--particles", "300", "--dt", "2")
+    assert "GWT has no plume of a at t = 10" in capsys.readouterr().out

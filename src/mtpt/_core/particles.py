@@ -39,6 +39,7 @@ class Particles(NamedTuple):
     # By inlet, the (species,) mass that has entered and that no particle could take yet. It is
     # negative if whole particles have brought in more than is due. See `_flow/delivery.py`.
     pending: Mapping[str, Array] = {}
+    pending_water: Mapping[str, float] = {}  # likewise, the volume that is no particle yet
 
     @classmethod
     def of(cls, state: State, pore_volume: float | None) -> "Particles":

@@ -5,6 +5,9 @@ they carry too little, the older particles at the inlet move towards its concent
 carry too much, they move towards the concentration of the older ones. No particle passes either
 value, so uniform water stays uniform. What cannot be given within these bounds stays pending. It
 is the solute of the water that has not made up a whole particle yet.
+
+Only the excess over the run's least concentration is given in this way. A background, such as a
+temperature of 285 K, stays with the pending water, where it cannot outweigh a plume.
 """
 
 from collections.abc import Callable

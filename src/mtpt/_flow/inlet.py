@@ -28,6 +28,11 @@ class Inlet:
     end: float
     context: Context
 
+    @property
+    def volume(self) -> float:
+        """That of the water which enters."""
+        return (self.end - self.start) * float(self.period.inlets.flows[self.entries].sum())
+
     def inflow(self, points: Array, times: Array) -> tuple[Array, Array, Array]:
         """The concentrations of particles that enter there and then, and those of the parcels.
 
@@ -38,13 +43,11 @@ class Inlet:
         if not callable(self.given):
             values = concentrations_at(self.given, points, self.start, species)
             shared = concentrations_at(self.given, np.empty(FEW), self.start, species)
-            return values, shared, span * self.period.inlets.flows[self.entries].sum() * shared[0]
+            return values, shared, self.volume * shared[0]
         places = np.concatenate([points, self._parcels.points])
         moments = np.append((times - self.start) / span, self._parcels.moments)
-        count, values = (
-            1 if isinstance(self.given, ByCell) else PARTS,
-            np.empty((len(places), species)),
-        )
+        count = 1 if isinstance(self.given, ByCell) else PARTS
+        values = np.empty((len(places), species))
         parts = (moments * count).astype(int).clip(0, count - 1)
         for part in np.flatnonzero(np.bincount(parts)):
             own, time = np.flatnonzero(parts == part), self.start + (part + 0.5) / count * span
@@ -63,11 +66,9 @@ class Inlet:
         if not isinstance(self.given, ByCell) or len(self.entries) > FEW // 4:
             return False
         cells, sides = np.divmod(self.period.inlets.places[self.entries], SIDES)
-        flows, passing = (
-            self.period.inlets.flows[self.entries],
-            self.period.gains[cells].clip(0).sum(axis=1),
-        )
-        is_few = flows.sum() * (self.end - self.start) < FEW * self.context.particles.volume
+        flows = self.period.inlets.flows[self.entries]
+        passing = self.period.gains[cells].clip(0).sum(axis=1)
+        is_few = self.volume < FEW * self.context.particles.volume
         return bool(is_few and (sides == SINK).all() and (2 * flows < passing).all())
 
     def deliver(

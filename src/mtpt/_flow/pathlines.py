@@ -91,7 +91,7 @@ class FlowStep:
         particles, period = self._particles, self._domain.periods[number]
         new, times, numbers = arrivals(self._domain, number, start, end, particles.volume)
         values, pending = np.zeros((len(new), particles.values.shape[1])), dict(particles.pending)
-        admitted, stored = _Admitted(), numbers[:0]
+        admitted, stored, water = _Admitted(), numbers[:0], dict(particles.pending_water)
         for k, entries in period.entries.items():
             name, own = period.names[k], np.flatnonzero(numbers == k)
             if period.kinds[name] == STORAGE:
@@ -100,9 +100,10 @@ class FlowStep:
             inlet = Inlet(period, entries, inflow[name], start, end, self._context)
             values[own], sampled, due = inlet.inflow(new[own], times[own])
             pending[name] = pending.get(name, 0.0) + (due - particles.mass(values[own]))
+            water[name] = water.get(name, 0.0) + (inlet.volume - particles.volume * len(own))
             admitted[name] = inlet, len(particles.points) + own, sampled, due
             self._book(name, entered=due)
-        self._particles = particles.adding(new, values)._replace(pending=pending)
+        self._particles = particles.adding(new, values)._replace(pending=pending, pending_water=water)
         return times, admitted, stored
 
     def _take_ambient(self, grid: Grid, new: Indices, donors: Indices) -> Array:
@@ -118,25 +119,28 @@ class FlowStep:
         particles, pending = self._particles, {}
         values, points, volume = particles.values, particles.points, particles.volume
         nearest_old = partial(nearest_water, grid, self._context.walls, points[:old])
+        lowest = np.array([column.min() if old else 0.0 for column in values.T]).clip(0)
         for name, masses in particles.pending.items():
             pending[name], due = masses.copy(), admitted[name][3] if name in admitted else 0.0
+            kept = lowest * particles.pending_water[name]
             # Mere round-off is not worth a search.
-            for k in np.flatnonzero(np.abs(masses) > 1e-11 * np.abs(due)) if old else ():
-                values = values.copy() if values is particles.values else values
+            for k in np.flatnonzero(np.abs(masses - kept) > 1e-11 * np.abs(due)) if old else ():
+                excess, amount = values[:, k] - lowest[k], (masses[k] - kept[k]) / volume
+                before = excess.copy()
                 if name in admitted:
                     inlet, new, sampled, _ = admitted[name]
-                    given = points, new, sampled[:, k], nearest_old, masses[k] / volume
-                    pending[name][k] = volume * inlet.deliver(values[:, k], *given)
+                    given = points, new, sampled[:, k] - lowest[k], nearest_old, amount
+                    rest = inlet.deliver(excess, *given)
                 else:
-                    pending[name][k] = volume * delivery.dissolve(values[:, k], masses[k] / volume)
+                    rest = delivery.dissolve(excess, amount)
+                values = values.copy() if values is particles.values else values
+                np.add(excess, lowest[k], out=values[:, k], where=excess != before)
+                pending[name][k] = kept[k] + volume * rest
         self._particles = particles._replace(values=values, pending=pending)
 
     def _move(self, number: int, start: float, end: float) -> None:
-        period, rng, old = (
-            self._domain.periods[number],
-            self._context.rng,
-            len(self._particles.points),
-        )
+        period, rng = self._domain.periods[number], self._context.rng
+        old = len(self._particles.points)
         times, admitted, stored = np.full(old, end - start), _Admitted(), np.arange(0)
         if self._inflow is not None:
             entries, admitted, stored = self._let_in(self._inflow, number, start, end)
@@ -149,10 +153,8 @@ class FlowStep:
         self._particles = self._particles._replace(points=points)
         for name, (inlet, new, *_) in admitted.items():
             if len(new) and inlet.is_diluted:
-                gained, pending = (
-                    self._take_ambient(period.grid, new, np.arange(old)),
-                    self._particles.pending,
-                )
+                gained = self._take_ambient(period.grid, new, np.arange(old))
+                pending = self._particles.pending
                 self._particles = self._particles._replace(
                     pending={**pending, name: pending[name] - gained}
                 )

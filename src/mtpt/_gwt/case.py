@@ -19,11 +19,12 @@ from mtpt._results.solution import Solution
 from mtpt._types import Array
 
 from .choice import AIM, Ladder
+from .mixing import Mixing
 from .plan import Plan
 from .processes import Transport
+from .schedules import schedules
 from .simulation import Simulation
 from .species import packages, read_species
-from .stresses import Mixing, schedules
 
 _LEAST_SAVES = 4
 
@@ -95,14 +96,10 @@ class Case:
         ladder = Ladder(base, transfer, np.concatenate([np.empty(0, np.int64), *held]))
         if n_particles and dt:
             plan = ladder.plan(0, int(n_particles), dt)
+        elif n_particles:
+            plan = ladder.for_particles(int(n_particles))
         else:
-            plan = (
-                ladder.for_step(dt)
-                if dt
-                else ladder.for_particles(int(n_particles))
-                if n_particles
-                else ladder.climb()
-            )
+            plan = ladder.for_step(dt) if dt else ladder.climb()
         plan.check_memory()
         if plan.n_particles < plan._resolving:
             warn(
@@ -133,10 +130,8 @@ class Case:
         if now != read or (factors := self._transport.shared_retardation) is None:
             return self.flow, list(self.processes), read, ""
         flow = Flow._of(self.flow.domain.scaled(factors))
-        own, probes = (
-            self._transport.processes(flow, factors),
-            [p for p in self.processes if isinstance(p, Probe)],
-        )
+        own = self._transport.processes(flow, factors)
+        probes = [p for p in self.processes if isinstance(p, Probe)]
         return flow, own + probes, own, "; particles move at v / R, with their sorbed mass"
 
     def _saved_times(self, save_at: ArrayLike, add_some: bool) -> Array:
@@ -195,10 +190,8 @@ def read_gwt(folder: str | PathLike[str], models: Sequence[str] | None = None) -
     inflow = {
         name: value for name, value in mixing.constants.items() if value is None or len(value)
     }
-    transport, start = (
-        Transport(species, stresses, inflow),
-        np.column_stack([s.initial for s in species]),
-    )
+    transport = Transport(species, stresses, inflow)
+    start = np.column_stack([s.initial for s in species])
     processes = [*transport.processes(flow), *_probes(simulation, grid)]
     initial = CellValues(flow.domain, start if len(species) > 1 else start[:, 0])
     return Case(

@@ -122,13 +122,14 @@ class Ladder:
         """Try ever finer plans while they are quick, and go on from how their results converge."""
         level, error, rate = self._first_level() - 1, math.inf, 2.0
         slowness, tried = list[float](), list[Array]()
+        background = np.median(columns(self.base._initial(self._points)), axis=0)
         while len(tried) < 3 or error > AIM:
             plan = self.plan(level + 1)
             if plan.seconds > (_LONGEST_TRIAL if len(tried) > 1 else _LONGEST_RUN / 4):
                 break
             means, volumes, seconds = self._try(plan)
             level, tried = level + 1, [*tried[-2:], means]
-            error, rate = _convergence(tried, volumes)
+            error, rate = _convergence(tried, volumes, background)
             slowness.append(seconds / plan.seconds)
         more = min(math.log(max(error / AIM, 1.0), rate), 10.0)
         # The estimate can be low by a factor of two or three, so a run that is quick gets a margin.
@@ -149,11 +150,8 @@ class Ladder:
         started = time.perf_counter()
         with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
             run = plan.run(seed=0, progress=False)
-        seconds, domain, rng = (
-            time.perf_counter() - started,
-            plan.flow.domain,
-            np.random.default_rng(0),
-        )
+        seconds = time.perf_counter() - started
+        domain, rng = plan.flow.domain, np.random.default_rng(0)
         means, volumes, places = [], [], []
         for k in np.unique(np.linspace(0, len(run.times) - 1, 5).round().clip(1).astype(int)):
             points, values = run.states[k].positions, columns(run.states[k].concentrations)
@@ -169,18 +167,21 @@ class Ladder:
         return np.array(means), np.array(volumes), seconds
 
 
-def _convergence(means: list[Array], volumes: Array) -> tuple[float, float]:
+def _convergence(means: list[Array], volumes: Array, background: Array) -> tuple[float, float]:
     """The last trial's error, and the factor by which each further level lowers it.
 
-    Differences are in L2 over all times, relative to the plume's excess over the least
-    concentration, and the worst species counts.
+    Differences are in L2 over all times, and the worst species counts. They are relative to the
+    plume's departure from its least concentration or from the `background`, whichever is smaller.
     """
     if len(means) < 2:
         return math.inf, 2.0
     weights = np.sqrt(volumes)[..., None]
-    excess = np.nan_to_num(weights * (means[-1] - np.nanmin(means[-1], axis=(0, 1)) * (1 - 1e-6)))
+    sizes = [
+        np.nansum((weights * (means[-1] - base * (1 - 1e-6))) ** 2, axis=(0, 1))
+        for base in (np.nanmin(means[-1], axis=(0, 1)), background)
+    ]
     changes = np.nan_to_num(weights * np.diff(means, axis=0))
-    changes /= np.sqrt(np.sum(excess**2, axis=(0, 1))).clip(1e-150)
+    changes /= np.sqrt(np.minimum(*sizes)).clip(1e-150)
     worst = changes[..., np.sum(changes[-1] ** 2, axis=(0, 1)).argmax()]
     first, last = np.linalg.norm(worst[0]), np.linalg.norm(worst[-1])
     if len(means) > 2 and np.vdot(worst[0], worst[1]) > 0.5 * first * last:

@@ -1,6 +1,7 @@
 """`mtpt transport`."""
 
 import argparse
+import math
 import sys
 import tempfile
 import warnings
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from . import export, picture
 from .case import read_gwt
-from .comparison import gwt_files, plumes
+from .comparison import Plumes, gwt_files, plumes
 
 
 def main(arguments: list[str]) -> None:
@@ -56,10 +57,8 @@ def _run(options: argparse.Namespace) -> None:
     if not options.plan:  # Better to fail now than after the run.
         options.out.parent.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=options.out.parent).close()
-    cells, trials = (
-        case.flow.domain.periods[0].grid.n_cells,
-        " Trying short runs." * (not options.particles and not options.dt),
-    )
+    cells = case.flow.domain.periods[0].grid.n_cells
+    trials = " Trying short runs." * (not options.particles and not options.dt)
     print(
         f"Read {', '.join(case.species)}: {cells:,} cells, until t = {case.times[-1]:g}.{trials}",
         flush=True,
@@ -71,12 +70,17 @@ def _run(options: argparse.Namespace) -> None:
     dataset, compared = solution.to_xarray(names), []
     for model, name in zip(case.species, names, strict=True):
         compared.append(
-            own := plumes(case, model, solution.times, export.in_model_order(case, dataset[name]))
+            plumes(case, model, solution.times, export.in_model_order(case, dataset[name]))
         )
-        if own.theirs is not None:
-            print(f"{model} differs from GWT by {own.difference:.1%} at t = {own.time:g}, in L2.")
-        else:
-            cure = "Run mf6" if model in gwt_files(case) else "Save its concentrations, and run mf6"
-            print(f"GWT has no result for {model} at these times. {cure} to compare.")
+        print(_verdict(compared[-1], model in gwt_files(case)))
     figure = picture.draw(case.flow.domain.periods[0].grid, compared)
     print("Wrote", ", ".join(map(str, export.write(case, solution, dataset, figure, options.out))))
+
+
+def _verdict(own: Plumes, gwt_saves: bool) -> str:
+    if own.theirs is None:
+        cure = "Run mf6" if gwt_saves else "Save its concentrations, and run mf6"
+        return f"GWT has no result for {own.name} at these times. {cure} to compare."
+    if math.isnan(own.difference):
+        return f"GWT has no plume of {own.name} at t = {own.time:g}. Check that its run ended well."
+    return f"{own.name} differs from GWT by {own.difference:.1%} at t = {own.time:g}, in L2."

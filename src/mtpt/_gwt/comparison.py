@@ -22,14 +22,18 @@ class Plumes(NamedTuple):
     ours: Array
     theirs: Array | None
     volumes: Array
+    background: float  # the median concentration at the start
 
     @property
     def difference(self) -> float:
-        """In L2 over the water, relative to GWT's."""
+        """In L2 over the water, relative to GWT's plume. It is NaN if GWT has none."""
         if self.theirs is None:
             return np.nan
-        squares = (np.nansum(self.volumes * c**2) for c in (self.ours - self.theirs, self.theirs))
-        return float(np.sqrt(next(squares) / max(next(squares), 1e-300)))
+        gap, *sizes = (
+            np.nansum(self.volumes * (self.theirs - c) ** 2) ** 0.5
+            for c in (self.ours, 0.0, self.background)
+        )
+        return float(gap / min(sizes)) if min(sizes) > 1e-9 * max(sizes) else np.nan
 
 
 def gwt_files(case: Case) -> dict[str, Path]:
@@ -52,9 +56,11 @@ def plumes(case: Case, name: str, times: Array, ours: Array) -> Plumes:
             saved.update(
                 dict.fromkeys(np.flatnonzero(np.isclose(times, time, 1e-7, 0)).tolist(), key)
             )
-    peaks = np.nanmax(np.abs(ours).reshape(len(ours), -1), axis=1)
+    background = float(np.nanmedian(ours[0]))
+    peaks = np.nanmax(np.abs(ours - background).reshape(len(ours), -1), axis=1)
     last = max(saved or range(len(times)), key=lambda k: (peaks[k] > 0.01 * peaks.max(), k))
     theirs = from_modflow(file.get(*saved[last]), shape) if saved else None
     theirs = None if theirs is None else np.where(np.abs(theirs) < 1e29, theirs, np.nan)
     volumes = case.flow.domain.period(times[last] * (1 - 1e-12)).grid.volumes
-    return Plumes(name, float(times[last]), from_modflow(ours[last], shape), theirs, volumes)
+    own = from_modflow(ours[last], shape)
+    return Plumes(name, float(times[last]), own, theirs, volumes, background)

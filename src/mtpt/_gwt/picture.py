@@ -22,9 +22,8 @@ def draw(grid: Grid, species: list[Plumes]) -> Figure:
         figure.subfigures(len(species), squeeze=False)[:, 0], species, strict=True
     ):
         cells, place = _cells_to_show(grid, plumes)
-        differs = (
-            "" if plumes.theirs is None else f": the two differ by {plumes.difference:.1%} in L2"
-        )
+        gap = plumes.difference
+        differs = "" if np.isnan(gap) else f": the two differ by {gap:.1%} in L2"
         heights = (grid.bottom + grid.top)[cells] / 2
         x, y = np.moveaxis(grid.plan.centres[cells // grid.layers], -1, 0)
         spanned = {name: a for name, a in zip("xyz", (x, y, heights), strict=True) if np.ptp(a) > 0}
@@ -47,7 +46,8 @@ def _cells_to_show(grid: Grid, plumes: Plumes) -> tuple[Indices, str]:
     cells = np.arange(grid.n_cells).reshape(grid.shape)
     if 1 in grid.shape:
         return np.atleast_1d(cells.squeeze()), ""
-    mass = np.nansum((np.abs(plumes.ours) * plumes.volumes).reshape(-1, grid.layers), axis=0)
+    excess = np.abs(plumes.ours - plumes.background) * plumes.volumes
+    mass = np.nansum(excess.reshape(-1, grid.layers), axis=0)
     return cells[..., mass.argmax()], f", in layer {grid.layers - mass.argmax()}"
 
 

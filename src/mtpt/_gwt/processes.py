@@ -19,8 +19,9 @@ from mtpt._processes.source import MassSource
 from mtpt._processes.walk.process import RandomWalk
 from mtpt._types import Array, Mask
 
+from .mixing import ModelInflow
+from .schedules import Schedule
 from .species import Reactions, Species
-from .stresses import ModelInflow, Schedule
 
 _MOST_ANISOTROPY = 1000  # that mass transfer takes alone
 # A kernel that ends at four bandwidths loses under 1% of D, and has a fraction of the neighbours.

@@ -34,6 +34,7 @@ def write(
     header |= {"mtpt": VERSION, "volume": particles.volume, "next_number": particles.next_number}
     header |= {"flow": history.domain._digest, "outlets": [p.outlet for p in passages]}
     header |= {"pending": particles.pending, "pools": [pool[:3] for pool in history.solids.pools]}
+    header["pending_water"] = particles.pending_water
     arrays: dict[str, Any] = {name: getattr(history.domain, name) for name in _BOX}
     arrays.update(zip(_SOLIDS, history.solids, strict=False))
     arrays["passages"] = np.array([[p.time, p.volume, *p.concentrations] for p in passages])
@@ -75,6 +76,7 @@ def read(path: str | PathLike[str], domain: Box | None) -> tuple[Array, tuple[St
         first_size=len(states[0].positions),
         volume=header["volume"],
         pending={inlet: np.array(mass) for inlet, mass in header["pending"].items()},
+        pending_water=header["pending_water"],
     )
     sites, volumes, *held = *(stored[name] for name in _SOLIDS), records[-1].immobile
     sorbed, immobile = (values if values.size else np.empty((len(sites), 0)) for values in held)
@@ -95,8 +97,7 @@ def _migrate_version_1(stored: dict[str, Any], header: dict[str, Any]) -> None:
     # It had a pool for each species, whose factor was not stored, and its sites never moved.
     pools = [(species, 1.0) for species in range(stored["sorbed"].shape[1])]
     header |= {"kinds": [], "splitting": "sequential", "pending": {}, "pools": pools}
-    header["species"] = []
-    header["terms"] = []
+    header |= {"pending_water": {}, "species": [], "terms": []}
     for k in range(len(stored["times"])):
         kinds = "entered", "left", "reacted"
         header["terms"].append([("unnamed", kind, stored[f"{kind}_{k}"]) for kind in kinds])
