@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from adepy import uniform
+from flow_problems import MODELS
 from scipy.special import erfc
 
 import mtpt
@@ -114,3 +115,25 @@ def test_each_cell_gets_its_own_rate_however_few_particles_it_has():
 def test_bad_input(process, domain, message):
     with pytest.raises(ValueError, match=message):
         mtpt.simulate(np.linspace(0, 1, 50), np.zeros(50), process, dt=1, duration=1, domain=domain)
+
+
+def above_the_water_table():
+    """The Newton model, and a mask of the dry cell that its water seeps through."""
+    flow, where = mtpt.read_modflow(MODELS / "newton", 0.3), np.zeros((2, 1, 20))
+    where[0, 0, 12] = 1
+    return flow, where
+
+
+def test_seeping_water_takes_a_dry_cells_mass_to_the_water_table():
+    flow, where = above_the_water_table()
+    start = flow.fill(2000, 1), np.zeros(2000)
+    end = mtpt.simulate(*start, mtpt.MassSource(2, where), dt=1, duration=3, domain=flow.domain)
+    assert end.budget().stored.iloc[-1] == pytest.approx(6)
+    assert np.abs(end.positions[end.concentrations > 0, 0] - 125).max() < 6
+
+
+def test_a_held_concentration_says_that_it_misses_seeping_water():
+    flow, where = above_the_water_table()
+    start, held = (flow.fill(200, 1), np.zeros(200)), mtpt.HeldConcentration(2, where)
+    with pytest.warns(mtpt.ResolutionWarning, match="seeps"):
+        mtpt.simulate(*start, held, dt=1, duration=1, domain=flow.domain)

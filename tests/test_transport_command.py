@@ -1,6 +1,7 @@
 """`mtpt transport` writes whole files that other tools open."""
 
 import re
+from dataclasses import replace
 
 import flopy
 import numpy as np
@@ -142,6 +143,7 @@ def test_bad_arguments_end_in_one_line(out, more, message, tmp_path):
         transport(tmp_path, tmp_path / out, *more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_background_hides_no_difference_and_no_error(sign, tmp_path, capsys):
     """A plume may be warmer or colder than water at 285 K."""
@@ -167,3 +169,10 @@ def test_results_without_a_plume_are_not_said_to_agree(tmp_path, capsys):
     (tmp_path / "first.ucn").rename(tmp_path / "a.ucn")
     transport(tmp_path, tmp_path / "second.nc", "--particles", "300", "--dt", "2")
     assert "GWT has no plume of a at t = 10" in capsys.readouterr().out
+
+
+def test_only_a_transport_model_keeps_a_grid_of_one_cell():
+    flow = mtpt.Flow([[0, 1], [0, 1]], [0, 0], 0.25)
+    run = mtpt.simulate(flow.fill(400), np.ones(400), [], dt=1, duration=1, domain=flow.domain)
+    named = replace(run, _kept=run._history._replace(species=("a",)))
+    assert run.to_xarray().sizes["x"] > named.to_xarray().sizes["x"] == 1

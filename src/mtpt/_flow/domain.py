@@ -12,7 +12,7 @@ import numpy as np
 from mtpt._geometry.box import Box
 from mtpt._geometry.grid import Grid
 from mtpt._geometry.numbering import from_modflow, in_model_shape, shaped
-from mtpt._types import Array
+from mtpt._types import Array, Indices
 
 from .period import Period
 from .spool import Spool
@@ -108,6 +108,9 @@ class FlowDomain(Box):
 
     def _grid(self, time: float, dimension: int) -> Grid:
         return self.period(time).grid
+
+    def _seeping(self, time: float) -> Indices:
+        return self.period(time).seeping
 
     def _velocity(self, points: Array, time: float) -> Array:
         period = self.period(time)

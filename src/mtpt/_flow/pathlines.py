@@ -103,7 +103,9 @@ class FlowStep:
             water[name] = water.get(name, 0.0) + (inlet.volume - particles.volume * len(own))
             admitted[name] = inlet, len(particles.points) + own, sampled, due
             self._book(name, entered=due)
-        self._particles = particles.adding(new, values)._replace(pending=pending, pending_water=water)
+        self._particles = particles.adding(new, values)._replace(
+            pending=pending, pending_water=water
+        )
         return times, admitted, stored
 
     def _take_ambient(self, grid: Grid, new: Indices, donors: Indices) -> Array:

@@ -1,7 +1,7 @@
 """The flow during one saved time step: through the faces of the cells, and in and out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -57,6 +57,8 @@ class Period:
     outlets: Exchanges
     kinds: Mapping[str, str]  # by name
     is_revised: bool = False  # whether the release with format version 1 read it otherwise
+    # The dry cells that water passes on its way to the water table, under MODFLOW's Newton option.
+    seeping: Indices = field(default_factory=lambda: np.empty(0, np.int64))
 
     @cached_property
     def flux(self) -> Flux:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtpt._checks import as_floats, read_only
-from mtpt._types import Array
+from mtpt._types import Array, Indices
 
 from .grid import Grid
 from .space import Space
@@ -100,6 +100,10 @@ class Box:
         if not np.isfinite(bounds).all():
             raise ValueError("Solids and sources need a Flow's domain, or a Box with finite walls.")
         return Grid.between(list(bounds), np.ones(1))
+
+    def _seeping(self, time: float) -> Indices:
+        """The dry cells that water passes on its way to the water table."""
+        return np.empty(0, np.int64)
 
     def _velocity(self, points: Array, time: float) -> Array:
         """The (N, d) pore velocity of its own flow."""

@@ -1,11 +1,12 @@
 """`mtpt transport`."""
 
 import argparse
-import math
 import sys
 import tempfile
 import warnings
 from pathlib import Path
+
+import numpy as np
 
 from . import export, picture
 from .case import read_gwt
@@ -81,6 +82,9 @@ def _verdict(own: Plumes, gwt_saves: bool) -> str:
     if own.theirs is None:
         cure = "Run mf6" if gwt_saves else "Save its concentrations, and run mf6"
         return f"GWT has no result for {own.name} at these times. {cure} to compare."
-    if math.isnan(own.difference):
-        return f"GWT has no plume of {own.name} at t = {own.time:g}. Check that its run ended well."
+    if np.isnan(own.difference):
+        return (
+            f"GWT has no plume of {own.name} at t = {own.time:g}, and ours differs from its uniform"
+            f" value by up to {np.nanmax(np.abs(own.ours - own.theirs)):.2g}."
+        )
     return f"{own.name} differs from GWT by {own.difference:.1%} at t = {own.time:g}, in L2."

@@ -60,7 +60,8 @@ def plumes(case: Case, name: str, times: Array, ours: Array) -> Plumes:
     peaks = np.nanmax(np.abs(ours - background).reshape(len(ours), -1), axis=1)
     last = max(saved or range(len(times)), key=lambda k: (peaks[k] > 0.01 * peaks.max(), k))
     theirs = from_modflow(file.get(*saved[last]), shape) if saved else None
-    theirs = None if theirs is None else np.where(np.abs(theirs) < 1e29, theirs, np.nan)
     volumes = case.flow.domain.period(times[last] * (1 - 1e-12)).grid.volumes
+    if theirs is not None:
+        theirs = np.where((np.abs(theirs) < 1e29) & (volumes > 0), theirs, np.nan)
     own = from_modflow(ours[last], shape)
     return Plumes(name, float(times[last]), own, theirs, volumes, background)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
@@ -53,11 +54,24 @@ def _cells_to_show(grid: Grid, plumes: Plumes) -> tuple[Indices, str]:
 
 def _line(ax: Axes, spanned: dict[str, Array], cells: Indices, plumes: Plumes) -> None:
     ((name, x),) = spanned.items()
-    ax.plot(x, plumes.ours[cells], label="mtpt")
+    marker = "o" * (len(x) == 1)
+    ax.plot(x, plumes.ours[cells], marker + "-", label="mtpt")
     if plumes.theirs is not None:
-        ax.plot(x, plumes.theirs[cells], "--", label="GWT")
+        ax.plot(x, plumes.theirs[cells], marker + "--", label="GWT")
     ax.set(xlabel=name, ylabel="concentration")
     ax.legend()
+
+
+def _outlines(grid: Grid, cells: Indices, axes: str) -> Array:
+    """(cells, corners, 2), in a map or in a section."""
+    vertices, corners = grid.plan.outlines()
+    own = corners[cells // grid.layers]
+    flat = vertices[np.where(own < 0, own[:, :1], own)]
+    if "z" not in axes:
+        return flat
+    along = flat[..., "xy".index(axes[0])]
+    left, right, low, high = along.min(1), along.max(1), grid.bottom[cells], grid.top[cells]
+    return np.transpose([(left, low), (right, low), (right, high), (left, high)], (2, 0, 1))
 
 
 def _maps(row: Any, grid: Grid, spanned: dict[str, Array], cells: Indices, plumes: Plumes) -> None:
@@ -84,9 +98,14 @@ def _maps(row: Any, grid: Grid, spanned: dict[str, Array], cells: Indices, plume
         for a in (x, y)
     ]
     is_long = "z" in spanned or abs(np.log(np.divide(*np.ptp(limits, axis=1)))) > np.log(4)
+    (left, right), (low, high) = limits
+    is_shown = (x >= left) & (x <= right) & (y >= low) & (y <= high)
+    outlines = _outlines(grid, cells[is_shown], "".join(spanned))
     axes = row.subplots(1, len(fields), sharex=True, sharey=True, squeeze=False)[0]
     for ax, (title, values) in zip(axes, fields.items(), strict=True):
         look = {"norm": CenteredNorm(), "cmap": "RdBu_r"} if "−" in title else {"norm": scale}
+        # Shading needs three wet centres, so cells at the water's edge show in their own colour.
+        ax.add_collection(PolyCollection(outlines, array=values[is_shown], linewidth=0, **look))
         if cells.ndim == 2:
             colours = ax.pcolormesh(x, y, values, shading="gouraud", **look)
         else:

@@ -55,7 +55,15 @@ class HeldConcentration(BuiltIn[None]):
 
     def _advance(self, context: Context, memory: None) -> Change:
         particles, time = context.particles, context.timing.last_moment
-        if not (patch := patch_of("concentration", self.concentration, self.where, context, time)):
+        given = patch_of("concentration", self.concentration, self.where, context, time)
+        dry = given.cells[given.grid.volumes[given.cells] == 0]
+        if len(dry) and np.isin(dry, context.domain._seeping(context.flow_time)).any():
+            context.warnings.once(
+                "seeping",
+                f"{self.name!r} lies partly above the water table, and does not act on the water"
+                " that seeps through there. Give that water's inlet the concentration instead.",
+            )
+        if not (patch := given.wet()):
             return Change()
         rows, values = patch.rows(particles.points), particles.values.copy()
         for species in np.flatnonzero(~np.isnan(patch.values).all(axis=0)):

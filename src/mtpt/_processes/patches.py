@@ -22,7 +22,7 @@ class CellList(NamedTuple):
 
     cells: Indices
     values: Array
-    falls: bool = False  # whether a dry cell hands its value down to the highest wet one
+    falls: bool = False  # whether any dry cell hands its value down to the highest wet one
 
 
 Value = ArrayLike | Callable[[float], ArrayLike | CellList]
@@ -30,11 +30,17 @@ Value = ArrayLike | Callable[[float], ArrayLike | CellList]
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """Wet `cells` of a grid, with (cells, species) `values`. A `Box` is a grid of one cell."""
+    """Some `cells` of a grid, with (cells, species) `values`. A `Box` is a grid of one cell."""
 
     grid: Grid
     cells: Indices
     values: Array
+    falls: bool = False
+
+    def wet(self) -> "Patch | None":
+        """Its cells that have water, if any do."""
+        is_wet = self.grid.volumes[self.cells] > 0
+        return Patch(self.grid, self.cells[is_wet], self.values[is_wet]) if is_wet.any() else None
 
     @cached_property
     def bounds(self) -> Array:
@@ -62,19 +68,13 @@ def as_value(name: str, value: Any) -> Any:
     return as_floats(name, value)
 
 
-def patch_of(name: str, value: Any, where: Any, context: Context, time: float) -> Patch | None:
-    """From the arguments of a process; None if it has no water now."""
+def patch_of(name: str, value: Any, where: Any, context: Context, time: float) -> Patch:
+    """From the arguments of a process."""
     domain, species = context.domain, context.particles.values.shape[1]
     value, walls = as_value(name, value(time)) if callable(value) else value, context.walls
     if isinstance(value, CellList):
-        grid, (cells, values, falls) = domain._grid(context.flow_time, len(walls.lower)), value
-        if falls and not grid.volumes[cells].all():
-            below = grid.neighbours(grid.volumes > 0)[cells, -2]
-            cells, rows = np.unique(
-                np.where((grid.volumes[cells] > 0) | (below < 0), cells, below), return_inverse=True
-            )
-            values = np.column_stack([np.bincount(rows, column) for column in values.T])
-    elif value.ndim < 2 and isinstance(where, Box | None):
+        return Patch(domain._grid(context.flow_time, len(walls.lower)), *value)
+    if value.ndim < 2 and isinstance(where, Box | None):
         box = walls_of(where or domain, context.particles.points)
         bounds = np.column_stack(
             [np.maximum(box.lower, walls.lower), np.minimum(box.upper, walls.upper)]
@@ -92,7 +92,6 @@ def patch_of(name: str, value: Any, where: Any, context: Context, time: float) -
             domain._per_cell("where", as_floats("where", 1 if where is None else where))
         )
         values = columns(domain._per_cell(name, value)[cells]) if value.ndim > 1 else value
-    if isinstance(value, np.ndarray) and value.ndim == 1 and len(value) != species:
+    if value.ndim == 1 and len(value) != species:
         raise ValueError(f"{name} has {len(value)} values, for {species} species.")
-    values, is_wet = np.broadcast_to(values, (len(cells), species)), grid.volumes[cells] > 0
-    return Patch(grid, cells[is_wet], values[is_wet]) if is_wet.any() else None
+    return Patch(grid, cells, np.broadcast_to(values, (len(cells), species)))

@@ -58,7 +58,8 @@ class MassSource(BuiltIn[None]):
 
     def _advance(self, context: Context, memory: None) -> Change:
         particles, timing = context.particles, context.timing
-        patch = patch_of("rate", self.rate, self.where, context, timing.time + timing.dt / 2)
+        given = patch_of("rate", self.rate, self.where, context, timing.time + timing.dt / 2)
+        patch = _at_the_water_table(given, context).wet()
         if patch is None or not (masses := timing.dt * np.nan_to_num(patch.values)).any():
             return Change()
         places, rows = _parcels(patch, np.abs(masses).sum(axis=1) > 0, context)
@@ -82,6 +83,19 @@ class MassSource(BuiltIn[None]):
             particles._replace(values=particles.values + np.transpose(gains) / volume),
             budget=budget,
         )
+
+
+def _at_the_water_table(patch: Patch, context: Context) -> Patch:
+    """The mass of a dry cell goes to the first wet one below, if water seeps through it."""
+    grid, cells = patch.grid, patch.cells
+    falls = grid.volumes[cells] == 0
+    if falls.any() and not patch.falls:
+        falls &= np.isin(cells, context.domain._seeping(context.flow_time))
+    if not falls.any():
+        return patch
+    below = grid.neighbours(grid.volumes > 0)[cells, -2]
+    cells, rows = np.unique(np.where(falls & (below >= 0), below, cells), return_inverse=True)
+    return Patch(grid, cells, np.column_stack([np.bincount(rows, own) for own in patch.values.T]))
 
 
 def _parcels(patch: Patch, is_active: Mask, context: Context) -> tuple[Array, Indices]:

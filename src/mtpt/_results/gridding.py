@@ -26,7 +26,7 @@ def _own_edges(states: Sequence[State], history: History, edges: Any) -> list[Ar
         if len(axes := as_edges(edges)) != dimension:
             raise ValueError(f"edges needs an array for each of the {dimension} axes.")
         return axes
-    if domain._space(history.start).n_cells > 1:
+    if domain._space(history.start).n_cells > 1 or history.species:
         return None
     points, walls = np.concatenate([columns(s.positions) for s in states]), walls_of(domain, first)
     lower = np.where(np.isfinite(walls.lower), walls.lower, points.min(axis=0))

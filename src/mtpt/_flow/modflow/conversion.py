@@ -74,7 +74,10 @@ class Conversion:
             or STORAGE in sources
             or any((source.sides != SINK).any() for source in sources.values())
         )
-        return replace(self._balanced(step, grid, between, sources), is_revised=is_revised)
+        dry = np.flatnonzero(grid.volumes == 0)
+        seeping = dry[given[dry].min(axis=1) < -1e-6 * np.abs(given).max()]
+        period = self._balanced(step, grid, between, sources)
+        return replace(period, is_revised=is_revised, seeping=seeping)
 
     @cached_property
     def _largest_flow(self) -> float:
