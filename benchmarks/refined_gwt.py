@@ -70,10 +70,8 @@ def refined(case, parts, steps):
     )
     top = _divided(old.dis.top.array, parts[1:])
     dz = _divided(-np.diff([old.dis.top.array, *old.dis.botm.array], axis=0), parts) / parts[0]
-    sizes, bottom = (
-        np.stack(np.broadcast_arrays(dx, dy[:, None], dz), axis=-1),
-        top - dz.cumsum(axis=0),
-    )
+    sizes = np.stack(np.broadcast_arrays(dx, dy[:, None], dz), axis=-1)
+    bottom = top - dz.cumsum(axis=0)
     corners = np.broadcast_arrays(dx.cumsum(), dy[::-1].cumsum()[::-1, None], bottom + dz)
     geometry = (
         parts,

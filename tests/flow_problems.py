@@ -117,10 +117,8 @@ def well(fineness):
 
 def endpoint_errors(name, porosity, duration, steps):
     """Each distance from MODFLOW's own endpoints, over the distance travelled."""
-    flow, table = (
-        mtpt.read_modflow(MODELS / name, porosity),
-        pd.read_csv(MODELS / name / "endpoints.csv"),
-    )
+    flow = mtpt.read_modflow(MODELS / name, porosity)
+    table = pd.read_csv(MODELS / name / "endpoints.csv")
     used = len(flow.domain.lower)
     start, end = table.to_numpy()[:, :used], table.to_numpy()[:, 3 : 3 + used]
     found = mtpt.simulate(

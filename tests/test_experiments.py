@@ -153,10 +153,8 @@ def test_search_beats_every_nearby_bandwidth():
 
 
 def test_a_case_has_the_same_best_bandwidth_in_every_table():
-    article, line = (
-        pd.read_csv(ROOT / "data/optimal_bandwidth.csv"),
-        pd.read_csv(ROOT / "data/follow_up/dimensions.csv"),
-    )
+    article = pd.read_csv(ROOT / "data/optimal_bandwidth.csv")
+    line = pd.read_csv(ROOT / "data/follow_up/dimensions.csv")
     both = article.merge(line[line.dimension == 1], on=["experiment", "n_particles", "dt"])
     assert len(both) >= 10
     assert (both.bandwidth_low_x <= both.bandwidth_high_y).all()

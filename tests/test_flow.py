@@ -110,10 +110,8 @@ def test_the_walk_along_streamlines_has_the_right_dispersion_at_any_angle():
 def test_no_mass_crosses_an_inactive_cell(normalization, dimension):
     edges = [[0, 0.5, 0.52, 1], [0, 1], [0, 1]][:dimension]
     flow = Flow(edges, [0] * dimension, np.reshape([0.3, 0, 0.3], (3, 1, 1)[:dimension]))
-    x, process = (
-        flow.fill(200, seed=1).reshape(200, -1),
-        MassTransfer(0.004, normalization=normalization),
-    )
+    x = flow.fill(200, seed=1).reshape(200, -1)
+    process = MassTransfer(0.004, normalization=normalization)
     left = x[:, 0] < 0.5
     squares = np.sum((x[:, None] - x) ** 2, axis=2) / 0.008
     w = np.exp(-squares / 2) * (left[:, None] == left)

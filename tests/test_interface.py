@@ -248,10 +248,8 @@ def test_ctrl_c_stops_within_a_step(path, options, threads, monkeypatch, rng):
     monkeypatch.setattr(cloud, "_sum", counted)
     monkeypatch.setattr(half_sweep, "_compile", lambda *case: counted)
     monkeypatch.setattr("numba.get_num_threads", lambda: threads)
-    previous, running = (
-        signal.signal(signal.SIGINT, signal.default_int_handler),
-        threading.active_count(),
-    )
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    running = threading.active_count()
     try:
         with pytest.raises(KeyboardInterrupt):
             run(MassTransfer(1.0, **options), rng.random((200_000, 2)), np.ones(200_000))

@@ -141,10 +141,8 @@ def test_all_together_conserve_mass_and_resume_unchanged(model, splitting, tmp_p
         Decay(1e-4, order=0),
         mtpt.HeldConcentration([None, 2], Box([100, 0, -99], [150, 100, 99])),
     ]
-    given, options = (
-        (flow.fill(1500, 1), np.full((1500, 2), 0.1), chain),
-        {"dt": 20, "seed": 1, "splitting": splitting},
-    )
+    given = (flow.fill(1500, 1), np.full((1500, 2), 0.1), chain)
+    options = {"dt": 20, "seed": 1, "splitting": splitting}
     whole = mtpt.simulate(*given, duration=80, save_at=40, **options)
     mtpt.simulate(*given, duration=40, **options).save(tmp_path / "run.npz")
     resumed = mtpt.resume(mtpt.load(tmp_path / "run.npz", flow.domain), chain, duration=40)

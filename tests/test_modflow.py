@@ -30,10 +30,8 @@ def test_files_are_found_under_any_name(model):
 
 
 def test_map_coordinates_are_flopys():
-    flow, grid = (
-        mtpt.read_modflow(MODELS / "layers", 0.25),
-        MfGrdFile(MODELS / "layers/flow.dis.grb").modelgrid,
-    )
+    flow = mtpt.read_modflow(MODELS / "layers", 0.25)
+    grid = MfGrdFile(MODELS / "layers/flow.dis.grb").modelgrid
     x = flow.fill(20, seed=1)
     np.testing.assert_allclose(
         flow.to_map(x)[:, :2].T, grid.get_coords(x[:, 0], x[:, 1]), atol=1e-6

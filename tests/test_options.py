@@ -123,10 +123,8 @@ def test_a_tensor_that_varies_in_space(periodic, average, normalization, dimensi
     x, c = rng.random((150, dimension)), rng.random((150, 2)) ** 8
     field = mtpt.dispersion_tensor(lambda x, t: np.sin(6 * x[:, ::-1]) + 0.3, 2e-3, 4e-4, 1e-5)
     process = mtpt.MassTransfer(field, beta=0.8, normalization=normalization, average=average)
-    box, copies = (
-        mtpt.Box(0, 1, periodic),
-        images(x, ["periodic" if periodic else "wall"] * dimension, 1),
-    )
+    box = mtpt.Box(0, 1, periodic)
+    copies = images(x, ["periodic" if periodic else "wall"] * dimension, 1)
     w, moments = (
         multi_gaussian(x, field(x, 0), 0.8, copies, moment, average) for moment in (False, True)
     )

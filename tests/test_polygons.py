@@ -43,10 +43,8 @@ def flow_of(plan, stream, porosity=1.0):
     """The flow of a stream function."""
     size, (vertices, corners) = len(plan.areas), plan.outlines()
     pores = np.broadcast_to(porosity, size).astype(float)
-    grid, gains = (
-        Grid.of(2, plan, np.zeros(size), np.ones(size), pores, pores == 0),
-        np.zeros((size, corners.shape[1] + 2)),
-    )
+    grid = Grid.of(2, plan, np.zeros(size), np.ones(size), pores, pores == 0)
+    gains = np.zeros((size, corners.shape[1] + 2))
     for column, own in enumerate(corners):
         values = stream(*vertices[own[own >= 0][::-1]].T)
         gains[column, : len(values)] = np.roll(values, -1) - values

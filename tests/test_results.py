@@ -113,10 +113,8 @@ def test_a_saved_run_continues_with_the_same_result(bits, tmp_path):
 
 
 def test_a_run_in_a_box_needs_only_its_file(tmp_path):
-    walk, options = (
-        mtpt.RandomWalk(1),
-        {"dt": 1, "domain": mtpt.Box(0, 1, periodic=True), "seed": 1},
-    )
+    walk = mtpt.RandomWalk(1)
+    options = {"dt": 1, "domain": mtpt.Box(0, 1, periodic=True), "seed": 1}
     mtpt.simulate([0.5], [1], walk, duration=2, **options).save(tmp_path / "run.npz")
     resumed = mtpt.resume(mtpt.load(tmp_path / "run.npz"), walk, duration=1)
     assert_same_run(resumed, mtpt.simulate([0.5], [1], walk, duration=3, save_at=2, **options))

@@ -49,10 +49,8 @@ class Wrapped:
 def test_a_wave_is_slower_by_the_factor(motion, dimension, even):
     """Its decay, or its travel, is compared with that of a tracer."""
     counts = [[1000], [150, 30], [100, 12, 12]][dimension - 1]
-    x, upper = (
-        (np.indices(counts).reshape(dimension, -1).T + 0.5) / counts[0],
-        np.divide(counts, counts[0]),
-    )
+    x = (np.indices(counts).reshape(dimension, -1).T + 0.5) / counts[0]
+    upper = np.divide(counts, counts[0])
     x, dt = x if even else np.random.default_rng(3).random(x.shape) * upper, 1.0
     chain = {
         "rest": [MassTransfer(6e-4)],

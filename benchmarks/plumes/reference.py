@@ -33,10 +33,8 @@ def _darcy(conductivity, cell):
 
 def inflow_by_held_heads(conductivity, cell, mean):
     """The Darcy flux into each cell at x = 0, if the outer cells had the `mean` flow's heads."""
-    matrix, is_inner = (
-        _darcy(conductivity, cell)[1],
-        np.pad(np.ones(np.subtract(conductivity.shape, 2), bool), 1).ravel(),
-    )
+    matrix = _darcy(conductivity, cell)[1]
+    is_inner = np.pad(np.ones(np.subtract(conductivity.shape, 2), bool), 1).ravel()
     heads = -cell * mean @ np.indices(conductivity.shape).reshape(2, -1) * ~is_inner
     heads[is_inner] = splu(matrix[is_inner][:, is_inner]).solve(-(matrix @ heads)[is_inner])
     return (matrix @ heads).reshape(conductivity.shape)[0]

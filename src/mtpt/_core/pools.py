@@ -38,11 +38,9 @@ def exchange(context: Context, rules: Mapping[int, Rule]) -> Change:
     """
     particles, solids = context.particles, with_contacts(context).solids
     assert solids.contacts
-    values, sorbed, (water, sites) = (
-        particles.values.copy(),
-        solids.sorbed.copy(),
-        solids.contacts.pairs,
-    )
+    values = particles.values.copy()
+    sorbed = solids.sorbed.copy()
+    water, sites = solids.contacts.pairs
     shares = 1 / np.bincount(water)[water]
     wetted, volumes = np.bincount(sites, shares, len(sorbed)), solids.volumes / particles.volume
     is_wet = wetted > 0

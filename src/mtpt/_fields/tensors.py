@@ -136,11 +136,9 @@ def transformed(tensors: Array, stretch: Array) -> tuple[Array, Array, Array]:
             x = y = z = 0.0  # a row of Sᵀ D
             for k in range(dimension):
                 row = _vector(tensors[n], k)
-                x, y, z = (
-                    x + stretch[k, a] * row[0],
-                    y + stretch[k, a] * row[1],
-                    z + stretch[k, a] * row[2],
-                )
+                x = x + stretch[k, a] * row[0]
+                y = y + stretch[k, a] * row[1]
+                z = z + stretch[k, a] * row[2]
             for b in range(a + 1):
                 value = x * stretch[0, b] + y * stretch[1, b] + z * stretch[dimension - 1, b]
                 result[n, a, b] = result[n, b, a] = value

@@ -153,10 +153,8 @@ def leave(grid: Cells, place: Place, side: int) -> tuple[Place, int]:
         count = layers_to_next(grid, column * layers + layer, 2 * side - 9)
         return (number + count if count else -1, u, v, 1 - w), grid.sides + side - 4
     if side % 2 == 0:
-        first, count = (
-            plan.first_piece[column],
-            plan.first_piece[column + 1] - plan.first_piece[column],
-        )
+        first = plan.first_piece[column]
+        count = plan.first_piece[column + 1] - plan.first_piece[column]
         return ((first + (piece - first + count + 1 - side) % count) * layers + layer, v, u, w), -1
     edge = plan.edges[piece, side // 2]
     twin, own = plan.twins[edge], edge - plan.first_edge[column]

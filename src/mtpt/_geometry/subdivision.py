@@ -72,10 +72,8 @@ def tree(centres: Array, bounds: Array) -> tuple[Indices, Array]:
     while 2 * leaves <= count:
         for k in range(leaves):
             low, high = k * count // leaves, (k + 1) * count // leaves
-            axis, middle = (
-                widest_axis(centres, order, low, high),
-                (2 * k + 1) * count // (2 * leaves),
-            )
+            axis = widest_axis(centres, order, low, high)
+            middle = (2 * k + 1) * count // (2 * leaves)
             partition(centres, axis, order, low, high, middle)
         leaves *= 2
     boxes = np.zeros((2 * leaves, 4))

@@ -100,7 +100,7 @@ def _maps(row: Any, grid: Grid, spanned: dict[str, Array], cells: Indices, plume
     is_long = "z" in spanned or abs(np.log(np.divide(*np.ptp(limits, axis=1)))) > np.log(4)
     (left, right), (low, high) = limits
     is_shown = (x >= left) & (x <= right) & (y >= low) & (y <= high)
-    outlines = _outlines(grid, cells[is_shown], "".join(spanned))
+    outlines = list(_outlines(grid, cells[is_shown], "".join(spanned)))
     axes = row.subplots(1, len(fields), sharex=True, sharey=True, squeeze=False)[0]
     for ax, (title, values) in zip(axes, fields.items(), strict=True):
         look = {"norm": CenteredNorm(), "cmap": "RdBu_r"} if "−" in title else {"norm": scale}

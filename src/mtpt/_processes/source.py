@@ -112,10 +112,8 @@ def _parcels(patch: Patch, is_active: Mask, context: Context) -> tuple[Array, In
         counts = np.full(len(sparse), min(max(8 * _PARCELS // len(sparse), 1), 64))
         more = lattice(patch.grid, patch.cells[sparse], counts)
         is_wet = context.space.holds(more)
-        places, rows = (
-            np.vstack([places, more[is_wet]]),
-            np.append(rows, sparse.repeat(counts)[is_wet]),
-        )
+        places = np.vstack([places, more[is_wet]])
+        rows = np.append(rows, sparse.repeat(counts)[is_wet])
     # Water that passes the cell during the step has since moved on, or is still upstream.
     until = context.particles.advected_until
     if until < timing.time - timing.margin:

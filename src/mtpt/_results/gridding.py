@@ -62,11 +62,9 @@ def dataset(
     smooth: bool,
 ) -> Any:
     """An xarray dataset with a variable per species, and the number of `particles` in each cell."""
-    xarray, axes, domain = (
-        require("xarray", "xarray"),
-        _own_edges(states, history, edges),
-        history.domain,
-    )
+    xarray = require("xarray", "xarray")
+    axes = _own_edges(states, history, edges)
+    domain = history.domain
     boxes = axes and Grid.between(axes, np.ones([len(axis) - 1 for axis in axes]))
     counts, means = [], []
     for time, state, record in zip(times, states, history.records, strict=True):

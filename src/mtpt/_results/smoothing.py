@@ -39,10 +39,8 @@ def cell_means(grid: Grid, space: Space, walls: Walls, points: Array, values: Ar
             is_seen = ~space.obstructed(
                 block.repeat(len(ranks), axis=0), points[near.ravel()]
             ).reshape(near.shape)
-        field, hidden = (
-            _planes(tree.data[near] - centres[:, None], values[near], is_seen),
-            ~is_seen.any(axis=1),
-        )
+        field = _planes(tree.data[near] - centres[:, None], values[near], is_seen)
+        hidden = ~is_seen.any(axis=1)
         donors = nearest_water(space, walls, points, block[hidden])
         field[hidden] = np.where(donors[:, None] < 0, np.nan, values[donors])
         found.append(field)

@@ -110,10 +110,8 @@ class Conversion:
                 " the model."
             )
         wet, is_flat = (model.idomain > 0) & (top > bottom), model.shape[0] == 1
-        barrier, top = (
-            (model.idomain == 0) | (~wet & is_flat),
-            np.where(wet, top, np.maximum(model.top, bottom)),
-        )
+        barrier = (model.idomain == 0) | (~wet & is_flat)
+        top = np.where(wet, top, np.maximum(model.top, bottom))
         return Grid.of(
             3 - is_flat, model.plan, bottom, top, self.porosity * wet, barrier
         ), is_thinned

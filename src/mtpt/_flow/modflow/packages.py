@@ -93,10 +93,8 @@ def _exchange_sides(
     """The side at which each cell touches its partner in another model; None unless all do."""
     if partners.max(initial=0) >= len(other.bottom) or min(len(model.shape), len(other.shape)) < 3:
         return None
-    (here, low, own), (there, high, their) = (
-        _boxes(model, cells),
-        _boxes(other, other.numbers[partners]),
-    )
+    here, low, own = _boxes(model, cells)
+    there, high, their = _boxes(other, other.numbers[partners])
     plan = (there - here) * np.exp(-1j * np.radians(model.placement[2]))
     offsets = np.column_stack([plan.real, plan.imag, high - low])
     gaps = (np.abs(offsets) - own - their) / np.minimum(own, their)
