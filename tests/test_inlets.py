@@ -84,3 +84,12 @@ def test_a_background_adds_to_the_result_and_changes_nothing_else(dimension, pow
         return end.concentrations - background
 
     np.testing.assert_allclose(plume(285.0), plume(0.0), atol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [(15, 8), (12, 40), (7, 11)])
+def test_a_wall_of_wells_fills_the_cells_behind_it_evenly(shape):
+    wells, discharge = np.zeros((6, *shape)), np.ones((7, *shape))
+    wells[0], discharge[0] = 1, 0
+    flow = Flow([np.arange(n + 1.0) for n in wells.shape], [discharge, 0, 0], 1, {"wells": wells})
+    counts = run(flow, 0, size=40 * wells.size, dt=8, steps=1).to_xarray().particles[-1, ..., 1:]
+    assert counts.var() < 0.5 * counts.mean()  # Random places would give the mean.

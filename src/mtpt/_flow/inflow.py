@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtpt._checks import as_floats, read_only
-from mtpt._geometry.pollock import SIDES
+from mtpt._geometry.pollock import SIDES, SINK
 from mtpt._geometry.scatter import even_sequence, pick
 from mtpt._types import Array, Indices
 
@@ -79,7 +79,14 @@ def arrivals(
     times = (begins + ((numbers + 0.5) * volume - before) / rate).clip(start, end)
     draws = even_sequence(numbers, period.grid.dimension)
     entries, rest = pick(period.inlets.flows, draws[:, 0])
-    return _positions(period, entries, rest, draws[:, 1:]), times, period.inlets.names[entries]
+    across = draws[:, 1:]
+    if period.grid.dimension == 3:
+        # A cell gets one in hundreds of the particles, and so thin a part of the sequence can
+        # drift slowly across it. They would leave a well's cell in bunches, so it has its own.
+        turns = np.floor(numbers * period.inlets.flows[entries] / rate).astype(np.int64)
+        is_inside = period.inlets.places[entries, None] % SIDES == SINK
+        across = np.where(is_inside, even_sequence(turns + 1009 * entries, 2), across)
+    return _positions(period, entries, rest, across), times, period.inlets.names[entries]
 
 
 def _positions(period: Period, entries: Indices, along: Array, across: Array) -> Array:

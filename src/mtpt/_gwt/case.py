@@ -103,7 +103,7 @@ class Case:
         plan.check_memory()
         if plan.n_particles < plan._resolving:
             warn(
-                f"At this step, the dispersion needs {plan._resolving:.1g} particles or more. With"
+                f"At this step, the dispersion needs {plan._resolving:,} particles or more. With"
                 f" {plan.n_particles:,}, much is lost, and the plume stays too sharp. Particles"
                 " fill all of the water, so a model that is cut down to the plume needs fewer.",
                 ResolutionWarning,

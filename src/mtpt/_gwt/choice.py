@@ -96,12 +96,15 @@ class Ladder:
             self.transfer if is_thin else replace(self.transfer, normalization="moment", cutoff=3.5)
         )
         reach = UNIT_BALL[dimension] * (scheme.cutoff / scheme.beta**0.5) ** dimension
+        extents = scheme.cutoff / scheme.beta**0.5 * np.quantile(lengths, 0.75, axis=0)
+        checked = self._grid.near_barriers(self._points, extents).mean() * self._grid.has_barriers
         return replace(
             plan,
             processes=[scheme if own is self.transfer else own for own in plan.processes],
             n_particles=size,
             _resolving=math.ceil(wanted / 3),
             _neighbours=size * min(reach * everywhere.mean() / volume, 1.0),
+            _checked=float(checked),
         )
 
     def for_step(self, dt: float) -> Plan:

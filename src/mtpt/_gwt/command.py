@@ -59,7 +59,7 @@ def _run(options: argparse.Namespace) -> None:
         options.out.parent.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=options.out.parent).close()
     cells = case.flow.domain.periods[0].grid.n_cells
-    trials = " Trying short runs." * (not options.particles and not options.dt)
+    trials = " Trying short runs." * (options.particles is None and options.dt is None)
     print(
         f"Read {', '.join(case.species)}: {cells:,} cells, until t = {case.times[-1]:g}.{trials}",
         flush=True,

@@ -22,6 +22,7 @@ from mtpt._types import Array
 
 # Nanoseconds on a laptop's core: for a step, and then for each particle in it.
 _STEP, _PARTICLE, _NEIGHBOUR, _SOLIDS = 4e6, 1800.0, 9.0, 1200.0
+_CHECK = 150.0  # for each neighbour of a particle that is near an inactive cell
 _WORKING_BYTES, _SOLIDS_BYTES = 700, 400  # for each particle
 
 
@@ -47,6 +48,7 @@ class Plan:
     _initial: Callable[[Array], Array]
     _species: tuple[str, ...]
     _neighbours: float = 0.0
+    _checked: float = 0.0  # the share of the particles whose pairs an inactive cell may part
     _resolving: int = 0  # about the fewest particles that resolve the kernels
     _slowness: float = 1.0  # of this machine, as far as a trial has shown it
     _remark: str = ""
@@ -63,9 +65,8 @@ class Plan:
     @property
     def seconds(self) -> float:
         """About how long it takes, without compiling."""
-        pairs = (
-            _NEIGHBOUR * self._neighbours * (4 if len(np.ravel(self.flow.domain.lower)) > 2 else 1)
-        )
+        pair = _NEIGHBOUR * (4 if len(np.ravel(self.flow.domain.lower)) > 2 else 1)
+        pairs = self._neighbours * (pair + _CHECK * self._checked)
         each = _PARTICLE + pairs + _SOLIDS * self._has_solids
         return 1e-9 * self._slowness * sum(self._steps) * (_STEP + self.n_particles * each)
 

@@ -143,7 +143,8 @@ def ends_of(steps: list[Step], lengths: list[float], path: Path) -> list[float]:
     saved = {step.period for step in steps}
     if missing := set(range(1, max(*saved, len(lengths)) + 1)) - saved:
         raise ValueError(
-            f"{path} has no flows for period {min(missing)}; it may be truncated. {SAVE}."
+            f"{path} has no flows for period {min(missing)}; it may be truncated. See that mf6"
+            f" ended normally. {SAVE}."
         )
     ends = []
     for step, following in zip(steps, [*steps[1:], None], strict=True):
