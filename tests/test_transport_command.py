@@ -51,6 +51,7 @@ def resting_plume(folder, name):
     flopy.mf6.ModflowGwtic(model, strt=start)
     flopy.mf6.ModflowGwtmst(model, porosity=0.25)
     flopy.mf6.ModflowGwtadv(model)
+    flopy.mf6.ModflowGwtdsp(model, alh=1.0, ath1=0.1)
     flopy.mf6.ModflowGwtfmi(model, packagedata=[("GWFBUDGET", str(MODELS / name / "flow.cbc"))])
     simulation.write_simulation(silent=True)
     return grid, np.where(file.idomain.reshape(grid.shape) > 0, start, np.nan)

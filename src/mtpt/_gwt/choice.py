@@ -97,7 +97,7 @@ class Ladder:
         )
         reach = UNIT_BALL[dimension] * (scheme.cutoff / scheme.beta**0.5) ** dimension
         extents = scheme.cutoff / scheme.beta**0.5 * np.quantile(lengths, 0.75, axis=0)
-        checked = self._grid.near_barriers(self._points, extents).mean() * self._grid.has_barriers
+        checked = self._grid.has_barriers and self._grid.near_barriers(self._points, extents).mean()
         return replace(
             plan,
             processes=[scheme if own is self.transfer else own for own in plan.processes],
