@@ -1,5 +1,7 @@
 """Vertical dispersivity, dispersivities by cell, and Strang's splitting."""
 
+import warnings
+
 import numpy as np
 import pytest
 from adepy.uniform import seminf3
@@ -124,3 +126,19 @@ def test_strang_keeps_the_order_of_a_dispersion_that_changes_in_time():
     process = mtpt.MassTransfer(lambda x, time: np.full(len(x), time))
     end = mtpt.simulate(x, np.exp(-(x**2)), process, dt=0.25, duration=1, splitting="strang")
     assert np.average(x**2, weights=end.concentrations) == pytest.approx(1.5, rel=1e-5)
+
+
+@pytest.mark.parametrize("average", ["arithmetic", "harmonic"])
+@pytest.mark.parametrize("as_tensor", [False, True])
+def test_kernels_of_any_width_stop_at_a_thin_wall(average, as_tensor):
+    flow = mtpt.Flow([[0, 0.5, 0.51, 1], [0, 1]], [0, 0], [[1], [0], [1]])
+    x, rng = flow.fill(1500, seed=1), np.random.default_rng(1)
+    sizes = 1e-3 * rng.random(len(x)) ** 6
+    shapes = rng.standard_normal((len(x), 2, 2))
+    tensors = sizes[:, None, None] * (shapes @ shapes.swapaxes(1, 2) + 0.05 * np.eye(2))
+    process = mtpt.MassTransfer((lambda _: tensors) if as_tensor else sizes, average=average)
+    matrix, is_left = process.matrix(x, 1, flow.domain).toarray(), x[:, 0] < 0.5
+    with warnings.catch_warnings(action="ignore"):
+        end = mtpt.simulate(x, is_left, process, dt=1, duration=1, domain=flow.domain)
+    assert np.abs(end.concentrations - is_left).max() < 1e-12
+    assert not matrix[is_left][:, ~is_left].any()

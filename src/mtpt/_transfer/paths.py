@@ -10,9 +10,10 @@ import numpy as np
 from mtpt._geometry.points import extremes, middle_of
 from mtpt._geometry.space import Space
 from mtpt._geometry.walls import Walls
-from mtpt._types import Array, Indices
+from mtpt._types import Array
 
 from . import kernels, weights
+from .barriers import separated_pairs
 from .cells.path import Cloud
 from .line.exchange import LineScheme
 from .line.path import Images, SortedLine
@@ -123,9 +124,9 @@ class Planner:
 
     def _cells(self, points: Array, scales: Scales, walls: Walls, space: Space) -> Cloud:
         scheme = self._scheme(scales, points)
-        apart = (
-            _separated_pairs(space, points, scales, scheme.reach) if space.has_barriers else None
-        )
+        apart = None
+        if space.has_barriers:
+            apart = separated_pairs(space, points, scales, self.options, scheme.reach)
         points, owners = walls.with_images(points, scheme.reach * scales.extents(scheme.dimension))
         points = scales.whiten(points)
         # A pair and its image, or the pair that is taken out again, must round alike.
@@ -186,14 +187,3 @@ def _with_slack(cutoff: float, scales: Scales, points: Array) -> float:
     narrowest = 1.0 if scales.relative is None else math.sqrt(scales.relative.min())
     blur = np.linalg.norm(rounding / scales.extents(points.shape[1])) / max(narrowest, 1e-2)
     return cutoff * kernels.CUTOFF_SLACK + min(float(blur), 1e-3)
-
-
-def _separated_pairs(space: Space, points: Array, scales: Scales, reach: float) -> Indices:
-    """Rows (i, j), in both orders, of the pairs within `reach` bandwidths that a barrier parts."""
-    from scipy.spatial import KDTree  # Slow to import, and rarely needed.
-
-    near = np.flatnonzero(space.near_barriers(points, reach * scales.extents(points.shape[1])))
-    tree = KDTree(scales.whiten(points)[near], balanced_tree=False)
-    pairs = near[tree.query_pairs(reach * scales.bandwidth, output_type="ndarray")]
-    pairs = pairs[space.obstructed(points[pairs[:, 0]], points[pairs[:, 1]])]
-    return np.concatenate([pairs, pairs[:, ::-1]])
