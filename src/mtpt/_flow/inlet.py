@@ -79,16 +79,21 @@ class Inlet:
         sampled: Array,
         nearest_old: Callable[[Array], Indices],
         amount: float,
+        background: float,
     ) -> float:
-        """`delivery.deliver` for one species, of which the parcels have the `sampled` values."""
+        """`delivery.deliver` for one species, of which the parcels have the `sampled` values.
+
+        The `background` has been taken from the `values` and the `amount` already.
+        """
         starts, moments, flows = self._parcels
         chosen = np.arange(FEW)
         if callable(self.given):  # The parcels are then many, and those with solute count.
-            weights = flows * np.abs(sampled) if sampled.any() else flows
+            weights = flows * np.abs(sampled / np.abs(sampled).max()) if sampled.any() else flows
             chosen = pick(weights, (chosen + self.context.timing.dither) / FEW)[0]
         times = (1 - moments[chosen]) * (self.end - self.start)
         ends = self.period.grid.advect(self.period.flux, starts[chosen], times, times + np.inf)[0]
-        return delivery.deliver(values, points, new, (ends, sampled[chosen]), nearest_old, amount)
+        given = ends, sampled[chosen] - background
+        return delivery.deliver(values, points, new, given, nearest_old, amount)
 
     @cached_property
     def _parcels(self) -> Parcels:

@@ -131,7 +131,7 @@ class FlowStep:
                 before = excess.copy()
                 if name in admitted:
                     inlet, new, sampled, _ = admitted[name]
-                    given = points, new, sampled[:, k] - lowest[k], nearest_old, amount
+                    given = points, new, sampled[:, k], nearest_old, amount, lowest[k]
                     rest = inlet.deliver(excess, *given)
                 else:
                     rest = delivery.dissolve(excess, amount)
