@@ -7,6 +7,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - flopy==3.11.0
       - gstools==1.7.0
       - jupyterlab==4.7.0
       - matplotlib==3.11.2
@@ -19,4 +20,5 @@ dependencies:
       - snakemake==9.27.2
       - tqdm==4.70.2
       - typst==0.15.2
+      - xarray==2026.9.0
       - --editable .

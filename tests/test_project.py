@@ -188,7 +188,12 @@ def test_environment_and_lock_file_are_in_step():
     lock = re.findall(r"(?m)^([\w.-]+)==(\S+)(.*)", text("requirements.lock"))
     pinned = {name: version for name, version, marker in lock if ">= '3.12'" not in marker}
     extras = PROJECT["optional-dependencies"]
-    needed = [*PROJECT["dependencies"], *extras["workflow"], *extras["notebooks"]]
+    needed = [
+        *PROJECT["dependencies"],
+        *extras["workflow"],
+        *extras["notebooks"],
+        *extras["transport"],
+    ]
     names = [re.match(r"[\w-]+", n)[0] for n in [*needed, "pygments"]]  # for snakemake[reports]
     expected = {f"{name}=={pinned[name]}" for name in names} | {"--editable ."}
     assert set(yaml.safe_load(text("environment.yml"))["dependencies"][-1]["pip"]) == expected
