@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -12,3 +13,14 @@ settings.load_profile("seeded")
 @pytest.fixture
 def rng():
     return np.random.default_rng(12)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test with `quick_one_in(n)`, every nth case is quick, and the others are slow."""
+    seen = Counter()
+    for item in items:
+        if marker := item.get_closest_marker("quick_one_in"):
+            if seen[item.function] % marker.args[0]:
+                item.add_marker(pytest.mark.slow)
+            seen[item.function] += 1

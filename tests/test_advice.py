@@ -22,6 +22,7 @@ def test_the_constants_are_those_that_the_workflow_fits(checked):
     )
 
 
+@pytest.mark.slow
 def test_unseen_cases_are_within_ten_percent(checked):
     for row in checked.itertuples():
         h = mtpt.suggest_bandwidth(

@@ -44,6 +44,7 @@ def test_a_step_is_the_literal_equation(beta, rng):
 
 @pytest.mark.parametrize("experiment", article.EXPERIMENTS)
 @pytest.mark.parametrize(("size", "realization", "seed"), [(63, 0, 2019), (127, 5, 7)])
+@pytest.mark.quick_one_in(6)
 def test_both_engines_give_the_same_errors(experiment, size, realization, seed):
     problem = replace(ARTICLE.problem(experiment, size), dt=[0.1, 1.0], seed=seed)
     np.testing.assert_allclose(
@@ -55,6 +56,7 @@ def test_both_engines_give_the_same_errors(experiment, size, realization, seed):
 
 
 @pytest.mark.parametrize("experiment", article.EXPERIMENTS)
+@pytest.mark.quick_one_in(3)
 def test_the_committed_means_are_those_of_the_plain_module(experiment):
     table = pd.read_csv(ROOT / "data/rmse.csv")
     row = table[(table.experiment == experiment) & (table["dt"] == 1)].iloc[2]

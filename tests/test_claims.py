@@ -101,6 +101,7 @@ WRONG_DATA = [
 
 
 @pytest.mark.parametrize(("claim", "experiment", "change"), WRONG_DATA)
+@pytest.mark.quick_one_in(3)
 def test_wrong_data_fails(claim, experiment, change):
     table = archived("optimal_bandwidth", "extension")
     chosen = table.experiment == experiment

@@ -105,6 +105,7 @@ def test_the_order_of_the_mass_with_inflow_and_decay(splitting, order):
     np.testing.assert_allclose(orders(error, (4, 8, 16)), order, atol=0.1)
 
 
+@pytest.mark.slow
 def test_the_error_of_a_profile_from_a_flux_inlet():
     """Splitting cannot keep the gradient at the inlet, which lowers Strang's order to about 1.3."""
 

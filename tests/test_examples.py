@@ -64,6 +64,7 @@ def cation_exchange(solution):
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+@pytest.mark.quick_one_in(8)
 def test_example(example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     solution = runpy.run_path(str(example), run_name="__main__")["solution"]

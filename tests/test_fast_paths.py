@@ -25,6 +25,7 @@ pytestmark = pytest.mark.filterwarnings(
 @pytest.mark.parametrize("steps", [1, 7, pytest.param(400, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("source", [1, 2], ids=["uniform", "source"])
 @pytest.mark.parametrize("layout", LINES)
+@pytest.mark.quick_one_in(3)
 def test_line(layout, source, steps, rng):
     x = LINES[layout](rng)
     dispersion = np.r_[source, np.ones(len(x) - 1)] / 2
@@ -35,6 +36,7 @@ def test_line(layout, source, steps, rng):
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-8, 1e-10, 1e-13])
 @pytest.mark.parametrize("layout", ["dense", "moderate", "cluster and strays"])
+@pytest.mark.quick_one_in(4)
 def test_tolerance_moves_the_error(layout, tolerance, rng):
     x = LINES[layout](rng)
     assert_agrees(mtpt.MassTransfer(0.4, bandwidth=1, tolerance=tolerance), x, pulse(len(x)), 30)
@@ -50,12 +52,14 @@ def box_width(x, scheme):
     [("dense", True), ("one outlier", True), ("far from the origin", True), ("sparse", False)],
 )
 @pytest.mark.parametrize(("tolerance", "copies"), [(1e-6, 1), (2e-11, 200)])
+@pytest.mark.quick_one_in(4)
 def test_line_path_is_chosen_by_cost(layout, interpolated, tolerance, copies, rng):
     x = np.concatenate([LINES[layout](rng) for _ in range(copies if interpolated else 1)])
     scheme = line.LineScheme(1.0, tolerance, 1, 1)
     assert (box_width(SortedLine(x[:, None], scheme)._x, scheme) > 0) == interpolated
 
 
+@pytest.mark.slow
 def test_strays_beyond_gaps_of_any_width():
     process = mtpt.MassTransfer(0.5)
     for seed in range(40, 100):
@@ -75,6 +79,7 @@ def test_one_special_particle_in_every_form(form, normalization, rng):
 @pytest.mark.parametrize("normalization", ["symmetric", "sinkhorn"])
 @pytest.mark.parametrize(("form", "steps"), [("kernel", 1), ("green", 1), ("green", 30)])
 @pytest.mark.parametrize("layout", ["cluster and strays", "bottleneck"])
+@pytest.mark.quick_one_in(5)
 def test_a_pulse_in_a_crowd(layout, form, steps, normalization, rng):
     x = LINES[layout](rng)
     dispersion = np.r_[np.full(len(x) - 1, 0.5), 5]
@@ -155,6 +160,7 @@ CLOUDS = {
 @pytest.mark.parametrize("steps", [1, 300])
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize("layout", CLOUDS)
+@pytest.mark.quick_one_in(3)
 def test_cell_lists(layout, dimension, steps, rng):
     x = CLOUDS[layout](rng, dimension)
     assert_agrees(mtpt.MassTransfer(0.5), x, pulse(len(x), len(x) - 1), steps)

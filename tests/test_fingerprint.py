@@ -84,6 +84,7 @@ ALL = "pulse mixing own"
         ("k.csv", "2", "3", "own"),
     ],
 )
+@pytest.mark.quick_one_in(16)
 def test_an_edit_recomputes_what_it_affects(file, old, new, affected, sources):
     before, text = digests(sources), (sources / file).read_text("utf-8")
     assert old in text
@@ -106,6 +107,7 @@ KERNELS = (
         ("_compiled/jit.py", "pollock path windows fixed_line"),
     ],
 )
+@pytest.mark.quick_one_in(5)
 def test_an_edit_recompiles_only_the_kernels_that_import_it(file, affected, sources):
     def labels():
         forget()
@@ -127,6 +129,7 @@ def test_an_edit_recompiles_only_the_kernels_that_import_it(file, affected, sour
         "import mtpt_g; h = None",
     ],
 )
+@pytest.mark.quick_one_in(5)
 def test_every_way_to_use_a_neighbour_counts(use, tmp_path, monkeypatch):
     monkeypatch.setattr("sys.path", list(sys.path))
     (tmp_path / "library").mkdir()
@@ -145,6 +148,7 @@ def test_every_way_to_use_a_neighbour_counts(use, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("package", "affected"), [("numpy", ALL), ("scipy", ALL), ("pandas", "mixing"), ("tqdm", "")]
 )
+@pytest.mark.quick_one_in(4)
 def test_a_new_package_recomputes_what_calls_it(package, affected, sources, monkeypatch):
     before, version = digests(sources), fingerprint.metadata.version
     monkeypatch.setattr(

@@ -65,6 +65,7 @@ CROWDS = {
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("layout", CROWDS)
 @pytest.mark.usefixtures("always_meshed")
+@pytest.mark.quick_one_in(7)
 def test_pulses_among_clusters_and_gaps(layout, dimension, unequal, rng):
     x = CROWDS[layout](rng, dimension)
     process = mtpt.MassTransfer(rng.uniform(0.45, 0.5, len(x)) if unequal else 0.5)
@@ -224,6 +225,7 @@ def test_neither_crowds_nor_empty_space_cost_memory(places, rng):
 
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize("layout", ["random", "heaps", "unequal"])
+@pytest.mark.quick_one_in(5)
 def test_single_precision_in_the_cell_lists_keeps_the_tolerance(
     layout, dimension, rng, monkeypatch
 ):
@@ -282,6 +284,7 @@ def test_mass_does_not_drift(rng):
     assert solution.mass[-1] == pytest.approx(solution.mass[0], rel=1e-12)
 
 
+@pytest.mark.slow
 def test_each_compiled_function_has_one_signature(rng):
     """A second one could be swapped with the first in Numba's cache."""
     for dimension, variance, tolerance in itertools.product((1, 2, 3), (1e-4, 0.1), (1e-6, 1e-9)):

@@ -31,6 +31,7 @@ def lost_percent(layout, normalization):
 @pytest.mark.parametrize(
     ("layout", "articles", "most"), [("fixed", 12, 8), ("lattice", 0.3, 0.4), ("walking", 7.8, 2)]
 )
+@pytest.mark.quick_one_in(3)
 def test_less_dispersion_is_lost(layout, articles, most):
     assert lost_percent(layout, "symmetric") == pytest.approx(articles, abs=1.5)
     assert -0.5 < lost_percent(layout, "moment") < most
@@ -66,6 +67,7 @@ def test_the_follow_ups_step_is_the_literal_one(beta, rng):
     assert peak_error(found[:, 1], matrix @ matrix @ c) < 1e-6
 
 
+@pytest.mark.slow
 def test_the_derived_loss_holds_for_a_small_own_weight():
     measured = own_weight.lost_share(0.05)[:2]
     np.testing.assert_allclose(measured, [0.05 * (1 - 3**-1.5), -0.05 * 3**-1.5], rtol=0.08)

@@ -41,6 +41,7 @@ SCHEMES += [
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda s: "-".join(map(str, s.values())))
+@pytest.mark.quick_one_in(7)
 def test_options(scheme, dimension, rng):
     x, c = rng.random((37, dimension)), rng.random((37, 3)) ** 8
     views = [{}, {"beta": 0.5, "average": "harmonic"}, {"bandwidth": 0.15}]
@@ -93,6 +94,7 @@ def test_boundaries(kinds, bandwidth, rng):
 @pytest.mark.parametrize("kind", ["periodic", "mirror"])
 @pytest.mark.parametrize("layout", ["dense", "moderate", "cluster and strays", "some coincident"])
 @pytest.mark.parametrize("steps", [1, 300])
+@pytest.mark.quick_one_in(3)
 def test_line_between_walls(steps, layout, kind, rng):
     x = LINES[layout](rng)[:, None]
     length = np.ptp(x)
@@ -104,6 +106,7 @@ def test_line_between_walls(steps, layout, kind, rng):
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("view", [{}, {"average": "harmonic"}, {"bandwidth": 0.03}])
 @pytest.mark.parametrize("field", ["hot spot", "smooth", "noise"])
+@pytest.mark.quick_one_in(4)
 def test_kernels_of_very_different_widths(field, view, dimension, rng):
     x = rng.random((700, dimension))
     share = {
@@ -119,6 +122,7 @@ def test_kernels_of_very_different_widths(field, view, dimension, rng):
 @pytest.mark.parametrize("normalization", ["symmetric", "sinkhorn", "moment"])
 @pytest.mark.parametrize("average", ["arithmetic", "harmonic"])
 @pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.quick_one_in(5)
 def test_a_tensor_that_varies_in_space(periodic, average, normalization, dimension, rng):
     x, c = rng.random((150, dimension)), rng.random((150, 2)) ** 8
     field = mtpt.dispersion_tensor(lambda x, t: np.sin(6 * x[:, ::-1]) + 0.3, 2e-3, 4e-4, 1e-5)

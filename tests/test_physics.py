@@ -125,6 +125,7 @@ def swirl(x, t):
     ],
     ids=["variable", "periodic", "oblique at walls", "along a flow", "longer than the box"],
 )
+@pytest.mark.quick_one_in(5)
 def test_walk_keeps_a_uniform_density_uniform(dispersion, periodic, rng):
     x, box = rng.random((8000, 2)), mtpt.Box(0, 1, periodic=periodic)
     walk = mtpt.RandomWalk(dispersion)

@@ -133,6 +133,7 @@ def test_the_filling_is_even_within_cells():
 
 @COARSE
 @pytest.mark.parametrize("model", ["transient", "quadtree", "voronoi"])
+@pytest.mark.quick_one_in(3)
 def test_all_processes_keep_the_water_even_and_the_budget_closed(model):
     variance, drift, imbalance = problems.all_processes(model, 8000)
     assert variance < 1.15

@@ -47,6 +47,7 @@ def test_the_readme_carries_the_claims():
 
 
 @pytest.mark.parametrize("experiment", ["equally-spaced", "random-spaced", "random-walking"])
+@pytest.mark.quick_one_in(3)
 def test_the_committed_tables_match_the_archive(experiment, tmp_path, monkeypatch):
     """And both are what today's code gives, for the whole ensemble of the cheapest case."""
     assert "matches the archive" in compare(study(), study(), ROOT / "data", ARCHIVE)
@@ -64,6 +65,7 @@ def test_the_readme_example_runs():
 
 
 @pytest.mark.parametrize("page", ["flows", "transport"])
+@pytest.mark.slow
 def test_the_examples_of_a_page_run_as_printed(page, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "tests/modflow", "tests/modflow")

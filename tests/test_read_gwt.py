@@ -29,6 +29,7 @@ def difference(found, expected):
 
 
 @pytest.mark.parametrize("name", models.MODELS)
+@pytest.mark.quick_one_in(7)
 def test_each_option_gives_gwts_result(name, tmp_path):
     """GWT resolves this column well. The last cell is left out: its water is about to leave."""
     solution = read(tmp_path, models.MODELS[name]).simulate(**QUICK | {"dt": 0.05})
@@ -56,6 +57,7 @@ def test_models_are_species_that_can_react(tmp_path):
     assert mtpt.read_gwt(tmp_path, "B").species == ["b"]
 
 
+@pytest.mark.slow
 def test_each_species_keeps_its_own_properties(tmp_path):
     names = "immobile", "langmuir, zero order", "source, switched off"
     given = [models.MODELS[name] for name in names]

@@ -49,6 +49,7 @@ FIELDS = {
 
 @pytest.mark.parametrize("periodic", [True, False])
 @pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.quick_one_in(3)
 def test_a_uniform_density_stays_uniform_and_nobody_is_flung(field, periodic, rng):
     x, box = rng.uniform(0, 10, (4000, 2)), mtpt.Box(0, 10, periodic=periodic)
     solution = walked(FIELDS[field], x, 0.4, dt=0.04, domain=box, save_at=np.arange(10) / 25)
@@ -58,6 +59,7 @@ def test_a_uniform_density_stays_uniform_and_nobody_is_flung(field, periodic, rn
 
 
 @pytest.mark.parametrize("width", [0.002, 0.02, 0.2])
+@pytest.mark.quick_one_in(3)
 def test_a_steep_ramp_gathers_no_particles(width):
     x = (np.arange(4000) + 0.5) / 4000
     end = walked(

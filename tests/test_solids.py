@@ -94,6 +94,7 @@ def test_every_site_reacts_for_the_whole_step(motion, dimension, even):
 
 @COARSE
 @pytest.mark.parametrize("start", [0, 1e5 - 100])
+@pytest.mark.slow
 def test_solids_follow_a_water_table_that_doubles(start):
     flow = mtpt.read_modflow(MODELS / "water_table", 0.3)
     decay = Reaction(lambda c, dt: c * [1, 1, np.exp(-dt / 100)], immobile=1.0)

@@ -95,6 +95,7 @@ def test_the_cluster_profile_comes_with_the_package(tmp_path):
     assert str(ROOT / "workflow/profiles/slurm") in plan
 
 
+@pytest.mark.slow
 def test_bad_configuration_stops_in_one_line(tmp_path):
     output = snakemake(tmp_path, "--config", "dispersion=0,001", succeeds=False)
     assert output.startswith("Error in the configuration: dispersion: '0,001' has a comma")

@@ -58,6 +58,7 @@ def resting_plume(folder, name):
 
 
 @pytest.mark.parametrize("name", ["lognormal", "layers", "quadtree", "voronoi"])
+@pytest.mark.quick_one_in(3)
 def test_every_value_lands_in_its_own_cell_and_place(name, tmp_path):
     grid, start = resting_plume(tmp_path / "mon $modèle", name)
     transport(tmp_path / "mon $modèle", tmp_path / "out/p.nc", "--particles", "8000", "--dt", "1")

@@ -24,6 +24,7 @@ def warns(match):
 
 @pytest.mark.parametrize("edge", [0.3, 0.6, 0.95])
 @pytest.mark.parametrize("company", [[], [Advection(1e-9)]], ids=["alone", "moving"])
+@pytest.mark.quick_one_in(3)
 def test_a_slow_zone_warns_if_it_holds_solute(edge, company):
     mixing = MassTransfer(lambda x: np.where(x < edge, 0.01, 1e-6), average="harmonic")
     options = {"processes": [*company, mixing], "dt": 0.002, "duration": 0.08}
@@ -84,6 +85,7 @@ def test_a_narrow_kernel_names_its_loss_and_cures_that_work(dimension, seed):
 @pytest.mark.parametrize("dimension", [1, 2])
 @pytest.mark.parametrize("view", [{}, {"bandwidth": 0.03}])
 @pytest.mark.parametrize("inside", [0, 1e-5])
+@pytest.mark.quick_one_in(4)
 def test_a_thin_layer_that_kernels_reach_across(inside, view, dimension):
     x = lattice(1000 if dimension == 1 else 150, dimension)
     layer = np.where(np.abs(x[:, 0] - 0.5) < 0.01, inside, 1e-3)
@@ -178,6 +180,7 @@ def test_no_options_grow_or_lose_mass_in_silence(form, normalization, rng):
         lambda t: MassTransfer(mtpt.PerSpecies(2e-4, 3e-4 + t / 1e7)),
     ],
 )
+@pytest.mark.slow
 def test_memory_stays_flat_when_each_step_builds_a_process(build, rng):
     class Rebuilding:
         def apply(self, state, step):

@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 from workflows import ARCHIVE, QUICK, ROOT, SNAKEMAKE, contents, modified, planned, snakemake
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("quick")]
+pytestmark = pytest.mark.slow
 RESULTS = Path("results/quick")
 
 
