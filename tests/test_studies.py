@@ -11,8 +11,6 @@ from workflows import QUICK, ROOT, contents, modified, snakemake, study
 
 from mtpt.study import files, plot, tables
 
-pytestmark = pytest.mark.xdist_group("studies")
-
 
 @pytest.mark.slow
 def test_own_study_and_more_realizations(tmp_path):
