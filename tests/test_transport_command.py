@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import combinations
 
 import flopy
 import numpy as np
@@ -13,7 +14,9 @@ from flow_problems import MODELS
 from transport_models import FED, from_file, write
 
 import mtpt
-from mtpt._gwt import command, export
+from mtpt._geometry.grid import Grid
+from mtpt._gwt import command, export, picture
+from mtpt._gwt.comparison import Plumes
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 
@@ -178,3 +181,17 @@ def test_only_a_transport_model_keeps_a_grid_of_one_cell():
     run = mtpt.simulate(flow.fill(400), np.ones(400), [], dt=1, duration=1, domain=flow.domain)
     named = replace(run, _kept=run._history._replace(species=("a",)))
     assert run.to_xarray().sizes["x"] > named.to_xarray().sizes["x"] == 1
+
+
+@pytest.mark.parametrize("has_gwt", [False, True])
+@pytest.mark.parametrize("shape", [(9, 1, 1), (1, 1, 9), (9, 1, 9), (9, 9, 1), (9, 9, 3)])
+def test_the_pictures_heading_and_labels_can_be_read(shape, has_gwt):
+    grid = Grid.between([np.linspace(5e5, 5.13e5, n + 1) for n in shape], np.ones(shape))
+    values = np.random.default_rng(1).random(grid.n_cells)
+    plumes = Plumes("a", 1.0, values, values[::-1] if has_gwt else None, grid.volumes, 0.0)
+    figure = picture.draw(grid, [plumes])
+    figure.draw_without_rendering()
+    (heading,), labels = figure.axes[0].texts, figure.axes[0].get_xticklabels()
+    assert all(figure.bbox.contains(*corner) for corner in heading.get_window_extent().corners())
+    boxes = [text.get_window_extent() for text in (heading, figure.axes[0].title, *labels)]
+    assert not any(a.overlaps(b) for a, b in combinations([b for b in boxes if b.width], 2))

@@ -36,7 +36,8 @@ def draw(grid: Grid, species: list[Plumes]) -> Figure:
         else:
             _maps(row, grid, spanned, cells, plumes)
         heading = f"{plumes.name} at t = {plumes.time:g}{place}{differs}"
-        above = {"xycoords": "axes fraction", "xytext": (0, 24), "textcoords": "offset points"}
+        rise = 24 if row.axes[0].get_title() else 8
+        above = {"xycoords": "axes fraction", "xytext": (0, rise), "textcoords": "offset points"}
         row.axes[0].annotate(
             heading, (0, 1), **above, size="large", parse_math=False, in_layout=False
         )
@@ -123,5 +124,7 @@ def _maps(row: Any, grid: Grid, spanned: dict[str, Array], cells: Indices, plume
             ylim=limits[1],
             aspect="auto" if is_long else "equal",
         )
+        # Matplotlib leaves room for three digits in a label, and coordinates often have more.
+        ax.locator_params("x", nbins=3)
         row.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
     axes[0].set(ylabel=list(spanned)[1])
