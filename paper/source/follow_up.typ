@@ -171,7 +171,7 @@ We also tried a third density, which the library calls `"moment"`. It is $sum_j 
   own_weight.losses,
 ) <losses>
 
-We then ran the article's three experiments with each density, on the same #own_weight.realizations realizations (@own-weight, @gains). *The least RMSE falls by little, and $h = ell$ does not become the best choice for random particles.*
+We then ran the article's three experiments with each density, on the same #own_weight.realizations realizations (@own-weight, @gains). *The least RMSE falls only modestly. Among fixed random particles $h = ell$ remains a poor choice, and among walkers it comes closer to the best.*
 Without the own weight, the least RMSE is #least.at(fixed).without times the article's among fixed particles, and #least.at(walking).without times among walkers. With `"moment"` it is #least.at(fixed).moment times and #least.at(walking).moment times, so fixed particles can even fare worse.
 For them $h_*$ hardly moves. In 1D, all solute that passes a wide gap must cross it, and no density makes a narrow kernel reach across.
 Walkers close such gaps. Without the own weight, $h = ell$ costs them #penalty.at(walking).without times their least RMSE, against #penalty.at(walking).article times with it.
@@ -216,6 +216,6 @@ The function warns outside the range of these cases.
 
 Among random particles, each kernel that we tried serves equally well, provided that it keeps the right variance. A random walk with a small share of mass transfer models incomplete mixing only if the bandwidth is fixed. At $beta = 1$, what looks like incomplete mixing
 is a lack of particles. The advice of the article, $h = ell$ for dense particles and a wider kernel for sparse ones, holds on even grids in 2D and 3D. Our random cases there agree with it, but are few in 3D, and the 1D values of $h_*$ are only a rough guide for them.
-A particle's own weight explains the loss of dispersion among random particles, but little of the pulse's RMSE.
+A particle's own weight explains the loss of dispersion among random particles, but only a minor part of the pulse's RMSE.
 
 #references(article, sinkhorn)
