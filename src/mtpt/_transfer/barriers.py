@@ -34,5 +34,6 @@ def separated_pairs(
             second, radius * scales.bandwidth, output_type="ndarray"
         )
         pairs = np.vstack([wide[alike], np.column_stack([wide[mixed["i"]], narrow[mixed["j"]]])])
-        found.append(pairs[space.obstructed(*(points.take(rows, axis=0) for rows in pairs.T))])
+        starts, ends = points.take(pairs.T, axis=0)
+        found.append(pairs[space.obstructed(starts, ends)])
     return np.concatenate([*found, *(pairs[:, ::-1] for pairs in found)])
