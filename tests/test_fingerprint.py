@@ -49,7 +49,8 @@ def sources(tmp_path, monkeypatch):
 
 
 def forget():
-    for cached in (source_files.parse_file, fingerprint._version, jit._cache_label):
+    of_files = source_files.parse_file, source_files.own_files
+    for cached in (*of_files, fingerprint._version, jit._cache_label):
         cached.cache_clear()
 
 

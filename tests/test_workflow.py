@@ -132,10 +132,16 @@ def test_a_bare_environment_under_a_path_with_spaces_then_moved(quick, tmp_path)
         shutil.copytree(folder, home / folder.relative_to(quick))
     batches = modified(home)
 
-    assert not any(rule.startswith("simulate") for rule in planned(snakemake(home, *QUICK, **bare)))
+    # One figure and the tables stand for all rules, which start their jobs in the same way.
+    targets = ["tables", RESULTS / "figures/figure3.png", *QUICK]
+    jobs = planned(snakemake(home, *targets, **bare))
+    assert not any(rule.startswith("simulate") for rule in jobs)
     assert modified(home) == batches
-    assert contents(home / RESULTS, "data/**/*.csv") == contents(quick / RESULTS, "data/**/*.csv")
-    assert "Nothing to be done" in snakemake(home.rename(tmp_path / "moved"), *QUICK, **bare)
+    for pattern in ("data/**/*.csv", "figures/*"):
+        assert (
+            contents(home / RESULTS, pattern).items() < contents(quick / RESULTS, pattern).items()
+        )
+    assert "Nothing to be done" in snakemake(home.rename(tmp_path / "moved"), *targets, **bare)
 
 
 def test_the_output_can_be_followed(quick):

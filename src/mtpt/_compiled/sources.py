@@ -11,13 +11,20 @@ from typing import Any
 ROOT = Path(__file__).parents[2]  # the folder that holds the package mtpt
 
 
-def _outline(node: Any) -> Any:
-    """A syntax tree without its docstrings, as plain values that all versions of Python share."""
+def _outline(node: Any, imports: list[ast.Import | ast.ImportFrom]) -> Any:
+    """A syntax tree without its docstrings, as plain values that all versions of Python share.
+
+    The same pass adds its import statements to `imports`, because every job waits for it.
+    """
     if isinstance(node, list):
-        return [_outline(item) for item in node if not _is_docstring(item)]
+        return [_outline(item, imports) for item in node if not _is_docstring(item)]
     if not isinstance(node, ast.AST):
         return node
-    fields = [(k, _outline(v)) for k, v in ast.iter_fields(node) if v not in (None, [])]
+    if isinstance(node, ast.JoinedStr):  # Some versions of Python put in empty parts.
+        node.values = [part for part in node.values if getattr(part, "value", None) != ""]
+    elif isinstance(node, (ast.Import, ast.ImportFrom)):
+        imports.append(node)
+    fields = [(k, _outline(v, imports)) for k, v in ast.iter_fields(node) if v not in (None, [])]
     return type(node).__name__, fields
 
 
@@ -31,15 +38,15 @@ def parse(source: str | bytes, package: str) -> tuple[str, set[str]]:
     tree.body = [
         s for s in tree.body if getattr(getattr(s, "test", s), "id", "") != "TYPE_CHECKING"
     ]
-    for node in ast.walk(tree):
-        if isinstance(node, ast.JoinedStr):  # Some versions of Python put in empty parts.
-            node.values = [part for part in node.values if getattr(part, "value", None) != ""]
-        elif isinstance(node, ast.Import):
+    imports: list[ast.Import | ast.ImportFrom] = []
+    outline = _outline(tree, imports)
+    for node in imports:
+        if isinstance(node, ast.Import):
             names.update(alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and (package or not node.level):
+        elif package or not node.level:
             origin = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             names.update(f"{origin}.{alias.name}" for alias in node.names)
-    return hashlib.sha256(repr(_outline(tree)).encode()).hexdigest(), names
+    return hashlib.sha256(repr(outline).encode()).hexdigest(), names
 
 
 @functools.cache
@@ -49,6 +56,7 @@ def parse_file(path: Path) -> tuple[str, set[str]]:
     return parse(path.read_bytes(), ".".join(path.parent.relative_to(ROOT).parts) if inside else "")
 
 
+@functools.cache
 def own_files(name: str) -> list[Path]:
     """The file of mtpt that defines a dotted name, or none if the name is another package's."""
     parts = name.split(".")
