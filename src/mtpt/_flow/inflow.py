@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mtpt._checks import as_floats, read_only
 from mtpt._geometry.pollock import SIDES, SINK
-from mtpt._geometry.scatter import even_sequence, pick
+from mtpt._geometry.scatter import even_sequence, members, pick
 from mtpt._types import Array, Indices
 
 from .domain import FlowDomain
@@ -111,8 +111,7 @@ def parcels(period: Period, entries: Indices, dither: float, most: int) -> Parce
     if most:
         parts = min(max(most // len(entries), 1), PARTS)
         counts = np.ceil(flows / flows.sum() * (_POINTS if dimension > 1 else 8)).astype(np.int64)
-        own = np.arange(len(entries)).repeat(counts)
-        ranks = np.arange(len(own)) - (np.cumsum(counts) - counts)[own]
+        own, ranks = members(counts)
         # Each part of the step samples other places, so that together they resolve a narrow patch.
         shifts = (np.arange(parts) * 7 % parts + dither) / parts
         along = ((ranks + shifts[:, None]) / counts[own]).ravel()

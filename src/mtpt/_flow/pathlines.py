@@ -10,7 +10,7 @@ from mtpt._core.context import Change, Context, Tally
 from mtpt._core.solids import Solids
 from mtpt._geometry import pollock
 from mtpt._geometry.grid import Grid
-from mtpt._geometry.nearest import nearest_water
+from mtpt._geometry.nearest import copied, nearest_water
 from mtpt._types import Array, Indices, Mask
 
 from . import delivery, water_table
@@ -112,7 +112,7 @@ class FlowStep:
         """Give those particles their nearest donor's concentration, and return the mass gained."""
         points, values = self._particles.points, self._particles.values.copy()
         nearest = nearest_water(grid, self._context.walls, points[donors], points[new])
-        values[new], before = water_table.copied(values[donors], nearest), values[new]
+        values[new], before = copied(values[donors], nearest), values[new]
         self._particles = self._particles._replace(values=values)
         return self._particles.mass(values[new] - before)
 
@@ -183,7 +183,7 @@ class FlowStep:
         else:
             gone, points, donors = follow(particles.points, particles.volume)
         self._release(gone, (_WATER_TABLE,), np.zeros(gone.sum(), np.int64), time)
-        added = water_table.copied(particles.values, donors)
+        added = copied(particles.values, donors)
         self._book(_WATER_TABLE, entered=particles.mass(added))
         self._particles = self._particles.adding(points[len(points) - len(added) :], added)
         self._particles = self._particles._replace(points=points)
@@ -192,7 +192,7 @@ class FlowStep:
         # Solids count only where they are wet, as in MODFLOW's transport model.
         gone, points, donors = follow(solids.points, particles.volume)
         rows, species = np.append(np.flatnonzero(~gone), donors), particles.values.shape[1]
-        sorbed, immobile = (water_table.copied(held, rows) for held in solids[2:4])
+        sorbed, immobile = (copied(held, rows) for held in solids[2:4])
         volumes = np.append(solids.volumes[~gone], np.full(len(donors), particles.volume))
         self._solids = Solids(points, volumes, sorbed, immobile, solids.pools)
         wetted = self._solids.rows(np.arange(len(rows) - len(donors), len(rows)))

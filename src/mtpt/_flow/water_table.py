@@ -41,8 +41,3 @@ def follow(
     # Water that has no connection to any other has no contents to copy; the donor -1 says so.
     donors = np.append(np.flatnonzero(~gone), -1)[donors]
     return Followed(gone, np.concatenate([kept, added]), donors)
-
-
-def copied(values: Array, donors: Indices) -> Array:
-    """The rows of the donors, and zeros where there is none."""
-    return np.vstack([values, np.zeros(values.shape[1])])[donors]

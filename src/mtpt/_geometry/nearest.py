@@ -38,6 +38,11 @@ def nearest_water(space: Space, walls: Walls, points: Array, places: Array) -> I
     return _search(space, walls, points, places, span, spacing)[0]
 
 
+def copied(values: Array, donors: Indices) -> Array:
+    """The rows of the donors that `nearest_water` has found, and zeros where it found none."""
+    return np.vstack([values, np.zeros(values.shape[1])])[donors]
+
+
 def _search(
     space: Space, walls: Walls, points: Array, places: Array, span: float, spacing: float
 ) -> tuple[Indices, Array]:

@@ -8,6 +8,7 @@ from mtpt._types import Array, Indices, Mask
 
 from . import fans, pollock, subdivision
 from .plans import Plan
+from .scatter import members
 
 
 class Polygons(Plan):
@@ -109,8 +110,8 @@ class Polygons(Plan):
         lines = lines[marked[columns] | ((twins < 0) & (not self.is_convex))]
         offsets, reach = lines[:, 2:] - lines[:, :2], float(distances.max())
         counts = np.ceil(np.hypot(*offsets.T) / reach).clip(1, 64).astype(np.int64)
-        own = np.arange(len(lines)).repeat(counts)
-        shares = (np.arange(len(own)) - (np.cumsum(counts) - counts)[own] + 0.5) / counts[own]
+        own, ranks = members(counts)
+        shares = (ranks + 0.5) / counts[own]
         reach += (np.hypot(*offsets.T) / counts).max() / 2
         if marked.any():  # Within a marked column, the barrier may be above or below.
             reach += self.widths[marked].max()

@@ -29,3 +29,9 @@ def pick(weights: Array, shares: Array) -> tuple[Indices, Array]:
     targets = np.minimum(shares, 1 - 1e-15) * ends[-1]
     chosen = np.searchsorted(ends, targets, side="right")
     return chosen, (1 - (ends[chosen] - targets) / weights[chosen]).clip(0, 1)
+
+
+def members(counts: Indices) -> tuple[Indices, Indices]:
+    """For groups of these sizes, each member's group, and its number there from 0."""
+    groups = np.arange(len(counts)).repeat(counts)
+    return groups, np.arange(len(groups)) - (np.cumsum(counts) - counts)[groups]

@@ -8,6 +8,7 @@ from mtpt._types import Array, Indices
 
 from .grid import Grid
 from .nearest import nearest_water
+from .scatter import members
 from .space import Space
 from .walls import Walls
 
@@ -48,8 +49,7 @@ def _centres(corners: Array, sizes: Array, counts: Indices) -> Array:
     for done, axis in enumerate(axes):
         side = (sizes[:, axes[done:]].prod(axis=1) / counts) ** (1 / (len(axes) - done))
         slabs = np.round(sizes[:, axis] / side).clip(1, counts).astype(np.int64)
-        box = np.arange(len(counts)).repeat(slabs)
-        slab = np.arange(len(box)) - (np.cumsum(slabs) - slabs)[box]
+        box, slab = members(slabs)
         first, stop = ((slab + k) * counts[box] // slabs[box] for k in (0, 1))
         corners, sizes = corners[box], sizes[box]
         corners[:, axis] += sizes[:, axis] * first / counts[box]
@@ -74,8 +74,8 @@ def nearest_pairs(
     nearest site. Sites that the water has left stay without.
     """
 
-    def unpaired(members: Indices, count: int) -> Indices:
-        return np.flatnonzero(np.bincount(members, minlength=count) == 0)
+    def unpaired(paired: Indices, count: int) -> Indices:
+        return np.flatnonzero(np.bincount(paired, minlength=count) == 0)
 
     water, homes = given or (np.empty(0, np.int64),) * 2
     idle = unpaired(homes, len(sites))

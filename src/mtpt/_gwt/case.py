@@ -22,7 +22,7 @@ from .choice import AIM, Ladder
 from .mixing import Mixing
 from .plan import Plan
 from .processes import Transport
-from .schedules import schedules
+from .schedules import held_cells, schedules
 from .simulation import Simulation
 from .species import packages, read_species
 
@@ -92,8 +92,7 @@ class Case:
             _remark=remark,
         )
         transfer = next((p for p in own if isinstance(p, MassTransfer) and p in processes), None)
-        held = [schedule.cells for schedule in self._transport.schedules if schedule.is_held]
-        ladder = Ladder(base, transfer, np.concatenate([np.empty(0, np.int64), *held]))
+        ladder = Ladder(base, transfer, held_cells(self._transport.schedules))
         if n_particles and dt:
             plan = ladder.plan(0, int(n_particles), dt)
         elif n_particles:
@@ -176,8 +175,7 @@ def read_gwt(folder: str | PathLike[str], models: Sequence[str] | None = None) -
             " their particles. Choose some with models=[...]."
         )
     stresses = list(schedules(simulation.models, grid, simulation.ends))
-    held = np.concatenate([np.empty(0, np.int64), *(s.cells for s in stresses if s.is_held)])
-    mixing = Mixing(simulation.models, held, grid)
+    mixing = Mixing(simulation.models, held_cells(stresses), grid)
     periods = np.searchsorted(simulation.ends * (1 + 1e-9), ends)
     porosity = species[0].porosity[grid.numbers].reshape(grid.shape)
     flow = output.flow(porosity, steps, ends, lambda k, *term: mixing.solute(periods[k], *term))

@@ -68,6 +68,11 @@ class Schedule:
         return np.unique(np.concatenate([cells for cells, _ in self.lists]))
 
 
+def held_cells(stresses: list[Schedule]) -> Indices:
+    """All that a CNC package ever lists."""
+    return np.concatenate([np.empty(0, np.int64), *(s.cells for s in stresses if s.is_held)])
+
+
 def schedules(models: dict[str, Any], grid: ModelGrid, ends: Array) -> Iterator[Schedule]:
     """For each CNC and SRC package. With several models, its name begins with the model's."""
     for species, (name, model) in enumerate(models.items()):

@@ -110,7 +110,7 @@ class Simulation:
             budget.parent.parent,
         ):
             if not found["grid"]:
-                found = files.find_files(folder) | {"budget": [budget]}
+                found = files.find_files(folder)
         found["budget"] = [budget]
         for kind, key in (("heads", "HEAD"), ("grid", "GRID")):
             found[kind] = [named[key]] if key in named and named[key].is_file() else found[kind]

@@ -8,7 +8,7 @@ from mtpt._core.context import Change, Context
 from mtpt._core.particles import Particles
 from mtpt._core.solids import SORBED, Pool, Solids
 from mtpt._flow.pathlines import check_filled
-from mtpt._geometry.nearest import nearest_water
+from mtpt._geometry.nearest import copied, nearest_water
 from mtpt._geometry.sites import lay_out
 from mtpt._types import Array
 
@@ -71,7 +71,7 @@ def claim(
         return Change(solids=claimed), columns
     water, count = first_water(context), context.particles.values.shape[1]
     nearest = nearest_water(context.space, context.walls, water.points, solids.points)
-    values = np.vstack([water.values, np.zeros(count)])[nearest]
+    values = copied(water.values, nearest)
     new = [start(pool.species, values[:, pool.species]) for pool in pools[len(solids.pools) :]]
     filled = claimed._replace(sorbed=np.column_stack([solids.sorbed, *new]))
     return Change(None, filled, context.booking(filled.mass(count) - solids.mass(count))), columns

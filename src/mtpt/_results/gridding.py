@@ -39,15 +39,16 @@ def _plain_means(
     grid: Grid, axes: list[Array] | None, points: Array, values: Array, weights: Array | None
 ) -> tuple[Array, Array]:
     """The count in each cell, and the (cells, species) means; NaN where there is nothing."""
-    cells, size = grid.nearest(points)[0] + 1, grid.n_cells + 1
+    size = grid.n_cells + 1  # The first bin is for the points outside.
     if axes:
         index = [
             np.searchsorted(a[1:-1], x, side="right") for a, x in zip(axes, points.T, strict=True)
         ]
         bounds = (np.array([axis[k] for axis in axes]) for k in (0, -1))
-        cells = (np.ravel_multi_index(index, grid.shape[: len(axes)]) + 1) * ~outside(
-            np.array(points), *bounds
-        )
+        is_inside = ~outside(np.array(points), *bounds)
+        cells = (np.ravel_multi_index(index, grid.shape[: len(axes)]) + 1) * is_inside
+    else:
+        cells = grid.nearest(points)[0] + 1
     counts = np.bincount(cells, weights, size)[1:].astype(float)
     sums = [np.bincount(cells, v if weights is None else weights * v, size)[1:] for v in values.T]
     return counts, np.transpose(sums) / np.where(counts > 0, counts, np.nan)[:, None]

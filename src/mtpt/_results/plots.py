@@ -116,6 +116,7 @@ class View:
             field[~self._is_wet((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2, axes, time)] = np.nan
             extent = x[0], x[-1], y[0], y[-1]
             ax.imshow(field.T, origin="lower", extent=extent, norm=scale, interpolation="bilinear")
+        # Under a smooth field the dots are hidden, but callers still find them in `ax.collections`.
         order = values.argsort()  # A small plume would vanish under the rest.
         look: Any = {"s": min(30, max(1, 1e5 / max(len(points), 1))), "lw": 0, "visible": as_dots}
         ax.set(ylabel=axes[1], aspect="auto" if is_flat or "z" in axes else "equal")

@@ -86,9 +86,8 @@ def _along_streamlines(domain: FlowDomain, dispersivity: Array, context: Context
     """With one dispersivity, or one for each cell."""
     points, period = context.particles.points, domain.period(context.flow_time)
     flux, largest = period.flux, dispersivity.max()
-    if (
-        len(dispersivity) > 1
-    ):  # A step's travel time goes as √(α / v), so a lower α acts as a higher v.
+    if len(dispersivity) > 1:
+        # A step's travel time goes as √(α / v), so a lower α acts as a higher v.
         flux = flux._replace(
             speed=flux.speed * (largest / dispersivity.clip(1e-30 * largest + 1e-300))
         )

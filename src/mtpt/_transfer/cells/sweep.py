@@ -88,9 +88,8 @@ def kernel(scheme: Scheme, particles: Particles, squared: Vector, i: int, j: int
 
     own, other = load(coordinates, (9, i)), repeat(coordinates, (9, j))
     share = zero(coordinates) + 0.5
-    if (
-        scheme.harmonic_dispersion
-    ):  # The mean tensor shrinks as the harmonic mean of the sizes does.
+    if scheme.harmonic_dispersion:
+        # The mean tensor shrinks as the harmonic mean of the sizes does.
         share = 2.0 * own * other / ((own + other) * (own + other))
 
     def mean(row: int) -> Vector:

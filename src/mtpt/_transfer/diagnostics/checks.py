@@ -120,10 +120,8 @@ def check_growth(options: Options, before: Array, after: Array, context: Context
 
     Returns this step's terms of `Tally.gained` and `Tally.risen`, or none for sound options.
     """
-    if options.normalization in ("sinkhorn", "moment") or (options.normalization, options.form) == (
-        "symmetric",
-        "kernel",
-    ):
+    is_default = (options.normalization, options.form) == ("symmetric", "kernel")
+    if is_default or options.normalization in ("sinkhorn", "moment"):
         return []
     gains = (after.sum(axis=0) - before.sum(axis=0)) / np.abs(before).sum(axis=0).clip(1e-300)
     rises = np.log(np.abs(after).max(axis=0).clip(1e-300) / np.abs(before).max(axis=0).clip(1e-300))
