@@ -27,7 +27,7 @@ def dispersions(dimension, rng, size):
 SCHEMES = [
     {"kernel": kernel, "form": form, "normalization": normalization}
     for kernel, form, normalization in itertools.product(
-        ["gaussian", "wendland", "cubic-spline"],
+        ["gaussian", "wendland", "cubic-spline", "parabolic"],
         ["kernel", "gradient", "green"],
         ["symmetric", "harmonic", "classical", "sinkhorn"],
     )

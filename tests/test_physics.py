@@ -11,7 +11,7 @@ from scipy import integrate, stats
 import mtpt
 from mtpt.equations import Kernel
 
-KERNELS = ["gaussian", "wendland", "cubic-spline"]
+KERNELS = ["gaussian", "wendland", "cubic-spline", "parabolic"]
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])

@@ -25,7 +25,7 @@ SPLITTINGS = pytest.mark.parametrize("splitting", ["sequential", "strang"])
 )
 @EVERY_LAYOUT
 def test_a_held_face_gives_the_mass_of_the_closed_form(even, spreading, rng):
-    """Without the widening, this would be a tenth too low."""
+    """With a plain reset, this would be a tenth too low."""
     x = (np.arange(40_000) + (0.5 if even else rng.random(40_000))) / 40_000
     chain = [*spreading, HeldConcentration(1, Box(-1, 0.3))]
     end = mtpt.simulate(x, 0 * x, chain, dt=0.025, duration=1, domain=Box(0, 1), seed=1)
@@ -58,7 +58,7 @@ def test_a_held_cell_in_a_flow(splitting):
 
 
 @pytest.mark.parametrize(
-    ("size", "dt", "message"), [(10, 0.001, "holds only 0"), (1000, 0.1, "crosses it")]
+    ("size", "dt", "message"), [(10, 0.001, "holds only 0"), (1000, 0.4, "crosses it")]
 )
 def test_a_held_region_that_water_can_miss_is_warned_of(size, dt, message):
     flow = Flow.column(1, 1)

@@ -6,12 +6,13 @@ this module. Time and memory go as N². As in the article, `x` is the positions,
 bandwidth, a number or one per pair.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ._transfer.kernels import LEAST_MOMENT, Kernel
+from ._transfer.kernels import LEAST_MOMENT, LONGEST_REACH, WIDENINGS, Kernel
 from ._types import Array
 
 __all__ = [
@@ -21,6 +22,8 @@ __all__ = [
     "density",
     "dispersion_length",
     "greens_function_step",
+    "own_kernel_step",
+    "own_kernels",
     "pair_dispersion",
     "sph_rate",
     "transfer_matrix",
@@ -161,3 +164,51 @@ def greens_function_step(
     """Eqs. 16 and 17: C ← 𝒢 C, with 𝒢_ij = W(X_i - X_j; ℓ_ij) / ρ_j."""
     w = _kernel_matrix(x, dispersion_length(x, dispersion, dt, using), using)
     return (w / _pair_density(w, using)) @ c
+
+
+def own_kernels(
+    tensors: Array, dt: float, beta: float, rho: Array, neighbours: float, lengths: Array
+) -> tuple[Array, Array]:
+    """Not in the article: each particle's (d, d) covariance H_i, and its β_i.
+
+    `tensors` is the (N, d, d) dispersion, `rho` the particles per unit of space at each particle,
+    and `lengths` the domain's along each axis. H_i is 2 D_i Δt / β, or that times the least factor
+    with which the parabolic kernel holds `neighbours` particles. β_i is β over that factor.
+    """
+    d, covariances, widening = tensors.shape[1], 2 * dt / beta * tensors, np.ones((len(rho), 1))
+    reaches = np.sqrt((d + 4) * np.einsum("nii->ni", covariances))
+    ball = np.pi ** (d / 2) / math.gamma(d / 2 + 1)
+    held = rho * ball * np.sqrt(np.linalg.det((d + 4) * covariances))
+    for _ in range(WIDENINGS):  # Beyond the walls, a wider kernel gains only mirror images.
+        distinct = held * np.minimum(widening, lengths / reaches).prod(axis=1)
+        widening *= np.maximum(neighbours / distinct, 1.0)[:, None] ** (1 / d)
+    factors = np.minimum(widening, LONGEST_REACH * lengths / reaches)
+    return covariances * factors[:, :, None] * factors[:, None, :], beta / widening[:, 0] ** 2
+
+
+def own_kernel_step(
+    x: Array,
+    c: Array,
+    tensors: Array,
+    rho: Array,
+    kernels: tuple[Array, Array],
+    using: Conventions = SYMMETRIC,
+) -> Array:
+    """Eq. 8 with the `kernels` of `own_kernels`. Each particle gives half of a pair's weight.
+
+    That half is β_i W(r_ij; H_i) / ρ_j. The harmonic average multiplies it by 2 k_j / (k_i + k_j),
+    where k is ρ times the trace of D. No particle gives away more than it has.
+    """
+    r, k = _separations(x, using), rho * np.einsum("nii->n", tensors)
+    halves = np.array(
+        [
+            beta * Kernel("parabolic", shape=covariance).value(r[:, i], 1.0).sum(axis=0) / rho
+            for i, (covariance, beta) in enumerate(zip(*kernels, strict=True))
+        ]
+    )
+    if using.average == "harmonic":
+        halves *= 2 * k[None, :] / (k[:, None] + k[None, :])
+    w = (halves + halves.T) / 2 * (1 - np.eye(len(x)))
+    row_sums = np.maximum(w.sum(axis=1), 1.0)
+    w /= np.maximum(row_sums[:, None], row_sums[None, :])
+    return c + np.sum(w * (c[None, :] - c[:, None]), axis=1)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtpt._geometry.box import Box
+from mtpt._geometry.grid import Grid
 from mtpt._geometry.space import Space
 from mtpt._geometry.walls import Walls, walls_of
 from mtpt._types import Array, Indices
@@ -87,6 +88,7 @@ class Context(NamedTuple):
     warnings: Warnings
     opening: Particles  # as they were at the start of the step
     spreaders: tuple["Spreader", ...] = ()  # one for each walk and mass transfer of the run
+    spread: tuple["Spreader", ...] = ()  # those of them that have acted in this step
 
     def booking(self, mass: Array) -> Budget:
         """For solids that are laid out now. After the run's first step, their mass has entered."""
@@ -104,12 +106,28 @@ class Context(NamedTuple):
         return self.domain._space(self.flow_time)
 
     @property
+    def grid(self) -> Grid:
+        """The water as cells. A `Box` is one cell of porosity 1, and must be finite."""
+        return self.domain._grid(self.flow_time, self.particles.points.shape[1])
+
+    @property
+    def particle_size(self) -> float:
+        """The part of `grid`'s water that a particle stands for."""
+        if self.space.pore_volume:
+            return self.particles.volume
+        return float(self.grid.volumes.sum()) / len(self.particles.points)
+
+    def retardation(self, points: Array) -> Array | float:
+        """By what factor the particles at those points are slower than the water."""
+        return self.domain._retardation(points, self.flow_time)
+
+    @property
     def walls(self) -> Walls:
         """Those of the domain."""
         return walls_of(self.domain, self.particles.points)
 
 
-# For some particles and a species, the (M, d, d) covariance of a process's kernel or step.
+# For some particles and a species, the (M, d, d) covariance 2 D Δt that a process adds in a step.
 Spreader = Callable[[Context, Indices, int], Array]
 
 

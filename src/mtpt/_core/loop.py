@@ -14,7 +14,7 @@ from mtpt._geometry.walls import walls_of
 
 from .budget import Budget, total
 from .clock import at_time
-from .context import Change, Timing
+from .context import Change, Spreader, Timing
 from .particles import Particles, State
 from .pools import release_unused
 from .process import BuiltIn, Process, Resumable, Step, describe
@@ -30,6 +30,7 @@ class _Stage:
     process: Any
     is_built_in: bool
     memory: Any = None
+    spreader: Spreader | None = None
 
 
 class Loop:
@@ -56,8 +57,10 @@ class Loop:
             for p in processes
         ]
         self._order = schedule([getattr(p, "_role", None) for p in processes], splitting)
-        spreaders = (p._spreader(first.dt) for p in processes if isinstance(p, BuiltIn))
-        run.spreaders = tuple(filter(None, spreaders))
+        for stage in self._stages:
+            if isinstance(stage.process, BuiltIn):
+                stage.spreader = stage.process._spreader(first.dt)
+        run.spreaders = tuple(stage.spreader for stage in self._stages if stage.spreader)
         for stage in filter(lambda stage: stage.is_built_in, self._stages):
             run.commit(change := stage.process._prepare(run.context(first)))
             stage.memory = change.memory
@@ -79,7 +82,7 @@ class Loop:
             if change := only.process._leap(run.context(timing), only.memory, stop - first, tick):
                 return self._commit(only, run.particles, change, timing)
         for whole in map(timings, range(first, stop)):
-            run.opening = run.particles
+            run.opening, run.spread = run.particles, ()
             for index, half in self._order:
                 stage, before = self._stages[index], run.particles
                 timing = whole if half is None else whole.half(half)
@@ -92,6 +95,8 @@ class Loop:
                 else:
                     change = self._apply_own(stage.process, timing)
                 self._commit(stage, before, change, timing)
+                if stage.spreader and stage.spreader not in run.spread:
+                    run.spread += (stage.spreader,)
             if self._may_release:
                 run.commit(release_unused(run.context(whole)))
                 self._may_release = False

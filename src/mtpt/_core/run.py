@@ -28,12 +28,13 @@ class Run:
     warnings: Warnings = field(default_factory=Warnings)
     opening: Particles | None = None  # the particles at the start of the step under way
     spreaders: tuple[Spreader, ...] = ()
+    spread: tuple[Spreader, ...] = ()
 
     def context(self, timing: Timing) -> Context:
         """What a process may read in that step."""
         state = self.particles, self.solids, self.tally, self.warnings
         opening = self.opening or self.particles
-        return Context(timing, self.domain, self.rng, *state, opening, self.spreaders)
+        return Context(timing, self.domain, self.rng, *state, opening, self.spreaders, self.spread)
 
     def commit(self, change: Change) -> None:
         """Take over what a process has done."""

@@ -43,8 +43,8 @@ class Solids(NamedTuple):
     contacts: Contacts | None = None
 
     @classmethod
-    def at(cls, points: Array, volume: float) -> "Solids":
-        """Sites of one volume, with nothing on them."""
+    def at(cls, points: Array, volume: Array | float) -> "Solids":
+        """Sites of those pore volumes, with nothing on them."""
         empty = np.empty((len(points), 0))
         return cls(points, np.full(len(points), volume), empty, empty)
 

@@ -1,7 +1,8 @@
 """The order in which the processes share a step."""
 
 SPLITTINGS = "sequential", "strang"
-MIXES, HOLDS, OBSERVES = "mixes", "holds", "observes"  # the roles that a built-in process may have
+# The roles that a built-in process may have.
+MOVES, MIXES, ADDS, HOLDS, OBSERVES = "moves", "mixes", "adds", "holds", "observes"
 
 
 def schedule(roles: list[str | None], splitting: str) -> list[tuple[int, bool | None]]:
@@ -9,15 +10,29 @@ def schedule(roles: list[str | None], splitting: str) -> list[tuple[int, bool | 
 
     None stands for the whole step. Strang's splitting gives that to one process. The others take
     the first half before it, and the second half after it in reverse order. Half a step would
-    narrow the kernel of a mass transfer, so the last of those gets the whole. Held
-    concentrations are set once more at the end, and probes come last.
+    narrow the kernel of a mass transfer, so the last of those gets the whole.
+
+    Sources and held concentrations follow their solute through the step's transport by
+    themselves, so they take a whole step: sources just after all transport, and held
+    concentrations at the end. Probes come last.
     """
-    acting = [k for k, role in enumerate(roles) if role != OBSERVES]
+    acting = [k for k, role in enumerate(roles) if role not in (ADDS, HOLDS, OBSERVES)]
     if splitting == "sequential" or not acting:
         return [(k, None) for k in range(len(roles))]
-    centre = max(acting, key=lambda k: (roles[k] == MIXES, roles[k] != HOLDS, k))
+
+    def whole(role: str) -> list[tuple[int, bool | None]]:
+        return [(k, None) for k, own in enumerate(roles) if own == role]
+
+    centre = max(acting, key=lambda k: (roles[k] == MIXES, roles[k] == MOVES and ADDS in roles, k))
     outer = [k for k in acting if k != centre]
-    halves = [(k, False) for k in outer], [(k, True) for k in reversed(outer)]
-    probes = [(k, None) for k, role in enumerate(roles) if role == OBSERVES]
-    held = [(k, True) for k, role in enumerate(roles) if role == HOLDS]
-    return [*halves[0], (centre, None), *halves[1], *held, *probes]
+    inner = [k for k in outer if roles[k] in (MOVES, MIXES) and ADDS in roles]
+    outer = [k for k in outer if k not in inner]
+    return [
+        *((k, False) for k in outer + inner),
+        (centre, None),
+        *((k, True) for k in reversed(inner)),
+        *whole(ADDS),
+        *((k, True) for k in reversed(outer)),
+        *whole(HOLDS),
+        *whole(OBSERVES),
+    ]

@@ -36,7 +36,7 @@ class FlowDispersion:
     def _at(self, positions: Array, time: float) -> Array:
         own, points = self.coefficients, columns(positions)
         if isinstance(self.velocity, Flow):
-            velocity = self.velocity.domain._velocity(points, time)
+            velocity = self.velocity._pore_velocity(points, time)
         else:
             velocity = np.array(velocity_at(self.velocity, positions, time), order="C")
         if len(own) > 1:

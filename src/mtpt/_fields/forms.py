@@ -85,22 +85,23 @@ class DispersionField:
         self.steady = not self._timed
 
     def during(self, context: Context, points: Array) -> Any:
-        """As `at`, for (N, d) points in a step."""
-        if isinstance(self.given, float):
-            return self.given
+        """As `at`, for (N, d) points in a step. In a retarded flow, it is D / R."""
         if context.particles.has_turned_over and not self.is_function and np.ndim(self.given) == 1:
             raise ValueError(
                 "Particles enter and leave this run, so give the dispersion as a function."
             )
-        return self.at(context.particles.shaped(points), context.timing.field_moment)
+        values = self.at(context.particles.shaped(points), context.timing.field_moment)
+        if isinstance(factors := context.retardation(points), float):
+            return values if factors == 1 else values / factors
+        return values / (factors[:, None, None] if np.ndim(values) > 1 else factors)
 
-    def tensors(self, context: Context, chosen: Indices) -> Array:
-        """(M, d, d), for some of the particles."""
+    def tensors(self, context: Context, chosen: Indices | slice = slice(None)) -> Array:
+        """(M, d, d), for some of the particles or for all."""
         points = context.particles.points
         values = np.asarray(self.during(context, points[chosen] if self.is_function else points))
         values = values[chosen] if values.ndim == 1 and not self.is_function else values
         values = values[..., None, None] * np.eye(points.shape[1]) if values.ndim < 2 else values
-        return np.broadcast_to(values, (len(chosen), *values.shape[-2:]))
+        return np.broadcast_to(values, (len(points[chosen]), *values.shape[-2:]))
 
     def at(self, positions: Array, time: float) -> Any:
         """A float, or an array of shape (N,), (d, d) or, from a function, (N, d, d)."""

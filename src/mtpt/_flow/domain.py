@@ -38,6 +38,8 @@ class FlowDomain(Box):
     ends: tuple[float, ...] = field(default=(), repr=False)
     placement: Placement | None = None  # only for a MODFLOW model
     survey: Survey = field(kw_only=True, repr=False)
+    # One factor, or one for each cell. The grids' volumes are that many times the water's.
+    retardation: Array | float = field(default=1.0, kw_only=True, repr=False)
 
     def number_at(self, time: float) -> int:
         """The number of the period under way. The last goes on for ever."""
@@ -47,10 +49,13 @@ class FlowDomain(Box):
         """The period under way."""
         return self.periods[self.number_at(time)]
 
-    def scaled(self, factors: Array) -> "FlowDomain":
-        """The same flows, through that many times the water in each cell."""
+    def retarded(self, factors: Array) -> "FlowDomain":
+        """For particles that move at v / R and carry the sorbed mass, with an R for each cell."""
+        if (factors == 1).all():
+            return self
         periods = (replace(period, grid=period.grid.scaled(factors)) for period in self.periods)
-        return domain_of(periods, self.ends, self.placement)
+        kept = factors if np.ptp(factors) else float(factors[0])
+        return domain_of(periods, self.ends, self.placement, kept)
 
     def to_map(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Easting and northing."""
@@ -116,6 +121,11 @@ class FlowDomain(Box):
         period = self.period(time)
         return period.grid.velocity(period.flux, points)
 
+    def _retardation(self, points: Array, time: float) -> Array | float:
+        if isinstance(self.retardation, float):
+            return self.retardation
+        return self.retardation[self.period(time).grid.nearest(points)[0]]
+
     def _carried(self, points: Array, times: Array, time: float) -> Array:
         period = self.period(time)
         return period.grid.advect(period.flux, points, times, np.full(len(times), np.inf))[0]
@@ -125,7 +135,10 @@ class FlowDomain(Box):
 
 
 def domain_of(
-    periods: Iterable[Period], ends: Sequence[float], placement: Placement | None
+    periods: Iterable[Period],
+    ends: Sequence[float],
+    placement: Placement | None,
+    retardation: Array | float = 1.0,
 ) -> FlowDomain:
     """The smallest box that holds the water of all periods."""
     spool, kinds, inlets, rows = Spool(periods), dict[str, str](), set[str](), []
@@ -143,4 +156,14 @@ def domain_of(
     # All of a column's solute passes its ends, where a kernel without mirror images errs.
     mirror = grid.dimension == 1 and not have_barriers.any()
     survey = Survey(kinds, inlets, before, bool(are_uniform.all()))
-    return FlowDomain(lower, upper, False, mirror, spool, tuple(ends), placement, survey=survey)
+    return FlowDomain(
+        lower,
+        upper,
+        False,
+        mirror,
+        spool,
+        tuple(ends),
+        placement,
+        survey=survey,
+        retardation=retardation,
+    )

@@ -39,6 +39,10 @@ class Flow:
     sources
         By name, an array of the water that each cell gains per time; a sink is negative. In 2D
         that is per unit of thickness, and in 1D per unit of area.
+    retardation
+        R of linear sorption, as a number or one per cell. The particles then move at v / R and
+        carry the sorbed mass too, which is exact for any step. Give every process its usual
+        parameters. Species with unlike R each need a flow and a run of their own.
 
     Attributes
     ----------
@@ -60,6 +64,8 @@ class Flow:
         discharge: Sequence[ArrayLike] | ArrayLike,
         porosity: ArrayLike,
         sources: Mapping[str, ArrayLike] | ArrayLike | None = None,
+        *,
+        retardation: ArrayLike = 1.0,
     ) -> None:
         axes = as_edges(edges)
         shape = tuple(len(axis) - 1 for axis in axes)
@@ -85,13 +91,19 @@ class Flow:
                 f"The flow does not balance: {share:.1%} of it appears or vanishes, most in the"
                 f" cell {list(map(int, cell))}. {cause}, and index arrays as [x, y, z]."
             ) from None
-        self.domain = domain_of([period], [math.inf], None)
+        self.domain = domain_of([period], [math.inf], None).retarded(
+            as_retardation(retardation, shape).ravel()
+        )
 
     @classmethod
-    def column(cls, length: float, velocity: float, porosity: float = 1.0) -> Self:
+    def column(
+        cls, length: float, velocity: float, porosity: float = 1.0, *, retardation: float = 1.0
+    ) -> Self:
         """A column from 0 to `length`, with that pore velocity."""
         discharge = as_number("velocity", velocity) * as_positive("porosity", porosity)
-        return cls([[0, as_positive("length", length)]], [discharge], porosity)
+        return cls(
+            [[0, as_positive("length", length)]], [discharge], porosity, retardation=retardation
+        )
 
     @classmethod
     def _of(cls, domain: FlowDomain) -> Self:
@@ -101,7 +113,7 @@ class Flow:
 
     def pore_volume(self, time: float = 0.0) -> float:
         """All the water in it."""
-        return float(self.domain.period(time).grid.volumes.sum())
+        return float(np.sum(self.domain.period(time).grid.volumes / self.domain.retardation))
 
     def fill(self, n_particles: int, seed: Any = None, time: float = 0.0) -> Array:
         """Evenly spread positions, each for the same pore volume: (N,) in 1D, else (N, d)."""
@@ -114,7 +126,12 @@ class Flow:
     def velocity(self, positions: ArrayLike, time: float = 0.0) -> Array:
         """The pore velocity, in the shape of the positions."""
         points = self._points(positions)
-        return self.domain._velocity(columns(points), time).reshape(points.shape)
+        return self._pore_velocity(columns(points), time).reshape(points.shape)
+
+    def _pore_velocity(self, points: Array, time: float) -> Array:
+        velocity = self.domain._velocity(points, time)
+        velocity *= np.reshape(self.domain._retardation(points, time), (-1, 1))
+        return velocity
 
     def to_map(self, positions: ArrayLike) -> Array:
         """From model coordinates to a MODFLOW model's map coordinates."""
@@ -169,6 +186,14 @@ def as_porosity(value: Any, shape: tuple[int, ...]) -> Array:
     if porosity.min() < 0 or not 0 < porosity.max() <= 1:
         raise ValueError("porosity must be a fraction from 0 to 1, and above 0 somewhere.")
     return porosity
+
+
+def as_retardation(value: Any, shape: tuple[int, ...]) -> Array:
+    """One for each cell."""
+    factors = shaped("retardation", value, shape)
+    if factors.min() < 1:
+        raise ValueError(f"retardation must be at least 1; got {factors.min():g}.")
+    return factors
 
 
 def as_edges(edges: Any) -> list[Array]:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from mtpt._core.context import Context
-from mtpt._geometry.pollock import SIDES, SINK
 from mtpt._geometry.scatter import pick
 from mtpt._types import Array, Indices
 
@@ -55,21 +54,6 @@ class Inlet:
             values[own] = concentrations_at(self.given, asked, time, species)
         sampled = values[len(points) :]
         return values[: len(points)], sampled, span * self._parcels.flows @ sampled
-
-    @property
-    def is_diluted(self) -> bool:
-        """Whether it is a few wells of a transport model, in cells that much more water passes.
-
-        Their water then mixes into the cell's, as in MODFLOW. A lone particle with the wells'
-        concentration in every step would be a far noisier source.
-        """
-        if not isinstance(self.given, ByCell) or len(self.entries) > FEW // 4:
-            return False
-        cells, sides = np.divmod(self.period.inlets.places[self.entries], SIDES)
-        flows = self.period.inlets.flows[self.entries]
-        passing = self.period.gains[cells].clip(0).sum(axis=1)
-        is_few = self.volume < FEW * self.context.particles.volume
-        return bool(is_few and (sides == SINK).all() and (2 * flows < passing).all())
 
     def deliver(
         self,

@@ -7,6 +7,7 @@ import numpy as np
 
 from mtpt._core.budget import Budget, Passage
 from mtpt._core.context import Change, Context, Tally
+from mtpt._core.particles import Particles
 from mtpt._core.solids import Solids
 from mtpt._geometry import pollock
 from mtpt._geometry.grid import Grid
@@ -17,9 +18,11 @@ from . import delivery, water_table
 from .domain import FlowDomain
 from .inflow import arrivals
 from .inlet import Inlet
-from .period import STORAGE, Period
+from .outflow import mean_outflow
+from .period import EDGE, STORAGE, Period
 
-_WATER_TABLE = "water_table"
+WATER_TABLE = "water_table"
+_ENOUGH = 8  # particles to stand for some water
 # By an inlet's name: it, its new particles, its parcels' concentrations, and the mass due.
 _Admitted = dict[str, tuple[Inlet, Indices, Array, Array]]
 
@@ -73,13 +76,40 @@ class FlowStep:
     def _book(self, name: str, **masses: Array) -> None:
         self._budget = self._budget.plus(Budget.of(name, **masses))
 
-    def _release(self, gone: Mask, names: tuple[str, ...], outlets: Indices, time: float) -> None:
-        values, volume = self._particles.values[gone], self._particles.volume
-        for number in np.unique(outlets):
-            own = values[outlets == number]
-            self._passages.append(Passage(time, names[number], volume * len(own), own.mean(axis=0)))
-            self._book(names[number], left=self._particles.mass(own))
+    def _release(self, gone: Mask, names: tuple[str, ...], outlets: Indices) -> None:
+        values = self._particles.values[gone]
+        for number in set(outlets.tolist()):
+            self._book(names[number], left=self._particles.mass(values[outlets == number]))
         self._particles = self._particles.without(gone)
+
+    def _report_particles(self, name: str, values: Array, time: float) -> None:
+        if len(values):
+            volume = self._particles.volume * len(values)
+            self._passages.append(Passage(time, name, volume, values.mean(axis=0)))
+
+    def _report_outflow(
+        self,
+        period: Period,
+        before: Particles,
+        gone: Mask,
+        outlets: Indices,
+        span: tuple[float, float],
+    ) -> None:
+        """The volume that each outlet takes, and its concentration."""
+        caught, middle, duration = self._particles.values[gone], sum(span) / 2, span[1] - span[0]
+        is_new, water = np.flatnonzero(gone) >= len(before.points), (before.points, before.values)
+        for k, flow in period.outflows.items():
+            name, own = period.names[k], outlets == k
+            if self._inflow is None or name == EDGE:
+                self._report_particles(name, caught[own], middle)
+                continue
+            mean = mean_outflow(period, k, duration, before.volume, self._context.walls, water)
+            passing = caught[own & is_new]  # Only particles show the water that entered just now.
+            if len(passing) >= _ENOUGH or (len(passing) and np.isnan(mean[0])):
+                share = 1.0 if np.isnan(mean[0]) else len(passing) / np.count_nonzero(own)
+                mean = (1 - share) * np.nan_to_num(mean) + share * passing.mean(axis=0)
+            if not np.isnan(mean[0]):
+                self._passages.append(Passage(middle, name, flow * duration, mean))
 
     def _let_in(
         self, inflow: dict[str, Any], number: int, start: float, end: float
@@ -142,7 +172,7 @@ class FlowStep:
 
     def _move(self, number: int, start: float, end: float) -> None:
         period, rng = self._domain.periods[number], self._context.rng
-        old = len(self._particles.points)
+        before, old = self._particles, len(self._particles.points)
         times, admitted, stored = np.full(old, end - start), _Admitted(), np.arange(0)
         if self._inflow is not None:
             entries, admitted, stored = self._let_in(self._inflow, number, start, end)
@@ -153,21 +183,16 @@ class FlowStep:
         if len(lost := points[outcomes == pollock.LOST]):
             raise ValueError(f"A process has moved a particle into an inactive cell, at {lost[0]}.")
         self._particles = self._particles._replace(points=points)
-        for name, (inlet, new, *_) in admitted.items():
-            if len(new) and inlet.is_diluted:
-                gained = self._take_ambient(period.grid, new, np.arange(old))
-                pending = self._particles.pending
-                self._particles = self._particles._replace(
-                    pending={**pending, name: pending[name] - gained}
-                )
         self._deliver(period.grid, admitted, old)
         if len(stored):
             others = np.delete(np.arange(len(points)), stored)
             self._book(STORAGE, entered=self._take_ambient(period.grid, stored, others))
         self._advected += period.mean_speeds[1] * (end - start) * self._context.timing.dt
-        if (gone := outcomes != pollock.STAYS).any():
-            outlets = _outlets(period, outcomes[gone], rng)
-            self._release(gone, period.names, outlets, (start + end) / 2)
+        gone = outcomes != pollock.STAYS
+        outlets = _outlets(period, outcomes[gone], rng)
+        self._report_outflow(period, before, gone, outlets, (start, end))
+        if len(outlets):
+            self._release(gone, period.names, outlets)
 
     def _follow_water_table(self, old: Grid, new: Grid, time: float) -> None:
         if np.array_equal(old.volumes, new.volumes):
@@ -182,9 +207,10 @@ class FlowStep:
             points = new.at_height(particles.points[~gone], cells[~gone], heights[~gone])
         else:
             gone, points, donors = follow(particles.points, particles.volume)
-        self._release(gone, (_WATER_TABLE,), np.zeros(gone.sum(), np.int64), time)
+        self._report_particles(WATER_TABLE, particles.values[gone], time)
+        self._release(gone, (WATER_TABLE,), np.zeros(gone.sum(), np.int64))
         added = copied(particles.values, donors)
-        self._book(_WATER_TABLE, entered=particles.mass(added))
+        self._book(WATER_TABLE, entered=particles.mass(added))
         self._particles = self._particles.adding(points[len(points) - len(added) :], added)
         self._particles = self._particles._replace(points=points)
         if not len(solids.points):
@@ -193,11 +219,13 @@ class FlowStep:
         gone, points, donors = follow(solids.points, particles.volume)
         rows, species = np.append(np.flatnonzero(~gone), donors), particles.values.shape[1]
         sorbed, immobile = (copied(held, rows) for held in solids[2:4])
-        volumes = np.append(solids.volumes[~gone], np.full(len(donors), particles.volume))
+        added_factors = self._domain._retardation(points[len(points) - len(donors) :], time)
+        added_factors = added_factors + np.zeros(len(donors))
+        volumes = np.append(solids.volumes[~gone], particles.volume / added_factors)
         self._solids = Solids(points, volumes, sorbed, immobile, solids.pools)
         wetted = self._solids.rows(np.arange(len(rows) - len(donors), len(rows)))
         dried = solids.rows(np.flatnonzero(gone))
-        self._book(_WATER_TABLE, entered=wetted.mass(species), left=dried.mass(species))
+        self._book(WATER_TABLE, entered=wetted.mass(species), left=dried.mass(species))
 
 
 def _outlets(period: Period, places: Indices, rng: np.random.Generator) -> Indices:

@@ -11,6 +11,7 @@ from mtpt._geometry.grid import Grid
 from mtpt._geometry.pollock import SIDES, SINK, Flux
 from mtpt._types import Array, Indices
 
+EDGE = "window_edge"  # the name and kind of the water that crosses the edge of a window
 STORAGE = "storage"  # the name and kind of the water that has the concentration of its cell
 _IMBALANCE = 1e-3  # of the flow through the whole grid
 
@@ -76,6 +77,17 @@ class Period:
         """For the number of each name by which water enters, its entries of `inlets`."""
         names = self.inlets.names
         return {int(k): np.flatnonzero(names == k) for k in np.unique(names)}
+
+    @cached_property
+    def outflows(self) -> dict[int, float]:
+        """For the number of each name by which water leaves, its flow."""
+        totals = np.bincount(self.outlets.names, self.outlets.flows)
+        return {int(k): float(totals[k]) for k in np.flatnonzero(totals)}
+
+    @cached_property
+    def catchments(self) -> dict[int, tuple[str, Array]]:
+        """What `outflow.py` keeps for each outlet from step to step."""
+        return {}
 
     @cached_property
     def mean_speeds(self) -> tuple[float, float]:

@@ -98,7 +98,9 @@ class Box:
             [np.resize(self.lower, dimension), np.resize(self.upper, dimension)]
         )
         if not np.isfinite(bounds).all():
-            raise ValueError("Solids and sources need a Flow's domain, or a Box with finite walls.")
+            raise ValueError(
+                "Solids, sources and neighbours need a Flow's domain, or a Box with finite walls."
+            )
         return Grid.between(list(bounds), np.ones(1))
 
     def _seeping(self, time: float) -> Indices:
@@ -108,6 +110,10 @@ class Box:
     def _velocity(self, points: Array, time: float) -> Array:
         """The (N, d) pore velocity of its own flow."""
         return np.zeros_like(points)
+
+    def _retardation(self, points: Array, time: float) -> Array | float:
+        """By what factor the particles at the points are slower than the water."""
+        return 1.0
 
     def _carried(self, points: Array, times: Array, time: float) -> Array:
         """Where its own flow at `time` takes the points in those `times`, which may be negative."""

@@ -98,6 +98,14 @@ class Grid(Space):
         space = self.sizes[:, : self.dimension].prod(axis=1)
         return np.append(self.volumes / np.where(self.volumes > 0, space, 1.0), 0.0)
 
+    @cached_property
+    def water_columns(self) -> Array:
+        """(columns, 2): the bottom and the top of each column's water."""
+        wet = (self.volumes > 0).reshape(-1, self.layers)
+        bottom, top = self.bottom.reshape(wet.shape), self.top.reshape(wet.shape)
+        lowest = np.where(wet, bottom, top.max()).min(axis=1)
+        return np.column_stack([lowest, np.where(wet, top, bottom.min()).max(axis=1)])
+
     def _has_layers(self) -> bool:
         """Whether the cells along the last axis are layers, within which to take samples.
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from mtpt._types import Array, Indices
 
-# Multiples of these, modulo 1, fill a line, a square and a cube most evenly.
-_ROOTS = 1.618033988749895, 1.324717957244746, 1.2207440846057596
+# In d dimensions, the root of x^(d + 1) = x + 1. Multiples of its inverse powers, modulo 1, fill
+# the unit cube most evenly.
+_ROOTS = 1.618033988749895, 1.324717957244746, 1.2207440846057596, 1.1673039782614187
 
 
 def even_sequence(numbers: Indices, dimension: int) -> Array:

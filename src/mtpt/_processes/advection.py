@@ -8,6 +8,7 @@ import numpy as np
 
 from mtpt._core.context import Change, Context, Tally
 from mtpt._core.process import BuiltIn
+from mtpt._core.splitting import MOVES
 from mtpt._fields.forms import Velocity, as_velocity, velocity_at
 from mtpt._flow.domain import FlowDomain
 from mtpt._flow.flow import Flow
@@ -38,6 +39,7 @@ class Advection(BuiltIn[None]):
 
     velocity: Velocity | Flow
     inflow: Inflow | None = None
+    _role = MOVES
 
     def __post_init__(self) -> None:
         if isinstance(self.velocity, Flow):
@@ -63,6 +65,9 @@ class Advection(BuiltIn[None]):
             check_domain(self._domain, context)
             if self.inflow is not None and not context.timing.number:
                 check_filled(self._domain.period(context.timing.first_moment).grid, context)
+            # A source that comes before this process must know that the water is about to move.
+            until = max(context.particles.advected_until, context.timing.time)
+            return Change(context.particles._replace(advected_until=until))
         return Change()
 
     def _advance(self, context: Context, memory: None) -> Change:

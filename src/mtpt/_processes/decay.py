@@ -46,6 +46,16 @@ class Decay(BuiltIn[None]):
     def _rates(self, name: str, points: Array, context: Context) -> Array:
         return values_at(name, getattr(self, name), points, context, self._least)
 
+    def _carried_rates(self, context: Context) -> Array:
+        """For the particles. In a retarded flow, they carry sorbed mass too."""
+        points = context.particles.points
+        rates, factors = self._rates("rate", points, context), context.retardation(points)
+        if isinstance(factors, float) and factors == 1:
+            return rates
+        factors = np.reshape(factors, (-1, 1))
+        share = factors - 1 if self.order else factors > 1
+        return (rates + share * self._rates("sorbed", points, context)) / factors
+
     def _decayed(self, values: Array, rates: Array, dt: float) -> Array:
         if self.order:
             return values * np.exp(-dt * rates)
@@ -53,7 +63,7 @@ class Decay(BuiltIn[None]):
 
     def _advance(self, context: Context, memory: None) -> Change:
         particles, solids, dt = context.particles, context.solids, context.timing.dt
-        rates, pending = self._rates("rate", particles.points, context), particles.pending
+        rates, pending = self._carried_rates(context), particles.pending
         if self.order and len(rates):  # This mass is at the inlets, and a small part of the whole.
             typical = rates.mean(axis=0)
             pending = {name: self._decayed(mass, typical, dt) for name, mass in pending.items()}

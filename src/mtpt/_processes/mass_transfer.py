@@ -17,13 +17,14 @@ from mtpt._geometry.walls import as_domain
 from mtpt._transfer import kernels
 from mtpt._transfer.diagnostics.checks import check_growth
 from mtpt._transfer.options import NORMALIZATIONS, Options
-from mtpt._transfer.transfer import Transfer
+from mtpt._transfer.transfer import AdaptiveTransfer, Transfer
 from mtpt._types import Array, Indices
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-Groups = list[tuple[list[int], Transfer]]  # species that share a dispersion, and so their weights
+# Species that share a dispersion, and so their weights.
+Groups = list[tuple[list[int], Transfer | AdaptiveTransfer]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class MassTransfer(BuiltIn[Groups]):
         The SPH view: h, the kernel's standard deviation per axis, is fixed, and
         β_ij = ℓ_ij² / h² follows D (Eq. 9).
     kernel
-        "gaussian", "wendland" or "cubic-spline".
+        "gaussian", "wendland", "cubic-spline" or "parabolic", which is Epanechnikov's.
     form
         "kernel" weighs pairs by W (Eq. 8), and "gradient" by its gradient (Eq. 1); they
         coincide for the Gaussian. "green" is the Green's function scheme (Eq. 16).
@@ -65,6 +66,12 @@ class MassTransfer(BuiltIn[Groups]):
         arithmetic one, times the ratio of those two means for their sizes, det(D)^(1/d).
     tolerance
         How far a run may be from the all-pairs equations, as a share of the peak.
+    neighbours
+        Give each particle a kernel of its own, which widens until it holds this many
+        particles, while its β falls to match. Slow water then keeps its dispersion, and unlike
+        tensors cost no more than like ones. The particles must fill a flow or a finite `Box`,
+        whose walls then always mirror. It needs kernel="parabolic".
+        `mtpt.equations.own_kernel_step` is its literal form.
 
     Examples
     --------
@@ -86,13 +93,14 @@ class MassTransfer(BuiltIn[Groups]):
     normalization: str = "symmetric"
     average: str = "arithmetic"
     tolerance: float = 1e-6
+    neighbours: float | None = None
     _role = MIXES
 
     def __post_init__(self) -> None:
         if not isinstance(self.dispersion, PerSpecies):
             object.__setattr__(self, "dispersion", as_dispersion(self.dispersion))
         object.__setattr__(self, "tolerance", as_positive("tolerance", self.tolerance))
-        for name in ("beta", "bandwidth", "cutoff"):
+        for name in ("beta", "bandwidth", "cutoff", "neighbours"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, as_positive(name, value, infinite=name == "cutoff"))
         check_choice("kernel", self.kernel, kernels.NAMES)
@@ -111,6 +119,12 @@ class MassTransfer(BuiltIn[Groups]):
             raise ValueError("normalization='moment' scales W, so it needs form='kernel'.")
         if self.form == "gradient" and self.normalization == "sinkhorn":
             raise ValueError("normalization='sinkhorn' balances W, so it needs form='kernel'.")
+        scheme = self.kernel, self.form, self.normalization, self.bandwidth
+        if self.neighbours and scheme != ("parabolic", "kernel", "symmetric", None):
+            raise ValueError(
+                "neighbours needs kernel='parabolic', and takes no bandwidth, form or"
+                " normalization."
+            )
 
     def matrix(
         self, positions: ArrayLike, dt: float, domain: Box | None = None, time: float | None = None
@@ -120,6 +134,8 @@ class MassTransfer(BuiltIn[Groups]):
 
         if isinstance(self.dispersion, PerSpecies):
             raise ValueError("Each species has a matrix of its own; give one dispersion.")
+        if self.neighbours:
+            raise ValueError("matrix takes no neighbours; see mtpt.equations.own_kernel_step.")
         points = as_positions(positions)
         dt, domain = as_positive("dt", dt), as_domain(domain, points)
         return step_matrix(self.dispersion, self._options, points, dt, domain, time)
@@ -134,10 +150,7 @@ class MassTransfer(BuiltIn[Groups]):
             field = DispersionField(
                 given.values[species] if isinstance(given, PerSpecies) else given
             )
-            tensors = field.tensors(context, chosen)
-            if self.bandwidth:
-                return np.where(tensors > 0, self.bandwidth**2, 0.0)
-            return 2 * dt / (self.beta or 1.0) * tensors
+            return 2 * dt * field.tensors(context, chosen)
 
         return covariances
 
@@ -158,8 +171,9 @@ class MassTransfer(BuiltIn[Groups]):
             groups.setdefault(value if isinstance(value, float) else ("id", id(value)), []).append(
                 k
             )
+        kind = AdaptiveTransfer if self.neighbours else Transfer
         return Change(
-            memory=[(k, Transfer(given[k[0]], self._options, context)) for k in groups.values()]
+            memory=[(k, kind(given[k[0]], self._options, context)) for k in groups.values()]
         )
 
     def _advance(self, context: Context, memory: Groups) -> Change:

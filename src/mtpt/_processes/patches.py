@@ -1,6 +1,8 @@
 """The place of a source or of a held concentration, and its value there."""
 
-from collections.abc import Callable
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,6 +18,8 @@ from mtpt._geometry.reflection import outside
 from mtpt._geometry.walls import walls_of
 from mtpt._types import Array, Indices
 
+_MOST_BOXES = 32
+
 
 class CellList(NamedTuple):
     """Some cells of a flow in rising order, and a row for each. NaN leaves a species out."""
@@ -23,6 +27,18 @@ class CellList(NamedTuple):
     cells: Indices
     values: Array
     falls: bool = False  # whether any dry cell hands its value down to the highest wet one
+
+
+class Timetable(ABC):
+    """A function of the time that knows where it bends and jumps."""
+
+    @abstractmethod
+    def __call__(self, time: float) -> CellList:
+        """Its value."""
+
+    @abstractmethod
+    def parts(self, start: float, end: float) -> Iterator[tuple[float, float, CellList]]:
+        """Intervals that together cover those times, each with the mean over it."""
 
 
 Value = ArrayLike | Callable[[float], ArrayLike | CellList]
@@ -43,12 +59,24 @@ class Patch:
         return Patch(self.grid, self.cells[is_wet], self.values[is_wet]) if is_wet.any() else None
 
     @cached_property
+    def boxes(self) -> Array:
+        """(boxes, 2, d): the lower and upper corners of a few boxes that cover it."""
+        grid, corners = self.grid, []
+        for cells in np.array_split(self.cells, min(math.isqrt(len(self.cells)), _MOST_BOXES)):
+            heights = [grid.bottom[cells].min(), grid.top[cells].max()]
+            corners.append(np.column_stack([grid.plan.bounds_of(cells // grid.layers), heights]))
+        return np.ascontiguousarray(np.array(corners)[..., : grid.dimension])
+
+    @cached_property
     def bounds(self) -> Array:
-        """(2, d): the lower and upper corner of a box around it."""
-        grid, cells = self.grid, self.cells
-        heights = [grid.bottom[cells].min(), grid.top[cells].max()]
-        corners = np.column_stack([grid.plan.bounds_of(cells // grid.layers), heights])
-        return np.ascontiguousarray(corners[:, : grid.dimension])
+        """(2, d): the corners of one box around it."""
+        return np.array([self.boxes[:, 0].min(axis=0), self.boxes[:, 1].max(axis=0)])
+
+    @cached_property
+    def densities(self) -> Array:
+        """The absolute value per unit of water, summed over the species, and a last entry of 0."""
+        sizes = np.abs(np.nan_to_num(self.values)).sum(axis=1)
+        return np.append(sizes / self.grid.volumes[self.cells], 0.0)
 
     def rows(self, points: Array) -> Indices:
         """Each point's row of `values`, or -1."""
@@ -73,7 +101,7 @@ def patch_of(name: str, value: Any, where: Any, context: Context, time: float) -
     domain, species = context.domain, context.particles.values.shape[1]
     value, walls = as_value(name, value(time)) if callable(value) else value, context.walls
     if isinstance(value, CellList):
-        return Patch(domain._grid(context.flow_time, len(walls.lower)), *value)
+        return Patch(context.grid, *value)
     if value.ndim < 2 and isinstance(where, Box | None):
         box = walls_of(where or domain, context.particles.points)
         bounds = np.column_stack(
@@ -87,7 +115,7 @@ def patch_of(name: str, value: Any, where: Any, context: Context, time: float) -
     elif isinstance(where, Box):
         raise ValueError(f"{name} has a value per cell, so where must be a mask of cells, or None.")
     else:
-        grid = domain._grid(context.flow_time, len(walls.lower))
+        grid = context.grid
         cells = np.flatnonzero(
             domain._per_cell("where", as_floats("where", 1 if where is None else where))
         )

@@ -45,6 +45,12 @@ class Reaction(BuiltIn[None]):
         object.__setattr__(self, "_needs_solids", self.immobile is not None)
 
     def _prepare(self, context: Context) -> Change:
+        factors = context.retardation(context.particles.points)
+        if not isinstance(factors, float) or (factors > 1 and self.immobile is not None):
+            raise ValueError(
+                "In a retarded flow, a Reaction needs one R for all cells, and no immobile species."
+                " Use the process Retardation instead."
+            )
         if self.immobile is None or context.solids.immobile.size:
             return Change()
         solids = with_sites(context)
@@ -55,7 +61,9 @@ class Reaction(BuiltIn[None]):
     def _advance(self, context: Context, memory: None) -> Change:
         particles, solids, timing = context.particles, context.solids, context.timing
         if self.immobile is None:
-            values = columns(self._call(particles.state.concentrations.copy(), timing.dt))
+            # Only the dissolved part of what a retarded particle carries can react.
+            dt = timing.dt / float(context.retardation(particles.points))
+            values = columns(self._call(particles.state.concentrations.copy(), dt))
             budget = Budget.of("reaction", reacted=particles.mass(particles.values - values))
             return Change(particles._replace(values=values), budget=budget)
         check_drained(context)

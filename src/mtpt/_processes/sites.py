@@ -26,11 +26,12 @@ def with_sites(context: Context) -> Solids:
     if len(context.solids.points):
         return context.solids
     water = first_water(context)
-    grid = context.domain._grid(context.flow_time, water.points.shape[1])
+    grid = context.grid
     check_filled(grid, context)
     # In a `Box`, a particle's volume counts as 1, whatever its share of the box is.
     volume = water.volume if context.space.pore_volume else grid.volumes.sum() / len(water.points)
-    return Solids.at(lay_out(grid, water.points, volume), water.volume)
+    sites = lay_out(grid, water.points, volume)
+    return Solids.at(sites, water.volume / context.retardation(sites))
 
 
 def check_drained(context: Context) -> None:

@@ -17,6 +17,8 @@ from mtpt._types import Array
 from .parameters import Parameter, as_parameter, values_at
 from .sites import check_drained, claim, with_sites
 
+_MOST_ADDED = 0.03  # of the other processes' dispersion, without a warning
+
 
 class Sorption(BuiltIn[None]):
     """The water and the solids beside it come to equilibrium once in each step."""
@@ -159,11 +161,13 @@ def _check_step(name: str, isotherms: list[Isotherm], context: Context) -> None:
     dispersed = context.tally.dispersed / (timing.number + 1) + 0 * factors
     added = (1 - 1 / factors) * max(move * max(move, spacing), hop)
     shows = added * timing.steps > (0.01 * np.max(walls.upper - walls.lower)) ** 2
-    for k in np.flatnonzero(shows & (added > 0.15 * dispersed))[:1]:
+    for k in np.flatnonzero(shows & (added > _MOST_ADDED * dispersed))[:1]:
         context.warnings.once(
             "sorption",
             f"{name} adds a dispersion of about {added[k] / (2 * timing.dt):.2g}, too much"
             f" beside the {dispersed[k] / (2 * timing.dt):.2g} of the other processes. It falls"
             f" with the longer of v dt = {move:.2g} and the particles' spacing, {spacing:.2g}:"
-            f" {'shorten dt' if move > spacing else 'add particles'}.",
+            f" {'shorten dt' if move > spacing else 'add particles'}."
+            + " Flow(..., retardation=R) adds none."
+            * isinstance(isotherms[k], Linear),
         )

@@ -1,6 +1,8 @@
 """Mass that enters without water."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,21 +10,24 @@ from numpy.typing import ArrayLike
 from mtpt._core.budget import Budget
 from mtpt._core.context import Change, Context
 from mtpt._core.process import BuiltIn
+from mtpt._core.splitting import ADDS
 from mtpt._flow.pathlines import check_filled
 from mtpt._geometry.box import Box
-from mtpt._geometry.nearest import nearest_water
-from mtpt._geometry.scatter import even_sequence
 from mtpt._geometry.sites import lattice
-from mtpt._types import Array, Indices, Mask
+from mtpt._types import Array, Indices
 
-from .patches import Patch, Value, as_value, patch_of
+from .parcels import Parcels, deposit, dispersed, draws_for, parcel_count
+from .patches import Patch, Timetable, Value, as_value, patch_of
 
-_ENOUGH, _PARCELS = 8, 2048  # particles to stand for a cell's water, and parcels in a step
+_ENOUGH = 8  # particles to stand for a cell's water
 
 
 @dataclass(frozen=True, eq=False)
 class MassSource(BuiltIn[None]):
-    """Add mass to the water at an exact rate. In a flow, it spreads along the step's pathlines.
+    """Add mass to the water at an exact rate.
+
+    In a flow, the mass spreads along the step's pathlines. If the source comes after the walks and
+    mass transfers, or in Strang's splitting, each part of it also disperses for its true age.
 
     Parameters
     ----------
@@ -47,42 +52,57 @@ class MassSource(BuiltIn[None]):
     rate: Value
     where: Box | ArrayLike | None = None
     name: str = "source"
+    _role = ADDS
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rate", as_value("rate", self.rate))
 
     def _prepare(self, context: Context) -> Change:
         if not context.timing.number + context.timing.earlier:
-            check_filled(context.domain._grid(context.flow_time, len(context.walls.lower)), context)
+            check_filled(context.grid, context)
         return Change()
 
     def _advance(self, context: Context, memory: None) -> Change:
-        particles, timing = context.particles, context.timing
-        given = patch_of("rate", self.rate, self.where, context, timing.time + timing.dt / 2)
-        patch = _at_the_water_table(given, context).wet()
-        if patch is None or not (masses := timing.dt * np.nan_to_num(patch.values)).any():
+        parts = [
+            part
+            for start, end, rate in self._rates(context)
+            if (part := self._parcels(start, end, rate, context)) is not None
+        ]
+        if not parts:
             return Change()
-        places, rows = _parcels(patch, np.abs(masses).sum(axis=1) > 0, context)
-        found = nearest_water(context.space, context.walls, particles.points, places)
-        rows, found = rows[found >= 0], found[found >= 0]
+        parcels = Parcels(*map(np.concatenate, zip(*parts, strict=True)))
+        entered, left = parcels.masses.clip(0).sum(axis=0), (-parcels.masses).clip(0).sum(axis=0)
+        budget = Budget.of(self.name, entered=entered, left=left)
+        return Change(deposit(self.name, parcels, context), budget=budget)
+
+    def _rates(self, context: Context) -> Iterator[tuple[float, float, Any]]:
+        """The parts of the step, each with its mean rate."""
+        timing, rate = context.timing, self.rate
+        if isinstance(rate, Timetable):
+            yield from rate.parts(timing.time, timing.end)
+        else:
+            yield timing.time, timing.end, rate
+
+    def _parcels(self, start: float, end: float, rate: Any, context: Context) -> Parcels | None:
+        given = patch_of("rate", rate, self.where, context, (start + end) / 2)
+        patch = _at_the_water_table(given, context).wet()
+        if patch is None or not (masses := (end - start) * np.nan_to_num(patch.values)).any():
+            return None
+        # In a `Box`, a particle's volume counts as 1, whatever its share of the box is.
+        masses *= context.particles.volume / context.particle_size
+        wanted = parcel_count(context) * (end - start) / context.timing.dt
+        places, rows = _places(patch, np.abs(masses).sum(axis=1), max(wanted, 64), context)
         counts = np.bincount(rows, minlength=len(masses))
         if masses[counts == 0].any():
-            raise ValueError(
-                f"The source {self.name!r} has no particles in reach; move it, or add some."
-            )
-        volume = particles.volume
-        if not context.space.pore_volume:
-            masses *= len(particles.points) / np.prod(context.walls.upper - context.walls.lower)
-        gains = [
-            np.bincount(found, own[rows] / counts[rows], len(particles.points)) for own in masses.T
-        ]
-        budget = Budget.of(
-            self.name, entered=masses.clip(0).sum(axis=0), left=(-masses).clip(0).sum(axis=0)
-        )
-        return Change(
-            particles._replace(values=particles.values + np.transpose(gains) / volume),
-            budget=budget,
-        )
+            raise ValueError(f"The source {self.name!r} has no water in reach; move it.")
+        draws = draws_for(len(rows), context)
+        times = start + (end - start) * draws[:, 0]
+        reached = dispersed(places, times, draws[:, 1:], context)
+        # As much mass moves between two places of one source in each direction. Leaving that
+        # exchange out keeps the water in a large source uniform.
+        stays = patch.densities[patch.rows(reached)] >= (1 - 1e-9) * patch.densities[rows]
+        reached[stays] = places[stays]
+        return Parcels(places, reached, times, masses[rows] / counts[rows, None])
 
 
 def _at_the_water_table(patch: Patch, context: Context) -> Patch:
@@ -98,28 +118,22 @@ def _at_the_water_table(patch: Patch, context: Context) -> Patch:
     return Patch(grid, cells, np.column_stack([np.bincount(rows, own) for own in patch.values.T]))
 
 
-def _parcels(patch: Patch, is_active: Mask, context: Context) -> tuple[Array, Indices]:
-    """Samples of the water that passes the cells in this step: their places, and their cells' rows.
+def _places(patch: Patch, sizes: Array, wanted: float, context: Context) -> tuple[Array, Indices]:
+    """At least the `wanted` number of places in the patch's cells, and their cells' rows.
 
     A cell's own particles stand for its water if there are enough. Otherwise a lattice does.
+    Cells get places in proportion to the `sizes` of their sources.
     """
-    points, timing = context.particles.points, context.timing
+    points, shares = context.particles.points, np.ceil(wanted * sizes / sizes.sum())
     rows = patch.rows(points)
-    is_filled = np.bincount(rows + 1, minlength=len(is_active) + 1)[1:] >= _ENOUGH
-    inside = np.flatnonzero((rows >= 0) & (is_filled & is_active)[rows])
-    places, rows, sparse = points[inside], rows[inside], np.flatnonzero(is_active & ~is_filled)
-    if len(sparse):
-        counts = np.full(len(sparse), min(max(8 * _PARCELS // len(sparse), 1), 64))
-        more = lattice(patch.grid, patch.cells[sparse], counts)
-        is_wet = context.space.holds(more)
-        places = np.vstack([places, more[is_wet]])
-        rows = np.append(rows, sparse.repeat(counts)[is_wet])
-    # Water that passes the cell during the step has since moved on, or is still upstream.
-    until = context.particles.advected_until
-    if until < timing.time - timing.margin:
-        return places, rows
-    repeats = _PARCELS // max(len(rows), 1) + 1
-    places, rows = places.repeat(repeats, axis=0), rows.repeat(repeats)
-    shares = (even_sequence(np.arange(len(rows)), 1)[:, 0] + timing.dither) % 1
-    times = until - (timing.time + shares * timing.dt)
-    return context.domain._carried(places, times, context.flow_time), rows
+    present = np.bincount(rows + 1, minlength=len(sizes) + 1)[1:]
+    # Where solute moves, a few particles would show a small cell's shape only roughly.
+    enough = np.maximum(_ENOUGH, shares / 4 * bool(context.spread))
+    inside = np.flatnonzero((rows >= 0) & ((present >= enough) & (sizes > 0))[rows])
+    inside = inside.repeat(np.ceil(shares / present.clip(1)).astype(np.int64)[rows[inside]])
+    sparse = np.flatnonzero((sizes > 0) & (present < enough))
+    counts = shares[sparse].clip(_ENOUGH).astype(np.int64)
+    more = lattice(patch.grid, patch.cells[sparse], counts) if len(sparse) else points[:0]
+    is_wet = context.space.holds(more)
+    places = np.vstack([points[inside], more[is_wet]])
+    return places, np.append(rows[inside], sparse.repeat(counts)[is_wet])

@@ -14,10 +14,15 @@ CUTOFF_SLACK = 1 + 1e-9
 # particles that are alone, and far apart, do not exchange mass.
 LEAST_MOMENT = 0.05
 
+# With `neighbours`, a kernel is widened in this many rounds, and reaches over no more than this
+# many lengths of the domain. At that reach it mixes the whole length in a step.
+WIDENINGS, LONGEST_REACH = 3, 2.0
+
 # For 1, 2 and 3 dimensions, on a support of radius 1: the variance per axis, and W(0).
 _MOMENTS = {
     "wendland": [(2 / 21, 5 / 4), (5 / 72, 7 / math.pi), (1 / 15, 21 / (2 * math.pi))],
     "cubic-spline": [(1 / 12, 4 / 3), (31 / 392, 40 / (7 * math.pi)), (3 / 40, 8 / math.pi)],
+    "parabolic": [(1 / 5, 3 / 4), (1 / 6, 2 / math.pi), (1 / 7, 15 / (8 * math.pi))],
 }
 NAMES = ("gaussian", *_MOMENTS)
 
@@ -70,6 +75,8 @@ class Kernel:
 
 def _compact(name: str, dimension: int, q: Array) -> tuple[Array, Array]:
     """The profile w(q) and w'(q) / q."""
+    if name == "parabolic":
+        return 1 - q**2, -2.0 * (q < 1)
     if name == "cubic-spline":
         return (
             np.where(q < 0.5, 1 - 6 * q**2 + 6 * q**3, 2 * (1 - q) ** 3),

@@ -24,6 +24,7 @@ class Options(NamedTuple):
     normalization: str
     average: str
     tolerance: float
+    neighbours: float | None = None
 
     @property
     def replaces(self) -> bool:

@@ -29,6 +29,7 @@ _KERNELS = {
     "gaussian": weights.GAUSSIAN,
     "wendland": weights.WENDLAND,
     "cubic-spline": weights.CUBIC_SPLINE,
+    "parabolic": weights.PARABOLIC,
 }
 
 

@@ -13,7 +13,7 @@ from mtpt._types import Array, Indices
 from .options import Options
 
 _LEAST_RELATIVE_DISPERSION = 1e-60  # stands for 0, whose kernel would be a Dirac delta
-_SINGULAR = (
+SINGULAR = (
     "MassTransfer needs a dispersion tensor that is positive in every direction;"
     " give a singular one to RandomWalk."
 )
@@ -107,7 +107,7 @@ def _varying_tensors(
     tensors /= largest
     np.einsum("nii->ni", tensors)[:] += _LEAST_RELATIVE_DISPERSION
     if (determinants(tensors) < 1e-12 * relative ** len(mean)).any():
-        raise ValueError(_SINGULAR)
+        raise ValueError(SINGULAR)
     return largest, relative, stretch, tensors
 
 
@@ -123,7 +123,7 @@ def _principal_axes(tensor: Array, options: Options, walls: Walls) -> tuple[floa
     if options.bandwidth is not None:
         raise ValueError("A dispersion tensor has no single bandwidth; give beta instead.")
     if values[0] < 1e-12 or widths.min() < 1e-15:
-        raise ValueError(_SINGULAR)
+        raise ValueError(SINGULAR)
     oblique = np.abs(correlations - np.eye(len(tensor))) > 1e-9
     if oblique[walls.mirror].any():
         raise ValueError(

@@ -6,8 +6,10 @@ from typing import Any
 from mtpt._core.context import Context
 from mtpt._core.warnings import StabilityWarning
 from mtpt._fields.forms import DispersionField
+from mtpt._flow.pathlines import check_filled
 from mtpt._types import Array
 
+from .adaptive.operator import OwnKernels
 from .diagnostics.checks import ResolutionCheck, overshoot
 from .operator import Operator
 from .options import Options
@@ -62,3 +64,28 @@ class Transfer:
             if message := overshoot(scales, options, dt):
                 context.warnings.once("beta", message, StabilityWarning)
         return self._operator
+
+
+class AdaptiveTransfer:
+    """As `Transfer`, with the option `neighbours`."""
+
+    def __init__(self, dispersion: Any, options: Options, context: Context) -> None:
+        self._dispersion, self._options = DispersionField(dispersion), options
+        self._kept: tuple[Array, OwnKernels] | None = None
+        if not context.timing.number + context.timing.earlier:
+            check_filled(context.grid, context)
+        if (options.beta or 1.0) > 1:
+            raise ValueError(f"neighbours needs a beta of at most 1; got {options.beta:g}.")
+
+    def step(self, context: Context, values: Array) -> tuple[Array, Any]:
+        """The (N, species) concentrations after the step, and the mean of 2 D Δt."""
+        points = context.particles.points
+        if not (self._kept and self._kept[0] is points and self._dispersion.steady):
+            self._kept = None  # Free the old one's memory first.
+            scheme = context.particle_size, self._options, context.timing.dt
+            tensors = self._dispersion.tensors(context)
+            self._kept = points, OwnKernels(points, tensors, *scheme, context.grid, context.walls)
+        return self._kept[1].step(values), self._kept[1].variance
+
+    def leap(self, context: Context, steps: int, tick: Callable[[float], Any]) -> None:
+        """It has no series for many steps."""

@@ -11,7 +11,7 @@ from numba.extending import register_jitable
 from mtpt._compiled.jit import inlined
 from mtpt._compiled.simd import Vector, power_of_two, sqrt, where_below
 
-GAUSSIAN, WENDLAND, CUBIC_SPLINE = range(3)
+GAUSSIAN, WENDLAND, CUBIC_SPLINE, PARABOLIC = range(4)
 UNIFORM, VARIABLE_BANDWIDTH, VARIABLE_BETA, VARIABLE_TENSOR = range(4)
 UNEQUAL = VARIABLE_BANDWIDTH, VARIABLE_TENSOR  # the variations in which kernels differ in width
 UNNORMALIZED, SYMMETRIC, HARMONIC, CLASSICAL, SINKHORN, MOMENT = range(6)
@@ -62,6 +62,8 @@ def _compact(scheme: Scheme, q: Vector) -> Vector:
     """W, or -h² F for the gradient form (Eq. 2), at q = r / support."""
     rest, slope = 1.0 - q, 1.0 / scheme.support**2
     square = rest * rest
+    if scheme.kernel == PARABOLIC:
+        return 2.0 * slope + 0.0 * q if scheme.gradient else 1.0 - q * q
     if scheme.kernel == CUBIC_SPLINE:
         inner = where_below(q, 0.5, 0.5 - q)
         if scheme.gradient:

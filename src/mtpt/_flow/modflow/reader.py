@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from mtpt._checks import as_floats
 from mtpt._flow.domain import domain_of
-from mtpt._flow.flow import Flow, as_porosity
+from mtpt._flow.flow import Flow, as_porosity, as_retardation
 from mtpt._geometry.numbering import in_model_shape
 from mtpt._types import Array
 
@@ -24,7 +24,9 @@ from .inputs import Inputs, read_inputs
 from .model_grid import ModelGrid, read_grid
 
 
-def read_modflow(folder: str | PathLike[str], porosity: ArrayLike) -> Flow:
+def read_modflow(
+    folder: str | PathLike[str], porosity: ArrayLike, *, retardation: ArrayLike = 1.0
+) -> Flow:
     """Read the grid, budget and heads that a MODFLOW 6 model on a DIS or DISV grid has written.
 
     Positions are model coordinates; for DIS, x is from the left edge and y from the last row. One
@@ -38,6 +40,8 @@ def read_modflow(folder: str | PathLike[str], porosity: ArrayLike) -> Flow:
         Holds the output, under any names. If it holds several models', name one's budget file.
     porosity
         A number, one per layer, or an array in the shape of one layer or of the model.
+    retardation
+        As in `Flow`, in the same forms as the porosity.
 
     Examples
     --------
@@ -46,7 +50,10 @@ def read_modflow(folder: str | PathLike[str], porosity: ArrayLike) -> Flow:
     """
     output = find_output(Path(folder), files.find_files(Path(folder)))
     steps = output.budget.steps
-    return output.flow(porosity, steps, ends_of(steps, output.inputs.lengths, output.budget.path))
+    given = in_model_shape("retardation", as_floats("retardation", retardation), output.grid.shape)
+    factors = output.grid.ours(as_retardation(given, output.grid.shape))
+    flow = output.flow(porosity, steps, ends_of(steps, output.inputs.lengths, output.budget.path))
+    return Flow._of(flow.domain.retarded(factors))
 
 
 class Output(NamedTuple):

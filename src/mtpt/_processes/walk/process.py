@@ -6,6 +6,7 @@ from functools import cached_property
 from mtpt._compiled.normal import standard_normal
 from mtpt._core.context import Change, Context, Spreader, Tally
 from mtpt._core.process import BuiltIn
+from mtpt._core.splitting import MOVES
 from mtpt._fields.dispersivity import FlowDispersion
 from mtpt._fields.forms import Dispersion, DispersionField, as_dispersion
 from mtpt._flow.domain import FlowDomain
@@ -37,6 +38,7 @@ class RandomWalk(BuiltIn[Substeps | None]):
     """
 
     dispersion: Dispersion
+    _role = MOVES
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dispersion", as_dispersion(self.dispersion))

@@ -1,0 +1,1 @@
+"""Mass transfer in which each particle has a kernel of its own."""
