@@ -1,7 +1,7 @@
 """Starting and resuming a run."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import as_floats, as_number, as_positions, as_positive, check_choice, columns
-from ._core.budget import Budget, total
+from ._core.budget import Budget, Record, total
 from ._core.context import Timing
 from ._core.loop import Loop, progress_bar
 from ._core.particles import Particles, State
@@ -24,6 +24,7 @@ from ._geometry.walls import as_domain
 from ._processes.reaction import Reaction
 from ._results.history import History
 from ._results.solution import Solution
+from ._types import Array
 
 
 def simulate(
@@ -89,18 +90,30 @@ def simulate(
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise ValueError(f"seed must be a non-negative integer or None; got {seed!r}.") from None
-    space = domain._space(start)
-    if (dry := np.flatnonzero(~space.holds(columns(state.positions)))).size:
+    past = begin(state, domain, start, dt, splitting)
+    stops = _stops(save_at, start, dt, steps)
+    with progress_bar(steps, progress) as tick:
+        return advance(past, chain, stops, rng, tick)
+
+
+def begin(state: State, domain: Box, start: float, dt: float, splitting: str) -> Solution:
+    """A run of no steps, for `advance`."""
+    points, earlier = columns(state.positions), start - 1e-9 * dt - 8 * math.ulp(start)
+    space, before, water_time = domain._space(start), domain._space(earlier), None
+    is_wet = space.holds(points)
+    # A run that ended with a period has left its particles under that period's water table.
+    if before is not space and before.holds(points).all():
+        has_risen = points.shape[1] == 3 and (before.pore_volume or 0) < (space.pore_volume or 0)
+        if has_risen or not is_wet.all():
+            space, is_wet, water_time = before, before.holds(points), earlier
+    if (dry := np.flatnonzero(~is_wet)).size:
         raise ValueError(
             f"positions: particle {dry[0]}, at {state.positions[dry[0]]}, is in an inactive cell,"
             " or above or below the water. Use model coordinates, or flow.fill(n_particles)."
         )
-    particles = Particles.of(state, space.pore_volume)
+    particles = Particles.of(state, space.pore_volume)._replace(water_time=water_time)
     history = History((), particles, Solids(), [], domain, start, dt, 0, {}, [], [], splitting)
-    past = Solution(np.array([start]), (state,), history)
-    stops = _stops(save_at, start, dt, steps)
-    with progress_bar(steps, progress) as tick:
-        return advance(past, chain, stops, rng, tick, Warnings())
+    return Solution(np.array([start]), (state,), history)
 
 
 def resume(
@@ -124,24 +137,22 @@ def resume(
     """
     if not isinstance(solution, Solution):
         raise ValueError(f"resume takes a Solution, such as mtpt.load returns; got {solution!r}.")
-    solution = solution if dt is None else with_step(solution, as_positive("dt", dt))
+    solution = solution if dt is None else _with_step(solution, as_positive("dt", dt))
     history = solution._history
     steps = count_steps("duration", as_positive("duration", duration, zero=True), history.dt)
     stops = _stops(save_at, solution.times[-1], history.dt, steps)
     with progress_bar(steps, progress) as tick:
-        return advance(
-            solution, _as_processes(processes), stops, generator(history), tick, Warnings()
-        )
+        return advance(solution, _as_processes(processes), stops, _generator(history), tick)
 
 
-def with_step(solution: Solution, dt: float) -> Solution:
+def _with_step(solution: Solution, dt: float) -> Solution:
     """The same run, as if all its steps had been that long."""
     history = solution._history
     start = float(solution.times[-1]) - history.steps * dt
     return replace(solution, _kept=history._replace(start=start, dt=dt))
 
 
-def generator(history: History) -> np.random.Generator:
+def _generator(history: History) -> np.random.Generator:
     """The random numbers, from where the run stopped."""
     kinds = {kind.__name__: kind for kind in np.random.BitGenerator.__subclasses__()}
     bits: Any = kinds[history.random_state["bit_generator"]]()
@@ -155,25 +166,24 @@ def advance(
     stops: list[int],
     rng: np.random.Generator,
     tick: Any,
-    warnings: Warnings,
+    edges: Array | None = None,
+    keep: Callable[[State, Record], tuple[State, Record]] = lambda state, record: (state, record),
 ) -> Solution:
-    """Go on from the end of `past`, and keep the states after each of `stops` further steps."""
+    """Go on from the end of `past`, and keep the states after each of `stops` further steps.
+
+    Steps of unequal lengths lie between the times in `edges`. `keep` may thin out what is kept.
+    """
     history, steps, first_save = past._history, stops[-1], min(stops[1:], default=1)
     start, dt, done = history.start, history.dt, history.steps
 
     def timing(index: int) -> Timing:
         time, end = start + (done + index) * dt, start + (done + index + 1) * dt
-        return Timing(time, dt, end, index, steps, first_save, done, history.splitting == "strang")
+        time, end = (time, end) if edges is None else edges[index : index + 2].tolist()
+        length, is_centred = dt if edges is None else end - time, history.splitting == "strang"
+        return Timing(time, length, end, index, steps, first_save, done, is_centred)
 
     solids = history.solids._replace(pools=tuple(Pool(*p[:3]) for p in history.solids.pools))
-    run = Run(
-        history.domain,
-        rng,
-        history.particles,
-        solids,
-        passages=[*history.passages],
-        warnings=warnings,
-    )
+    run = Run(history.domain, rng, history.particles, solids, passages=[*history.passages])
     kinds = [type(process).__name__ for process in chain]
     loop = Loop(run, chain, timing(0), history.memories, kinds != history.kinds, history.splitting)
     states, records = list(past.states), list(history.records)
@@ -184,11 +194,15 @@ def advance(
         records.append(run.record())
     for first, stop in pairwise(stops):
         loop.advance(timing, first, stop, tick)
-        states.append(run.particles.state)
-        records.append(run.record())
+        state, record = keep(run.particles.state, run.record())
+        states.append(state)
+        records.append(record)
     records[0] = records[0]._replace(stored=total(records[0].stored, run.budget.initial))
     # Rounded to fifteen digits, three steps of 0.1 end at 0.3.
     times = [start + float(f"{(done + stop) * dt:.15g}") for stop in stops[1:]]
+    if edges is not None:  # A resumed run goes on with steps as long as the last.
+        times, dt = edges[stops[1:]].tolist(), timing(steps - 1).dt
+        start = times[-1] - (done + steps) * dt
     kept = History(
         tuple(records),
         run.particles,

@@ -60,3 +60,4 @@ class Record(NamedTuple):
     sites: Array  # (sites, d); empty if there is no immobile species, as is the next
     site_volumes: Array
     terms: Terms
+    water_time: float | None = None  # as in `Particles`

@@ -97,8 +97,9 @@ class Context(NamedTuple):
 
     @property
     def flow_time(self) -> float:
-        """When to look up the flow: at the step's start, or at its end after advection."""
-        return max(self.timing.time, self.particles.advected_until) + self.timing.margin
+        """When to look up the flow. A new period's water table arrives with its advection."""
+        time = self.particles.water_time
+        return self.timing.first_moment if time is None else time
 
     @property
     def space(self) -> Space:
@@ -127,7 +128,7 @@ class Context(NamedTuple):
         return walls_of(self.domain, self.particles.points)
 
 
-# For some particles and a species, the (M, d, d) covariance 2 D Δt that a process adds in a step.
+# For some particles and a species, the (M, d, d) dispersion tensors of a process.
 Spreader = Callable[[Context, Indices, int], Array]
 
 

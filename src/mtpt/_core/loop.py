@@ -59,7 +59,7 @@ class Loop:
         self._order = schedule([getattr(p, "_role", None) for p in processes], splitting)
         for stage in self._stages:
             if isinstance(stage.process, BuiltIn):
-                stage.spreader = stage.process._spreader(first.dt)
+                stage.spreader = stage.process._spreader
         run.spreaders = tuple(stage.spreader for stage in self._stages if stage.spreader)
         for stage in filter(lambda stage: stage.is_built_in, self._stages):
             run.commit(change := stage.process._prepare(run.context(first)))

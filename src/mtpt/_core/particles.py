@@ -36,6 +36,7 @@ class Particles(NamedTuple):
     volume: float  # of the water that each carries
     ranks: tuple[int, int]  # how many axes the user's positions and concentrations have
     advected_until: float = -math.inf
+    water_time: float | None = None  # a moment of the flow whose water they fill, once it has moved
     # By inlet, the (species,) mass that has entered and that no particle could take yet. It is
     # negative if whole particles have brought in more than is due. See `_flow/delivery.py`.
     pending: Mapping[str, Array] = {}

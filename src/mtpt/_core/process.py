@@ -69,8 +69,9 @@ class BuiltIn(ABC, Generic[Memory]):
         """The domain that it brings with it, if any."""
         return None
 
-    def _spreader(self, dt: float) -> Spreader | None:
-        """How far it moves solute in a step, if it disperses."""
+    @property
+    def _spreader(self) -> Spreader | None:
+        """Its dispersion, if it has one."""
         return None
 
     def _prepare(self, context: Context) -> Change:

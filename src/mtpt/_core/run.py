@@ -53,6 +53,5 @@ class Run:
         entered, left, reacted = (total(0 * stored, term) for term in self.budget[:3])
         held = solids if solids.immobile.size else Solids()
         fixed = held.immobile, held.points, held.volumes
-        return Record(
-            self.particles.numbers, stored, entered, left, reacted, *fixed, self.budget.terms
-        )
+        masses, particles = (stored, entered, left, reacted), self.particles
+        return Record(particles.numbers, *masses, *fixed, self.budget.terms, particles.water_time)

@@ -59,18 +59,20 @@ class FlowStep:
         if len(periods) > 1 and timing.last_moment > ends[-1]:
             message = f"the flow ends at t = {ends[-1]:g}, and its last period is taken to go on."
             self._context.warnings.once("beyond", f"Advection: {message}")
-        time = timing.time
-        for number in range(self._domain.number_at(timing.first_moment), len(periods)):
-            is_last = number + 1 == len(periods)
-            until = timing.end if is_last or ends[number] >= timing.last_moment else ends[number]
+        time, first = timing.time, self._domain.number_at(timing.first_moment)
+        filled = self._domain.number_at(self._context.flow_time)
+        for number in range(first, self._domain.number_at(timing.last_moment) + 1):
+            # What is saved at the end of a period still has that period's water table.
+            if number != filled:
+                self._follow_water_table(periods[filled].grid, periods[number].grid, time)
+            is_last = number + 1 == len(periods) or ends[number] > timing.last_moment
+            until = timing.end if is_last else ends[number]
             if until > time:
                 self._move(number, time, until)
-            # A period that ends with the step, but for round-off, is changed in this step.
-            if is_last or ends[number] > timing.end + timing.margin:
-                break
-            self._follow_water_table(periods[number].grid, periods[number + 1].grid, ends[number])
-            time = until
-        particles = self._particles._replace(advected_until=timing.end)
+            time, filled = until, number
+        particles = self._particles._replace(
+            advected_until=timing.end, water_time=timing.last_moment
+        )
         return Change(particles, self._solids, self._budget, self._passages, Tally(self._advected))
 
     def _book(self, name: str, **masses: Array) -> None:
@@ -151,7 +153,7 @@ class FlowStep:
         particles, pending = self._particles, {}
         values, points, volume = particles.values, particles.points, particles.volume
         nearest_old = partial(nearest_water, grid, self._context.walls, points[:old])
-        lowest = np.array([column.min() if old else 0.0 for column in values.T]).clip(0)
+        lowest = np.array([column.min() if old else 0.0 for column in values.T])
         for name, masses in particles.pending.items():
             pending[name], due = masses.copy(), admitted[name][3] if name in admitted else 0.0
             kept = lowest * particles.pending_water[name]

@@ -64,7 +64,7 @@ class Advection(BuiltIn[None]):
         if self._domain:
             check_domain(self._domain, context)
             if self.inflow is not None and not context.timing.number:
-                check_filled(self._domain.period(context.timing.first_moment).grid, context)
+                check_filled(context.grid, context)
             # A source that comes before this process must know that the water is about to move.
             until = max(context.particles.advected_until, context.timing.time)
             return Change(context.particles._replace(advected_until=until))

@@ -3,7 +3,7 @@
 Each nearby particle follows random walks back through the step, along its own pathline. A walk that
 touches the region brings the held value, and any other brings the old concentration where it ends.
 The other processes have already brought the mean of the old concentrations over all walks. So the
-particle keeps only that share of its difference from the held value which the untouched walks bring.
+particle keeps only that share of its difference from the held value which untouched walks bring.
 """
 
 from functools import cache

@@ -144,15 +144,14 @@ class MassTransfer(BuiltIn[Groups]):
     def _options(self) -> Options:
         return Options(*(getattr(self, name) for name in Options._fields))
 
-    def _spreader(self, dt: float) -> Spreader:
-        def covariances(context: Context, chosen: Indices, species: int) -> Array:
+    @property
+    def _spreader(self) -> Spreader:
+        def tensors(context: Context, chosen: Indices, species: int) -> Array:
             given = self.dispersion
-            field = DispersionField(
-                given.values[species] if isinstance(given, PerSpecies) else given
-            )
-            return 2 * dt * field.tensors(context, chosen)
+            own = given.values[species] if isinstance(given, PerSpecies) else given
+            return DispersionField(own).tensors(context, chosen)
 
-        return covariances
+        return tensors
 
     def _prepare(self, context: Context) -> Change:
         count = context.particles.values.shape[1]

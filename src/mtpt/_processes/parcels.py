@@ -42,7 +42,7 @@ def covariances(
     unique, inverse = np.unique(chosen, return_inverse=True)
     size = context.particles.points.shape[1]
     summed = sum((own(context, unique, species) for own in spreaders), np.zeros((1, size, size)))
-    return np.broadcast_to(summed, (len(unique), size, size))[inverse]
+    return np.broadcast_to(2 * context.timing.dt * summed, (len(unique), size, size))[inverse]
 
 
 def metric_of(tensors: Array) -> Array | None:
@@ -111,7 +111,8 @@ def deposit(name: str, parcels: Parcels, context: Context) -> Particles:
     particles, places, metric = context.particles, parcels.reached, None
     # Water that passes the source during the step has since moved on, or is still upstream.
     if (until := particles.advected_until) >= context.timing.time - context.timing.margin:
-        places = context.domain._carried(places, until - parcels.times, context.flow_time)
+        time = max(context.flow_time, context.timing.first_moment)
+        places = context.domain._carried(places, until - parcels.times, time)
     search = context.space, context.walls, particles.points
     if context.spread and places.shape[1] > 1:
         some = nearest_water(*search, places[:: len(places) // _SAMPLE + 1])

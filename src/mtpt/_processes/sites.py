@@ -15,10 +15,8 @@ from mtpt._types import Array
 
 def first_water(context: Context) -> Particles:
     """The particles beside new solids: those at the step's start, unless the water table moved."""
-    now, before = (
-        context.domain._space(t) for t in (context.flow_time, context.timing.first_moment)
-    )
-    return context.opening if now is before else context.particles
+    before = context._replace(particles=context.opening).space
+    return context.opening if context.space is before else context.particles
 
 
 def with_sites(context: Context) -> Solids:

@@ -70,7 +70,8 @@ def dataset(
     counts, means = [], []
     for time, state, record in zip(times, states, history.records, strict=True):
         points, values = columns(state.positions), columns(state.concentrations)
-        space, walls = domain._space(moment := time + 1e-9 * history.dt), walls_of(domain, points)
+        moment = time + 1e-9 * history.dt if record.water_time is None else record.water_time
+        space, walls = domain._space(moment), walls_of(domain, points)
         grid = boxes or domain._grid(moment, points.shape[1])
         count, mean = _plain_means(grid, axes, points, values, None)
         mean = smoothing.cell_means(grid, space, walls, points, values) if smooth else mean

@@ -10,6 +10,7 @@ from mtpt._geometry.walls import Walls
 from mtpt._types import Array, Mask
 
 _NEIGHBOURS, _BLOCK = (6, 10, 14), 50_000  # by dimension, and places at a time
+_MOST_PLACES = 216  # in a cell
 _PIXELS_PER_SPACING, _MOST_PIXELS = 3, 1_000_000
 
 
@@ -25,7 +26,8 @@ def cell_means(grid: Grid, space: Space, walls: Walls, points: Array, values: Ar
     if not len(points):
         return means
     expected = grid.volumes[cells] * len(points) / grid.volumes.sum()
-    counts = np.where(expected > 0.1, np.ceil(expected).clip(2**grid.dimension), 1).astype(np.int64)
+    counts = np.where(expected > 0.1, np.ceil(expected).clip(2**grid.dimension, _MOST_PLACES), 1)
+    counts = counts.astype(np.int64)
     places = lattice(grid, cells, counts)
     is_wet = space.holds(places)
     places, owners = places[is_wet], cells.repeat(counts)[is_wet]

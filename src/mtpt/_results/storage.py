@@ -18,10 +18,10 @@ from mtpt._version import VERSION
 from .files import atomic
 from .history import History
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _BOX = "lower", "upper", "periodic", "mirror"
 _SOLIDS = "sites", "site_volumes", "sorbed"
-_RECORD = Record._fields[:-1]  # Its terms are in the header.
+_RECORD = Record._fields[:-2]  # The last two are in the header.
 _HEADER = "start", "dt", "steps", "random_state", "memories", "kinds", "splitting", "species"
 
 
@@ -35,6 +35,8 @@ def write(
     header |= {"flow": history.domain._digest, "outlets": [p.outlet for p in passages]}
     header |= {"pending": particles.pending, "pools": [pool[:3] for pool in history.solids.pools]}
     header["pending_water"] = particles.pending_water
+    header["is_advected"] = bool(particles.advected_until > -np.inf)
+    header["water_times"] = [record.water_time for record in history.records]
     arrays: dict[str, Any] = {name: getattr(history.domain, name) for name in _BOX}
     arrays.update(zip(_SOLIDS, history.solids, strict=False))
     arrays["passages"] = np.array([[p.time, p.volume, *p.concentrations] for p in passages])
@@ -66,15 +68,22 @@ def read(path: str | PathLike[str], domain: Box | None) -> tuple[Array, tuple[St
         raise ValueError(f"{path} was run {ran if header['flow'] else 'without a flow'}.")
     if version == 1:
         _migrate_version_1(stored, header)
+    if version <= 2:
+        _migrate_version_2(stored, header)
     saved = range(len(stored["times"]))
     states = tuple(State(stored[f"positions_{k}"], stored[f"concentrations_{k}"]) for k in saved)
     terms = [{(name, kind): np.array(mass) for name, kind, mass in row} for row in header["terms"]]
-    records = tuple(Record._make([*(stored[f"{n}_{k}"] for n in _RECORD), terms[k]]) for k in saved)
+    records = tuple(
+        Record._make([*(stored[f"{n}_{k}"] for n in _RECORD), terms[k], header["water_times"][k]])
+        for k in saved
+    )
     particles = Particles.of(states[-1], None)._replace(
         numbers=records[-1].numbers,
         next_number=header["next_number"],
         first_size=len(states[0].positions),
         volume=header["volume"],
+        advected_until=float(stored["times"][-1]) if header["is_advected"] else -np.inf,
+        water_time=records[-1].water_time,
         pending={inlet: np.array(mass) for inlet, mass in header["pending"].items()},
         pending_water=header["pending_water"],
     )
@@ -103,3 +112,9 @@ def _migrate_version_1(stored: dict[str, Any], header: dict[str, Any]) -> None:
         header["terms"].append([("unnamed", kind, stored[f"{kind}_{k}"]) for kind in kinds])
         for name in ("sites", "site_volumes"):
             stored[f"{name}_{k}"] = stored[name][: len(stored[f"immobile_{k}"])]
+
+
+def _migrate_version_2(stored: dict[str, Any], header: dict[str, Any]) -> None:
+    """Add what version 3 has besides."""
+    # Its particles took a period's water table at the end of the period before.
+    header |= {"is_advected": False, "water_times": [None] * len(stored["times"])}

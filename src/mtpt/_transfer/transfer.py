@@ -1,5 +1,6 @@
 """Mass transfer with one dispersion, during one run."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -25,6 +26,7 @@ class Transfer:
         self._planner = Planner(options, context.timing.steps, context.timing.first_save)
         self._check = ResolutionCheck()
         self._points: Array | None = None
+        self._dt = 0.0
         self._operator: Operator | None = None
 
     def step(self, context: Context, values: Array) -> tuple[Array, Any]:
@@ -53,9 +55,9 @@ class Transfer:
 
     def _operator_for(self, context: Context) -> Operator | None:
         points, options, dt = context.particles.points, self._options, context.timing.dt
-        if points is self._points and self._dispersion.steady:
+        if points is self._points and self._dispersion.steady and math.isclose(dt, self._dt):
             return self._operator
-        self._points, self._operator = points, None  # Free the old one's memory first.
+        self._points, self._dt, self._operator = points, dt, None  # Free the old one's memory first.
         walls = context.walls
         scales = scales_of(self._dispersion.during(context, points), options, dt, points, walls)
         if scales.beta:
@@ -71,7 +73,7 @@ class AdaptiveTransfer:
 
     def __init__(self, dispersion: Any, options: Options, context: Context) -> None:
         self._dispersion, self._options = DispersionField(dispersion), options
-        self._kept: tuple[Array, OwnKernels] | None = None
+        self._kept: tuple[Array, OwnKernels, float] | None = None
         if not context.timing.number + context.timing.earlier:
             check_filled(context.grid, context)
         if (options.beta or 1.0) > 1:
@@ -79,12 +81,12 @@ class AdaptiveTransfer:
 
     def step(self, context: Context, values: Array) -> tuple[Array, Any]:
         """The (N, species) concentrations after the step, and the mean of 2 D Δt."""
-        points = context.particles.points
-        if not (self._kept and self._kept[0] is points and self._dispersion.steady):
+        points, dt = context.particles.points, context.timing.dt
+        is_kept = self._kept and self._kept[0] is points and math.isclose(dt, self._kept[2])
+        if not (self._kept and is_kept and self._dispersion.steady):
             self._kept = None  # Free the old one's memory first.
-            scheme = context.particle_size, self._options, context.timing.dt
-            tensors = self._dispersion.tensors(context)
-            self._kept = points, OwnKernels(points, tensors, *scheme, context.grid, context.walls)
+            scheme = context.particle_size, self._options, dt, context.grid, context.walls
+            self._kept = points, OwnKernels(points, self._dispersion.tensors(context), *scheme), dt
         return self._kept[1].step(values), self._kept[1].variance
 
     def leap(self, context: Context, steps: int, tick: Callable[[float], Any]) -> None:

@@ -56,8 +56,9 @@ class RandomWalk(BuiltIn[Substeps | None]):
         is_along = not given.is_scalar and not given.coefficients[:, [0, 2, 3]].any()
         return (given.velocity.domain, given.coefficients[:, 1]) if is_along else None
 
-    def _spreader(self, dt: float) -> Spreader:
-        return lambda context, chosen, species: 2 * dt * self._field.tensors(context, chosen)
+    @property
+    def _spreader(self) -> Spreader:
+        return lambda context, chosen, species: self._field.tensors(context, chosen)
 
     def _prepare(self, context: Context) -> Change:
         if self._streamlines:
