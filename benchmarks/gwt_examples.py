@@ -19,6 +19,8 @@ import flopy.mf6 as mf
 import numba
 import numpy as np
 from adepy import uniform
+from mtpt._gwt.comparison import plumes
+from mtpt._gwt.export import in_model_order
 from pages import DOCS, fill, markdown
 from plumes.runs import mf6
 from refined_gwt import refined
@@ -27,8 +29,6 @@ from scipy.special import ndtr
 import mtpt
 from mtpt._geometry.numbering import from_modflow
 from mtpt._geometry.sites import lattice
-from mtpt._gwt.comparison import plumes
-from mtpt._gwt.export import in_model_order
 
 RESULTS = DOCS.parent / "results/gwt_examples"
 

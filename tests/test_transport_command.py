@@ -11,12 +11,12 @@ import pytest
 import xarray
 from flopy.mf6.utils import MfGrdFile
 from flow_problems import MODELS
+from mtpt._gwt.comparison import Plumes
 from transport_models import FED, from_file, write
 
 import mtpt
 from mtpt._geometry.grid import Grid
 from mtpt._gwt import command, export, picture
-from mtpt._gwt.comparison import Plumes
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 

@@ -18,7 +18,6 @@ from ._core.process import BuiltIn, Process
 from ._core.run import Run
 from ._core.solids import Pool, Solids
 from ._core.splitting import SPLITTINGS
-from ._core.warnings import Warnings
 from ._geometry.box import Box
 from ._geometry.walls import as_domain
 from ._processes.reaction import Reaction
@@ -76,8 +75,8 @@ def simulate(
     array([0.84, 0.15])
     """
     check_choice("splitting", splitting, SPLITTINGS)
-    state = _initial_state(positions, concentrations)
-    chain, start = _as_processes(processes), as_number("start", start)
+    state = initial_state(positions, concentrations)
+    chain, start = as_processes(processes), as_number("start", start)
     brought = (process._domain for process in chain if isinstance(process, BuiltIn))
     domain = as_domain(
         next(filter(None, brought), None) if domain is None else domain, state.positions
@@ -142,7 +141,7 @@ def resume(
     steps = count_steps("duration", as_positive("duration", duration, zero=True), history.dt)
     stops = _stops(save_at, solution.times[-1], history.dt, steps)
     with progress_bar(steps, progress) as tick:
-        return advance(solution, _as_processes(processes), stops, _generator(history), tick)
+        return advance(solution, as_processes(processes), stops, _generator(history), tick)
 
 
 def _with_step(solution: Solution, dt: float) -> Solution:
@@ -243,7 +242,7 @@ def count_steps(name: str, time: float, dt: float, start: float = 0.0) -> int:
     return steps
 
 
-def _initial_state(positions: ArrayLike, concentrations: ArrayLike) -> State:
+def initial_state(positions: ArrayLike, concentrations: ArrayLike) -> State:
     points, values = as_positions(positions), as_floats("concentrations", concentrations)
     if values.ndim not in (1, 2) or len(values) != len(points) or not values.size:
         raise ValueError(
@@ -253,7 +252,7 @@ def _initial_state(positions: ArrayLike, concentrations: ArrayLike) -> State:
     return State(points, values)
 
 
-def _as_processes(processes: Any) -> list[Process]:
+def as_processes(processes: Any) -> list[Process]:
     chain = list(processes) if isinstance(processes, Iterable) else [processes]
     for process in chain:
         if isinstance(process, type) or not callable(getattr(process, "apply", None)):

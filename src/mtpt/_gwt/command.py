@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from . import export, picture
 from .case import read_gwt
-from .comparison import Plumes, gwt_files, plumes
+from .reporting import export, picture
+from .reporting.comparison import Plumes, gwt_files, plumes
 
 
 def main(arguments: list[str]) -> None:
@@ -24,7 +24,10 @@ def main(arguments: list[str]) -> None:
     parser.add_argument(
         "--out", type=Path, default=Path("plume.nc"), help="the other files go beside it"
     )
-    parser.add_argument("--particles", type=int, help="by default, enough for an error of 2%%")
+    parser.add_argument("--particles", type=int, help="in each species' window")
+    parser.add_argument(
+        "--error", type=float, help="the L2 error to aim at, such as 0.01, however long it takes"
+    )
     parser.add_argument("--dt", type=float, help="the longest time step")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument(
@@ -59,15 +62,17 @@ def _run(options: argparse.Namespace) -> None:
         options.out.parent.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=options.out.parent).close()
     cells = case.flow.domain.periods[0].grid.n_cells
-    trials = " Trying short runs." * (options.particles is None and options.dt is None)
     print(
-        f"Read {', '.join(case.species)}: {cells:,} cells, until t = {case.times[-1]:g}.{trials}",
+        f"Read {', '.join(case.species)}: {cells:,} cells, until t = {case.times[-1]:g}. Trying short runs.",
         flush=True,
     )
-    print(plan := case.plan(options.particles, options.dt, save_at=options.save_at), flush=True)
+    given = options.particles, options.dt
     if options.plan:
+        list(case._plans(case._request(*given, options.error, options.save_at), True))
         return
-    solution, names = plan.run(options.seed, progress=True), export.variables(case)
+    wishes = {"error": options.error, "seed": options.seed, "save_at": options.save_at}
+    solution, names = case.run(*given, **wishes, progress=True), export.variables(case)
+    print(solution)
     dataset, compared = solution.to_xarray(names), []
     for model, name in zip(case.species, names, strict=True):
         compared.append(

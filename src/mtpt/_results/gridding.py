@@ -8,6 +8,7 @@ import numpy as np
 from mtpt._checks import columns, require
 from mtpt._core.particles import State
 from mtpt._flow.flow import as_edges
+from mtpt._geometry.box import Box
 from mtpt._geometry.grid import Grid
 from mtpt._geometry.plans import Plan
 from mtpt._geometry.reflection import outside
@@ -63,7 +64,6 @@ def dataset(
     smooth: bool,
 ) -> Any:
     """An xarray dataset with a variable per species, and the number of `particles` in each cell."""
-    xarray = require("xarray", "xarray")
     axes = _own_edges(states, history, edges)
     domain = history.domain
     boxes = axes and Grid.between(axes, np.ones([len(axis) - 1 for axis in axes]))
@@ -83,9 +83,22 @@ def dataset(
                 if smooth
                 else _plain_means(grid, axes, *sites, record.site_volumes)[1]
             )
-        counts.append(count.astype(np.int32))
+        counts.append(count)
         means.append(np.hstack([mean, fixed]))
-    coordinates = _coordinates(grid)
+    return labelled(times, np.array(means), np.array(counts), names, grid, domain, axes is None)
+
+
+def labelled(
+    times: Array,
+    means: Array,
+    counts: Array,
+    names: Sequence[str],
+    grid: Grid,
+    domain: Box,
+    is_own: bool = True,
+) -> Any:
+    """From (times, cells, species) means and (times, cells) counts, on the domain's own grid or not."""
+    xarray, coordinates = require("xarray", "xarray"), _coordinates(grid)
     if taken := {"time", "particles", "layer", "easting", "northing", "mesh", *coordinates} & set(
         names
     ):
@@ -95,12 +108,12 @@ def dataset(
         name: (("time", *reversed(coordinates)), np.array([one.reshape(shape).T for one in values]))
         for name, values in zip(
             [*names, "particles"],
-            [*np.moveaxis(np.array(means), 2, 0), np.array(counts)],
+            [*np.moveaxis(means, 2, 0), counts.astype(np.int32)],
             strict=True,
         )
     }
     result = xarray.Dataset(variables, {"time": times, **coordinates})
-    return _on_the_map(result, grid, history, is_own=axes is None)
+    return _on_the_map(result, grid, domain, is_own)
 
 
 def _coordinates(grid: Grid) -> dict[str, Any]:
@@ -113,9 +126,9 @@ def _coordinates(grid: Grid) -> dict[str, Any]:
     return flat | ({"z": heights} if grid.dimension == 3 else {})
 
 
-def _on_the_map(result: Any, grid: Grid, history: History, is_own: bool) -> Any:
+def _on_the_map(result: Any, grid: Grid, domain: Box, is_own: bool) -> Any:
     plan, axes = grid.plan, ("y", "x") if len(grid.shape) == 3 else ("cell",)
-    if grid.dimension == 1 or not (on_map := history.domain._map_coordinates(*plan.centres.T)):
+    if grid.dimension == 1 or not (on_map := domain._map_coordinates(*plan.centres.T)):
         return result
     east, north = (values.reshape(plan.shape).T for values in on_map)
     result = result.assign_coords(easting=(axes, east), northing=(axes, north))
@@ -126,7 +139,7 @@ def _on_the_map(result: Any, grid: Grid, history: History, is_own: bool) -> Any:
         result = result.assign_coords(
             x=("cell", plan.centres[:, 0]), y=("cell", plan.centres[:, 1])
         )
-        result = with_mesh(result, plan, history.domain._map_coordinates)
+        result = with_mesh(result, plan, domain._map_coordinates)
     return result
 
 

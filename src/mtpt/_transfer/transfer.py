@@ -57,7 +57,11 @@ class Transfer:
         points, options, dt = context.particles.points, self._options, context.timing.dt
         if points is self._points and self._dispersion.steady and math.isclose(dt, self._dt):
             return self._operator
-        self._points, self._dt, self._operator = points, dt, None  # Free the old one's memory first.
+        self._points, self._dt, self._operator = (
+            points,
+            dt,
+            None,
+        )  # Free the old one's memory first.
         walls = context.walls
         scales = scales_of(self._dispersion.during(context, points), options, dt, points, walls)
         if scales.beta:

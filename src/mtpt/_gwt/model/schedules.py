@@ -3,6 +3,8 @@
 import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,23 +12,32 @@ import numpy as np
 
 from mtpt._flow.modflow.inputs import block
 from mtpt._flow.modflow.model_grid import ModelGrid
-from mtpt._processes.patches import CellList
+from mtpt._processes.patches import CellList, Timetable
 from mtpt._types import Array, Indices
 
 from .species import packages
 
+_MOST_PARTS = 16  # into which a step is cut for one list of a source
+
 
 class _Series(NamedTuple):
-    """A time series of MODFLOW's."""
+    """A time series of MODFLOW's. Where it is stepwise, each value holds from its time on."""
 
     times: Array
     values: Array
     is_stepwise: bool
 
-    def at(self, time: float) -> float:
+    def at(self, times: Array) -> Array:
         if self.is_stepwise:
-            return float(self.values[max(bisect.bisect_right(self.times, time) - 1, 0)])
-        return float(np.interp(time, self.times, self.values))
+            return self.values[(np.searchsorted(self.times, times, side="right") - 1).clip(0)]
+        return np.interp(times, self.times, self.values)
+
+    @property
+    def changes(self) -> Array:
+        """The times at which it jumps or may bend."""
+        differs = np.diff(self.values) != 0
+        is_after, is_before = np.append(False, differs), np.append(differs, False)
+        return self.times[is_after if self.is_stepwise else is_after | is_before]
 
 
 class _Column(NamedTuple):
@@ -35,15 +46,16 @@ class _Column(NamedTuple):
     numbers: Array
     series: list[tuple[Indices, _Series]]
 
-    def at(self, time: float) -> Array:
-        values = self.numbers.copy()
+    def at(self, times: Array) -> Array:
+        """(times, rows)."""
+        values = np.tile(self.numbers, (len(times), 1))
         for rows, series in self.series:
-            values[rows] = series.at(time)
+            values[:, rows] = series.at(times)[:, None]
         return values
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
+class Schedule(Timetable):
     """A CNC or SRC package, as a function of the time."""
 
     name: str
@@ -54,18 +66,57 @@ class Schedule:
     starts: list[float]
     # From each start on: the cells, and the factors of their values.
     lists: list[tuple[Indices, list[_Column]]]
+    background: float = 0.0  # which is taken from all values
 
     def __call__(self, time: float) -> CellList:
-        listed, factors = self.lists[max(bisect.bisect_right(self.starts, time) - 1, 0)]
+        return self._mean(np.array([time]), np.ones(1))
+
+    def _mean(self, times: Array, weights: Array) -> CellList:
+        """Over some times of one list."""
+        listed, factors = self.lists[max(bisect.bisect_right(self.starts, times[0]) - 1, 0)]
         cells, rows = np.unique(listed, return_inverse=True)
+        means = weights @ np.prod([factor.at(times) for factor in factors], axis=0) / weights.sum()
         values = np.full((len(cells), self.n_species), np.nan)
-        values[:, self.species] = np.bincount(rows, np.prod([f.at(time) for f in factors], axis=0))
+        values[:, self.species] = np.bincount(rows, means) - self.background
         return CellList(cells, values, self.falls)
 
-    @property
+    def parts(self, start: float, end: float) -> Iterator[tuple[float, float, CellList]]:
+        for first, last in pairwise([start, *(t for t in self.starts if start < t < end), end]):
+            inner = self.changes[(self.changes > first) & (self.changes < last)]
+            knots = np.concatenate([[first], inner, [last]])
+            for pieces in np.array_split(
+                np.arange(len(inner) + 1), min(len(inner) + 1, _MOST_PARTS)
+            ):
+                # Two of Gauss's points are exact for the product of two linear series.
+                lows, lengths = knots[pieces], np.diff(knots)[pieces]
+                times = lows[:, None] + lengths[:, None] * (0.5 + np.array([-1, 1]) / 12**0.5)
+                yield lows[0], knots[pieces[-1] + 1], self._mean(times.ravel(), lengths.repeat(2))
+
+    @cached_property
+    def changes(self) -> Array:
+        """The times at which it jumps or may bend."""
+        times = [np.array(self.starts[1:])]
+        ends = [*self.starts[1:], np.inf]
+        for (_, factors), start, end in zip(self.lists, self.starts, ends, strict=True):
+            for own in (series.changes for factor in factors for _, series in factor.series):
+                times.append(own[(own > start) & (own < end)])
+        return np.unique(np.concatenate(times))
+
+    @cached_property
     def cells(self) -> Indices:
         """All that it ever lists."""
         return np.unique(np.concatenate([cells for cells, _ in self.lists]))
+
+    @property
+    def active_cells(self) -> Indices:
+        """Those whose value may ever differ from the background."""
+        found = []
+        for cells, factors in self.lists:
+            differs = np.prod([factor.numbers for factor in factors], axis=0) != self.background
+            for rows, _ in (entry for factor in factors for entry in factor.series):
+                differs[rows] = True
+            found.append(cells[differs])
+        return np.concatenate(found)
 
 
 def held_cells(stresses: list[Schedule]) -> Indices:

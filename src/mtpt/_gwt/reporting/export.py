@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from mtpt._gwt.case import Case
 from mtpt._results.files import atomic
 from mtpt._results.gridding import with_mesh
-from mtpt._results.solution import Solution
 from mtpt._version import VERSION
 
-from .case import Case
 from .comparison import gwt_files
+from .results import Results
 
 _INACTIVE = 1e30  # as GWT writes it
 _LENGTHS = {"feet": "ft", "meters": "m", "centimeters": "cm"}
@@ -45,7 +45,7 @@ def paths(case: Case, out: Path) -> dict[str, Path]:
     return found
 
 
-def write(case: Case, solution: Solution, dataset: Any, figure: Any, out: Path) -> list[Path]:
+def write(case: Case, solution: Results, dataset: Any, figure: Any, out: Path) -> list[Path]:
     """`dataset` is the solution's grid. The files get their names only once all are whole."""
     names = variables(case)
     budget = solution.budget(names, by_name=True)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtpt._flow.modflow.model_grid import ModelGrid
-from mtpt._types import Array
+from mtpt._types import Array, Mask
 
 
 class Reactions(NamedTuple):
@@ -38,6 +38,21 @@ class Species(NamedTuple):
     dispersion: Array
     reactions: Reactions
     immobile: list[Immobile]
+
+    @property
+    def keeps_background(self) -> bool:
+        """Whether adding a constant to all concentrations adds just that to the result."""
+        own = self.reactions
+        is_inert = not (own.decay.any() or own.decay_sorbed.any() or self.immobile)
+        return is_inert and own.isotherm in ("", "linear")
+
+    @property
+    def produces(self) -> Mask:
+        """The cells in which clean water gains solute by itself."""
+        every = [self.reactions, *(zone.reactions for zone in self.immobile)]
+        rates = [rate for own in every for rate in (own.decay, own.decay_sorbed)]
+        starts = [zone.initial != 0 for zone in self.immobile]
+        return np.any([*(rate < 0 for rate in rates), *starts], axis=0)
 
 
 def packages(model: Any, kind: str) -> list[Any]:

@@ -8,10 +8,9 @@ import numpy as np
 from mtpt._flow.modflow.files import HeadFile
 from mtpt._flow.modflow.inputs import block
 from mtpt._geometry.numbering import from_modflow
+from mtpt._gwt.case import Case
+from mtpt._gwt.model.species import packages
 from mtpt._types import Array
-
-from .case import Case
-from .species import packages
 
 
 class Plumes(NamedTuple):

@@ -1,7 +1,7 @@
 """The processes that do what a simulation's transport models do."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from mtpt._fields.dispersivity import FlowDispersion
 from mtpt._fields.forms import PerSpecies
 from mtpt._flow.flow import CellValues, Flow
+from mtpt._gwt.model.schedules import Schedule
+from mtpt._gwt.model.species import Reactions, Species
 from mtpt._processes.advection import Advection
 from mtpt._processes.decay import Decay
 from mtpt._processes.held import HeldConcentration
@@ -19,9 +21,7 @@ from mtpt._processes.source import MassSource
 from mtpt._processes.walk.process import RandomWalk
 from mtpt._types import Array, Mask
 
-from .mixing import ModelInflow
-from .schedules import Schedule
-from .species import Reactions, Species
+from .inflows import inflows
 
 _MOST_ANISOTROPY = 1000  # that mass transfer takes alone
 # A kernel that ends at four bandwidths loses under 1% of D, and has a fraction of the neighbours.
@@ -34,36 +34,49 @@ class Transport(NamedTuple):
 
     species: list[Species]
     schedules: list[Schedule]
-    inflow: dict[str, Array | None]  # by package; None where it varies
+    duration: float
+
+    def only(self, numbers: list[int], background: Array) -> "Transport":
+        """For the excess of those species over their background."""
+        own = [self.species[k] for k in numbers]
+        species = [s._replace(initial=s.initial - c) for s, c in zip(own, background, strict=True)]
+        schedules = [
+            replace(s, species=k, n_species=len(own), background=background[k] * s.is_held)
+            for k, number in enumerate(numbers)
+            for s in self.schedules
+            if s.species == number
+        ]
+        return Transport(species, schedules, self.duration)
 
     @property
     def shared_retardation(self) -> Array | None:
-        """Each cell's R, if all species sorb linearly and alike."""
+        """Each cell's R, if all species sorb linearly and alike, or not at all."""
         factors = [1 + s.reactions.solids * s.reactions.distcoef / s.porosity for s in self.species]
-        is_linear = all(s.reactions.isotherm == "linear" for s in self.species)
-        return (
-            factors[0]
-            if is_linear and all(np.array_equal(f, factors[0]) for f in factors)
-            else None
-        )
+        is_linear = all(s.reactions.isotherm in ("", "linear") for s in self.species)
+        is_alike = all(np.allclose(own, factors[0], 1e-9, 0) for own in factors)
+        return factors[0] if is_linear and is_alike else None
 
-    def processes(self, flow: Flow, retardation: Array | None = None) -> list[Any]:
-        """With a `retardation`, the flow's cells hold R times their water, and need no sorption."""
-        factors = np.ones(1) if retardation is None else retardation
-        water, held = self.species[0].porosity * factors, [s for s in self.schedules if s.is_held]
-        inflow = {
-            name: ModelInflow(flow.domain, name, held) if value is None or value.any() else value
-            for name, value in self.inflow.items()
-            if name in flow.domain.survey.inlets
-        }
+    def processes(
+        self, flow: Flow, is_retarded: bool, may_inject: bool = False, is_upright: bool = False
+    ) -> list[Any]:
+        """A flow that `is_retarded` needs no sorption. One that `is_upright` is a vertical line.
+
+        `may_inject` is as in `inflows`.
+        """
+        water, held = self.species[0].porosity, [s for s in self.schedules if s.is_held]
+        inflow, injections = inflows(flow.domain, held, may_inject)
         reactions = [species.reactions for species in self.species]
+        coefficients = [species.dispersion for species in self.species]
+        if is_upright:  # A line has only a longitudinal dispersivity, which is then ALV.
+            coefficients = [own[:, [0, 4, 2, 3, 4, 5]] for own in coefficients]
         return [
             Advection(flow, inflow or 0.0),
+            *_dispersion(flow, coefficients),
             *(MassSource(s, name=s.name) for s in self.schedules if not s.is_held),
-            *_dispersion(flow, self.species, factors),
-            *(_sorption(flow, reactions, water) if retardation is None else ()),
+            *injections,
+            *(() if is_retarded else _sorption(flow, reactions, water)),
             *self._immobile(flow, water),
-            *_decay(flow, reactions, water, retardation),
+            *_decay(flow, reactions, water),
             *(HeldConcentration(s, None, s.name) for s in held),
         ]
 
@@ -77,7 +90,7 @@ class Transport(NamedTuple):
                     for values in (zone.porosity / water, zone.rate / water, zone.initial)
                 )
                 sorption = next(_sorption(flow, own, water), None)
-                decay = next(_decay(flow, own, water, None), Decay(0.0))
+                decay = next(_decay(flow, own, water), Decay(0.0))
                 yield MobileImmobile(
                     capacity, rate, initial=initial, sorption=sorption, decay=decay
                 )
@@ -108,22 +121,14 @@ def _sorption(flow: Flow, reactions: list[Reactions], water: Array) -> Iterator[
             )
 
 
-def _decay(
-    flow: Flow, reactions: list[Reactions], water: Array, retardation: Array | None
-) -> Iterator[Decay]:
-    """One process for each order. With a `retardation`, the particles carry the sorbed mass too."""
+def _decay(flow: Flow, reactions: list[Reactions], water: Array) -> Iterator[Decay]:
+    """One process for each order."""
     for order in (order for order in (1, 0) if any(own.order == order for own in reactions)):
         rates = [own.decay * (own.order == order) for own in reactions]
         sorbed = [
             own.decay_sorbed * (own.order == order) * (1 if order else own.solids / water)
             for own in reactions
         ]
-        if retardation is not None:
-            share = 1 - 1 / retardation if order else 1.0
-            rates = [
-                rate / retardation + share * other
-                for rate, other in zip(rates, sorbed, strict=True)
-            ]
         yield Decay(_parameter(flow, rates), sorbed=_parameter(flow, sorbed), order=order)
 
 
@@ -147,35 +152,32 @@ def single_cell_axes(flow: Flow) -> Mask:
     )
 
 
-def _dispersion(flow: Flow, species: list[Species], retardation: Array) -> Iterator[Any]:
+def _dispersion(flow: Flow, given: list[Array]) -> Iterator[Any]:
     """Mass transfer with the whole tensor or, if that is nearly singular, beside a walk."""
     grid, is_single = flow.domain.periods[0].grid, single_cell_axes(flow)
     # The columns of the transverse dispersivities that have an effect.
-    across = [2] * (not is_single[:2].any()) + [3, 5] * (
-        grid.dimension == 3 and not is_single[:2].all()
-    )
-    given = [
-        np.column_stack([s.dispersion[:, 0] / retardation, s.dispersion[:, 1:]]) for s in species
-    ]
+    across = [2] * (grid.dimension > 1 and not is_single[:2].any())
+    across += [3, 5] * (grid.dimension == 3 and not is_single[:2].all())
+    along = [1, 4][: 1 + (grid.dimension == 3)]
 
     def is_singular(own: Array) -> bool:
-        least = own[:, across].min(axis=1, initial=np.inf)
-        return bool((_MOST_ANISOTROPY * least < own[:, [1, *across]].max(axis=1)).any())
+        least = own[:, along + across].min(axis=1) if across else np.inf
+        return bool((_MOST_ANISOTROPY * least < own[:, along + across].max(axis=1)).any())
 
     if any(map(is_singular, given)):
-        along, transverse = np.zeros((len(given[0]), 4)), given[0][:, across].max(axis=1)
-        along[:, 1] = np.maximum(given[0][:, 1] - transverse, 0.0)
-        given = [own - along[:, 1:2] * [0, 1, 0, 0, 1, 0] for own in given]
+        walked, transverse = np.zeros((len(given[0]), 4)), given[0][:, across].max(axis=1)
+        walked[:, 1] = np.maximum(given[0][:, 1] - transverse, 0.0)
+        given = [own - walked[:, 1:2] * [0, 1, 0, 0, 1, 0] for own in given]
         if any(is_singular(own) or own[:, [1, 4]].min() < 0 for own in given):
             raise ValueError(
                 f"A dispersivity in DSP is under 1/{_MOST_ANISOTROPY} of another. Particles take"
                 " that only if all transverse ones are, and all models have the same ALH. Raise"
                 " ATH1, ATH2 and ATV."
             )
-        yield RandomWalk(FlowDispersion(flow, _rows(along)))
+        yield RandomWalk(FlowDispersion(flow, _rows(walked)))
     fields: dict[bytes, Any] = {}
     for own in given:
-        is_round = not is_single.any() and bool((own[:, [4, *across]] == own[:, 1:2]).all())
+        is_round = not is_single.any() and bool((own[:, [2, *along, *across]] == own[:, 1:2]).all())
         field = FlowDispersion(flow, _rows(own), is_round)
         if is_single.any():
             lengths = np.subtract(flow.domain.upper, flow.domain.lower)
@@ -184,7 +186,7 @@ def _dispersion(flow: Flow, species: list[Species], retardation: Array) -> Itera
                 own.tobytes(), _MixedAcross(field, is_single * (1 + 100 * lengths / finest) ** 2)
             )
         fields.setdefault(own.tobytes(), field)
-    if any(own[:, [0, 1, *across]].any() for own in given):
+    if any(own[:, [0, *along, *across]].any() for own in given):
         each = [fields[own.tobytes()] for own in given]
         yield MassTransfer(each[0] if len(fields) == 1 else PerSpecies(*each), **SCHEME)
 

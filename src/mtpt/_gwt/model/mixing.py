@@ -8,26 +8,19 @@ from typing import Any
 import numpy as np
 
 from mtpt._checks import require
-from mtpt._flow.domain import FlowDomain
-from mtpt._flow.inflow import ByCell
 from mtpt._flow.modflow.inputs import block
-from mtpt._flow.modflow.model_grid import ModelGrid
-from mtpt._geometry.pollock import SIDES
-from mtpt._types import Array, Indices
+from mtpt._types import Array
 
 from .options import check_options
-from .schedules import Schedule
 from .species import packages
 
 
 class Mixing:
     """The SSM packages. `solute` gives the concentration of each entry in the flow's budget."""
 
-    def __init__(self, models: dict[str, Any], held: Indices, grid: ModelGrid) -> None:
+    def __init__(self, models: dict[str, Any]) -> None:
         self._rules = [dict(_rules(model)) for model in models.values()]
-        self._held, self._grid = held, grid
-        # By package, the one concentration of all its inflow, or None if there are several.
-        self.constants: dict[str, Array | None] = {}
+        self._seen: dict[str, None] = {}
 
     def solute(self, period: int, name: str, data: Any) -> Array:
         """(entries, species), in that stress period from 0."""
@@ -35,24 +28,15 @@ class Mixing:
         for k, rules in enumerate(self._rules):
             if name in rules:
                 values[:, k] = rules[name].values(period, name, data)
-        self.constants.setdefault(name, np.empty(0))
-        if len(data) and (enters := data["q"] > 0).any():
-            first, before = values[enters][0], self.constants[name]
-            is_even = (
-                before is not None
-                and (not len(before) or np.array_equal(before, first))
-                and (values[enters] == first).all()
-            )
-            is_held = np.isin(self._grid.numbers[data["node"][enters] - 1], self._held).any()
-            self.constants[name] = first if is_even and not is_held else None
+        self._seen[name] = None
         return values
 
     def check(self) -> None:
         """Refuse a package of SSM that the flow's budget does not have."""
-        for name in {name for rules in self._rules for name in rules} - set(self.constants):
+        for name in {name for rules in self._rules for name in rules} - set(self._seen):
             raise ValueError(
                 f"SSM names the package {name}, but the flow's budget has only"
-                f" {', '.join(self.constants)}. Give the flow model the option SAVE_FLOWS."
+                f" {', '.join(self._seen)}. Give the flow model the option SAVE_FLOWS."
             )
 
 
@@ -122,29 +106,3 @@ def _by_period(spc: Any, is_array: bool) -> dict[int, Array]:
         for number, _, value in () if rows is None else rows.tolist():
             values[number] = value
     return periods
-
-
-@dataclass(frozen=True, eq=False)
-class ModelInflow(ByCell):
-    """The concentration that SSM gives one package's water. In a held cell, it is the held one."""
-
-    domain: FlowDomain
-    name: str
-    held: list[Schedule]
-
-    def __call__(self, positions: Array, time: float) -> Array:
-        period = self.domain.period(time)
-        _, places, flows, solute = (
-            a[period.entries[period.names.index(self.name)]] for a in period.inlets
-        )
-        cells, rows = np.unique(places // SIDES, return_inverse=True)
-        values = np.column_stack(
-            [np.bincount(rows, flows * c) / np.bincount(rows, flows) for c in solute.T]
-        )
-        for schedule in self.held:
-            fixed = schedule(time)
-            _, own, other = np.intersect1d(cells, fixed.cells, True, return_indices=True)
-            values[own, schedule.species] = fixed.values[other, schedule.species]
-        return values[
-            np.searchsorted(cells, period.grid.nearest(positions)[0]).clip(max=len(cells) - 1)
-        ]

@@ -1,0 +1,1 @@
+"""Reading the input of MODFLOW's transport models."""

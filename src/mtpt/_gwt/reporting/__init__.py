@@ -1,0 +1,1 @@
+"""The results of transport models, as tables, files and a picture."""

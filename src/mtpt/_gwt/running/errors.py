@@ -1,0 +1,98 @@
+"""The error of a run, from how it differs from coarser ones."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mtpt._flow.period import EDGE
+from mtpt._types import Array
+
+from .outcome import Outcome
+
+PLUME, WELL, MASS = "plume", "well", "mass"
+Errors = dict[tuple[str, str], Array]  # by one of those and a name, for each species
+# At a wall or at a jump, the error is of the order of the kernel's width, and so of q^(-1/2).
+_ORDERS = np.linspace(0.5, 1.0, 11)
+
+
+def plume_error(runs: Sequence[tuple[float, Outcome]]) -> tuple[Array, float]:
+    """The last run's relative error for each species, and the order in q of the worst.
+
+    `runs` have rising resolutions. The error is in L2 over the cells, and is the root of its mean
+    square over the times that all have saved. A time at which little of the plume is left counts
+    as if it had a tenth of its greatest size.
+    """
+    last = runs[-1][1]
+    times = runs[0][1].plan.times[1:]
+    periods = (last.plan.flow.domain.period(time * (1 - 1e-12)) for time in times)
+    weights = np.sqrt([period.grid.volumes for period in periods])[..., None]
+
+    def means(outcome: Outcome) -> Array:
+        own = [outcome.snapshots[k].means for k in np.searchsorted(outcome.plan.times, times)]
+        return np.nan_to_num(own)
+
+    final = means(last)
+    # A plume is what differs from clean water or, if that is less, from the usual concentration.
+    start = np.nan_to_num(np.nanmedian(last.snapshots[0].means, axis=0))
+    sizes = np.minimum(*(np.linalg.norm(weights * (final - c), axis=1) for c in (0.0, start)))
+    floor = 1e-9 * np.linalg.norm(weights * final, axis=1).max(axis=0) + 1e-300
+    sizes = np.maximum(sizes, np.maximum(0.1 * sizes.max(axis=0), floor)) * len(times) ** 0.5
+    errors, orders = _extrapolated(runs, lambda own: weights * means(own) / sizes[:, None])
+    return errors, float(orders[errors.argmax()])
+
+
+def all_errors(runs: Sequence[tuple[float, Outcome]]) -> Errors:
+    """Of the plume, of each well's curve in L2, and of the mass that each package has moved."""
+    last = runs[-1][1]
+    errors = {(PLUME, ""): plume_error(runs)[0]}
+    for name, (times, values) in last.wells.items():
+        # The coarsest run's times need no interpolation in any that has its steps.
+        times = runs[0][1].wells[name][0]
+        weights = np.sqrt(np.diff(times, prepend=0.0))[:, None]
+
+        def curve(own: Outcome, name: str = name, times: Array = times) -> Array:
+            at, values = own.wells[name]
+            return np.transpose([np.interp(times, at, c) for c in np.nan_to_num(values).T])
+
+        size = np.linalg.norm(weights * curve(last), axis=0)
+        absolute = _extrapolated(runs, lambda own, w=weights, f=curve: w * f(own))[0]  # type: ignore[misc]
+        errors[WELL, name] = absolute / np.where(size > 0, size, np.nan)
+    for name in sorted({name for name, _ in last.terms} - {EDGE}):
+
+        def moved(own: Outcome, name: str = name) -> Array:
+            gains = [
+                m[-1] * (1 if kind == "entered" else -1)
+                for (n, kind), m in own.terms.items()
+                if n == name
+            ]
+            return sum(gains, 0 * own.stored[0])[None]
+
+        size = np.abs(moved(last)[0])
+        errors[MASS, name] = _extrapolated(runs, moved)[0] / np.where(size > 0, size, np.nan)
+    return errors
+
+
+def _extrapolated(
+    runs: Sequence[tuple[float, Outcome]], values: Callable[[Outcome], Array]
+) -> tuple[Array, Array]:
+    """For each species, the size of the last run's error in the (..., species) values, and its order.
+
+    The errors are taken to fall as a power of the resolution, which the last three runs show.
+    """
+    *coarser, (finest, last) = runs[-3:]
+    final, ratios = values(last), np.array([finest / resolution for resolution, _ in coarser])
+    gaps = np.array([(values(own) - final).reshape(-1, final.shape[-1]) for _, own in coarser])
+    errors, orders = [], []
+    for own in np.moveaxis(gaps, -1, 0):
+        sizes = np.linalg.norm(own, axis=1).clip(1e-300)
+        alike = float(own[0] / sizes[0] @ own[-1] / sizes[-1])
+        # A bias is the same pattern in each run, while the noise of two runs is unrelated.
+        bias = min(max(2 * alike - 0.5, 0.0), 1.0) if len(own) > 1 else 0.5
+        growth = ratios[:, None] ** _ORDERS
+        expected = np.sqrt(growth**2 + 1 - 2 * bias * growth)
+        misfit = np.abs(np.log(expected[0] / expected[-1]) - math.log(sizes[0] / sizes[-1]))
+        best = int(misfit.argmin()) if len(own) > 1 else len(_ORDERS) // 2
+        errors.append(np.max(sizes / expected[:, best]))
+        orders.append(_ORDERS[best])
+    return np.array(errors), np.array(orders)

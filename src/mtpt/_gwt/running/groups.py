@@ -1,0 +1,157 @@
+"""Species that share their particles, and the problem that they pose in a window."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mtpt._flow.domain import FlowDomain
+from mtpt._flow.flow import CellValues, Flow
+from mtpt._gwt.model.schedules import Schedule, held_cells
+from mtpt._processes.held import HeldConcentration
+from mtpt._processes.mass_transfer import MassTransfer
+from mtpt._types import Array, Indices, Mask
+
+from .ladder import Ladder
+from .plan import Plan
+from .processes import Transport
+from .subflow import line_axis, subflow
+from .wells import CellProbe, Wells
+from .window import Windows, fed_cells
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Species whose particles fill the whole model, with processes that are given."""
+
+    names: tuple[str, ...]
+    flow: Flow
+    processes: Sequence[Any]
+    initial: Callable[[Array], Array]
+    transfer: Any = None  # the model's own `MassTransfer`, if it is among the processes
+    keeps_particles: bool = False
+
+    @property
+    def background(self) -> Array:
+        """For each species, the concentration that its particles' values are the excess over."""
+        return np.zeros(len(self.names))
+
+    @property
+    def capacity(self) -> Array:
+        """What each cell holds at a concentration of 1, over the water that `flow` gives it."""
+        return np.ones(1)
+
+    @property
+    def start(self) -> Array | None:
+        """The (cells, species) excess at the start, if it is given by cell."""
+        if not isinstance(self.initial, CellValues):
+            return None
+        return self.initial.values.reshape(len(self.initial.values), -1)
+
+    @property
+    def windows(self) -> Windows | None:
+        """None if the particles fill the whole model."""
+        return None
+
+    @property
+    def observed(self) -> Indices:
+        """The cells of the observation wells."""
+        return np.array([p.cell for p in self.processes if isinstance(p, CellProbe)], np.int64)
+
+    def ladder(self, window: Mask | None, times: Array) -> Ladder:
+        """The plans for that window, which are saved at those times."""
+        return self._ladder(self.flow, list(self.processes), self.initial, self.transfer, times)
+
+    def _ladder(
+        self, flow: Flow, processes: list[Any], initial: Any, transfer: Any, times: Array
+    ) -> Ladder:
+        given = [p.concentration for p in processes if isinstance(p, HeldConcentration)]
+        held = [own for own in given if isinstance(own, Schedule)]
+        if not self.keeps_particles and (wells := [p for p in processes if type(p) is CellProbe]):
+            processes = [*(p for p in processes if p not in wells), Wells(tuple(wells))]
+        is_retarded = np.any(flow.domain.retardation != 1)
+        base = Plan(
+            flow,
+            processes,
+            1,
+            1.0,
+            times,
+            initial,
+            self.names,
+            np.concatenate([np.empty(0), *(schedule.changes for schedule in held)]),
+            _keeps_particles=self.keeps_particles,
+            _remark="; particles move at v / R, with their sorbed mass" * bool(is_retarded),
+        )
+        return Ladder(base, transfer, held_cells(held))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelGroup(Group):
+    """Some of the model's own species, whose particles fill a window.
+
+    `flow` is the whole model's, and the `processes` come after the model's own.
+    """
+
+    transport: Transport  # of all species
+    numbers: list[int]  # of its own among them
+    may_be_line: bool
+
+    @cached_property
+    def _own(self) -> Transport:
+        return self.transport.only(self.numbers, self.background)
+
+    @cached_property
+    def background(self) -> Array:  # type: ignore[override]
+        """The usual concentration at the start, if nothing but transport would change it."""
+        volumes = self.flow.domain.periods[0].grid.volumes
+        result = np.zeros(len(self.numbers))
+        for k, species in enumerate(self.transport.species[n] for n in self.numbers):
+            if species.keeps_background:
+                values, rows = np.unique(species.initial, return_inverse=True)
+                result[k] = values[np.bincount(rows, volumes).argmax()]
+        return result
+
+    @cached_property
+    def _porosity(self) -> Array:
+        return self.transport.species[self.numbers[0]].porosity / self.transport.species[0].porosity
+
+    @cached_property
+    def _retardation(self) -> Array:
+        shared = self._own.shared_retardation
+        return np.ones(len(self._porosity)) if shared is None else shared
+
+    @property
+    def capacity(self) -> Array:
+        return self._porosity * self._retardation
+
+    @cached_property
+    def start(self) -> Array:  # type: ignore[override]
+        return np.column_stack([species.initial for species in self._own.species])
+
+    @cached_property
+    def windows(self) -> Windows:  # type: ignore[override]
+        domain, own = self.flow.domain, self._own
+        seeds = fed_cells(domain, self.numbers, self.background) | self.start.any(axis=1)
+        for schedule in own.schedules:
+            seeds[schedule.active_cells] = True
+        for species in own.species:
+            seeds |= species.produces
+        dispersion = np.max([species.dispersion for species in own.species], axis=0)
+        return Windows(domain, seeds, dispersion, self.capacity, self.transport.duration)
+
+    @cached_property
+    def _axis(self) -> int | None:
+        return line_axis(self.flow.domain) if self.may_be_line else None
+
+    def ladder(self, window: Mask | None, times: Array) -> Ladder:
+        water = self._porosity, self._retardation, self._axis
+        domain: FlowDomain = subflow(
+            self.flow.domain, window, self.numbers, self.background, *water
+        )
+        flow, shared = Flow._of(domain), self._own.shared_retardation is not None
+        own = self._own.processes(flow, shared, may_inject=True, is_upright=self._axis == 2)
+        transfer = next((p for p in own if isinstance(p, MassTransfer)), None)
+        initial = CellValues(domain, self.start)
+        return self._ladder(flow, [*own, *self.processes], initial, transfer, times)

@@ -1,0 +1,149 @@
+"""Choosing a window and a resolution by trial runs; docs/algorithms.md has the method."""
+
+import math
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mtpt._core.warnings import ResolutionWarning, warn
+from mtpt._types import Array, Mask
+
+from .errors import Errors, all_errors, plume_error
+from .groups import Group
+from .ladder import COARSEST, Ladder
+from .outcome import Outcome, carry_out
+from .plan import Plan
+
+AIM = 0.02  # the relative L2 error of the cell means
+# Seconds by `Plan`'s own model, so that the choice does not depend on the machine.
+_ALLOWED, _BRIEF = 45.0, 1.5
+_MARGIN = 1.5  # between the aim and the estimated error, which may be low
+_MOST_CROSSED, _MOST_WIDENINGS, _TRIAL_SAVES = 0.01, 3, 4
+
+
+class Request(NamedTuple):
+    """What the user has asked for. `limits` are concentrations of interest, by species."""
+
+    times: Array
+    n_particles: int | None = None
+    dt: float | None = None
+    error: float | None = None
+    limits: dict[str, float] = {}  # noqa: RUF012 (it is never changed)
+
+
+@dataclass(eq=False)
+class Planner:
+    """For one group of species. Each trial narrows the window, and shows how errors fall."""
+
+    group: Group
+    request: Request
+    runs: list[tuple[float, Outcome]] = field(default_factory=list)  # with their resolutions
+
+    def __post_init__(self) -> None:
+        windows = self.group.windows
+        self._spent, self._resolution = 0.0, COARSEST
+        self._move_to(windows and windows.first())
+
+    def _move_to(self, window: Mask | None) -> None:
+        self.window = window
+        self._ladder: Ladder = self.group.ladder(window, self.request.times)
+
+    def plan(self, with_trials: bool = True) -> Plan:
+        """That of the final run. Without trials, the user must have fixed particles and step."""
+        _, size, dt, aim, _ = self.request
+        if size or dt:
+            plan = self._plan_as_given(with_trials)
+        else:
+            plan = self._plan_for(aim or AIM, math.inf if aim else _ALLOWED * len(self.group.names))
+        plan.check_memory()
+        if self._ladder.transfer and plan.n_particles < (needed := self._ladder.resolving()):
+            warn(
+                f"The dispersion needs {needed:,} particles or more. With {plan.n_particles:,},"
+                " they lie further apart than it spreads the solute, and the plume stays too sharp.",
+                ResolutionWarning,
+            )
+        return plan
+
+    def _plan_as_given(self, with_trials: bool) -> Plan:
+        _, size, dt, _, _ = self.request
+
+        def final() -> Plan:
+            self._resolution = self._ladder.resolution_for(size, dt)
+            return self._ladder.at(self._resolution, size, dt)
+
+        final().check_memory()
+        for ratio in (6, 3) if with_trials else ():
+            plan = final()
+            self._try(self._resolution / ratio, plan.dt * ratio)
+        return final()
+
+    def _plan_for(self, aim: float, seconds: float) -> Plan:
+        """Double the resolution until the next run can reach the aim, or the time is used up."""
+        resolution = self._ladder.affordable(min(seconds, _ALLOWED)) / 8
+        while resolution > 4 * COARSEST:
+            resolution /= 2
+        while True:
+            self._try(resolution)
+            wanted, (error, order) = math.inf, (math.inf, 1.0)
+            if len(self.runs) > 1:
+                errors, order = plume_error(self.runs)
+                error = float(errors.max())
+                wanted = resolution * (_MARGIN * error / aim) ** (1 / order)
+            # The final run takes at least twice as long as the trials.
+            least = max(self._ladder.affordable(max(2 * self._spent, _BRIEF)), 1.5 * resolution)
+            most = (
+                self._ladder.affordable(seconds - self._spent) if seconds < math.inf else math.inf
+            )
+            self._resolution = max(min(max(wanted, least), most), 1.5 * resolution)
+            if len(self.runs) > 2 and seconds == math.inf:  # Refuse at once what is far too large.
+                self._ladder.at(resolution * max(error / aim / 4, 1.0)).check_memory()
+            if len(self.runs) > 1 and self._resolution < 3.2 * resolution:
+                break
+            resolution *= 2
+        expected = error * (resolution / self._resolution) ** order
+        return replace(self._ladder.at(self._resolution), error=expected)
+
+    def _try(self, resolution: float, dt: float | None = None) -> None:
+        plan, times = self._ladder.at(resolution, dt=dt), self.request.times
+        # Steps end at all saved times, but few are evaluated.
+        some = np.unique(np.linspace(0, len(times) - 1, _TRIAL_SAVES + 1).round().astype(int))
+        plan = replace(plan, times=times[some], _breaks=np.append(plan._breaks, times))
+        plan = replace(plan, n_particles=max(plan.n_particles, 32))
+        with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
+            outcome = self._carry_out(plan, 0, False)
+        self._spent += plan.seconds
+        self.runs = [*self.runs[-2:], (resolution, outcome)]
+        if (windows := self.group.windows) and self.window is not None:
+            self._move_to(windows.next(self.window, self._levels(outcome), _has_leaked(outcome)))
+
+    def _carry_out(self, plan: Plan, seed: Any, progress: bool | None) -> Outcome:
+        limits = [self.request.limits.get(name, math.inf) for name in self.group.names]
+        above = np.abs(np.array(limits) - self.group.background).clip(1e-300)
+        return carry_out(plan, seed, progress, above, self.group.start)
+
+    def _levels(self, outcome: Outcome) -> Array:
+        """A trace of solute is up to ten times less if an observation well sees little more."""
+        seen = outcome.levels[self.group.observed]
+        return outcome.levels / np.clip(0.1 * seen[seen > 0.1].min(initial=np.inf), 0.1, 1.0)
+
+    def run(self, plan: Plan, seed: Any, progress: bool | None) -> tuple[Outcome, Errors]:
+        """Carry out the final plan, and again in a wider window if solute has left this one."""
+        windows, (_, size, dt, _, _) = self.group.windows, self.request
+        outcome = self._carry_out(plan, seed, progress)
+        for attempt in range(1, _MOST_WIDENINGS + 1) if windows else ():
+            assert windows is not None
+            assert self.window is not None
+            if not (_has_leaked(outcome) or windows.is_too_small(self.window, outcome.levels / 5)):
+                break
+            wider = self.window | windows.next(self.window, outcome.levels, True)
+            self._move_to(wider | (attempt == _MOST_WIDENINGS))
+            if progress:
+                print("The plume came too near the edge of its window, which is now wider.")
+            outcome = self._carry_out(self._ladder.at(self._resolution, size, dt), seed, progress)
+        return outcome, all_errors([*self.runs, (self._resolution, outcome)])
+
+
+def _has_leaked(outcome: Outcome) -> bool:
+    return bool(outcome.crossed.max() > _MOST_CROSSED)

@@ -1,0 +1,55 @@
+"""Observation wells, which report the mean over a cell's water, as GWT's do."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtpt._core.budget import Passage
+from mtpt._core.context import Change, Context
+from mtpt._core.process import BuiltIn
+from mtpt._core.splitting import OBSERVES
+from mtpt._geometry.nearest import interpolated
+from mtpt._geometry.sites import lattice
+from mtpt._processes.probe import Probe
+
+_PLACES = 8, 64, 216  # in a cell, by dimension
+
+
+@dataclass(frozen=True, eq=False)
+class CellProbe(Probe):
+    """An entry of an OBS package. Its coordinates are those of the cell's centre."""
+
+    cell: int = 0
+
+    def _prepare(self, context: Context) -> Change:
+        return Change()
+
+    def _advance(self, context: Context, memory: None) -> Change:
+        return Wells((self,))._advance(context, memory)
+
+
+@dataclass(frozen=True, eq=False)
+class Wells(BuiltIn[None]):
+    """Several probes, which share one search. A dry cell gives NaN."""
+
+    probes: tuple[CellProbe, ...]
+    _role = OBSERVES
+
+    def _advance(self, context: Context, memory: None) -> Change:
+        grid, particles = context.grid, context.particles
+        cells = np.array([probe.cell for probe in self.probes])
+        means = np.full((len(cells), particles.values.shape[1]), np.nan)
+        if (is_wet := grid.volumes[cells] > 0).any():
+            count = _PLACES[grid.dimension - 1]
+            places = lattice(grid, cells[is_wet], np.full(is_wet.sum(), count))
+            values = interpolated(grid, context.walls, particles.points, particles.values, places)
+            values = values.reshape(is_wet.sum(), count, -1)
+            found = np.isfinite(values).sum(axis=1)
+            means[is_wet] = np.nansum(values, axis=1) / np.where(found, found, np.nan)
+        return Change(
+            passages=[
+                Passage(context.timing.end, str(probe.name), math.nan, mean)
+                for probe, mean in zip(self.probes, means, strict=True)
+            ]
+        )
