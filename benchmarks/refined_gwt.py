@@ -62,9 +62,13 @@ def _write_flows(file, number, case, time, parts, sizes, centres, porosity):
     write_record(file, number, "WEL", shape, sources, "ALL", ["C"])
 
 
-def refined(case, parts, steps):
-    """The (layers, rows, columns) means at the end, with `parts` cells in each along those axes."""
-    (old,), lengths = case._simulation.models.values(), np.diff(case.times, prepend=0)
+def refined(case, parts, steps, ours):
+    """The (layers, rows, columns) means at the end, with `parts` cells in each along those axes.
+
+    Our own concentrations set the tolerance of the solver.
+    """
+    loaded = mf.MFSimulation.load(sim_ws=case._simulation.folder, verbosity_level=0)
+    old, lengths = loaded.get_model(case.species[0]), np.diff(case.times, prepend=0)
     dx, dy = (
         np.repeat(a.array / n, n) for a, n in ((old.dis.delr, parts[2]), (old.dis.delc, parts[1]))
     )
@@ -86,7 +90,7 @@ def refined(case, parts, steps):
         simulation = mf.MFSimulation(sim_ws=folder)
         periods = [(length, max(round(steps * length / lengths.sum()), 2), 1) for length in lengths]
         mf.ModflowTdis(simulation, nper=len(periods), perioddata=periods)
-        scale = 1e-6 * max(np.abs(old.output.concentration().get_data()).max(), 1e-9)
+        scale = 1e-6 * max(np.nanmax(np.abs(ours)), 1e-9)
         closure = {"outer_dvclose": 10 * scale, "inner_dvclose": scale, "rcloserecord": 1e6}
         mf.ModflowIms(
             simulation,
@@ -114,9 +118,10 @@ def refined(case, parts, steps):
 
 def _copy(package, model, parts):
     kind, given = package.package_type, {}
-    if kind in ("ic", "mst", "dsp"):
+    if kind in ("ic", "mst", "dsp", "ist"):
         for name, block in package.blocks.items():
-            for key, entry in ((k, e) for k, e in block.datasets.items() if e.has_data()):
+            present = {k: e for k, e in block.datasets.items() if e.has_data()}
+            for key, entry in ((k, e) for k, e in present.items() if not k.endswith("record")):
                 given[key] = (
                     _divided(entry.array, parts) if name == "griddata" else entry.get_data()
                 )

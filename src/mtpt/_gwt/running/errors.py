@@ -13,14 +13,15 @@ from .outcome import Outcome
 PLUME, WELL, MASS = "plume", "well", "mass"
 Errors = dict[tuple[str, str], Array]  # by one of those and a name, for each species
 # At a wall or at a jump, the error is of the order of the kernel's width, and so of q^(-1/2).
-_ORDERS = np.linspace(0.5, 1.0, 11)
+# It falls faster than 1 / q while the particles come to resolve a source.
+_ORDERS = np.linspace(0.5, 1.5, 11)
 
 
 def plume_error(runs: Sequence[tuple[float, Outcome]]) -> tuple[Array, float]:
     """The last run's relative error for each species, and the order in q of the worst.
 
     `runs` have rising resolutions. The error is in L2 over the cells, and is the root of its mean
-    square over the times that all have saved. A time at which little of the plume is left counts
+    square over the times that all have saved, weighted by those times. A time at which little of the plume is left counts
     as if it had a tenth of its greatest size.
     """
     last = runs[-1][1]
@@ -37,9 +38,10 @@ def plume_error(runs: Sequence[tuple[float, Outcome]]) -> tuple[Array, float]:
     start = np.nan_to_num(np.nanmedian(last.snapshots[0].means, axis=0))
     sizes = np.minimum(*(np.linalg.norm(weights * (final - c), axis=1) for c in (0.0, start)))
     floor = 1e-9 * np.linalg.norm(weights * final, axis=1).max(axis=0) + 1e-300
-    sizes = np.maximum(sizes, np.maximum(0.1 * sizes.max(axis=0), floor)) * len(times) ** 0.5
+    sizes = np.maximum(sizes, np.maximum(0.1 * sizes.max(axis=0), floor))
+    sizes /= np.sqrt(times / times.sum())[:, None]
     errors, orders = _extrapolated(runs, lambda own: weights * means(own) / sizes[:, None])
-    return errors, float(orders[errors.argmax()])
+    return errors, min(float(orders[errors.argmax()]), 1.0)
 
 
 def all_errors(runs: Sequence[tuple[float, Outcome]]) -> Errors:
@@ -93,6 +95,6 @@ def _extrapolated(
         expected = np.sqrt(growth**2 + 1 - 2 * bias * growth)
         misfit = np.abs(np.log(expected[0] / expected[-1]) - math.log(sizes[0] / sizes[-1]))
         best = int(misfit.argmin()) if len(own) > 1 else len(_ORDERS) // 2
-        errors.append(np.max(sizes / expected[:, best]))
+        errors.append(sizes[-1] / expected[-1, best])
         orders.append(_ORDERS[best])
     return np.array(errors), np.array(orders)

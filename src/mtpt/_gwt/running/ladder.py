@@ -24,7 +24,7 @@ from mtpt._types import Array, Indices
 from .plan import Plan
 from .processes import single_cell_axes
 
-COARSEST, _FINEST = 12.0, 1e6
+COARSEST, _USUAL, _FINEST = 12.0, 100.0, 1e6
 _BETA, _FEWEST_NEIGHBOURS, _SAMPLES = 0.75, 10.0, 1000
 
 
@@ -77,28 +77,37 @@ class Ladder:
                 beyond = period.grid.neighbours(volumes > 0)[held]
                 gains = period.gains[held].clip(0) * (beyond >= 0)
                 passing = max(passing, float(np.median(gains.sum(axis=1) / volumes[held])))
-        return min(3 * duration / max(turnover / 3, 1.0), 200 / max(passing, 1e-300))
+        return min(3 * duration / max(turnover / 10, 1.0), 800 / max(passing, 1e-300))
+
+    @cached_property
+    def _crowding(self) -> float:
+        """More steps cost less than kernels that hold far more particles than they need."""
+        counts = self._kernels(self._size(_USUAL), self._step_at_1 / _USUAL, 0.0)[:, COUNT]
+        excess = np.mean(counts) / (10 * self._least(_USUAL))
+        return min(max(excess, 1.0) ** (2 / self._dimension), 4.0)
 
     def _step(self, resolution: float) -> float:
-        dt, size = self._step_at_1 / resolution, self._size(resolution)
-        if any(isinstance(process, Sorption) for process in self.base.processes):
-            # Solids add a dispersivity of v Δt / 2, which is 3% at q = 100. A step shorter than
-            # the particles take from one site to the next gains nothing.
-            period = self.base.flow.domain.period(self._moments[1])
-            if squared := period.mean_speeds[1]:
-                along = np.mean(np.linalg.eigvalsh(self._tensors)[:, -1])
-                spacing = (period.grid.extent / size) ** (1 / period.grid.dimension)
-                dt = min(dt, max(6 * along / resolution / squared, spacing / squared**0.5))
-        # More steps cost less than kernels that hold far more particles than they need.
-        crowding = np.mean(self._kernels(size, dt, 0.0)[:, COUNT]) / self._least(resolution)
-        return dt / min(max(crowding / 2.5, 1.0) ** (2 / self._dimension), 4.0)
+        dt = self._step_at_1 / self._crowding / resolution
+        period = self.base.flow.domain.period(self._moments[1])
+        if any(isinstance(p, Sorption) for p in self.base.processes) and period.mean_speeds[1]:
+            # Solids add a dispersivity of v Δt / 2, which is 3% at the usual resolution. A step
+            # shorter than the particles take from one site to the next gains nothing.
+            along, squared = (
+                np.mean(np.linalg.eigvalsh(self._tensors)[:, -1]),
+                period.mean_speeds[1],
+            )
+            spacing = (period.grid.extent / self._size(resolution)) ** (1 / period.grid.dimension)
+            return min(
+                dt, max(0.06 * _USUAL / resolution * along / squared, spacing / squared**0.5)
+            )
+        return dt
 
     def _size(self, resolution: float) -> int:
         return math.ceil(resolution ** (1 + self._dimension / 2))
 
     def _least(self, resolution: float) -> float:
         """The neighbours that each kernel must hold."""
-        return max(resolution ** (1 if self._dimension > 1 else 0.75) / 6, _FEWEST_NEIGHBOURS)
+        return max(2 * resolution**0.5, _FEWEST_NEIGHBOURS)
 
     def _kernels(self, size: int, dt: float, least: float) -> Array:
         domain, points = self.base.flow.domain, self._points
@@ -146,6 +155,11 @@ class Ladder:
             middle = math.sqrt(low * high)
             low, high = (middle, high) if holds(middle) else (low, middle)
         return low
+
+    def equivalent(self, resolution: float, other: Plan) -> float:
+        """The resolution at which this window has the density of particles of a run in another."""
+        own, theirs = (p.flow.domain.periods[0].grid.volumes.sum() for p in (self.base, other))
+        return resolution * (own / theirs) ** (1 / (1 + self._dimension / 2))
 
     def resolving(self) -> int:
         """About the fewest particles whose kernels are narrower than the whole run's dispersion."""

@@ -28,7 +28,8 @@ class Outcome:
     terms: Terms
     wells: Mapping[str, tuple[Array, Array]]  # the times and concentrations of each probe
     outlets: Mapping[str, tuple[Array, Array, Array]]  # times, concentrations and volumes
-    levels: Array  # as in `Watch`
+    levels: Array  # as in `Watch`, as is the next
+    at_edge: Array
 
     @property
     def means(self) -> Array:
@@ -44,11 +45,9 @@ class Outcome:
         return np.abs(self.terms.get((EDGE, "left"), 0 * self.stored)[-1]) / involved
 
 
-def carry_out(
-    plan: Plan, seed: Any, progress: bool | None, limits: Array, start: Array | None
-) -> Outcome:
-    """`limits` and `start` are as in `Watch`."""
-    watch, count = Watch(plan.times, limits, start), len(plan._species)
+def carry_out(plan: Plan, seed: Any, progress: bool | None, watch: Watch) -> Outcome:
+    """With a new `watch`."""
+    count = len(plan._species)
     history = plan._run(seed, progress, watch)._history
     terms, nothing = Terms(), np.zeros(count)
     for name, kind in history.records[-1].terms:
@@ -70,6 +69,7 @@ def carry_out(
         {name: own[:2] for (name, is_probe), own in arrays.items() if is_probe},
         {name: own for (name, is_probe), own in arrays.items() if not is_probe},
         watch.levels,
+        watch.at_edge,
     )
 
 

@@ -15,11 +15,12 @@ from .groups import Group
 from .ladder import COARSEST, Ladder
 from .outcome import Outcome, carry_out
 from .plan import Plan
+from .watch import Watch
 
 AIM = 0.02  # the relative L2 error of the cell means
 # Seconds by `Plan`'s own model, so that the choice does not depend on the machine.
-_ALLOWED, _BRIEF = 45.0, 1.5
-_MARGIN = 1.5  # between the aim and the estimated error, which may be low
+_ALLOWED, _BRIEF = 50.0, 1.5
+_MARGIN = 1.2  # between the aim and the estimated error, which may be low
 _MOST_CROSSED, _MOST_WIDENINGS, _TRIAL_SAVES = 0.01, 3, 4
 
 
@@ -88,7 +89,7 @@ class Planner:
             self._try(resolution)
             wanted, (error, order) = math.inf, (math.inf, 1.0)
             if len(self.runs) > 1:
-                errors, order = plume_error(self.runs)
+                errors, order = plume_error(self._comparable(self.runs))
                 error = float(errors.max())
                 wanted = resolution * (_MARGIN * error / aim) ** (1 / order)
             # The final run takes at least twice as long as the trials.
@@ -99,7 +100,7 @@ class Planner:
             self._resolution = max(min(max(wanted, least), most), 1.5 * resolution)
             if len(self.runs) > 2 and seconds == math.inf:  # Refuse at once what is far too large.
                 self._ladder.at(resolution * max(error / aim / 4, 1.0)).check_memory()
-            if len(self.runs) > 1 and self._resolution < 3.2 * resolution:
+            if len(self.runs) > 1 and self._resolution < 2.4 * resolution:
                 break
             resolution *= 2
         expected = error * (resolution / self._resolution) ** order
@@ -116,12 +117,17 @@ class Planner:
         self._spent += plan.seconds
         self.runs = [*self.runs[-2:], (resolution, outcome)]
         if (windows := self.group.windows) and self.window is not None:
-            self._move_to(windows.next(self.window, self._levels(outcome), _has_leaked(outcome)))
+            narrower = windows.narrowed(self.window, self._levels(outcome))
+            # The wide kernels of the first trials carry more solute to the edge than is true.
+            has_leaked = _has_leaked(outcome, 1 if len(self.runs) > 2 else 4)
+            self._move_to(windows.widened(narrower, outcome.at_edge, has_leaked))
 
     def _carry_out(self, plan: Plan, seed: Any, progress: bool | None) -> Outcome:
         limits = [self.request.limits.get(name, math.inf) for name in self.group.names]
         above = np.abs(np.array(limits) - self.group.background).clip(1e-300)
-        return carry_out(plan, seed, progress, above, self.group.start)
+        windows = self.group.windows
+        edge = None if windows is None or self.window is None else windows.edge(self.window)
+        return carry_out(plan, seed, progress, Watch(plan.times, above, self.group.start, edge))
 
     def _levels(self, outcome: Outcome) -> Array:
         """A trace of solute is up to ten times less if an observation well sees little more."""
@@ -135,15 +141,23 @@ class Planner:
         for attempt in range(1, _MOST_WIDENINGS + 1) if windows else ():
             assert windows is not None
             assert self.window is not None
-            if not (_has_leaked(outcome) or windows.is_too_small(self.window, outcome.levels / 5)):
+            # Another run is dear, so the edge may have more solute than a trial's.
+            wider = windows.widened(self.window, outcome.at_edge / 5, _has_leaked(outcome))
+            if np.array_equal(wider, self.window):
                 break
-            wider = self.window | windows.next(self.window, outcome.levels, True)
             self._move_to(wider | (attempt == _MOST_WIDENINGS))
             if progress:
                 print("The plume came too near the edge of its window, which is now wider.")
             outcome = self._carry_out(self._ladder.at(self._resolution, size, dt), seed, progress)
-        return outcome, all_errors([*self.runs, (self._resolution, outcome)])
+        return outcome, all_errors(self._comparable([*self.runs, (self._resolution, outcome)]))
+
+    def _comparable(self, runs: list[tuple[float, Outcome]]) -> list[tuple[float, Outcome]]:
+        """With resolutions that allow halfway for the windows, which change N but not the step."""
+        given = [(q * self._ladder.equivalent(q, own.plan)) ** 0.5 for q, own in runs]
+        for k in reversed(range(len(runs) - 1)):
+            given[k] = min(given[k], given[k + 1] / 1.4)
+        return [(q, own) for q, (_, own) in zip(given, runs, strict=True)]
 
 
-def _has_leaked(outcome: Outcome) -> bool:
-    return bool(outcome.crossed.max() > _MOST_CROSSED)
+def _has_leaked(outcome: Outcome, slack: float = 1.0) -> bool:
+    return bool(outcome.crossed.max() > slack * _MOST_CROSSED)

@@ -9,8 +9,9 @@ from mtpt._core.context import Change, Context
 from mtpt._core.process import BuiltIn
 from mtpt._core.solids import SORBED
 from mtpt._core.splitting import OBSERVES
+from mtpt._geometry.nearest import nearest_water
 from mtpt._results.smoothing import cell_means
-from mtpt._types import Array
+from mtpt._types import Array, Indices, Mask
 
 _TRACED, _LOOKS = 2048, 24  # particles to trace back at a time, and the looks at a long run
 
@@ -28,20 +29,24 @@ class Snapshot(NamedTuple):
 class Watch(BuiltIn[None]):
     """The last process of a run. It changes nothing.
 
-    `levels` gets each cell's highest concentration, over that of a trace of solute. A trace is at
-    most a fifth of the `limits`, which have an entry per species.
+    `levels` gets each cell's highest concentration, over that of a trace of solute, and `at_edge`
+    the highest on its sides in the window's `edge`. A trace is at most a fifth of the `limits`,
+    which have an entry per species.
     """
 
     times: Array
     limits: Array
     start: Array | None  # the (cells, species) means at the start, if they are known
+    edge: Mask | None  # (cells, sides)
     snapshots: list[Snapshot] = field(default_factory=list)
     levels: Array = field(init=False)
+    at_edge: Array = field(init=False)
     _role = OBSERVES
     _needs_particles = False
 
     def _prepare(self, context: Context) -> Change:
         self.levels = np.full(context.grid.n_cells, np.nan)
+        self.at_edge = np.zeros(context.grid.n_cells)
         self._most_mass, self._looked = np.zeros(len(self.limits)), context.timing.time
         self._note(context, self.start)
         return Change()
@@ -87,6 +92,17 @@ class Watch(BuiltIn[None]):
         times = -span * np.resize([0.2, 0.4, 0.6, 0.8], len(chosen))
         earlier = context.domain._carried(points[chosen], times, context.flow_time)
         self._mark(context, earlier, levels[chosen].clip(max=1.0))
+        if self.edge is not None:
+            self._look_at_edge(context, *np.nonzero(self.edge), levels)
+
+    def _look_at_edge(
+        self, context: Context, cells: Indices, sides: Indices, levels: Array
+    ) -> None:
+        grid, is_wet = context.grid, context.grid.volumes[cells] > 0
+        cells, sides = cells[is_wet], sides[is_wet] % 2 if grid.dimension == 1 else sides[is_wet]
+        places = grid.position(cells, np.full((len(cells), 3), 0.5), sides)
+        found = nearest_water(grid, context.walls, context.particles.points, places)
+        np.maximum.at(self.at_edge, cells, np.append(levels, 0.0)[found])
 
     def _mark(self, context: Context, points: Array, levels: Array) -> None:
         cells = context.grid.nearest(points)[0]

@@ -15,7 +15,7 @@ from mtpt._types import Array, Indices, Mask
 from .subflow import grown
 
 _SPREADS = 3.5  # standard deviations of dispersion that the first guess allows for
-_HOT = 4.0  # times the level of a trace of solute, at which the window's edge is too near
+_HOT = 8.0  # times a trace of solute: the window's edge must stay away from such water
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,11 +84,11 @@ class Windows:
         )
 
     def _closed(self, cells: Mask) -> Mask:
-        """With a ring around them, and with the cells that lie between two in a column.
+        """With the seeds and their neighbours, and the cells that lie between two in a column.
 
         Cells that are dry at times come with their column, so that water can rise into them.
         """
-        cells = grown(self._grid, cells | self.seeds).reshape(-1, self._grid.layers)
+        cells = (cells | grown(self._grid, self.seeds)).reshape(-1, self._grid.layers)
         varies = (self._wetness < 1).reshape(cells.shape)
         cells = cells | (varies & (cells & (varies | np.roll(varies, -1, 1))).any(1)[:, None])
         return (np.cumsum(cells, axis=1) * np.cumsum(cells[:, ::-1], axis=1)[:, ::-1] > 0).ravel()
@@ -103,29 +103,26 @@ class Windows:
         return self._closed(self._with_next(self._reached(self.seeds, 1.5 * self.duration)))
 
     def edge(self, window: Mask) -> Mask:
-        """Its cells that border on other water."""
-        return window & np.append(~window, False)[self._beyond].any(axis=1)
+        """(cells, sides): where it borders on other water."""
+        return window[:, None] & np.append(~window, False)[self._beyond]
 
-    def is_too_small(self, window: Mask, levels: Array) -> bool:
-        """Whether a run had clearly more than a trace of solute on the edge."""
-        return bool((levels[self.edge(window)] > _HOT).any())
-
-    def next(self, window: Mask, levels: Array, has_leaked: bool) -> Mask:
+    def narrowed(self, window: Mask, levels: Array) -> Mask:
         """From each cell's highest concentration in a run, over that of a trace of solute.
 
         The levels are NaN in cells that no particle visited.
         """
         is_reached = levels >= 1
         for _ in range(3):
-            is_reached |= np.isnan(levels) & window & self._with_next(is_reached)
-        if not is_reached.any():
+            is_reached |= np.isnan(levels) & self._with_next(is_reached)
+        is_reached |= grown(self._grid, levels > _HOT)
+        return self._closed(is_reached & window) if (levels >= 1).any() else window
+
+    def widened(self, window: Mask, at_edge: Array, has_leaked: bool) -> Mask:
+        """Beyond those cells that had more than a trace on the edge, as `at_edge` gives them."""
+        starts = at_edge > (min(1.0, at_edge.max() / 2) if has_leaked else _HOT)
+        if not starts.any():
             return window
-        at_edge = self.edge(window) & (levels > (1 if has_leaked else _HOT))
-        if has_leaked and not at_edge.any():
-            at_edge = self.edge(window)
-        if at_edge.any():
-            is_reached |= self._with_next(self._reached(at_edge, self.duration / 3))
-        return self._closed(is_reached)
+        return self._closed(window | self._with_next(self._reached(starts, self.duration / 8)))
 
 
 def fed_cells(domain: FlowDomain, species: list[int], background: Array) -> Mask:
