@@ -77,17 +77,19 @@ def refined(case, parts, steps, ours):
     sizes = np.stack(np.broadcast_arrays(dx, dy[:, None], dz), axis=-1)
     bottom = top - dz.cumsum(axis=0)
     corners = np.broadcast_arrays(dx.cumsum(), dy[::-1].cumsum()[::-1, None], bottom + dz)
+    zones = [package for package in old.packagelist if package.package_type == "ist"]
+    mobile = 1 - sum(zone.volfrac.array for zone in zones)
     geometry = (
         parts,
         sizes,
         np.stack(corners, axis=-1) - sizes / 2,
-        _divided(old.mst.porosity.array, parts),
+        _divided(old.mst.porosity.array * mobile, parts),
     )
     with tempfile.TemporaryDirectory() as folder:
         with Path(folder, "flow.cbc").open("wb") as file:
             for number, time in enumerate(case.times - lengths / 2):
                 _write_flows(file, number, case, time, *geometry)
-        simulation = mf.MFSimulation(sim_ws=folder)
+        simulation = mf.MFSimulation(sim_ws=folder, continue_=True)  # for Freundlich's first step
         periods = [(length, max(round(steps * length / lengths.sum()), 2), 1) for length in lengths]
         mf.ModflowTdis(simulation, nper=len(periods), perioddata=periods)
         scale = 1e-6 * max(np.nanmax(np.abs(ours)), 1e-9)
@@ -95,7 +97,7 @@ def refined(case, parts, steps, ours):
         mf.ModflowIms(
             simulation,
             linear_acceleration="BICGSTAB",
-            outer_maximum=200,
+            outer_maximum=2000,
             inner_maximum=200,
             **closure,
         )

@@ -140,7 +140,7 @@ def domain_of(
     placement: Placement | None,
     retardation: Array | float = 1.0,
 ) -> FlowDomain:
-    """The smallest box that holds the water of all periods."""
+    """The smallest box that holds the water of all periods. `ends` is read after the periods."""
     spool, kinds, inlets, rows = Spool(periods), dict[str, str](), set[str](), []
     for period in spool:
         grid, wet = period.grid, period.grid.volumes > 0

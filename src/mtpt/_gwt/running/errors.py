@@ -41,6 +41,12 @@ def plume_error(runs: Sequence[tuple[float, Outcome]]) -> tuple[Array, float]:
     sizes = np.maximum(sizes, np.maximum(0.1 * sizes.max(axis=0), floor))
     sizes /= np.sqrt(times / times.sum())[:, None]
     errors, orders = _extrapolated(runs, lambda own: weights * means(own) / sizes[:, None])
+    # A bias that falls slowly is hidden by the noise of the cells, but shows in the mass.
+    masses = np.sum(np.abs(weights**2 * final), axis=(0, 1)).clip(1e-300)
+    in_mass = _extrapolated(
+        runs, lambda own: np.sum(weights**2 * means(own), (0, 1))[None] / masses
+    )[0]
+    errors = np.maximum(errors, in_mass)
     return errors, min(float(orders[errors.argmax()]), 1.0)
 
 

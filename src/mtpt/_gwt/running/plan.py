@@ -27,11 +27,12 @@ from .watch import Watch
 
 # Nanoseconds on a core of a Zen 3, by dimension: for a step, for each particle in it, for each of
 # a particle's neighbours, and for each place at which a saved time is evaluated.
-_STEP = 3e6, 9e6, 16e6
-_PARTICLE = 400.0, 1200.0, 2000.0
+_STEP = 1.5e6, 9e6, 16e6
+_PARTICLE = 400.0, 1200.0, 1650.0
 _NEIGHBOUR = 4.0, 4.0, 7.0
 _PLACE = 1500.0, 2500.0, 4500.0
 _SOLIDS, _TRIANGLES = 900.0, 1800.0  # for each particle, with solids and in a DISV grid
+_LAYER = 30.0  # for each particle and layer
 _CHECK = 60.0  # for each neighbour of a particle that is near an inactive cell
 _GAUSSIAN = 8.0  # times the cost of a parabolic kernel, for a user's own mass transfer
 _WORKING_BYTES, _SOLIDS_BYTES, _PAIR_BYTES = 700, 400, 50
@@ -103,7 +104,7 @@ class Plan:
             + _TRIANGLES * (len(grid.shape) == 2)
             + _SOLIDS * self._has_solids * species**0.5
         )
-        each += self._neighbours * (pair + _CHECK * self._checked)
+        each += _LAYER * grid.layers + self._neighbours * (pair + _CHECK * self._checked)
         cells = np.count_nonzero(grid.volumes)
         places = min(self.n_particles + 2**grid.dimension * cells, 216 * cells)
         # Each period of the flow is a step of its own for the advection.

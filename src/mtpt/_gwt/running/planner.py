@@ -93,11 +93,11 @@ class Planner:
                 error = float(errors.max())
                 wanted = resolution * (_MARGIN * error / aim) ** (1 / order)
             # The final run takes at least twice as long as the trials.
-            least = max(self._ladder.affordable(max(2 * self._spent, _BRIEF)), 1.5 * resolution)
+            least = max(self._ladder.affordable(max(2 * self._spent, _BRIEF)), 1.3 * resolution)
             most = (
                 self._ladder.affordable(seconds - self._spent) if seconds < math.inf else math.inf
             )
-            self._resolution = max(min(max(wanted, least), most), 1.5 * resolution)
+            self._resolution = max(min(max(wanted, least), most), 1.3 * resolution)
             if len(self.runs) > 2 and seconds == math.inf:  # Refuse at once what is far too large.
                 self._ladder.at(resolution * max(error / aim / 4, 1.0)).check_memory()
             if len(self.runs) > 1 and self._resolution < 2.4 * resolution:
@@ -155,7 +155,7 @@ class Planner:
         """With resolutions that allow halfway for the windows, which change N but not the step."""
         given = [(q * self._ladder.equivalent(q, own.plan)) ** 0.5 for q, own in runs]
         for k in reversed(range(len(runs) - 1)):
-            given[k] = min(given[k], given[k + 1] / 1.4)
+            given[k] = min(given[k], given[k + 1] / 1.25)
         return [(q, own) for q, (_, own) in zip(given, runs, strict=True)]
 
 

@@ -28,9 +28,17 @@ def subflow(
     over the one that the domain has. A model that is one line of cells along an `axis` becomes 1D.
     """
 
+    ends: list[float] = []
+
     def periods() -> Iterator[Period]:
-        line = None
-        for period in domain.periods:
+        line, last = None, None
+        for period, end in zip(domain.periods, domain.ends, strict=True):
+            # Models often save a steady flow in every step, and each period has a cost.
+            if last and _is_repeat(period, last):
+                ends[-1] = end
+                continue
+            ends.append(end)
+            last = period
             inlets, outlets = (
                 own._replace(solute=own.solute[:, species] - background)
                 for own in (period.inlets, period.outlets)
@@ -44,7 +52,19 @@ def subflow(
             yield own
 
     factors = retardation if np.ptp(retardation) else float(retardation[0])
-    return domain_of(periods(), domain.ends, domain.placement if axis is None else None, factors)
+    return domain_of(periods(), ends, domain.placement if axis is None else None, factors)
+
+
+def _is_repeat(period: Period, last: Period) -> bool:
+    """Whether they differ only by the noise of MODFLOW's solver."""
+    if period.names != last.names or not np.array_equal(period.grid.volumes, last.grid.volumes):
+        return False
+    noise, flows = 1e-9 * np.abs(last.gains).max(), [(period.gains, last.gains)]
+    for own, other in ((period.inlets, last.inlets), (period.outlets, last.outlets)):
+        if not all(np.array_equal(own[k], other[k]) for k in (0, 1, 3)):
+            return False
+        flows.append((own.flows, other.flows))
+    return all((np.abs(own - other) <= 1e-5 * np.abs(other) + noise).all() for own, other in flows)
 
 
 def _cut(period: Period, window: Mask) -> Period:

@@ -9,9 +9,11 @@ from mtpt._core.budget import Passage
 from mtpt._core.context import Change, Context
 from mtpt._core.process import BuiltIn
 from mtpt._core.splitting import OBSERVES
+from mtpt._geometry.grid import Grid
 from mtpt._geometry.nearest import interpolated
 from mtpt._geometry.sites import lattice
 from mtpt._processes.probe import Probe
+from mtpt._types import Array
 
 _PLACES = 8, 64, 216  # in a cell, by dimension
 
@@ -26,30 +28,39 @@ class CellProbe(Probe):
         return Change()
 
     def _advance(self, context: Context, memory: None) -> Change:
-        return Wells((self,))._advance(context, memory)
+        return Wells((self,))._advance(context, None)._replace(memory=None)
 
 
 @dataclass(frozen=True, eq=False)
-class Wells(BuiltIn[None]):
-    """Several probes, which share one search. A dry cell gives NaN."""
+class Wells(BuiltIn[tuple[Grid, Array] | None]):
+    """Several probes, which share one search. A dry cell gives NaN.
+
+    Its memory is the places that stand for the cells, and the grid in which they lie.
+    """
 
     probes: tuple[CellProbe, ...]
     _role = OBSERVES
 
-    def _advance(self, context: Context, memory: None) -> Change:
+    def _advance(self, context: Context, memory: tuple[Grid, Array] | None) -> Change:
         grid, particles = context.grid, context.particles
         cells = np.array([probe.cell for probe in self.probes])
         means = np.full((len(cells), particles.values.shape[1]), np.nan)
         if (is_wet := grid.volumes[cells] > 0).any():
             count = _PLACES[grid.dimension - 1]
-            places = lattice(grid, cells[is_wet], np.full(is_wet.sum(), count))
-            values = interpolated(grid, context.walls, particles.points, particles.values, places)
+            if not memory or memory[0] is not grid:
+                memory = grid, lattice(grid, cells[is_wet], np.full(is_wet.sum(), count))
+            values = interpolated(
+                grid, context.walls, particles.points, particles.values, memory[1]
+            )
             values = values.reshape(is_wet.sum(), count, -1)
             found = np.isfinite(values).sum(axis=1)
-            means[is_wet] = np.nansum(values, axis=1) / np.where(found, found, np.nan)
+            means[is_wet] = np.where(np.isnan(values), 0.0, values).sum(axis=1) / np.where(
+                found, found, np.nan
+            )
         return Change(
             passages=[
                 Passage(context.timing.end, str(probe.name), math.nan, mean)
                 for probe, mean in zip(self.probes, means, strict=True)
-            ]
+            ],
+            memory=memory,
         )
