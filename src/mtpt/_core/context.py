@@ -14,7 +14,7 @@ from mtpt._types import Array, Indices
 
 from .budget import Budget, Passage
 from .particles import Particles
-from .solids import Solids
+from .solids import Owner, Solids
 from .warnings import Warnings
 
 
@@ -92,6 +92,7 @@ class Context(NamedTuple):
     opening: Particles  # as they were at the start of the step
     spreaders: tuple["Spreader", ...] = ()  # one for each walk and mass transfer of the run
     spread: tuple["Spreader", ...] = ()  # those of them that have acted in this step
+    owner: Owner = (0, 0)  # of the pools of the process that acts
 
     def booking(self, mass: Array) -> Budget:
         """For solids that are laid out now. After the run's first step, their mass has entered."""

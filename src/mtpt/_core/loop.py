@@ -19,6 +19,7 @@ from .particles import Particles, State
 from .pools import release_unused
 from .process import BuiltIn, Process, Resumable, Step, describe
 from .run import Run
+from .solids import Owner
 from .splitting import schedule
 
 # A process's settings as `describe` gives them, or None for any settings, and its memory's fields.
@@ -30,6 +31,7 @@ class _Stage:
     process: Any
     is_built_in: bool
     memory: Any = None
+    owner: Owner = (0, 0)
     spreader: Spreader | None = None
 
 
@@ -61,8 +63,12 @@ class Loop:
             if isinstance(stage.process, BuiltIn):
                 stage.spreader = stage.process._spreader
         run.spreaders = tuple(stage.spreader for stage in self._stages if stage.spreader)
+        self._owners: dict[object, Owner] = {}
+        for index, stage in enumerate(self._stages):
+            if stage.is_built_in:  # One that is listed twice has the same solids in both places.
+                stage.owner = self._owners.setdefault(stage.process, (index, 0))
         for stage in filter(lambda stage: stage.is_built_in, self._stages):
-            run.commit(change := stage.process._prepare(run.context(first)))
+            run.commit(change := stage.process._prepare(run.context(first, stage.owner)))
             stage.memory = change.memory
             if isinstance(stage.memory, Resumable):
                 for entry in [e for e in unclaimed if e[0] in (describe(stage.process), None)][:1]:
@@ -82,7 +88,7 @@ class Loop:
             if change := only.process._leap(run.context(timing), only.memory, stop - first, tick):
                 return self._commit(only, run.particles, change, timing)
         for whole in map(timings, range(first, stop)):
-            run.opening, run.spread = run.particles, ()
+            run.opening, run.spread, run.owners = run.particles, (), dict(self._owners)
             for index, half in self._order:
                 stage, before = self._stages[index], run.particles
                 timing = whole if half is None else whole.half(half)
@@ -91,8 +97,9 @@ class Loop:
                 ):
                     continue
                 if stage.is_built_in:
-                    change = stage.process._advance(run.context(timing), stage.memory)
+                    change = stage.process._advance(run.context(timing, stage.owner), stage.memory)
                 else:
+                    run.stage, run.applied = index, []
                     change = self._apply_own(stage.process, timing)
                 self._commit(stage, before, change, timing)
                 if stage.spreader and stage.spreader not in run.spread:

@@ -68,9 +68,12 @@ def equilibrium(
 
 def release_unused(context: Context) -> Change:
     """Return to the water what no process has held on the solids in this step."""
-    solids, now = context.solids, context.timing.number
-    unused = [column for column, pool in enumerate(solids.pools) if pool.step < now]
-    pools = tuple(pool if pool.step == now else pool._replace(factor=1.0) for pool in solids.pools)
-    freed = context._replace(solids=solids._replace(pools=pools))
-    rules = dict.fromkeys(unused, partial(equilibrium, Linear(0.0)))
-    return exchange(freed, rules) if unused else Change()
+    unused = [column for column, pool in enumerate(context.solids.pools) if pool.owner is None]
+    if not unused:
+        return Change()
+    change = exchange(context, dict.fromkeys(unused, partial(equilibrium, Linear(0.0))))
+    assert change.solids
+    pools, sorbed = change.solids.pools, change.solids.sorbed
+    kept = [k for k, pool in enumerate(pools) if pool.owner or sorbed[:, k].any()]
+    solids = change.solids._replace(pools=tuple(pools[k] for k in kept), sorbed=sorbed[:, kept])
+    return change._replace(solids=solids)

@@ -95,6 +95,7 @@ class BuiltIn(ABC, Generic[Memory]):
         assert run is not None
         if (timing.time, timing.dt) != (step.time, step.dt):
             timing = timing._replace(time=step.time, dt=step.dt, end=step.time + step.dt)
+        owner = run.owner_of(self) if self._needs_solids else (0, 0)
         if given.values.shape == run.particles.values.shape:
             run.particles = run.particles._replace(
                 points=given.points, values=given.values, ranks=given.ranks
@@ -108,7 +109,7 @@ class BuiltIn(ABC, Generic[Memory]):
             run = replace(run, particles=given, solids=Solids(), tally=Tally(), opening=None)
 
         def context() -> Context:
-            return run.context(timing)._replace(domain=step.domain, rng=step.rng)
+            return run.context(timing, owner)._replace(domain=step.domain, rng=step.rng)
 
         run.commit(prepared := self._prepare(context()))
         run.commit(self._advance(context(), prepared.memory))

@@ -10,7 +10,7 @@ from mtpt._geometry.box import Box
 from .budget import Budget, Passage, Record, total
 from .context import Change, Context, Spreader, Tally, Timing
 from .particles import Particles
-from .solids import Solids
+from .solids import Owner, Solids
 from .warnings import Warnings
 
 
@@ -29,12 +29,22 @@ class Run:
     opening: Particles | None = None  # the particles at the start of the step under way
     spreaders: tuple[Spreader, ...] = ()
     spread: tuple[Spreader, ...] = ()
+    # The processes with solids that have acted in this step, and those of the stage under way.
+    owners: dict[object, Owner] = field(default_factory=dict)
+    stage: int = 0
+    applied: list[object] = field(default_factory=list)
 
-    def context(self, timing: Timing) -> Context:
+    def owner_of(self, process: object) -> Owner:
+        """For one that a user's process applies. It may make a new object for each call."""
+        self.applied += [process] * (process not in self.applied)
+        return self.owners.setdefault(process, (self.stage, self.applied.index(process)))
+
+    def context(self, timing: Timing, owner: Owner = (0, 0)) -> Context:
         """What a process may read in that step."""
         state = self.particles, self.solids, self.tally, self.warnings
         opening = self.opening or self.particles
-        return Context(timing, self.domain, self.rng, *state, opening, self.spreaders, self.spread)
+        transport = self.spreaders, self.spread
+        return Context(timing, self.domain, self.rng, *state, opening, *transport, owner)
 
     def commit(self, change: Change) -> None:
         """Take over what a process has done."""

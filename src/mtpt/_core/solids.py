@@ -8,6 +8,8 @@ from mtpt._geometry.sites import Pairs
 from mtpt._types import Array, Indices
 
 SORBED, IMMOBILE, DECAYING = "sorbed", "immobile", "immobile, with its own decay"
+# A process's place among the run's, and its place among those that a user's process applies.
+Owner = tuple[int, int]
 
 
 class Pool(NamedTuple):
@@ -16,9 +18,7 @@ class Pool(NamedTuple):
     species: int
     factor: float  # of retardation, or 0 if that is not one number
     kind: str = SORBED
-    # These two hold only during one call of `simulate` or `resume`.
-    step: int = -1  # the last in which a process used it
-    owner: int = 0  # that process's identity, if there is no factor to know it by
+    owner: Owner | None = None  # It holds only during one call of `simulate` or `resume`.
 
 
 class Contacts(NamedTuple):

@@ -9,27 +9,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtpt._checks import as_floats, as_positive
 from mtpt._core.warnings import ResolutionWarning, warn
 from mtpt._flow.flow import CellValues, Flow
-from mtpt._flow.modflow.model_grid import ModelGrid
 from mtpt._processes.mass_transfer import MassTransfer
 from mtpt._processes.probe import Probe
 from mtpt._results.solution import Solution
 from mtpt._types import Array
 
-from .model.mixing import Mixing
-from .model.schedules import schedules
+from .model.reactions import Given, Network, read_network
+from .model.reading import Site, read_site
 from .model.simulation import Simulation
-from .model.species import packages, read_species
 from .reporting.results import Part, Results
 from .running.groups import Group, ModelGroup
 from .running.plan import Plan
-from .running.planner import AIM, Planner, Request
+from .running.planner import AIM, Planner
 from .running.processes import Transport
-from .running.wells import CellProbe
-
-_LEAST_SAVES = 4
+from .running.reactions import Reacting
+from .running.request import Limits, Request, request_of
+from .running.wells import CellProbe, probes_of
 
 
 @dataclass(eq=False)
@@ -56,7 +53,7 @@ class Case:
     initial: Callable[[Array], Array]
     times: Array
     _transport: Transport = field(repr=False)
-    _simulation: Simulation = field(repr=False)
+    _site: Site = field(repr=False)
 
     def __post_init__(self) -> None:
         self._as_read = [self.flow, self.initial, *self.processes]
@@ -67,6 +64,8 @@ class Case:
         dt: float | None = None,
         *,
         error: float | None = None,
+        reactions: Given = None,
+        limit: Limits = None,
         seed: Any = 1,
         save_at: ArrayLike = (),
         progress: bool | None = None,
@@ -83,22 +82,38 @@ class Case:
         error
             The relative L2 error to aim at, however long that takes. By default the aim is 2%,
             within about a minute for each species.
+        reactions
+            A YAML or Python file, or the dict or the function that one would hold.
+        limit
+            A concentration, or one for each species as a list or by name, for `Results.extent`.
+            The windows then take in all water with a fifth of it.
         save_at
-            Times to keep besides the ends of the stress periods.
+            Times to keep besides the ends of the stress periods, and OC's if it has few.
         progress
             If False, nothing is printed.
         """
-        parts, request = [], self._request(n_particles, dt, error, save_at)
-        for planner, plan in self._plans(request, progress):
-            parts.append(Part(planner.group, *planner.run(plan, seed, progress)))
-        results = Results(request.times, self.species, self.flow.domain, parts)
+        request, parts = self._request(n_particles, dt, error, save_at, limit), list[Part]()
+        for planner, plan in self._plans(request, reactions, progress):
+            parts.append(Part.of(planner.group, *planner.run(plan, seed, progress), parts))
+        results = Results(
+            request.times, self.species, request.limits, self.flow.domain, self._site, parts
+        )
         if not (n_particles or dt):
             _warn_of(results._worst_error, error or AIM)
         return results
 
-    def _plans(self, request: Request, progress: bool | None) -> Iterator[tuple[Planner, Plan]]:
+    def _request(self, *given: Any) -> Request:
+        """From the arguments of `run`."""
+        return request_of(self.times, self.species, self._site.saved_times, *given)
+
+    def _plans(
+        self, request: Request, reactions: Given, progress: bool | None
+    ) -> Iterator[tuple[Planner, Plan]]:
         """For each group of species in turn, after its trials."""
-        for group in self._groups():
+        groups = self._groups(read_network(reactions, self._site.species))
+        for note in [*self._site.notes, *request.notes] if progress is not False else ():
+            print(f"Note: {note}", flush=True)
+        for group in groups:
             planner = Planner(group, request)
             plan = planner.plan()
             if progress is not False:
@@ -128,23 +143,11 @@ class Case:
 
         What is not given is chosen as in `run`.
         """
-        planner = Planner(self._whole(True), self._request(n_particles, dt, None, save_at))
+        request = request_of(self.times, self.species, np.empty(0), n_particles, dt, None, save_at)
+        planner = Planner(self._whole(Network([], []), keeps_particles=True), request)
         plan = planner.plan(with_trials=False)
         _warn_of(plan.error, AIM)
         return plan
-
-    def _request(
-        self, n_particles: int | None, dt: float | None, error: float | None, save_at: ArrayLike
-    ) -> Request:
-        if n_particles is not None and not as_positive("n_particles", n_particles).is_integer():
-            raise ValueError(f"n_particles must be a whole number; got {n_particles!r}.")
-        dt = None if dt is None else as_positive("dt", dt)
-        if error is not None and not as_positive("error", error) < 1:
-            raise ValueError(f"error must be a fraction, such as 0.01 for 1%; got {error:g}.")
-        if error is not None and (n_particles or dt):
-            raise ValueError("Give an error to aim at, or the particles and the step, not both.")
-        size = None if n_particles is None else int(n_particles)
-        return Request(self._saved_times(save_at, dt is None), size, dt, error)
 
     @property
     def _probes(self) -> list[Any]:
@@ -158,28 +161,35 @@ class Case:
         )
         return self.flow is flow and now == read and (self.initial is initial or not with_start)
 
-    def _groups(self) -> list[Group]:
+    def _groups(self, network: Network) -> list[Group]:
         # A probe of the user's needs water in its place, so it cannot lie outside a window.
         if not self._is_as_read(True) or any(type(p) is not CellProbe for p in self._probes):
-            return [self._whole(False)]
-        given = self.flow, self._probes, self.initial
-        return [
-            ModelGroup((name,), *given, transport=self._transport, numbers=[k], may_be_line=True)
-            for k, name in enumerate(self.species)
-        ]
+            return [self._whole(network, keeps_particles=False)]
+        given, groups = (self.flow, self._probes, self.initial, Reacting(network)), list[Group]()
+        for names in network.groups(self.species):
+            numbers = self._alike(names, "species that react")
+            shared: dict[str, Any] = {"transport": self._transport, "labels": self._site.labels}
+            groups.append(ModelGroup(tuple(names), *given, numbers=numbers, **shared))
+        return groups
 
-    def _whole(self, keeps_particles: bool) -> Group:
+    def _alike(self, names: list[str], sharing: str) -> list[int]:
+        """The numbers of species that are to share particles."""
+        numbers = list(map(self.species.index, names))
+        first, *others = (self._site.species[k] for k in numbers)
+        if odd := [s.name for s in others if not np.allclose(s.porosity, first.porosity, 1e-9, 0)]:
+            raise ValueError(
+                f"{odd[0]} has another mobile porosity than {first.name}, but {sharing} share their"
+                " particles. Give them the same, or choose some with models=[...]."
+            )
+        return numbers
+
+    def _whole(self, network: Network, keeps_particles: bool) -> Group:
         """All species on the same particles.
 
         If they sorb linearly and alike, the particles move at v / R and carry the sorbed mass.
         That is exact for any step, but a process of the user's would not expect it.
         """
-        first, *others = self._transport.species
-        if odd := [s.name for s in others if not np.allclose(s.porosity, first.porosity, 1e-9, 0)]:
-            raise ValueError(
-                f"{odd[0]} has another mobile porosity than {first.name}, and here all species share"
-                " their particles. Choose some with models=[...]."
-            )
+        self._alike(self.species, "in this run all species")
         flow, processes, own = self.flow, self.processes, self._as_read
         factors = self._transport.shared_retardation
         if self._is_as_read(False) and factors is not None and (factors != 1).any():
@@ -187,18 +197,8 @@ class Case:
             own = self._transport.processes(flow, is_retarded=True)
             processes = own + self._probes
         transfer = next((p for p in own if isinstance(p, MassTransfer) and p in processes), None)
-        return Group(tuple(self.species), flow, processes, self.initial, transfer, keeps_particles)
-
-    def _saved_times(self, save_at: ArrayLike, add_some: bool) -> Array:
-        given, end = as_floats("save_at", save_at).ravel(), self.times[-1]
-        if given.min(initial=0) < 0 or given.max(initial=0) > end * (1 + 1e-9):
-            raise ValueError(f"save_at must lie between 0 and {end:.15g}.")
-        times = np.unique([0.0, *self.times])
-        for time in given:
-            times = times if np.abs(times - time).min() <= 1e-9 * end else np.union1d(times, time)
-        parts = np.round(_LEAST_SAVES * np.diff(times) / end * add_some).clip(1).astype(int)
-        spans = zip(times, times[1:], parts, strict=False)
-        return np.concatenate([[0.0], *(np.linspace(a, b, count + 1)[1:] for a, b, count in spans)])
+        given = flow, processes, self.initial, Reacting(network)
+        return Group(tuple(self.species), *given, transfer, keeps_particles)
 
 
 def _warn_of(error: float, aim: float) -> None:
@@ -228,44 +228,9 @@ def read_gwt(folder: str | PathLike[str], models: Sequence[str] | None = None) -
     >>> case.species, case.times.tolist(), type(case.processes[-1]).__name__
     (['solute'], [10.0, 25.0], 'HeldConcentration')
     """
-    simulation = Simulation(Path(folder), [models] if isinstance(models, str) else models)
-    output = simulation.flow_output()
-    grid, (steps, ends) = output.grid, simulation.flow_steps(output)
-    species = [read_species(name, model, grid) for name, model in simulation.models.items()]
-    stresses = list(schedules(simulation.models, grid, simulation.ends))
-    mixing = Mixing(simulation.models)
-    periods = np.searchsorted(simulation.ends * (1 + 1e-9), ends)
-    porosity = species[0].porosity[grid.numbers].reshape(grid.shape)
-    flow = output.flow(porosity, steps, ends, lambda k, *term: mixing.solute(periods[k], *term))
-    mixing.check()
-    for name, model in simulation.models.items():
-        if not packages(model, "adv") and any(period.gains.any() for period in flow.domain.periods):
-            raise ValueError(
-                f"The model {name} has no ADV package, but particles follow the flow. Add one."
-            )
-    transport = Transport(species, stresses, float(simulation.ends[-1]))
-    start = np.column_stack([s.initial for s in species])
-    processes = [*transport.processes(flow, is_retarded=False), *_probes(simulation, grid)]
-    initial = CellValues(flow.domain, start if len(species) > 1 else start[:, 0])
-    return Case(
-        flow, processes, list(simulation.models), initial, simulation.ends, transport, simulation
-    )
-
-
-def _probes(simulation: Simulation, grid: ModelGrid) -> Iterator[CellProbe]:
-    """At the centre of each cell whose concentration is observed."""
-    files = [
-        file
-        for model in simulation.models.values()
-        for file in packages(model, "obs")
-        if not file.parent_file
-    ]
-    tables = [table for file in files for table in (file.continuous.get_data() or {}).values()]
-    rows = [row for table in tables if table is not None for row in table.tolist()]
-    for name, cell in dict.fromkeys(
-        (row[0], row[2]) for row in rows if row[1].lower() == "concentration"
-    ):
-        number = grid.numbers[np.ravel_multi_index(cell, grid.shape)]
-        height = float(grid.bottom[number] + grid.top[number]) / 2 if grid.shape[0] > 1 else None
-        x, y = grid.plan.centres[number // grid.shape[0]].tolist()
-        yield CellProbe(str(name), x, y, height, cell=int(number))
+    site = read_site(Simulation(Path(folder), [models] if isinstance(models, str) else models))
+    ends, start = site.simulation.ends, np.column_stack([own.initial for own in site.species])
+    transport = Transport(site.species, site.schedules, float(ends[-1]))
+    processes = [*transport.processes(site.flow, is_retarded=False), *probes_of(site)]
+    initial = CellValues(site.flow.domain, start if start.shape[1] > 1 else start[:, 0])
+    return Case(site.flow, processes, list(site.simulation.models), initial, ends, transport, site)

@@ -2,15 +2,16 @@
 
 import argparse
 import sys
-import tempfile
 import warnings
 from pathlib import Path
 
-import numpy as np
+from mtpt._checks import require
+from mtpt._flow.modflow.text import readable
 
 from .case import read_gwt
-from .reporting import export, picture
-from .reporting.comparison import Plumes, gwt_files, plumes
+from .reporting import export, gis, picture
+from .reporting.comparison import compared
+from .running.request import Limits
 
 
 def main(arguments: list[str]) -> None:
@@ -39,14 +40,26 @@ def main(arguments: list[str]) -> None:
         help="besides the periods' ends",
     )
     parser.add_argument("--models", nargs="+", metavar="NAME", help="by default, all GWT models")
+    parser.add_argument(
+        "--reactions", type=Path, metavar="FILE", help="a YAML file of them, or a Python file"
+    )
+    parser.add_argument(
+        "--limit",
+        nargs="+",
+        default=(),
+        metavar="C",
+        help="report where this concentration is exceeded; for each species as NAME=C",
+    )
     parser.add_argument("--plan", action="store_true", help="only say what it would run")
     options = parser.parse_args(arguments)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
         try:
             _run(options)
-        except (ValueError, OSError) as error:
-            sys.exit(f"Error: {error}")
+        except (ValueError, OSError, ImportError) as error:
+            sys.exit(f"Error: {readable(str(error))}")
+        except MemoryError:
+            sys.exit("Error: the memory has run out. Use fewer particles or fewer saved times.")
         except KeyboardInterrupt:
             sys.exit("Stopped.")
 
@@ -56,40 +69,38 @@ def _run(options: argparse.Namespace) -> None:
         raise ValueError(f"--out must name a file that ends in .nc; got {options.out}.")
     if options.seed < 0:
         raise ValueError(f"--seed must not be negative; got {options.seed}.")
-    case = read_gwt(options.folder, options.models)
-    export.paths(case, options.out)
-    if not options.plan:  # Better to fail now than after the run.
-        options.out.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=options.out.parent).close()
-    cells = case.flow.domain.periods[0].grid.n_cells
+    for package in ("pandas", "xarray", *["shapely"] * bool(options.limit)):
+        require(package, "transport")
+    limit, case = _limits(options.limit), read_gwt(options.folder, options.models)
+    given = options.particles, options.dt, options.error, options.save_at, limit
+    request, site = case._request(*given), case._site
+    targets = export.paths(site, options.out, bool(limit))
+    export.check_paths(site, list(targets.values()), list(filter(None, [options.reactions])))
+    gis.reference_system(site)
     print(
-        f"Read {', '.join(case.species)}: {cells:,} cells, until t = {case.times[-1]:g}. Trying short runs.",
+        f"Read {', '.join(case.species)}: {len(site.grid.top):,} cells, until"
+        f" t = {case.times[-1]:g}. Trying short runs.",
         flush=True,
     )
-    given = options.particles, options.dt
     if options.plan:
-        list(case._plans(case._request(*given, options.error, options.save_at), True))
+        list(case._plans(request, options.reactions, True))
         return
-    wishes = {"error": options.error, "seed": options.seed, "save_at": options.save_at}
-    solution, names = case.run(*given, **wishes, progress=True), export.variables(case)
-    print(solution)
-    dataset, compared = solution.to_xarray(names), []
-    for model, name in zip(case.species, names, strict=True):
-        compared.append(
-            plumes(case, model, solution.times, export.in_model_order(case, dataset[name]))
-        )
-        print(_verdict(compared[-1], model in gwt_files(case)))
-    figure = picture.draw(case.flow.domain.periods[0].grid, compared)
-    print("Wrote", ", ".join(map(str, export.write(case, solution, dataset, figure, options.out))))
+    export.try_paths(list(targets.values()))
+    wishes = {key: getattr(options, key) for key in ("error", "reactions", "seed", "save_at")}
+    results = case.run(options.particles, options.dt, limit=limit, progress=True, **wishes)
+    comparisons = [compared(results, k) for k in range(len(case.species))]
+    print(results, *comparisons, sep="\n")
+    if limit:
+        print(results.extent().to_string(index=False, float_format="{:.4g}".format))
+    export.write(results, targets, picture.draw(results, comparisons))
+    print("Wrote", ", ".join(map(str, targets.values())))
 
 
-def _verdict(own: Plumes, gwt_saves: bool) -> str:
-    if own.theirs is None:
-        cure = "Run mf6" if gwt_saves else "Save its concentrations, and run mf6"
-        return f"GWT has no result for {own.name} at these times. {cure} to compare."
-    if np.isnan(own.difference):
-        return (
-            f"GWT has no plume of {own.name} at t = {own.time:g}, and ours differs from its uniform"
-            f" value by up to {np.nanmax(np.abs(own.ours - own.theirs)):.2g}."
-        )
-    return f"{own.name} differs from GWT by {own.difference:.1%} at t = {own.time:g}, in L2."
+def _limits(words: list[str]) -> Limits:
+    pairs = [word.rpartition("=") for word in words]
+    try:
+        values = [float(value) for _, _, value in pairs]
+    except ValueError:
+        raise ValueError(f"--limit takes numbers, or NAME=number; got {' '.join(words)}.") from None
+    names = [name for name, _, _ in pairs]
+    return dict(zip(names, values, strict=True)) if any(names) else values

@@ -102,9 +102,7 @@ class MobileImmobile(BuiltIn[None]):
             return zones[species].contents(self._at_sites("initial", context)[species] + 0 * water)
 
         kind = DECAYING if self.decay else IMMOBILE
-        return claim(
-            context, [Pool(k, 0.0, kind, owner=id(self)) for k in range(len(zones))], start, True
-        )
+        return claim(context, [Pool(k, 0.0, kind) for k in range(len(zones))], start, True)
 
     def _prepare(self, context: Context) -> Change:
         context = context._replace(solids=with_sites(context))
@@ -112,7 +110,8 @@ class MobileImmobile(BuiltIn[None]):
 
     def _advance(self, context: Context, memory: None) -> Change:
         zones, dt = self._zones(context), context.timing.dt
-        claimed, columns = self._claim(zones, context)
+        claimed, by_species = self._claim(zones, context)
+        columns = list(by_species.values())
         check_drained(context)
         rules = {
             column: partial(zone.relax, dt) for column, zone in zip(columns, zones, strict=True)

@@ -1,6 +1,6 @@
 """What the processes with solids share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 import numpy as np
 
@@ -44,27 +44,36 @@ def check_drained(context: Context) -> None:
 
 
 def claim(
-    context: Context, wanted: list[Pool], start: Callable[[int, Array], Array], take_over: bool
-) -> tuple[Change, list[int]]:
-    """Mark a pool for each of those `wanted` as used in this step, and return their columns.
+    context: Context,
+    wanted: list[Pool],
+    start: Callable[[int, Array], Array],
+    take_over: bool,
+    idle: Container[int] = (),
+) -> tuple[Change, dict[int, int]]:
+    """Find the acting process's pools, and return their columns by species.
 
-    It is the same pool as before, or else the unused one with the nearest factor, or else a new
-    one. `start` gives a new pool's contents, from its species and the water at each site. Without
+    Each is the one that it had before, or else one with the same constant factor, or else the one
+    with the nearest factor that a resumed run has left without an owner, or else a new one.
+    `start` gives a new pool's contents, from its species and the water at each site. Without
     `take_over`, a pool of another factor is left, since a later process may claim it as its own.
+    The `idle` species do not sorb, so they need no new pool.
     """
-    solids, now, columns = context.solids, context.timing.number, []
+    solids, columns = context.solids, {}
     pools = list(solids.pools)
-    for own in wanted:
+    for own in (pool._replace(owner=context.owner) for pool in wanted):
         candidates = [
-            (abs(pool.factor - own.factor), pool.owner != own.owner, column)
+            (pool.owner != own.owner, abs(pool.factor - own.factor), column)
             for column, pool in enumerate(pools)
             if (pool.species, pool.kind == SORBED) == (own.species, own.kind == SORBED)
-            and (pool.step < now or (pool.factor, pool.owner) == (own.factor, own.owner))
+            and (pool.owner in (None, own.owner) or pool.factor == own.factor > 0)
+            and (own.species not in idle or pool.owner == own.owner or pool.factor * own.factor)
         ]
-        difference, _, column = min(candidates, default=(0.0, False, len(pools)))
-        if take_over or not difference:
-            pools[column : column + 1] = [own._replace(step=now)]
-            columns.append(column)
+        is_other, difference, column = min(candidates, default=(False, 0.0, len(pools)))
+        if (is_other and difference and not take_over) or (own.species in idle and not candidates):
+            continue
+        if not (is_other and pools[column].owner):
+            pools[column : column + 1] = [own]
+        columns[own.species] = column
     claimed = solids._replace(pools=tuple(pools))
     if len(pools) == len(solids.pools):
         return Change(solids=claimed), columns

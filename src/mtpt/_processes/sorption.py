@@ -46,10 +46,11 @@ class Sorption(BuiltIn[None]):
         wanted = [
             Pool(k, 1 + float(np.sum(own[0])))
             if isinstance(own, Linear) and np.size(own[0]) == 1
-            else Pool(k, 0.0, owner=id(self))
+            else Pool(k, 0.0)
             for k, own in enumerate(isotherms)
         ]
-        return claim(context, wanted, lambda k, c: isotherms[k].sorbed(c), take_over)
+        idle = [k for k, own in enumerate(isotherms) if not np.any(own[0])]
+        return claim(context, wanted, lambda k, c: isotherms[k].sorbed(c), take_over, idle)
 
     def _prepare(self, context: Context) -> Change:
         context = context._replace(solids=with_sites(context))
@@ -62,11 +63,7 @@ class Sorption(BuiltIn[None]):
         check_drained(context)
         if context.solids.contacts is not before and context.timing.number & 7 == 1:
             _check_step(type(self).__name__, isotherms, context)
-        rules = {
-            column: partial(equilibrium, own)
-            for column, own in zip(columns, isotherms, strict=True)
-            if np.any(own[0]) or context.solids.sorbed[:, column].any()
-        }
+        rules = {column: partial(equilibrium, isotherms[k]) for k, column in columns.items()}
         return exchange(context, rules)._replace(budget=claimed.budget)
 
 

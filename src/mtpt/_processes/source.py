@@ -85,7 +85,7 @@ class MassSource(BuiltIn[None]):
 
     def _parcels(self, start: float, end: float, rate: Any, context: Context) -> Parcels | None:
         given = patch_of("rate", rate, self.where, context, (start + end) / 2)
-        patch = _at_the_water_table(given, context).wet()
+        patch = at_the_water_table(given, context).wet()
         if patch is None or not (masses := (end - start) * np.nan_to_num(patch.values)).any():
             return None
         # In a `Box`, a particle's volume counts as 1, whatever its share of the box is.
@@ -105,7 +105,7 @@ class MassSource(BuiltIn[None]):
         return Parcels(places, reached, times, masses[rows] / counts[rows, None])
 
 
-def _at_the_water_table(patch: Patch, context: Context) -> Patch:
+def at_the_water_table(patch: Patch, context: Context) -> Patch:
     """The mass of a dry cell goes to the first wet one below, if water seeps through it."""
     grid, cells = patch.grid, patch.cells
     falls = grid.volumes[cells] == 0

@@ -15,6 +15,7 @@ from mtpt._types import Array
 
 from . import packages, repairs
 from .files import BudgetFile, Flows, HeadFile, Step
+from .inputs import Inputs
 from .model_grid import ModelGrid
 
 SAVE = (
@@ -34,7 +35,8 @@ class Conversion:
     budget: BudgetFile
     heads: HeadFile | None
     other_models: Callable[[], Iterator[ModelGrid]]
-    has_thickstrt: bool
+    inputs: Inputs
+    _last: Array | None = None  # the flows between the cells in the saved step before
     _remarks: dict[str, str] = field(default_factory=dict)
 
     def warn(self) -> None:
@@ -42,8 +44,8 @@ class Conversion:
         for remark in self._remarks.values():
             warn(f"{self.budget.path}: {remark}", ResolutionWarning)
 
-    def period(self, step: Step, follows_gap: bool, solute: packages.Solute) -> Period:
-        """`follows_gap` says that the step before this one was not saved."""
+    def period(self, step: Step, has_gap: bool, solute: packages.Solute) -> Period:
+        """`has_gap` says that it must stand for steps that were not saved."""
         flows = self.budget.flows(step)
         if flows.faces is None or len(flows.faces) != len(self.model.ja):
             raise ValueError(
@@ -54,13 +56,9 @@ class Conversion:
         between, sources = repairs.below_dry_cells(grid, self.model.idomain != 0, given, sources)
         if STORAGE in sources:
             sources = repairs.without_dry_cells(grid, given, between, sources)
-            if follows_gap and np.abs(sources[STORAGE].gains).sum() > 1e-3 * np.abs(given).max():
-                self._remarks.setdefault(
-                    "gap",
-                    f"period {step.period} is transient, and not all its steps are saved, so the"
-                    " flow of a saved step also holds before it. Use SAVE BUDGET ALL and SAVE"
-                    " HEAD ALL.",
-                )
+        if has_gap and (STORAGE in sources or step.period in self.inputs.changing):
+            self._check_gap(step, given, sources)
+        self._last = given
         sources, misplaced = packages.onto_faces(grid, between, sources, self.model.side_lengths)
         for name in misplaced:
             self._remarks[name] = (
@@ -79,6 +77,24 @@ class Conversion:
         period = self._balanced(step, grid, between, sources)
         return replace(period, is_revised=is_revised, seeping=seeping)
 
+    def _check_gap(self, step: Step, flows: Array, sources: dict[str, Source]) -> None:
+        """A flow that has settled by its saved step may well have changed before that."""
+        noise = 1e-3 * np.abs(flows).max()
+        is_storing = STORAGE in sources and np.abs(sources[STORAGE].gains).sum() > noise
+        is_same = self._last is not None and np.abs(flows - self._last).max() <= noise
+        has_series = self.inputs.has_series
+        if is_storing or has_series or not is_same:
+            cause = "has a time series or a variable density" if has_series else "is transient"
+            self._remarks.setdefault(
+                "gap",
+                f"period {step.period} {cause}, and not all its steps are saved, so the flow of a"
+                " saved step also holds for others. Use SAVE BUDGET ALL and SAVE HEAD ALL.",
+            )
+
+    @cached_property
+    def _has_thickstrt(self) -> bool:
+        return self.inputs.option("THICKSTRT", "NPF6") is not None
+
     @cached_property
     def _largest_flow(self) -> float:
         """Between any two cells, in any step."""
@@ -95,7 +111,7 @@ class Conversion:
             top[cells] -= (1 - saturation) * (top - bottom)[cells]
             top[cells[saturation <= 0]] = bottom[cells[saturation <= 0]]
             is_thinned = bool((saturation[~model.is_convertible[cells]] < 1).any())
-        if self.has_thickstrt and not saturations:
+        if self._has_thickstrt and not saturations:
             raise ValueError(
                 f"The model of {path} has the option THICKSTRT, and its output does not show the"
                 " thickness that this gives. Add SAVE_SATURATION to its NPF options, and run it."

@@ -31,6 +31,7 @@ class ModelGrid:
     is_convertible: Mask
     ia: Indices  # MODFLOW's lists of each cell's connections, from 0
     ja: Indices
+    crs: str = ""
 
     @cached_property
     def numbers(self) -> Indices:
@@ -93,7 +94,8 @@ def read_grid(path: Path) -> ModelGrid:
     placement = float(entries["XORIGIN"]), float(entries["YORIGIN"]), float(entries["ANGROT"])
     plan, lengths = _rectangles(entries) if kind == "DIS" else _polygons(entries, path)
     ia, ja = (entries[name] - 1 for name in ("IA", "JA"))
-    return ModelGrid(shape, plan, lengths, placement, bottom, top, idomain, is_convertible, ia, ja)
+    cells, crs = (bottom, top, idomain, is_convertible), str(entries.get("CRS", "")).strip()
+    return ModelGrid(shape, plan, lengths, placement, *cells, ia, ja, crs)
 
 
 def _rectangles(entries: dict[str, Any]) -> tuple[Plan, Array]:

@@ -52,7 +52,7 @@ def read_modflow(
     steps = output.budget.steps
     given = in_model_shape("retardation", as_floats("retardation", retardation), output.grid.shape)
     factors = output.grid.ours(as_retardation(given, output.grid.shape))
-    flow = output.flow(porosity, steps, ends_of(steps, output.inputs.lengths, output.budget.path))
+    flow = output.flow(porosity, steps, ends_of(steps, output.inputs, output.budget.path))
     return Flow._of(flow.domain.retarded(factors))
 
 
@@ -79,12 +79,12 @@ class Output(NamedTuple):
         )
         needs_heads = grid.is_convertible[grid.idomain > 0].any()
         heads = _heads(self.head_files, path, self.inputs, pores.size) if needs_heads else None
-        given = grid.ours(pores), self.budget, heads, self._others, self.inputs.has_thickstrt
+        given = grid.ours(pores), self.budget, heads, self._others, self.inputs
         conversion, saved = Conversion(grid, *given), {step[:2] for step in steps}
         periods = (
             conversion.period(
                 step,
-                step.number > 1 and (step.period, step.number - 1) not in saved,
+                _has_gap(step, saved, self.inputs),
                 partial(solute, k),
             )
             for k, step in enumerate(steps)
@@ -99,8 +99,19 @@ class Output(NamedTuple):
                 yield read_grid(file)
 
 
-def find_output(folder: Path, found: dict[str | None, list[Path]]) -> Output:
-    """Among the files of each kind that were `found` there."""
+def _has_gap(step: Step, saved: set[tuple[Any, ...]], inputs: Inputs) -> bool:
+    """Whether the step must stand for others, before it or after it, that were not saved."""
+    if step.number > 1 and (step.period, step.number - 1) not in saved:
+        return True
+    periods, is_last = inputs.periods, (step.period, step.number + 1) not in saved
+    length = sum(periods.lengths[step.period - 1 : step.period]) if periods else 0.0
+    return is_last and step.end - step.period_start < length * (1 - 1e-6)
+
+
+def find_output(
+    folder: Path, found: dict[str | None, list[Path]], inputs: Inputs | None = None
+) -> Output:
+    """Among the files of each kind that were `found` there. Those may name the "own grid"."""
     if not found["grid"]:
         raise ValueError(
             f"{folder} holds no binary grid file (.grb). Run the model with MODFLOW 6, without"
@@ -117,14 +128,16 @@ def find_output(folder: Path, found: dict[str | None, list[Path]]) -> Output:
         raise ValueError(
             f"{folder} holds no budget file (.cbc), or an empty one. {SAVE}, and run it."
         )
-    grid_file, *other_grids = files.nearest(found["grid"], budgets[0].path)
-    inputs = read_inputs(found[None], budgets[0].path)
+    grids = [*found["own grid"], *files.nearest(found["grid"], budgets[0].path)]
+    grid_file, *other_grids = dict.fromkeys(grids)
+    inputs = inputs or read_inputs(found[None], budgets[0].path)
     return Output(read_grid(grid_file), budgets[0], inputs, found["heads"], other_grids)
 
 
 def _heads(paths: list[Path], budget: Path, inputs: Inputs, size: int) -> HeadFile | None:
     """From the file that the model's input names, or else from the likeliest that fits."""
-    if named := [path for path in paths if path.name == inputs.heads]:
+    written = inputs.output("HEAD")
+    if named := [path for path in paths if written and path.name == written.name]:
         return files.first_heads(files.nearest(named, budget)[:1], size)
     rivals = [
         b for b in files.find_files(budget.parent)["budget"] if not filecmp.cmp(b, budget, False)
@@ -145,14 +158,25 @@ def _heads(paths: list[Path], budget: Path, inputs: Inputs, size: int) -> HeadFi
     return files.first_heads(own, size)
 
 
-def ends_of(steps: list[Step], lengths: list[float], path: Path) -> list[float]:
+def ends_of(steps: list[Step], inputs: Inputs, path: Path) -> list[float]:
     """Until when each saved flow holds: a period's last one until the period ends."""
-    saved = {step.period for step in steps}
+    saved, lengths = (
+        {step.period for step in steps},
+        inputs.periods.lengths if inputs.periods else [],
+    )
     if missing := set(range(1, max(*saved, len(lengths)) + 1)) - saved:
         raise ValueError(
             f"{path} has no flows for period {min(missing)}; it may be truncated. See that mf6"
             f" ended normally. {SAVE}."
         )
+    if inputs.periods and inputs.saved and steps[-1].period == len(lengths):
+        due = inputs.periods.steps(len(lengths) - 1)[inputs.saved[-1] - 1].max(initial=0.0)
+        is_known = not inputs.periods.is_adaptive or inputs.periods.counts[-1] in inputs.saved[-1]
+        if is_known and steps[-1].end < due * (1 - 1e-6):
+            raise ValueError(
+                f"{path} ends at t = {steps[-1].end:g}, but by TDIS and OC it should go on until"
+                f" {due:g}. See that mf6 ended normally, and run it again."
+            )
     ends = []
     for step, following in zip(steps, [*steps[1:], None], strict=True):
         if following and following.period > step.period:

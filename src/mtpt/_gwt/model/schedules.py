@@ -2,49 +2,31 @@
 
 import bisect
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mtpt._flow.modflow.inputs import block
 from mtpt._flow.modflow.model_grid import ModelGrid
+from mtpt._flow.modflow.text import Block, Line, readable
+from mtpt._flow.modflow.timing import Periods, by_period
 from mtpt._processes.patches import CellList, Timetable
 from mtpt._types import Array, Indices
 
-from .species import packages
+from .lists import auxiliary_names, cell_of, rows_of
+from .packages import Model, Package
+from .series import Series, series_of
 
 _MOST_PARTS = 16  # into which a step is cut for one list of a source
-
-
-class _Series(NamedTuple):
-    """A time series of MODFLOW's. Where it is stepwise, each value holds from its time on."""
-
-    times: Array
-    values: Array
-    is_stepwise: bool
-
-    def at(self, times: Array) -> Array:
-        if self.is_stepwise:
-            return self.values[(np.searchsorted(self.times, times, side="right") - 1).clip(0)]
-        return np.interp(times, self.times, self.values)
-
-    @property
-    def changes(self) -> Array:
-        """The times at which it jumps or may bend."""
-        differs = np.diff(self.values) != 0
-        is_after, is_before = np.append(False, differs), np.append(differs, False)
-        return self.times[is_after if self.is_stepwise else is_after | is_before]
 
 
 class _Column(NamedTuple):
     """One column of a period's list: numbers, and the rows that follow each time series."""
 
     numbers: Array
-    series: list[tuple[Indices, _Series]]
+    series: list[tuple[Indices, Series]]
 
     def at(self, times: Array) -> Array:
         """(times, rows)."""
@@ -52,6 +34,14 @@ class _Column(NamedTuple):
         for rows, series in self.series:
             values[:, rows] = series.at(times)[:, None]
         return values
+
+
+class _Listed(NamedTuple):
+    """One period's rows: their cells, the factors of their values, and their boundary names."""
+
+    cells: Indices
+    factors: list[_Column]
+    names: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,16 +54,19 @@ class Schedule(Timetable):
     n_species: int
     falls: bool  # HIGHEST_SATURATED: a dry cell's source goes to the first wet cell below it
     starts: list[float]
-    # From each start on: the cells, and the factors of their values.
-    lists: list[tuple[Indices, list[_Column]]]
+    lists: list[_Listed]  # from each start on
     background: float = 0.0  # which is taken from all values
 
     def __call__(self, time: float) -> CellList:
         return self._mean(np.array([time]), np.ones(1))
 
+    def listed(self, time: float) -> _Listed:
+        """The rows that hold then."""
+        return self.lists[bisect.bisect_right(self.starts, time) - 1]
+
     def _mean(self, times: Array, weights: Array) -> CellList:
         """Over some times of one list."""
-        listed, factors = self.lists[max(bisect.bisect_right(self.starts, times[0]) - 1, 0)]
+        listed, factors, _ = self.listed(times[0])
         cells, rows = np.unique(listed, return_inverse=True)
         means = weights @ np.prod([factor.at(times) for factor in factors], axis=0) / weights.sum()
         values = np.full((len(cells), self.n_species), np.nan)
@@ -97,21 +90,34 @@ class Schedule(Timetable):
         """The times at which it jumps or may bend."""
         times = [np.array(self.starts[1:])]
         ends = [*self.starts[1:], np.inf]
-        for (_, factors), start, end in zip(self.lists, self.starts, ends, strict=True):
+        for (_, factors, _), start, end in zip(self.lists, self.starts, ends, strict=True):
             for own in (series.changes for factor in factors for _, series in factor.series):
                 times.append(own[(own > start) & (own < end)])
         return np.unique(np.concatenate(times))
 
     @cached_property
+    def by_name(self) -> dict[str, "Schedule"]:
+        """For each boundary name, a schedule in which the other rows give nothing."""
+
+        def only(name: str, own: _Listed) -> _Listed:
+            is_own = np.array([other == name for other in own.names], float)
+            return own._replace(factors=[*own.factors, _Column(is_own, [])])
+
+        names = sorted({name for own in self.lists for name in own.names})
+        return {
+            name: replace(self, lists=[only(name, own) for own in self.lists]) for name in names
+        }
+
+    @cached_property
     def cells(self) -> Indices:
         """All that it ever lists."""
-        return np.unique(np.concatenate([cells for cells, _ in self.lists]))
+        return np.unique(np.concatenate([own.cells for own in self.lists]))
 
     @property
     def active_cells(self) -> Indices:
         """Those whose value may ever differ from the background."""
         found = []
-        for cells, factors in self.lists:
+        for cells, factors, _ in self.lists:
             differs = np.prod([factor.numbers for factor in factors], axis=0) != self.background
             for rows, _ in (entry for factor in factors for entry in factor.series):
                 differs[rows] = True
@@ -124,73 +130,73 @@ def held_cells(stresses: list[Schedule]) -> Indices:
     return np.concatenate([np.empty(0, np.int64), *(s.cells for s in stresses if s.is_held)])
 
 
-def schedules(models: dict[str, Any], grid: ModelGrid, ends: Array) -> Iterator[Schedule]:
+def schedules(models: dict[str, Model], grid: ModelGrid, periods: Periods) -> Iterator[Schedule]:
     """For each CNC and SRC package. With several models, its name begins with the model's."""
     for species, (name, model) in enumerate(models.items()):
-        for package in (*packages(model, "src"), *packages(model, "cnc")):
-            series, is_held = _time_series(model, package), package.package_type == "cnc"
-            columns = [
-                "conc" if is_held else "smassrate",
-                *filter(None, [package.auxmultname.get_data()]),
+        for package in (*model.all("SRC6"), *model.all("CNC6")):
+            blocks, series = (
+                by_period(package.blocks, len(periods.counts)),
+                series_of(package, periods),
+            )
+            bounds = np.append(0.0, periods.ends)[[*blocks, -1]].tolist()
+            lists = [
+                _listed(package, block, series, span, grid)
+                for block, span in zip(blocks.values(), pairwise(bounds), strict=True)
             ]
-            starts, lists = [-np.inf], [_list(None, columns, series, grid)]
-            # FloPy's lists leave out an empty block, which ends the package's stresses.
-            for period in sorted(
-                header.get_transient_key()
-                for header in package.blocks["period"].block_headers
-                if header.data_items and header.get_transient_key() is not None
-            ):
-                if period < len(ends):
-                    starts.append(ends[period - 1] if period else -np.inf)
-                    lists.append(
-                        _list(package.stress_period_data.get_data(period), columns, series, grid)
-                    )
-            falls = not is_held and bool(
-                hasattr(package, "highest_saturated") and package.highest_saturated.get_data()
+            package.dimensions("MAXBOUND")
+            yield (
+                Schedule(
+                    f"{name}/" * (len(models) > 1) + package.name,
+                    package.kind == "CNC6",
+                    species,
+                    len(models),
+                    "HIGHEST_SATURATED" in package.options,
+                    [-np.inf, *(start or -np.inf for start in bounds[:-1])],
+                    [_Listed(np.empty(0, np.int64), [_Column(np.empty(0), [])], []), *lists],
+                )
             )
-            label = f"{name}/" * (len(models) > 1) + package.package_name.lower()
-            yield Schedule(label, is_held, species, len(models), falls, starts, lists)
 
 
-def _list(
-    rows: Any, names: list[str], series: dict[str, _Series], grid: ModelGrid
-) -> tuple[Indices, list[_Column]]:
-    if rows is None or not len(rows):
-        return np.empty(0, np.int64), [_Column(np.empty(0), [])]
-    nodes = np.ravel_multi_index(tuple(np.transpose(rows["cellid"].tolist())), grid.shape)
-    columns = []
-    for name in names:
-        (given,) = (rows[key] for key in rows.dtype.names if key.lower() == name.lower())
-        words = np.array([str(value).lower() for value in given])
-        if unknown := [
-            v
-            for v, word in zip(given, words, strict=True)
-            if isinstance(v, str) and word not in series
-        ]:
-            raise ValueError(
-                f"There is no time series {unknown[0]}. Add it to the package's TS6 file."
+def _listed(
+    package: Package,
+    block: Block,
+    series: dict[str, Series],
+    span: tuple[float, float],
+    grid: ModelGrid,
+) -> _Listed:
+    """One period's block, which holds during the `span`."""
+    extras, axes = auxiliary_names(package.lines("OPTIONS")), len(grid.shape)
+    rows, used = rows_of(block, axes, 1 + len(extras)), [0]
+    if len(rows) > (most := package.dimensions("MAXBOUND")[0]):
+        raise rows[most].error(f"this period has more than MAXBOUND = {most} lines.")
+    if factor := package.options.get("AUXMULTNAME"):
+        if factor.key(1) not in extras:
+            raise factor.error(f"AUXILIARY has no variable {factor.key(1)}.")
+        used.append(1 + extras.index(factor.key(1)))
+    cells, seen = np.array([cell_of(row, 0, grid) for row in rows], np.int64), dict[int, Line]()
+    for row, cell in zip(rows, cells, strict=True) if package.kind == "CNC6" else ():
+        if seen.setdefault(cell, row) is not row:
+            raise row.error("this cell is held already.")
+    columns = [_column(rows, axes + k, series, span) for k in range(1 + len(extras))]
+    is_named = "BOUNDNAMES" in package.options
+    names = [readable(row.name(axes + len(columns))).lower() * is_named for row in rows]
+    return _Listed(cells, [columns[k] for k in used], names)
+
+
+def _column(
+    rows: list[Line], k: int, series: dict[str, Series], span: tuple[float, float]
+) -> _Column:
+    numbers, following = np.zeros(len(rows)), dict[str, list[int]]()
+    for number, row in enumerate(rows):
+        if not (own := series.get(row.key(k))):
+            if row.word(k, "a number")[0].isalpha():
+                raise row.error(f"there is no time series {row.words[k]}. Add it to a TS6 file.")
+            numbers[number] = row.real(k)
+        elif own.span[0] > span[0] + 1e-9 * span[1] or own.span[1] < span[1] * (1 - 1e-9):
+            raise row.error(
+                f"the time series {row.words[k]} must cover the times from {span[0]:g} to"
+                f" {span[1]:g}."
             )
-        numbers = np.array([0.0 if isinstance(value, str) else value for value in given], float)
-        columns.append(
-            _Column(
-                numbers, [(np.flatnonzero(words == k), series[k]) for k in set(words) & set(series)]
-            )
-        )
-    return grid.numbers[nodes], columns
-
-
-def _time_series(model: Any, package: Any) -> dict[str, _Series]:
-    found = {}
-    for file in (file for file in packages(model, "ts") if file.parent_file is package):
-        path = Path(model.model_ws, file.filename)
-        given = {row[0].upper().rstrip("S"): row[1:] for row in block(path, "ATTRIBUTES")}
-        names, table = given["NAME"], np.array(file.timeseries.get_data().tolist(), object)
-        methods, factors = (
-            np.resize(given.get(key, [1]), len(names)) for key in ("METHOD", "SFAC")
-        )
-        for k, name in enumerate(names):
-            times, values = table[:, 0].astype(float), table[:, k + 1].astype(float)
-            is_given = values != 3e30  # MODFLOW's mark for a missing value
-            scaled = float(factors[k]) * values[is_given]
-            found[name.lower()] = _Series(times[is_given], scaled, methods[k].upper() == "STEPWISE")
-    return found
+        else:
+            following.setdefault(row.key(k), []).append(number)
+    return _Column(numbers, [(np.array(own), series[name]) for name, own in following.items()])

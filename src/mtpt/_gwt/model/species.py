@@ -1,11 +1,16 @@
 """One transport model's properties, cell by cell in our order."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mtpt._flow.modflow.model_grid import ModelGrid
 from mtpt._types import Array, Mask
+
+from .arrays import per_cell, read_arrays
+from .packages import Model, Package
+
+_REACTING = "POROSITY DECAY DECAY_SORBED BULK_DENSITY DISTCOEF SP2"
 
 
 class Reactions(NamedTuple):
@@ -27,6 +32,11 @@ class Immobile(NamedTuple):
     rate: Array
     initial: Array
     reactions: Reactions
+
+    def in_cells(self, saturation: Array) -> "Immobile":
+        """Per unit of the saturated volume. GWT keeps this water in all of a cell, wet or not."""
+        reactions = self.reactions._replace(solids=self.reactions.solids / saturation)
+        return self._replace(porosity=self.porosity / saturation, reactions=reactions)
 
 
 class Species(NamedTuple):
@@ -55,85 +65,79 @@ class Species(NamedTuple):
         return np.any([*(rate < 0 for rate in rates), *starts], axis=0)
 
 
-def packages(model: Any, kind: str) -> list[Any]:
-    """All of one kind, such as "cnc"."""
-    return [package for package in model.packagelist if package.package_type == kind]
-
-
 class _Arrays:
-    """Those of one package."""
+    """Those of one package, which may be missing."""
 
-    def __init__(self, package: Any, grid: ModelGrid) -> None:
+    def __init__(self, package: Package | None, names: str, grid: ModelGrid) -> None:
         self._package, self._grid = package, grid
+        self.options = package.lines("OPTIONS") if package else []
+        layouts = dict.fromkeys(names.split(), per_cell(grid.shape))
+        self._given = read_arrays(package.lines("GRIDDATA") if package else [], layouts)
 
-    def option(self, name: str) -> Any:
-        return getattr(self._package, name).get_data()
+    def __contains__(self, name: str) -> bool:
+        return name in self._given
 
     def __call__(
         self, name: str, default: Array | float | None = None, least: float = 0.0
     ) -> Array:
         """Inactive cells get the value of an active one, so that they need no care."""
-        entry, is_active = getattr(self._package, name, None), self._grid.idomain > 0
-        if entry is None or not entry.has_data():
+        is_active = self._grid.idomain > 0
+        if name not in self._given:
             if default is None:
-                raise ValueError(
-                    f"{self._package.filename} lacks {name.upper()}, which its options need."
-                )
+                raise self.error(f"this block lacks {name}, which the package needs.")
             return default + np.zeros(len(is_active))
-        values = self._grid.ours(np.array(entry.array, float))
-        if (wrong := np.flatnonzero(is_active & ~(values >= least))).size:
-            raise ValueError(
-                f"{name.upper()} in {self._package.filename} is {values[wrong[0]]:g} in"
-                f" {self._grid.describe(wrong[0])}. Particles need at least {least:g} there."
+        line, values = self._given[name][0], self._grid.ours(self._given[name][1])
+        if (wrong := np.flatnonzero(is_active & ~((values >= least) & (values < np.inf)))).size:
+            raise line.error(
+                f"{name} is {values[wrong[0]]:g} in {self._grid.describe(wrong[0])}. Particles need"
+                f" at least {least:g} there."
             )
         return np.where(is_active, values, values[is_active.argmax()])
 
+    def error(self, cause: str) -> ValueError:
+        assert self._package
+        return self._package.header("GRIDDATA").error(cause)
 
-def read_species(name: str, model: Any, grid: ModelGrid) -> Species:
-    """From its DIS or DISV, IC, MST, DSP and IST packages."""
-    _check_grid(name, model, grid)
-    for kind, reason in (("ic", "a start"), ("mst", "a porosity, also for a steady state")):
-        if not packages(model, kind):
-            raise ValueError(
-                f"The model {name} has no {kind.upper()} package. Add one: particles need {reason}."
-            )
-    initial, mst = (_Arrays(packages(model, kind)[0], grid) for kind in ("ic", "mst"))
-    zones = [_Arrays(package, grid) for package in packages(model, "ist")]
+
+def read_species(model: Model, grid: ModelGrid) -> Species:
+    """From its IC, MST, DSP and IST packages."""
+    initial = _Arrays(model.one("IC6", "a start"), "STRT", grid)
+    mst = _Arrays(model.one("MST6", "a porosity, also for a steady state"), _REACTING, grid)
+    zones = [_Arrays(own, f"{_REACTING} VOLFRAC ZETAIM CIM", grid) for own in model.all("IST6")]
     immobile = [
         Immobile(
-            zone("porosity") * zone("volfrac"),
-            zone("zetaim"),
-            zone("cim", 0.0),
-            _reactions(zone, zone("volfrac")),
+            zone("POROSITY") * zone("VOLFRAC"),
+            zone("ZETAIM"),
+            zone("CIM", 0.0),
+            _reactions(zone, zone("VOLFRAC")),
         )
         for zone in zones
     ]
-    mobile = 1 - sum((zone("volfrac") for zone in zones), np.zeros(1))
+    mobile = 1 - sum((zone("VOLFRAC") for zone in zones), np.zeros(1))
     if mobile.min() <= 0:
-        raise ValueError(f"The VOLFRAC of the IST packages of {name} must add up to less than 1.")
-    dsp = _Arrays(next(iter(packages(model, "dsp")), None), grid)
-    alh, ath1 = dsp("alh", 0.0), dsp("ath1", 0.0)
-    ath2 = dsp("ath2", ath1)
-    dispersion = np.column_stack(
-        [dsp("diffc", 0.0), alh, ath1, ath2, dsp("alv", alh), dsp("atv", ath2)]
-    )
-    start, porosity = initial("strt", least=-np.inf), mst("porosity", least=1e-12) * mobile
-    return Species(name, start, porosity, dispersion, _reactions(mst, mobile), immobile)
+        raise zones[-1].error("the VOLFRAC of the IST packages must add up to less than 1.")
+    reactions = _reactions(mst, mobile)
+    # In MST, but not in IST, nothing decays on solids that sorb nothing.
+    reactions = reactions._replace(decay_sorbed=reactions.decay_sorbed * (reactions.distcoef > 0))
+    start, porosity = initial("STRT", least=-np.inf), mst("POROSITY", least=1e-12) * mobile
+    return Species(model.name, start, porosity, _dispersion(model, grid), reactions, immobile)
+
+
+def _dispersion(model: Model, grid: ModelGrid) -> Array:
+    dsp = _Arrays(next(iter(model.all("DSP6")), None), "DIFFC ALH ALV ATH1 ATH2 ATV", grid)
+    # Once one dispersivity is given, MODFLOW needs these two.
+    default = None if any(name in dsp for name in ("ALH", "ALV", "ATH1", "ATH2", "ATV")) else 0.0
+    alh, ath1 = dsp("ALH", default), dsp("ATH1", default)
+    ath2 = dsp("ATH2", ath1)
+    return np.column_stack([dsp("DIFFC", 0.0), alh, ath1, ath2, dsp("ALV", alh), dsp("ATV", ath2)])
 
 
 def _reactions(arrays: _Arrays, share: Array) -> Reactions:
     """For a domain that has this share of each cell."""
-    isotherm = arrays.option("sorption") or ""
-    isotherm = "linear" if isotherm is True else str(isotherm).lower()
-    if isotherm not in ("", "linear", "freundlich", "langmuir"):
-        raise ValueError(f"SORPTION {isotherm} is unknown. Use LINEAR, FREUNDLICH or LANGMUIR.")
-    order = (
-        1
-        if arrays.option("first_order_decay")
-        else 0
-        if arrays.option("zero_order_decay")
-        else None
-    )
+    options = {line.key(): line for line in arrays.options}
+    isotherm = (options["SORPTION"].key(1) or "LINEAR").lower() if "SORPTION" in options else ""
+    # Of both orders, MODFLOW takes the zeroth.
+    order = 0 if "ZERO_ORDER_DECAY" in options else 1 if "FIRST_ORDER_DECAY" in options else None
 
     def read(name: str, is_needed: bool, least: float = 0.0) -> Array:
         return arrays(name, least=least) if is_needed else arrays("", 0.0)
@@ -141,30 +145,10 @@ def _reactions(arrays: _Arrays, share: Array) -> Reactions:
     least = 0.0 if order else -np.inf
     return Reactions(
         isotherm,
-        read("bulk_density", bool(isotherm)) * share,
-        read("distcoef", bool(isotherm)),
-        read("sp2", isotherm in ("freundlich", "langmuir"), 1e-3 * (isotherm == "freundlich")),
+        read("BULK_DENSITY", bool(isotherm)) * share,
+        read("DISTCOEF", bool(isotherm)),
+        read("SP2", isotherm in ("freundlich", "langmuir"), 1e-3 * (isotherm == "freundlich")),
         order,
-        read("decay", order is not None, least),
-        read("decay_sorbed", order is not None and bool(isotherm), least),
+        read("DECAY", order is not None, least),
+        read("DECAY_SORBED", order is not None and bool(isotherm), least),
     )
-
-
-def _check_grid(name: str, model: Any, grid: ModelGrid) -> None:
-    (own, *_), is_active = packages(model, "dis") or packages(model, "disv"), grid.idomain > 0
-    bottom, idomain = own.botm.array, own.idomain.array
-    if bottom.shape != grid.shape or not np.allclose(
-        grid.ours(bottom)[is_active], grid.bottom[is_active], 1e-5, 1e-6
-    ):
-        raise ValueError(
-            f"The grid in {own.filename} is not the flow's. Give {name} the flow model's grid."
-        )
-    if (
-        differs := np.flatnonzero(
-            is_active != (True if idomain is None else grid.ours(idomain) > 0)
-        )
-    ).size:
-        raise ValueError(
-            f"IDOMAIN in {own.filename} differs from the flow's in {grid.describe(differs[0])}."
-            f" Give {name} the flow model's IDOMAIN."
-        )

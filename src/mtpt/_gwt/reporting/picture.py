@@ -1,130 +1,97 @@
-"""The picture of `mtpt transport`: our plume, GWT's, and their difference."""
+"""The picture of `mtpt transport`: for each species, its plume, its wells and its budget."""
 
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.tri import Triangulation
 
-from mtpt._geometry.grid import Grid
-from mtpt._types import Array, Indices
+from . import gis
+from .comparison import Comparison
+from .maps import Plume
+from .results import Results
 
-from .comparison import Plumes
+_MOST_TIMES, _MOST_WELLS, _MOST_TERMS = 3, 8, 7
 
 
-def draw(grid: Grid, species: list[Plumes]) -> Figure:
-    """A row for each species. It shows a line, a section, or the layer with the most solute."""
-    figure = Figure((12, 3.8 * len(species)), layout="constrained")
-    figure.get_layout_engine().set(h_pad=0.3)  # type: ignore[union-attr, call-arg]
-    for row, plumes in zip(
-        figure.subfigures(len(species), squeeze=False)[:, 0], species, strict=True
+def draw(results: Results, comparisons: list[Comparison]) -> Figure:
+    """Names are the user's, so that none is taken for mathematics."""
+    with mpl.rc_context(
+        {"text.parse_math": False, "font.size": 9, "axes.formatter.useoffset": False}
     ):
-        cells, place = _cells_to_show(grid, plumes)
-        gap = plumes.difference
-        differs = "" if np.isnan(gap) else f": the two differ by {gap:.1%} in L2"
-        heights = (grid.bottom + grid.top)[cells] / 2
-        x, y = np.moveaxis(grid.plan.centres[cells // grid.layers], -1, 0)
-        spanned = {name: a for name, a in zip("xyz", (x, y, heights), strict=True) if np.ptp(a) > 0}
-        spanned = dict(list(spanned.items())[: 2 if len(grid.shape) == 2 else cells.ndim]) or {
-            "x": x
-        }
-        if len(spanned) == 1:
-            _line(row.subplots(), spanned, cells, plumes)
-        else:
-            _maps(row, grid, spanned, cells, plumes)
-        heading = f"{plumes.name} at t = {plumes.time:g}{place}{differs}"
-        rise = 24 if row.axes[0].get_title() else 8
-        above = {"xycoords": "axes fraction", "xytext": (0, rise), "textcoords": "offset points"}
-        row.axes[0].annotate(
-            heading, (0, 1), **above, size="large", parse_math=False, in_layout=False
+        plumes = [Plume(results, k, own) for k, own in enumerate(comparisons)]
+        heights = [plume.height + 3.2 for plume in plumes]
+        figure = Figure((12, sum(heights)), layout="constrained")
+        blocks = figure.subfigures(len(plumes), squeeze=False, height_ratios=heights)[:, 0]
+        budget, totals = (
+            results.budget(results.species, by_name=True),
+            results.budget(results.species),
         )
-    return figure
+        for block, plume, own in zip(blocks, plumes, comparisons, strict=True):
+            gap = own.difference
+            differs = f", which differs from GWT's by {gap:.1%} in L2 at t = {own.time:g}"
+            block.suptitle(own.name + differs * bool(np.isfinite(gap)), size="x-large")
+            upper, lower = block.subfigures(2, height_ratios=[plume.height, 2.9])
+            plume.draw(upper, _times_to_show(plume))
+            axes = lower.subplots(1, 1 + bool(own.our_wells), squeeze=False)[0]
+            if own.our_wells:
+                _wells(axes[0], own, plume.limit)
+            _budget(axes[-1], *(table[table.species == own.name] for table in (budget, totals)))
+            for ax in axes:
+                ax.set(xlabel=f"time ({gis.time_unit(results._site) or 'model units'})")
+                ax.set_xlim(0, results.times[-1])
+        return figure
 
 
-def _cells_to_show(grid: Grid, plumes: Plumes) -> tuple[Indices, str]:
-    cells = np.arange(grid.n_cells).reshape(grid.shape)
-    if 1 in grid.shape:
-        return np.atleast_1d(cells.squeeze()), ""
-    excess = np.abs(plumes.ours - plumes.background) * plumes.volumes
-    mass = np.nansum(excess.reshape(-1, grid.layers), axis=0)
-    return cells[..., mass.argmax()], f", in layer {grid.layers - mass.argmax()}"
+def _times_to_show(plume: Plume) -> list[int]:
+    """The last, and others that are evenly spread among those with a plume."""
+    peaks = np.nan_to_num(plume.values).max(axis=1)
+    some = np.flatnonzero((peaks > plume.scale.vmin) | (peaks == peaks.max()))
+    some = some[some > 0] if len(some) > _MOST_TIMES and not peaks[0] > 0.5 * peaks.max() else some
+    wanted = np.linspace(plume.times[some[0]], plume.times[some[-1]], _MOST_TIMES)
+    return np.unique(some[np.abs(plume.times[some] - wanted[:, None]).argmin(axis=1)]).tolist()
 
 
-def _line(ax: Axes, spanned: dict[str, Array], cells: Indices, plumes: Plumes) -> None:
-    ((name, x),) = spanned.items()
-    marker = "o" * (len(x) == 1)
-    ax.plot(x, plumes.ours[cells], marker + "-", label="mtpt")
-    if plumes.theirs is not None:
-        ax.plot(x, plumes.theirs[cells], marker + "--", label="GWT")
-    ax.set(xlabel=name, ylabel="concentration")
-    ax.legend()
+def _legend(ax: Axes, handles: list[Any], labels: list[str]) -> None:
+    ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def _outlines(grid: Grid, cells: Indices, axes: str) -> Array:
-    """(cells, corners, 2), in a map or in a section."""
-    vertices, corners = grid.plan.outlines()
-    own = corners[cells // grid.layers]
-    flat = vertices[np.where(own < 0, own[:, :1], own)]
-    if "z" not in axes:
-        return flat
-    along = flat[..., "xy".index(axes[0])]
-    left, right, low, high = along.min(1), along.max(1), grid.bottom[cells], grid.top[cells]
-    return np.transpose([(left, low), (right, low), (right, high), (left, high)], (2, 0, 1))
+def _wells(ax: Axes, own: Comparison, limit: float | None) -> None:
+    """Those that see the most."""
+    peaks = {n: np.nan_to_num(abs(c - own.background)).max() for n, (_, c) in own.our_wells.items()}
+    names = sorted(sorted(peaks, key=peaks.__getitem__)[-_MOST_WELLS:])
+    handles = [ax.plot(*own.our_wells[name], color=f"C{k}")[0] for k, name in enumerate(names)]
+    for k, name in enumerate(names):
+        if name in own.their_wells:
+            times, values = own.their_wells[name]
+            ax.plot(times, values, "--" if len(times) > 12 else "o", color=f"C{k}", ms=3, lw=1)
+    shown = [peaks[name] for name in names if peaks[name] > 0]
+    if not own.background and shown and min(shown) < 0.03 * max(shown):
+        ax.set(yscale="log", ylim=(min(max(shown) / 1e4, (limit or np.inf) / 3), 2 * max(shown)))
+        ax.yaxis.set(major_formatter="{x:g}", minor_formatter="")
+    if limit:
+        handles, names = [*handles, ax.axhline(limit, color="red", lw=0.8)], [*names, "limit"]
+    beside = ", with GWT's dashed or dotted" * bool(own.their_wells)
+    ax.set(title=f"Observation wells{beside}", ylabel="concentration (model units)")
+    _legend(ax, handles, names)
 
 
-def _maps(row: Any, grid: Grid, spanned: dict[str, Array], cells: Indices, plumes: Plumes) -> None:
-    fields = {"mtpt": plumes.ours[cells]}
-    if plumes.theirs is not None:
-        fields["GWT"] = plumes.theirs[cells]
-    both, (x, y) = np.array(list(fields.values())), spanned.values()
-    scale = Normalize(np.nanmin(both), np.nanmax(both))
-    if plumes.theirs is not None:
-        fields["mtpt − GWT"] = both[0] - both[1]
-    # Show the plume and as much again around it.
-    is_plume = (
-        np.abs(both - np.nanmedian(both)) >= 0.005 * (np.nanmax(both) - np.nanmin(both))
-    ).any(axis=0)
-    limits = [
-        np.clip(
-            np.add(
-                [a[is_plume].min(), a[is_plume].max()],
-                np.multiply([-0.3, 0.3], np.ptp(a[is_plume]) or np.ptp(a)),
-            ),
-            a.min(),
-            a.max(),
-        )
-        for a in (x, y)
+def _budget(ax: Axes, terms: Any, totals: Any) -> None:
+    gains = terms.assign(gain=terms.entered - terms.left - terms.reacted)
+    curves = {name: own.gain.to_numpy() for name, own in gains.groupby("name")}
+    sizes = {name: np.abs(own).max() for name, own in curves.items()}
+    names = [
+        n
+        for n in sorted(sizes, key=sizes.__getitem__)[::-1]
+        if sizes[n] > 2e-3 * max(sizes.values())
     ]
-    is_long = "z" in spanned or abs(np.log(np.divide(*np.ptp(limits, axis=1)))) > np.log(4)
-    (left, right), (low, high) = limits
-    is_shown = (x >= left) & (x <= right) & (y >= low) & (y <= high)
-    outlines = list(_outlines(grid, cells[is_shown], "".join(spanned)))
-    axes = row.subplots(1, len(fields), sharex=True, sharey=True, squeeze=False)[0]
-    for ax, (title, values) in zip(axes, fields.items(), strict=True):
-        look = {"norm": CenteredNorm(), "cmap": "RdBu_r"} if "−" in title else {"norm": scale}
-        # Shading needs three wet centres, so cells at the water's edge show in their own colour.
-        ax.add_collection(PolyCollection(outlines, array=values[is_shown], linewidth=0, **look))
-        if cells.ndim == 2:
-            colours = ax.pcolormesh(x, y, values, shading="gouraud", **look)
-        else:
-            mesh = Triangulation(x, y)
-            middles = np.column_stack(
-                [a[mesh.triangles].mean(axis=1) for a in (x, y, grid.top[cells])]
-            )
-            is_outside = grid.nearest(middles[:, : grid.dimension])[0] < 0
-            mesh.set_mask(is_outside | np.isnan(values[mesh.triangles]).any(axis=1))
-            colours = ax.tripcolor(mesh, np.nan_to_num(values), shading="gouraud", **look)
-        ax.set(
-            title=title,
-            xlabel=next(iter(spanned)),
-            xlim=limits[0],
-            ylim=limits[1],
-            aspect="auto" if is_long else "equal",
-        )
-        # Matplotlib leaves room for three digits in a label, and coordinates often have more.
-        ax.locator_params("x", nbins=3)
-        row.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
-    axes[0].set(ylabel=list(spanned)[1])
+    names = names[:_MOST_TERMS]
+    handles = [ax.plot(totals.time, curves[name], ".-")[0] for name in names]
+    for part, style in (("dissolved", "k-"), ("sorbed", "k--"), ("immobile", "k:")):
+        if totals[part].abs().max() > 1e-6 * totals.stored.abs().max():
+            handles += ax.plot(totals.time, totals[part] - totals[part].iloc[0], style)
+            names.append(f"{part}, change")
+    ax.axhline(0, color="0.7", lw=0.6)
+    ax.set(title="Mass gained by each package, and stored", ylabel="mass (model units)")
+    _legend(ax, handles, names)

@@ -1,37 +1,31 @@
 """The results of all species, on the grid of the model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mtpt._checks import as_positive, require
-from mtpt._core.budget import Passage
 from mtpt._flow.domain import FlowDomain
-from mtpt._flow.period import EDGE
-from mtpt._gwt.running.errors import MASS, PLUME, WELL, Errors
-from mtpt._gwt.running.groups import Group
-from mtpt._gwt.running.outcome import Outcome, Terms, water_moved
-from mtpt._gwt.running.wells import CellProbe
+from mtpt._gwt.model.reading import Site
+from mtpt._gwt.running.boundaries import NAMED, package_of
+from mtpt._gwt.running.errors import PLUME
+from mtpt._gwt.running.groups import ModelGroup
+from mtpt._gwt.running.request import Limits, limits_of
 from mtpt._results import gridding, tables
 from mtpt._types import Array
+
+from . import curves, extent
+from .part import Column, Part, columns, volumes_at
+from .summary import summary
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 Names = Sequence[str] | None
 _KINDS = "entered", "left", "reacted"
-_MINOR = 1e-3  # of a species' mass or peak: smaller terms are left out of the printed errors
-
-
-class Part(NamedTuple):
-    """The final run of one group of species."""
-
-    group: Group
-    outcome: Outcome
-    errors: Errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +44,19 @@ class Results:
 
     times: Array
     species: list[str]
+    _limits: dict[str, float] = field(repr=False)
     _domain: FlowDomain = field(repr=False)
+    _site: Site = field(repr=False)
     _parts: list[Part] = field(repr=False)
 
-    def _each(self) -> Iterator[tuple[Part, int]]:
-        """For each species in turn, its part and its column there."""
-        for name in self.species:
-            part = next(part for part in self._parts if name in part.group.names)
-            yield part, part.group.names.index(name)
+    @cached_property
+    def _columns(self) -> list[Column]:
+        return list(columns(self._parts, self.species))
+
+    @property
+    def _labels(self) -> list[str]:
+        """The boundary names that the runs have kept apart."""
+        return self._site.labels if isinstance(self._parts[0].group, ModelGroup) else [""]
 
     def _names(self, species: Names) -> list[str]:
         usual = self.species if len(self.species) > 1 else ["concentration"]
@@ -66,16 +65,12 @@ class Results:
             raise ValueError(f"species must hold {len(usual)} different names; got {names}.")
         return list(names)
 
-    def _volumes(self, time: float) -> Array:
-        """Each cell's water at a saved time. The end of a period has that period's."""
-        return self._domain.period(time * (1 - 1e-12)).grid.volumes
-
     @cached_property
     def _means(self) -> Array:
         """(times, cells, species). Water outside a window has the background concentration."""
-        excess = [np.nan_to_num(part.outcome.means[..., k]) for part, k in self._each()]
-        means = np.stack(excess, axis=-1) + [part.group.background[k] for part, k in self._each()]
-        means[np.array(list(map(self._volumes, self.times))) == 0] = np.nan
+        excess = [np.nan_to_num(part.outcome.means[..., k]) for part, k in self._columns]
+        means = np.stack(excess, axis=-1) + [own.background for own in self._columns]
+        means[np.array([volumes_at(self._domain, time) for time in self.times]) == 0] = np.nan
         return means
 
     def to_xarray(self, species: Names = None) -> Any:
@@ -84,111 +79,83 @@ class Results:
         grid, names = self._domain.periods[0].grid, self._names(species)
         return gridding.labelled(self.times, self._means, counts, names, grid, self._domain)
 
-    def _masses(self, part: Part, k: int) -> tuple[dict[str, Array], Terms]:
-        """One species' masses in the model, and the terms of its budget, at the saved times."""
-        outcome, level = part.outcome, part.group.background[k]
-        terms = {key: own[:, k] for key, own in outcome.terms.items() if key[0] != EDGE}
-        # What has crossed the window's edge is still in the model, for all that we know.
-        stored = outcome.stored[:, k] + outcome.terms.get((EDGE, "left"), 0 * outcome.stored)[:, k]
-        dissolved, immobile = (
-            np.array([getattr(own, name)[k] for own in outcome.snapshots])
-            for name in ("dissolved", "immobile")
-        )
-        dissolved += (stored - outcome.stored[:, k]) / np.mean(outcome.plan.flow.domain.retardation)
-        capacity, sorbed = part.group.capacity, stored - dissolved - immobile
-        stored = stored + level * np.sum(self._volumes(0.0) * capacity)
-        for key, volumes in water_moved(self._domain, self.times, capacity).items():
-            terms[key] = terms.get(key, 0.0) + level * volumes
-            stored = stored + level * volumes * (1 if key[1] == "entered" else -1)
-        solids = capacity * (1 - 1 / outcome.plan.flow.domain.retardation)
-        sorbed = sorbed + level * np.array([np.sum(self._volumes(t) * solids) for t in self.times])
-        masses = {"dissolved": stored - sorbed - immobile, "sorbed": sorbed, "immobile": immobile}
-        return {"stored": stored} | masses, terms
-
-    def budget(self, species: Names = None, *, by_name: bool = False) -> "DataFrame":
-        """As `Solution.budget`. What is `stored` is also given as its three parts.
+    def budget(
+        self, species: Names = None, *, by_name: bool = False, by_boundary: bool = False
+    ) -> "DataFrame":
+        """As `Solution.budget`, with the three parts of what is stored.
 
         They are the mass that is `dissolved` in mobile water, that `sorbed` beside it, and that in
-        `immobile` zones.
+        `immobile` zones. `by_boundary` gives a row for each boundary name of each package.
         """
         pandas, zeros, frames = require("pandas", "plot"), np.zeros(len(self.times)), []
-        each = [self._masses(part, k) for part, k in self._each()]
-        sources = sorted({source for _, terms in each for source, _ in terms})
+        each = [own.masses(self._domain, self._labels) for own in self._columns]
+        sources = {name for _, terms in each for name, _ in terms}
+        titles = {name: name if by_boundary else package_of(name) * by_name for name in sources}
         for name, (masses, terms) in zip(self._names(species), each, strict=True):
-            labels = {"time": self.times, "species": name}
-            named = {s: {kind: terms.get((s, kind), zeros) for kind in _KINDS} for s in sources}
-            if by_name:
-                frames += [labels | {"name": source} | own for source, own in named.items()]
-                continue
-            totals = {kind: sum((own[kind] for own in named.values()), zeros) for kind in _KINDS}
-            gained = totals["entered"] - totals["left"] - totals["reacted"]
-            imbalance = masses["stored"] - masses["stored"][0] - gained
-            first = {"stored": masses["stored"], **totals, "imbalance": imbalance}
-            frames.append(labels | first | masses)
+            for title in sorted(set(titles.values()) if by_name or by_boundary else {""}):
+                moved = dict.fromkeys(_KINDS, zeros)
+                for (source, kind), mass in terms.items():
+                    moved[kind] = moved[kind] + mass * (titles[source] == title)
+                labels, (package, _, boundary) = (
+                    {"time": self.times, "species": name},
+                    title.partition(NAMED),
+                )
+                if by_boundary:
+                    frames += [labels | {"name": package, "boundary": boundary} | moved] * bool(
+                        boundary
+                    )
+                elif by_name:
+                    frames.append(labels | {"name": package} | moved)
+                else:
+                    stored, gained = (
+                        masses["stored"],
+                        moved["entered"] - moved["left"] - moved["reacted"],
+                    )
+                    imbalance = {"imbalance": stored - stored[0] - gained}
+                    frames.append(labels | {"stored": stored} | moved | imbalance | masses)
         if not frames:
-            return pandas.DataFrame(columns=["time", "species", "name", *_KINDS])
+            return pandas.DataFrame(
+                columns=["time", "species", "name", *["boundary"] * by_boundary, *_KINDS]
+            )
         table = pandas.concat(map(pandas.DataFrame, frames))
         return table.sort_values("time", kind="stable", ignore_index=True)
 
-    @cached_property
-    def _edges(self) -> Array:
-        """Those of the steps of the species that has the most."""
-        return max((part.outcome.plan._edges for part in self._parts), key=len)
+    def breakthrough(
+        self, species: Names = None, interval: float | None = None, *, by_boundary: bool = False
+    ) -> "DataFrame":
+        """As `Solution.breakthrough`: for each package that takes water, and each observation well.
 
-    def _outflows(self) -> Iterator[Passage]:
-        edges = self._edges
-        middles = (edges[1:] + edges[:-1]) / 2
-        windows = {
-            part.group: water_moved(part.outcome.plan.flow.domain, edges) for part in self._parts
-        }
-        for (name, kind), total in water_moved(self._domain, edges).items():
-            if kind != "left":
-                continue
-            volumes, values = np.diff(total), []
-            for part, k in self._each():
-                inside = np.diff(windows[part.group].get((name, kind), 0 * edges))
-                share = np.minimum(inside / volumes.clip(1e-300), 1.0)
-                own = (
-                    _means_by_step(edges, *part.outcome.outlets[name], k)
-                    if name in part.outcome.outlets
-                    else 0.0
-                )
-                values.append(part.group.background[k] + share * own)
-            for step in np.flatnonzero(volumes > 0):
-                yield Passage(
-                    middles[step], name, volumes[step], np.array([v[step] for v in values])
-                )
-
-    def _observations(self) -> Iterator[Passage]:
-        times, first = self._edges[1:], self._parts[0]
-        cells = {str(p.name): p.cell for p in first.group.processes if isinstance(p, CellProbe)}
-        numbers = [self._domain.number_at(time * (1 - 1e-12)) for time in times]
-        wet = {
-            number: dict(
-                zip(
-                    cells,
-                    self._domain.periods[number].grid.volumes[list(cells.values())] > 0,
-                    strict=True,
-                )
-            )
-            for number in set(numbers)
-        }
-        for name in first.outcome.wells:
-            curves = []
-            for part, k in self._each():
-                at, values = part.outcome.wells[name]
-                own = np.nan_to_num(values[:, k]) if name in cells else values[:, k]
-                curves.append(part.group.background[k] + np.interp(times, at, own))
-            for time, number, row in zip(times, numbers, np.transpose(curves), strict=True):
-                yield Passage(
-                    time, name, np.nan, row if wet[number].get(name, True) else row * np.nan
-                )
-
-    def breakthrough(self, species: Names = None, interval: float | None = None) -> "DataFrame":
-        """As `Solution.breakthrough`, for each package that takes water and each observation well."""
+        With `by_boundary`, the outlets are the named boundaries, as package/name.
+        """
         span = None if interval is None else as_positive("interval", interval)
-        passages = [*self._outflows(), *self._observations()]
+
+        def title(name: str) -> str:
+            return name.replace(NAMED, "/") * (NAMED in name) if by_boundary else package_of(name)
+
+        passages = list(curves.outflows(self._columns, self._domain, self._labels, title))
+        passages += () if by_boundary else curves.observations(self._columns, self._domain)
         return tables.breakthrough(passages, self._names(species), 0.0, span)
+
+    def extent(self, limit: Limits = None) -> "DataFrame":
+        """By saved time and species: the `area`, `length` and dissolved `mass` above the limit.
+
+        The area and the length are those of the cells in which some layer's mean exceeds it.
+        `limit` is by default that of the run. One that is lower may reach beyond the window.
+        """
+        if not (limits := self._limits if limit is None else limits_of(limit, self.species)):
+            raise ValueError("Give a limit, to this or to case.run.")
+        plan, rows = self._domain.periods[0].grid.plan, []
+        for time, means in zip(self.times, self._means, strict=True):
+            for own, values in zip(self._columns, means.T, strict=True):
+                if level := limits.get(own.name):
+                    above = extent.exceeding(plan, values, level)
+                    water = volumes_at(self._domain, time) * own.part.group.porosity
+                    sizes = plan.areas[above].sum(), extent.length(plan, above)
+                    rows.append(
+                        (time, own.name, level, *sizes, (water * values)[values > level].sum())
+                    )
+        labels = ["time", "species", "limit", "area", "length", "mass"]
+        return require("pandas", "plot").DataFrame(rows, columns=labels)
 
     def errors(self) -> "DataFrame":
         """The estimated relative errors: species, quantity, name and error.
@@ -198,9 +165,9 @@ class Results:
         the background, and are NaN where there is none.
         """
         rows = [
-            (name, *key, values[k])
-            for name, (part, k) in zip(self.species, self._each(), strict=True)
-            for key, values in part.errors.items()
+            (own.name, *key, values[own.k])
+            for own in self._columns
+            for key, values in own.part.errors.items()
         ]
         labels = ["species", "quantity", "name", "error"]
         return require("pandas", "plot").DataFrame(rows, columns=labels)
@@ -210,37 +177,4 @@ class Results:
         return max(float(part.errors[PLUME, ""].max()) for part in self._parts)
 
     def __str__(self) -> str:
-        lines = []
-        for name, (part, k) in zip(self.species, self._each(), strict=True):
-            outcome, errors = part.outcome, {key: own[k] for key, own in part.errors.items()}
-            lines.append(f"The estimated error of {name} is {_percent(errors[PLUME, ''])} in L2.")
-            peaks = {n: np.abs(np.nan_to_num(c[:, k])).max() for n, (_, c) in outcome.wells.items()}
-            wells = [
-                f"{well} {_percent(errors[WELL, well]) if peak else 'is not reached'}"
-                for well, peak in peaks.items()
-            ]
-            moved = {key: abs(own[-1, k]) for key, own in outcome.terms.items() if key[0] != EDGE}
-            least = _MINOR * max([*moved.values(), abs(outcome.stored[0, k])])
-            major = sorted({package for (package, _), mass in moved.items() if mass > least})
-            masses = [f"{package} {_percent(errors[MASS, package])}" for package in major]
-            lines += [f"  At the observation wells: {', '.join(wells)}."] * bool(wells)
-            lines += [f"  In the mass moved: {', '.join(masses)}."] * bool(masses)
-            if part.group.windows:
-                lines.append(f"  {outcome.crossed[k]:.2%} of it crossed the edge of its window.")
-        return "\n".join(lines)
-
-
-def _percent(error: float) -> str:
-    if not np.isfinite(error):
-        return "unknown"
-    return "under 0.1%" if error < 1e-3 else f"{error:.{int(error < 0.1)}%}"
-
-
-def _means_by_step(edges: Array, times: Array, values: Array, volumes: Array, k: int) -> Array:
-    """An outlet's concentration of species k in each step, from the water that left at other times."""
-    steps = np.searchsorted(edges[1:-1], times, side="right")
-    water, mass = (
-        np.bincount(steps, own, len(edges) - 1) for own in (volumes, volumes * values[:, k])
-    )
-    between = np.interp((edges[1:] + edges[:-1]) / 2, times, values[:, k])
-    return np.where(water > 0, mass / water.clip(1e-300), between)
+        return "\n".join(line for own in self._columns for line in summary(own))

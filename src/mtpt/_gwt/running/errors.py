@@ -8,6 +8,7 @@ import numpy as np
 from mtpt._flow.period import EDGE
 from mtpt._types import Array
 
+from .boundaries import package_of
 from .outcome import Outcome
 
 PLUME, WELL, MASS = "plume", "well", "mass"
@@ -66,13 +67,13 @@ def all_errors(runs: Sequence[tuple[float, Outcome]]) -> Errors:
         size = np.linalg.norm(weights * curve(last), axis=0)
         absolute = _extrapolated(runs, lambda own, w=weights, f=curve: w * f(own))[0]  # type: ignore[misc]
         errors[WELL, name] = absolute / np.where(size > 0, size, np.nan)
-    for name in sorted({name for name, _ in last.terms} - {EDGE}):
+    for name in sorted({package_of(name) for name, _ in last.terms} - {EDGE}):
 
         def moved(own: Outcome, name: str = name) -> Array:
             gains = [
                 m[-1] * (1 if kind == "entered" else -1)
                 for (n, kind), m in own.terms.items()
-                if n == name
+                if package_of(n) == name
             ]
             return sum(gains, 0 * own.stored[0])[None]
 

@@ -17,6 +17,7 @@ from mtpt._types import Array, Indices, Mask
 from .ladder import Ladder
 from .plan import Plan
 from .processes import Transport
+from .reactions import Reacting
 from .subflow import line_axis, subflow
 from .wells import CellProbe, Wells
 from .window import Windows, fed_cells
@@ -30,6 +31,7 @@ class Group:
     flow: Flow
     processes: Sequence[Any]
     initial: Callable[[Array], Array]
+    reacting: Reacting
     transfer: Any = None  # the model's own `MassTransfer`, if it is among the processes
     keeps_particles: bool = False
 
@@ -39,9 +41,14 @@ class Group:
         return np.zeros(len(self.names))
 
     @property
-    def capacity(self) -> Array:
-        """What each cell holds at a concentration of 1, over the water that `flow` gives it."""
+    def porosity(self) -> Array:
+        """Each cell's, over that which `flow` gives it."""
         return np.ones(1)
+
+    @property
+    def capacity(self) -> Array:
+        """What each cell holds at a concentration of 1, over the water that the model gives it."""
+        return np.ones(1) * self.flow.domain.retardation
 
     @property
     def start(self) -> Array | None:
@@ -71,6 +78,7 @@ class Group:
         held = [own for own in given if isinstance(own, Schedule)]
         if not self.keeps_particles and (wells := [p for p in processes if type(p) is CellProbe]):
             processes = [*(p for p in processes if p not in wells), Wells(tuple(wells))]
+        processes = self.reacting.added_to(processes, self.names, self.background)
         is_retarded = np.any(flow.domain.retardation != 1)
         base = Plan(
             flow,
@@ -96,7 +104,7 @@ class ModelGroup(Group):
 
     transport: Transport  # of all species
     numbers: list[int]  # of its own among them
-    may_be_line: bool
+    labels: list[str]  # as in `Site`
 
     @cached_property
     def _own(self) -> Transport:
@@ -114,17 +122,17 @@ class ModelGroup(Group):
         return result
 
     @cached_property
-    def _porosity(self) -> Array:
+    def porosity(self) -> Array:  # type: ignore[override]
         return self.transport.species[self.numbers[0]].porosity / self.transport.species[0].porosity
 
     @cached_property
     def _retardation(self) -> Array:
         shared = self._own.shared_retardation
-        return np.ones(len(self._porosity)) if shared is None else shared
+        return np.ones(len(self.porosity)) if shared is None else shared
 
     @property
     def capacity(self) -> Array:
-        return self._porosity * self._retardation
+        return self.porosity * self._retardation
 
     @cached_property
     def start(self) -> Array:  # type: ignore[override]
@@ -138,20 +146,22 @@ class ModelGroup(Group):
             seeds[schedule.active_cells] = True
         for species in own.species:
             seeds |= species.produces
+        seeds[self.reacting.fed_cells(self.names)] = True
+        seeds |= self.reacting.changes(self.names, self.background, own.duration / 100)
         dispersion = np.max([species.dispersion for species in own.species], axis=0)
         return Windows(domain, seeds, dispersion, self.capacity, self.transport.duration)
 
     @cached_property
     def _axis(self) -> int | None:
-        return line_axis(self.flow.domain) if self.may_be_line else None
+        return line_axis(self.flow.domain)
 
     def ladder(self, window: Mask | None, times: Array) -> Ladder:
-        water = self._porosity, self._retardation, self._axis
+        water = self.porosity, self._retardation, self._axis, self.labels
         domain: FlowDomain = subflow(
             self.flow.domain, window, self.numbers, self.background, *water
         )
         flow, shared = Flow._of(domain), self._own.shared_retardation is not None
-        own = self._own.processes(flow, shared, may_inject=True, is_upright=self._axis == 2)
+        own = self._own.processes(flow, shared, is_own=True, is_upright=self._axis == 2)
         transfer = next((p for p in own if isinstance(p, MassTransfer)), None)
         initial = CellValues(domain, self.start)
         return self._ladder(flow, [*own, *self.processes], initial, transfer, times)

@@ -21,7 +21,7 @@ _DILUTED = 0.3  # the share of the water under which a package's own counts as d
 
 
 def inflows(
-    domain: FlowDomain, held: list[Schedule], may_inject: bool
+    domain: FlowDomain, held: list[Schedule], species: int, may_inject: bool
 ) -> tuple[dict[str, Any], list[MassSource]]:
     """The `inflow` of `Advection`, and sources for the solute of packages that bring little water.
 
@@ -34,14 +34,14 @@ def inflows(
         for number, entries in period.entries.items():
             if period.kinds[name := period.names[number]] in (STORAGE, EDGE):
                 continue
-            solute = period.inlets.solute[entries]
+            solute = period.inlets.solute[entries, :species]
             injecting |= {name} if solute[is_diluted[entries]].any() else set()
             solute = solute * ~is_diluted[entries, None]
             is_even = (solute == values.setdefault(name, solute[0])).all()
             if not is_even or np.isin(period.inlets.places[entries] // SIDES, fixed).any():
                 values[name] = np.full(solute.shape[1], np.nan)
     inflow = {
-        name: _ModelInflow(domain, name, held, may_inject) if np.isnan(own).any() else own
+        name: _ModelInflow(domain, name, held, species, may_inject) if np.isnan(own).any() else own
         for name, own in values.items()
     }
     sources = [
@@ -76,11 +76,13 @@ class _ModelInflow(ByCell):
     domain: FlowDomain
     name: str
     held: list[Schedule]
+    species: int
     may_inject: bool
 
     def __call__(self, positions: Array, time: float) -> Array:
         period = self.domain.period(time)
-        solute, entries = period.inlets.solute, period.entries[period.names.index(self.name)]
+        solute = period.inlets.solute[:, : self.species]
+        entries = period.entries[period.names.index(self.name)]
         if self.may_inject:
             solute = solute * ~_diluted(period, held_cells(self.held))[:, None]
         cells, flows, masses = _by_cell(period, entries, solute)

@@ -11,6 +11,7 @@ from mtpt._flow.pathlines import WATER_TABLE
 from mtpt._flow.period import EDGE
 from mtpt._types import Array
 
+from .boundaries import by_boundary
 from .inflows import INJECTED
 from .plan import Plan
 from .watch import Snapshot, Watch
@@ -73,13 +74,16 @@ def carry_out(plan: Plan, seed: Any, progress: bool | None, watch: Watch) -> Out
     )
 
 
-def water_moved(domain: FlowDomain, times: Array, factors: Array | float = 1.0) -> Terms:
-    """The volume that each package has brought and taken by each time.
+def water_moved(
+    domain: FlowDomain, times: Array, labels: list[str], factors: Array | float = 1.0
+) -> Terms:
+    """The volume that each package, or boundary with `labels`, has brought and taken by each time.
 
     A change of the water table brings and takes that many times each cell's volume.
     """
     moved, ends, before = Terms(), [*domain.ends[:-1], np.inf], domain.periods[0].grid.volumes
     for period, start, end in zip(domain.periods, [0.0, *ends], ends, strict=False):
+        period = by_boundary(period, labels)
         durations = np.clip(times, start, end) - start
         for kind, own in (("entered", period.inlets), ("left", period.outlets)):
             flows = np.bincount(own.names, own.flows)

@@ -110,7 +110,11 @@ class Plan:
         # Each period of the flow is a step of its own for the advection.
         periods = self.flow.domain.number_at(self.times[-1] * (1 - 1e-12))
         return 1e-9 * (
-            self._steps * (_STEP[k] + self.n_particles * each)
+            self._steps
+            * (
+                _STEP[k] * (0.75 + len(self.flow.domain.periods[0].outflows) / 12)
+                + self.n_particles * each
+            )
             + periods * (_STEP[k] + self.n_particles * _PARTICLE[k] + 300 * grid.n_cells) / 2
             + (len(self.times) - 1) * places * _PLACE[k]
         )

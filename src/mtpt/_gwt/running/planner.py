@@ -3,7 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .groups import Group
 from .ladder import COARSEST, Ladder
 from .outcome import Outcome, carry_out
 from .plan import Plan
+from .request import Request
 from .watch import Watch
 
 AIM = 0.02  # the relative L2 error of the cell means
@@ -22,16 +23,6 @@ AIM = 0.02  # the relative L2 error of the cell means
 _ALLOWED, _BRIEF = 50.0, 1.5
 _MARGIN = 1.2  # between the aim and the estimated error, which may be low
 _MOST_CROSSED, _MOST_WIDENINGS, _TRIAL_SAVES = 0.01, 3, 4
-
-
-class Request(NamedTuple):
-    """What the user has asked for. `limits` are concentrations of interest, by species."""
-
-    times: Array
-    n_particles: int | None = None
-    dt: float | None = None
-    error: float | None = None
-    limits: dict[str, float] = {}  # noqa: RUF012 (it is never changed)
 
 
 @dataclass(eq=False)
@@ -53,7 +44,7 @@ class Planner:
 
     def plan(self, with_trials: bool = True) -> Plan:
         """That of the final run. Without trials, the user must have fixed particles and step."""
-        _, size, dt, aim, _ = self.request
+        size, dt, aim = self.request.n_particles, self.request.dt, self.request.error
         if size or dt:
             plan = self._plan_as_given(with_trials)
         else:
@@ -68,7 +59,7 @@ class Planner:
         return plan
 
     def _plan_as_given(self, with_trials: bool) -> Plan:
-        _, size, dt, _, _ = self.request
+        size, dt = self.request.n_particles, self.request.dt
 
         def final() -> Plan:
             self._resolution = self._ladder.resolution_for(size, dt)
@@ -136,7 +127,7 @@ class Planner:
 
     def run(self, plan: Plan, seed: Any, progress: bool | None) -> tuple[Outcome, Errors]:
         """Carry out the final plan, and again in a wider window if solute has left this one."""
-        windows, (_, size, dt, _, _) = self.group.windows, self.request
+        windows, size, dt = self.group.windows, self.request.n_particles, self.request.dt
         outcome = self._carry_out(plan, seed, progress)
         for attempt in range(1, _MOST_WIDENINGS + 1) if windows else ():
             assert windows is not None

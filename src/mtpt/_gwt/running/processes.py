@@ -21,6 +21,7 @@ from mtpt._processes.source import MassSource
 from mtpt._processes.walk.process import RandomWalk
 from mtpt._types import Array, Mask
 
+from .boundaries import NamedHeld, NamedSource
 from .inflows import inflows
 
 _MOST_ANISOTROPY = 1000  # that mass transfer takes alone
@@ -57,27 +58,29 @@ class Transport(NamedTuple):
         return factors[0] if is_linear and is_alike else None
 
     def processes(
-        self, flow: Flow, is_retarded: bool, may_inject: bool = False, is_upright: bool = False
+        self, flow: Flow, is_retarded: bool, is_own: bool = False, is_upright: bool = False
     ) -> list[Any]:
         """A flow that `is_retarded` needs no sorption. One that `is_upright` is a vertical line.
 
-        `may_inject` is as in `inflows`.
+        If it `is_own`, no user will see it, so that diluted inflows can become sources and each
+        named boundary can have its own budget.
         """
         water, held = self.species[0].porosity, [s for s in self.schedules if s.is_held]
-        inflow, injections = inflows(flow.domain, held, may_inject)
+        inflow, injections = inflows(flow.domain, held, len(self.species), is_own)
         reactions = [species.reactions for species in self.species]
+        source, holding = (NamedSource, NamedHeld) if is_own else (MassSource, HeldConcentration)
         coefficients = [species.dispersion for species in self.species]
         if is_upright:  # A line has only a longitudinal dispersivity, which is then ALV.
             coefficients = [own[:, [0, 4, 2, 3, 4, 5]] for own in coefficients]
         return [
             Advection(flow, inflow or 0.0),
             *_dispersion(flow, coefficients),
-            *(MassSource(s, name=s.name) for s in self.schedules if not s.is_held),
+            *(source(s, name=s.name) for s in self.schedules if not s.is_held),
             *injections,
             *(() if is_retarded else _sorption(flow, reactions, water)),
             *self._immobile(flow, water),
             *_decay(flow, reactions, water),
-            *(HeldConcentration(s, None, s.name) for s in held),
+            *(holding(s, None, s.name) for s in held),
         ]
 
     def _immobile(self, flow: Flow, water: Array) -> Iterator[MobileImmobile]:

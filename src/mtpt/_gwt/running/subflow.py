@@ -12,6 +12,8 @@ from mtpt._geometry.plans import Rectangles
 from mtpt._geometry.pollock import SIDES, SINK
 from mtpt._types import Array, Indices, Mask
 
+from .boundaries import by_boundary
+
 
 def subflow(
     domain: FlowDomain,
@@ -20,12 +22,14 @@ def subflow(
     background: Array,
     porosity: Array,
     retardation: Array,
-    axis: int | None = None,
+    axis: int | None,
+    labels: list[str],
 ) -> FlowDomain:
     """The flow in the cells of a window, which keep their numbers.
 
     The inlets keep the excess of those species over the background. `porosity` is each cell's
     over the one that the domain has. A model that is one line of cells along an `axis` becomes 1D.
+    `labels` are as in `Site`.
     """
 
     ends: list[float] = []
@@ -38,7 +42,7 @@ def subflow(
                 ends[-1] = end
                 continue
             ends.append(end)
-            last = period
+            last, period = period, by_boundary(period, labels)
             inlets, outlets = (
                 own._replace(solute=own.solute[:, species] - background)
                 for own in (period.inlets, period.outlets)

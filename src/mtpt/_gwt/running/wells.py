@@ -1,6 +1,7 @@
 """Observation wells, which report the mean over a cell's water, as GWT's do."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from mtpt._core.splitting import OBSERVES
 from mtpt._geometry.grid import Grid
 from mtpt._geometry.nearest import interpolated
 from mtpt._geometry.sites import lattice
+from mtpt._gwt.model.reading import Site
 from mtpt._processes.probe import Probe
 from mtpt._types import Array
 
@@ -64,3 +66,14 @@ class Wells(BuiltIn[tuple[Grid, Array] | None]):
             ],
             memory=memory,
         )
+
+
+def probes_of(site: Site) -> Iterator[CellProbe]:
+    """One for each name and cell. If models give one name to several cells, it gets theirs too."""
+    grid, cells = site.grid, dict[str, int]()
+    for model, name, cell, _ in site.observations:
+        cells.setdefault(name if cells.get(name, cell) == cell else f"{model}/{name}", cell)
+    for name, cell in cells.items():
+        height = float(grid.bottom[cell] + grid.top[cell]) / 2 if grid.shape[0] > 1 else None
+        x, y = grid.plan.centres[cell // grid.shape[0]].tolist()
+        yield CellProbe(name, x, y, height, cell=cell)

@@ -1,0 +1,84 @@
+"""MODFLOW's time series."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mtpt._flow.modflow.text import Line
+from mtpt._flow.modflow.timing import Periods
+from mtpt._types import Array
+
+from .packages import Package, check_words, read_package
+
+_MISSING = 3e30  # MODFLOW's mark for a value that is not given
+
+
+class Series(NamedTuple):
+    """Where it is stepwise, each value holds from its time on. It covers the times in `span`."""
+
+    times: Array
+    values: Array
+    is_stepwise: bool
+    span: tuple[float, float]
+
+    def at(self, times: Array) -> Array:
+        """Its values."""
+        if self.is_stepwise:
+            return self.values[(np.searchsorted(self.times, times, side="right") - 1).clip(0)]
+        return np.interp(times, self.times, self.values)
+
+    @property
+    def changes(self) -> Array:
+        """The times at which it jumps or may bend."""
+        differs = np.diff(self.values) != 0
+        is_after, is_before = np.append(False, differs), np.append(differs, False)
+        return self.times[is_after if self.is_stepwise else is_after | is_before]
+
+
+def series_of(package: Package, periods: Periods) -> dict[str, Series]:
+    """By name in capitals, all that a package's TS6 files have."""
+    found = dict[str, Series]()
+    for line in (line for line in package.lines("OPTIONS") if line.key() == "TS6"):
+        for name, series in _read(read_package("TS6", line.file(2), line.folder), periods):
+            if found.setdefault(name, series) is not series:
+                raise line.error(f"there are two time series {name}.")
+    return found
+
+
+def _attributes(file: Package) -> tuple[list[str], list[str], list[float]]:
+    names, methods, factors = list[str](), list[str](), list[float]()
+    for line in file.lines("ATTRIBUTES"):
+        check_words(line, ["NAME|NAMES|METHOD|METHODS|SFAC|SFACS" if names else "NAME|NAMES", "*"])
+        columns = [1 + k * line.key().endswith("S") for k in range(len(names))]
+        if line.key().startswith("NAME"):
+            names = [word.upper() for word in line.words[1:]]
+        elif line.key().startswith("SFAC"):
+            factors = [line.real(k) for k in columns]
+        else:
+            check_words(line, ["*", *["STEPWISE|LINEAR|LINEAREND"] * columns[-1]])
+            methods = [line.key(k) for k in columns]
+    if not names or len(methods) != len(names):
+        raise file.header("ATTRIBUTES").error("this block needs NAMES and their METHODS.")
+    return names, methods, factors or [1.0] * len(names)
+
+
+def _read(file: Package, periods: Periods) -> Iterator[tuple[str, Series]]:
+    names, methods, factors = _attributes(file)
+    lines: list[Line] = file.lines("TIMESERIES")
+    table = np.reshape(
+        [[n.real(k) for k in range(len(names) + 1)] for n in lines], (-1, len(names) + 1)
+    )
+    for k in np.flatnonzero(np.diff(table[:, 0]) < 0)[:1]:
+        raise lines[k + 1].error("the times of a series must rise.")
+    for name, method, factor, values in zip(names, methods, factors, table.T[1:], strict=True):
+        if not (is_given := values != _MISSING).any():
+            raise file.header("TIMESERIES").error(f"the series {name} has no values.")
+        times, values = table[is_given, 0], factor * values[is_given]
+        span = times[0], np.inf if method == "STEPWISE" else times[-1]
+        if (
+            method == "LINEAREND"
+        ):  # The value at the end of each of TDIS's steps holds for all of it.
+            ends = np.concatenate(list(map(periods.steps, range(len(periods.counts)))))
+            times, values = np.append(0.0, ends[:-1]), np.interp(ends, times, values)
+        yield name, Series(times, values, method != "LINEAR", span)

@@ -1,0 +1,36 @@
+"""The estimated errors of a run, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mtpt._flow.period import EDGE
+from mtpt._gwt.running.boundaries import package_of
+from mtpt._gwt.running.errors import MASS, PLUME, WELL
+
+from .part import Column
+
+_MINOR = 1e-3  # of the largest mass in a species' budget: smaller terms are left out
+
+
+def summary(species: Column) -> Iterator[str]:
+    """Its lines."""
+    (group, outcome, errors), k = species
+
+    def percent(*key: str) -> str:
+        if not np.isfinite(error := errors[key[0], key[1]][k]):
+            return "unknown"
+        return "under 0.1%" if error < 1e-3 else f"{error:.{int(error < 0.1)}%}"
+
+    yield f"The estimated error of {species.name} is {percent(PLUME, '')} in L2."
+    if wells := [
+        f"{name} {percent(WELL, name) if np.nan_to_num(values[:, k]).any() else 'is not reached'}"
+        for name, (_, values) in outcome.wells.items()
+    ]:
+        yield f"  At the observation wells: {', '.join(wells)}."
+    moved = {key: abs(own[-1, k]) for key, own in outcome.terms.items() if key[0] != EDGE}
+    least = _MINOR * max([*moved.values(), abs(outcome.stored[0, k])])
+    if major := sorted({package_of(name) for (name, _), mass in moved.items() if mass > least}):
+        yield f"  In the mass moved: {', '.join(f'{n} {percent(MASS, n)}' for n in major)}."
+    if group.windows:
+        yield f"  {outcome.crossed[k]:.2%} of it crossed the edge of its window."
