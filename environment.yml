@@ -15,8 +15,10 @@ dependencies:
       - numpy==2.4.6
       - pandas==3.1.2
       - pygments==2.21.0
+      - pyproj==3.7.2
       - pyyaml==6.0.5
       - scipy==1.17.1
+      - shapely==2.2.0
       - snakemake==9.27.2
       - tqdm==4.70.2
       - typst==0.15.2

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtpt._checks import as_positions, as_positive, check_choice
+from mtpt._core.budget import Budget
 from mtpt._core.context import Change, Context, Spreader, Tally
 from mtpt._core.process import BuiltIn
 from mtpt._core.splitting import MIXES
@@ -17,6 +18,7 @@ from mtpt._geometry.walls import as_domain
 from mtpt._transfer import kernels
 from mtpt._transfer.diagnostics.checks import check_growth
 from mtpt._transfer.options import NORMALIZATIONS, Options
+from mtpt._transfer.outlets import at_outlets
 from mtpt._transfer.transfer import AdaptiveTransfer, Transfer
 from mtpt._types import Array, Indices
 
@@ -184,9 +186,15 @@ class MassTransfer(BuiltIn[Groups]):
             for k, transfer in memory:
                 after[:, k], variances[k] = transfer.step(context, before.take(k, axis=1))
         growth = check_growth(self._options, before, after, context)
-        return Change(
-            context.particles._replace(values=after), tally=Tally(0.0, variances, 0.0, *growth)
-        )
+        budget = None
+        for k, transfer in memory if context.particles.has_turned_over else ():
+            given = transfer.again, self._options, before, after
+            for name, gains in list(at_outlets(*given, context)):
+                gains *= np.isin(np.arange(before.shape[1]), k)
+                booked = Budget.of(name, left=-context.particles.mass(gains))
+                after, budget = after + gains, booked.plus(budget or Budget())
+        tally = Tally(0.0, variances, 0.0, *growth)
+        return Change(context.particles._replace(values=after), None, budget, tally=tally)
 
     def _leap(self, context: Context, memory: Groups, steps: int, tick: Any) -> Change | None:
         after = memory[0][1].leap(context, steps, tick) if len(memory) == 1 else None

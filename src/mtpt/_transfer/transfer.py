@@ -37,6 +37,10 @@ class Transfer:
             self._check.run(operator, values, context)
         return operator.step(values), operator.scales.variance
 
+    def again(self, values: Array) -> Array:
+        """The last step, for other values."""
+        return self._operator.step(values) if self._operator else values
+
     def leap(self, context: Context, steps: int, tick: Callable[[float], Any]) -> Array | None:
         """The concentrations after many steps among fixed particles, if a series can give them."""
         operator = self._operator_for(context) if steps > 8 and self._dispersion.steady else None
@@ -92,6 +96,10 @@ class AdaptiveTransfer:
             scheme = context.particle_size, self._options, dt, context.grid, context.walls
             self._kept = points, OwnKernels(points, self._dispersion.tensors(context), *scheme), dt
         return self._kept[1].step(values), self._kept[1].variance
+
+    def again(self, values: Array) -> Array:
+        """The last step, for other values."""
+        return self._kept[1].step(values) if self._kept else values
 
     def leap(self, context: Context, steps: int, tick: Callable[[float], Any]) -> None:
         """It has no series for many steps."""

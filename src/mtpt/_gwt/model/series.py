@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mtpt._core.warnings import ResolutionWarning, warn
 from mtpt._flow.modflow.text import Line
 from mtpt._flow.modflow.timing import Periods
 from mtpt._types import Array
@@ -80,5 +81,18 @@ def _read(file: Package, periods: Periods) -> Iterator[tuple[str, Series]]:
             method == "LINEAREND"
         ):  # The value at the end of each of TDIS's steps holds for all of it.
             ends = np.concatenate(list(map(periods.steps, range(len(periods.counts)))))
-            times, values = np.append(0.0, ends[:-1]), np.interp(ends, times, values)
+            starts = np.append(0.0, ends[:-1])
+            middles, values = (np.interp(at, times, values) for at in ((starts + ends) / 2, ends))
+            _check_steps(file, name, ends - starts, middles, values)
+            times = starts
         yield name, Series(times, values, method != "LINEAR", span)
+
+
+def _check_steps(file: Package, name: str, lengths: Array, middles: Array, ends: Array) -> None:
+    if lengths @ np.abs(ends - middles) > 0.05 * lengths @ np.abs(middles):
+        warn(
+            f"{file.path}: {name} is LINEAREND, so its value at the end of each of TDIS's steps"
+            " holds for that whole step, as in GWT. Those steps are so long that this differs by"
+            " over 5% from LINEAR.",
+            ResolutionWarning,
+        )

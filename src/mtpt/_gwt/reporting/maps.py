@@ -135,7 +135,7 @@ class Plume:
         ax.set(title=self._title(n) + where, xlabel=f"easting ({self._unit})", aspect="equal")
         ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         ax.ticklabel_format(style="plain", useOffset=False)
-        ax.locator_params(nbins=4)
+        ax.locator_params(nbins=3)
         return cells
 
     @cached_property

@@ -68,7 +68,9 @@ def suspects(operator: Operator, points: Array, turn: int) -> Indices:
         probes = (np.arange(_PROBES) + turn * _PROBES) * 1_000_003 % size
         widths = scales.bandwidths(operator.options, probes)
         moments = narrowest_reach(scales.whiten(points), probes, widths)
-        if np.count_nonzero(moments < 0.6) > 2:
+        # Equal moments show a lattice, in which a small loss is no matter of chance.
+        is_even = np.count_nonzero(np.abs(moments - np.median(moments)) < 0.01) > 2
+        if np.count_nonzero(moments < (1 - _EVEN_LOSS if is_even else 0.6)) > 2:
             return np.arange(size)
     order, own_shares = operator.path.sparseness()
     sparse = np.zeros(len(order), bool)
@@ -139,7 +141,8 @@ def _lost_among(state: Sample, particles: Indices) -> tuple[float, float, float]
     losses = _losses(state, first, towards, 1.0)
     loss = float(losses.mean())
     error = loss * np.quantile(change[chosen], 0.9) / 2
-    is_even = losses.std() < 0.02
+    # A lattice loses the same everywhere, but it may lose more along one axis than along another.
+    is_even = min(losses.std(), _losses(state, first, 0 * towards + towards[0], 1.0).std()) < 0.02
     allowed = _EVEN_LOSS if is_even else _RANDOM_LOSS + 2 * losses.std() / len(set(first)) ** 0.5
     if loss < allowed or error < _ERROR:
         return None
