@@ -29,7 +29,6 @@ class Timing(NamedTuple):
     first_save: int = 1  # the number of steps before the first result is kept
     earlier: int = 0  # the steps of earlier calls
     is_centred: bool = False  # whether dispersions are taken at the middle of the step
-    is_first_half: bool = False
 
     @property
     def dither(self) -> float:
@@ -59,9 +58,7 @@ class Timing(NamedTuple):
     def half(self, second: bool) -> "Timing":
         """The first or the second half of the step."""
         middle, dt = self.time + self.dt / 2, self.dt / 2
-        if second:
-            return self._replace(time=middle, dt=dt)
-        return self._replace(end=middle, dt=dt, is_first_half=True)
+        return self._replace(time=middle, dt=dt) if second else self._replace(end=middle, dt=dt)
 
     @property
     def last_moment(self) -> float:

@@ -52,12 +52,13 @@ class Loop:
         splitting: str,
     ) -> None:
         self._run, unclaimed = run, list(saved)
-        self._may_release = is_changed and bool(run.solids.pools)
         # A subclass with an `apply` of its own is a user's process like any other.
         self._stages = [
             _Stage(p, type(p).apply is BuiltIn.apply if isinstance(p, BuiltIn) else False)
             for p in processes
         ]
+        is_known = is_changed or all(stage.is_built_in for stage in self._stages)
+        self._may_release = is_known and bool(run.solids.pools)
         self._order = schedule([getattr(p, "_role", None) for p in processes], splitting)
         for stage in self._stages:
             if isinstance(stage.process, BuiltIn):

@@ -2,7 +2,8 @@
 
 SPLITTINGS = "sequential", "strang"
 # The roles that a built-in process may have.
-MOVES, MIXES, ADDS, HOLDS, OBSERVES = "moves", "mixes", "adds", "holds", "observes"
+MOVES, MIXES, FEEDS, ADDS = "moves", "mixes", "feeds", "adds"
+HOLDS, OBSERVES = "holds", "observes"
 
 
 def schedule(roles: list[str | None], splitting: str) -> list[tuple[int, bool | None]]:
@@ -14,9 +15,10 @@ def schedule(roles: list[str | None], splitting: str) -> list[tuple[int, bool | 
 
     Sources and held concentrations follow their solute through the step's transport by
     themselves, so they take a whole step: sources just after all transport, and held
-    concentrations at the end. Probes come last.
+    concentrations at the end. A widespread source feeds its mass in just before the mass
+    transfer, which then smooths it. Probes come last.
     """
-    acting = [k for k, role in enumerate(roles) if role not in (ADDS, HOLDS, OBSERVES)]
+    acting = [k for k, role in enumerate(roles) if role not in (FEEDS, ADDS, HOLDS, OBSERVES)]
     if splitting == "sequential" or not acting:
         return [(k, None) for k in range(len(roles))]
 
@@ -29,6 +31,7 @@ def schedule(roles: list[str | None], splitting: str) -> list[tuple[int, bool | 
     outer = [k for k in outer if k not in inner]
     return [
         *((k, False) for k in outer + inner),
+        *whole(FEEDS),
         (centre, None),
         *((k, True) for k in reversed(inner)),
         *whole(ADDS),

@@ -185,11 +185,7 @@ class FlowStep:
         if len(lost := points[outcomes == pollock.LOST]):
             raise ValueError(f"A process has moved a particle into an inactive cell, at {lost[0]}.")
         self._particles = self._particles._replace(points=points)
-        # A constant inflow leaves less than a particle's solute pending, which can wait.
-        is_constant = not any(callable(inlet.given) for inlet, *_ in admitted.values())
-        is_midway = self._context.timing.is_first_half and end == self._context.timing.end
-        if not (is_constant and is_midway):
-            self._deliver(period.grid, admitted, old)
+        self._deliver(period.grid, admitted, old)
         if len(stored):
             others = np.delete(np.arange(len(points)), stored)
             self._book(STORAGE, entered=self._take_ambient(period.grid, stored, others))

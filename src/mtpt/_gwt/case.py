@@ -167,21 +167,10 @@ class Case:
             return [self._whole(network, keeps_particles=False)]
         given, groups = (self.flow, self._probes, self.initial, Reacting(network)), list[Group]()
         for names in network.groups(self.species):
-            numbers = self._alike(names, "species that react")
+            self._transport.check_sharing(numbers := list(map(self.species.index, names)))
             shared: dict[str, Any] = {"transport": self._transport, "labels": self._site.labels}
             groups.append(ModelGroup(tuple(names), *given, numbers=numbers, **shared))
         return groups
-
-    def _alike(self, names: list[str], sharing: str) -> list[int]:
-        """The numbers of species that are to share particles."""
-        numbers = list(map(self.species.index, names))
-        first, *others = (self._site.species[k] for k in numbers)
-        if odd := [s.name for s in others if not np.allclose(s.porosity, first.porosity, 1e-9, 0)]:
-            raise ValueError(
-                f"{odd[0]} has another mobile porosity than {first.name}, but {sharing} share their"
-                " particles. Give them the same, or choose some with models=[...]."
-            )
-        return numbers
 
     def _whole(self, network: Network, keeps_particles: bool) -> Group:
         """All species on the same particles.
@@ -189,7 +178,7 @@ class Case:
         If they sorb linearly and alike, the particles move at v / R and carry the sorbed mass.
         That is exact for any step, but a process of the user's would not expect it.
         """
-        self._alike(self.species, "in this run all species")
+        self._transport.check_sharing(range(len(self.species)))
         flow, processes, own = self.flow, self.processes, self._as_read
         factors = self._transport.shared_retardation
         if self._is_as_read(False) and factors is not None and (factors != 1).any():

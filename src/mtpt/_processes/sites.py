@@ -66,7 +66,8 @@ def claim(
             for column, pool in enumerate(pools)
             if (pool.species, pool.kind == SORBED) == (own.species, own.kind == SORBED)
             and (pool.owner in (None, own.owner) or pool.factor == own.factor > 0)
-            and (own.species not in idle or pool.owner == own.owner or pool.factor * own.factor)
+            # After the first step, no other process will claim what an idle species still holds.
+            and (own.species not in idle or pool.owner == own.owner or context.timing.number)
         ]
         is_other, difference, column = min(candidates, default=(False, 0.0, len(pools)))
         if (is_other and difference and not take_over) or (own.species in idle and not candidates):

@@ -98,6 +98,7 @@ def _extrapolated(
         alike = float(own[0] / sizes[0] @ own[-1] / sizes[-1])
         # A bias is the same pattern in each run, while the noise of two runs is unrelated.
         bias = min(max(2 * alike - 0.5, 0.0), 1.0) if len(own) > 1 else 0.5
+        bias *= bool(sizes[0] >= sizes[-1])
         growth = ratios[:, None] ** _ORDERS
         expected = np.sqrt(growth**2 + 1 - 2 * bias * growth)
         misfit = np.abs(np.log(expected[0] / expected[-1]) - math.log(sizes[0] / sizes[-1]))

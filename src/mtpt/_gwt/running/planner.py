@@ -48,7 +48,7 @@ class Planner:
         if size or dt:
             plan = self._plan_as_given(with_trials)
         else:
-            plan = self._plan_for(aim or AIM, math.inf if aim else _ALLOWED * len(self.group.names))
+            plan = self._plan_for(aim or AIM, math.inf if aim else _ALLOWED)
         plan.check_memory()
         if self._ladder.transfer and plan.n_particles < (needed := self._ladder.resolving()):
             warn(

@@ -1,11 +1,13 @@
 """The processes that do what a simulation's transport models do."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mtpt._core.context import Change, Context
+from mtpt._core.process import BuiltIn
 from mtpt._fields.dispersivity import FlowDispersion
 from mtpt._fields.forms import PerSpecies
 from mtpt._flow.flow import CellValues, Flow
@@ -49,6 +51,20 @@ class Transport(NamedTuple):
         ]
         return Transport(species, schedules, self.duration)
 
+    def odd_porosities(self, numbers: Iterable[int]) -> list[str]:
+        """Those of some species whose mobile porosity is not that of the first."""
+        first, *others = (self.species[k] for k in numbers)
+        return [s.name for s in others if not np.allclose(s.porosity, first.porosity, 1e-9, 0)]
+
+    def check_sharing(self, numbers: Sequence[int]) -> None:
+        """Refuse species that cannot share their particles."""
+        for name in self.odd_porosities(numbers):
+            raise ValueError(
+                f"{name} has another mobile porosity than {self.species[numbers[0]].name}, but in"
+                " this run they share their particles. Give them the same, or choose some with"
+                " models=[...]."
+            )
+
     @property
     def shared_retardation(self) -> Array | None:
         """Each cell's R, if all species sorb linearly and alike, or not at all."""
@@ -73,6 +89,7 @@ class Transport(NamedTuple):
         if is_upright:  # A line has only a longitudinal dispersivity, which is then ALV.
             coefficients = [own[:, [0, 4, 2, 3, 4, 5]] for own in coefficients]
         return [
+            *[_Unshared(self)] * bool(self.odd_porosities(range(len(self.species)))),
             Advection(flow, inflow or 0.0),
             *_dispersion(flow, coefficients),
             *(source(s, name=s.name) for s in self.schedules if not s.is_held),
@@ -97,6 +114,17 @@ class Transport(NamedTuple):
                 yield MobileImmobile(
                     capacity, rate, initial=initial, sorption=sorption, decay=decay
                 )
+
+
+@dataclass(frozen=True, eq=False)
+class _Unshared(BuiltIn[None]):
+    """Stops a run of all processes of species that can only run apart."""
+
+    transport: Transport
+
+    def _advance(self, context: Context, memory: None) -> Change:
+        self.transport.check_sharing(range(len(self.transport.species)))
+        return Change()
 
 
 def _parameter(flow: Flow, species: Sequence[Array]) -> Any:

@@ -14,11 +14,11 @@ import numpy as np
 from mtpt._core.budget import Budget
 from mtpt._core.context import Change, Context
 from mtpt._core.process import BuiltIn
-from mtpt._core.splitting import ADDS, HOLDS, OBSERVES
+from mtpt._core.splitting import FEEDS, HOLDS, MOVES, OBSERVES
 from mtpt._geometry.scatter import pick
 from mtpt._gwt.model.reactions import Instantaneous, Link, Network, Step, called
 from mtpt._processes.decay import Decay
-from mtpt._processes.parcels import Parcels, deposit, dispersed, draws_for, parcel_count
+from mtpt._processes.parcels import Parcels, deposit, draws_for, parcel_count
 from mtpt._types import Array, Indices
 
 _MOST_KEPT = 4_000_000  # places in one run's sample of its decay
@@ -101,7 +101,7 @@ class _Feed(BuiltIn[float]):
     link: Link
     ledger: Ledger
     column: int
-    _role = ADDS
+    _role = FEEDS
 
     def _advance(self, context: Context, memory: float) -> Change:
         losses, start = self.ledger.losses, memory or 0.0
@@ -121,8 +121,7 @@ class _Feed(BuiltIn[float]):
         draws, gains = draws_for(count, context), np.zeros(context.particles.values.shape[1])
         times = own[:, 0] + (own[:, 1] - own[:, 0]) * draws[:, 0]
         gains[self.column] = self.link.share * masses.sum()
-        reached = dispersed(places, times, draws[:, 1:], context)
-        parcels = Parcels(places, reached, times, np.tile(gains / count, (count, 1)))
+        parcels = Parcels(places, places, times, np.tile(gains / count, (count, 1)))
         name = f"{self.link.parent} -> {self.link.product}"
         return Change(
             deposit(name, parcels, context), budget=Budget.of(name, reacted=-gains), memory=end
@@ -192,12 +191,13 @@ class Reacting:
         }
         if ledgers and (decays := [process for process in acting if isinstance(process, Decay)]):
             acting = [*(p for p in acting if p not in decays), _RecordedDecay(decays, ledgers)]
-        added = [
-            *(
-                _Feed(own, self._ledger(own.parent), names.index(own.product))
-                for own in links
-                if own.product in names
-            ),
-            *(_React(step, names, background) for step in self._steps(names)),
+        feeds = [
+            _Feed(link, self._ledger(link.parent), names.index(link.product))
+            for link in links
+            if link.product in names
         ]
-        return [*acting, *added, *last] if added or ledgers else processes
+        reactions = [_React(step, names, background) for step in self._steps(names)]
+        if not (feeds or reactions or ledgers):
+            return processes
+        first = int(bool(acting) and getattr(acting[0], "_role", None) == MOVES)
+        return [*acting[:first], *feeds, *acting[first:], *reactions, *last]
