@@ -1,28 +1,25 @@
-"""The USGS's transport examples, by `read_gwt` and by GWT: the table in docs/validation.md.
+"""The USGS's transport examples and `site`, by `mtpt transport` and by GWT: docs/validation.md.
 
     python benchmarks/gwt_examples.py FOLDER [NAME ...]
 
 FOLDER has the examples' input, in a folder each, as the scripts of modflow6-examples write it.
 `mf6` must be on the PATH. Results are kept in results/gwt_examples, so names can be run one by
-one. All of them take about 40 minutes on one thread.
+one. All take about ten minutes, and refining GWT takes another half hour the first time.
 """
 
 import json
-import re
 import shutil
 import sys
-import time
 import warnings
 from pathlib import Path
 
+import flopy
 import flopy.mf6 as mf
-import numba
 import numpy as np
+import pandas as pd
 from adepy import uniform
-from mtpt._gwt.comparison import plumes
-from mtpt._gwt.export import in_model_order
 from pages import DOCS, fill, markdown
-from plumes.runs import mf6
+from plumes.runs import command, mf6
 from refined_gwt import refined
 from scipy.special import ndtr
 
@@ -30,6 +27,7 @@ import mtpt
 from mtpt._geometry.numbering import from_modflow
 from mtpt._geometry.sites import lattice
 
+SITE = DOCS.parent / "tests/modflow/site"
 RESULTS = DOCS.parent / "results/gwt_examples"
 
 
@@ -98,20 +96,68 @@ def held_inlet(case, grid):
     )
 
 
+def finer(*levels, periods=None):
+    """GWT on ever more parts of a cell, and steps. Three levels are extrapolated."""
+
+    def answer(case, grid):
+        runs = []
+        for parts, steps in levels:
+            file = (
+                RESULTS
+                / f"{case._site.simulation.folder.relative_to(RESULTS).parts[0]}-{steps}.npy"
+            )
+            if not file.exists():
+                np.save(file, refined(case, parts, steps, 1.0, periods))
+            runs.append(from_modflow(values := np.load(file), values.shape))
+        changes = np.diff(runs, axis=0)
+        ratio = np.divide(*np.linalg.norm(changes, axis=1)[::-1]) if len(changes) > 1 else 0.0
+        result = runs[-1] + changes[-1] * ratio / (1 - ratio)
+        print("The last refinement changed", np.linalg.norm(changes[-1]) / np.linalg.norm(result))
+        return result
+
+    return answer
+
+
+def stored(path, index=()):
+    def answer(case, grid):
+        values = np.load(path)["concentration"][index]
+        return np.nan_to_num(from_modflow(values, values.shape))
+
+    return answer
+
+
 POINT = point(2.5 / 0.25, 0.1, (0.6, 0.03, 0.006), 400)
-# What each is; its closed form; and the parts of a cell, and the steps, with which to refine GWT.
+P10 = Path(__file__).parent / "references/p10.npz"
+# What each is, and its answers by time. None is the end.
 EXAMPLES = {
-    "moc3d-p01c": ("Column, linear sorption", flux_inlet, (1, 1, 5), 2400),
-    "mt3dms-p01d": ("Column, held inlet, sorption, decay", held_inlet, (1, 1, 21), 4000),
-    "mt3dms-p02a": ("Column, Freundlich", None, (1, 1, 5), 6000),
-    "mt3dsupp632a": ("Column, immobile zone, production", None, None, 0),
-    "mt3dms-p03": ("Well in 2D", point(1000 / 0.3, 1 / 3, (10, 3, 3), 366), (1, 5, 5), 180),
-    "mt3dms-p05": ("Radial flow, held cell", None, (1, 7, 7), 270),
-    "mt3dms-p09": ("Two wells, a block of low K", None, (1, 7, 7), 1460),
-    "mt3dms-p07": ("Well in 3D", point(50 / 0.2, 1 / 6, (10, 3, 3), 100), (3, 3, 3), 100),
-    "moc3d-p02": ("Mass source in 3D", POINT, (1, 3, 5), 80),
-    "moc3d-p02tg": ("The same on triangles", POINT, None, 0),
-    "mt3dms-p10": ("Field site in 3D, eight wells", None, (1, 3, 3), 50),
+    "moc3d-p01c": ("Column, linear sorption", {None: flux_inlet}),
+    "mt3dms-p01d": ("Column, held inlet, sorption, decay", {None: held_inlet}),
+    "mt3dms-p02a": (
+        "Column, Freundlich, after the pulse",
+        {160: finer(((1, 1, 3), 1280), ((1, 1, 6), 5120), periods=1)},
+    ),
+    "mt3dsupp632a": (
+        "Column, immobile zone, production",
+        {None: finer(((1, 1, 3), 3000), ((1, 1, 6), 12_000))},
+    ),
+    "mt3dms-p03": ("Well in 2D", {None: point(1000 / 0.3, 1 / 3, (10, 3, 3), 366)}),
+    "mt3dms-p05": ("Radial flow, held cell", {None: finer(((1, 5, 5), 270), ((1, 9, 9), 810))}),
+    "mt3dms-p09": (
+        "Two wells, a block of low K",
+        {None: finer(((1, 5, 5), 730), ((1, 9, 9), 1460), ((1, 15, 15), 2920))},
+    ),
+    "mt3dms-p07": ("Well in 3D", {None: point(50 / 0.2, 1 / 6, (10, 3, 3), 100)}),
+    "moc3d-p02": ("Mass source in 3D", {None: POINT}),
+    "moc3d-p02tg": ("The same on triangles", {None: POINT}),
+    "mt3dms-p10": ("Field site in 3D, eight wells", {None: stored(P10)}),
+    "site": (
+        "TCE under a water table, at 5 and 20 years",
+        {1826.25: stored(SITE / "reference.npz", 0), 7305: stored(SITE / "reference.npz", 3)},
+    ),
+}
+PUMPED = {
+    "mt3dms-p10": ("wel-1", P10, "mass_removed"),
+    "site": ("wel", SITE / "reference.npz", "pumped"),
 }
 
 
@@ -127,51 +173,96 @@ def run_gwt(folder):
     return seconds
 
 
+def errors(case, path, answers):
+    """Of a concentration file, in L2 and in mass, at each of those times that it has."""
+    with flopy.utils.HeadFile(path, text="concentration") as file:
+        for time, answer in answers.items():
+            for saved in (t for t in file.get_times() if np.isclose(t, time)):
+                values = case._site.grid.ours(file.get_data(totim=saved))
+                water = case.flow.domain.period(time * (1 - 1e-9)).grid.volumes
+                gaps = np.where(water > 0, values, 0.0) - answer
+                yield (
+                    (water @ gaps**2 / (water @ answer**2)) ** 0.5,
+                    water @ gaps / (water @ answer),
+                )
+
+
 def measure(name, source):
+    source = SITE if name == "site" else source / name
     folder = shutil.copytree(
-        source / name, RESULTS / name, dirs_exist_ok=True, copy_function=shutil.copyfile
+        source, RESULTS / name, dirs_exist_ok=True, copy_function=shutil.copyfile
     )
     for own in [folder, *filter(Path.is_dir, folder.iterdir())]:
         own.chmod(0o755)
-    row, (_, closed_form, parts, steps) = {"gwt_seconds": run_gwt(folder)}, EXAMPLES[name]
-    with warnings.catch_warnings(
-        record=True, action="always", category=mtpt.ResolutionWarning
-    ) as caught:
-        started, case = time.process_time(), mtpt.read_gwt(folder)
-        solution = (plan := case.plan()).run(seed=1, progress=False)
-        means = in_model_order(case, solution.to_xarray().concentration)
-    row |= {"seconds": time.process_time() - started, "particles": plan.n_particles}
-    row |= {"estimate": plan.error, "warnings": [str(warning.message) for warning in caught]}
-    both = plumes(case, case.species[0], solution.times, means)
-    row |= {"difference": both.difference, "time": both.time, "steps": sum(plan._steps)}
-    references = {"exact": closed_form and closed_form(case, case.flow.domain.periods[0].grid)}
-    np.savez(RESULTS / f"{name}.npz", ours=both.ours, theirs=both.theirs)
-    if parts and both.difference > 0.05:
-        references["refined"] = from_modflow(refined(case, parts, steps), means.shape[1:])
-    for kind, values in references.items():
-        if values is not None:
-            row[kind] = [both._replace(ours=c, theirs=values).difference for c in both[2:4]]
+    row, out = {"gwt_seconds": run_gwt(folder)}, RESULTS / f"{name}.nc"
+    with warnings.catch_warnings(action="ignore", category=mtpt.ResolutionWarning):
+        case = mtpt.read_gwt(folder)
+    grid = case.flow.domain.periods[0].grid
+    answers = {time or case.times[-1]: own(case, grid) for time, own in EXAMPLES[name][1].items()}
+    command(folder, out, "--particles", 2000)  # This compiles what the model needs.
+    row["seconds"], row["megabytes"] = command(folder, out, "--save-at", *answers)
+    estimates = pd.read_csv(RESULTS / f"{name}_errors.csv").fillna({"name": ""}).set_index("name")
+    (theirs,) = (path for path in folder.rglob("*.ucn") if "sorb" not in path.name)
+    row |= {
+        "estimate": estimates.error[""],
+        "ours": list(errors(case, out.with_suffix(".ucn"), answers)),
+    }
+    row["theirs"] = list(errors(case, theirs, answers))
+    if name in PUMPED:
+        package, path, key = PUMPED[name]
+        left = pd.read_csv(RESULTS / f"{name}_budget.csv").set_index("name").left[package].iloc[-1]
+        row["pumped"] = left / float(np.load(path)[key]) - 1, estimates.error[package]
     (RESULTS / f"{name}.json").write_text(json.dumps(row))
     print(name, row, flush=True)
 
 
-def table():
-    def pair(errors):
-        return " / ".join(f"{error:.1%}" for error in errors or ())
+def write_tables(rows):
+    def in_l2(found):
+        return "; ".join(f"{error:.1%}" for error, _ in found)
 
-    for name, (kind, *_) in EXAMPLES.items():
-        row = json.loads((RESULTS / f"{name}.json").read_text())
-        estimate = re.sub("inf%", "none", f"{row['estimate']:.1%}")
-        times = " / ".join(f"{float(f'{row[key]:.2g}'):g}" for key in ("seconds", "gwt_seconds"))
-        errors = f"{row['difference']:.1%}", pair(row.get("exact")), pair(row.get("refined"))
-        yield f"`{name}`", kind, f"{row['particles']:,}", times, estimate, *errors
+    header = [
+        "Example",
+        "",
+        "Our error",
+        "Our estimate",
+        "GWT's error",
+        "Our seconds",
+        "GWT's",
+        "Our MB",
+    ]
+    table = [
+        [
+            f"`{name}`",
+            EXAMPLES[name][0],
+            in_l2(row["ours"]),
+            f"{row['estimate']:.1%}",
+            in_l2(row["theirs"]),
+            *(f"{float(f'{row[key]:.2g}'):g}" for key in ("seconds", "gwt_seconds", "megabytes")),
+        ]
+        for name, row in rows.items()
+    ]
+    fill(DOCS / "validation.md", "examples", markdown(header, table))
+    header = [
+        "Site",
+        "Error in the dissolved mass",
+        "Error in the mass pumped",
+        "Our estimate of that",
+    ]
+    table = [
+        [
+            f"`{name}`",
+            "; ".join(f"{mass:+.1%}" for _, mass in rows[name]["ours"]),
+            f"{rows[name]['pumped'][0]:+.1%}",
+            f"{rows[name]['pumped'][1]:.1%}",
+        ]
+        for name in PUMPED
+    ]
+    fill(DOCS / "validation.md", "masses", markdown(header, table))
 
 
 if __name__ == "__main__":
-    numba.set_num_threads(1)
     for example in sys.argv[2:] or EXAMPLES:
         measure(example, Path(sys.argv[1]))
-    if all((RESULTS / f"{example}.json").exists() for example in EXAMPLES):
-        header = ["Example", "", "N", "Seconds", "Our estimate", "We differ by"]
-        header += ["From the closed form", "From refined GWT"]
-        fill(DOCS / "validation.md", "examples", markdown(header, table()))
+    files = {name: RESULTS / f"{name}.json" for name in EXAMPLES}
+    if all(map(Path.exists, files.values())):
+        write_tables({name: json.loads(file.read_text()) for name, file in files.items()})

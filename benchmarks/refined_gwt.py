@@ -58,17 +58,18 @@ def _write_flows(file, number, case, time, parts, sizes, centres, porosity):
     children, count = np.argsort(parents, kind="stable").reshape(-1, np.prod(parts)), np.prod(parts)
     _, places, gains, solute = map(np.concatenate, zip(period.inlets, period.outlets, strict=True))
     gains[len(period.inlets.flows) :] *= -1
-    sources = children[places // SIDES].ravel(), gains.repeat(count) / count, solute.repeat(count)
+    solute = solute[:, 0].repeat(count)
+    sources = children[places // SIDES].ravel(), gains.repeat(count) / count, solute
     write_record(file, number, "WEL", shape, sources, "ALL", ["C"])
 
 
-def refined(case, parts, steps, ours):
+def refined(case, parts, steps, peak, periods=None):
     """The (layers, rows, columns) means at the end, with `parts` cells in each along those axes.
 
-    Our own concentrations set the tolerance of the solver.
+    The `peak` concentration sets the solver's tolerance. It may stop after some of the `periods`.
     """
     loaded = mf.MFSimulation.load(sim_ws=case._simulation.folder, verbosity_level=0)
-    old, lengths = loaded.get_model(case.species[0]), np.diff(case.times, prepend=0)
+    old, lengths = loaded.get_model(case.species[0]), np.diff(case.times[:periods], prepend=0)
     dx, dy = (
         np.repeat(a.array / n, n) for a, n in ((old.dis.delr, parts[2]), (old.dis.delc, parts[1]))
     )
@@ -87,12 +88,12 @@ def refined(case, parts, steps, ours):
     )
     with tempfile.TemporaryDirectory() as folder:
         with Path(folder, "flow.cbc").open("wb") as file:
-            for number, time in enumerate(case.times - lengths / 2):
+            for number, time in enumerate(case.times[:periods] - lengths / 2):
                 _write_flows(file, number, case, time, *geometry)
         simulation = mf.MFSimulation(sim_ws=folder, continue_=True)  # for Freundlich's first step
         periods = [(length, max(round(steps * length / lengths.sum()), 2), 1) for length in lengths]
         mf.ModflowTdis(simulation, nper=len(periods), perioddata=periods)
-        scale = 1e-6 * max(np.nanmax(np.abs(ours)), 1e-9)
+        scale = 1e-6 * max(peak, 1e-9)
         closure = {"outer_dvclose": 10 * scale, "inner_dvclose": scale, "rcloserecord": 1e6}
         mf.ModflowIms(
             simulation,

@@ -1,7 +1,9 @@
 """Running each code on one thread, and timing its transport alone."""
 
+import os
 import resource
 import subprocess
+import sys
 import tempfile
 import time
 import warnings
@@ -67,6 +69,19 @@ def mf6(simulation):
     if done.returncode:
         raise RuntimeError(done.stdout[-1500:])
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def command(folder, out, *options):
+    """Run `mtpt transport` on one thread, and return its processor time and its peak memory in MB."""
+    words = [Path(sys.executable).with_name("mtpt"), "transport", folder, "--out", out, *options]
+    single = dict.fromkeys(["NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+    with out.with_suffix(".log").open("w") as log:
+        child = subprocess.Popen(map(str, words), stdout=log, stderr=log, env=os.environ | single)
+        _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = status
+    if status:
+        raise RuntimeError(out.with_suffix(".log").read_text()[-1500:])
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000
 
 
 def _grid(size, cell):

@@ -105,6 +105,7 @@ class Plan:
             + _SOLIDS * self._has_solids * species**0.5
         )
         each += _LAYER * grid.layers + self._neighbours * (pair + _CHECK * self._checked)
+        each *= 0.85 + 0.15 * species
         cells = np.count_nonzero(grid.volumes)
         places = min(self.n_particles + 2**grid.dimension * cells, 216 * cells)
         # Each period of the flow is a step of its own for the advection.
