@@ -68,7 +68,7 @@ def refined(case, parts, steps, peak, periods=None):
 
     The `peak` concentration sets the solver's tolerance. It may stop after some of the `periods`.
     """
-    loaded = mf.MFSimulation.load(sim_ws=case._simulation.folder, verbosity_level=0)
+    loaded = mf.MFSimulation.load(sim_ws=case._site.simulation.folder, verbosity_level=0)
     old, lengths = loaded.get_model(case.species[0]), np.diff(case.times[:periods], prepend=0)
     dx, dy = (
         np.repeat(a.array / n, n) for a, n in ((old.dis.delr, parts[2]), (old.dis.delc, parts[1]))

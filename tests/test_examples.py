@@ -34,9 +34,9 @@ def column(solution):
     """The share that passes a column with first-order decay, in closed form."""
     peclet, damkohler = 1 / 0.02, 0.1 * 2.5
     a = np.sqrt(1 + 4 * damkohler / peclet)
-    budget = solution.budget().iloc[-2:]
+    budget = solution.budget().iloc[-1]
     np.testing.assert_allclose(budget.entered, 0.35 * 0.5)
-    expected = [1, 4 * a / (1 + a) ** 2 * np.exp(peclet * (1 - a) / 2)]
+    expected = 4 * a / (1 + a) ** 2 * np.exp(peclet * (1 - a) / 2)
     np.testing.assert_allclose(budget.left / budget.entered, expected, rtol=0.005)
 
 

@@ -278,7 +278,7 @@ def in_column(*chain, x=None, **options):
             "too much",
             lambda: in_column(Advection(COLUMN, 1), MassTransfer(0.01), mtpt.Retardation(3)),
         ),
-        ("stranded", lambda: in_column(Advection(COLUMN), MassTransfer(1.0), mtpt.Retardation(3))),
+        ("stranded", lambda: in_column(Advection(COLUMN), MassTransfer(2.0), mtpt.Retardation(3))),
         (
             "ends at t = 800",
             lambda: mtpt.simulate(

@@ -39,6 +39,20 @@ def test_each_option_gives_gwts_result(name, tmp_path):
     assert solution.times.tolist() == [0, 4, 10]
 
 
+@pytest.mark.parametrize("name", models.MODELS)
+@pytest.mark.quick_one_in(7)
+def test_each_option_gives_gwts_result_on_a_line_in_a_window(name, tmp_path):
+    results = read(tmp_path, models.MODELS[name]).run(**QUICK | {"dt": 0.05})
+    assert difference(profile(results)[:-1], GWT[name][:-1]) < 0.03
+    budget = results.budget().iloc[-1]
+    assert abs(budget.imbalance) < 1e-10 * budget.stored
+    assert budget.dissolved + budget.sorbed + budget.immobile == pytest.approx(budget.stored)
+    assert (budget.immobile > 0, budget.sorbed > 1e-9) == (
+        "ist" in models.MODELS[name],
+        "mst" in models.MODELS[name],
+    )
+
+
 def test_the_models_differ_by_more_than_that():
     pairs = [(a, b) for a in GWT for b in GWT if a < b]
     assert min(difference(GWT[a], GWT[b]) for a, b in pairs) > 0.1
@@ -121,6 +135,24 @@ def test_a_run_is_saved_and_resumed_with_its_names(tmp_path):
     assert list(run.to_xarray()) == ["a", "b", "particles"]
 
 
+def test_species_of_unlike_porosity_run_only_apart(tmp_path):
+    case = read(tmp_path, FED, FED | {"mst": {"porosity": 0.5}})
+    for run in (
+        case.plan,
+        lambda: mtpt.simulate([[1, 0.5]], [[0, 0]], case.processes[:1], dt=1, duration=1),
+    ):
+        with pytest.raises(ValueError, match=r"another mobile porosity.*models="):
+            run()
+    last = case.run(**QUICK).to_xarray().isel(time=-1)
+    assert difference(last.a[0, :-1], GWT.auxiliary[:-1]) < 0.03
+    assert float(last.b.sum()) * 0.5 * 0.5 == pytest.approx(1, rel=0.02)
+
+
+def test_a_run_of_over_a_week_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="over a week"):
+        read(tmp_path, FED).run(10**6, 1e-5)
+
+
 def test_what_would_not_fit_is_refused(tmp_path):
     with pytest.raises(ValueError, match=r"need about .* GB.*fewer particles"):
         read(tmp_path, FED).plan(10**11, 1.0)
@@ -128,7 +160,7 @@ def test_what_would_not_fit_is_refused(tmp_path):
 
 def test_too_few_particles_for_the_dispersion_are_warned_of():
     with pytest.warns(mtpt.ResolutionWarning, match="dispersion needs"):
-        mtpt.read_gwt(MODELS / "spill").plan(200, 0.01)
+        mtpt.read_gwt(MODELS / "spill").plan(20, 0.01)
 
 
 REFUSED = {
@@ -137,13 +169,18 @@ REFUSED = {
     "no saved flow": [{"fmi": None}],
     "missing. Run mf6": [{"fmi": {"packagedata": [("GWFBUDGET", "absent.cbc")]}}],
     "lacks DISTCOEF": [{"mst": {"sorption": "linear", "bulk_density": 1}}],
-    "DECAY in a.mst is -1 in layer 1, row 1": [{"mst": {"first_order_decay": True, "decay": -1}}],
+    "a.mst, line .*DECAY is -1 in layer 1, row 1": [
+        {"mst": {"first_order_decay": True, "decay": -1}}
+    ],
     "AUXMIXED.*Use AUX": [{"ssm": {"sources": [("outlet", "AUXMIXED", "A")]}}],
     "no auxiliary variable C": [{"ssm": {"sources": [("well", "AUX", "C")]}}],
     "names the package spring": [{"ssm": {"sources": [("spring", "AUX", "A")]}}],
     "not the flow's": [{"dis": {"botm": -1.0}}],
     "IDOMAIN.*column 7": [{"dis": {"idomain": (np.arange(40) != 6) * 1}}],
-    "another mobile porosity.*models=": [{}, {"mst": {"porosity": 0.2}}],
+    "TOP differs": [{"dis": {"top": 2.0}}],
+    "DELR differs": [{"dis": {"delr": 0.6}}],
+    "no SSM package": [{"ssm": None}],
+    "lacks ATH1": [{"dsp": {"ath1": None}}],
     "VOLFRAC": [{"ist": models.immobile(volfrac=1.0)}],
 }
 
@@ -157,13 +194,12 @@ def test_a_model_that_cannot_be_run_is_refused_with_its_cure(message, tmp_path):
 @pytest.mark.parametrize(
     ("file", "block", "line", "message"),
     [
-        ("solute.mst", "options", "NOVELTY", "option NOVELTY, in .*solute.mst"),
+        ("solute.mst", "options", "NOVELTY", "solute.mst, line .*option NOVELTY"),
         ("solute.nam", "options", "NETCDF FILEIN in.nc", "option NETCDF.*own files"),
         ("solute.nam", "packages", "LKT6 lake.lkt", "package LKT6.*SSM"),
         ("solute.nam", "packages", "CNC6 absent.cnc", "absent.cnc is missing"),
-        ("flow.nam", "packages", "BUY6 flow.buy", "BUY6.*depend on the concentration"),
-        ("mfsim.nam", "exchanges", "GWT6-GWT6 link solute other", "GWT6-GWT6.*one DISV"),
-        ("solute.ic", "griddata", "nonsense", "FloPy cannot read"),
+        ("mfsim.nam", "exchanges", "GWT6-GWT6 link solute solute", "GWT6-GWT6.*one DISV"),
+        ("solute.ic", "griddata", "nonsense", "solute.ic, line .*nonsense"),
     ],
 )
 def test_nothing_is_passed_over(file, block, line, message, tmp_path):

@@ -30,7 +30,12 @@ KINDS = [
     "decay",
     "reaction",
     "probe",
+    "source",
+    "immobile",
+    "zones",
+    "freundlich",
 ]
+SPLITTINGS = st.sampled_from(["sequential", "strang"])
 CHAINS = st.lists(st.sampled_from(KINDS), min_size=1, unique=True)
 
 
@@ -42,7 +47,19 @@ class Wrapped:
         return self.inner.apply(state, step)
 
 
-def build(setting, kinds, is_fed, even, species=(0, 1)):
+@dataclass
+class Multirate:
+    """It makes its zones anew in each step."""
+
+    rates: list
+
+    def apply(self, state, step):
+        for rate in self.rates:
+            state = mtpt.MobileImmobile(0.5, rate).apply(state, step)
+        return state
+
+
+def build(setting, kinds, is_fed, even, splitting, species=(0, 1)):
     """The arguments of `simulate`, for some of two species that differ in all their settings."""
     (flow, dt, start), own = SETTINGS[setting], list(species)
     x = flow.fill(150, seed=1).reshape(150, -1)
@@ -68,18 +85,29 @@ def build(setting, kinds, is_fed, even, species=(0, 1)):
         "decay": mtpt.Decay(np.array([0.1, 0.3])[own] / dt),
         "reaction": mtpt.Reaction(exchange, immobile=np.array([1.0, 0.0])[own]),
         "probe": mtpt.Probe("port", x=length / 2),
+        "source": mtpt.MassSource(np.array([1.0, 0.5])[own] * flow.pore_volume() / dt / 1e3),
+        "immobile": mtpt.MobileImmobile(np.array([1, 0.2])[own], 0.5 / dt),
+        "zones": Multirate([0.1 / dt, 3 / dt]),
+        "freundlich": mtpt.Freundlich(np.array([0.5, 0])[own], 0.7),
     }
     values = np.column_stack([x[:, 0] / length, x[:, 0] < length / 3])[:, own]
-    options = {"dt": dt, "start": start, "domain": flow.domain, "seed": 1}
+    options = {"dt": dt, "start": start, "domain": flow.domain, "seed": 1, "splitting": splitting}
     return (x, values, [processes[kind] for kind in kinds]), options
 
 
 @pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
-@given(st.sampled_from(list(SETTINGS)), CHAINS, st.booleans(), st.booleans(), st.integers(0, 6))
+@given(
+    st.sampled_from(list(SETTINGS)),
+    CHAINS,
+    st.booleans(),
+    st.booleans(),
+    SPLITTINGS,
+    st.integers(0, 6),
+)
 def test_a_run_that_is_broken_saved_and_loaded_equals_the_unbroken(
-    setting, kinds, fed, even, steps
+    setting, kinds, fed, even, splitting, steps
 ):
-    given, options = build(setting, kinds, fed, even)
+    given, options = build(setting, kinds, fed, even, splitting)
     dt, start = options["dt"], options["start"]
     whole = mtpt.simulate(*given, **options, duration=6 * dt, save_at=start + steps * dt)
     with tempfile.TemporaryDirectory() as folder:
@@ -94,10 +122,10 @@ def test_a_run_that_is_broken_saved_and_loaded_equals_the_unbroken(
     assert whole.budget().imbalance.abs().max() < 1e-11 * whole.budget().stored.max()
 
 
-@given(st.sampled_from(list(SETTINGS)), CHAINS, st.booleans(), st.booleans())
-def test_a_species_behaves_and_warns_as_it_would_alone(setting, kinds, fed, even):
+@given(st.sampled_from(list(SETTINGS)), CHAINS, st.booleans(), st.booleans(), SPLITTINGS)
+def test_a_species_behaves_and_warns_as_it_would_alone(setting, kinds, fed, even, splitting):
     def run(species):
-        given, options = build(setting, kinds, fed, even, species)
+        given, options = build(setting, kinds, fed, even, splitting, species)
         with warnings.catch_warnings(record=True, action="always") as caught:
             end = mtpt.simulate(*given, **options, duration=5 * options["dt"])
         return end, {" ".join(str(w.message).split()[:2]) for w in caught}
@@ -130,3 +158,31 @@ def test_a_run_is_not_loaded_into_another_flow(other, tmp_path):
     mtpt.load(tmp_path / "run", Flow([[0, 1], [0, 1], [0, 1]], [1, 0, 0], 0.3).domain)
     with pytest.raises(ValueError, match="that same flow's domain"):
         mtpt.load(tmp_path / "run", OTHER_FLOWS[other].domain)
+
+
+@pytest.mark.parametrize("splitting", ["sequential", "strang"])
+def test_solids_belong_to_their_place_in_a_users_process(splitting):
+    class Rising:
+        def apply(self, state, step):
+            return mtpt.Retardation(2 if step.time < 0.5 else 4).apply(state, step)
+
+    def mean(*processes):
+        x, chain = (np.arange(20) + 0.5) / 20, [*processes, mtpt.MassTransfer(0.05)]
+        options = {"dt": 0.1, "duration": 2, "domain": mtpt.Box(0, 1), "splitting": splitting}
+        return mtpt.simulate(x, np.ones(20), chain, **options).concentrations.mean()
+
+    rates = [0.01, 0.1, 1.0, 10.0]
+    listed = mean(*(mtpt.MobileImmobile(0.5, rate) for rate in rates))
+    assert mean(Multirate(rates)) == pytest.approx(listed, abs=0.005)
+    assert mean(Rising()) == pytest.approx(2 / 4)
+
+
+def test_only_a_species_that_sorbs_has_solids_to_produce_on():
+    x, box = (np.arange(10) + 0.5) / 10, mtpt.Box(0, 1)
+    chain = [
+        mtpt.Retardation([2, 1]),
+        mtpt.Freundlich([0, 1], 0.5),
+        mtpt.Decay(0, sorbed=-1, order=0),
+    ]
+    budget = mtpt.simulate(x, np.ones((10, 2)), chain, dt=1, duration=3, domain=box).budget()
+    assert budget.reacted[-2:].tolist() == pytest.approx([-30, -30])

@@ -1,8 +1,9 @@
 """`mtpt transport` writes whole files that other tools open."""
 
 import re
+import shutil
+import warnings
 from dataclasses import replace
-from itertools import combinations
 
 import flopy
 import numpy as np
@@ -11,13 +12,14 @@ import pytest
 import xarray
 from flopy.mf6.utils import MfGrdFile
 from flow_problems import MODELS
-from mtpt._gwt.comparison import Plumes
 from transport_models import FED, from_file, write
 
 import mtpt
-from mtpt._geometry.grid import Grid
-from mtpt._gwt import command, export, picture
+from mtpt._gwt import command
+from mtpt._gwt.reporting import export
 
+TERMS = "entered", "left", "reacted", "stored", "imbalance"
+COARSE = "--particles", "300", "--dt", "10"
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 
 
@@ -36,13 +38,15 @@ def resting_plume(folder, name):
     model = flopy.mf6.ModflowGwt(simulation, modelname="plume")
     shared = {
         "nlay": grid.nlay,
-        "top": 99.0,
+        "top": np.reshape(file.top, (-1, *grid.shape[1:]))[0],
         "botm": file.bot,
         "idomain": file.idomain,
         "length_units": "meters",
     }
     if grid.grid_type == "structured":
-        flopy.mf6.ModflowGwtdis(model, nrow=grid.nrow, ncol=grid.ncol, **shared)
+        flopy.mf6.ModflowGwtdis(
+            model, nrow=grid.nrow, ncol=grid.ncol, delr=grid.delr, delc=grid.delc, **shared
+        )
     else:
         cells = [(k, 0, 0, len(own), *own) for k, own in enumerate(grid.iverts)]
         vertices = [(k, *xy) for k, xy in enumerate(grid.verts)]
@@ -54,6 +58,7 @@ def resting_plume(folder, name):
     flopy.mf6.ModflowGwtic(model, strt=start)
     flopy.mf6.ModflowGwtmst(model, porosity=0.25)
     flopy.mf6.ModflowGwtadv(model)
+    flopy.mf6.ModflowGwtssm(model)
     flopy.mf6.ModflowGwtdsp(model, alh=1.0, ath1=0.1)
     flopy.mf6.ModflowGwtfmi(model, packagedata=[("GWFBUDGET", str(MODELS / name / "flow.cbc"))])
     simulation.write_simulation(silent=True)
@@ -103,9 +108,109 @@ def test_tables_and_the_comparison_with_gwt(tmp_path, capsys):
     )
     assert budget.entered["well"] == pytest.approx(1) == budget.entered["all"]
     assert set(pd.read_csv(tmp_path / "first_breakthrough.csv").outlet) == {"outlet"}
-    (tmp_path / "first_b.ucn").rename(tmp_path / "model/b.ucn")
-    transport(tmp_path / "model", tmp_path / "second.nc", "--particles", "300", "--dt", "0.5")
-    assert "b differs from GWT by 0.0% at t = 10" in capsys.readouterr().out
+    assert list(budget) == ["time", "species", *TERMS, "dissolved", "sorbed", "immobile"]
+    assert budget.entered.sum() == pytest.approx(2 * budget.entered["all"])
+
+
+def test_the_comparison_is_with_gwts_own_files(tmp_path, capsys):
+    transport(MODELS / "tank", tmp_path / "p.nc", "--particles", "2000", "--dt", "2")
+    files = tmp_path / "p.ucn", MODELS / "tank/solute.ucn"
+    ours, theirs = (read_ucn(path, 40.0).ravel() for path in files)
+    water = (
+        mtpt.read_gwt(MODELS / "tank").flow.domain.periods[0].grid.volumes.reshape(10, 6).T[::-1]
+    )
+    gap = (water.ravel() @ (ours - theirs) ** 2 / (water.ravel() @ theirs**2)) ** 0.5
+    said = capsys.readouterr().out
+    assert f"differs from GWT by {gap:.1%} at t = 40" in said
+    well, time, value = re.search(
+        r"differs most is (\w+), at t = (\d+): .* and (\S+) in GWT", said
+    ).groups()
+    observed = pd.read_csv(MODELS / "tank/obs.csv").set_index("time")[well.upper()]
+    assert float(value) == pytest.approx(observed[float(time)], rel=0.01)
+    assert "Note: A CNC cell is held up to its faces" in said
+
+
+def read_ucn(path, time):
+    with flopy.utils.HeadFile(path, text="concentration") as file:
+        return file.get_data(totim=time)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        (["--particles", "700"], "700 particles and"),
+        (["--dt", "0.25"], "40 steps of up to 0.25"),
+        (["--particles", "300", "--dt", "2"], "300 particles and 5 steps"),
+    ],
+)
+def test_a_plan_keeps_what_is_given_and_writes_nothing(options, expected, tmp_path, capsys):
+    write(tmp_path / "model", FED)
+    transport(tmp_path / "model", tmp_path / "out/p.nc", "--plan", *options)
+    assert expected in capsys.readouterr().out
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_damaged_result_of_gwt_costs_only_the_comparison(tmp_path, capsys):
+    model = shutil.copytree(MODELS / "tank", tmp_path / "model")
+    (model / "solute.ucn").write_bytes((model / "solute.ucn").read_bytes()[:700])
+    with warnings.catch_warnings(action="always"):
+        transport(model, tmp_path / "p.nc", *COARSE)
+    assert "solute.ucn is truncated" in capsys.readouterr().err
+    assert (tmp_path / "p.nc").exists()
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("solute.obs", "obs.csv", "p_budget.csv"),
+        (
+            "flow.oc",
+            "HEAD FILEOUT flow.hds",
+            "HEAD FILEOUT flow.hds\nBUDGETCSV FILEOUT p_errors.csv",
+        ),
+        ("solute.dsp", "CONSTANT 1.0", "OPEN/CLOSE p.ucn"),
+    ],
+)
+def test_no_file_of_any_model_is_overwritten(file, old, new, tmp_path):
+    model = shutil.copytree(MODELS / "tank", tmp_path / "model")
+    (model / "p.ucn").write_text("60*1.0")
+    (model / file).write_text((model / file).read_text().replace(old, new))
+    with pytest.raises(SystemExit, match=f"{new.split()[-1]} is .*Choose another name"):
+        transport(model, model / "p.nc", *COARSE)
+
+
+def test_named_boundaries_have_tables_of_their_own(tmp_path):
+    transport(MODELS / "tank", tmp_path / "p.nc", "--particles", "2000", "--dt", "2")
+    named, whole = (
+        pd.read_csv(tmp_path / f"p_budget{part}.csv").query("time == 40")
+        for part in ("_by_boundary", "")
+    )
+    sums, terms = named.groupby("name")[["entered", "left"]].sum(), whole.set_index("name")
+    pd.testing.assert_frame_equal(sums, terms.loc[["held", "leak", "wells"], ["entered", "left"]])
+    entered = named.set_index("boundary").entered
+    assert entered[["drum", "pipe", "inlet"]].tolist() == pytest.approx([5, 4, 20])
+    assert entered["west"] > entered["east"] > 0
+    assert "'=spare" in entered.index  # A spreadsheet would take it for a formula.
+    curves, packages = (
+        pd.read_csv(tmp_path / f"p_breakthrough{part}.csv") for part in ("_by_boundary", "")
+    )
+    assert curves.groupby("outlet").volume.sum().to_dict() == pytest.approx(
+        {"wells/pump": 10, "wells/=spare": 2.5}
+    )
+    wells = packages.query("outlet == 'wells'")
+    assert curves.volume @ curves.concentration == pytest.approx(wells.volume @ wells.concentration)
+
+
+@pytest.mark.parametrize(("frequency", "saved"), [(5, [0, 10, 20, 30, 40]), (1, [0, 20, 40])])
+def test_the_times_of_oc_are_added_if_they_are_few(frequency, saved, tmp_path, capsys):
+    model = shutil.copytree(MODELS / "tank", tmp_path / "model")
+    control = (model / "solute.oc").read_text().replace("LAST", f"FREQUENCY {frequency * 10}")
+    (model / "solute.oc").write_text(control)
+    (model / "sim.tdis").write_text(
+        (model / "sim.tdis").read_text().replace(" 10 ", f" {100 if frequency > 1 else 1000} ")
+    )
+    assert mtpt.read_gwt(model).run(300, 10).times.tolist() == pytest.approx(saved)
+    assert ("too many to add" in capsys.readouterr().out) == (frequency == 1)
 
 
 def test_no_cell_is_empty_among_few_particles():
@@ -138,6 +243,13 @@ def test_a_run_that_stops_while_writing_leaves_the_old_files(tmp_path, monkeypat
         ("p.csv", [], "ends in .nc"),
         ("mfsim.nam/p.nc", [], "mfsim.nam"),
         ("p.nc", ["--dt", "-1"], "dt must be"),
+        ("p.nc", ["--error", "2"], "a fraction"),
+        ("p.nc", ["--error", "0.01", "--dt", "1"], "not both"),
+        ("p.nc", ["--limit", "z=1"], "none of a"),
+        ("p.nc", ["--limit", "1", "2"], "one for each"),
+        ("p.nc", ["--limit", "low"], "takes numbers"),
+        ("p.nc", ["--reactions", "absent.yaml"], "no file absent.yaml"),
+        ("p" * 245 + ".nc", [], "too long"),
         ("p.nc", ["--save-at", "11"], "between 0 and 10"),
         ("p.nc", ["--models", "z"], "among a"),
     ],
@@ -163,7 +275,9 @@ def test_a_background_hides_no_difference_and_no_error(sign, tmp_path, capsys):
         (folder / "coarse.ucn").rename(folder / "a.ucn")
         transport(folder, folder / "fine.nc", "--particles", "600", "--dt", "0.25")
         difference = re.search(r"by ([\d.]+)%", capsys.readouterr().out)[1]
-        found.append([float(difference), mtpt.read_gwt(folder).plan().n_particles])
+        found.append(
+            [float(difference), mtpt.read_gwt(folder).run(progress=False).errors().error[0]]
+        )
     assert found[0][0] > 1
     assert found[1] == pytest.approx(found[0], rel=0.2)
 
@@ -181,17 +295,3 @@ def test_only_a_transport_model_keeps_a_grid_of_one_cell():
     run = mtpt.simulate(flow.fill(400), np.ones(400), [], dt=1, duration=1, domain=flow.domain)
     named = replace(run, _kept=run._history._replace(species=("a",)))
     assert run.to_xarray().sizes["x"] > named.to_xarray().sizes["x"] == 1
-
-
-@pytest.mark.parametrize("has_gwt", [False, True])
-@pytest.mark.parametrize("shape", [(9, 1, 1), (1, 1, 9), (9, 1, 9), (9, 9, 1), (9, 9, 3)])
-def test_the_pictures_heading_and_labels_can_be_read(shape, has_gwt):
-    grid = Grid.between([np.linspace(5e5, 5.13e5, n + 1) for n in shape], np.ones(shape))
-    values = np.random.default_rng(1).random(grid.n_cells)
-    plumes = Plumes("a", 1.0, values, values[::-1] if has_gwt else None, grid.volumes, 0.0)
-    figure = picture.draw(grid, [plumes])
-    figure.draw_without_rendering()
-    (heading,), labels = figure.axes[0].texts, figure.axes[0].get_xticklabels()
-    assert all(figure.bbox.contains(*corner) for corner in heading.get_window_extent().corners())
-    boxes = [text.get_window_extent() for text in (heading, figure.axes[0].title, *labels)]
-    assert not any(a.overlaps(b) for a, b in combinations([b for b in boxes if b.width], 2))

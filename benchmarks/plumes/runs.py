@@ -75,6 +75,7 @@ def command(folder, out, *options):
     """Run `mtpt transport` on one thread, and return its processor time and its peak memory in MB."""
     words = [Path(sys.executable).with_name("mtpt"), "transport", folder, "--out", out, *options]
     single = dict.fromkeys(["NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+    single["PYTHONDONTWRITEBYTECODE"] = ""
     with out.with_suffix(".log").open("w") as log:
         child = subprocess.Popen(map(str, words), stdout=log, stderr=log, env=os.environ | single)
         _, status, usage = os.wait4(child.pid, 0)

@@ -107,6 +107,10 @@ class Box:
         """The dry cells that water passes on its way to the water table."""
         return np.empty(0, np.int64)
 
+    def _outlet_ends(self, time: float) -> list[tuple[str, int]]:
+        """The outlets at the ends of a column: their names, and 0 for the lower or 1."""
+        return []
+
     def _velocity(self, points: Array, time: float) -> Array:
         """The (N, d) pore velocity of its own flow."""
         return np.zeros_like(points)

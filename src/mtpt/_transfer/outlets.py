@@ -10,8 +10,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mtpt._core.context import Context
-from mtpt._flow.domain import FlowDomain
-from mtpt._geometry.pollock import SIDES
 from mtpt._types import Array, Indices
 
 from .options import Options
@@ -40,17 +38,13 @@ def at_outlets(
 
 def _last_particles(context: Context) -> Iterator[tuple[str, Indices, Array]]:
     """An outlet's name, its two nearest particles, and the share of water to add to each."""
-    domain, particles = context.domain, context.particles
-    is_fed = particles.next_number > particles.first_size and len(particles.points) > 2
-    if not (isinstance(domain, FlowDomain) and is_fed and particles.points.shape[1] == 1):
+    particles, grid = context.particles, context.grid
+    if particles.next_number == particles.first_size or len(particles.points) < 3:
         return
-    period = domain.period(context.flow_time)
-    grid, ends = period.grid, [0, SIDES * (period.grid.n_cells - 1) + 1]
-    for name, place in zip(period.outlets.names, period.outlets.places, strict=True):
-        if place in ends and context.walls.has_images:
-            gaps = np.abs(particles.points[:, 0] - grid.plan.bounds[ends.index(place), 0])
-            last = np.argpartition(gaps, 1)[:2]
-            gap, beyond = gaps[last] * grid.densities[place // SIDES] / particles.volume
-            # The trapezoidal rule, with its last line drawn on to the outlet. It needs a lattice.
-            if gap < 1.1 and abs(beyond - gap - 1) < 0.1:
-                yield period.names[name], last, np.array([gap + gap**2 / 2 - 0.5, -(gap**2) / 2])
+    for name, side in context.domain._outlet_ends(context.flow_time):
+        gaps = np.abs(particles.points[:, 0] - grid.plan.bounds[side, 0])
+        last = np.argpartition(gaps, 1)[:2]
+        gap, beyond = gaps[last] * grid.densities[side * (grid.n_cells - 1)] / particles.volume
+        # The trapezoidal rule, with its last line drawn on to the outlet. It needs a lattice.
+        if gap < 1.1 and abs(beyond - gap - 1) < 0.1:
+            yield name, last, np.array([gap + gap**2 / 2 - 0.5, -(gap**2) / 2])

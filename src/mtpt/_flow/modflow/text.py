@@ -126,10 +126,13 @@ class Block(NamedTuple):
 
 def blocks_of(path: Path, folder: Path, limit: int = -1) -> Iterator[Block]:
     """A block that begins with OPEN/CLOSE has the lines of that file, unless it is binary."""
-    block = None
+    block, ended = None, ""
     for line in lines_of(path, folder, limit):
         # Most lines are numbers, and need not be split here.
         key = line.key() if line.text[0] in "BbEe'\"" else ""
+        if key == "END" and ended == line.key(1) not in ("", "PERIOD"):
+            continue  # MODFLOW passes over a repeated END, unless it looks for such a block.
+        ended = ""
         if block and key == "BEGIN":
             raise line.error(f"a block begins before END {block.name}.")
         if key == "BEGIN":
@@ -139,7 +142,7 @@ def blocks_of(path: Path, folder: Path, limit: int = -1) -> Iterator[Block]:
             raise line.error(f"this should be END {block.name}." if block else "END has no BEGIN.")
         elif block and key == "END":
             yield _with_external(block)
-            block = None
+            block, ended = None, block.name
         elif block:
             block.lines.append(line)
     if block:

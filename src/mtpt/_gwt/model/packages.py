@@ -20,7 +20,8 @@ _LISTS = f"""AUXILIARY|AUX *; AUXMULTNAME *; BOUNDNAMES; TS6 FILEIN <; OBS6 FILE
 _OPTIONS = {
     "SIM": """CONTINUE; NOCHECK; MEMORY_PRINT_OPTION *; PROFILE_OPTION *; MAXERRORS %; PRINT_INPUT;
         HPC6 FILEIN <""",
-    "TDIS6": "TIME_UNITS *; START_DATE_TIME *; ATS6 FILEIN <",
+    "TDIS6": """TIME_UNITS UNDEFINED|UNKNOWN|SECONDS|MINUTES|HOURS|DAYS|YEARS; START_DATE_TIME *;
+        ATS6 FILEIN <""",
     "GWT6": f"""LIST *; {_PRINTING}; DEPENDENT_VARIABLE_SCALING;
         NETCDF_MESH2D|NETCDF_STRUCTURED FILEOUT *""",
     "DIS6": _GRID,
@@ -113,6 +114,8 @@ def read_package(kind: str, path: Path, folder: Path, name: str = "") -> Package
         if not expected or expected[0].rstrip("?*") != block.name:
             raise block.header.error(f"here MODFLOW expects {allowed}, and not {block.name}.")
         expected = expected[not expected[0].endswith("*") :]
+    if kind == "OBS6" and not package.blocks:
+        raise ValueError(f"{path} has no blocks; it may be cut short.")
     for missing in (own for own in expected if own[-1] not in "?*"):
         raise ValueError(f"{path} ends without the block {missing}; it may be cut short.")
     patterns = [pattern.split() for pattern in _OPTIONS[kind].split(";") if pattern]

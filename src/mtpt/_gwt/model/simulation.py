@@ -87,6 +87,8 @@ def _coupled_flow(file: Package, names: list[str], listed: dict[str, Line]) -> P
                 " flow model. Join the grids into one DISV grid."
             )
         if line.key() == "GWF6-GWT6" and second in names:
+            if flows[second]:
+                raise line.error(f"{second} has a flow already.")
             flows[second] = listed[first].file(1)
     if len(set(flows.values())) > 1:
         raise ValueError(
@@ -100,7 +102,10 @@ def _check_solutions(file: Package, listed: dict[str, Line]) -> None:
     solved = set()
     for line in file.lines("SOLUTIONGROUP"):
         check_words(line, ["MXITER", "%"] if line.key() == "MXITER" else ["IMS6|EMS6", "<", "*"])
-        solved |= {_name(line, k) for k in range(2, len(line.words)) if line.key(k)}
+        names = {_name(line, k) for k in range(2, len(line.words)) if line.key(k)}
+        if line.key() != "MXITER" and names & solved & set(listed):
+            raise line.error("a model of this line has a solution already.")
+        solved |= names
     for line in (line for name, line in listed.items() if name not in solved):
         raise line.error("this model is in no SOLUTIONGROUP.")
 

@@ -119,6 +119,8 @@ def read_species(model: Model, grid: ModelGrid) -> Species:
     reactions = _reactions(mst, mobile)
     # In MST, but not in IST, nothing decays on solids that sorb nothing.
     reactions = reactions._replace(decay_sorbed=reactions.decay_sorbed * (reactions.distcoef > 0))
+    if mst("POROSITY").max() > 1:
+        raise mst.error("POROSITY must be a fraction, of at most 1.")
     start, porosity = initial("STRT", least=-np.inf), mst("POROSITY", least=1e-12) * mobile
     return Species(model.name, start, porosity, _dispersion(model, grid), reactions, immobile)
 

@@ -103,6 +103,8 @@ def _extrapolated(
         expected = np.sqrt(growth**2 + 1 - 2 * bias * growth)
         misfit = np.abs(np.log(expected[0] / expected[-1]) - math.log(sizes[0] / sizes[-1]))
         best = int(misfit.argmin()) if len(own) > 1 else len(_ORDERS) // 2
-        errors.append(sizes[-1] / expected[-1, best])
+        # The last two runs are close, so noise in their difference must not count in full.
+        first, latest = (sizes / expected[:, best])[[0, -1]]
+        errors.append(math.sqrt(latest * min(first, latest)))
         orders.append(_ORDERS[best])
     return np.array(errors), np.array(orders)
