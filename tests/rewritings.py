@@ -46,7 +46,7 @@ def outside(lines, k, random, folder):
 
 
 def case(lines, k, random, folder):
-    if not re.search(r"[A-Za-z]\.[A-Za-z]|OPEN/", lines[k], re.I):
+    if not re.search(r"\w\.[A-Za-z]{2}|OPEN/", lines[k], re.I):
         lines[k] = random.choice([str.lower, str.upper, str.title])(lines[k])
 
 

@@ -322,3 +322,18 @@ BAD = {
 def test_bad_input_is_named(message):
     with pytest.raises(ValueError, match=message):
         BAD[message]()
+
+
+def test_the_outflow_of_a_column_is_smooth_in_the_velocity():
+    """Differences over a tiny step and over a small one agree, as a fit needs."""
+
+    def curve(velocity):
+        flow = mtpt.Flow.column(30.0, velocity, 0.35)
+        chain = [Advection(flow, lambda x, t: 1.0 * (t < 30)), MassTransfer(0.5 * velocity)]
+        run = mtpt.simulate(flow.fill(300), np.zeros(300), chain, dt=0.5, duration=80)
+        return run.breakthrough().concentration.to_numpy()
+
+    wide = (curve(0.813 * 1.01) - curve(0.813 * 0.99)) / 0.02
+    for step in (1e-8, 1e-4):
+        narrow = (curve(0.813 * (1 + step)) - curve(0.813)) / step
+        assert np.linalg.norm(narrow - wide) < 0.15 * np.linalg.norm(wide)

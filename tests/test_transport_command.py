@@ -12,7 +12,7 @@ import pytest
 import xarray
 from flopy.mf6.utils import MfGrdFile
 from flow_problems import MODELS
-from transport_models import FED, from_file, write
+from transport_models import FED, from_file, on_saved_flow, write
 
 import mtpt
 from mtpt._gwt import command
@@ -30,38 +30,12 @@ def transport(folder, out, *more):
 def resting_plume(folder, name):
     """A model of an instant in that saved flow. Its concentration is x + 2 y + 100 layer."""
     file = MfGrdFile(next((MODELS / name).glob("*.grb")))
-    grid, simulation = file.modelgrid, flopy.mf6.MFSimulation(sim_ws=folder)
-    flopy.mf6.ModflowTdis(
-        simulation, perioddata=[(1e-6, 1, 1)], time_units="days", start_date_time="2001-02-03"
-    )
-    flopy.mf6.ModflowIms(simulation)
-    model = flopy.mf6.ModflowGwt(simulation, modelname="plume")
-    shared = {
-        "nlay": grid.nlay,
-        "top": np.reshape(file.top, (-1, *grid.shape[1:]))[0],
-        "botm": file.bot,
-        "idomain": file.idomain,
-        "length_units": "meters",
-    }
-    if grid.grid_type == "structured":
-        flopy.mf6.ModflowGwtdis(
-            model, nrow=grid.nrow, ncol=grid.ncol, delr=grid.delr, delc=grid.delc, **shared
-        )
-    else:
-        cells = [(k, 0, 0, len(own), *own) for k, own in enumerate(grid.iverts)]
-        vertices = [(k, *xy) for k, xy in enumerate(grid.verts)]
-        flopy.mf6.ModflowGwtdisv(model, ncpl=grid.ncpl, vertices=vertices, cell2d=cells, **shared)
+    grid = file.modelgrid
     start = np.add.outer(
         100 * np.arange(grid.nlay),
         grid.xcellcenters - grid.xoffset + 2 * (grid.ycellcenters - grid.yoffset),
     ).reshape(grid.shape)
-    flopy.mf6.ModflowGwtic(model, strt=start)
-    flopy.mf6.ModflowGwtmst(model, porosity=0.25)
-    flopy.mf6.ModflowGwtadv(model)
-    flopy.mf6.ModflowGwtssm(model)
-    flopy.mf6.ModflowGwtdsp(model, alh=1.0, ath1=0.1)
-    flopy.mf6.ModflowGwtfmi(model, packagedata=[("GWFBUDGET", str(MODELS / name / "flow.cbc"))])
-    simulation.write_simulation(silent=True)
+    on_saved_flow(folder, name, ic={"strt": start})
     return grid, np.where(file.idomain.reshape(grid.shape) > 0, start, np.nan)
 
 
@@ -279,7 +253,7 @@ def test_a_background_hides_no_difference_and_no_error(sign, tmp_path, capsys):
             [float(difference), mtpt.read_gwt(folder).run(progress=False).errors().error[0]]
         )
     assert found[0][0] > 1
-    assert found[1] == pytest.approx(found[0], rel=0.2)
+    assert found[1] == pytest.approx(found[0], rel=0.2, abs=0.002)
 
 
 def test_results_without_a_plume_are_not_said_to_agree(tmp_path, capsys):

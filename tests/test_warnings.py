@@ -193,3 +193,11 @@ def test_memory_stays_flat_when_each_step_builds_a_process(build, rng):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.3 * peaks[1]
+
+
+@pytest.mark.parametrize("across", [0.2, 0.3])
+def test_a_lattice_that_is_coarse_along_one_axis_warns(across):
+    x = np.stack(np.meshgrid(*[np.linspace(0, 30, 61)] * 2), -1).reshape(-1, 2)
+    pulse, mixing = np.abs(x - 15).sum(axis=1) < 1e-9, mtpt.MassTransfer(np.diag([1, across]))
+    with pytest.warns(mtpt.ResolutionWarning, match="too narrow"):
+        mtpt.simulate(x, pulse, mixing, dt=0.1, duration=5)

@@ -5,12 +5,18 @@ The column is 20 m long, in 40 cells with a section of 1 m². A well feeds its f
 and then 2. Recharge adds a ten-thousandth of that flow to each cell.
 """
 
+import struct
 from pathlib import Path
 
+import flopy
 import flopy.mf6 as mf
 import numpy as np
+from flopy.mf6.utils import MfGrdFile
 
-FLOW = Path(__file__).with_name("modflow") / "column"
+from mtpt._flow.modflow.model_grid import read_grid
+
+SAVED = Path(__file__).with_name("modflow")
+FLOW = SAVED / "column"
 GRID = {"nlay": 1, "nrow": 1, "ncol": 40, "delr": 0.5, "delc": 1.0, "top": 1.0, "botm": 0.0}
 SORBING = {"bulk_density": 1.5, "distcoef": 0.25}
 FED = {"ssm": {"sources": [("well", "AUX", "A")]}}
@@ -33,6 +39,27 @@ def write_flow(folder):
     simulation.write_simulation(silent=True)
 
 
+def _add_packages(model, flow, given):
+    usual = {
+        "ic": {"strt": 0},
+        "adv": {"scheme": "central"},
+        "dsp": {"alh": 1.0, "ath1": 0.1},
+        "mst": {"porosity": 0.25},
+        "ssm": {},
+        "fmi": {"packagedata": [("GWFBUDGET", str(next(flow.glob("*.cbc"))))]},
+        "oc": {
+            "concentration_filerecord": f"{model.name}.ucn",
+            "saverecord": [("CONCENTRATION", "LAST")],
+        },
+    }
+    for kind in sorted(usual | given, key=lambda kind: kind != "dis"):
+        if given.get(kind, {}) is not None:
+            family = "Utl" if kind in ("obs", "spc", "spca") else "Gwt"
+            getattr(mf, f"Modflow{family}{kind}")(
+                model, **usual.get(kind, {}) | given.get(kind, {})
+            )
+
+
 def write(folder, *models, steps=1):
     """Each model is a dict of its packages' arguments, beyond a tracer's. None leaves one out."""
     simulation = mf.MFSimulation(sim_ws=folder)
@@ -46,27 +73,101 @@ def write(folder, *models, steps=1):
             simulation, linear_acceleration="BICGSTAB", filename=f"{name}.ims", **closure
         )
         simulation.register_ims_package(solver, [name])
-        usual = {
-            "dis": GRID,
-            "ic": {"strt": 0},
-            "adv": {"scheme": "central"},
-            "dsp": {"alh": 1.0, "ath1": 0.1},
-            "mst": {"porosity": 0.25},
-            "ssm": {},
-            "fmi": {"packagedata": [("GWFBUDGET", str(FLOW / "flow.cbc"))]},
-            "oc": {
-                "concentration_filerecord": f"{name}.ucn",
-                "saverecord": [("CONCENTRATION", "LAST")],
-            },
-        }
-        for kind in usual | given:
-            if given.get(kind, {}) is not None:
-                family = "Utl" if kind in ("obs", "spc", "spca") else "Gwt"
-                getattr(mf, f"Modflow{family}{kind}")(
-                    model, **usual.get(kind, {}) | given.get(kind, {})
-                )
+        _add_packages(model, FLOW, given | {"dis": GRID | given.get("dis", {})})
     simulation.write_simulation(silent=True)
     return simulation
+
+
+def periods_of(name):
+    """The lengths of the stress periods of a saved flow."""
+    with flopy.utils.CellBudgetFile(SAVED / name / "flow.cbc") as file:
+        return np.array([*{row["kper"]: row["pertim"] for row in file.recordarray}.values()])
+
+
+def on_saved_flow(folder, name, periods=(1e-6,), **given):
+    """A model on another of the saved flows, with packages as in `write`. Returns its grid."""
+    file = MfGrdFile(path := next((SAVED / name).glob("*.grb")))
+    grid, simulation = file.modelgrid, mf.MFSimulation(sim_ws=folder)
+    times = {"time_units": "days", "start_date_time": "2001-02-03", "nper": len(periods)}
+    mf.ModflowTdis(simulation, perioddata=[(length, 1, 1) for length in periods], **times)
+    mf.ModflowIms(simulation)
+    model, top = (
+        mf.ModflowGwt(simulation, modelname="plume"),
+        np.reshape(file.top, (-1, *grid.shape[1:])),
+    )
+    shared = {"nlay": grid.nlay, "top": top[0], "botm": file.bot, "idomain": file.idomain}
+    if grid.grid_type == "structured":
+        sizes = {"nrow": grid.nrow, "ncol": grid.ncol, "delr": grid.delr, "delc": grid.delc}
+        mf.ModflowGwtdis(model, length_units="meters", **sizes, **shared)
+    else:
+        cells = [(k, 0, 0, len(own), *own) for k, own in enumerate(grid.iverts)]
+        vertices = [(k, *xy) for k, xy in enumerate(grid.verts)]
+        mf.ModflowGwtdisv(model, ncpl=grid.ncpl, vertices=vertices, cell2d=cells, **shared)
+    _add_packages(model, SAVED / name, given)
+    simulation.write_simulation(silent=True)
+    return read_grid(path)
+
+
+def on_uniform_flow(folder, shape, days, **given):
+    """Cells of 1 m with a pore velocity of 1 along the longest axis, as mf6 would save them."""
+    nodes, axis = np.arange(np.prod(shape)).reshape(shape), int(np.argmax(shape))
+    stride, rows = nodes.strides[axis] // nodes.itemsize, []
+    for index in np.ndindex(shape):
+        steps = [index + sign * own for own in np.eye(3, dtype=int) for sign in (-1, 1)]
+        near = [nodes[tuple(own)] for own in steps if (own >= 0).all() and (own < shape).all()]
+        rows.append([nodes[index], *sorted(near)])
+    ia, ja = np.cumsum([1, *map(len, rows)]), np.concatenate(rows) + 1
+    offsets = np.concatenate([row[0] - np.array(row) for row in rows])
+    bottom = -1.0 - np.indices(shape)[0].ravel()
+    numbers = {
+        "NCELLS": nodes.size,
+        **dict(zip(("NLAY", "NROW", "NCOL"), shape, strict=True)),
+        "NJA": len(ja),
+    }
+    entries = numbers | dict.fromkeys(("XORIGIN", "YORIGIN", "ANGROT"), 0.0)
+    entries |= {
+        "DELR": np.ones(shape[2]),
+        "DELC": np.ones(shape[1]),
+        "TOP": np.zeros(nodes[0].size),
+    }
+    entries |= {
+        "BOTM": bottom,
+        "IA": ia,
+        "JA": ja,
+        "IDOMAIN": 1 + 0 * nodes,
+        "ICELLTYPE": 0 * nodes,
+    }
+    (flow := Path(folder, "flow")).mkdir(parents=True)
+    with (flow / "flow.dis.grb").open("wb") as file:
+        for line in ("GRID DIS", "VERSION 1", f"NTXT {len(entries)}", "LENTXT 100"):
+            file.write(f"{line:49}\n".encode())
+        arrays = [
+            np.asarray(own, "<f8" if np.asarray(own).dtype.kind == "f" else "<i4")
+            for own in entries.values()
+        ]
+        for name, own in zip(entries, arrays, strict=True):
+            size = f"1 {own.size}" if own.ndim else "0"
+            line = f"{name} {'DOUBLE' if own.itemsize == 8 else 'INTEGER'} NDIM {size}"
+            file.write(f"{line:99}\n".encode())
+        file.writelines(own.tobytes() for own in arrays)
+    ends = np.append(nodes.take(0, axis), nodes.take(-1, axis)) + 1
+    wells = np.rec.fromarrays(
+        [ends, ends, np.repeat([0.25, -0.25], len(ends) // 2)], formats="<i4,<i4,<f8"
+    )
+    with (flow / "flow.cbc").open("wb") as file:
+        head = struct.Struct("<2i16s4i3d")
+        file.write(head.pack(1, 1, b"    FLOW-JA-FACE", len(ja), 1, -1, 1, days, days, days))
+        file.write((0.25 * np.sign(offsets) * (np.abs(offsets) == stride)).tobytes())
+        file.write(
+            head.pack(1, 1, b"WEL".rjust(16), shape[2], shape[1], -shape[0], 6, days, days, days)
+        )
+        file.write(
+            b"FLOW".ljust(16) * 3
+            + b"WEL".ljust(16)
+            + struct.pack("<2i", 1, len(wells))
+            + wells.tobytes()
+        )
+    return on_saved_flow(folder, flow, [days], **given)
 
 
 def series(method):

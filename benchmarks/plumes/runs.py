@@ -72,7 +72,7 @@ def mf6(simulation):
 
 
 def command(folder, out, *options):
-    """Run `mtpt transport` on one thread, and return its processor time and its peak memory in MB."""
+    """Run `mtpt transport` on one thread, and return its processor time and its peak MB."""
     words = [Path(sys.executable).with_name("mtpt"), "transport", folder, "--out", out, *options]
     single = dict.fromkeys(["NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
     single["PYTHONDONTWRITEBYTECODE"] = ""

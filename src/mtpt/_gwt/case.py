@@ -113,12 +113,13 @@ class Case:
         groups = self._groups(read_network(reactions, self._site.species))
         for note in [*self._site.notes, *request.notes] if progress is not False else ():
             print(f"Note: {note}", flush=True)
+        water = self.flow.domain.periods[0].grid.volumes
         for group in groups:
             planner = Planner(group, request)
             plan = planner.plan()
             if progress is not False:
-                share = plan.flow.pore_volume() / self.flow.pore_volume()
-                print(f"{', '.join(group.names)}, in {share:.2g} of the water: {plan}", flush=True)
+                share = plan.flow.pore_volume() / np.sum(water * group.porosity)
+                print(f"{', '.join(group.names)}, in {share:.1%} of the water: {plan}", flush=True)
             yield planner, plan
 
     def simulate(
@@ -193,8 +194,8 @@ class Case:
 def _warn_of(error: float, aim: float) -> None:
     if error > 3 * aim:
         warn(
-            f"This leaves an error of about {error:.0%} in the plume. For less, give an error to aim"
-            " at, or more particles.",
+            f"This leaves an error of about {error:.0%} in the plume. For less, give an error to"
+            " aim at, or more particles.",
             ResolutionWarning,
         )
 

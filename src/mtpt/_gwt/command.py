@@ -91,7 +91,7 @@ def _run(options: argparse.Namespace) -> None:
     comparisons = [compared(results, k) for k in range(len(case.species))]
     print(results, *comparisons, sep="\n")
     if limit:
-        print(results.extent().to_string(index=False, float_format="{:.4g}".format))
+        print(results.extent().to_string(index=False, float_format="{:.6g}".format))
     export.write(results, targets, picture.draw(results, comparisons))
     print("Wrote", ", ".join(map(str, targets.values())))
 

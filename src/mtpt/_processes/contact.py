@@ -116,7 +116,8 @@ def untouched_shares(
     walks, first = _brownian_walks(points.shape[1]), int(1e3 * context.timing.dither)
     periods = np.where(walls.periodic, walls.upper - walls.lower, 0.0)
     given = patch.cells, patch.boxes, _paths(points[near], tensors, context), walks, periods, first
-    ends, contacts, rows, places = _follower(type(cells))(cells, *given)
+    kind: Any = type(cells)
+    ends, contacts, rows, places = _follower(kind)(cells, *given)
     if context.space.has_barriers:
         own, walk = np.nonzero(contacts)
         is_parted = context.space.obstructed(points[near[own]], places[own, walk])

@@ -101,7 +101,9 @@ def dispersed(starts: Array, times: Array, draws: Array, context: Context) -> Ar
 
 
 def _mean_covariances(chosen: Indices, context: Context) -> Array:
-    count = context.particles.values.shape[1]
+    count, size = context.particles.values.shape[1], context.particles.points.shape[1]
+    if not len(chosen):
+        return np.empty((0, size, size))
     each = [covariances(context.spread, chosen.clip(0), context, k) for k in range(count)]
     return np.sum(each, axis=0) / count
 

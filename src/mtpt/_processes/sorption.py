@@ -142,7 +142,7 @@ def _check_step(name: str, isotherms: list[Isotherm], context: Context) -> None:
     and its particle, each time that another particle is the nearest.
     """
     timing, walls, sites = context.timing, context.walls, context.solids.points
-    if "sorption" in context.warnings.given or not context.solids.contacts:
+    if name in context.warnings.given or not context.solids.contacts:
         return
     pairs, dimension = context.solids.contacts.pairs, sites.shape[1]
     peaks = np.abs(context.particles.values).max(axis=0).clip(1e-100)[:, None]
@@ -160,7 +160,7 @@ def _check_step(name: str, isotherms: list[Isotherm], context: Context) -> None:
     shows = added * timing.steps > (0.01 * np.max(walls.upper - walls.lower)) ** 2
     for k in np.flatnonzero(shows & (added > _MOST_ADDED * dispersed))[:1]:
         context.warnings.once(
-            "sorption",
+            name,
             f"{name} adds a dispersion of about {added[k] / (2 * timing.dt):.2g}, too much"
             f" beside the {dispersed[k] / (2 * timing.dt):.2g} of the other processes. It falls"
             f" with the longer of v dt = {move:.2g} and the particles' spacing, {spacing:.2g}:"

@@ -97,7 +97,7 @@ def labelled(
     domain: Box,
     is_own: bool = True,
 ) -> Any:
-    """From (times, cells, species) means and (times, cells) counts, on the domain's own grid or not."""
+    """From (times, cells, species) means and (times, cells) counts on a grid."""
     xarray, coordinates = require("xarray", "xarray"), _coordinates(grid)
     if taken := {"time", "particles", "layer", "easting", "northing", "mesh", *coordinates} & set(
         names

@@ -76,7 +76,7 @@ class Kernel:
 def _compact(name: str, dimension: int, q: Array) -> tuple[Array, Array]:
     """The profile w(q) and w'(q) / q."""
     if name == "parabolic":
-        return 1 - q**2, -2.0 * (q < 1)
+        return 1 - q**2, np.where(q < 1, -2.0, 0.0)
     if name == "cubic-spline":
         return (
             np.where(q < 0.5, 1 - 6 * q**2 + 6 * q**3, 2 * (1 - q) ** 3),

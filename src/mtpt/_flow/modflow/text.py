@@ -126,7 +126,8 @@ class Block(NamedTuple):
 
 def blocks_of(path: Path, folder: Path, limit: int = -1) -> Iterator[Block]:
     """A block that begins with OPEN/CLOSE has the lines of that file, unless it is binary."""
-    block, ended = None, ""
+    block: Block | None = None
+    ended = ""
     for line in lines_of(path, folder, limit):
         # Most lines are numbers, and need not be split here.
         key = line.key() if line.text[0] in "BbEe'\"" else ""
@@ -142,7 +143,7 @@ def blocks_of(path: Path, folder: Path, limit: int = -1) -> Iterator[Block]:
             raise line.error(f"this should be END {block.name}." if block else "END has no BEGIN.")
         elif block and key == "END":
             yield _with_external(block)
-            block, ended = None, block.name
+            ended, block = block.name, None
         elif block:
             block.lines.append(line)
     if block:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtpt._types import Array, Indices
+from mtpt._types import Array, Indices, Mask
 
 from .text import Block, Line
 
@@ -65,12 +65,14 @@ def saved_steps(blocks: Iterable[Block], what: str, counts: list[int]) -> list[I
     return saved
 
 
-def _chosen(line: Line, numbers: Indices) -> Array:
+def _chosen(line: Line, numbers: Indices) -> Mask:
     if line.key() not in ("SAVE", "PRINT"):
         raise line.error("this should begin with SAVE or PRINT.")
     match line.key(2):
-        case "ALL" | "FIRST" | "LAST" as key:
-            return np.isin(numbers, {"ALL": numbers, "FIRST": 1, "LAST": len(numbers)}[key])
+        case "ALL":
+            return numbers > 0
+        case "FIRST" | "LAST" as key:
+            return numbers == (1 if key == "FIRST" else len(numbers))
         case "FREQUENCY":
             return numbers % (max(line.integer(3), 0) or len(numbers) + 1) == 0
         case "STEPS":

@@ -94,9 +94,8 @@ def _values(line: Line, needed: int, is_integer: bool) -> list[float]:
         count, star, number = word.partition("/")[0].rpartition("*")
         value = as_real(number) if not is_integer or re.fullmatch(r"[-+]?\d+", number) else None
         if value is None or (star and not re.fullmatch(r"0*[1-9]\d*", count)):
-            raise line.error(
-                f"{word!r} is not a {'whole ' * is_integer}number, and the array needs {needed - len(values)} more."
-            )
+            kind, lacking = "whole " * is_integer, needed - len(values)
+            raise line.error(f"{word!r} is not a {kind}number, and the array needs {lacking} more.")
         values += [value] * min(int(count or 1), needed)
         if len(values) >= needed:
             break

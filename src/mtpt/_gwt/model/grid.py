@@ -25,7 +25,10 @@ def check_grid(model: Model, grid: ModelGrid) -> None:
     layer = cells.layer or cells
     expected = {
         "TOP": (layer, grid.top[grid.numbers][: layer.rows * layer.columns]),
-        "BOTM": (cells if is_rectilinear else Layout(*shape, layer), grid.bottom[grid.numbers]),
+        "BOTM": (
+            cells if is_rectilinear else Layout(shape[0], shape[1], layer),
+            grid.bottom[grid.numbers],
+        ),
         "IDOMAIN": (per_cell(shape, is_integer=True), is_active),
     }
     if isinstance(grid.plan, Rectangles):

@@ -162,7 +162,8 @@ class Model:
         """One that particles need for that reason."""
         if not (found := self.all(kind, "DISV6" if kind == "DIS6" else kind)):
             raise ValueError(
-                f"The model {self.name} has no {kind[:-1]} package. Add one: particles need {reason}."
+                f"The model {self.name} has no {kind[:-1]} package. Add one: particles need"
+                f" {reason}."
             )
         return found[0]
 

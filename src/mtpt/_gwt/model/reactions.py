@@ -58,7 +58,7 @@ class Network(NamedTuple):
         """The species that share particles. A parent's group comes before its product's."""
         joined = [step.species for step in self.steps]
         while True:
-            group = {name: (name,) for name in names}
+            group: dict[str, tuple[str, ...]] = {name: (name,) for name in names}
             for own in joined:
                 together = tuple(n for n in names if any(n in group[other] for other in own))
                 group |= dict.fromkeys(together, together)

@@ -99,7 +99,7 @@ def _coupled_flow(file: Package, names: list[str], listed: dict[str, Line]) -> P
 
 def _check_solutions(file: Package, listed: dict[str, Line]) -> None:
     """Particles need no solver, so its own file is not read."""
-    solved = set()
+    solved = set[str]()
     for line in file.lines("SOLUTIONGROUP"):
         check_words(line, ["MXITER", "%"] if line.key() == "MXITER" else ["IMS6|EMS6", "<", "*"])
         names = {_name(line, k) for k in range(2, len(line.words)) if line.key(k)}

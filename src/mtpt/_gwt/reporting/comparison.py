@@ -74,7 +74,8 @@ class Comparison:
                 f" uniform value by up to {np.nanmax(np.abs(self.ours - self.theirs)):.2g}."
             )
         else:
-            whole = f"{self.name} differs from GWT by {self.difference:.1%} at t = {self.time:g}, in L2."
+            gap = f"{self.difference:.1%} at t = {self.time:g}"
+            whole = f"{self.name} differs from GWT by {gap}, in L2."
         return whole + self._at_wells()
 
 
@@ -116,7 +117,7 @@ def _read(
     site: Site, path: Path, times: Array, cells: dict[str, int]
 ) -> tuple[dict[int, Array], Curves]:
     """GWT's plumes by the number of our saved time, and its curves in those cells."""
-    file, saved, rows = HeadFile(path, "concentration"), {}, []
+    file, saved, rows = HeadFile(path, "concentration"), dict[int, Array](), []
     if file.size != len(site.grid.top):
         raise ValueError(f"{path} is of another grid. Run mf6 again.")
     for key, time in file.times.items():

@@ -20,7 +20,7 @@ def _edges(species: list[Column]) -> Array:
 def outflows(
     species: list[Column], whole: FlowDomain, labels: list[str], title: Callable[[str], str]
 ) -> Iterator[Passage]:
-    """All the water that each outlet takes. Outlets of one `title` are joined, if it is not empty."""
+    """The water that the outlets of each `title` take. Those with an empty one are left out."""
     edges, volumes = _edges(species), dict[str, Array]()
     for (name, kind), total in water_moved(whole, edges, labels).items():
         if kind == "left" and title(name):

@@ -80,7 +80,7 @@ def try_paths(targets: list[Path]) -> None:
 
 def write(results: Results, targets: dict[str, Path], figure: Any) -> None:
     """The files get their names only once all are whole."""
-    tables = {
+    tables: dict[str, Callable[[], Any]] = {
         "breakthrough": partial(results.breakthrough, _headings(results)),
         "budget": partial(_budget, results),
         "breakthrough_by_boundary": partial(

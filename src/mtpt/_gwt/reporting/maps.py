@@ -32,7 +32,8 @@ class Plume:
         self._background = results._columns[k].background
         self.values = np.abs(results._means[..., k] - self._background)
         peak = float(np.nanmax(self.values)) or 1.0
-        self.scale = LogNorm(min(peak / 10**_DECADES, (self.limit or np.inf) / 2), peak)
+        self.least = min(peak / 10**_DECADES, (self.limit or np.inf) / 2)
+        self.scale = LogNorm(self.least, peak)
         self._is_line = self._grid.n_cells == max(self._grid.shape) and 1 in self._grid.shape[1:]
         self._is_line &= len(self._grid.shape) == 3 or self._grid.shape[0] == 1
         self._is_section = not self._is_line and 1 in self._grid.shape[:-1]
@@ -51,7 +52,7 @@ class Plume:
     @cached_property
     def _frame(self) -> Array:
         """(2, 2): the corners of the part of the map that has the plume."""
-        plan, has_plume = self._grid.plan, (self._highest >= self.scale.vmin).any(axis=0)
+        plan, has_plume = self._grid.plan, (self._highest >= self.least).any(axis=0)
         columns = np.flatnonzero(has_plume | ~has_plume.any())
         corners = self._on_map(extent.polygons(plan, columns)).reshape(-1, 2)
         middle, size = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0)
@@ -162,7 +163,7 @@ class Plume:
     def _path(self) -> Array:
         """(stations, 2): a line along the ridge of the plume, in the model's coordinates."""
         plan, highest = self._grid.plan, np.nan_to_num(self._highest).max(axis=0)
-        columns = np.flatnonzero(highest >= min(self.scale.vmin, highest.max()))
+        columns = np.flatnonzero(highest >= min(self.least, highest.max()))
         columns = np.arange(len(highest)) if self._is_section or len(columns) < 2 else columns
         centres, weights = plan.centres[columns], highest[columns] ** 2 + 1e-300
         axis = np.linalg.eigh(np.cov(centres.T))[1][:, -1]

@@ -47,7 +47,7 @@ def draw(results: Results, comparisons: list[Comparison]) -> Figure:
 def _times_to_show(plume: Plume) -> list[int]:
     """The last, and others that are evenly spread among those with a plume."""
     peaks = np.nan_to_num(plume.values).max(axis=1)
-    some = np.flatnonzero((peaks > plume.scale.vmin) | (peaks == peaks.max()))
+    some = np.flatnonzero((peaks > plume.least) | (peaks == peaks.max()))
     some = some[some > 0] if len(some) > _MOST_TIMES and not peaks[0] > 0.5 * peaks.max() else some
     wanted = np.linspace(plume.times[some[0]], plume.times[some[-1]], _MOST_TIMES)
     return np.unique(some[np.abs(plume.times[some] - wanted[:, None]).argmin(axis=1)]).tolist()

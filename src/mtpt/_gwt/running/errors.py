@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -21,9 +22,9 @@ _ORDERS = np.linspace(0.5, 1.5, 11)
 def plume_error(runs: Sequence[tuple[float, Outcome]]) -> tuple[Array, float]:
     """The last run's relative error for each species, and the order in q of the worst.
 
-    `runs` have rising resolutions. The error is in L2 over the cells, and is the root of its mean
-    square over the times that all have saved, weighted by those times. A time at which little of the plume is left counts
-    as if it had a tenth of its greatest size.
+    `runs` have rising resolutions. The error is in L2 over the cells. Its square is averaged over
+    the times that all runs have saved, with a weight that grows with the time. A plume of which
+    little is left counts as if it had a tenth of its greatest size.
     """
     last = runs[-1][1]
     times = runs[0][1].plan.times[1:]
@@ -53,39 +54,37 @@ def plume_error(runs: Sequence[tuple[float, Outcome]]) -> tuple[Array, float]:
 
 def all_errors(runs: Sequence[tuple[float, Outcome]]) -> Errors:
     """Of the plume, of each well's curve in L2, and of the mass that each package has moved."""
-    last = runs[-1][1]
-    errors = {(PLUME, ""): plume_error(runs)[0]}
-    for name, (times, values) in last.wells.items():
-        # The coarsest run's times need no interpolation in any that has its steps.
-        times = runs[0][1].wells[name][0]
-        weights = np.sqrt(np.diff(times, prepend=0.0))[:, None]
-
-        def curve(own: Outcome, name: str = name, times: Array = times) -> Array:
-            at, values = own.wells[name]
-            return np.transpose([np.interp(times, at, c) for c in np.nan_to_num(values).T])
-
-        size = np.linalg.norm(weights * curve(last), axis=0)
-        absolute = _extrapolated(runs, lambda own, w=weights, f=curve: w * f(own))[0]  # type: ignore[misc]
-        errors[WELL, name] = absolute / np.where(size > 0, size, np.nan)
+    last, quantities = runs[-1][1], dict[tuple[str, str], Callable[[Outcome], Array]]()
+    for name, (times, _) in runs[0][1].wells.items():
+        quantities[WELL, name] = partial(_curve, name, times)
     for name in sorted({package_of(name) for name, _ in last.terms} - {EDGE}):
-
-        def moved(own: Outcome, name: str = name) -> Array:
-            gains = [
-                m[-1] * (1 if kind == "entered" else -1)
-                for (n, kind), m in own.terms.items()
-                if package_of(n) == name
-            ]
-            return sum(gains, 0 * own.stored[0])[None]
-
-        size = np.abs(moved(last)[0])
-        errors[MASS, name] = _extrapolated(runs, moved)[0] / np.where(size > 0, size, np.nan)
+        quantities[MASS, name] = partial(_moved, name)
+    errors = {(PLUME, ""): plume_error(runs)[0]}
+    for key, values in quantities.items():
+        size = np.linalg.norm(values(last), axis=0)
+        errors[key] = _extrapolated(runs, values)[0] / np.where(size > 0, size, np.nan)
     return errors
+
+
+def _curve(well: str, times: Array, outcome: Outcome) -> Array:
+    """(times, species), weighted for the norm over the time."""
+    at, values = outcome.wells[well]
+    curves = np.transpose([np.interp(times, at, own) for own in np.nan_to_num(values).T])
+    return np.sqrt(np.diff(times, prepend=0.0))[:, None] * curves
+
+
+def _moved(package: str, outcome: Outcome) -> Array:
+    """(1, species): the net mass that it has brought."""
+    net = np.zeros((1, outcome.stored.shape[1]))
+    for (name, kind), masses in outcome.terms.items():
+        net += masses[-1] * (package_of(name) == package) * (1 if kind == "entered" else -1)
+    return net
 
 
 def _extrapolated(
     runs: Sequence[tuple[float, Outcome]], values: Callable[[Outcome], Array]
 ) -> tuple[Array, Array]:
-    """For each species, the size of the last run's error in the (..., species) values, and its order.
+    """For each species, the last run's error in the (..., species) values, and its order.
 
     The errors are taken to fall as a power of the resolution, which the last three runs show.
     """

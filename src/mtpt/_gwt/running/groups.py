@@ -111,7 +111,7 @@ class ModelGroup(Group):
         return self.transport.only(self.numbers, self.background)
 
     @cached_property
-    def background(self) -> Array:  # type: ignore[override]
+    def background(self) -> Array:
         """The usual concentration at the start, if nothing but transport would change it."""
         volumes = self.flow.domain.periods[0].grid.volumes
         result = np.zeros(len(self.numbers))
@@ -122,7 +122,7 @@ class ModelGroup(Group):
         return result
 
     @cached_property
-    def porosity(self) -> Array:  # type: ignore[override]
+    def porosity(self) -> Array:
         return self.transport.species[self.numbers[0]].porosity / self.transport.species[0].porosity
 
     @cached_property
@@ -135,11 +135,11 @@ class ModelGroup(Group):
         return self.porosity * self._retardation
 
     @cached_property
-    def start(self) -> Array:  # type: ignore[override]
+    def start(self) -> Array:
         return np.column_stack([species.initial for species in self._own.species])
 
     @cached_property
-    def windows(self) -> Windows:  # type: ignore[override]
+    def windows(self) -> Windows:
         domain, own = self.flow.domain, self._own
         seeds = fed_cells(domain, self.numbers, self.background) | self.start.any(axis=1)
         for schedule in own.schedules:

@@ -66,7 +66,7 @@ def _by_cell(period: Period, entries: Indices, solute: Array) -> tuple[Indices, 
     cells, rows = np.unique(period.inlets.places[entries] // SIDES, return_inverse=True)
     flows = period.inlets.flows[entries]
     masses = np.column_stack([np.bincount(rows, flows * c, len(cells)) for c in solute[entries].T])
-    return cells, np.bincount(rows, flows), masses
+    return cells, np.bincount(rows, flows).astype(float), masses.astype(float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,7 @@ class Planner:
     def __post_init__(self) -> None:
         windows = self.group.windows
         self._spent, self._resolution = 0.0, COARSEST
-        self._move_to(windows and windows.first())
+        self._move_to(windows.first() if windows else None)
 
     def _move_to(self, window: Mask | None) -> None:
         self.window = window
@@ -53,7 +53,8 @@ class Planner:
         if self._ladder.transfer and plan.n_particles < (needed := self._ladder.resolving()):
             warn(
                 f"The dispersion needs {needed:,} particles or more. With {plan.n_particles:,},"
-                " they lie further apart than it spreads the solute, and the plume stays too sharp.",
+                " they lie further apart than it spreads the solute, and the plume stays too"
+                " sharp.",
                 ResolutionWarning,
             )
         return plan

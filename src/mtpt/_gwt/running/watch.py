@@ -20,7 +20,7 @@ class Snapshot(NamedTuple):
     """One saved time. Masses have an entry per species."""
 
     means: Array  # (cells, species); NaN outside the water that the particles fill
-    counts: Array  # of the particles in each cell
+    counts: Indices  # of the particles in each cell
     dissolved: Array
     immobile: Array  # in immobile water and on its solids
 
@@ -93,13 +93,12 @@ class Watch(BuiltIn[None]):
         earlier = context.domain._carried(points[chosen], times, context.flow_time)
         self._mark(context, earlier, levels[chosen].clip(max=1.0))
         if self.edge is not None:
-            self._look_at_edge(context, *np.nonzero(self.edge), levels)
+            self._look_at_edge(context, self.edge, levels)
 
-    def _look_at_edge(
-        self, context: Context, cells: Indices, sides: Indices, levels: Array
-    ) -> None:
-        grid, is_wet = context.grid, context.grid.volumes[cells] > 0
-        cells, sides = cells[is_wet], sides[is_wet] % 2 if grid.dimension == 1 else sides[is_wet]
+    def _look_at_edge(self, context: Context, edge: Mask, levels: Array) -> None:
+        grid = context.grid
+        cells, sides = np.nonzero(edge & (grid.volumes > 0)[:, None])
+        sides = sides % 2 if grid.dimension == 1 else sides
         places = grid.position(cells, np.full((len(cells), 3), 0.5), sides)
         found = nearest_water(grid, context.walls, context.particles.points, places)
         np.maximum.at(self.at_edge, cells, np.append(levels, 0.0)[found])

@@ -38,9 +38,8 @@ class Windows:
     @cached_property
     def _wetness(self) -> Array:
         """The share of the periods in which each cell has water."""
-        return sum(period.grid.volumes > 0 for period in self.domain.periods) / len(
-            self.domain.periods
-        )
+        counts = sum((own.grid.volumes > 0 for own in self.domain.periods), 0 * self._grid.volumes)
+        return counts / len(self.domain.periods)
 
     @cached_property
     def _beyond(self) -> Indices:
@@ -90,7 +89,7 @@ class Windows:
         """
         cells = (cells | grown(self._grid, self.seeds)).reshape(-1, self._grid.layers)
         varies = (self._wetness < 1).reshape(cells.shape)
-        cells = cells | (varies & (cells & (varies | np.roll(varies, -1, 1))).any(1)[:, None])
+        cells = cells | (varies & (cells & (varies | np.roll(varies, -1, 1))).any(1, keepdims=True))
         return (np.cumsum(cells, axis=1) * np.cumsum(cells[:, ::-1], axis=1)[:, ::-1] > 0).ravel()
 
     def _with_next(self, cells: Mask) -> Mask:

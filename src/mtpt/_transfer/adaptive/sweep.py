@@ -79,7 +79,8 @@ def sort(
         starts[keys[n] + 1] += 1
     columns = np.ones((6, size + LANES))
     own_places, own_kernels = np.empty(places.shape), np.empty(kernels.shape)
-    for i, n in enumerate(order):
+    for i in range(size):
+        n = order[i]
         columns[X, i] = bins.cosine * places[n, 0] + bins.sine * places[n, 1]
         columns[Y, i] = bins.cosine * places[n, 1] - bins.sine * places[n, 0]
         columns[Z, i], columns[SHARE, i], columns[SCALE, i] = places[n, 2], shares[n], scales[n]
