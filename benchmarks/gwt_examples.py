@@ -134,7 +134,7 @@ EXAMPLES = {
     "mt3dms-p01d": ("Column, held inlet, sorption, decay", {None: held_inlet}),
     "mt3dms-p02a": (
         "Column, Freundlich, after the pulse",
-        {160: finer(((1, 1, 3), 1280), ((1, 1, 6), 5120), periods=1)},
+        {160: finer(((1, 1, 2), 640), ((1, 1, 4), 2560), periods=1)},
     ),
     "mt3dsupp632a": (
         "Column, immobile zone, production",

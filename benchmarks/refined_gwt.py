@@ -98,7 +98,7 @@ def refined(case, parts, steps, peak, periods=None):
         mf.ModflowIms(
             simulation,
             linear_acceleration="BICGSTAB",
-            outer_maximum=2000,
+            outer_maximum=100,
             inner_maximum=200,
             **closure,
         )
