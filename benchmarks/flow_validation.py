@@ -45,7 +45,7 @@ spill = mtpt.read_gwt(problems.MODELS / "spill").simulate(seed=1)
 seconds, (errors, masses) = time.perf_counter() - started, problems.spill_errors(spill)
 rows += [
     [
-        "`spill` by `read_gwt`, after 10 and 25 days: L2 over blocks of 2 m",
+        "`spill` by `case.simulate`, after 10 and 25 days: L2 over blocks of 2 m",
         "{:.1%}; {:.1%}".format(*errors),
         "3%",
     ],

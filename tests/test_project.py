@@ -71,7 +71,7 @@ def test_the_examples_of_a_page_run_as_printed(page, monkeypatch, tmp_path):
     shutil.copytree(ROOT / "tests/modflow", "tests/modflow")
     for code in blocks(f"docs/{page}.md", "python"):
         exec(code, names := {})
-        assert names["solution"].budget().entered.max() > 0
+        assert (names.get("solution") or names["results"]).budget().entered.max() > 0
 
 
 # Each imports only from those before it. docs/development.md says what they hold.

@@ -1,0 +1,2 @@
+instantaneous:
+  - consumes: {donor: 1, oxygen: 3}
