@@ -57,7 +57,7 @@ def column_chain():
     return what, percents(errors), f"{seconds:.0f}; {alone:.0f} for the parent alone"
 
 
-def flux_inlet(c0, lamb, x, t, v, al, R):  # noqa: N803, since AdePy gives these names.
+def flux_inlet(c0, lamb, x, t, v, al, R):
     """One decaying species. AdePy 0.2's own form of this does not match finite volumes."""
     v, dispersion = v / R, al * v / R
     u, spread = np.sqrt(v**2 + 4 * lamb * dispersion), 2 * np.sqrt(dispersion * t)
@@ -70,7 +70,7 @@ def flux_inlet(c0, lamb, x, t, v, al, R):  # noqa: N803, since AdePy gives these
 
 
 def branching():
-    """The closed form is for an inlet at a face, and the well's water enters over the first cell."""
+    """The closed form has an inlet at a face, so the first cell, with its well, is left out."""
     rates, shares, parents = [0.01, 0.02, 0.005, 0.001], [0, 0.5, 0.3, 0.8], [-1, 0, 0, 1]
     species = {name: models.reacting(2.0, rate) for name, rate in zip("abcd", rates, strict=True)}
     links = [
@@ -133,7 +133,8 @@ def mixing_limited(transverse, width, sizes):
         what = f"Donor and oxygen, α_T = {1000 * transverse:g} mm, " + (
             f"N = {size:,}" if size else "by default"
         )
-        found = f"{reach / length - 1:+.1%} in a length of {length:.1f} m; {stored.iloc[-1] / mass - 1:+.1%} in mass"
+        errors = reach / length - 1, length, stored.iloc[-1] / mass - 1
+        found = "{:+.1%} in a length of {:.1f} m; {:+.1%} in mass".format(*errors)
         yield what, found, f"{seconds:.0f}"
 
 

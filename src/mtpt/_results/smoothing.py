@@ -26,7 +26,10 @@ def cell_means(grid: Grid, space: Space, walls: Walls, points: Array, values: Ar
     if not len(points):
         return means
     expected = grid.volumes[cells] * len(points) / grid.volumes.sum()
-    counts = np.where(expected > 0.1, np.ceil(expected).clip(2**grid.dimension, _MOST_PLACES), 1)
+    # Each place averages several particles, and the more so in more dimensions.
+    counts = np.where(
+        expected > 0.1, np.ceil(expected / grid.dimension).clip(2**grid.dimension, _MOST_PLACES), 1
+    )
     counts = counts.astype(np.int64)
     places = lattice(grid, cells, counts)
     is_wet = space.holds(places)

@@ -14,12 +14,14 @@ from .outcome import Outcome
 
 PLUME, WELL, MASS = "plume", "well", "mass"
 Errors = dict[tuple[str, str], Array]  # by one of those and a name, for each species
-# At a wall or at a jump, the error is of the order of the kernel's width, and so of q^(-1/2).
-# It falls faster than 1 / q while the particles come to resolve a source.
-_ORDERS = np.linspace(0.5, 1.5, 11)
+# At a wall or at a jump, the error is of the order of the kernel's width, and so of q^(-1/2). It
+# falls faster than 1 / q only while the particles come to resolve a source, as in the trials.
+_LOWEST, _HIGHEST, IN_TRIALS = 0.5, 1.0, 1.5
 
 
-def plume_error(runs: Sequence[tuple[float, Outcome]]) -> tuple[Array, float]:
+def plume_error(
+    runs: Sequence[tuple[float, Outcome]], highest: float = _HIGHEST
+) -> tuple[Array, float]:
     """The last run's relative error for each species, and the order in q of the worst.
 
     `runs` have rising resolutions. The error is in L2 over the cells. Its square is averaged over
@@ -42,11 +44,11 @@ def plume_error(runs: Sequence[tuple[float, Outcome]]) -> tuple[Array, float]:
     floor = 1e-9 * np.linalg.norm(weights * final, axis=1).max(axis=0) + 1e-300
     sizes = np.maximum(sizes, np.maximum(0.1 * sizes.max(axis=0), floor))
     sizes /= np.sqrt(times / times.sum())[:, None]
-    errors, orders = _extrapolated(runs, lambda own: weights * means(own) / sizes[:, None])
+    errors, orders = _extrapolated(runs, lambda own: weights * means(own) / sizes[:, None], highest)
     # A bias that falls slowly is hidden by the noise of the cells, but shows in the mass.
     masses = np.sum(np.abs(weights**2 * final), axis=(0, 1)).clip(1e-300)
     in_mass = _extrapolated(
-        runs, lambda own: np.sum(weights**2 * means(own), (0, 1))[None] / masses
+        runs, lambda own: np.sum(weights**2 * means(own), (0, 1))[None] / masses, highest
     )[0]
     errors = np.maximum(errors, in_mass)
     return errors, min(float(orders[errors.argmax()]), 1.0)
@@ -82,7 +84,9 @@ def _moved(package: str, outcome: Outcome) -> Array:
 
 
 def _extrapolated(
-    runs: Sequence[tuple[float, Outcome]], values: Callable[[Outcome], Array]
+    runs: Sequence[tuple[float, Outcome]],
+    values: Callable[[Outcome], Array],
+    highest: float = _HIGHEST,
 ) -> tuple[Array, Array]:
     """For each species, the last run's error in the (..., species) values, and its order.
 
@@ -91,19 +95,19 @@ def _extrapolated(
     *coarser, (finest, last) = runs[-3:]
     final, ratios = values(last), np.array([finest / resolution for resolution, _ in coarser])
     gaps = np.array([(values(own) - final).reshape(-1, final.shape[-1]) for _, own in coarser])
-    errors, orders = [], []
+    errors, orders, powers = [], [], np.linspace(_LOWEST, highest, 11)
     for own in np.moveaxis(gaps, -1, 0):
         sizes = np.linalg.norm(own, axis=1).clip(1e-300)
         alike = float(own[0] / sizes[0] @ own[-1] / sizes[-1])
         # A bias is the same pattern in each run, while the noise of two runs is unrelated.
         bias = min(max(2 * alike - 0.5, 0.0), 1.0) if len(own) > 1 else 0.5
         bias *= bool(sizes[0] >= sizes[-1])
-        growth = ratios[:, None] ** _ORDERS
+        growth = ratios[:, None] ** powers
         expected = np.sqrt(growth**2 + 1 - 2 * bias * growth)
         misfit = np.abs(np.log(expected[0] / expected[-1]) - math.log(sizes[0] / sizes[-1]))
-        best = int(misfit.argmin()) if len(own) > 1 else len(_ORDERS) // 2
+        best = int(misfit.argmin()) if len(own) > 1 else len(powers) // 2
         # The last two runs are close, so noise in their difference must not count in full.
         first, latest = (sizes / expected[:, best])[[0, -1]]
         errors.append(math.sqrt(latest * min(first, latest)))
-        orders.append(_ORDERS[best])
+        orders.append(powers[best])
     return np.array(errors), np.array(orders)

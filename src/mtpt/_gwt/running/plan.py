@@ -107,7 +107,7 @@ class Plan:
         each += _LAYER * grid.layers + self._neighbours * (pair + _CHECK * self._checked)
         each *= 0.85 + 0.15 * species
         cells = np.count_nonzero(grid.volumes)
-        places = min(self.n_particles + 2**grid.dimension * cells, 216 * cells)
+        places = min(self.n_particles / grid.dimension + 2**grid.dimension * cells, 216 * cells)
         # Each period of the flow is a step of its own for the advection.
         periods = self.flow.domain.number_at(self.times[-1] * (1 - 1e-12))
         return 1e-9 * (

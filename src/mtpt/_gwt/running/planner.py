@@ -10,7 +10,7 @@ import numpy as np
 from mtpt._core.warnings import ResolutionWarning, warn
 from mtpt._types import Array, Mask
 
-from .errors import Errors, all_errors, plume_error
+from .errors import IN_TRIALS, Errors, all_errors, plume_error
 from .groups import Group
 from .ladder import COARSEST, Ladder
 from .outcome import Outcome, carry_out
@@ -20,7 +20,7 @@ from .watch import Watch
 
 AIM = 0.02  # the relative L2 error of the cell means
 # Seconds by `Plan`'s own model, so that the choice does not depend on the machine.
-_ALLOWED, _BRIEF = 50.0, 1.5
+_ALLOWED, _BRIEF = 48.0, 1.5
 _MARGIN = 1.2  # between the aim and the estimated error, which may be low
 _MOST_CROSSED, _MOST_WIDENINGS, _TRIAL_SAVES = 0.01, 3, 4
 
@@ -81,7 +81,7 @@ class Planner:
             self._try(resolution)
             wanted, (error, order) = math.inf, (math.inf, 1.0)
             if len(self.runs) > 1:
-                errors, order = plume_error(self._comparable(self.runs))
+                errors, order = plume_error(self._comparable(self.runs), IN_TRIALS)
                 error = float(errors.max())
                 wanted = resolution * (_MARGIN * error / aim) ** (1 / order)
             # The final run takes at least twice as long as the trials.
