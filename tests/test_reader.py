@@ -4,6 +4,7 @@ import os
 import shutil
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from random import Random
 
@@ -16,6 +17,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mtpt
+from mtpt._flow.modflow.model_grid import read_grid
+from mtpt._gwt.model import reading
 
 TANK = MODELS / "tank"
 COARSE = {"n_particles": 600, "dt": 5.0, "progress": False}
@@ -173,7 +176,7 @@ def test_fmi_places_the_flows_steps_by_their_times(tmp_path):
 
 def test_immobile_water_fills_the_whole_of_a_partly_saturated_cell(tmp_path):
     zone = {"porosity": 0.2, "volfrac": 0.5, "zetaim": 0.0, "cim": 1.0}
-    grid = models.on_saved_flow(tmp_path, "newton", ist=zone)
+    grid = models.on_saved_flow(tmp_path, "newton", ist=zone, dsp=None)
     case = mtpt.read_gwt(tmp_path)
     own = case.flow.domain.periods[0].grid
     whole = grid.plan.areas.repeat(own.layers) * (grid.top - grid.bottom) * (own.volumes > 0)
@@ -190,7 +193,9 @@ def test_nothing_decays_on_solids_that_sorb_nothing(tmp_path):
 
 def test_a_well_sees_the_water_of_its_cell_below_the_water_table(tmp_path):
     cells = [("wet", "concentration", (0, 0, 1))]
-    models.on_saved_flow(tmp_path, "newton", ic={"strt": 1.0}, obs={"continuous": {"o.csv": cells}})
+    models.on_saved_flow(
+        tmp_path, "newton", dsp=None, ic={"strt": 1.0}, obs={"continuous": {"o.csv": cells}}
+    )
     for results in (
         mtpt.read_gwt(tmp_path).run(**COARSE),
         mtpt.read_gwt(tmp_path).simulate(**COARSE),
@@ -198,3 +203,21 @@ def test_a_well_sees_the_water_of_its_cell_below_the_water_table(tmp_path):
         np.testing.assert_allclose(
             results.breakthrough().query("outlet == 'wet'").concentration, 1, atol=1e-3
         )
+
+
+def test_the_end_of_a_period_has_that_periods_water_table(tmp_path):
+    models.on_saved_flow(tmp_path, "water_table", models.periods_of("water_table"), dsp=None)
+    case = mtpt.read_gwt(tmp_path)
+    run = case.simulate(1000, case.times[0], seed=1, progress=False)
+    assert [len(state.positions) for state in run.states[:3]] == pytest.approx(
+        [1000, 1000, 2000], rel=0.02
+    )
+
+
+def test_cells_that_water_passes_through_are_warned_of_if_they_are_thick():
+    grid = read_grid(MODELS / "layers/flow.dis.grb")
+    passing = replace(grid, idomain=np.where(np.arange(len(grid.top)) % 3 == 1, -1, grid.idomain))
+    species = mtpt.read_gwt(TANK)._site.species
+    reading._check_pass_through(species, grid)
+    with pytest.warns(mtpt.ResolutionWarning, match="IDOMAIN = -1"):
+        reading._check_pass_through(species, passing)

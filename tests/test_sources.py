@@ -137,3 +137,36 @@ def test_a_held_concentration_says_that_it_misses_seeping_water():
     start, held = (flow.fill(200, 1), np.zeros(200)), mtpt.HeldConcentration(2, where)
     with pytest.warns(mtpt.ResolutionWarning, match="seeps"):
         mtpt.simulate(*start, held, dt=1, duration=1, domain=flow.domain)
+
+
+def test_a_held_region_does_not_reach_through_an_inactive_wall():
+    flow = mtpt.Flow([[0, 10, 10.3, 20], [0, 10]], [0, 0], [[0.3], [0.0], [0.3]])
+    x = flow.fill(2000, seed=1)
+    chain = [mtpt.MassTransfer(0.5), mtpt.HeldConcentration(1, [[1], [0], [0]])]
+    end = mtpt.simulate(x, np.zeros(len(x)), chain, dt=1, duration=5, domain=flow.domain)
+    np.testing.assert_array_equal(end.concentrations, x[:, 0] < 10)
+
+
+@pytest.mark.parametrize("steps", [1, 4])
+def test_new_mass_disperses_for_its_true_age(steps):
+    """Its mean age is half of the time, so its variance is D t more than the source's own."""
+    x, box = (np.arange(2000) + 0.5) / 100 - 10, mtpt.Box(-10, 10)
+    chain = [mtpt.MassTransfer(1.0), mtpt.MassSource(1, mtpt.Box(-0.05, 0.05))]
+    c = mtpt.simulate(x, 0 * x, chain, dt=1 / steps, duration=1, domain=box).concentrations
+    assert c @ x**2 / c.sum() == pytest.approx(1 + 0.1**2 / 12, rel=0.02)
+
+
+def test_a_small_held_block_lets_in_the_same_at_long_steps_as_at_short_ones():
+    """At the longer step, the kernel is as wide as the block."""
+    flow, entered = mtpt.Flow([[0, 16], [0, 8]], [0.25, 0], 0.25), []
+    mixing = mtpt.MassTransfer(0.25, kernel="parabolic", beta=0.75, neighbours=20)
+    chain = [
+        mtpt.Advection(flow, 0),
+        mixing,
+        mtpt.HeldConcentration(1, mtpt.Box([3, 3.5], [4, 4.5])),
+    ]
+    for dt in (2.0, 0.125):
+        start = flow.fill(8000, seed=1), np.zeros(8000)
+        run = mtpt.simulate(*start, chain, dt=dt, duration=8, seed=1, splitting="strang")
+        entered.append(run.budget().entered.iloc[-1])
+    assert entered[0] == pytest.approx(entered[1], rel=0.06)

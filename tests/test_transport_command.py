@@ -2,8 +2,11 @@
 
 import re
 import shutil
+import subprocess
+import sys
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import flopy
 import numpy as np
@@ -269,3 +272,12 @@ def test_only_a_transport_model_keeps_a_grid_of_one_cell():
     run = mtpt.simulate(flow.fill(400), np.ones(400), [], dt=1, duration=1, domain=flow.domain)
     named = replace(run, _kept=run._history._replace(species=("a",)))
     assert run.to_xarray().sizes["x"] > named.to_xarray().sizes["x"] == 1
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="It reads the limit from /proc.")
+def test_a_limit_on_the_address_space_is_seen_before_the_run(tmp_path):
+    line = 'ulimit -v 3000000; "$0" transport "$1" --plan --particles 5000000 --dt 10'
+    given = Path(sys.executable).with_name("mtpt"), MODELS / "tank"
+    done = subprocess.run(["sh", "-c", line, *given], capture_output=True, text=True, cwd=tmp_path)
+    assert re.fullmatch(r"Error: .*need about .* GB.*\n", done.stderr)

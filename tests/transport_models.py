@@ -80,7 +80,7 @@ def write(folder, *models, steps=1):
 
 def periods_of(name):
     """The lengths of the stress periods of a saved flow."""
-    with flopy.utils.CellBudgetFile(SAVED / name / "flow.cbc") as file:
+    with flopy.utils.CellBudgetFile(next((SAVED / name).glob("*.cbc"))) as file:
         return np.array([*{row["kper"]: row["pertim"] for row in file.recordarray}.values()])
 
 

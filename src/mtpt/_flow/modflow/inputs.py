@@ -26,6 +26,9 @@ def blocks(path: Path, folder: Path, limit: int = -1) -> Iterator[Block]:
 
 def block(path: Path, folder: Path, name: str) -> list[Line]:
     """The first of that name, near the start of a file."""
+    with suppress(OSError), path.open("rb") as file:
+        if name.encode() not in file.read(_START).upper():  # Most files hold only an array.
+            return []
     return next((own.lines for own in blocks(path, folder, _START) if own.name == name), [])
 
 
