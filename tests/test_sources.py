@@ -144,7 +144,7 @@ def test_a_held_region_does_not_reach_through_an_inactive_wall():
     x = flow.fill(2000, seed=1)
     chain = [mtpt.MassTransfer(0.5), mtpt.HeldConcentration(1, [[1], [0], [0]])]
     end = mtpt.simulate(x, np.zeros(len(x)), chain, dt=1, duration=5, domain=flow.domain)
-    np.testing.assert_array_equal(end.concentrations, x[:, 0] < 10)
+    np.testing.assert_allclose(end.concentrations, x[:, 0] < 10, atol=1e-12)
 
 
 @pytest.mark.parametrize("steps", [1, 4])

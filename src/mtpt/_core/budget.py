@@ -13,6 +13,8 @@ Terms = Mapping[tuple[str, str], Array]  # by name, and by "entered", "left" or 
 
 def total(*masses: Array) -> Array:
     """The sum of masses, of which some may list only the first species."""
+    if len(masses) == 2 and len(masses[0]) == len(masses[1]):  # By far the most usual case.
+        return masses[0] + masses[1]
     result = np.zeros(max(map(len, masses)))
     for mass in masses:
         result[: len(mass)] += mass

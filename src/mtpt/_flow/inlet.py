@@ -69,15 +69,27 @@ class Inlet:
 
         The `background` has been taken from the `values` and the `amount` already.
         """
-        starts, moments, flows = self._parcels
         chosen = np.arange(FEW)
         if callable(self.given):  # The parcels are then many, and those with solute count.
+            flows = self._parcels.flows
             weights = flows * np.abs(sampled / np.abs(sampled).max()) if sampled.any() else flows
             chosen = pick(weights, (chosen + self.context.timing.dither) / FEW)[0]
-        times = (1 - moments[chosen]) * (self.end - self.start)
-        ends = self.period.grid.advect(self.period.flux, starts[chosen], times, times + np.inf)[0]
+            ends = self._carried(self._parcels, chosen)
+        elif self.period.grid.dimension > 1:
+            ends = self._carried(self._parcels, chosen)
+        else:  # Along a line, the same parcels serve in every step of one length.
+            key, kept = f"{self.end - self.start:.10g}", self.period.traced
+            if kept.get(own := ("inlet", int(self.entries[0])), ("",))[0] != key:
+                kept[own] = key, self._carried(parcels(self.period, self.entries, 0.5, 0), chosen)
+            ends = kept[own][1]
         given = ends, sampled[chosen] - background
         return delivery.deliver(values, points, new, given, nearest_old, amount)
+
+    def _carried(self, given: Parcels, chosen: Indices) -> Array:
+        """Where those parcels are at the end of the step."""
+        times = (1 - given.moments[chosen]) * (self.end - self.start)
+        grid, starts = self.period.grid, given.points[chosen]
+        return grid.advect(self.period.flux, starts, times, times + np.inf)[0]
 
     @cached_property
     def _parcels(self) -> Parcels:

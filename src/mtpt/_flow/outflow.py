@@ -31,9 +31,9 @@ def mean_outflow(
     NaN if there is no such water.
     """
     key = f"{span:.10g} {volume:.10g}"
-    if period.catchments.get(outlet, ("",))[0] != key:
-        period.catchments[outlet] = key, _catchment(period, outlet, span, volume)
-    values = interpolated(period.grid, walls, *water, period.catchments[outlet][1])
+    if period.traced.get(own := ("outlet", outlet), ("",))[0] != key:
+        period.traced[own] = key, _catchment(period, outlet, span, volume)
+    values = interpolated(period.grid, walls, *water, period.traced[own][1])
     values = values[~np.isnan(values[:, 0])]
     # Taking out the first value keeps uniform water exactly uniform.
     return values[0] + (values - values[0]).mean(axis=0) if len(values) else values.sum(0) + np.nan

@@ -85,8 +85,8 @@ class Period:
         return {int(k): float(totals[k]) for k in np.flatnonzero(totals)}
 
     @cached_property
-    def catchments(self) -> dict[int, tuple[str, Array]]:
-        """What `outflow.py` keeps for each outlet from step to step."""
+    def traced(self) -> dict[tuple[str, int], tuple[str, Array]]:
+        """For each inlet and outlet, places that are kept from step to step, and what they suit."""
         return {}
 
     @cached_property
