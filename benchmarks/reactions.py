@@ -6,6 +6,7 @@ fifteen minutes.
 
 import shutil
 import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -16,9 +17,11 @@ import yaml
 from adepy import chain_reaction
 from pages import DOCS, fill, markdown
 from plumes.runs import command, mf6
-from scipy.special import erfc
 
 import mtpt
+
+sys.path.insert(0, str(DOCS.parent / "tests"))
+from flow_problems import flux_inlet
 
 RESULTS, SITE = DOCS.parent / "results/reactions", DOCS.parent / "tests/modflow/site"
 
@@ -55,18 +58,6 @@ def column_chain():
     errors = [gap(ours[name][-1, 0].values, own) for name, own in zip(species, fine, strict=True)]
     what = "A chain with R = 3, 2 and 1.2 in a column, against fine finite volumes"
     return what, percents(errors), f"{seconds:.0f}; {alone:.0f} for the parent alone"
-
-
-def flux_inlet(c0, lamb, x, t, v, al, R):
-    """One decaying species. AdePy 0.2's own form of this does not match finite volumes."""
-    v, dispersion = v / R, al * v / R
-    u, spread = np.sqrt(v**2 + 4 * lamb * dispersion), 2 * np.sqrt(dispersion * t)
-    waves = [
-        v / (v + w) * np.exp((v - w) * x / 2 / dispersion) * erfc((x - w * t) / spread)
-        for w in (u, -u)
-    ]
-    rest = v**2 / (2 * lamb * dispersion) * np.exp(v * x / dispersion - lamb * t)
-    return c0 * (sum(waves) + rest * erfc((x + v * t) / spread))
 
 
 def branching():

@@ -41,11 +41,24 @@ def column(fineness):
     )
 
 
+def flux_inlet(c0, lamb, x, t, v, al, R):
+    """A column with first-order decay, by AdePy's names. Its own has a wrong sign in 0.2."""
+    v, dispersion = v / R, al * v / R
+    u, spread = np.sqrt(v**2 + 4 * lamb * dispersion), 2 * np.sqrt(dispersion * t)
+    waves = [
+        v / (v + w) * np.exp((v - w) * x / 2 / dispersion) * erfc((x - w * t) / spread)
+        for w in (u, -u)
+    ]
+    rest = v**2 / (2 * lamb * dispersion) * np.exp(v * x / dispersion - lamb * t)
+    return c0 * (sum(waves) + rest * erfc((x + v * t) / spread))
+
+
 def sorbing_column(fineness, decay):
     """MT3DMS problem 1, with a flux inlet."""
     flow, more = mtpt.Flow.column(300, 0.24, 0.25), (mtpt.Retardation(5), mtpt.Decay(decay))
     end = through_column(flow, 375 * fineness, 1, 2.4, *more, dt=0.625 / fineness**2, duration=2000)
-    exact = uniform.seminf3(1, end.positions, 2000, 0.24, 10, lamb=decay, R=5).ravel()
+    given = end.positions, 2000, 0.24, 10
+    exact = flux_inlet(1, decay, *given, 5) if decay else uniform.seminf3(1, *given, R=5).ravel()
     return largest(end.concentrations[:, 0], exact)
 
 

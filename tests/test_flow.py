@@ -44,6 +44,7 @@ def test_a_stagnation_point_is_exact_for_any_step(time, cells, origin):
     ],
     ids=lambda problem: str(getattr(problem, "keywords", None) or problem.__name__),
 )
+@pytest.mark.filterwarnings("ignore:Retardation adds")  # The coarse run is meant to be coarse.
 @pytest.mark.slow
 def test_known_answers(problem):
     coarse, fine = problem(1), problem(2)
@@ -228,6 +229,7 @@ def test_memory_follows_the_particles_inside():
     assert peaks[2] < 1.1 * peaks[1]
 
 
+@pytest.mark.filterwarnings("ignore:Retardation adds")  # That leaves the centre where it is.
 @pytest.mark.slow
 def test_sorption_slows_a_plume_in_an_aquifer_by_its_factor():
     flow = darcy_flow([np.linspace(0, 8, 9), np.linspace(0, 2, 3)], np.ones((8, 2)), 0.25, 0.25)
@@ -324,8 +326,9 @@ def test_bad_input_is_named(message):
         BAD[message]()
 
 
-def test_the_outflow_of_a_column_is_smooth_in_the_velocity():
-    """Differences over a tiny step and over a small one agree, as a fit needs."""
+@pytest.mark.parametrize(("velocity", "step"), [(0.813, 1e-8), (0.813, 1e-4), (0.85, 1e-4)])
+def test_the_outflow_of_a_column_is_smooth_in_the_velocity(velocity, step):
+    """A fit needs that. At 0.85, particles are exactly on both ends in every fourth step."""
 
     def curve(velocity):
         flow = mtpt.Flow.column(30.0, velocity, 0.35)
@@ -333,10 +336,9 @@ def test_the_outflow_of_a_column_is_smooth_in_the_velocity():
         run = mtpt.simulate(flow.fill(300), np.zeros(300), chain, dt=0.5, duration=80)
         return run.breakthrough().concentration.to_numpy()
 
-    wide = (curve(0.813 * 1.01) - curve(0.813 * 0.99)) / 0.02
-    for step in (1e-8, 1e-4):
-        narrow = (curve(0.813 * (1 + step)) - curve(0.813)) / step
-        assert np.linalg.norm(narrow - wide) < 0.15 * np.linalg.norm(wide)
+    wide = (curve(velocity * 1.01) - curve(velocity * 0.99)) / 0.02
+    narrow = (curve(velocity * (1 + step)) - curve(velocity)) / step
+    assert np.linalg.norm(narrow - wide) < 0.1 * np.linalg.norm(wide)
 
 
 @pytest.mark.parametrize("factors", [2.5, [1.0, 4.0]])

@@ -12,7 +12,6 @@ import numpy as np
 from mtpt._geometry.box import Box
 from mtpt._geometry.grid import Grid
 from mtpt._geometry.numbering import from_modflow, in_model_shape, shaped
-from mtpt._geometry.pollock import SIDES
 from mtpt._types import Array, Indices
 
 from .period import Period
@@ -118,13 +117,8 @@ class FlowDomain(Box):
     def _seeping(self, time: float) -> Indices:
         return self.period(time).seeping
 
-    def _outlet_ends(self, time: float) -> list[tuple[str, int]]:
-        period = self.period(time)
-        if period.grid.dimension > 1 or period.grid.has_barriers:
-            return []
-        ends, (names, places, _, _) = [0, SIDES * (period.grid.n_cells - 1) + 1], period.outlets
-        found = zip(names, places, strict=True)
-        return [(period.names[k], ends.index(place)) for k, place in found if place in ends]
+    def _open_ends(self, time: float) -> list[tuple[str, int, bool]]:
+        return self.period(time).open_ends
 
     def _velocity(self, points: Array, time: float) -> Array:
         period = self.period(time)

@@ -148,15 +148,21 @@ class FlowStep:
         self._particles = self._particles._replace(values=values)
         return self._particles.mass(values[new] - before)
 
-    def _deliver(self, grid: Grid, admitted: _Admitted, old: int) -> None:
+    def _deliver(self, period: Period, admitted: _Admitted, old: int) -> None:
         """Give the pending mass to the water. The first `old` particles were there before."""
         particles, pending = self._particles, {}
         values, points, volume = particles.values, particles.points, particles.volume
-        nearest_old = partial(nearest_water, grid, self._context.walls, points[:old])
+        nearest_old = partial(nearest_water, period.grid, self._context.walls, points[:old])
         lowest = np.array([column.min() if old else 0.0 for column in values.T])
+        # At the end of a column, the pending water is like the particle beside it.
+        beside = {
+            name: values[(points[:, 0].argmax if side else points[:, 0].argmin)()]
+            for name, side, is_inlet in period.open_ends
+            if is_inlet and old
+        }
         for name, masses in particles.pending.items():
             pending[name], due = masses.copy(), admitted[name][3] if name in admitted else 0.0
-            kept = lowest * particles.pending_water[name]
+            kept = beside.get(name, lowest) * particles.pending_water[name]
             # Mere round-off is not worth a search.
             for k in np.flatnonzero(np.abs(masses - kept) > 1e-11 * np.abs(due)) if old else ():
                 excess, amount = values[:, k] - lowest[k], (masses[k] - kept[k]) / volume
@@ -185,7 +191,7 @@ class FlowStep:
         if len(lost := points[outcomes == pollock.LOST]):
             raise ValueError(f"A process has moved a particle into an inactive cell, at {lost[0]}.")
         self._particles = self._particles._replace(points=points)
-        self._deliver(period.grid, admitted, old)
+        self._deliver(period, admitted, old)
         if len(stored):
             others = np.delete(np.arange(len(points)), stored)
             self._book(STORAGE, entered=self._take_ambient(period.grid, stored, others))

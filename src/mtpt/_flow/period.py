@@ -85,6 +85,18 @@ class Period:
         return {int(k): float(totals[k]) for k in np.flatnonzero(totals)}
 
     @cached_property
+    def open_ends(self) -> list[tuple[str, int, bool]]:
+        """As `Box._open_ends`."""
+        ends = [0, SIDES * (self.grid.n_cells - 1) + 1]
+        return [
+            (self.names[name], ends.index(place), own is self.inlets)
+            for own in (self.inlets, self.outlets)
+            if self.grid.dimension == 1 and not self.grid.has_barriers
+            for name, place in zip(own.names, own.places, strict=True)
+            if place in ends
+        ]
+
+    @cached_property
     def traced(self) -> dict[tuple[str, int], tuple[str, Array]]:
         """For each inlet and outlet, places that are kept from step to step, and what they suit."""
         return {}

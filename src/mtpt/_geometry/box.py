@@ -107,8 +107,8 @@ class Box:
         """The dry cells that water passes on its way to the water table."""
         return np.empty(0, np.int64)
 
-    def _outlet_ends(self, time: float) -> list[tuple[str, int]]:
-        """The outlets at the ends of a column: their names, and 0 for the lower or 1."""
+    def _open_ends(self, time: float) -> list[tuple[str, int, bool]]:
+        """The ends of a column that water passes: a name, 0 or 1, and whether it is an inlet."""
         return []
 
     def _velocity(self, points: Array, time: float) -> Array:

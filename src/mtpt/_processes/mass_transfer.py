@@ -17,8 +17,8 @@ from mtpt._geometry.box import Box
 from mtpt._geometry.walls import as_domain
 from mtpt._transfer import kernels
 from mtpt._transfer.diagnostics.checks import check_growth
+from mtpt._transfer.ends import at_ends
 from mtpt._transfer.options import NORMALIZATIONS, Options
-from mtpt._transfer.outlets import at_outlets
 from mtpt._transfer.transfer import AdaptiveTransfer, Transfer
 from mtpt._types import Array, Indices
 
@@ -186,15 +186,20 @@ class MassTransfer(BuiltIn[Groups]):
             for k, transfer in memory:
                 after[:, k], variances[k] = transfer.step(context, before.take(k, axis=1))
         growth = check_growth(self._options, before, after, context)
-        budget = None
-        for k, transfer in memory if context.particles.has_turned_over else ():
-            given = transfer.again, self._options, before, after
-            for name, gains in list(at_outlets(*given, context)):
+        particles, budget = context.particles._replace(values=after), Budget()
+        for k, transfer in memory if particles.has_turned_over else ():
+            for name, is_inlet, gains in at_ends(
+                transfer.again, self._options, before, after, context
+            ):
                 gains *= np.isin(np.arange(before.shape[1]), k)
-                booked = Budget.of(name, left=-context.particles.mass(gains))
-                after, budget = after + gains, booked.plus(budget or Budget())
+                pending, lost = dict(particles.pending), -particles.mass(gains)
+                if is_inlet:  # The water that is no particle yet has the rest.
+                    pending[name] = pending.get(name, 0.0) + lost
+                else:
+                    budget = budget.plus(Budget.of(name, left=lost))
+                particles = particles._replace(values=particles.values + gains, pending=pending)
         tally = Tally(0.0, variances, 0.0, *growth)
-        return Change(context.particles._replace(values=after), None, budget, tally=tally)
+        return Change(particles, None, budget if budget.terms else None, tally=tally)
 
     def _leap(self, context: Context, memory: Groups, steps: int, tick: Any) -> Change | None:
         after = memory[0][1].leap(context, steps, tick) if len(memory) == 1 else None

@@ -9,8 +9,8 @@ from mtpt._geometry.space import Space
 from mtpt._geometry.walls import Walls
 from mtpt._types import Array, Mask
 
-_NEIGHBOURS, _BLOCK = (6, 10, 14), 50_000  # by dimension, and places at a time
-_MOST_PLACES = 216  # in a cell
+_NEIGHBOURS, _BLOCK = (6, 8, 8), 50_000  # by dimension, and places at a time
+_MOST_PLACES, _MANY = 216, 50  # places, and particles, in a cell
 _PIXELS_PER_SPACING, _MOST_PIXELS = 3, 1_000_000
 
 
@@ -26,10 +26,7 @@ def cell_means(grid: Grid, space: Space, walls: Walls, points: Array, values: Ar
     if not len(points):
         return means
     expected = grid.volumes[cells] * len(points) / grid.volumes.sum()
-    # Each place averages several particles, and the more so in more dimensions.
-    counts = np.where(
-        expected > 0.1, np.ceil(expected / grid.dimension).clip(2**grid.dimension, _MOST_PLACES), 1
-    )
+    counts = np.where(expected > 0.1, np.ceil(expected).clip(2**grid.dimension, _MOST_PLACES), 1)
     counts = counts.astype(np.int64)
     places = lattice(grid, cells, counts)
     is_wet = space.holds(places)
@@ -56,6 +53,11 @@ def cell_means(grid: Grid, space: Space, walls: Walls, points: Array, values: Ar
         means[totals > 0, k] = (
             np.bincount(owners, column, len(means))[totals > 0] / totals[totals > 0]
         )
+    if grid is space:  # Where a cell has many particles, they sample it better than the lattice.
+        homes = grid.nearest(points)[0]
+        present = np.bincount(homes, minlength=len(means))[:, None]
+        sums = np.transpose([np.bincount(homes, column, len(means)) for column in values.T])
+        means += (sums - present * means) / (present + _MANY)
     return means
 
 

@@ -30,7 +30,7 @@ from .watch import Watch
 _STEP = 1.5e6, 9e6, 16e6
 _PARTICLE = 400.0, 1200.0, 1650.0
 _NEIGHBOUR = 4.0, 4.0, 7.0
-_PLACE = 1500.0, 2500.0, 4500.0
+_PLACE = 1500.0, 2200.0, 3200.0
 _SOLIDS, _TRIANGLES = 900.0, 1800.0  # for each particle, with solids and in a DISV grid
 _LAYER = 30.0  # for each particle and layer
 _CHECK = 60.0  # for each neighbour of a particle that is near an inactive cell
@@ -107,7 +107,7 @@ class Plan:
         each += _LAYER * grid.layers + self._neighbours * (pair + _CHECK * self._checked)
         each *= 0.85 + 0.15 * species
         cells = np.count_nonzero(grid.volumes)
-        places = min(self.n_particles / grid.dimension + 2**grid.dimension * cells, 216 * cells)
+        places = min(self.n_particles + 2**grid.dimension * cells, 216 * cells)
         # Each period of the flow is a step of its own for the advection.
         periods = self.flow.domain.number_at(self.times[-1] * (1 - 1e-12))
         return 1e-9 * (

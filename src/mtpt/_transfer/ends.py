@@ -1,7 +1,7 @@
-"""Mass transfer at the outlet of a column.
+"""Mass transfer at the ends of a column.
 
-Particles leave whole, so the water that they stand for ends up to half a spacing before or beyond
-the outlet. Unless the last two count for just their water within the column, the outflow depends
+Particles enter and leave whole, so their water ends up to half a spacing before or beyond the
+column's ends. Unless the last two count for just their water within the column, the outflow depends
 on where they happen to be, and is not smooth in the velocity.
 """
 
@@ -15,16 +15,16 @@ from mtpt._types import Array, Indices
 from .options import Options
 
 
-def at_outlets(
+def at_ends(
     step: Callable[[Array], Array], options: Options, before: Array, after: Array, context: Context
-) -> Iterator[tuple[str, Array]]:
-    """For each outlet, what to add to the (N, species) values `after` a `step` of Eq. 8."""
+) -> Iterator[tuple[str, bool, Array]]:
+    """Each end's name, whether it is an inlet, and what to add to the values `after` a `step`."""
     is_default = (options.normalization, options.form, options.bandwidth) == (
         "symmetric",
         "kernel",
         None,
     )
-    for name, last, extra in _last_particles(context) if is_default else ():
+    for name, is_inlet, last, extra in _last_particles(context) if is_default else ():
         weights = step(np.equal.outer(np.arange(len(before)), last).astype(float))
         weights[last, [0, 1]] = weights[last[::-1], [0, 1]]  # Its own weight is about the next's.
         gains = (weights * extra) @ before[last] - (weights @ extra)[:, None] * before
@@ -33,18 +33,18 @@ def at_outlets(
             both = np.hstack([rise, rise * before])
             moved = step(both) - both
             gains -= (rise * (after - before) + moved[:, 1:] - before * moved[:, :1]) / 2
-        yield name, gains
+        yield name, is_inlet, gains
 
 
-def _last_particles(context: Context) -> Iterator[tuple[str, Indices, Array]]:
-    """An outlet's name, its two nearest particles, and the share of water to add to each."""
+def _last_particles(context: Context) -> Iterator[tuple[str, bool, Indices, Array]]:
+    """For each end, also its two nearest particles, and the share of water to add to each."""
     particles, grid = context.particles, context.grid
     if particles.next_number == particles.first_size or len(particles.points) < 3:
         return
-    for name, side in context.domain._outlet_ends(context.flow_time):
+    for name, side, is_inlet in context.domain._open_ends(context.flow_time):
         gaps = np.abs(particles.points[:, 0] - grid.plan.bounds[side, 0])
         last = np.argpartition(gaps, 1)[:2]
         gap, beyond = gaps[last] * grid.densities[side * (grid.n_cells - 1)] / particles.volume
-        # The trapezoidal rule, with its last line drawn on to the outlet. It needs a lattice.
+        # The trapezoidal rule, with its last line drawn on to the end. It needs a lattice.
         if gap < 1.1 and abs(beyond - gap - 1) < 0.1:
-            yield name, last, np.array([gap + gap**2 / 2 - 0.5, -(gap**2) / 2])
+            yield name, is_inlet, last, np.array([gap + gap**2 / 2 - 0.5, -(gap**2) / 2])
