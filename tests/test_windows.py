@@ -157,3 +157,23 @@ def test_a_users_change_runs_on_the_whole_model():
         case.run(2000, 0.25, progress=False).budget().stored.iloc[-1]
         < 0.2 * usual.budget().stored.iloc[-1]
     )
+
+
+def test_the_steps_go_to_the_time_after_the_solute_appears(tmp_path):
+    """The source acts only in the second period, and the first is far longer."""
+    source = {"stress_period_data": {1: [((0, 0, 5), 1.0)]}}
+    found = []
+    for first in (4.0, 4000.0):
+        models.on_saved_flow(tmp_path / str(first), "column", [first, 6.0], src=source)
+        found.append(mtpt.read_gwt(tmp_path / str(first)).run(2000, progress=False))
+    assert gap(found[1]._means[-1], found[0]._means[-1]) < 0.02
+    assert np.sum(found[1]._parts[0].outcome.plan._edges > 4000) > 40
+
+
+def test_a_small_plume_starts_with_its_own_mass(tmp_path):
+    start = np.zeros((1, 9, 12))
+    start[0, 4, 2] = 8
+    models.on_uniform_flow(tmp_path, start.shape, 5.0, ic={"strt": start})
+    assert mtpt.read_gwt(tmp_path).run(777, 1, progress=False).budget().stored[0] == pytest.approx(
+        2
+    )

@@ -79,13 +79,14 @@ def arrivals(
     times = (begins + ((numbers + 0.5) * volume - before) / rate).clip(start, end)
     draws = even_sequence(numbers, period.grid.dimension)
     entries, rest = pick(period.inlets.flows, draws[:, 0])
-    across = draws[:, 1:]
-    if period.grid.dimension == 3:
+    draws[:, 0] = rest
+    if (dimension := period.grid.dimension) > 1:
         # A cell gets one in hundreds of the particles, and so thin a part of the sequence can
         # drift slowly across it. They would leave a well's cell in bunches, so it has its own.
         turns = np.floor(numbers * period.inlets.flows[entries] / rate).astype(np.int64)
         is_inside = period.inlets.places[entries, None] % SIDES == SINK
-        across = np.where(is_inside, even_sequence(turns + 1009 * entries, 2), across)
+        draws = np.where(is_inside, even_sequence(turns + 1009 * entries, dimension), draws)
+    rest, across = draws[:, 0], draws[:, 1:]
     return _positions(period, entries, rest, across), times, period.inlets.names[entries]
 
 

@@ -194,8 +194,8 @@ class Case:
 def _warn_of(error: float, aim: float) -> None:
     if error > 3 * aim:
         warn(
-            f"This leaves an error of about {error:.0%} in the plume. For less, give an error to"
-            " aim at, or more particles.",
+            f"This leaves an error of about {error:.0%} in the plume. For less, give a smaller"
+            " error to aim at, or more particles.",
             ResolutionWarning,
         )
 

@@ -165,6 +165,6 @@ def _check_step(name: str, isotherms: list[Isotherm], context: Context) -> None:
             f" beside the {dispersed[k] / (2 * timing.dt):.2g} of the other processes. It falls"
             f" with the longer of v dt = {move:.2g} and the particles' spacing, {spacing:.2g}:"
             f" {'shorten dt' if move > spacing else 'add particles'}."
-            + " Flow(..., retardation=R) adds none."
+            + " In a Flow of your own, retardation=R adds none."
             * isinstance(isotherms[k], Linear),
         )

@@ -113,16 +113,13 @@ class Schedule(Timetable):
         """All that it ever lists."""
         return np.unique(np.concatenate([own.cells for own in self.lists]))
 
-    @property
-    def active_cells(self) -> Indices:
-        """Those whose value may ever differ from the background."""
-        found = []
-        for cells, factors, _ in self.lists:
+    def active_cells(self) -> Iterator[tuple[float, Indices]]:
+        """Each list's start, and its cells whose value may differ from the background."""
+        for start, (cells, factors, _) in zip(self.starts, self.lists, strict=True):
             differs = np.prod([factor.numbers for factor in factors], axis=0) != self.background
             for rows, _ in (entry for factor in factors for entry in factor.series):
                 differs[rows] = True
-            found.append(cells[differs])
-        return np.concatenate(found)
+            yield start, cells[differs]
 
 
 def held_cells(stresses: list[Schedule]) -> Indices:

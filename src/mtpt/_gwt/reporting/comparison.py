@@ -33,6 +33,7 @@ class Comparison:
     peak: float  # the greatest difference from it, at any time
     our_wells: Curves
     their_wells: Curves
+    reacts: bool  # in a way that GWT lacks
     is_saved: bool  # whether GWT is told to save its concentrations
 
     @property
@@ -44,7 +45,10 @@ class Comparison:
             np.nansum(self.volumes * (self.theirs - c) ** 2) ** 0.5
             for c in (self.ours, 0.0, self.background)
         )
-        return float(gap / min(sizes)) if min(sizes) > 1e-9 * max(sizes) else np.nan
+        # A smaller plume is only the noise of GWT's solver.
+        least = max(1e-5 * abs(self.background), 1e-6 * self.peak)
+        has_plume = np.nanmax(np.abs(self.theirs - self.background)) > least and min(sizes) > 0
+        return float(gap / min(sizes)) if has_plume else np.nan
 
     def _at_wells(self) -> str:
         """The largest difference at any well, as a share of the most that it sees."""
@@ -76,7 +80,11 @@ class Comparison:
         else:
             gap = f"{self.difference:.1%} at t = {self.time:g}"
             whole = f"{self.name} differs from GWT by {gap}, in L2."
-        return whole + self._at_wells()
+        return (
+            whole
+            + " GWT has none of its reactions with other species." * self.reacts
+            + self._at_wells()
+        )
 
 
 def compared(results: Results, k: int) -> Comparison:
@@ -103,8 +111,11 @@ def compared(results: Results, k: int) -> Comparison:
     our_wells = {well: (np.array(rows)[:, 0], np.array(rows)[:, 1]) for well, rows in seen.items()}
     volumes = volumes_at(results._domain, time)
     theirs = np.where(volumes > 0, saved[last], np.nan) if saved else None
+    network = results._columns[k].part.group.reacting.network
+    reacts = any(name in step.species for step in network.steps)
+    reacts |= any(name == link.product for link in network.links)
     plumes = time, ours[last], theirs, volumes, background, float(peaks.max())
-    return Comparison(name, *plumes, our_wells, wells, path is not None)
+    return Comparison(name, *plumes, our_wells, wells, reacts, path is not None)
 
 
 def _concentration_file(site: Site, name: str) -> Path | None:

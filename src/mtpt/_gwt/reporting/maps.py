@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
 from mtpt._geometry.pollock import SIDES
-from mtpt._gwt.running.window import fed_cells
+from mtpt._gwt.running.window import first_fed
 from mtpt._types import Array, Indices
 
 from . import curves, extent, gis
@@ -148,10 +148,11 @@ class Plume:
                 [period.kinds[name] in ("wel", "maw") for name in period.names], bool
             )
             pumped.append(period.outlets.places[is_well[period.outlets.names]] // SIDES)
-        is_source = fed_cells(site.flow.domain, [self._k], np.array([self._background]))
+        is_source = first_fed(site.flow.domain, [self._k], np.array([self._background])) < np.inf
         is_source &= is_source.sum() < 0.05 * len(is_source)  # Recharge would cover the map.
         for schedule in (own for own in site.schedules if own.species == self._k):
-            is_source[schedule.active_cells] = True
+            for _, cells in schedule.active_cells():
+                is_source[cells] = True
         observed = np.array([*curves.observed_cells(self._results._columns[self._k]).values()], int)
         return {
             "source": (np.flatnonzero(is_source), "s", "orange"),

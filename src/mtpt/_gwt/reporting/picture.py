@@ -31,7 +31,9 @@ def draw(results: Results, comparisons: list[Comparison]) -> Figure:
         for block, plume, own in zip(blocks, plumes, comparisons, strict=True):
             gap = own.difference
             differs = f", which differs from GWT's by {gap:.1%} in L2 at t = {own.time:g}"
-            block.suptitle(own.name + differs * bool(np.isfinite(gap)), size="x-large")
+            block.suptitle(
+                own.name + differs * bool(np.isfinite(gap) and not own.reacts), size="x-large"
+            )
             upper, lower = block.subfigures(2, height_ratios=[plume.height, 2.9])
             plume.draw(upper, _times_to_show(plume))
             axes = lower.subplots(1, 1 + bool(own.our_wells), squeeze=False)[0]

@@ -26,7 +26,7 @@ def plume_error(
 
     `runs` have rising resolutions. The error is in L2 over the cells. Its square is averaged over
     the times that all runs have saved, with a weight that grows with the time. A plume of which
-    little is left counts as if it had a tenth of its greatest size.
+    little is left counts as if it had a tenth of its greatest size, or a thousandth of its first.
     """
     last = runs[-1][1]
     times = runs[0][1].plan.times[1:]
@@ -41,12 +41,17 @@ def plume_error(
     # A plume is what differs from clean water or, if that is less, from the usual concentration.
     start = np.nan_to_num(np.nanmedian(last.snapshots[0].means, axis=0))
     sizes = np.minimum(*(np.linalg.norm(weights * (final - c), axis=1) for c in (0.0, start)))
+    first = np.nan_to_num(last.snapshots[0].means)
+    at_first = 0.01 * np.minimum(
+        *(np.linalg.norm(weights[0] * (first - c), axis=0) for c in (0.0, start))
+    )
     floor = 1e-9 * np.linalg.norm(weights * final, axis=1).max(axis=0) + 1e-300
-    sizes = np.maximum(sizes, np.maximum(0.1 * sizes.max(axis=0), floor))
+    sizes = np.maximum(sizes, np.maximum(0.1 * np.maximum(sizes.max(axis=0), at_first), floor))
     sizes /= np.sqrt(times / times.sum())[:, None]
     errors, orders = _extrapolated(runs, lambda own: weights * means(own) / sizes[:, None], highest)
     # A bias that falls slowly is hidden by the noise of the cells, but shows in the mass.
-    masses = np.sum(np.abs(weights**2 * final), axis=(0, 1)).clip(1e-300)
+    masses = np.sum(np.abs(weights**2 * final), axis=(0, 1))
+    masses = np.maximum(masses, 1e-3 * np.sum(np.abs(weights**2 * first), axis=(0, 1))).clip(1e-300)
     in_mass = _extrapolated(
         runs, lambda own: np.sum(weights**2 * means(own), (0, 1))[None] / masses, highest
     )[0]
@@ -63,7 +68,11 @@ def all_errors(runs: Sequence[tuple[float, Outcome]]) -> Errors:
         quantities[MASS, name] = partial(_moved, name)
     errors = {(PLUME, ""): plume_error(runs)[0]}
     for key, values in quantities.items():
-        size = np.linalg.norm(values(last), axis=0)
+        size = (
+            np.linalg.norm(values(last), axis=0)
+            if key[0] == WELL
+            else _moved(key[1], last, True)[0]
+        )
         errors[key] = _extrapolated(runs, values)[0] / np.where(size > 0, size, np.nan)
     return errors
 
@@ -75,12 +84,13 @@ def _curve(well: str, times: Array, outcome: Outcome) -> Array:
     return np.sqrt(np.diff(times, prepend=0.0))[:, None] * curves
 
 
-def _moved(package: str, outcome: Outcome) -> Array:
-    """(1, species): the net mass that it has brought."""
-    net = np.zeros((1, outcome.stored.shape[1]))
+def _moved(package: str, outcome: Outcome, is_gross: bool = False) -> Array:
+    """(1, species): the net mass that it has brought, or all that it has brought and taken."""
+    total = np.zeros((1, outcome.stored.shape[1]))
     for (name, kind), masses in outcome.terms.items():
-        net += masses[-1] * (package_of(name) == package) * (1 if kind == "entered" else -1)
-    return net
+        if package_of(name) == package:
+            total += abs(masses[-1]) if is_gross else masses[-1] * (1 if kind == "entered" else -1)
+    return total
 
 
 def _extrapolated(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from .processes import Transport
 from .reactions import Reacting
 from .subflow import line_axis, subflow
 from .wells import CellProbe, Wells
-from .window import Windows, fed_cells
+from .window import Windows, first_fed
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,11 @@ class Group:
         return None
 
     @property
+    def onset(self) -> float:
+        """Until when all water is known to have the background concentration."""
+        return 0.0
+
+    @property
     def observed(self) -> Indices:
         """The cells of the observation wells."""
         return np.array([p.cell for p in self.processes if isinstance(p, CellProbe)], np.int64)
@@ -92,7 +97,7 @@ class Group:
             _keeps_particles=self.keeps_particles,
             _remark="; particles move at v / R, with their sorbed mass" * bool(is_retarded),
         )
-        return Ladder(base, transfer, held_cells(held))
+        return Ladder(base, transfer, held_cells(held), self.onset)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -139,17 +144,29 @@ class ModelGroup(Group):
         return np.column_stack([species.initial for species in self._own.species])
 
     @cached_property
-    def windows(self) -> Windows:
-        domain, own = self.flow.domain, self._own
-        seeds = fed_cells(domain, self.numbers, self.background) | self.start.any(axis=1)
+    def _arrivals(self) -> Array:
+        """For each cell, the time from which it may gain solute other than by transport."""
+        own = self._own
+        times = first_fed(self.flow.domain, self.numbers, self.background)
         for schedule in own.schedules:
-            seeds[schedule.active_cells] = True
-        for species in own.species:
-            seeds |= species.produces
-        seeds[self.reacting.fed_cells(self.names)] = True
-        seeds |= self.reacting.changes(self.names, self.background, own.duration / 100)
-        dispersion = np.max([species.dispersion for species in own.species], axis=0)
-        return Windows(domain, seeds, dispersion, self.capacity, self.transport.duration)
+            for start, cells in schedule.active_cells():
+                times[cells] = np.minimum(times[cells], max(start, 0.0))
+        start, fed = self.reacting.fed_cells(self.names)
+        times[fed] = np.minimum(times[fed], start)
+        reacts = self.reacting.changes(self.names, self.background, own.duration / 100)
+        produces = np.any([species.produces for species in own.species], axis=0)
+        return np.where(self.start.any(axis=1) | produces | reacts, 0.0, times)
+
+    @cached_property
+    def onset(self) -> float:
+        first = float(self._arrivals.min())
+        return first if first < self.transport.duration else 0.0
+
+    @cached_property
+    def windows(self) -> Windows:
+        dispersion = np.max([species.dispersion for species in self._own.species], axis=0)
+        seeds, span = np.isfinite(self._arrivals), (self.onset, self.transport.duration)
+        return Windows(self.flow.domain, seeds, dispersion, self.capacity, span)
 
     @cached_property
     def _axis(self) -> int | None:
@@ -163,5 +180,14 @@ class ModelGroup(Group):
         flow, shared = Flow._of(domain), self._own.shared_retardation is not None
         own = self._own.processes(flow, shared, is_own=True, is_upright=self._axis == 2)
         transfer = next((p for p in own if isinstance(p, MassTransfer)), None)
-        initial = CellValues(domain, self.start)
+        initial = partial(
+            _with_exact_mass, CellValues(domain, self.start), domain.periods[0].grid.volumes
+        )
         return self._ladder(flow, [*own, *self.processes], initial, transfer, times)
+
+
+def _with_exact_mass(start: CellValues, volumes: Array, positions: Array) -> Array:
+    """The start, scaled for a small plume that holds a particle more or less than its share."""
+    values = start(positions)
+    due, found = volumes @ np.abs(start.values) / volumes.sum(), np.abs(values).mean(axis=0)
+    return values * np.where(found > 0, due / found.clip(1e-300), 1.0)

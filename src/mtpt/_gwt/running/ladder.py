@@ -35,6 +35,7 @@ class Ladder:
     base: Plan
     transfer: Any  # the `MassTransfer` whose kernels may be chosen, or None
     held: Indices  # the cells with a held concentration
+    onset: float  # until when all water has the background concentration
 
     @cached_property
     def _dimension(self) -> int:
@@ -45,8 +46,18 @@ class Ladder:
         return columns(self.base.flow.fill(_SAMPLES, seed=0))
 
     @property
+    def _duration(self) -> float:
+        return float(self.base.times[-1]) - self.onset
+
+    @cached_property
+    def _exchange_time(self) -> float:
+        """That in which as much water enters as there is, in the period of the greatest inflow."""
+        periods = self.base.flow.domain.periods
+        return 1 / max(own.inlets.flows.sum() / own.grid.volumes.sum() + 1e-300 for own in periods)
+
+    @property
     def _moments(self) -> Array:
-        return (np.arange(4) + 0.5) / 4 * self.base.times[-1]
+        return self.onset + (np.arange(4) + 0.5) / 4 * self._duration
 
     @cached_property
     def _tensors(self) -> Array:
@@ -68,7 +79,7 @@ class Ladder:
     @cached_property
     def _step_at_1(self) -> float:
         """The step, times q. Water that is exchanged many times, or held, needs shorter ones."""
-        duration, periods = self.base.times[-1], map(self.base.flow.domain.period, self._moments)
+        duration, periods = self._duration, map(self.base.flow.domain.period, self._moments)
         turnover, passing = 0.0, 0.0
         for period in periods:
             volumes = period.grid.volumes
@@ -126,7 +137,15 @@ class Ladder:
         """The plan of that resolution, with whatever the user has fixed."""
         size, least = n_particles or self._size(resolution), self._least(resolution)
         plan = replace(self.base, n_particles=size, dt=dt or self._step(resolution))
-        kernels = self._kernels(size, plan.times[-1] / plan._steps, least * bool(self.transfer))
+        plan = replace(plan, _idle=(self.onset, self._exchange_time if self.onset else math.inf))
+        ends, counts = plan._spans
+        counts = counts[ends[1:] > self.onset]
+        if not dt:  # A brief period may bring all of the solute, so it must be refined too.
+            plan = replace(
+                plan,
+                _fewest_steps=max(round(min(resolution / 3, counts.sum()) / len(counts) / 2), 1),
+            )
+        kernels = self._kernels(size, self._duration / counts.sum(), least * bool(self.transfer))
         grid, checked = plan.flow.domain.periods[0].grid, 0.0
         if grid.has_barriers and len(own := kernels[kernels[:, HEIGHT] > 0]):
             reach = np.sqrt(np.median(own[:, [XX, YY, ZZ]], axis=0))[: grid.dimension]
@@ -147,6 +166,8 @@ class Ladder:
 
     def affordable(self, seconds: float) -> float:
         """The highest resolution that runs in that time."""
+        if seconds == math.inf:
+            return _FINEST
         return self._highest(lambda q: self.at(q).seconds <= seconds)
 
     def _highest(self, holds: Any) -> float:
@@ -163,6 +184,6 @@ class Ladder:
 
     def resolving(self) -> int:
         """About the fewest particles whose kernels are narrower than the whole run's dispersion."""
-        counts = self._kernels(10**6, self.base.times[-1], 0.0)[:, COUNT]
+        counts = self._kernels(10**6, self._duration, 0.0)[:, COUNT]
         typical = np.median(counts[counts > 0]) if counts.any() else np.inf
         return math.ceil(10**6 * _FEWEST_NEIGHBOURS / typical)

@@ -62,6 +62,9 @@ class Plan:
     _initial: Callable[[Array], Array]
     _species: tuple[str, ...]
     _breaks: Array = field(default_factory=lambda: np.empty(0))  # further ends of steps
+    _fewest_steps: int = 1  # between two times at which steps must end
+    # Until when all water has the background concentration, and the longest step until then.
+    _idle: tuple[float, float] = 0.0, math.inf
     _neighbours: float = 0.0
     _checked: float = 0.0  # the share of the particles whose pairs an inactive cell may part
     _keeps_particles: bool = True
@@ -75,7 +78,9 @@ class Plan:
         at = np.searchsorted(self.times, breaks)
         gaps = np.minimum(self.times[at] - breaks, breaks - self.times[at - 1])
         ends = np.union1d(self.times, breaks[gaps > 1e-12 * self.times[-1]])
-        return ends, np.ceil(np.diff(ends) / self.dt - 1e-6).clip(1)
+        counts = np.ceil(np.diff(ends) / self.dt - 1e-6).clip(self._fewest_steps)
+        while_idle = np.ceil(np.diff(ends) / self._idle[1]).clip(1, counts)
+        return ends, np.where(ends[1:] <= self._idle[0], while_idle, counts)
 
     @property
     def _steps(self) -> int:

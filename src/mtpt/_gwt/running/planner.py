@@ -10,7 +10,7 @@ import numpy as np
 from mtpt._core.warnings import ResolutionWarning, warn
 from mtpt._types import Array, Mask
 
-from .errors import IN_TRIALS, Errors, all_errors, plume_error
+from .errors import IN_TRIALS, PLUME, Errors, all_errors, plume_error
 from .groups import Group
 from .ladder import COARSEST, Ladder
 from .outcome import Outcome, carry_out
@@ -20,7 +20,7 @@ from .watch import Watch
 
 AIM = 0.02  # the relative L2 error of the cell means
 # Seconds by `Plan`'s own model, so that the choice does not depend on the machine.
-_ALLOWED, _BRIEF = 48.0, 1.5
+_ALLOWED, _BRIEF = 45.0, 1.5
 _MARGIN = 1.2  # between the aim and the estimated error, which may be low
 _MOST_CROSSED, _MOST_WIDENINGS, _TRIAL_SAVES = 0.01, 3, 4
 
@@ -44,11 +44,7 @@ class Planner:
 
     def plan(self, with_trials: bool = True) -> Plan:
         """That of the final run. Without trials, the user must have fixed particles and step."""
-        size, dt, aim = self.request.n_particles, self.request.dt, self.request.error
-        if size or dt:
-            plan = self._plan_as_given(with_trials)
-        else:
-            plan = self._plan_for(aim or AIM, math.inf if aim else _ALLOWED)
+        plan = self._plan_as_given(with_trials) if self._is_given else self._plan_by_trials()
         plan.check_memory()
         if self._ladder.transfer and plan.n_particles < (needed := self._ladder.resolving()):
             warn(
@@ -58,6 +54,10 @@ class Planner:
                 ResolutionWarning,
             )
         return plan
+
+    @property
+    def _is_given(self) -> bool:
+        return bool(self.request.n_particles or self.request.dt)
 
     def _plan_as_given(self, with_trials: bool) -> Plan:
         size, dt = self.request.n_particles, self.request.dt
@@ -69,34 +69,38 @@ class Planner:
         final().check_memory()
         for ratio in (6, 3) if with_trials else ():
             plan = final()
-            self._try(self._resolution / ratio, plan.dt * ratio)
+            self._try(self._resolution / ratio, dt and plan.dt * ratio)
         return final()
 
-    def _plan_for(self, aim: float, seconds: float) -> Plan:
+    def _plan_by_trials(self) -> Plan:
         """Double the resolution until the next run can reach the aim, or the time is used up."""
-        resolution = self._ladder.affordable(min(seconds, _ALLOWED)) / 8
+        resolution = self._ladder.affordable(_ALLOWED) / 10
         while resolution > 4 * COARSEST:
             resolution /= 2
+        self._try(resolution)
         while True:
-            self._try(resolution)
-            wanted, (error, order) = math.inf, (math.inf, 1.0)
-            if len(self.runs) > 1:
-                errors, order = plume_error(self._comparable(self.runs), IN_TRIALS)
-                error = float(errors.max())
-                wanted = resolution * (_MARGIN * error / aim) ** (1 / order)
-            # The final run takes at least twice as long as the trials.
-            least = max(self._ladder.affordable(max(2 * self._spent, _BRIEF)), 1.3 * resolution)
-            most = (
-                self._ladder.affordable(seconds - self._spent) if seconds < math.inf else math.inf
-            )
-            self._resolution = max(min(max(wanted, least), most), 1.3 * resolution)
-            if len(self.runs) > 2 and seconds == math.inf:  # Refuse at once what is far too large.
-                self._ladder.at(resolution * max(error / aim / 4, 1.0)).check_memory()
-            if len(self.runs) > 1 and self._resolution < 2.4 * resolution:
-                break
-            resolution *= 2
-        expected = error * (resolution / self._resolution) ** order
-        return replace(self._ladder.at(self._resolution), error=expected)
+            self._try(resolution := 2 * resolution)
+            error, order = self._choose(IN_TRIALS)
+            if self._resolution < 2.8 * resolution:
+                expected = error * (resolution / self._resolution) ** order
+                return replace(self._ladder.at(self._resolution), error=expected)
+
+    @property
+    def _seconds_left(self) -> float:
+        return math.inf if self.request.error else _ALLOWED - self._spent
+
+    def _choose(self, highest_order: float) -> tuple[float, float]:
+        """Set the resolution of the final run. Returns the last run's error, and its order."""
+        errors, order = plume_error(self._comparable(self.runs), highest_order)
+        resolution, excess = self.runs[-1][0], float(errors.max()) / (self.request.error or AIM)
+        if self.request.error and len(self.runs) > 2:  # Refuse at once what is far too large.
+            self._ladder.at(resolution * max(excess / 4, 1.0)).check_memory()
+        # The final run takes at least twice as long as the trials.
+        least = self._ladder.affordable(max(2 * self._spent, _BRIEF))
+        wanted = max(resolution * (_MARGIN * excess) ** (1 / order), least)
+        most = self._ladder.affordable(self._seconds_left)
+        self._resolution = max(min(wanted, most), 1.3 * resolution)
+        return float(errors.max()), order
 
     def _try(self, resolution: float, dt: float | None = None) -> None:
         plan, times = self._ladder.at(resolution, dt=dt), self.request.times
@@ -127,7 +131,29 @@ class Planner:
         return outcome.levels / np.clip(0.1 * seen[seen > 0.1].min(initial=np.inf), 0.1, 1.0)
 
     def run(self, plan: Plan, seed: Any, progress: bool | None) -> tuple[Outcome, Errors]:
-        """Carry out the final plan, and again in a wider window if solute has left this one."""
+        """Carry out the final plan. If that misses the aim widely, it counts as a trial too."""
+        while True:
+            outcome = self._run_in_window(plan, seed, progress)
+            self.runs, self._spent = (
+                [*self.runs[-2:], (self._resolution, outcome)],
+                self._spent + plan.seconds,
+            )
+            errors = all_errors(self._comparable(self.runs))
+            is_near = errors[PLUME, ""].max() <= 1.5 * (self.request.error or AIM)
+            if self._is_given or is_near or self._seconds_left < 2 * self._spent:
+                return outcome, errors
+            try:
+                self._choose(1.0)
+                self._resolution = min(self._resolution, 2.8 * self.runs[-1][0])
+                (plan := self._ladder.at(self._resolution)).check_memory()
+            except ValueError as refusal:
+                warn(f"The aim cannot be reached: {refusal}", ResolutionWarning)
+                return outcome, errors
+            if progress is not False:
+                print(f"The error is still {errors[PLUME, ''].max():.1%}. Next: {plan}", flush=True)
+
+    def _run_in_window(self, plan: Plan, seed: Any, progress: bool | None) -> Outcome:
+        """Again in a wider one, if solute has left this."""
         windows, size, dt = self.group.windows, self.request.n_particles, self.request.dt
         outcome = self._carry_out(plan, seed, progress)
         for attempt in range(1, _MOST_WIDENINGS + 1) if windows else ():
@@ -138,10 +164,10 @@ class Planner:
             if np.array_equal(wider, self.window):
                 break
             self._move_to(wider | (attempt == _MOST_WIDENINGS))
-            if progress:
+            if progress is not False:
                 print("The plume came too near the edge of its window, which is now wider.")
             outcome = self._carry_out(self._ladder.at(self._resolution, size, dt), seed, progress)
-        return outcome, all_errors(self._comparable([*self.runs, (self._resolution, outcome)]))
+        return outcome
 
     def _comparable(self, runs: list[tuple[float, Outcome]]) -> list[tuple[float, Outcome]]:
         """With resolutions that allow halfway for the windows, which change N but not the step."""

@@ -164,9 +164,11 @@ class Reacting:
         links = self.network.links
         return [own.parent for own in links if own.product in names and own.parent not in names]
 
-    def fed_cells(self, names: Sequence[str]) -> list[int]:
-        """Where they do so."""
-        return [cell for parent in self.parents(names) for cell in self._ledger(parent).cells]
+    def fed_cells(self, names: Sequence[str]) -> tuple[float, list[int]]:
+        """From when they do so, and where."""
+        ledgers = list(map(self._ledger, self.parents(names)))
+        start = min((loss.start for own in ledgers for loss in own.losses[:1]), default=np.inf)
+        return start, [cell for own in ledgers for cell in own.cells]
 
     def _steps(self, names: Sequence[str]) -> list[Step]:
         return [step for step in self.network.steps if step.species[0] in names]

@@ -29,7 +29,12 @@ class Windows:
     seeds: Mask
     dispersion: Array
     slowness: Array  # each cell's θ R, over the porosity that the domain has
-    duration: float
+    span: tuple[float, float]  # from when solute appears until the end
+
+    @property
+    def duration(self) -> float:
+        """That of the span."""
+        return self.span[1] - self.span[0]
 
     @cached_property
     def _grid(self) -> Grid:
@@ -56,8 +61,7 @@ class Windows:
         distances = np.linalg.norm(offsets, axis=2).clip(1e-300)
         normals = (offsets / distances[..., None])[..., : grid.dimension]
         rates, spreading = np.zeros((2, *beyond.shape))
-        ends = np.minimum([*self.domain.ends[:-1], self.duration], self.duration)
-        shares = np.diff(ends, prepend=0.0) / self.duration
+        shares = np.diff(np.clip([0.0, *self.domain.ends[:-1], np.inf], *self.span)) / self.duration
         for period, share in zip(self.domain.periods, shares, strict=True):
             own, outflows = period.grid, (-period.gains).clip(0)
             # A side that takes a small part of a cell's water is reached later than the others.
@@ -124,12 +128,12 @@ class Windows:
         return self._closed(window | self._with_next(self._reached(starts, self.duration / 8)))
 
 
-def fed_cells(domain: FlowDomain, species: list[int], background: Array) -> Mask:
-    """Those that ever get water with other than the background concentration."""
-    cells = np.zeros(domain.periods[0].grid.n_cells, bool)
-    for period in domain.periods:
+def first_fed(domain: FlowDomain, species: list[int], background: Array) -> Array:
+    """When each cell first gets water with other than the background concentration, if ever."""
+    times = np.full(domain.periods[0].grid.n_cells, np.inf)
+    for period, start in zip(domain.periods, [0.0, *domain.ends], strict=False):
         names, places, _, solute = period.inlets
         is_package = np.array([period.kinds[name] != STORAGE for name in period.names], bool)
         differs = (solute[:, species] != background).any(axis=1) & is_package[names]
-        cells[places[differs] // SIDES] = True
-    return cells
+        np.minimum.at(times, places[differs] // SIDES, start)
+    return times
