@@ -90,6 +90,9 @@ class AdaptiveTransfer:
     def step(self, context: Context, values: Array) -> tuple[Array, Any]:
         """The (N, species) concentrations after the step, and the mean of 2 D Δt."""
         points, dt = context.particles.points, context.timing.dt
+        if values.min() == values.max():  # Clean water may take long steps, with wide kernels.
+            self._kept = None
+            return values, 0.0
         is_kept = self._kept and self._kept[0] is points and math.isclose(dt, self._kept[2])
         if not (self._kept and is_kept and self._dispersion.steady):
             self._kept = None  # Free the old one's memory first.

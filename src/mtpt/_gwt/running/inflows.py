@@ -17,7 +17,8 @@ from mtpt._processes.source import MassSource
 from mtpt._types import Array, Indices, Mask
 
 INJECTED = "\0"  # begins the name under which the budget has a package's diluted solute
-_DILUTED = 0.3  # the share of the water under which a package's own counts as diluted
+# A package's water counts as diluted below these shares of that in its cell, and of all that enters.
+_IN_CELL, _IN_ALL = 0.6, 0.3
 
 
 def inflows(
@@ -57,7 +58,7 @@ def _diluted(period: Period, held: Indices) -> Mask:
     cells, sides = np.divmod(places, SIDES)
     passing = period.gains[cells].clip(0).sum(axis=1) + flows
     laden = np.bincount(names, flows * solute.any(axis=1))[names]
-    is_small = (flows < _DILUTED * passing) & (laden < _DILUTED * flows.sum())
+    is_small = (flows < _IN_CELL * passing) & (laden < _IN_ALL * flows.sum())
     return is_small & (sides == SINK) & ~np.isin(cells, held)
 
 
