@@ -41,7 +41,7 @@ def test_every_smooth_kernel_disperses_at_the_stated_rate(kernel, form, dimensio
 
 
 @pytest.mark.parametrize("form", ["kernel", "gradient"])
-@pytest.mark.parametrize(("dimension", "size"), [(1, 2001), (2, 161), (3, 49)])
+@pytest.mark.parametrize(("dimension", "size"), [(1, 2001), (2, 161), (3, 61)])
 def test_the_parabolic_kernel_disperses_at_the_stated_rate(form, dimension, size):
     """A lattice integrates its corner less well, so it needs more particles than the others."""
     x = lattice(size, dimension, -1, 1)

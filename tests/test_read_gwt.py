@@ -60,9 +60,9 @@ def test_the_models_differ_by_more_than_that():
 
 def test_models_are_species_that_can_react(tmp_path):
     case = read(tmp_path, FED, {"ssm": {"sources": [("well", "AUX", "B")]}}, {})
-    apart = case.simulate(**QUICK)
+    apart = case.simulate(**QUICK | {"n_particles": 3200})
     case.processes.append(mtpt.Reaction(instant_reaction))
-    reacted = case.simulate(**QUICK)
+    reacted = case.simulate(**QUICK | {"n_particles": 3200})
     assert case.species == ["a", "b", "c"]
     assert difference(profile(apart, "a"), GWT.auxiliary) < 0.03
     np.testing.assert_allclose(
@@ -158,9 +158,9 @@ def test_what_would_not_fit_is_refused(tmp_path):
         read(tmp_path, FED).plan(10**11, 1.0)
 
 
-def test_too_few_particles_for_the_dispersion_are_warned_of():
+def test_too_few_particles_for_the_dispersion_are_warned_of(tmp_path):
     with pytest.warns(mtpt.ResolutionWarning, match="dispersion needs"):
-        mtpt.read_gwt(MODELS / "spill").plan(20, 0.01)
+        read(tmp_path, FED | {"dsp": {"alh": 1e-4, "ath1": 1e-4}}).plan(200, 0.01)
 
 
 REFUSED = {

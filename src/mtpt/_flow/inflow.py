@@ -85,7 +85,10 @@ def arrivals(
         # drift slowly across it. They would leave a well's cell in bunches, so it has its own.
         turns = np.floor(numbers * period.inlets.flows[entries] / rate).astype(np.int64)
         is_inside = period.inlets.places[entries, None] % SIDES == SINK
-        draws = np.where(is_inside, even_sequence(turns + 1009 * entries, dimension), draws)
+        own = even_sequence(turns + 1009 * entries, dimension - 1)
+        # The coordinate across the flow matters most, and in 2D either may be that one.
+        along = draws[:, :1] if dimension == 3 else (turns[:, None] * 2**0.5) % 1
+        draws = np.where(is_inside, np.hstack([along, own]), draws)
     rest, across = draws[:, 0], draws[:, 1:]
     return _positions(period, entries, rest, across), times, period.inlets.names[entries]
 

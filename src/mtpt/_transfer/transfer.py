@@ -90,7 +90,8 @@ class AdaptiveTransfer:
     def step(self, context: Context, values: Array) -> tuple[Array, Any]:
         """The (N, species) concentrations after the step, and the mean of 2 D Δt."""
         points, dt = context.particles.points, context.timing.dt
-        if values.min() == values.max():  # Clean water may take long steps, with wide kernels.
+        # A flow of clean water may take long steps, whose wide kernels would change nothing.
+        if context.particles.has_turned_over and values.min() == values.max():
             self._kept = None
             return values, 0.0
         is_kept = self._kept and self._kept[0] is points and math.isclose(dt, self._kept[2])

@@ -17,7 +17,7 @@ from mtpt._processes.source import MassSource
 from mtpt._types import Array, Indices, Mask
 
 INJECTED = "\0"  # begins the name under which the budget has a package's diluted solute
-# A package's water counts as diluted below these shares of that in its cell, and of all that enters.
+# A package's water is diluted below these shares of that in its cell, and of all that enters.
 _IN_CELL, _IN_ALL = 0.6, 0.3
 
 
