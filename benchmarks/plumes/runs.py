@@ -73,16 +73,19 @@ def mf6(simulation):
 
 def command(folder, out, *options):
     """Run `mtpt transport` on one thread, and return its processor time and its peak MB."""
-    words = [Path(sys.executable).with_name("mtpt"), "transport", folder, "--out", out, *options]
+    # The system's own figure for a child's memory would include that of this process.
+    code = "from mtpt._cli import main; main(); print(open('/proc/self/status').read())"
+    words = [sys.executable, "-c", code, "transport", folder, "--out", out, *options]
     single = dict.fromkeys(["NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
     single["PYTHONDONTWRITEBYTECODE"] = ""
     with out.with_suffix(".log").open("w") as log:
         child = subprocess.Popen(map(str, words), stdout=log, stderr=log, env=os.environ | single)
         _, status, usage = os.wait4(child.pid, 0)
     child.returncode = status
+    said = out.with_suffix(".log").read_text()
     if status:
-        raise RuntimeError(out.with_suffix(".log").read_text()[-1500:])
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000
+        raise RuntimeError(said[-1500:])
+    return usage.ru_utime + usage.ru_stime, int(said.split("VmHWM:")[1].split()[0]) / 1000
 
 
 def _grid(size, cell):
