@@ -117,6 +117,7 @@ def site_chain(source, folder):
         given = reacting(factor, rate) | {"bulk_density": pores}
         mf.ModflowGwtmst(model, porosity=pores, **given)
         mf.ModflowGwtssm(model)
+        mf.ModflowGwtoc(model)
         mf.ModflowGwfgwt(result, exgmnamea=flow, exgmnameb=name, filename=f"{name}.exg")
     return result
 

@@ -72,6 +72,8 @@ def _wells(ax: Axes, own: Comparison, limit: float | None) -> None:
     if not own.background and shown and min(shown) < 0.03 * max(shown):
         ax.set(yscale="log", ylim=(min(max(shown) / 1e4, (limit or np.inf) / 3), 2 * max(shown)))
         ax.yaxis.set(major_formatter="{x:g}", minor_formatter="")
+    elif max(shown, default=0.0) < 1e-3 * own.peak:  # Round-off must not look like a plume.
+        ax.set_ylim(own.background + np.array([-1e-3, 1e-3]) * own.peak)
     if limit:
         handles, names = [*handles, ax.axhline(limit, color="red", lw=0.8)], [*names, "limit"]
     beside = ", with GWT's dashed or dotted" * bool(own.their_wells)
