@@ -94,7 +94,8 @@ class Ladder:
     def _crowding(self) -> float:
         """More steps cost less than kernels that hold far more particles than they need."""
         counts = self._kernels(self._size(_USUAL), self._step_at_1 / _USUAL, 0.0)[:, COUNT]
-        excess = np.mean(counts) / (10 * self._least(_USUAL))
+        # A line has so few particles that its steps are cheap beside its pairs.
+        excess = np.mean(counts) / ((5 if self._dimension == 1 else 10) * self._least(_USUAL))
         return min(max(excess, 1.0) ** (2 / self._dimension), 4.0)
 
     def _step(self, resolution: float) -> float:
