@@ -96,7 +96,7 @@ def held_inlet(case, grid):
     )
 
 
-def finer(*levels, periods=None):
+def finer(*levels):
     """GWT on ever more parts of a cell, and steps. Three levels are extrapolated."""
 
     def answer(case, grid):
@@ -107,7 +107,7 @@ def finer(*levels, periods=None):
                 / f"{case._site.simulation.folder.relative_to(RESULTS).parts[0]}-{steps}.npy"
             )
             if not file.exists():
-                np.save(file, refined(case, parts, steps, 1.0, periods))
+                np.save(file, refined(case, parts, steps, 1.0))
             runs.append(from_modflow(values := np.load(file), values.shape))
         changes = np.diff(runs, axis=0)
         ratio = np.divide(*np.linalg.norm(changes, axis=1)[::-1]) if len(changes) > 1 else 0.0
@@ -116,6 +116,31 @@ def finer(*levels, periods=None):
         return result
 
     return answer
+
+
+def freundlich(case, grid):
+    """Explicit central differences until the pulse ends. GWT does not converge on finer cells."""
+    (own,), period = case._site.species, case.flow.domain.periods[0]
+    velocity, inflow = case.flow.velocity([grid.plan.centres[50]])[0, 0], period.inlets.solute.max()
+    coefficient = own.reactions.solids[0] * own.reactions.distcoef[0] / own.porosity[0]
+    table = inflow * np.linspace(0, 1.02, 4000) ** 4
+    held, found = table + coefficient * table ** own.reactions.sp2[0], []
+    for parts in (4, 8):
+        dx, faces = grid.plan.widths[0, 0] / parts, np.arange(grid.n_cells * parts + 1) / parts
+        v = velocity * np.minimum(np.minimum(faces, grid.n_cells - faces), 1)
+        steps = int(160 * velocity * own.dispersion[0, 1] / dx**2)
+        mass, gains = np.zeros(len(v) - 1), np.diff(v)
+        for _ in range(steps):
+            c = np.interp(mass, held, table)
+            flux = v[1:-1] * ((c[1:] + c[:-1]) / 2 - own.dispersion[0, 1] * np.diff(c) / dx)
+            change = gains * np.where(gains > 0, inflow, c) - np.diff(flux, prepend=0, append=0)
+            mass += change * 160 / steps / dx
+        found.append(np.interp(mass, held, table).reshape(-1, parts).mean(axis=1))
+    print(
+        "The last refinement changed",
+        np.linalg.norm(np.diff(found, axis=0)) / np.linalg.norm(found[1]),
+    )
+    return found[1]
 
 
 def stored(path, index=()):
@@ -134,7 +159,7 @@ EXAMPLES = {
     "mt3dms-p01d": ("Column, held inlet, sorption, decay", {None: held_inlet}),
     "mt3dms-p02a": (
         "Column, Freundlich, after the pulse",
-        {160: finer(((1, 1, 2), 640), ((1, 1, 4), 2560), periods=1)},
+        {160: freundlich},
     ),
     "mt3dsupp632a": (
         "Column, immobile zone, production",

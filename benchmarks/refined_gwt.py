@@ -63,13 +63,13 @@ def _write_flows(file, number, case, time, parts, sizes, centres, porosity):
     write_record(file, number, "WEL", shape, sources, "ALL", ["C"])
 
 
-def refined(case, parts, steps, peak, periods=None):
+def refined(case, parts, steps, peak):
     """The (layers, rows, columns) means at the end, with `parts` cells in each along those axes.
 
-    The `peak` concentration sets the solver's tolerance. It may stop after some of the `periods`.
+    The `peak` concentration sets the solver's tolerance.
     """
     loaded = mf.MFSimulation.load(sim_ws=case._site.simulation.folder, verbosity_level=0)
-    old, lengths = loaded.get_model(case.species[0]), np.diff(case.times[:periods], prepend=0)
+    old, lengths = loaded.get_model(case.species[0]), np.diff(case.times, prepend=0)
     dx, dy = (
         np.repeat(a.array / n, n) for a, n in ((old.dis.delr, parts[2]), (old.dis.delc, parts[1]))
     )
@@ -88,9 +88,9 @@ def refined(case, parts, steps, peak, periods=None):
     )
     with tempfile.TemporaryDirectory() as folder:
         with Path(folder, "flow.cbc").open("wb") as file:
-            for number, time in enumerate(case.times[:periods] - lengths / 2):
+            for number, time in enumerate(case.times - lengths / 2):
                 _write_flows(file, number, case, time, *geometry)
-        simulation = mf.MFSimulation(sim_ws=folder, continue_=True)  # for Freundlich's first step
+        simulation = mf.MFSimulation(sim_ws=folder)
         periods = [(length, max(round(steps * length / lengths.sum()), 2), 1) for length in lengths]
         mf.ModflowTdis(simulation, nper=len(periods), perioddata=periods)
         scale = 1e-6 * max(peak, 1e-9)

@@ -26,7 +26,7 @@ def plume_error(
 
     `runs` have rising resolutions. The error is in L2 over the cells. Its square is averaged over
     the times that all runs have saved, with a weight that grows with the time. A plume of which
-    little is left counts as if it had 3% of its greatest size, or a thousandth of its first.
+    little is left counts as if it had 1% of its greatest size, or a thousandth of its first.
     """
     last = runs[-1][1]
     times = runs[0][1].plan.times[1:]
@@ -42,11 +42,11 @@ def plume_error(
     start = np.nan_to_num(np.nanmedian(last.snapshots[0].means, axis=0))
     sizes = np.minimum(*(np.linalg.norm(weights * (final - c), axis=1) for c in (0.0, start)))
     first = np.nan_to_num(last.snapshots[0].means)
-    at_first = 0.03 * np.minimum(
+    at_first = 0.1 * np.minimum(
         *(np.linalg.norm(weights[0] * (first - c), axis=0) for c in (0.0, start))
     )
     floor = 1e-9 * np.linalg.norm(weights * final, axis=1).max(axis=0) + 1e-300
-    sizes = np.maximum(sizes, np.maximum(0.03 * np.maximum(sizes.max(axis=0), at_first), floor))
+    sizes = np.maximum(sizes, np.maximum(0.01 * np.maximum(sizes.max(axis=0), at_first), floor))
     sizes /= np.sqrt(times / times.sum())[:, None]
     errors, orders = _extrapolated(runs, lambda own: weights * means(own) / sizes[:, None], highest)
     # A bias that falls slowly is hidden by the noise of the cells, but shows in the mass.
@@ -73,7 +73,9 @@ def all_errors(runs: Sequence[tuple[float, Outcome]]) -> Errors:
             if key[0] == WELL
             else _moved(key[1], last, True)[0]
         )
-        errors[key] = _extrapolated(runs, values)[0] / np.where(size > 0, size, np.nan)
+        errors[key] = _extrapolated(runs, values, is_single=key[0] == MASS)[0] / np.where(
+            size > 0, size, np.nan
+        )
     return errors
 
 
@@ -118,6 +120,8 @@ def _extrapolated(
         best = int(misfit.argmin()) if len(own) > 1 else len(powers) // 2
         # The last two runs are close, so noise in their difference must not count in full.
         first, latest = (sizes / expected[:, best])[[0, -1]]
-        errors.append(math.sqrt(latest * min(first, latest)))
+        error = math.sqrt(latest * min(first, latest))
+        # A single number may agree by chance in the last two runs.
+        errors.append(max(error, first) if is_single else error)
         orders.append(powers[best])
     return np.array(errors), np.array(orders)

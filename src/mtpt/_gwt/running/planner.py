@@ -20,7 +20,7 @@ from .watch import Watch
 
 AIM = 0.02  # the relative L2 error of the cell means
 # Seconds by `Plan`'s own model, so that the choice does not depend on the machine.
-_ALLOWED, _BRIEF = 45.0, 1.5
+_ALLOWED, _BRIEF = 45.0, 1.0
 _MARGIN = 1.2  # between the aim and the estimated error, which may be low
 _MOST_CROSSED, _MOST_WIDENINGS, _TRIAL_SAVES = 0.01, 3, 4
 
