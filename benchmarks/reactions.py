@@ -29,6 +29,7 @@ RESULTS, SITE = DOCS.parent / "results/reactions", DOCS.parent / "tests/modflow/
 def run(simulation, reactions, *options):
     """The command's last concentrations, and its seconds."""
     folder = simulation.sim_path
+    simulation.write_simulation(silent=True)
     if not list(folder.glob("*.ucn")):
         mf6(simulation)
     (folder / "reactions.yaml").write_text(yaml.safe_dump(reactions))
@@ -147,6 +148,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", mtpt.ResolutionWarning)
     write_tutorial()
     rows = [column_chain(), branching(), site_chain()]
-    rows += mixing_limited(0.01, 0.34, [None, 3000, 12_000, 48_000])
-    rows += mixing_limited(0.001, 0.135, [None, 3000, 12_000, 48_000])
+    rows += mixing_limited(0.01, 0.34, [3000, 12_000, None])
+    rows += mixing_limited(0.001, 0.135, [3000, 12_000, None])
     fill(DOCS / "validation.md", "reactions", markdown(["Case", "Error", "Seconds"], rows))

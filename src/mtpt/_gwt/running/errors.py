@@ -99,6 +99,7 @@ def _extrapolated(
     runs: Sequence[tuple[float, Outcome]],
     values: Callable[[Outcome], Array],
     highest: float = _HIGHEST,
+    is_single: bool = False,
 ) -> tuple[Array, Array]:
     """For each species, the last run's error in the (..., species) values, and its order.
 
