@@ -38,7 +38,8 @@ class Ladder:
     onset: float  # until when all water has the background concentration
 
     @cached_property
-    def _dimension(self) -> int:
+    def dimension(self) -> int:
+        """The number of axes with more than one cell."""
         return max(int(np.sum(~single_cell_axes(self.base.flow))), 1)
 
     @cached_property
@@ -95,8 +96,8 @@ class Ladder:
         """More steps cost less than kernels that hold far more particles than they need."""
         counts = self._kernels(self._size(_USUAL), self._step_at_1 / _USUAL, 0.0)[:, COUNT]
         # A line has so few particles that its steps are cheap beside its pairs.
-        excess = np.mean(counts) / ((5 if self._dimension == 1 else 10) * self._least(_USUAL))
-        return min(max(excess, 1.0) ** (2 / self._dimension), 4.0)
+        excess = np.mean(counts) / ((5 if self.dimension == 1 else 10) * self._least(_USUAL))
+        return min(max(excess, 1.0) ** (2 / self.dimension), 4.0)
 
     def _step(self, resolution: float) -> float:
         dt = self._step_at_1 / self._crowding / resolution
@@ -115,7 +116,7 @@ class Ladder:
         return dt
 
     def _size(self, resolution: float) -> int:
-        return math.ceil(resolution ** (1 + self._dimension / 2))
+        return math.ceil(resolution ** (1 + self.dimension / 2))
 
     def _least(self, resolution: float) -> float:
         """The neighbours that each kernel must hold."""
@@ -162,7 +163,7 @@ class Ladder:
     def resolution_for(self, n_particles: int | None, dt: float | None) -> float:
         """The one that has so many particles or, failing those, that step."""
         if n_particles:
-            return n_particles ** (1 / (1 + self._dimension / 2))
+            return n_particles ** (1 / (1 + self.dimension / 2))
         return self._highest(lambda q: self._step(q) >= (dt or 0.0))
 
     def affordable(self, seconds: float) -> float:
@@ -181,7 +182,7 @@ class Ladder:
     def equivalent(self, resolution: float, other: Plan) -> float:
         """The resolution at which this window has the density of particles of a run in another."""
         own, theirs = (p.flow.domain.periods[0].grid.volumes.sum() for p in (self.base, other))
-        return resolution * (own / theirs) ** (1 / (1 + self._dimension / 2))
+        return resolution * (own / theirs) ** (1 / (1 + self.dimension / 2))
 
     def resolving(self) -> int:
         """About the fewest particles whose kernels are narrower than the whole run's dispersion."""
