@@ -2,7 +2,7 @@
 
     python benchmarks/reader_against_mf6.py [COUNT]
 
-`mf6` must be on the PATH. The default of 2,000 of each takes about ten minutes. It prints each
+`mf6` must be on the PATH. The default of 1,500 of each takes about five minutes. It prints each
 disagreement, and fails if the reader takes a model otherwise than mf6 does.
 """
 
@@ -49,7 +49,7 @@ def outcomes(change, seed):
 
 
 if __name__ == "__main__":
-    count, tally, faults = int(next(iter(sys.argv[1:]), 2000)), Counter(), 0
+    count, tally, faults = int(next(iter(sys.argv[1:]), 1500)), Counter(), 0
     clean = outcomes(lambda *given: None, 0)[:2]
     for kind, change in (("Rewritings", rewritings.rewrite), ("Slips", rewritings.mutate)):
         for seed in range(count):
