@@ -14,7 +14,6 @@ import pandas as pd
 import reactive_models as models
 import xarray
 import yaml
-from adepy import chain_reaction
 from pages import DOCS, fill, markdown
 from plumes.runs import command, mf6
 
@@ -72,9 +71,12 @@ def branching():
     simulation = models.column(RESULTS / "branching", species, days=200.0)
     ours, seconds = run(simulation, {"chains": links[1:]})
     given = {"x": np.arange(1, 100) + 0.5, "t": 200.0, "v": 0.5, "al": 1.0, "R": 2.0}
-    exact = chain_reaction(
-        dict(enumerate(parents)), rates, shares, [1, 0, 0, 0], flux_inlet, **given
-    )
+    # In the eigenvectors of the reactions' matrix, each sum of species decays by itself.
+    matrix = np.diag(rates)
+    matrix[range(1, 4), parents[1:]] = -np.multiply(shares, np.take(rates, parents))[1:]
+    own_rates, vectors = np.linalg.eig(matrix)
+    starts = np.linalg.solve(vectors, [1, 0, 0, 0])
+    exact = vectors @ [flux_inlet(*own, **given) for own in zip(starts, own_rates, strict=True)]
     errors = [
         gap(ours[name][-1, 0, 1:].values, own) for name, own in zip("abcd", exact, strict=True)
     ]
@@ -98,12 +100,12 @@ def site_chain():
     return "Such a chain on `site`", found, f"{seconds:.0f}; {alone:.0f} for the parent alone"
 
 
-def mixing_limited(transverse, width, sizes):
-    """A narrower well keeps the plume of a smaller α_T within the grid."""
+def mixing_limited(transverse, days, sizes):
+    """At a smaller α_T the plume would outgrow the grid, so it has fewer days."""
     simulation = models.mixing_limited(
-        RESULTS / f"donor-{round(1000 * transverse)}", transverse, width
+        RESULTS / f"donor-{round(1000 * transverse)}", transverse, days
     )
-    length, mass = models.mixing_limited_answer(transverse, width)
+    length, mass = models.mixing_limited_answer(transverse, days)
     if not list(simulation.sim_path.glob("*.ucn")):
         mf6(simulation)
     for size in sizes:
@@ -148,6 +150,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", mtpt.ResolutionWarning)
     write_tutorial()
     rows = [column_chain(), branching(), site_chain()]
-    rows += mixing_limited(0.01, 0.34, [3000, 12_000, None])
-    rows += mixing_limited(0.001, 0.135, [3000, 12_000, None])
+    rows += mixing_limited(0.01, 160.0, [3000, 12_000, None])
+    rows += mixing_limited(0.001, 80.0, [3000, 12_000, None])
     fill(DOCS / "validation.md", "reactions", markdown(["Case", "Error", "Seconds"], rows))

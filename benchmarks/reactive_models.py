@@ -127,7 +127,7 @@ DONOR, OXYGEN, RATIO, WELL, ANGLE = 24.0, 8.0, 3.0, (14.5, 12.5), np.radians(30)
 BURNING = {"instantaneous": [{"consumes": {"donor": 1, "oxygen": RATIO}}]}
 
 
-def mixing_limited(folder, transverse=0.01, width=0.34):
+def mixing_limited(folder, transverse=0.01, days=160.0, width=0.34):
     """The well's rate over the Darcy flux and the thickness is the `width`."""
     rows, columns = np.indices((85, 140))
     x, y = columns + 0.5, 84.5 - rows
@@ -138,17 +138,17 @@ def mixing_limited(folder, transverse=0.01, width=0.34):
     spreading = {"alh": 1.0, "ath1": transverse}
     species = {"donor": spreading, "oxygen": spreading | {"strt": OXYGEN}}
     grid = {"nlay": 1, "nrow": 85, "ncol": 140, "top": 1.0, "botm": 0.0}
-    return simulation(folder, 160.0, 160, grid, heads, wells, species)
+    return simulation(folder, days, round(days), grid, heads, wells, species)
 
 
-def mixing_limited_answer(transverse=0.01, width=0.34):
-    """The steady plume's length from the well, and its mass of donor.
+def mixing_limited_answer(transverse=0.01, days=160.0, width=0.34):
+    """The plume's length from the well, and its mass of donor.
 
     The well's share of the water is that of a source spread over its cell, in a uniform flow.
     """
     along, across = np.arange(-4, 130, 0.2), np.linspace(-3, 3, 241)
-    ages = (np.arange(600) + 0.5) ** 2 * 250 / 600**2
-    weights = 2 * np.sqrt(250 * ages) / 600
+    ages = (np.arange(600) + 0.5) ** 2 * days / 600**2
+    weights = 2 * np.sqrt(days * ages) / 600
     cell = (np.arange(24) + 0.5) / 24 - 0.5
     places = (cell[:, None] + 1j * cell).ravel() * np.exp(-1j * ANGLE)
 

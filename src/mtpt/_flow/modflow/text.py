@@ -131,7 +131,7 @@ def blocks_of(path: Path, folder: Path, limit: int = -1) -> Iterator[Block]:
     for line in lines_of(path, folder, limit):
         # Most lines are numbers, and need not be split here.
         key = line.key() if line.text[0] in "BbEe'\"" else ""
-        if key == "END" and ended == line.key(1) not in ("", "PERIOD"):
+        if key == "END" and ended == line.key(1) not in ("", "PERIOD", "SOLUTIONGROUP"):
             continue  # MODFLOW passes over a repeated END, unless it looks for such a block.
         ended = ""
         if block and key == "BEGIN":

@@ -1,6 +1,5 @@
 """The blocks and options of each kind of input file, and which of them particles cannot honour."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,14 +7,14 @@ from pathlib import Path
 from mtpt._flow.modflow.text import Block, Line, blocks_of, readable
 
 # In a pattern, # is a number, % a whole number, * a word, and < a file to read. A bar parts
-# alternatives, and a question mark makes a word optional.
+# alternatives.
 _PRINTING = "PRINT_INPUT; PRINT_FLOWS; SAVE_FLOWS"
 _EXPORT = "EXPORT_ARRAY_ASCII; EXPORT_ARRAY_NETCDF"
 _BUDGETS = "BUDGET FILEOUT *; BUDGETCSV FILEOUT *"
 _GRID = f"""LENGTH_UNITS *; NOGRB; GRB6 FILEOUT *; XORIGIN #; YORIGIN #; ANGROT #; CRS *;
     NCF6 FILEIN <; {_EXPORT}"""
 _REACTIONS = """SAVE_FLOWS; FIRST_ORDER_DECAY; ZERO_ORDER_DECAY; SORBATE FILEOUT *;
-    SORPTION LINEAR|FREUNDLICH|LANGMUIR?"""
+    SORPTION LINEAR|FREUNDLICH|LANGMUIR"""
 _LISTS = f"""AUXILIARY|AUX *; AUXMULTNAME *; BOUNDNAMES; TS6 FILEIN <; OBS6 FILEIN <; {_PRINTING}"""
 _OPTIONS = {
     "SIM": """CONTINUE; NOCHECK; MEMORY_PRINT_OPTION *; PROFILE_OPTION *; MAXERRORS %; PRINT_INPUT;
@@ -142,8 +141,8 @@ def check_words(line: Line, pattern: list[str]) -> None:
     for k, expected in enumerate(pattern):
         if expected in readers:
             readers[expected](k)  # type: ignore[operator]
-        elif line.key(k) not in re.split("[|?]", expected):
-            choices = " or ".join(expected.rstrip("?").split("|"))
+        elif line.key(k) not in expected.split("|"):
+            choices = " or ".join(expected.split("|"))
             raise line.error(f"word {k + 1} should be {choices}.")
 
 

@@ -46,6 +46,9 @@ class Simulation:
         for control in (own for model in self.models.values() for own in model.all("OC6")):
             for line in control.lines("PERIOD"):
                 check_words(line, ["SAVE|PRINT", "CONCENTRATION|BUDGET"])
+                files = [own.key() for own in control.lines("OPTIONS") if own.key(1) == "FILEOUT"]
+                if line.key() == "SAVE" and line.key(1) not in files:
+                    raise line.error(f"the options have no {line.key(1)} FILEOUT to save it in.")
             saved = saved_steps(control.blocks, "CONCENTRATION", self.periods.counts)
             times += [self.periods.steps(k)[own - 1] for k, own in enumerate(saved) if len(own)]
         return times[0] if self.periods.is_adaptive else np.unique(np.concatenate(times))

@@ -137,7 +137,7 @@ def _dispersion(model: Model, grid: ModelGrid) -> Array:
 def _reactions(arrays: _Arrays, share: Array) -> Reactions:
     """For a domain that has this share of each cell."""
     options = {line.key(): line for line in arrays.options}
-    isotherm = (options["SORPTION"].key(1) or "LINEAR").lower() if "SORPTION" in options else ""
+    isotherm = options["SORPTION"].key(1).lower() if "SORPTION" in options else ""
     # Of both orders, MODFLOW takes the zeroth.
     order = 0 if "ZERO_ORDER_DECAY" in options else 1 if "FIRST_ORDER_DECAY" in options else None
 
