@@ -32,7 +32,7 @@ def difference(found, expected):
 @pytest.mark.quick_one_in(7)
 def test_each_option_gives_gwts_result(name, tmp_path):
     """GWT resolves this column well. The last cell is left out: its water is about to leave."""
-    solution = read(tmp_path, models.MODELS[name]).simulate(**QUICK | {"dt": 0.05})
+    solution = read(tmp_path, models.MODELS[name]).simulate(2000, 0.05, seed=1, progress=False)
     assert difference(profile(solution)[:-1], GWT[name][:-1]) < 0.03
     budget = solution.budget().iloc[-1]
     assert abs(budget.imbalance) < 1e-10 * budget.stored
