@@ -142,7 +142,7 @@ class Case:
     ) -> Plan:
         """For one run of all species, whose particles fill the whole model.
 
-        What is not given is chosen as in `run`.
+        What is not given is chosen as in `run`, but for a run of at least about 25 s.
         """
         request = request_of(self.times, self.species, np.empty(0), n_particles, dt, None, save_at)
         planner = Planner(self._whole(Network([], []), keeps_particles=True), request)

@@ -21,6 +21,7 @@ from .watch import Watch
 AIM = 0.02  # the relative L2 error of the cell means
 # Seconds by `Plan`'s own model, so that the choice does not depend on the machine.
 _ALLOWED, _BRIEF = 45.0, 1.0
+_UNCHECKED = 25.0  # the least for `Case.simulate`, whose error is not estimated after the run
 # Between the aim and the estimated error, by dimension. Noise can hide a bias that falls slowly.
 _MARGINS = 1.0, 1.5, 1.5
 _MOST_CROSSED, _MOST_WIDENINGS, _TRIAL_SAVES = 0.01, 3, 4
@@ -98,7 +99,8 @@ class Planner:
             self._ladder.at(resolution * max(excess / 4, 1.0)).check_memory()
         margin = _MARGINS[self._ladder.dimension - 1]
         # The final run takes at least twice as long as the trials.
-        least = self._ladder.affordable(max(2 * self._spent, _BRIEF))
+        brief = _UNCHECKED if self.group.keeps_particles else _BRIEF
+        least = self._ladder.affordable(max(2 * self._spent, brief))
         wanted = max(resolution * (margin * excess) ** (1 / order), least)
         most = self._ladder.affordable(self._seconds_left)
         self._resolution = max(min(wanted, most), 1.3 * resolution)
