@@ -19,6 +19,8 @@ duration: 4 # T
 length: 1 # L
 dimension: 1
 transfer_share: 0.5 # D_MT / D, where particles walk
+initial: pulse # or gaussian, or step
+initial_width: auto # the Gaussian's standard deviation; auto is a quarter of √(2 D T)
 reference: normalized # the exact answer, scaled to the particles' sum
 source_pairs: same-beta # or same-bandwidth, for the source among walkers
 
@@ -30,6 +32,7 @@ normalization: symmetric
 
 engine: compiled # or plain, which is src/mtpt/article.py
 parameters: {} # for an experiment of your own
+baseline: {} # the settings of a variant to compare with
 
 seed: 2019
 batch_size: auto

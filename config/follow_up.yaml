@@ -16,6 +16,7 @@ studies:
   kernels-wendland-gradient: { <<: *wendland, form: gradient }
   kernels-cubic-spline: &spline { <<: *kernels, cutoff: none, kernel: cubic-spline }
   kernels-cubic-spline-gradient: { <<: *spline, form: gradient }
+  kernels-parabolic: { <<: *kernels, cutoff: none, kernel: parabolic }
 
   mixing-1: &mixing
     experiments: mixing
@@ -76,13 +77,42 @@ studies:
     bandwidths_per_decade: 8
     max_bandwidth: 0.06
 
-  # suggest_bandwidth is fitted to the first of these, and checked on the others.
-  advice-fit:
-    experiments: [random-spaced, random-walking]
-    n_particles: [31, 63, 127, 255, 511, 1023, 2047]
-    dt: [0.004, 0.0125, 0.04, 0.125, 0.25, 0.5, 1]
-    realizations: { random-spaced: 1000, random-walking: 150 }
-    max_bandwidth: 0.13
+  loss-1: &loss
+    experiments: loss
+    n_particles: 20000
+    dt: 0.008 # 500 steps
+    realizations: 6
+  loss-2: { <<: *loss, dimension: 2, n_particles: 12000, dt: 0.025 }
+  loss-3: { <<: *loss, dimension: 3, n_particles: 12000, dt: 0.0625 }
+
+  widening-halves:
+    experiments: widening
+    dimension: 2
+    n_particles: 20000
+    dt: [0.05, 0.2, 0.8]
+    realizations: 12
+    dispersion: 4e-4
+    kernel: parabolic
+    normalization: moment
+
+  # These cases were chosen after the formulas were final. Change no formula to suit them.
+  predictions-0.3: &predictions
+    experiments: random-walking
+    transfer_share: 0.3
+    n_particles: [47, 383, 1151]
+    dt: [0.005, 0.05]
+    realizations: 300
+    dispersion: 2e-3
+    duration: 2.5
+    bandwidths_per_decade: 8
+    max_bandwidth: 0.06
+  predictions-0.7: { <<: *predictions, transfer_share: 0.7 }
+  predictions-0.05: &extreme { <<: *predictions, transfer_share: 0.05, n_particles: [383, 1151], dt: 0.005 }
+  predictions-0.95: { <<: *extreme, transfer_share: 0.95 }
+  predictions-long-steps: { <<: *extreme, transfer_share: 0.5, dt: 0.5 }
+  predictions-fixed:
+    { <<: *predictions, experiments: random-spaced, realizations: 3000, max_bandwidth: 0.09 }
+
   advice-check-slow:
     n_particles: [91, 301, 1201]
     dt:
@@ -116,5 +146,7 @@ quick:
   displacement-column: { n_particles: [250, 1000], realizations: 2 }
   displacement-aquifer: { n_particles: [300, 600], realizations: 2 }
   own_weight-pulse: { n_particles: 63, dt: 0.1, realizations: 4 }
-  advice-fit: { n_particles: 63, dt: [0.04, 0.25], realizations: 20 }
+  loss-1: { n_particles: 2000, dt: 0.1, realizations: 2 }
+  widening-halves: { n_particles: 2000, dt: 0.8, realizations: 2 }
+  predictions-0.3: { n_particles: 383, dt: 0.05, realizations: 20 }
   advice-check-slow: { n_particles: 91, dt: 0.2, realizations: 20 }

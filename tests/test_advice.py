@@ -6,20 +6,12 @@ import pytest
 from workflows import ROOT, study
 
 import mtpt
-from mtpt._theory.advice import WALKING_FIT
 from mtpt.replication import experiments, optimum, pulse
 
 
 @pytest.fixture
 def checked():
     return pd.read_csv(ROOT / "data/follow_up/advice.csv")
-
-
-def test_the_constants_are_those_that_the_workflow_fits(checked):
-    fitted = checked.groupby("experiment").first().filter(like="fit_")
-    np.testing.assert_allclose(
-        WALKING_FIT, fitted.loc["random-walking", ["fit_a", "fit_b"]], atol=1e-3
-    )
 
 
 @pytest.mark.slow

@@ -201,3 +201,57 @@ def test_a_lattice_that_is_coarse_along_one_axis_warns(across):
     pulse, mixing = np.abs(x - 15).sum(axis=1) < 1e-9, mtpt.MassTransfer(np.diag([1, across]))
     with pytest.warns(mtpt.ResolutionWarning, match="too narrow"):
         mtpt.simulate(x, pulse, mixing, dt=0.1, duration=5)
+
+
+def warns_and_loses(dimension, density, options, walk):
+    """The warnings of a long wave among `density` random particles per ℓ^d, and its loss of D."""
+    sides = np.full(dimension, 10.0)
+    sides[0] = 6000 / density / sides[1:].prod()
+    x = sides * np.random.default_rng(3).random((6000, dimension))
+    k, steps = 2 * np.pi / sides[0] * max(round(sides[0] / 80), 1), 120
+    chain = [RandomWalk(walk)] * (walk > 0) + [MassTransfer(0.5, **options)]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        end = mtpt.simulate(
+            x,
+            np.column_stack([np.sin(k * x[:, 0]), np.cos(k * x[:, 0])]),
+            chain,
+            dt=1,
+            duration=steps,
+            domain=Box(0, sides, periodic=True),
+            seed=1,
+        ).concentrations
+    return caught, 1 + 2 * walk + np.log(end.var(axis=0).sum()) / k**2 / steps
+
+
+MOMENT = {"normalization": "moment", "beta": 0.7, "cutoff": 3.5}
+
+
+@pytest.mark.parametrize(
+    ("dimension", "options", "walk", "sparse", "dense"),
+    [
+        (1, {}, 0, 2.8, 6.5),
+        (1, {}, 0.5, 1.3, 3.5),
+        (1, MOMENT, 0, 2.4, 6),
+        (2, {}, 0, 0.85, 2),
+        (2, {}, 0.5, 0.45, 1.3),
+        (2, MOMENT, 0, 0.38, 0.9),
+        (2, MOMENT | {"beta": 1}, 0, 0.8, 2.2),
+        (3, {"cutoff": 4.5}, 0, 0.25, 0.6),
+        (3, MOMENT, 0, 0.07, 0.18),
+    ],
+)
+@pytest.mark.quick_one_in(5)
+def test_a_fifth_of_d_is_not_lost_over_many_steps_in_silence(
+    dimension, options, walk, sparse, dense
+):
+    caught, lost = warns_and_loses(dimension, sparse, options, walk)
+    assert 0.22 < lost < 0.35
+    assert "too narrow" in str(caught[0].message)
+    caught, lost = warns_and_loses(dimension, dense, options, walk)
+    assert (caught, lost < 0.17) == ([], True)
+
+
+def test_nearly_even_particles_are_not_judged_as_random_ones(rng):
+    x = (np.arange(3000) + rng.uniform(-0.2, 0.2, 3000)) / 2
+    end = mtpt.simulate(x, np.cos(x * np.pi / 30), MassTransfer(0.5), dt=1, duration=100)
+    assert np.log(2 * end.concentrations.var()) == pytest.approx(-100 * (np.pi / 30) ** 2, rel=0.05)

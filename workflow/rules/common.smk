@@ -26,6 +26,8 @@ config["mtpt"] = {"name": STUDY.name, "quick": REQUEST.quick, "reviewed": REQUES
 TASK = untracked([sys.executable, "-P", "-m", "mtpt._workflow"])
 ENVIRONMENT = str(PROJECT / "workflow/envs/jobs.yml")
 SIMULATED = f"{re.escape(STUDY.name)}(/(follow_up|extension)/[^/]+)?"
+if REQUEST.baseline:
+    SIMULATED += f"|{re.escape(REQUEST.baseline.name)}"
 TABLES = any_of(experiment.table for experiment in REQUEST.catalogue.values())
 if os.name == "posix":  # On Ctrl-C, CONSOLE ends the jobs, which then print no traceback.
     shell.prefix("trap '' INT; ")

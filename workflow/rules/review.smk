@@ -121,6 +121,7 @@ rule paper:
     """The replication paper."""
     input:
         within(STUDY, [file for file in REQUEST.products() if not file.startswith("paper")]),
+        "results/{study}/run.json",
     output:
         report(
             "results/{study}/paper/replication.pdf",

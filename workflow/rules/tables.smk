@@ -67,8 +67,9 @@ rule optimal_bandwidth:
 
 
 rule profiles:
-    """One realization of each experiment at its h*, for Figure 1."""
+    """The median realization of each experiment at its h*, for Figure 1."""
     input:
+        PLAN.table_batches,
         "results/{study}/data/optimal_bandwidth.csv",
     output:
         "results/{study}/data/profiles.csv",

@@ -74,6 +74,7 @@ class Tally(NamedTuple):
     pressed: float = 0.0  # the share of the particles that the flow pressed against a wall
     gained: Array | float = 0.0  # the relative change of mass by mass transfer
     risen: Array | float = 0.0  # the logarithm of the growth of the peak by mass transfer
+    walked: float = 0.0  # the part of `dispersed` that is due to walks
 
 
 class Context(NamedTuple):

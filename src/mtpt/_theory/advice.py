@@ -1,17 +1,21 @@
 """A bandwidth that comes close to the least error."""
 
 import math
-from functools import partial
 
 from mtpt._checks import as_positive, check_choice
 from mtpt._core.warnings import ResolutionWarning, warn
 
-from . import formulas
+from .errors import Formula, minimize
+from .even import even_error
+from .fixed import random_error
+from .walkers import walking_error
 
-# `snakemake follow_up` fits these anew, and a test keeps the two in step.
-WALKING_FIT = 0.0783, 0.5907  # a and b of `formulas.walking_error`
-_FINEST_RANDOM = 0.03  # of √(2 D T): the narrowest kernel that `formulas.random_error` resolves
-TRANSFER_SHARES = {"equally-spaced": 1.0, "random-spaced": 1.0, "random-walking": 0.5}
+FORMULAS: dict[str, Formula] = {
+    "equally-spaced": even_error,
+    "random-spaced": random_error,
+    "random-walking": walking_error,
+}
+_FINEST_RANDOM = 0.03  # of √(2 D T): the narrowest kernel that `random_error` resolves
 # Of the cases that it was checked on: spacing / √(2 D T), and T / Δt.
 CHECKED_SPACINGS, CHECKED_STEPS, CHECKED_EVEN_STEPS = (0.01, 0.23), (5, 500), (5, 10_000)
 
@@ -38,7 +42,7 @@ def suggest_bandwidth(
     >>> round(mtpt.suggest_bandwidth(1 / 255, 1e-3, 0.01, 4, "random-spaced"), 3)
     0.031
     """
-    check_choice("arrangement", arrangement, TRANSFER_SHARES)
+    check_choice("arrangement", arrangement, FORMULAS)
     dt, duration = as_positive("dt", dt), as_positive("duration", duration)
     width = math.sqrt(2 * as_positive("dispersion", dispersion) * duration)
     spacing, steps = as_positive("spacing", spacing) / width, duration / dt
@@ -55,18 +59,7 @@ def suggest_bandwidth(
                 " only. Try other bandwidths around this one.",
                 ResolutionWarning,
             )
-    return width * best_bandwidth(spacing, steps, arrangement, WALKING_FIT)
-
-
-def best_bandwidth(
-    spacing: float, steps: float, arrangement: str, fit: tuple[float, float]
-) -> float:
-    """The same in units of √(2 D T), for given constants of the walkers' formula."""
-    share, whole = TRANSFER_SHARES[arrangement], max(round(steps), 1)
-    least, (a, b), even = math.sqrt(share / whole), fit, arrangement == "equally-spaced"
-    if arrangement == "random-spaced":
-        best = formulas.minimize(formulas.random_error, spacing, max(least, _FINEST_RANDOM), whole)
-    else:
-        error = formulas.even_error if even else partial(formulas.walking_error, a=a, b=b)
-        best = formulas.minimize(error, spacing, least, whole)
-    return max(best, math.sqrt(share / steps))
+    share, whole = 0.5 if arrangement == "random-walking" else 1.0, max(round(steps), 1)
+    least = max(math.sqrt(share / whole), _FINEST_RANDOM * (arrangement == "random-spaced"))
+    best = minimize(FORMULAS[arrangement], spacing, least, whole)
+    return width * max(best, math.sqrt(share / steps))

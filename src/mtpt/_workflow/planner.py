@@ -96,6 +96,9 @@ class Planner:
         size = self._request.batch_size
         return [path for study in studies for path in plan.batches_of(study, table, size)]
 
+    def _own_batches(self) -> list[str]:
+        return self._batches(filter(None, [self._main, self._request.baseline]))
+
     def _published(self, names: list[str], group: str) -> list[str]:
         """The results, and for the article's own settings their witnesses and committed copies.
 
@@ -109,7 +112,7 @@ class Planner:
     # Targets
 
     def tables(self, wildcards: Wildcards) -> list[str]:
-        return self._batches([self._main]) + within(self._main, table_files(self._main))
+        return self._own_batches() + within(self._main, table_files(self._main))
 
     def products(self, wildcards: Wildcards) -> list[str]:
         return self._published(self._request.products(), "article") + within(
@@ -118,7 +121,7 @@ class Planner:
 
     def everything(self, wildcards: Wildcards) -> list[str]:
         if not self._request.reviewed:
-            return self._batches([self._main]) + self.products(wildcards)
+            return self._own_batches() + self.products(wildcards)
         batches = self._batches(self._request.group("article"))
         return batches + self.products(wildcards) + within(self._main, ["comparison.txt"])
 
@@ -132,6 +135,9 @@ class Planner:
 
     def table_batches(self, wildcards: Wildcards) -> list[str]:
         return self._batches([self.study(wildcards)], wildcards.get("table"))
+
+    def paired_batches(self, wildcards: Wildcards) -> list[str]:
+        return self._batches(filter(None, [self._main, self._request.baseline]), wildcards.table)
 
     def experiment_batches(self, wildcards: Wildcards) -> list[str]:
         paths = self._batches([self.study(wildcards)])

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from mtpt import follow_up, replication
-from mtpt.study import settings
+from mtpt.study import paired, settings
 from mtpt.study.errors import Refusal
 from mtpt.study.study import Study
 
@@ -33,6 +33,7 @@ FOLLOW_UP_FILES = [
 WITNESS_FILES = {group: f"data/checks/{group}.json" for group in ("article", "follow_up")}
 _BUILT_IN = {entry.name: entry for entry in (*replication.EXPERIMENTS, *follow_up.EXPERIMENTS)}
 _RESERVED_NAMES = "article", "archive"
+_SUFFIXES = "differences", "optimal_bandwidth", "error"  # of what is derived from a table
 _RESERVED_TABLES = {
     "rmse",
     *REVIEW_TABLES,
@@ -51,7 +52,8 @@ class Request:
     def __init__(self, layers: Sequence[settings.Layer] = ()) -> None:
         self.layers, self.own_keys = layers, {key for layer in layers for key in layer}
         self.catalogue = settings.with_own_experiments(_BUILT_IN, layers)
-        if taken := _RESERVED_TABLES & self.catalogue.keys():
+        derived = {f"{name}_{suffix}" for name in ("rmse", *self.catalogue) for suffix in _SUFFIXES}
+        if taken := (_RESERVED_TABLES | derived) & self.catalogue.keys():
             raise Refusal(f"experiments: the name {min(taken)!r} is taken; rename its file.")
         if len({re.sub(r"\W", "_", name) for name in self.catalogue}) < len(self.catalogue):
             raise Refusal(
@@ -62,7 +64,8 @@ class Request:
         self.quick = given["preset"] != "full"
         # The quick preset's grid would take the plain engine an hour.
         preset = "plain" if given["engine"] == "plain" else given["preset"]
-        keys = self._merge(_defaults(preset) if self.quick else {}, *layers)
+        layers = [_defaults(preset) if self.quick else {}, *layers]
+        keys = self._merge(*layers)
         self.batch_size: int | None = keys["batch_size"]
         self.article = settings.build(self.catalogue, self._merge())
         self.archived = replace(self.article, name="archive")
@@ -71,6 +74,12 @@ class Request:
             self.study = replace(self.study, name="custom")
         self.is_article = self.study == self.article
         self.reviewed = self.study.samples(self.article)
+        self.baseline: Study | None = None
+        if changes := self.study.baseline:
+            theirs = self._merge(*layers, changes, {"baseline": {}})
+            if "name" not in changes:
+                theirs["name"] = f"{self.study.name}/baseline"
+            self.baseline = settings.build(self.catalogue, _without_unread(theirs, changes))
 
     def _merge(self, *layers: settings.Layer) -> dict[str, Any]:
         return settings.merge(self.catalogue, self._article_keys, *layers)
@@ -82,6 +91,20 @@ class Request:
             raise Refusal(
                 f"name: {self.study.name!r} is kept for the article's settings; choose another."
             )
+        if self.baseline:
+            self._check_baseline(self.baseline)
+
+    def _check_baseline(self, baseline: Study) -> None:
+        if baseline.name == self.study.name:
+            raise Refusal("baseline: name must be that of another study.")
+        if baseline.differences(self.study) <= {"name", "baseline"}:
+            raise Refusal("baseline has the study's own settings. Give those that differ.")
+        try:
+            settings.check(baseline, self.batch_size)
+        except Refusal as refusal:
+            raise Refusal(f"baseline: {refusal}") from None
+        for problem in self.study.problems():
+            paired.partners(self.study, baseline, problem)
 
     @cached_property
     def follow_up(self) -> dict[str, Study]:
@@ -123,6 +146,8 @@ class Request:
 
     def named(self, name: str) -> Study:
         """The study that writes to results/<name>/."""
+        if self.baseline and name == self.baseline.name:
+            return self.baseline
         if "/" in name:
             _, group, variant = name.split("/")
             return getattr(self, group)[variant]
@@ -141,22 +166,48 @@ class Request:
     def leftovers(self) -> list[str]:
         """What other settings under this study's name may have made, and these do not."""
         everything = replace(self.article, experiments=list(self.catalogue))
+        names = [f"{table}_{suffix}" for table in everything.tables for suffix in _SUFFIXES]
         possible = {*table_files(everything), *figure_files(everything), *REVIEW_FILES}
+        possible |= {*_tables(names), *_figures(names)}
         unwanted = possible - set(self.products())
         return within(self.study, sorted(unwanted) + ["comparison.txt"] * (not self.reviewed))
+
+
+def _without_unread(keys: dict[str, Any], changes: settings.Layer) -> dict[str, Any]:
+    """A baseline with another initial condition does not take over the width of a Gaussian."""
+    is_unread = keys["initial"] != "gaussian" and "initial_width" not in changes
+    return keys | {"initial_width": None} if is_unread else keys
+
+
+def _tables(names: Sequence[str]) -> list[str]:
+    return [f"data/{name}.csv" for name in names]
+
+
+def _figures(names: Sequence[str]) -> list[str]:
+    return [f"figures/{name}.{kind}" for name in names for kind in ("pdf", "png")]
+
+
+def _scans(study: Study) -> list[str]:
+    return [name for name in study.experiments if study.catalogue[name].minimized]
+
+
+def _differences(study: Study) -> list[str]:
+    return [f"{table}_differences" for table in study.tables if study.baseline]
 
 
 def table_files(study: Study) -> list[str]:
     """A study's tables, relative to its folder."""
     derived = DERIVED_TABLES if "rmse" in study.tables else []
-    return [f"data/{table}.csv" for table in study.tables + derived]
+    optima = [f"{name}_optimal_bandwidth" for name in _scans(study)]
+    return _tables(study.tables + derived + optima + _differences(study))
 
 
 def figure_files(study: Study) -> list[str]:
-    """The article's figures that it can draw, and a plot of each other table."""
+    """The article's figures that it can draw, and plots of its other tables."""
     names = [f"figure{number}" for number in replication.figures_of(study)]
     names += [table for table in study.tables if table != "rmse"]
-    return [f"figures/{name}.{kind}" for name in names for kind in ("pdf", "png")]
+    names += [f"{name}_{kind}" for name in _scans(study) for kind in ("error", "optimal_bandwidth")]
+    return _figures(names + _differences(study))
 
 
 def within(study: Study, files: Sequence[str]) -> list[str]:

@@ -21,6 +21,11 @@ class Job(NamedTuple):
     study: Study
     outputs: list[str]
 
+    @property
+    def note(self) -> str:
+        """What its figures say of their settings."""
+        return self.study.note(self.request.article)
+
 
 def simulate(job: Job, code: str) -> None:
     """Store one batch of realizations of the function `measure` in `code`, a module or a file."""
@@ -38,6 +43,26 @@ def aggregate(job: Job, table: str) -> None:
     from mtpt.study import tables
 
     files.write_table(tables.aggregate(job.study, table), *job.outputs)
+
+
+def differences(job: Job, table: str) -> None:
+    from mtpt.study import paired, plot, style
+
+    assert job.request.baseline
+    rows = paired.differences(job.study, job.request.baseline, table)
+    files.write_table(rows, job.outputs[0])
+    style.save(plot.differences_figure(job.study, table, rows), *job.outputs[1:], note=job.note)
+
+
+def own_optimum(job: Job, experiment: str) -> None:
+    from mtpt.replication import figures, own_scan
+    from mtpt.study import style, tables
+
+    files.write_table(own_scan.optimal_bandwidths(job.study, experiment), job.outputs[0])
+    optimum = tables.read(job.study, Path(job.outputs[0]).stem)
+    errors, best = figures.draw_own(job.study, experiment, optimum)
+    style.save(errors, *job.outputs[1:3], note=job.note)
+    style.save(best, *job.outputs[3:], note=job.note)
 
 
 def refine(job: Job, experiment: str) -> None:
@@ -70,7 +95,8 @@ def theory(job: Job) -> None:
 
     table = predictions.tabulate(job.study)
     files.write_table(table, job.outputs[0])
-    style.save(theory_figure(job.study, tables.read(job.study, "rmse"), table), *job.outputs[1:])
+    figure = theory_figure(job.study, tables.read(job.study, "rmse"), table)
+    style.save(figure, *job.outputs[1:], note=job.note)
 
 
 def profiles(job: Job) -> None:
@@ -92,13 +118,13 @@ def plot(job: Job, number: str) -> None:
     from mtpt.replication import figures
     from mtpt.study import style
 
-    style.save(figures.draw(int(number), job.study), *job.outputs)
+    style.save(figures.draw(int(number), job.study), *job.outputs, note=job.note)
 
 
 def plot_table(job: Job, table: str) -> None:
     from mtpt.study import plot, style, tables
 
-    style.save(plot.default_figure(tables.read(job.study, table)), *job.outputs)
+    style.save(plot.default_figure(tables.read(job.study, table)), *job.outputs, note=job.note)
 
 
 def unarchive(job: Job, table: str) -> None:

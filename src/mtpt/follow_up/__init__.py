@@ -10,8 +10,8 @@ from types import ModuleType
 from mtpt.study.experiment import Experiment
 from mtpt.study.study import Study
 
-_SIMULATED = "mixing", "anisotropy", "displacement", "own_weight"
-QUESTIONS = "kernels", "dimensions", "advice", *_SIMULATED
+_SIMULATED = "mixing", "anisotropy", "displacement", "own_weight", "loss", "widening"
+QUESTIONS = "kernels", "dimensions", "predictions", "advice", *_SIMULATED
 EXPERIMENTS = tuple(Experiment(name, f"{__name__}.{name}", table=name) for name in _SIMULATED)
 
 

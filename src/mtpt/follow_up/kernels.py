@@ -7,19 +7,24 @@ from matplotlib.figure import Figure
 
 from mtpt._transfer.kernels import support
 from mtpt.replication.pulse import kept_variance
-from mtpt.study import style
+from mtpt.study import paired, style
 from mtpt.study.study import Study
 from mtpt.study.tables import read
-from mtpt.study.typeset import plus_minus
+from mtpt.study.typeset import percent, plus_minus
 
 from . import variant
 
 
 def tabulate(studies: list[Study]) -> pd.DataFrame:
-    """For each variant, experiment and N: the RMSE at h = ℓ, and the neighbours that takes."""
+    """For each variant, experiment and N: the RMSE at h = ℓ, and the neighbours that takes.
+
+    The differences are paired, and from the first variant.
+    """
     parts = []
     for study in studies:
-        rows = read(study, "rmse").groupby(["experiment", "n_particles", "dt"]).head(1)
+        differences = paired.differences(study, studies[0], "rmse").filter(like="difference")
+        rows = read(study, "rmse").join(differences)
+        rows = rows.groupby(["experiment", "n_particles", "dt"]).head(1)
         radius = study.cutoff or support(study.kernel, study.dimension)
         kept = kept_variance(study.cutoff, study.dimension) if study.cutoff else 1.0
         radius /= kept**0.5 if study.variance_correction else 1.0  # The correction widens h.
@@ -63,11 +68,25 @@ def draw(table: pd.DataFrame) -> Figure:
     return figure
 
 
+def _excess(row: pd.Series) -> str:
+    """In percent of the first variant's RMSE, to no more than a hundredth."""
+    unit = (row.rmse_mean - row.rmse_difference_mean) / 100
+    mean, error = row.rmse_difference_mean / unit, row.rmse_difference_sem / unit
+    return plus_minus(mean, error) if error >= 0.01 else plus_minus(round(mean, 2) + 0.0, 0)
+
+
 def numbers(table: pd.DataFrame) -> dict[str, Any]:
-    """Each variant's figures at the largest N."""
+    """Each variant's figures at the largest N, and among random particles also at the smallest."""
     even, random = _densest(table, "equally-spaced"), _densest(table, "random-spaced")
+    few = table[table.experiment == "random-spaced"].groupby("variant").first()
     return {
         "n": int(random.n_particles.iloc[0]),
+        "few": int(few.n_particles.iloc[0]),
+        "spread_few": percent(few.rmse_mean.max() / few.rmse_mean.min() - 1),
+        "reference": [
+            plus_minus(*rows.loc[random.index[0], ["rmse_mean", "rmse_sem"]])
+            for rows in (random, few)
+        ],
         "dt": f"{random['dt'].iloc[0]:g}",
         "realizations": int(random.realizations.iloc[0]),
         "gain": f"{even.rmse_mean['gaussian-3'] / even.rmse_mean['gaussian-3-corrected']:.0f}",
@@ -77,7 +96,8 @@ def numbers(table: pd.DataFrame) -> dict[str, Any]:
                 "neighbours": f"{row.neighbours:.0f}",
                 "lost": plus_minus(100 * (1 - row.kept_variance), 0),
                 "even": plus_minus(even.rmse_mean[name], 0),
-                "random": plus_minus(row.rmse_mean, row.rmse_sem),
+                "random": _excess(row),
+                "random_few": _excess(few.loc[name]),
             }
             for name, row in random.iterrows()
         },

@@ -48,12 +48,15 @@ def errors(problem: Problem, realization: int, bandwidths: dict[float, list[floa
     )
 
 
-def profile(problem: Problem, dt: float, bandwidth: float) -> tuple[Array, Array, Array]:
-    """Realization 0 at the end: (N, d) positions, and the (N,) simulated and exact values."""
+def profile(
+    problem: Problem, dt: float, bandwidth: float, realization: int
+) -> tuple[Array, Array, Array]:
+    """A realization at the end: (N, d) positions, and the (N,) simulated and exact values."""
     if problem.engine == "compiled":
-        end = pulse.run(problem, 0, dt, pulse.processes(problem, dt, bandwidth))
-        return end.positions, end.concentrations, pulse.exact(problem, end.positions)
-    x, c = article.simulate(problem.experiment, problem.n_particles, dt, bandwidth, 0, problem.seed)
+        end = pulse.run(problem, realization, dt, pulse.processes(problem, dt, bandwidth))
+        return end.positions, end.concentrations, pulse.exact(problem, end.positions, realization)
+    case = problem.experiment, problem.n_particles, dt, bandwidth, realization, problem.seed
+    x, c = article.simulate(*case)
     return x[:, None], c, article.exact(x)
 
 
@@ -62,22 +65,31 @@ def check(problem: Problem) -> None:
     pulse.check_bandwidths(problem)
     if problem.engine == "plain":
         _check_plain(problem)
-    size, dimension = problem.n_particles, problem.dimension
-    root = size ** (1 / dimension)
-    side = round(root)
-    if problem.experiment == "equally-spaced" and (side**dimension != size or side % 2 == 0):
-        below = max(2 * math.floor((root - 1) / 2) + 1, 3)
-        kind = ("number", "square", "cube")[dimension - 1]
-        raise Refusal(
-            f"n_particles: {size} puts no particle at the centre of the equally-spaced grid."
-            f" Use an odd {kind}, such as {below**dimension} or {(below + 2) ** dimension},"
-            " or leave equally-spaced out of experiments."
-        )
+    if problem.experiment == "equally-spaced":
+        _check_grid(problem)
+    size = problem.n_particles
     if size * len(cases(problem)) > _MOST_VALUES:
         raise Refusal(
             f"n_particles: {size} times {len(cases(problem))} cases of dt and bandwidth is above"
             f" the limit of {_MOST_VALUES}. Lower it, or bandwidths_per_decade."
         )
+
+
+def _check_grid(problem: Problem) -> None:
+    size, dimension = problem.n_particles, problem.dimension
+    root, kind = size ** (1 / dimension), ("number", "square", "cube")[dimension - 1]
+    is_grid, below = round(root) ** dimension == size, max(2 * math.floor((root - 1) / 2) + 1, 3)
+    cure = (
+        f"such as {below**dimension} or {(below + 2) ** dimension}, or leave equally-spaced out"
+        " of experiments."
+    )
+    if problem.initial == "pulse" and not (is_grid and size % 2):
+        raise Refusal(
+            f"n_particles: {size} puts no particle at the centre of the equally-spaced grid."
+            f" Use an odd {kind}, {cure}"
+        )
+    if not is_grid:
+        raise Refusal(f"n_particles: {size} fills no equally-spaced grid. Use a {kind}, {cure}")
 
 
 def check_plain_settings(problem: Problem, runner: str, cure: str = "") -> None:
@@ -94,6 +106,7 @@ def check_plain_settings(problem: Problem, runner: str, cure: str = "") -> None:
         "normalization": "symmetric",
         "reference": "normalized",
         "source_pairs": "same-beta",
+        "initial": "pulse",
     }
     for key, value in covered.items():
         if getattr(problem, key) != value:

@@ -1,6 +1,7 @@
 """h*, the bandwidth of least mean RMSE (Eq. 19)."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ RESAMPLES = 1000
 # In ln h: the widest gap that may be left beside h*, and the precision for even spacing.
 RESOLUTION, _PRECISION = 0.0125, 1e-4
 _Z = 1.96
+COLUMNS = "bandwidth", "bandwidth_low", "bandwidth_high"
 
 
 def fit_minimum(x: Array, y: Array) -> tuple[Array, Array]:
@@ -56,16 +58,32 @@ def refined_realizations(count: int, steps: int) -> int:
 
 
 def refine(problem: Problem, dt: float, errors: Array) -> list[float]:
-    """h*, its 95% interval and its RMSE, from `errors` by realization and bandwidth.
-
-    The gaps beside the lowest point are halved, down to `RESOLUTION` or until they are small
-    beside the sampling error. Only the first realizations run at these new bandwidths. Their
-    mean differs from the whole ensemble's by a factor near 1, which is smooth in h.
-    """
-    x = grid = np.log(problem.bandwidths(dt))
+    """`locate` for one of the article's experiments, which can be run at further bandwidths."""
     first = refined_realizations(len(errors), problem.steps(dt))
-    means, weights = _resampled_means(errors, first, problem.seed)
-    curves, log_factor = np.log(means), np.log(means / (weights @ errors[:first]))
+
+    def simulate(bandwidths: list[float]) -> list[Array]:
+        return [experiments.errors(problem, r, {dt: bandwidths}) for r in range(first)]
+
+    return locate(problem.bandwidths(dt), errors, problem.seed, simulate, first)
+
+
+def locate(
+    bandwidths: list[float],
+    errors: Array,
+    seed: int,
+    simulate: Callable[[list[float]], list[Array]] | None = None,
+    first: int = 1,
+) -> list[float]:
+    """h*, its 95% interval and its error, from `errors` by realization and rising bandwidth.
+
+    Given `simulate`, the gaps beside the lowest point are halved, down to `RESOLUTION` or until
+    they are small beside the sampling error. Only the `first` realizations run at these new
+    bandwidths. Their mean differs from the whole ensemble's by a factor near 1, which is smooth
+    in h.
+    """
+    x = grid = np.log(bandwidths)
+    means, weights = _resampled_means(errors, first, seed)
+    curves = np.log(means)
     while True:
         (best, *resampled), (least, *_) = fit_minimum(x, curves)
         low, high = np.quantile(resampled, [0.025, 0.975])
@@ -74,10 +92,10 @@ def refine(problem: Problem, dt: float, errors: Array) -> list[float]:
         gaps = np.diff(beside)
         wanted = max(RESOLUTION, min((high - low) / 4, 0.05))
         middles = (beside[:-1] + gaps / 2)[gaps > wanted]
-        if not len(middles):
+        if not (simulate and len(middles)):
             break
-        fine = [experiments.errors(problem, r, {dt: list(np.exp(middles))}) for r in range(first)]
-        added = np.log(weights @ fine) + CubicSpline(grid, log_factor, axis=1)(middles)
+        log_factor = CubicSpline(grid, np.log(means / (weights @ errors[:first])), axis=1)
+        added = np.log(weights @ simulate(list(np.exp(middles)))) + log_factor(middles)
         x = np.append(x, middles)
         x, curves = np.sort(x), np.hstack([curves, added])[:, x.argsort()]
     unresolved = gaps.max(initial=0.0) / 2
@@ -114,8 +132,8 @@ def optimal_bandwidths(study: Study, experiment: str) -> pd.DataFrame:
             found = refine(problem, dt, errors) if count > 1 else search(problem, dt, *errors)
             case = [experiment, problem.n_particles, dt, problem.spacing]
             rows.append([*case, problem.bandwidths(dt)[0], *found])
-    names = ["experiment", "n_particles", "dt", "spacing", "dispersion_length", "bandwidth"]
-    return pd.DataFrame(rows, columns=[*names, "bandwidth_low", "bandwidth_high", "rmse_mean"])
+    names = ["experiment", "n_particles", "dt", "spacing", "dispersion_length"]
+    return pd.DataFrame(rows, columns=[*names, *COLUMNS, "rmse_mean"])
 
 
 def with_errors(optimum: pd.DataFrame, rmse: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """paper/replication.pdf: every number in its text comes from here."""
 
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mtpt._theory import formulas
-from mtpt._theory.advice import WALKING_FIT
+from mtpt._theory import noise
+from mtpt._theory.errors import minimize
+from mtpt._theory.even import even_bandwidth
+from mtpt._theory.loss import lost_share
+from mtpt._theory.walkers import walking_error, walking_floor
 from mtpt.study.study import Study
 from mtpt.study.tables import read
 from mtpt.study.typeset import percent, plus_minus, span, typeset
@@ -19,6 +23,10 @@ from .claims.results import NEAR
 from .extension import extended
 from .optimum import RESAMPLES, RESOLUTION
 from .predictions import plume_width, predict
+from .profiles import CANDIDATES
+
+
+_MANY, _LONG = 255, 0.5  # an N and a Δt that divide the cases
 
 
 def _grid(study: Study, label: str = "") -> list[list[str]]:
@@ -39,6 +47,7 @@ def _settings(study: Study, extensions: Mapping[str, Study]) -> dict[str, Any]:
         "seed": str(study.seed),
         "experiments": _grid(study) + more,
         "resamples": f"{RESAMPLES:,}",
+        "candidates": str(CANDIDATES),
         "resolution": f"{100 * RESOLUTION:g}",
     }
 
@@ -50,6 +59,18 @@ def _residue(rmse: pd.DataFrame) -> dict[str, str]:
     (few, many), (low, high) = widest.index[[0, -1]], widest.rmse_mean.iloc[[0, -1]]
     case = {"dt": widest["dt"].iloc[0], "h": widest.bandwidth.iloc[0], "low": low, "high": high}
     return {k: plus_minus(v, 0) for k, v in case.items()} | {"few": str(few), "many": str(many)}
+
+
+def _figure_1(profiles: pd.DataFrame, optimum: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """The RMSE of each realization that is shown, beside its ensemble's mean."""
+    rows = profiles.drop(columns="bandwidth").merge(optimum).eval("gap = concentration - exact")
+    return {
+        name: {
+            "shown": f"{(shown.gap**2).mean() ** 0.5:.2f}",
+            "mean": f"{shown.rmse_mean.iloc[0]:.2f}",
+        }
+        for name, shown in rows.groupby("experiment")
+    }
 
 
 def _thresholds(study: Study) -> dict[str, Any]:
@@ -71,20 +92,13 @@ def _thresholds(study: Study) -> dict[str, Any]:
     }
 
 
-def _pooled(rows: pd.DataFrame) -> str:
-    return percent(np.sqrt((rows.misfit_rms**2 * rows.points).sum() / rows.points.sum()))
-
-
 def _theory_numbers(study: Study, theory: pd.DataFrame) -> dict[str, Any]:
     even, random, walking = (rows for _, rows in theory.groupby("experiment"))
     width = plume_width(study)
     sparse = even[even.spacing >= 2 * even.dispersion_length]
-    closed = width * formulas.even_bandwidth(sparse.spacing.to_numpy() / width) / sparse.bandwidth
-    own = random[random.study.isna()]
-    ratio = (own.rmse_mean / own.rmse_theory).groupby(own.n_particles)
+    closed = width * even_bandwidth(sparse.spacing.to_numpy() / width) / sparse.bandwidth
     near = sparse[(sparse.bandwidth / sparse.spacing * 2**0.5 - 1).abs() <= NEAR].n_particles
     worst = read(study, "rmse").query("experiment == 'random-spaced'").head(1)
-    fitted = walking[walking.study.isna()]
     return {
         "even_points": int(even.points.sum()),
         "even_worst": percent(even.misfit_worst.max()),
@@ -92,16 +106,44 @@ def _theory_numbers(study: Study, theory: pd.DataFrame) -> dict[str, Any]:
         "ratio": span(sparse.bandwidth / sparse.spacing),
         "sizes": f"{sparse.n_particles.min()} to {sparse.n_particles.max()}",
         "near_sizes": span(near, 0),
-        "random_miss": span(worst.rmse_mean / predict(study, formulas.random_error, worst), 0),
+        "random_miss": span(worst.rmse_mean / predict(study, worst), 1),
         "root_two": f"{study.length / (30 * width * np.exp(-(np.pi**2) / 2)):.0f}",
-        "random": [[str(size), span(values)] for size, values in ratio],
-        "random_bandwidth": span(random.bandwidth / random.bandwidth_theory),
-        "a": f"{walking.a.iloc[0]:.3g}",
-        "b": f"{walking.b.iloc[0]:.3g}",
-        "other_b": f"{WALKING_FIT[1]:.3g}",
-        "walking_points": int(fitted.points.sum()),
-        "walking_misfit": _pooled(fitted),
+        "random": _agreement(random),
+        "walking": _agreement(walking),
     }
+
+
+def _agreement(rows: pd.DataFrame) -> dict[str, str]:
+    """The formula over the simulation: from the N of Figure 1 up, below it, and at long steps."""
+    best, error = rows.bandwidth_theory / rows.bandwidth, rows.rmse_theory / rows.rmse_mean
+    many, long = rows.n_particles >= _MANY, rows["dt"] >= _LONG
+    return {
+        "many": str(_MANY),
+        "long": f"{_LONG:g}",
+        "bandwidth": span(best[many]),
+        "bandwidth_few": span(best[~many]),
+        "rmse": span(error[many & ~long]),
+        "rmse_long": span(error[many & long]),
+        "rmse_few": span(error[~many]),
+    }
+
+
+def _constants() -> dict[str, str]:
+    """Those of the derivation, for f = ½ and a small β."""
+    first, walking, fixed = (
+        100 * lost_share(100, beta=1e-6, **options)
+        for options in ({"steps": 1}, {"walk_ratio": 1.0}, {})
+    )
+    spacing = 1e-6
+    constants = {
+        "walking": walking,
+        "fixed": fixed,
+        "first": first,
+        "noise": np.trace(noise.covariance(0.5)) + noise.short_waves(),
+        "root_of_mean": 0.75**0.25 * (walking / 2) ** 0.5,
+        "mean_of_root": minimize(walking_error, spacing, spacing**0.5 / 10, 10**11) / spacing**0.5,
+    }
+    return {name: f"{value:.3g}" for name, value in constants.items()}
 
 
 def _fine_step(theory: pd.DataFrame) -> dict[str, str]:
@@ -124,7 +166,7 @@ def _floor(study: Study) -> dict[str, Any]:
     rows = rmse[(rmse.experiment == "random-walking") & (rmse["dt"] >= study.duration / 8)]
     rows = rows.groupby(["dt", "n_particles"], as_index=False).first()
     steps = (study.duration / rows["dt"]).round()
-    rows["floor"] = steps.map(formulas.walking_floor) / np.sqrt(plume_width(study) * study.length)
+    rows["floor"] = steps.map(walking_floor) / np.sqrt(plume_width(study) * study.length)
     longest = rows[(rows["dt"] == rows["dt"].max()) & (rows.study == "")]
     local = np.diff(np.log(longest.rmse_mean)) / np.diff(np.log(longest.n_particles))
     return {
@@ -176,7 +218,10 @@ def build(
         "fine": _fine_step(tables["theory"]),
         "floor": _floor(study),
         "one_bandwidth": _one_bandwidth(tables["extension"]),
+        "figure_1": _figure_1(tables["profiles"], tables["optimal_bandwidth"]),
         "tally": tally(tables["claims"]),
+        "constants": _constants(),
+        "machine": json.loads(Path(study.folder, "run.json").read_bytes())["machine"],
         "engines": f"{engines.largest_difference(tables['engines']):.0e}",
     }
     typeset([*source, *results], numbers, output)

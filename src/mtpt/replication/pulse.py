@@ -19,36 +19,53 @@ _TOLERANCE = {"equally-spaced": 1e-13}
 
 
 def initial_state(problem: Problem, realization: int) -> mtpt.State:
-    """(N, d) positions and concentrations. The source is particle 0, and holds N / L^d."""
+    """(N, d) positions and concentrations. A pulse puts N / L^d on particle 0, the source."""
     size, dimension, length = problem.n_particles, problem.dimension, problem.length
     if problem.experiment == "equally-spaced":
         side = round(size ** (1 / dimension))
         cells = np.indices((side,) * dimension).reshape(dimension, -1).T
         positions = np.roll((cells + 0.5) * (length / side), -(size // 2), axis=0)
-    else:
-        drawn = problem.rng(realization).uniform(0, length, (size - 1, dimension))
-        positions = np.vstack([np.full(dimension, length / 2), drawn])
+    else:  # All initial conditions share the places of the other particles.
+        positions = np.roll(problem.rng(realization).uniform(0, length, (size, dimension)), 1, 0)
+    if problem.initial != "pulse":
+        return mtpt.State(positions, density(problem, positions, time=0.0))
+    if problem.experiment != "equally-spaced":
+        positions[0] = length / 2
     return mtpt.State(positions, np.eye(1, size)[0] * size / length**dimension)
 
 
-def density(problem: Problem, positions: Array) -> Array:
-    """The normal density of variance 2 D T about the centre, at (N, d) positions."""
-    variance = 2 * problem.dispersion * problem.duration
-    squared = ((positions - problem.length / 2) ** 2).sum(axis=1)
+def density(problem: Problem, positions: Array, time: float | None = None) -> Array:
+    """The solution without walls at (N, d) positions, by default at the time T.
+
+    A pulse and a Gaussian have a unit mass about the centre. A step is 1 where x < L / 2.
+    """
+    variance = 2 * problem.dispersion * (problem.duration if time is None else time)
+    offsets = positions - problem.length / 2
+    if problem.initial == "step":
+        from scipy.special import ndtr  # Slow to import, and rarely needed.
+
+        if not variance:  # A particle on the step has the mean of both sides.
+            return (1 - np.sign((offsets[:, 0] / problem.length).round(12))) / 2
+        return ndtr(-offsets[:, 0] / math.sqrt(variance))
+    variance += (problem.initial_width or 0.0) ** 2
+    squared = (offsets**2).sum(axis=1)
     return np.exp(-squared / (2 * variance)) / (2 * np.pi * variance) ** (problem.dimension / 2)
 
 
-def exact(problem: Problem, positions: Array) -> Array:
-    """The article's answer (Section 3): that density, scaled to the particles' sum, N / L^d."""
+def exact(problem: Problem, positions: Array, realization: int = 0) -> Array:
+    """The article's answer (Section 3): that solution, scaled to the particles' initial sum."""
     values = density(problem, positions)
     if problem.reference == "density":
         return values
-    return values / (values.mean() * problem.length**problem.dimension)
+    if problem.initial == "pulse":
+        return values / (values.mean() * problem.length**problem.dimension)
+    return values * (initial_state(problem, realization).concentrations.sum() / values.sum())
 
 
-def rmse(problem: Problem, positions: Array, concentrations: Array) -> Array:
+def rmse(problem: Problem, positions: Array, concentrations: Array, realization: int = 0) -> Array:
     """Eq. 18, for concentrations with the particles last."""
-    return np.sqrt(np.mean((concentrations - exact(problem, positions)) ** 2, axis=-1))
+    differences = concentrations - exact(problem, positions, realization)
+    return np.sqrt(np.mean(differences**2, axis=-1))
 
 
 def kept_variance(cutoff: float, dimension: int) -> float:
@@ -66,9 +83,10 @@ def transfer_options(problem: Problem) -> dict[str, Any]:
 
 
 def processes(problem: Problem, dt: float, bandwidth: float) -> list[Any]:
-    """Walk (Eq. 21), then transfer (Eq. 8). The source stays put and transfers with all of D."""
+    """Walk (Eq. 21), then transfer (Eq. 8). A source stays put and transfers with all of D."""
     mixing = np.full(problem.n_particles, problem.transfer_share * problem.dispersion)
-    mixing[0] = problem.dispersion
+    if problem.initial == "pulse":
+        mixing[0] = problem.dispersion
     walk = [mtpt.RandomWalk(problem.dispersion - mixing)] if problem.transfer_share < 1 else []
     if problem.variance_correction and problem.cutoff:
         mixing /= kept_variance(problem.cutoff, problem.dimension)
@@ -86,7 +104,7 @@ def run(
     start: mtpt.State | None = None,
     save_at: Any = (),
 ) -> mtpt.Solution:
-    """One realization, by default of the pulse, through the library's public interface."""
+    """One realization, by default from `initial_state`, through the library's public interface."""
     start = start or initial_state(problem, realization)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mtpt.ResolutionWarning)  # That is what is measured.
@@ -119,12 +137,13 @@ def ends(
 def error(problem: Problem, realization: int, dt: float, bandwidth: float) -> float:
     """The RMSE of one realization at one bandwidth, through `simulate`."""
     solution = run(problem, realization, dt, processes(problem, dt, bandwidth))
-    return float(rmse(problem, solution.positions, solution.concentrations))
+    return float(rmse(problem, solution.positions, solution.concentrations, realization))
 
 
 def errors(problem: Problem, realization: int, bandwidths: dict[float, list[float]]) -> Array:
     """The RMSE at each Δt's bandwidths. They share the positions and the walks."""
-    return np.concatenate([rmse(problem, *end) for end in ends(problem, realization, bandwidths)])
+    finals = ends(problem, realization, bandwidths)
+    return np.concatenate([rmse(problem, *end, realization) for end in finals])
 
 
 def _can_scan(problem: Problem) -> bool:
@@ -134,6 +153,7 @@ def _can_scan(problem: Problem) -> bool:
         and (problem.dimension, problem.kernel, problem.cutoff) == (1, "gaussian", None)
         and (problem.normalization, problem.source_pairs) == ("symmetric", "same-beta")
         and problem.transfer_share >= 0.01
+        and problem.initial == "pulse"
     )
 
 

@@ -65,6 +65,11 @@ class Experiment:
         names = self.module.MEASURES
         return [names] if isinstance(names, str) else list(map(str, names))
 
+    @property
+    def minimized(self) -> str | None:
+        """The measure whose best bandwidth a user's experiment asks for."""
+        return getattr(self.module, "MINIMIZE", None) if self.is_own else None
+
     def parameters(self, given: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
         """The values of each of its parameters: those given, or else its own defaults."""
         if not self.is_own:
@@ -142,10 +147,25 @@ class Experiment:
             for point in problem.sweep():
                 getattr(self.module, "check", lambda problem: None)(point)
             _ = self.cases(problem), self.seconds(problem), self.code
+            if self.minimized is not None:
+                self._check_scan(problem)
         except Refusal:
             raise
         except Exception as error:
             raise _explain(self.source, error) from error
+
+    def _check_scan(self, problem: Problem) -> None:
+        if self.minimized not in self.measures:
+            cure = values.suggestion(self.minimized, self.measures)
+            raise Refusal(f"MINIMIZE of {self.source} must name one of its MEASURES. {cure}")
+        cases = self.cases(problem)
+        if not all(c.get("dt") in problem.dt and c.get("bandwidth", 0) > 0 for c in cases):
+            raise Refusal(
+                f"With MINIMIZE, each case of {self.source} needs a 'dt' from problem.dt and a"
+                " 'bandwidth', such as one of problem.bandwidths(dt)."
+            )
+        if len({tuple(case.items()) for case in cases}) < len(cases):
+            raise Refusal(f"With MINIMIZE, no two cases of {self.source} may have the same labels.")
 
 
 def describe(case: Mapping[str, Any]) -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from . import style
+from .study import Study
 
 _MOST_KEYS = 24
 
@@ -45,4 +46,31 @@ def default_figure(table: pd.DataFrame) -> Figure:
         figure.legend(handles, keys, loc="outside lower center", ncols=2)
     title = f"{table.experiment.iloc[0]}: means of {table.realizations.iloc[0]:,} realizations"
     figure.suptitle(f"{title}, with two standard errors")
+    return figure
+
+
+def differences_figure(study: Study, name: str, table: pd.DataFrame) -> Figure:
+    """The differences from a baseline. Each of the article's experiments gets a panel."""
+    figure = _rmse_differences(study, table) if name == "rmse" else default_figure(table)
+    for ax in figure.axes:
+        ax.set_yscale("linear")
+        ax.axhline(0, **style.GUIDE)
+    return figure
+
+
+def _rmse_differences(study: Study, table: pd.DataFrame) -> Figure:
+    figure, keys = style.new_figure(3.2), []
+    experiments = table.groupby("experiment", sort=False)
+    axes = figure.subplots(1, experiments.ngroups, squeeze=False)[0]
+    for ax, (experiment, rows) in zip(axes, experiments, strict=True):
+        for (size, dt), curve in rows.groupby(["n_particles", "dt"]):
+            look = {"color": style.colour(study, dt), "marker": style.marker(study, size)}
+            style.means(ax, curve.bandwidth, curve, "rmse_difference", mfc="white", **look)
+        style.log_axes(ax, "x", xlabel="Bandwidth $h$", title=experiment)
+        keys.append(style.grid_keys(study, experiment))
+    axes[0].set_ylabel("RMSE minus the baseline's, ±2 std. errors")
+    rows = (
+        {key.get_label(): key for part in kind for key in part} for kind in zip(*keys, strict=True)
+    )
+    style.legend_below(figure, *(list(row.values()) for row in rows))
     return figure

@@ -42,6 +42,8 @@ class Problem:
     reference: str
     source_pairs: str
     engine: str
+    initial: str
+    initial_width: float | None
     parameters: dict[str, Any]  # a list of values for each name, or one value after `sweep`
 
     def sweep(self) -> list["Problem"]:
@@ -65,7 +67,10 @@ class Problem:
         return math.sqrt(2 * self.transfer_share * self.dispersion * dt)
 
     def bandwidths(self, dt: float) -> list[float]:
-        """From ℓ up, evenly in the logarithm. Rounding lets several Δt share values."""
+        """From ℓ to `max_bandwidth`, evenly in the logarithm.
+
+        Rounding lets several Δt share values.
+        """
         length, per_decade = self.dispersion_length(dt), self.bandwidths_per_decade
         last = math.floor(per_decade * math.log10(self.max_bandwidth / length) + 1e-9)
         return [float(f"{length * 10 ** (k / per_decade):.13g}") for k in range(last + 1)]

@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import re
 import shutil
 import subprocess
 from collections import Counter
@@ -46,6 +47,12 @@ def _makers(study: Study) -> list[dict[str, Any]]:
     return [json.loads(maker) | {"batches": count} for maker, count in counts.items()]
 
 
+def _processor_model() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    named = re.search(r"(?m)^model name\s*: (.*)", cpuinfo.read_text() if cpuinfo.exists() else "")
+    return named[1] if named else platform.processor() or platform.machine()
+
+
 def record(study: Study, project: Path) -> dict[str, Any]:
     """Settings with the seed, the code's identity, package versions and the machine."""
     return {
@@ -60,6 +67,7 @@ def record(study: Study, project: Path) -> dict[str, Any]:
             "system": platform.system(),
             "architecture": platform.machine(),
             "processor": llvmlite.binding.get_host_cpu_name(),
+            "model": _processor_model(),
             "cores": os.cpu_count(),
         },
     }

@@ -41,11 +41,16 @@ READERS: dict[str, values.Reader] = {
     "reference": values.one_of(("normalized", "density")),
     "source_pairs": values.one_of(("same-beta", "same-bandwidth")),
     "engine": values.one_of(("compiled", "plain")),
+    "initial": values.one_of(("pulse", "gaussian", "step")),
+    "initial_width": values.unless("auto", values.positive()),
     "parameters": values.parameters,
+    "baseline": lambda key, value: _read_baseline(value),
     "seed": values.whole(0, 2**32 - 1),
     "batch_size": values.unless("auto", values.whole(1, 10**6)),
 }
 _PER_EXPERIMENT = ("n_particles", "dt", "realizations")
+# A baseline has the study's own, so that both have the same cases and the same random numbers.
+_PAIRED = {*_PER_EXPERIMENT, "experiments", "dimension", "seed", "preset", "batch_size", "baseline"}
 _SYMBOLS = {"D": "dispersion", "T": "duration", "L": "length", "N": "n_particles"}
 Layer = Mapping[str, Any]
 Catalogue = Mapping[str, Experiment]
@@ -73,9 +78,7 @@ def merge(catalogue: Catalogue, *layers: Layer) -> dict[str, Any]:
     merged: dict[str, Any] = {}
     for layer in layers:
         for key, value in layer.items():
-            if key not in READERS:
-                cure = values.suggestion(_SYMBOLS.get(key, key), READERS)
-                raise Refusal(f"{key!r} is not a setting. {cure}")
+            _check_key(key)
             if key in _PER_EXPERIMENT:
                 merged[key] = merged.get(key, {}) | _per_experiment(catalogue, key, value)
             elif key == "parameters":
@@ -84,6 +87,26 @@ def merge(catalogue: Catalogue, *layers: Layer) -> dict[str, Any]:
                 merged[key] = READERS[key](key, value)
     named = {_experiment(catalogue, "experiments", entry) for entry in merged["experiments"]}
     return merged | {"experiments": [name for name in catalogue if name in named]}
+
+
+def _check_key(key: str) -> None:
+    if key not in READERS:
+        cure = values.suggestion(_SYMBOLS.get(key, key), READERS)
+        raise Refusal(f"{key!r} is not a setting. {cure}")
+
+
+def _read_baseline(given: Any) -> dict[str, Any]:
+    """The keys in which the baseline differs. They stay as written, to be laid over the others."""
+    if not isinstance(given, Mapping):
+        raise Refusal("baseline must give the settings that differ, as in {kernel: gaussian}.")
+    for key, value in given.items():
+        _check_key(key)
+        if key in _PAIRED:
+            raise Refusal(f"baseline cannot change {key}: both must have the same realizations.")
+        read = READERS[key](f"baseline: {key}", value)
+        if key == "parameters" and any(len(each) > 1 for each in read.values()):
+            raise Refusal("baseline: parameters must have one value each, to compare all with.")
+    return dict(given)
 
 
 def _experiment(names: Catalogue | list[str], key: str, entry: Any) -> str:
@@ -119,7 +142,11 @@ def build(catalogue: Catalogue, keys: Layer) -> Study:
     shared = [item.name for item in fields(Problem) if item.name not in ("experiment", *grids)]
     common = {key: keys[key] for key in shared}
     common["max_bandwidth"] = keys["max_bandwidth"] or keys["length"] / 10
-    return Study(keys["name"], chosen, **grids, common=common, catalogue=catalogue)
+    if keys["initial"] == "gaussian" and not keys["initial_width"]:
+        common["initial_width"] = math.sqrt(2 * keys["dispersion"] * keys["duration"]) / 4
+    return Study(
+        keys["name"], chosen, **grids, baseline=keys["baseline"], common=common, catalogue=catalogue
+    )
 
 
 def check(study: Study, batch_size: int | None) -> None:
@@ -152,6 +179,15 @@ def _check_who_reads(study: Study) -> None:
         raise Refusal(f"engine: plain runs only the article's experiments, and not {others[0]}.")
     if study.source_pairs != "same-beta" and "random-walking" not in study.experiments:
         raise Refusal("source_pairs is only for the experiment random-walking.")
+    if study.initial_width and study.initial != "gaussian":
+        raise Refusal("initial_width is only for initial: gaussian.")
+    if study.initial != "pulse":
+        if study.source_pairs != "same-beta":
+            raise Refusal("source_pairs is only for initial: pulse, since no other has a source.")
+        if others := [e.name for e in chosen if e.table != "rmse" and not e.is_own]:
+            raise Refusal(
+                f"initial: the experiment {others[0]} has an initial condition of its own."
+            )
 
 
 def _check_time_step(problem: Problem, dt: float) -> None:

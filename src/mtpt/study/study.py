@@ -20,6 +20,7 @@ class Study:
     n_particles: dict[str, list[int]]
     dt: dict[str, list[float]]
     realizations: dict[str, int]
+    baseline: dict[str, Any]
     common: dict[str, Any]
     catalogue: Mapping[str, Experiment] = field(compare=False, repr=False)
 
@@ -65,6 +66,24 @@ class Study:
         theirs = other.settings
         return {key for key, value in self.settings.items() if value != theirs[key]}
 
+    def note(self, article: "Study") -> str:
+        """For its figures: the settings that are not the article's, but for those drawn anyway."""
+        differing = self.differences(article) - {"experiments"} - (_SAMPLING - {"seed"})
+        changes = [f"{k}: {_as_written(v)}" for k, v in self.settings.items() if k in differing]
+        return f"Settings that differ from the article's: {'; '.join(changes)}." if changes else ""
+
     def samples(self, other: "Study") -> bool:
         """Whether it is the same problem, on any grid and with any ensembles."""
         return self.differences(other) <= _SAMPLING
+
+
+def _as_written(value: Any) -> str:
+    """As in a configuration file."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_as_written(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        items = ", ".join(map(_as_written, value))
+        return items if len(value) == 1 else f"[{items}]"
+    if isinstance(value, float):
+        return f"{value:g}"
+    return value if isinstance(value, str) else str(value).lower()

@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -42,12 +43,23 @@ def new_figure(height: float, settings: Any = None) -> Figure:
     return Figure(figsize=(WIDTH, height), layout="constrained")
 
 
-def save(figure: Figure, pdf: str | Path, png: str | Path) -> None:
-    """Write both files, without a date, so that the same data give the same bytes."""
+def literal(text: str) -> str:
+    """A user's words, which Matplotlib must not take for mathematics."""
+    return text.replace("$", r"\$")
+
+
+def save(figure: Figure, pdf: str | Path, png: str | Path, *, note: str = "") -> None:
+    """Write both files, without a date, so that the same data give the same bytes.
+
+    A note goes under the figure, which grows to hold it.
+    """
+    if note:
+        figure.text(0.01, -0.005, textwrap.fill(note, 125), va="top", size=7, parse_math=False)
+    box = "tight" if note else None
     with atomic(pdf) as partial:
-        figure.savefig(partial, format="pdf", metadata={"CreationDate": None})
+        figure.savefig(partial, format="pdf", metadata={"CreationDate": None}, bbox_inches=box)
     with atomic(png) as partial:
-        figure.savefig(partial, format="png", dpi=200)
+        figure.savefig(partial, format="png", dpi=200, bbox_inches=box)
 
 
 def log_axes(ax: Axes, which: str = "xy", **labels: str) -> None:

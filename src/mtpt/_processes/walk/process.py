@@ -78,7 +78,8 @@ def _step(field: DispersionField, context: Context) -> Change:
     dispersion = field.during(context, points)
     moved = scale(standard_normal(context.rng, *points.shape), dispersion, context.timing.dt)
     some = moved[:64].ravel()
-    tally = Tally(0.0, some.dot(some) / len(some))
+    variance = some.dot(some) / len(some)
+    tally = Tally(dispersed=variance, walked=variance)
     moved += points
     if not isinstance(dispersion, float) and dispersion.ndim > 1:
         reflect_obliquely(moved, dispersion, context.walls)
@@ -96,5 +97,6 @@ def _along_streamlines(domain: FlowDomain, dispersivity: Array, context: Context
         )
     steps = (2 * largest * context.timing.dt) ** 0.5 * standard_normal(context.rng, len(points), 1)
     moved = period.grid.walk_along(flux, points, steps[:, 0], context.rng.random(len(points)))
-    tally = Tally(dispersed=2 * dispersivity.mean() * context.timing.dt * period.mean_speeds[0])
+    variance = 2 * dispersivity.mean() * context.timing.dt * period.mean_speeds[0]
+    tally = Tally(dispersed=variance, walked=variance)
     return Change(context.particles._replace(points=moved), tally=tally)

@@ -176,9 +176,10 @@ def varying_step(dispersion: DispersionField, substeps: Substeps, context: Conte
         move = substeps.take(field, move.points, context)
         errors.append(move.error)
     some = move.points[:64] - points[:64]
+    variance = float(np.vdot(some, some)) / some.size
     return Change(
         context.particles._replace(points=np.array(move.points)),
-        tally=Tally(dispersed=float(np.vdot(some, some)) / some.size),
+        tally=Tally(dispersed=variance, walked=variance),
         memory=_adjusted(substeps, float(np.mean(errors)), context),
     )
 

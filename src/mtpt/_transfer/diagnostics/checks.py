@@ -1,12 +1,14 @@
 """The warnings of a `MassTransfer`, and when to look for their causes."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from mtpt._core.context import Context
 from mtpt._core.warnings import StabilityWarning
 from mtpt._geometry.points import extremes
+from mtpt._theory.loss import lost_share
 from mtpt._transfer.operator import Operator
 from mtpt._transfer.options import Options
 from mtpt._transfer.scales import Scales
@@ -48,7 +50,8 @@ class ResolutionCheck:
             _check_thickness(operator.scales, context)
         if len(points) < 2 or {"narrow", "skipping"} <= given:
             return
-        suspects = resolution.suspects(operator, points, timing.number // _QUICK_CHECK_EVERY)
+        turn, expected = timing.number // _QUICK_CHECK_EVERY, _expected_loss(operator, context)
+        suspects = resolution.suspects(operator, points, turn, expected)
         suspects = suspects[: 0 if "narrow" in given else None]
         varies = "skipping" not in given and resolution.varies_widely(operator)
         # The full check builds a k-d tree, so it runs only about seven times. It is repeated
@@ -66,12 +69,26 @@ class ResolutionCheck:
         for sample in resolution.samples(operator, points, values, timing.steps):
             if not (varies and "skipping" not in given) and "narrow" in given:
                 break
-            if len(suspects) and (found := resolution.lost_dispersion(sample, suspects, carried)):
+            if len(suspects) and (
+                found := resolution.lost_dispersion(sample, suspects, carried, expected)
+            ):
                 context.warnings.once("narrow", _too_narrow(operator, *found, context))
             if varies and (
                 error := resolution.skipped_resistance(sample, operator.options, carried)
             ):
                 context.warnings.once("skipping", _too_wide(operator.options, error, timing.time))
+
+
+def _expected_loss(operator: Operator, context: Context) -> Callable[[float], float]:
+    """The share of D that random particles would have lost by now, given their crowding.
+
+    The crowding is the weight of a particle's neighbours in its density, over its own weight.
+    """
+    timing, scales, dimension = context.timing, operator.scales, context.particles.points.shape[1]
+    walk_ratio = context.tally.walked / (timing.number + 1) / max(scales.variance, 1e-300)
+    scheme = min(scales.beta, 1.0), walk_ratio, operator.options.normalization == "moment"
+    steps, volume = timing.earlier + timing.number + 1, (2 * math.pi) ** (dimension / 2)
+    return lambda crowding: lost_share(max(crowding, 1e-9) / volume, dimension, *scheme, steps)
 
 
 def _check_thickness(scales: Scales, context: Context) -> None:

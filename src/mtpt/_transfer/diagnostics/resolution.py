@@ -5,7 +5,7 @@ does a full check examine sample pairs with a k-d tree. docs/algorithms.md has t
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +18,9 @@ from mtpt._types import Array, Indices
 
 from .survey import narrowest_reach
 
-# Each rule is (length, own weight, share). A stretch of that many neighbouring particles is suspect
-# if their mean own weight is above the second number, and such stretches hold that share of all.
-# Short stretches need a higher weight, because chance and the walls raise it in places.
-_SPARSE = (32, 0.5, 0.0), (32, 0.3, 0.02), (2**62, 0.19, 0.0)
+# The share of D that random particles lose, from their neighbours' weight over their own weight.
+ExpectedLoss = Callable[[float], float]
+
 _PROBES, _STEEPEST, _MEASURED, _MOST_NEIGHBOURS = 4, 64, 192, 400_000
 # What is tolerated: an error over the peak, and a loss of D among random and even particles.
 _ERROR, _RANDOM_LOSS, _EVEN_LOSS = 0.02, 0.2, 0.07
@@ -61,7 +60,7 @@ class Sample(NamedTuple):
         return np.abs(self.values[first] - self.values[second])
 
 
-def suspects(operator: Operator, points: Array, turn: int) -> Indices:
+def suspects(operator: Operator, points: Array, turn: int, expected: ExpectedLoss) -> Indices:
     """The particles in sparse stretches, or all if a few see no neighbours in some direction."""
     scales, size = operator.scales, len(points)
     if points.shape[1] > 1:
@@ -74,7 +73,13 @@ def suspects(operator: Operator, points: Array, turn: int) -> Indices:
             return np.arange(size)
     order, own_shares = operator.path.sparseness()
     sparse = np.zeros(len(order), bool)
-    for block, limit, least in _SPARSE:
+    # About this own weight loses the tolerated share of D, since the loss goes as 1 / crowding.
+    critical = 1 / (1 + 5 * expected(5.0) / (0.9 * _RANDOM_LOSS))
+    # A stretch of `block` neighbouring particles is suspect if their mean own weight is above
+    # `limit`, and such stretches hold the share `least` of all. Short stretches need a higher
+    # weight, because chance and the walls raise it in places.
+    rules = (32, 0.5, 0.0), (32, 0.3, 0.02), (256, 1.3 * critical, 0.02), (2**62, critical, 0.0)
+    for block, limit, least in rules:
         starts = np.arange(0, max(len(order) - block // 2, 1), block)
         lengths = np.diff(starts, append=len(order))
         found = np.add.reduceat(own_shares, starts) > limit * lengths
@@ -105,7 +110,7 @@ def samples(operator: Operator, points: Array, values: Array, steps: int) -> Ite
 
 
 def lost_dispersion(
-    state: Sample, particles: Indices, carried: bool
+    state: Sample, particles: Indices, carried: bool, expected: ExpectedLoss
 ) -> tuple[float, float, float] | None:
     """The share of D that is lost, the error, and the factor by which h is too narrow.
 
@@ -113,13 +118,15 @@ def lost_dispersion(
     a flow has `carried` the particles through fast and slow cells, they are judged together.
     """
     if carried:
-        return _lost_among(state, np.arange(len(state.points)))
+        return _lost_among(state, np.arange(len(state.points)), expected)
     decades = np.log10(state.relative[particles]).clip(-12).astype(int)
-    found = (_lost_among(state, particles[decades == decade]) for decade in np.unique(decades))
+    found = (_lost_among(state, particles[decades == k], expected) for k in np.unique(decades))
     return max(filter(None, found), key=lambda loss: loss[1], default=None)
 
 
-def _lost_among(state: Sample, particles: Indices) -> tuple[float, float, float] | None:
+def _lost_among(
+    state: Sample, particles: Indices, expected: ExpectedLoss
+) -> tuple[float, float, float] | None:
     first = state.some(particles)
     for is_first_round in (True, False):
         reaches = state.reaches[first]
@@ -139,11 +146,14 @@ def _lost_among(state: Sample, particles: Indices) -> tuple[float, float, float]
     first, towards = first[chosen], state.points[second[chosen]] - state.points[first[chosen]]
 
     losses = _losses(state, first, towards, 1.0)
-    loss = float(losses.mean())
-    error = loss * np.quantile(change[chosen], 0.9) / 2
     # A lattice loses the same everywhere, but it may lose more along one axis than along another.
     is_even = min(losses.std(), _losses(state, first, 0 * towards + towards[0], 1.0).std()) < 0.02
     allowed = _EVEN_LOSS if is_even else _RANDOM_LOSS + 2 * losses.std() / len(set(first)) ** 0.5
+    loss = float(losses.mean())
+    # The kernels' moments show only the first step's loss. The rest comes from the disorder.
+    if not is_even and (lasting := _lasting_loss(state, first, particles, expected)) > _RANDOM_LOSS:
+        loss, allowed = max(loss, lasting), _RANDOM_LOSS
+    error = loss * np.quantile(change[chosen], 0.9) / 2
     if loss < allowed or error < _ERROR:
         return None
     # The cure is a kernel that spans the gaps. Among random particles, it must also make a
@@ -165,6 +175,43 @@ def _lost_among(state: Sample, particles: Indices) -> tuple[float, float, float]
     return loss, error, factor
 
 
+def _lasting_loss(state: Sample, chosen: Indices, others: Indices, expected: ExpectedLoss) -> float:
+    """The formula's loss at the chosen particles, or less if the others are nearly even."""
+
+    def crowding(particles: Indices) -> Array:
+        owner, offsets, _ = _neighbourhoods(state, particles, 1.0)
+        return np.bincount(owner, np.exp(-np.sum(offsets**2, axis=1) / 2)) - 1
+
+    # Among random particles the crowding has a variance of 2^(-d/2) times its mean. Half of that
+    # counts as random too, to allow for the error of the sample.
+    anywhere = crowding(state.rng.choice(others, _MEASURED))
+    disorder = anywhere.var() * 2 ** (state.points.shape[1] / 2) / max(anywhere.mean(), 1e-300)
+    return min(2 * disorder, 1.0) * expected(crowding(chosen).mean())
+
+
+def _neighbourhoods(
+    state: Sample, particles: Indices, widening: float
+) -> tuple[Indices, Array, Array]:
+    """For each pair of one of the particles and a neighbour: which one, and the offset over h.
+
+    Crowded kernels are alike, so of those only the first few are taken. The last result has
+    the (d, d) map that makes each one's kernel round, which the offsets have been through.
+    """
+    widths = widening * state.bandwidths[particles]
+    crowd = state.tree.query_ball_point(
+        state.points[particles[:8]], 4.5 * widths[:8], return_length=True
+    ).max()
+    particles = particles[: _MOST_NEIGHBOURS // crowd + 2]
+    found = state.tree.query_ball_point(state.points[particles], 4.5 * widths[: len(particles)])
+    owner = np.arange(len(particles)).repeat([len(near) for near in found])
+    offsets = state.points[np.concatenate(found)] - state.points[particles[owner]]
+    offsets /= widths[owner, None]
+    if state.tensors is None:
+        return owner, offsets, np.tile(np.eye(offsets.shape[1]), (len(particles), 1, 1))
+    rounding = np.linalg.inv(np.linalg.cholesky(state.tensors[particles]))
+    return owner, np.einsum("nij,nj->ni", rounding[owner], offsets), rounding
+
+
 def _losses(state: Sample, particles: Indices, towards: Array, widening: float) -> Array:
     """One minus each kernel's second moment in a direction, over h².
 
@@ -172,23 +219,11 @@ def _losses(state: Sample, particles: Indices, towards: Array, widening: float) 
     `towards` leads to the furthest particle found. If the kernel reaches beyond that, a wall may
     be ahead too, and no more counts than the particle's own weight.
     """
-    widths = widening * state.bandwidths[particles]
-    crowd = state.tree.query_ball_point(
-        state.points[particles[:8]], 4.5 * widths[:8], return_length=True
-    ).max()
-    some = slice(_MOST_NEIGHBOURS // crowd + 2)  # Crowded kernels are alike, so a few will do.
-    particles, towards, widths = particles[some], towards[some], widths[some]
-    apart = np.maximum(np.linalg.norm(towards, axis=1), 1e-300)
-    towards, walled = towards / apart[:, None], apart < 3 * widths
-    found = state.tree.query_ball_point(state.points[particles], 4.5 * widths)
-    owner = np.arange(len(particles)).repeat([len(near) for near in found])
-    offsets = state.points[np.concatenate(found)] - state.points[particles[owner]]
-    offsets /= widths[owner, None]
-    if state.tensors is not None:
-        rounding = np.linalg.inv(np.linalg.cholesky(state.tensors[particles]))
-        offsets = np.einsum("nij,nj->ni", rounding[owner], offsets)
-        towards = np.einsum("nij,nj->ni", rounding, towards)
-        towards /= np.linalg.norm(towards, axis=1, keepdims=True)
+    owner, offsets, rounding = _neighbourhoods(state, particles, widening)
+    particles, towards = particles[: len(rounding)], towards[: len(rounding)]
+    walled = np.linalg.norm(towards, axis=1) < 3 * widening * state.bandwidths[particles]
+    towards = np.einsum("nij,nj->ni", rounding, towards)
+    towards /= np.maximum(np.linalg.norm(towards, axis=1, keepdims=True), 1e-300)
     ahead = np.einsum("ni,ni->n", offsets, towards[owner])
     squares = np.einsum("ni,ni->n", offsets, offsets)
     weights = np.exp(-squares / 2) * (1 + np.sign(ahead.round(6)))

@@ -142,7 +142,8 @@ CLAIMS = {
         "3.3",
         "3, 5, 7",
         "The walkers' h* lies between those of even and of random particles.",
-        "For each N, at equal ℓ, it does so to 2%: the resolution of two values of h*",
+        "For each N, at equal ℓ, it does so to 2%: the resolution of two values of h*. A factor"
+        " under 1 means that it lies outside them",
         "after",
         (
             "By our first criterion, which compared at equal Δt instead of equal ℓ",

@@ -68,7 +68,11 @@ def even_saturates(results: Results) -> list[Part]:
     for _, group in dense.groupby("dt"):
         curves = [results.curve(case).rmse_mean.to_numpy() for _, case in group.iterrows()]
         checks += [Check((denser / curves[0]).min(), least=1 - NEAR) for denser in curves[1:]]
-    return [Part("lowest RMSE after adding particles, over that before", checks)]
+    return [
+        Part(
+            "RMSE of a finer grid, as a multiple of the RMSE of the first grid with s ≤ ℓ/2", checks
+        )
+    ]
 
 
 def error_slopes(rows: pd.DataFrame) -> Part:
@@ -127,7 +131,7 @@ def random_limit(results: Results) -> list[Part]:
     pairs = neighbours(rows, "n_particles", "dt")
     errors = np.hypot(pairs.bandwidth_error, pairs.bandwidth_error_next)
     return [
-        Part("share of h* − ℓ left at the densest N", left),
+        Part("h* − ℓ with the most particles, as a share of its value with the fewest", left),
         Part(
             "h* over that at the N before",
             each(pairs.bandwidth_next / pairs.bandwidth, errors, most=1 + NEAR),

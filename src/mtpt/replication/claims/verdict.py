@@ -34,6 +34,8 @@ class Part:
     def headline(self) -> str:
         """The range of its values, without margins."""
         values = sorted(check.value for check in self.checks)
+        if values and abs(values[0]) < 1e-12 <= values[-1]:  # The range starts at round-off.
+            return f"{self.quantity}: 0 to {values[-1]:.2g}"
         ends = dict.fromkeys(
             _with_margin(Check(float(f"{v:.2g}"))) for v in values[:1] + values[-1:]
         )

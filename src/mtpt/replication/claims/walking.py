@@ -65,9 +65,7 @@ def between(results: Results, at_equal: str = "dispersion_length") -> list[Part]
         ratio, bound = min(sides, key=itemgetter(0))
         error = math.hypot(own.bandwidth_error, bound.bandwidth_error)
         checks.append(Check(ratio, Z * ratio * error, least=0.98))
-    return [
-        Part("h* over the lower of the other two, or the upper over h*, whichever is less", checks)
-    ]
+    return [Part("factor between the walkers' h* and the nearer of the other two", checks)]
 
 
 def error(results: Results) -> list[Part]:

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mtpt.replication import PULSES
+from mtpt.replication.profiles import is_radial
 from mtpt.replication.pulse import density
 from mtpt.study.study import Study
 from mtpt.study.style import LINE, new_figure
@@ -23,13 +24,14 @@ def concentration_figure(study: Study, profiles: pd.DataFrame) -> Figure:
         style |= {"markersize": 3, "markerfacecolor": "none"}
         label = (
             f"{experiment}\n$N$ = {first.n_particles}, $\\Delta t$ = {first['dt']:g},"
-            f" $h_*$ = {first.bandwidth:.3g}"
+            f" $h_*$ = {first.bandwidth:.3g}\n"
+            f"RMSE = {np.sqrt(np.mean((rows.concentration - rows.exact) ** 2)):.2g}"
         )
         top.plot(rows.x, rows.concentration, label=label, **style)
         top.plot(rows.x, rows.exact, color=_COLOURS[k], linewidth=0.6)
         bottom.plot(rows.x, rows.concentration - rows.exact, **style)
 
-    line = study.dimension == 1
+    line = not is_radial(study)
     x = np.linspace(0, study.length if line else profiles.x.max(), 500)
     points = np.full((len(x), study.dimension), study.length / 2)
     points[:, 0] = x if line else x + study.length / 2
@@ -43,6 +45,6 @@ def concentration_figure(study: Study, profiles: pd.DataFrame) -> Figure:
     )
     top.set(ylabel=f"Concentration $C$ at $t$ = {study.duration:g}", xlim=x[[0, -1]])
     bottom.axhline(0, color="black", linewidth=0.6)
-    bottom.set(xlabel="Position $x$" if line else "Distance from the source", ylabel="$C$ − exact")
+    bottom.set(xlabel="Position $x$" if line else "Distance from the centre", ylabel="$C$ − exact")
     figure.legend(loc="outside lower center", ncols=4, fontsize=7)
     return figure

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mtpt.study import style
 from mtpt.study.study import Study
@@ -20,13 +19,17 @@ _STAR: dict[str, Any] = {
 }
 
 
-def error_figure(
-    study: Study, experiment: str, rmse: pd.DataFrame, optimum: pd.DataFrame
-) -> Figure:
+def error_height(study: Study, experiment: str) -> float:
+    """In inches."""
+    return 5.2 if len(study.dt[experiment]) > 1 else 3.4
+
+
+def draw_errors(
+    figure: Any, study: Study, rmse: pd.DataFrame, optimum: pd.DataFrame, title: str, measure: str
+) -> None:
     """All curves together, as in the article; their minima against N; and each Δt alone."""
-    groups = [rows for _, rows in rmse.groupby("dt")]
-    figure = style.new_figure(5.2 if len(groups) > 1 else 3.4)
-    parts: Any = figure.subfigures(2, height_ratios=(3, 2)) if len(groups) > 1 else [figure]
+    groups, experiment = [rows for _, rows in rmse.groupby("dt")], rmse.experiment.iloc[0]
+    parts = figure.subfigures(2, height_ratios=(3, 2)) if len(groups) > 1 else [figure]
     overview, minima = parts[0].subplots(1, 2, width_ratios=(5, 2))
     panels = list(parts[1].subplots(1, len(groups), sharey=True)) if len(groups) > 1 else []
     for k, rows in enumerate(groups):
@@ -44,9 +47,8 @@ def error_figure(
             panels[k].set_title(f"({'cdefghij'[k]}) $\\Delta t$ = {rows['dt'].iloc[0]:g}")
 
     ensemble = study.realizations_of(experiment) > 1
-    label = "Mean RMSE" if ensemble else "RMSE"
-    title = f"(a) {style.describe(study, experiment)}"
-    style.log_axes(overview, xlabel="Bandwidth $h$", ylabel=label, title=title)
+    label = f"Mean {measure}" if ensemble else measure
+    style.log_axes(overview, xlabel="Bandwidth $h$", ylabel=label, title=f"(a) {title}")
     for k, panel in enumerate(panels):
         style.log_axes(panel, xlabel="$h$", ylabel="" if k else label)
     steps, sizes = style.grid_keys(study, experiment)
@@ -59,7 +61,6 @@ def error_figure(
         steps.append(style.key("±2 std. errors", color="0.8", linewidth=5))
     style.log_axes(minima, xlabel="$N$", title=f"(b) {label} at $h_*$")
     style.legend_below(figure, steps, sizes)
-    return figure
 
 
 def _draw_curves(
@@ -67,11 +68,21 @@ def _draw_curves(
 ) -> None:
     """The curves of one Δt. Markers are staggered, so coinciding curves all show."""
     colour = style.colour(study, rows["dt"].iloc[0])
-    ax.axvline(rows.bandwidth.min(), color=colour, linestyle="--", linewidth=0.8, alpha=0.6)
+    ax.axvline(
+        best.dispersion_length.iloc[0], color=colour, linestyle="--", linewidth=0.8, alpha=0.6
+    )
     for k, (size, curve) in enumerate(rows.groupby("n_particles")):
+        curve = curve.sort_values("bandwidth")
         h, mean, margin = curve.bandwidth, curve.rmse_mean, 2 * curve.rmse_sem
         ax.fill_between(h, mean - margin, mean + margin, color=colour, alpha=0.25, linewidth=0)
-        marked = list(range(k % stride, len(curve), stride)) or [0]
+        # The error can dip well below the grid's values, so the line also passes through h*.
+        star = best[best.n_particles == size].iloc[0]
+        place = np.searchsorted(h, star.bandwidth)
+        h, mean = (
+            np.insert(h.array, place, star.bandwidth),
+            np.insert(mean.array, place, star.rmse_mean),
+        )
+        marked = [i + int(i >= place) for i in range(k % stride, len(curve), stride)] or [0]
         look = {"marker": style.marker(study, size), "markerfacecolor": "white", **style.LINE}
         ax.plot(h, mean, color=colour, markevery=marked, **look)
     ax.plot(best.bandwidth, best.rmse_mean, color=colour, **_STAR)

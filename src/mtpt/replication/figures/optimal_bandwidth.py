@@ -1,17 +1,18 @@
 """Figures 3, 5 and 7: the best bandwidth."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mtpt.study import style
 from mtpt.study.study import Study
 
 
-def optimum_figure(study: Study, experiment: str, optimum: pd.DataFrame) -> Figure:
+def draw_optimum(figure: Any, study: Study, optimum: pd.DataFrame, title: str) -> None:
     """h* against s, against ℓ, and with both in units of ℓ."""
-    figure = style.new_figure(3.2)
+    experiment = optimum.experiment.iloc[0]
     a, b, c = figure.subplots(1, 3)
     s, length, best = optimum.spacing, optimum.dispersion_length, optimum.bandwidth
     _draw_points(a, study, optimum, s, 1.0, "dt")
@@ -19,7 +20,7 @@ def optimum_figure(study: Study, experiment: str, optimum: pd.DataFrame) -> Figu
     _draw_points(c, study, optimum, s / length, length, "dt")
 
     even = experiment == "equally-spaced"
-    mixing = "D_\\mathrm{MT}" if experiment == "random-walking" else "D"
+    mixing = "D_\\mathrm{MT}" if study.problem(experiment, 2).transfer_share < 1 else "D"
     spacing = "s" if even else "\\langle s \\rangle"
     law = "$h_* = s/\\sqrt{2}$" if even else f"$h_* \\propto \\sqrt{{{spacing}}}$"
     # The guide runs beyond the data and over it, since many points lie exactly on it.
@@ -40,7 +41,7 @@ def optimum_figure(study: Study, experiment: str, optimum: pd.DataFrame) -> Figu
         b, title="(b)", xlabel=f"$\\ell = \\sqrt{{2 {mixing} \\Delta t}}$", ylabel="$h_*$"
     )
     style.log_axes(c, title="(c)", xlabel=f"${spacing}/\\ell$", ylabel="$h_*/\\ell$")
-    title = style.describe(study, experiment) + ("" if even else "; bars are 95% intervals")
+    title += "" if even else "; bars are 95% intervals"
     if np.isinf(optimum.bandwidth_high).any():
         title += "; an arrow means that $h_*$ may lie beyond the grid"
     figure.suptitle(title, fontsize=8)
@@ -48,7 +49,6 @@ def optimum_figure(study: Study, experiment: str, optimum: pd.DataFrame) -> Figu
     steps.append(style.key("$h_* = \\ell$", linestyle="--", **style.GUIDE))
     steps.append(style.key(law, linestyle=":", **style.GUIDE))
     style.legend_below(figure, steps, sizes)
-    return figure
 
 
 def _draw_points(

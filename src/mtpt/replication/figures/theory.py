@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mtpt._theory import formulas
+from mtpt._theory.even import even_bandwidth
 from mtpt.study import style
 from mtpt.study.study import Study
 
@@ -26,11 +26,10 @@ def theory_figure(study: Study, rmse: pd.DataFrame, theory: pd.DataFrame) -> Fig
     """Above, the RMSE at one Δt for three N. Below, h* against the spacing."""
     figure = style.new_figure(5.0)
     top, bottom = figure.subplots(2, 3)
-    fitted = predictions.by_experiment(*theory[["a", "b"]].dropna().iloc[0])
     for k, experiment in enumerate(PULSES):
         dt = study.dt[experiment][min(k == 0, len(study.dt[experiment]) - 1)]
         rows = rmse[(rmse.experiment == experiment) & np.isclose(rmse["dt"], dt, atol=0)]
-        _draw_errors(top[k], study, rows, fitted[experiment])
+        _draw_errors(top[k], study, rows)
         title = f"({'abc'[k]}) {experiment}, $\\Delta t$ = {dt:g}"
         style.log_axes(top[k], xlabel="Bandwidth $h$", ylabel="" if k else "Mean RMSE", title=title)
         rows = theory[(theory.experiment == experiment) & (theory.study != "floor")]
@@ -47,7 +46,7 @@ def theory_figure(study: Study, rmse: pd.DataFrame, theory: pd.DataFrame) -> Fig
     return figure
 
 
-def _draw_errors(ax: Axes, study: Study, rows: pd.DataFrame, formula: predictions.Formula) -> None:
+def _draw_errors(ax: Axes, study: Study, rows: pd.DataFrame) -> None:
     for size in rows.n_particles.unique()[::3]:
         curve = rows[rows.n_particles == size]
         colour = style.colour(study, curve["dt"].iloc[0])
@@ -59,8 +58,8 @@ def _draw_errors(ax: Axes, study: Study, rows: pd.DataFrame, formula: prediction
             **_POINTS,
         )
         fine = np.geomspace(curve.bandwidth.min(), curve.bandwidth.max(), 80)
-        line = pd.DataFrame({"n_particles": size, "dt": curve["dt"].iloc[0], "bandwidth": fine})
-        ax.plot(fine, predictions.predict(study, formula, line), color="0.3", linewidth=0.7)
+        line = curve.iloc[[0] * len(fine)].assign(bandwidth=fine)
+        ax.plot(fine, predictions.predict(study, line), color="0.3", linewidth=0.7)
     ax.set_ylim(0.4 * rows.rmse_mean.min(), 2 * rows.rmse_mean.max())
 
 
@@ -77,7 +76,7 @@ def _draw_ratio(ax: Axes, study: Study, rows: pd.DataFrame) -> None:
     width, spacing = predictions.plume_width(study), np.geomspace(5e-4, 0.08, 50) * study.length
     ax.plot(
         spacing,
-        width * formulas.even_bandwidth(spacing / width) / spacing,
+        width * even_bandwidth(spacing / width) / spacing,
         color="0.3",
         linewidth=0.7,
     )

@@ -1,0 +1,69 @@
+# What only a user's own study asks for. docs/studies.md describes both.
+
+
+rule differences:
+    """The paired differences from the study's baseline, and their plot."""
+    input:
+        PLAN.paired_batches,
+    output:
+        "results/{study}/data/{table}_differences.csv",
+        "results/{study}/figures/{table}_differences.pdf",
+        report(
+            "results/{study}/figures/{table}_differences.png",
+            caption="../report/differences.rst",
+            category="Figures",
+            labels={"Figure": "{table}, differences"},
+        ),
+    log:
+        "results/{study}/logs/{table}_differences.log",
+    wildcard_constraints:
+        table=TABLES,
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(3, megabytes=1000),
+    params:
+        task=TASK,
+        identity=PLAN.identity("differences"),
+    message:
+        "comparing {wildcards.table} with the baseline"
+    shell:
+        "{params.task:q} differences {wildcards.study:q} {wildcards.table:q} --output {output:q} --log {log:q}"
+
+
+rule own_optimum:
+    """h* of an experiment that names a measure in MINIMIZE, and its two figures."""
+    input:
+        PLAN.table_batches,
+        "results/{study}/data/{table}.csv",
+    output:
+        "results/{study}/data/{table}_optimal_bandwidth.csv",
+        "results/{study}/figures/{table}_error.pdf",
+        report(
+            "results/{study}/figures/{table}_error.png",
+            caption="../report/own_optimum.rst",
+            category="Figures",
+            labels={"Figure": "{table}, error"},
+        ),
+        "results/{study}/figures/{table}_optimal_bandwidth.pdf",
+        report(
+            "results/{study}/figures/{table}_optimal_bandwidth.png",
+            caption="../report/own_optimum.rst",
+            category="Figures",
+            labels={"Figure": "{table}, best bandwidth"},
+        ),
+    log:
+        "results/{study}/logs/{table}_optimal_bandwidth.log",
+    wildcard_constraints:
+        table=TABLES,
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(8, megabytes=1000),
+    params:
+        task=TASK,
+        identity=PLAN.identity("own_optimum"),
+    message:
+        "{wildcards.table}: finding h*"
+    shell:
+        "{params.task:q} own_optimum {wildcards.study:q} {wildcards.table:q} --output {output:q} --log {log:q}"
