@@ -1,6 +1,6 @@
 #import "template.typ": *
 
-#let (kernels, mixing, dimensions, anisotropy, own_weight, advice, displacement) = n
+#let (kernels, mixing, dimensions, anisotropy, own_weight, advice, displacement, loss, widening, predictions) = n
 #let small-plot = plot.with(width: 88%)
 #let cut = kernels.variants.at("gaussian-3")
 
@@ -9,11 +9,11 @@
   title: "Open questions on mass-transfer particle tracking, and a rule for the bandwidth",
   abstract: [
     Mass-transfer particle tracking models dispersion as an exchange of solute between particles. We take up the questions with which Sole-Mari et al. [1] close their study of it.
-    Among random particles, the kernels that we tried give the same error, unless a Gaussian is cut at three bandwidths without a correction. A random walk with a small share of mass transfer is often used to model
-    incomplete mixing. It does so only if the bandwidth is fixed. If the kernel is as wide as one step's dispersion, the incomplete mixing vanishes as particles are added.
+    Among dense random particles, the choice of kernel hardly changes the error. Among sparse ones, it changes the error by up to #kernels.spread_few. The same authors propose a random walk with a small share of mass transfer as a model of
+    incomplete mixing. It is one only if the bandwidth is fixed. If the kernel is as wide as one step's dispersion, the incomplete mixing vanishes as particles are added.
     The two regimes of the best bandwidth carry over to even grids in 2D and 3D, and roughly to random particles. At strong
-    anisotropy, a multi-Gaussian kernel is more accurate than a random walk. We derive how much dispersion a particle's own weight costs, and test two ways to avoid that loss.
-    We end with a rule for the bandwidth, and test it on new cases.
+    anisotropy, a multi-Gaussian kernel is more accurate than a random walk. Random particles lose dispersion for two reasons, and we derive and measure that loss in one to three dimensions.
+    Kernels that widen where particles are sparse restore most of it. We end by testing our formulas for the best bandwidth on new cases.
   ],
 )
 
@@ -34,23 +34,26 @@ kernel can weigh pairs by $W$ (Eq.~8 of the article) or by its gradient (Eq.~1),
 neighbours as the cost.
 
 #listing(
-  6,
-  [Error and cost at $N = #kernels.n$. The #kernels.realizations random layouts are the same for all kernels.],
-  ([Kernel], [Radius / $h$], [Neighbours], [Variance cut, %], [RMSE, even], [RMSE, random]),
-  kernels.variants.pairs().map(((name, v)) => (name, v.radius, v.neighbours, v.lost, v.even, v.random)),
-)
+  7,
+  [Error and cost at $N = #kernels.n$, except in the last column. The last two columns give the RMSE among random particles as its excess over the first row's, in percent. That row's RMSE is #kernels.reference.first() at $N = #kernels.n$ and #kernels.reference.last() at $N = #kernels.few$. All kernels have the same #kernels.realizations layouts, and the errors are those of the paired differences.],
+  ([Kernel], [Radius / $h$], [Neighbours], [Variance cut, %], [RMSE, even], [Random, $N = #kernels.n$], [Random, $N = #kernels.few$]),
+  kernels.variants.pairs().map(((name, v)) => (name, v.radius, v.neighbours, v.lost, v.even, v.random, v.random_few)),
+) <kernel-errors>
 
-A cut at $3 h$ loses #cut.lost% of the variance, and so of the dispersion. It is the only variant whose
-error shows above the noise of random particles. Widening the kernel to restore the variance repairs that, and on
+A cut at $3 h$ loses #cut.lost% of the variance, and so of the dispersion. Among dense random particles, that cut costs more than any other choice in @kernel-errors. Widening the kernel to restore the variance repairs that, and on
 the even grid it lowers the error #(kernels.gain)-fold. The repair is not complete there, since the kernel's shape is still wrong.
 Compact kernels cost about as much as that cut and need no correction. On the even grid their gradient
 form is far more accurate than their kernel form (@kernels).
+
+*Among sparse random particles, the kernels do differ.* At $N = #kernels.few$, the worst has an RMSE #kernels.spread_few above that of the best, which is many times the error of a paired difference.
+The gradient forms do best, and the kernel forms of the compact kernels do worse than the Gaussian. The parabolic kernel, which is Epanechnikov's, has the fewest neighbours and needs no exponential. @parabolic returns to it.
 
 #small-plot("kernels", [RMSE of each kernel, with its number of neighbours in brackets.]) <kernels>
 
 = Spreading against mixing
 
-A smooth Gaussian plume spreads among #mixing.n walking particles, with $Delta t = #mixing.dt$, in
+The article proposes to model incomplete mixing by a random walk with a much smaller share of mass transfer, an idea that it credits to earlier work. It leaves open what the share does, and whether the variance of concentration comes out right (its Section 4).
+To find out, we let a smooth Gaussian plume spread among #mixing.n walking particles, with $Delta t = #mixing.dt$, in
 #mixing.realizations realizations. A share $D_"MT" \/ D$ of the dispersion is mass transfer. We hold either $beta = 1$ or
 $h = #mixing.bandwidth$. Concentration variance is the integrated squared difference from the exact mean plume,
 over the integrated square of that plume.
@@ -97,7 +100,6 @@ There are #displacement.realizations.first() realizations of the column, and #di
   [With #displacement.n.first() particles in the column, and #displacement.n.last() in the aquifers. "Crowding" is the expected weight of a particle's neighbours in its kernel, over its own weight. "Full mixing" is the row with $beta = 1$ and no walk. "Change" compares the product with that of a quarter as many particles.],
   ([Medium], [Held], [$D_"MT" \/ D$], [Crowding], [Product / column's], [Product / full mixing], [Rate / full mixing], [Change]),
   displacement.rows,
-  placement: auto,
 ) <products>
 
 Heterogeneity stretches the front, and so multiplies the product (@displacement, @products). *At $beta = 1$, a smaller share lowers the product only if the particles are too
@@ -149,24 +151,67 @@ covers many particles, so they are worst in the isotropic case. The lowest of an
 
 #small-plot("anisotropy", [(a) Error and (b) mean lowest concentration against the ratio of longitudinal to transverse dispersion.]) <anisotropy>
 
-= A particle's own weight
+= The dispersion that random particles lose <lost>
 
-#let (even, fixed, walking) = ("equally-spaced", "random-spaced", "random-walking")
-#let (least, widening, penalty) = own_weight
-The article ascribes its error among sparse particles to the gaps between them, and widens the kernel. There is a second cause. The density $rho_i$ of its Eq.~5 is a sum over all particles, which includes particle $i$ with the weight $W(0)$.
-On an even grid, that term completes the sum. Among $n$ random particles per unit volume, the others already add up to $n$ on average, so the density is too high and the exchange too slow.
+The article ascribes its error among sparse particles to the gaps between them. Our replication paper finds that random particles also lose a share $epsilon$ of $D_"MT"$ without any wide gap, for two reasons.
+A particle's own weight makes its density too high, so that solute jumps too rarely. And solute that has jumped tends to drift back, until its neighbours have moved on. Among $n$ particles per unit volume in $d$ dimensions, the same derivation gives
+$ epsilon = (1 - 3^(-1 - d\/2)) W(0) / n + (2 ell^2) / n integral q^2 / d hat(W)^2 (1 - hat(M) \/ 2)^2 E / (1 - g E) (dif^d q) / (2 pi)^d. $
+A hat marks a Fourier transform, and $M$ is the function that the density sums, which for the article is $W$. One step multiplies the mode $q$ by $g = 1 - beta + beta hat(W)$, and $E = exp(-2 D_"RW" q^2 Delta t)$ is 1 for fixed particles.
+*The second term builds up over many steps, so a single step understates the loss.* Among three fixed particles per $ell$ in 1D, the formula's loss in the first step is #loss.example.first, and the lasting loss that we measure is #loss.example.lasting.
 
-We derive the loss to first order in $w = W(0) \/ n$, for a Gaussian kernel in $d$ dimensions. For a pair at the distance $r$, the mean of the two densities is $hat(rho) = n + W(0) + W(r) + epsilon$. The other particles give $epsilon$ a mean of zero and the variance
-$n [(W * W)(0) + (W * W)(r)] \/ 2$, where $*$ is a convolution. The expected value of $n \/ hat(rho)$ is then $1 - [W(0) + W(r)] \/ n + "Var"(epsilon) \/ n^2$. A pair adds to the dispersion in proportion to $W(r) r^2$.
-With that weight, $W(r)$ averages to $2^(-1 - d\/2) W(0)$, which cancels the term in $(W * W)(0)$, and $(W * W)(r)$ averages to $2 dot 3^(-1 - d\/2) W(0)$. So one step loses the share
-$ (1 - 3^(-1 - d\/2)) w $
-of $D_"MT"$. Nothing in it is fitted. If the own weight is left out, the term $w$ goes, and a smaller gain of $3^(-1 - d\/2) w$ remains. @losses confirms both in 1D while $w$ is small.
+The library has a second density, which it calls `"moment"`. It sums $M = W r^2 \/ (d h^2)$, in which a particle has no weight of its own, and it gives the right variance on an even grid. The first term of $epsilon$ then becomes the much smaller
+$integral hat(M)^2 (1 - hat(M)) dif^d q \/ (2 n (2 pi)^d)$, but the second term grows. This scheme also scales the weights down where a particle would give away more than it has. We add that loss as the mean excess over 1 of a particle's summed weights, which we take as normal. It matters only near $beta = 1$.
 
-We also tried a third density, which the library calls `"moment"`. It is $sum_j W(r_(i j)) r_(i j)^2 \/ (d h^2)$, in which a particle has no weight of its own, and which gives the right variance on an even grid. Weights are scaled down where a particle would give away more than it has.
+To measure $epsilon$, we let a long wave decay in a periodic box, for #loss.steps.join(", ", last: " and ") steps in the dimensions shown, and in #loss.realizations realizations. We take the rate at which the variance of the particles' concentrations falls in the second half of the run. Walkers have $D_"RW" = D_"MT"$.
+
+#small-plot("loss", [The lost share of $D_"MT"$, measured (markers) and derived (lines). "Default" is the article's density at $beta = 1$, and "wide" the same at $beta = 1\/4$. "Moment" has $beta = 0.7$ unless stated, and a Gaussian cut at $3.5 h$. "Parabolic" is that scheme with the parabolic kernel, for which we have no formula.]) <loss>
+
+Where the formula gives under #loss.small, it is within #loss.worst_points percentage points of the measured loss in #loss.cases cases (@loss). That count leaves out walkers with `"moment"`, for which *the formula is too low*: where it gives over 2%, they lose #loss.walking_moment times as much.
+Above #loss.small a first-order formula is only a guide. The measured loss is then #loss.large_line times the formula's in 1D, where wide gaps block the line, and #loss.large_space times in 2D and 3D.
+For fixed particles in 1D, `"moment"` gains little. It gains more in 3D and among walkers, where the own weight is most of the loss. The library's warning about sparse particles rests on this formula.
+
+== The parabolic kernel <parabolic>
+
+#listing(
+  7,
+  [The Gaussian, cut at $3.5 h$, and the parabolic kernel, among fixed random particles with `"moment"` and $beta = 0.7$. The scatter is the RMS distance of the concentrations from the smooth wave.],
+  ([$d$], [Particles per $ell^d$], [Neighbours, Gaussian], [Loss in %, Gaussian], [Neighbours, parabolic], [Loss in %, parabolic], [Scatter, parabolic / Gaussian]),
+  loss.parabolic,
+) <cheaper>
+
+The article asks whether a kernel of compact support would serve as well as the Gaussian. In 2D and 3D the parabolic kernel has about half as many neighbours (@cheaper). Once it holds some tens of particles, it loses little more dispersion than the Gaussian, and its scatter is about the same.
+With fewer than ten neighbours it is clearly worse. It is also the least accurate compact kernel for a pulse on an even grid (@kernel-errors), so it suits random particles and smooth plumes best.
+
+== Kernels that widen where particles are sparse
+
+The article's remedy for sparse particles is a wider kernel, and it leaves open what to do where $D$ varies in space. In an aquifer, $ell$ can be long in one layer and far below the spacing in the next.
+We therefore gave each particle its own kernel. It has $beta = #widening.beta$, unless it would then hold fewer than #widening.neighbours particles. In that case it widens until it holds that many, and its $beta$ falls to match.
+These kernels divide by the known mean density of the particles, and not by a sum over the neighbours.
+
+To test this, we divided a unit square into a fast half and a slow half, whose $D$ is #widening.contrast times lower. A Gaussian plume spreads in each half, among #widening.n fixed random particles, in #widening.realizations realizations.
+We compare the widened kernels with one fixed $beta = #widening.beta$, and with a $beta$ that is lowered everywhere until the kernels of the slow half hold #widening.neighbours particles. Those two schemes use `"moment"`, and all three have the parabolic kernel.
 
 #listing(
   6,
-  [The loss of $D_"MT"$ in percent, in one step at $beta = 1\/2$ among a million random particles in 1D. It is measured by how fast the step lowers $sum C^2$ for a linear profile. A negative loss is a gain.],
+  [The growth of each plume's variance over the exact growth, and its RMSE over the RMS of the exact answer, all in percent.],
+  ([$Delta t$], [Scheme], [Growth, fast], [Growth, slow], [Error, fast], [Error, slow]),
+  widening.rows,
+) <halves>
+
+With one fixed $beta$, the slow plume stops spreading as the step is shortened (@halves). Lowering $beta$ everywhere restores its dispersion, but the kernels of the fast half are then wider than their plume, and its error is several times as high (@widening).
+*Widening only the sparse kernels keeps most of the dispersion in both halves, at every step.* It has a price. Where a kernel holds only about #widening.neighbours particles without widening, as in the fast half at the shortest step, the fixed scheme with `"moment"` is more accurate.
+
+#small-plot("widening", [The error of each plume against the time step.]) <widening>
+
+== The pulse with other densities
+
+#let (even, fixed, walking) = ("equally-spaced", "random-spaced", "random-walking")
+#let (least, penalty) = own_weight
+Does the pulse gain from a density without the own weight? We tried the article's density with that term left out, and `"moment"`. In a single step, the former turns the loss into a small gain of $3^(-1 - d\/2) w$, where $w = W(0) \/ n$. @losses confirms this in 1D while $w$ is small.
+
+#listing(
+  6,
+  [The loss of $D_"MT"$ in percent, in the first step only, at $beta = 1\/2$ among a million random particles in 1D. It is measured by how fast the step lowers $sum C^2$ for a linear profile. A negative loss is a gain.],
   ([$w$], [Article, derived], [Measured], [Without, derived], [Measured], [Moment, measured]),
   own_weight.losses,
 ) <losses>
@@ -176,46 +221,57 @@ Without the own weight, the least RMSE is #least.at(fixed).without times the art
 For them $h_*$ hardly moves. In 1D, all solute that passes a wide gap must cross it, and no density makes a narrow kernel reach across.
 Walkers close such gaps. Without the own weight, $h = ell$ costs them #penalty.at(walking).without times their least RMSE, against #penalty.at(walking).article times with it.
 
-On the even grid, leaving out the own weight is wrong, and raises the least RMSE at least #(own_weight.even_without)-fold. There `"moment"` does make $h = ell$ the best choice: $h_* \/ ell$ is #widening.at(even).moment, where the article's density gives #widening.at(even).article.
-It is the only one of the three that loses little on both kinds of layout. Its gain is in the mean rate of dispersion, which totals such as a reaction's product depend on. The RMSE of a pulse among few random particles is mostly the scatter between layouts, which remains.
+On the even grid, leaving out the own weight is wrong, and raises the least RMSE at least #(own_weight.even_without)-fold. There `"moment"` does make $h = ell$ the best choice: $h_* \/ ell$ is #own_weight.widening.at(even).moment, where the article's density gives #own_weight.widening.at(even).article.
+Among fixed random particles, no density removes the drift back or the scatter between layouts, and these make up most of the error.
 
 #listing(
   11,
   [The three densities: the article's (A), without the own weight (W), and `"moment"` (M). Each RMSE is over the least that the article's density reaches. The bandwidths tried are a factor of 1.33 apart, which limits the precision of all but the last three columns.],
   ([Particles], [$N$], [$Delta t$], [$h_* \/ ell$, A], [W], [M], [Least RMSE, W], [M], [At $h = ell$, A], [W], [M]),
   own_weight.rows,
-  placement: auto,
 ) <gains>
 
 #small-plot("own_weight", [The RMSE against the bandwidth for each density. On the even grid, the curve of `"moment"` covers most of the article's.]) <own-weight>
 
-= A rule for the bandwidth
+= Predictions of the best bandwidth
 
-#let walk = advice.fits.at("random-walking")
-The function `mtpt.suggest_bandwidth` estimates $h_*$ for the 1D pulse, by minimising the formulas of our replication paper. Those for fixed particles are derived, and have no free constants. For fixed random particles the formula misplaces $h_*$, but the minimum is so flat that this costs little.
-The walkers' formula is empirical. We fit its constants here on a wider grid than the replication paper does, and get $a = #walk.at(4)$ and $b = #walk.at(5)$. That paper's $b$ is larger, which shows that the formula only interpolates.
-
-We compare the function with a rival rule. For even spacing, the rival is the closed form of the replication paper. For random and walking particles it is a power law in $s$ and $T \/ Delta t$, where $T$ is the duration, with a cap that lets the source particle give up its pulse. Each power law has four fitted constants.
-
-We then simulated at both bandwidths in cases whose $N$, $D$ and $T$ the fits had not seen (@advice). In some of them $h_*$ is within 1% of $ell$. Any rule that respects $h >= ell$ does well there, and ours is within #advice.trivial of the best, so @rules leaves them out.
-Our rule has the lower mean error for #advice.ours.join(" and ") particles.
-#if advice.rivals.len() > 0 [*For #advice.rivals.join(" and ") particles the rival is the better.* We keep the formula because it has two constants instead of four, and because either rule is within a few percent of the least error.]
-The function warns outside the range of these cases.
+Our replication paper derives the error of the pulse without fitted constants, but it knew the results that it compares with. To try to refute its formulas, we chose new cases after the formulas were final, and ran them once.
+They have another $D$ and $T$, other $N$ and $Delta t$, and shares $f = D_"MT" \/ D$ from 0.05 to 0.95. Some lie on purpose where the derivation should fail: a plume of width $sigma = sqrt(2 D T)$ that spans only a few particles, very unequal shares, and only five steps.
 
 #listing(
-  7,
-  [How far our rule and the rival are from the best. For even spacing this is the relative difference from $h_*$, and otherwise the excess over the least RMSE.],
-  ([Arrangement], [Cases], [With $h_* > ell$], [Ours, mean], [Ours, worst], [Rival, mean], [Rival, worst]),
+  8,
+  [Predictions beside the simulations. The simulated $h_*$ is given as its 95% interval, and the RMSE is that at the simulated $h_*$.],
+  ([$f$], [$N$], [$s \/ sigma$], [Steps], [$h_* \/ ell$, predicted], [Simulated], [RMSE, predicted], [Simulated]),
+  predictions.rows,
+) <predicted>
+
+#let missed(kind) = [#kind.bandwidth in $h_*$ and #kind.rmse in the RMSE]
+@predicted and @predictions give every case. We call particles dense if $s \/ sigma <= #predictions.dense$, as with the article's $N = 255$. In the #predictions.usual.cases cases of dense walkers with $f$ of 0.3 or 0.7, the largest miss is #missed(predictions.usual).
+For dense fixed particles it is #missed(predictions.fixed). In the #predictions.extreme.cases cases with very unequal shares or five steps, it is #missed(predictions.extreme). Among sparse walkers it is #missed(predictions.sparse).
+
+#small-plot("predictions", [The predictions over the simulated values. Bars are 95% intervals of the simulations.]) <predictions>
+
+== A rule for the bandwidth
+
+The function `mtpt.suggest_bandwidth` estimates $h_*$ for the 1D pulse, by minimising these formulas. We simulated at its bandwidth in cases whose $N$, $D$ and $T$ are not the article's (@advice). In some of them $h_*$ is within 1% of $ell$. Any rule that respects $h >= ell$ does well there, and ours is within #advice.trivial of the best, so @rules leaves them out.
+The minimum of the error is flat among random particles, so a miss in $h_*$ costs little. The function warns outside the range of these cases.
+
+#listing(
+  4,
+  [How far the rule is from the best. For even spacing this is the relative difference from $h_*$, and otherwise that from the least RMSE.],
+  ([Arrangement], [Cases with $h_* > ell$], [Mean], [Worst]),
   advice.rows,
 ) <rules>
 
-#small-plot("advice", [The suggested bandwidth (left), or its RMSE, over that at $h_*$, in cases not used for the fit. Both use the same realizations, so the bars overstate the ratio's error.]) <advice>
+#small-plot("advice", [The suggested bandwidth (left), or its RMSE, over that at $h_*$. Both use the same realizations, so the bars overstate the ratio's error.]) <advice>
 
 #place.flush()
 = Conclusion
 
-Among random particles, each kernel that we tried serves equally well, provided that it keeps the right variance. A random walk with a small share of mass transfer models incomplete mixing only if the bandwidth is fixed. At $beta = 1$, what looks like incomplete mixing
+Among dense random particles, each kernel that we tried serves about equally well, provided that it keeps the right variance. Among sparse ones the gradient forms are the best. A random walk with a small share of mass transfer models incomplete mixing only if the bandwidth is fixed. At $beta = 1$, what looks like incomplete mixing
 is a lack of particles. The advice of the article, $h = ell$ for dense particles and a wider kernel for sparse ones, holds on even grids in 2D and 3D. Our random cases there agree with it, but are few in 3D, and the 1D values of $h_*$ are only a rough guide for them.
-A particle's own weight explains the loss of dispersion among random particles, but only a minor part of the pulse's RMSE.
+
+Random particles lose dispersion through a particle's own weight, and because solute that has jumped tends to drift back. Among fixed particles in 1D, the drift is the larger part, and no density that we tried removes it.
+Where $D$ varies widely, kernels that widen only where the particles are sparse keep most of the dispersion.
 
 #references(article, sinkhorn)

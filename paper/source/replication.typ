@@ -15,8 +15,8 @@
     schemes anew from their equations, and repeated the three experiments at the published ensemble sizes.
     The equivalence holds to round-off. We also confirm that, among dense particles, the best kernel is as wide as the
     dispersion of one time step. We tested #n.claims.len() claims: #n.tally
-    We derive why the best bandwidth on a sparse grid is no fixed multiple of the spacing, and why the error among
-    walking particles has a floor. *The original figures were not available to us.* The grids of particle number,
+    We derive why the best bandwidth on a sparse grid is no fixed multiple of the spacing. For walking particles we derive
+    the best bandwidth without fitted constants, and the article's square-root law is its limit for a small spacing. *The original figures were not available to us.* The grids of particle number,
     time step and bandwidth are therefore ours, and we compare with the article's text, not with its curves.
   ],
 )
@@ -33,7 +33,7 @@ Sole-Mari et al. [1], "the article" from here on, show that the two are one meth
 kernel's width, its bandwidth. The article then searches for the bandwidth of least error in three numerical experiments, and recommends one.
 Every user of the method has to make this choice, and the recommendation rests on these experiments, so they are worth repeating.
 
-We had the text of the article, but neither its code nor its figures. @method states the method, and @experiments the experiments and the choices
+We had the text of the article, but neither its code nor its figures, and we did not contact its authors. @method states the method, and @experiments the experiments and the choices
 that the text leaves open. @results gives the results, @theory compares them with formulas, and @verdicts gives a verdict on each claim, numbered C1 to C#n.claims.len().
 Equation numbers are those of the article, and so are the numbers of Figures 1 to 7.
 
@@ -110,11 +110,15 @@ The article leaves the following choices open. @sensitivity shows what the alter
 One Euler step of SPH agrees with Eq.~8 to round-off, and so does the co-location scheme at $beta = 1\/2$ (C1, C2). This holds in one and two dimensions, with constant and variable $D$.
 The Green's function scheme approaches $beta = 1$ as particles are added (C3). The symmetric normalisation conserves mass (C4), and the step is unstable from $beta approx #measured("C5")$ on (C5).
 
-#plot("figure1", width: 75%, [Concentration at the final time in one realization of each experiment, each at its own $h_*$. Thin lines are the exact answer as scaled to each set of particles, and the lower panel shows the difference from them.]) <profiles>
+#plot("figure1", width: 75%, [Concentration at the final time in the median realization of each experiment, each at its own $h_*$. Thin lines are the exact answer as scaled to each set of particles, and the lower panel shows the difference from them.]) <profiles>
 
-@profiles shows one realization of each experiment. Evenly spaced particles lie on the exact answer. Random ones miss it by
-an error that varies smoothly along the line. Walkers scatter about it. Two walkers in the same place
-differ by #measured("C17") of the peak, depending on $Delta t$. The article calls this negligible, and the largest value is just over our limit of 5% for that word (C17).
+#let (fixed-shown, walking-shown) = (n.figure_1.at("random-spaced"), n.figure_1.at("random-walking"))
+@profiles shows one realization of each experiment, with the $N$ and $Delta t$ that the article gives for its own Figure 1. Realizations differ widely, so we show a typical one:
+of the first #s.candidates, the one with the median RMSE at the best bandwidth of our grid. Evenly spaced particles lie on the exact answer. Fixed random particles miss it by
+an error that varies smoothly along the line, with an RMSE of #fixed-shown.shown, where their ensemble's mean is #fixed-shown.mean. Walkers scatter about it, with an RMSE of #walking-shown.shown, where the mean is #walking-shown.mean.
+
+Two walkers in the same place differ by #measured("C17") of the peak, depending on $Delta t$. The article calls this difference negligible, and points to its Figure 1 (C17).
+Our largest value is that of the very settings of that figure, and it is just over our limit of 5% for the word "negligible".
 
 #place.flush()
 == Even spacing
@@ -156,12 +160,12 @@ At equal $ell$, the walkers' $h_*$ lies between those of the two fixed cases (C1
 At a small $Delta t$ the article finds $h_* prop sqrt(s)$, and our slopes are #measured("C13") (C13). They include $Delta t = #n.fine.dt$, where $h_*$ is #n.fine.widening times $ell$, so that the limit $h_* = ell$ cannot bend the curve.
 
 Where $h_* > ell$, the least error falls as $N^(-1\/2)$, as the article says. At the longest step, where $h_* approx ell$, it falls more slowly (@walking-error): the slope between neighbouring $N$ weakens from #n.floor.slopes.first() to #n.floor.slopes.last().
-The article makes no claim for that curve, and C13 leaves it out. The error there approaches a floor, which we derive in @walking-theory.
+The article makes no claim for that curve, and C13 leaves it out. The error there approaches a floor, which we derive in @floor-theory.
 
 #place.flush()
 = Formulas for the error <theory>
 
-#plot("theory", [Formulas (lines) and simulation (markers): above, the RMSE for three $N$; below, $h_*$. Nothing is fitted in (a), (b), (d) and (e). Panels (c) and (f) share two fitted constants, and the fit did not see the smallest $Delta t$ of (f). The line in (d) is the closed form.]) <formulas>
+#plot("theory", [Formulas (lines) and simulation (markers): above, the RMSE for three $N$; below, $h_*$. No formula has a fitted constant. The line in (d) is the closed form.]) <formulas>
 
 Let $n = T \/ Delta t$ be the number of steps, and $hat(W)_k$ the Fourier transform of the kernel at the wavenumber $k$. Among dense particles, a step multiplies that mode by $g_k = 1 - beta + beta hat(W)_k$.
 For $beta < 1$ the source also keeps about $(1 - beta)^n$ of its pulse, which we call its residue. @formulas compares the following formulas with the simulations.
@@ -180,33 +184,77 @@ $ h_* \/ s approx sqrt(ln(30 sigma \/ s)) \/ pi, $
 which is within #theory.closed_worst of our sparse cases. *So $h_* \/ s$ is not a constant.* On a finer grid the kurtosis is smaller, so less lost dispersion can be tolerated, and that takes a kernel that is wider relative to the spacing.
 The ratio passes $1 \/ sqrt(2)$ near $N = #theory.root_two$.
 
+== Random particles lose dispersion <loss-theory>
+
+#let k = n.constants
+Among random particles, mass transfer disperses solute more slowly than $D_"MT"$ says. To find by how much, follow one molecule of solute. It rides on a particle $i$, and in each step it jumps to the particle $j$ with the probability
+$beta W(X_i - X_j) \/ hat(rho)_(i j)$. Among dense particles its jumps are independent, and each step adds $beta h^2 = ell^2$ to the variance of its position. Among random particles the density is $(1 + eta) \/ s$, where $eta$ is white noise of strength $s$.
+Two effects then lower that variance, and we keep both to first order in $s \/ h$.
+
+*The jumps are too rare.* A particle's density includes its own weight $W(0)$, although the other particles already add up to $1 \/ s$ on average. For a pair at the distance $r$, $hat(rho)$ therefore has the mean $1 \/ s + W(0) + W(r)$.
+Its variance is $[(W * W)(0) + (W * W)(r)] \/ (2 s)$, where $*$ is a convolution. We expand $1 \/ hat(rho)$ about $s$, and average over $r$ with the weight $W(r) r^2$. The terms in $W(r)$ and $(W * W)(0)$ cancel, and one step loses the share
+$ epsilon_1 = (1 - 3^(-3\/2)) s W(0) = #k.first s \/ h. $
+
+*A jump tends to be undone.* A molecule jumps more often to the side that has more particles. Its mean jump is a drift $u$, whose mode $q$ is $i q ell^2 hat(W)_q (1 - hat(W)_q \/ 2) eta_q$. The factor in brackets comes from the normalisation.
+The weights are symmetric, so after a jump the drift points back on average: the covariance of a jump with the jump $m$ steps later is minus the covariance of the drift just after the first jump with the drift just before the second. In each step between the two jumps, the molecule's own jumps multiply the mode $q$ of this covariance by $g_q$.
+In every step, the walks of its particle and of the neighbours also multiply it by $E_q = exp(-2 D_"RW" q^2 Delta t)$. The sum over $m$ is a geometric series, and gives the further loss
+$ epsilon_2 = (s ell^2) / pi integral q^2 hat(W)_q^2 (1 - hat(W)_q \/ 2)^2 E_q / (1 - g_q E_q) dif q. $
+
+The whole loss is $epsilon = epsilon_1 + epsilon_2$, and we take it as 1 where this sum is larger. For fixed particles, $epsilon = #k.fixed s \/ h$ at any $beta$. The article's walkers leave their neighbours sooner, and lose $#k.walking s \/ h$ when $beta$ is small.
+Our follow-up paper measures $epsilon$ directly, in one to three dimensions.
+
 == Fixed random particles
 
-The density of random particles is $(1 + eta) \/ s$, where $eta$ is white noise of strength $s$. We keep terms of first order in $eta$. Its mode $q$ then turns the plume's
+The noise $eta$ also makes each realization differ from the mean. To first order, its mode $q$ turns the plume's
 mode $p$ into an error in the mode $k = p + q$. Summed over the steps, the response is
 $ R(k, q) = hat(W)_k (H_(k p) - H_(k oo)) - hat(W)_q (1 + hat(W)_p + hat(W)_k - hat(W)_q) / 2 H_(k p) + e^(-sigma^2 (k^2 + q^2) \/ 2), quad H_(k p) = beta sum_(m=0)^(n-1) g_k^(n-1-m) g_p^m. $
 The term with $g_oo = 1 - beta$ takes out the solute that is still on the source, whose position is not random. The last term is the scaling of the exact answer. The mean square error is
-$ chevron.l "RMSE"^2 chevron.r = s / (4 pi^2 L) integral.double R^2 dif k dif q + 1 / (2 pi L) integral (g_k^n - (1 - beta)^n - e^(-sigma^2 k^2 \/ 2))^2 dif k + (1 - beta)^(2n) / (s L). $
-We convert it to the mean RMSE by taking $"RMSE"^2$ as gamma-distributed, with the variance that follows from $R$. Nothing is fitted. The measured RMSE at $h_*$ is
-#theory.random.first().at(1) times the prediction at $N = #theory.random.first().at(0)$, and #theory.random.last().at(1) times at $N = #theory.random.last().at(0)$. So the formula explains the law $N^(-1\/2)$ and its factor.
-*It fails for narrow kernels among few particles.* At the smallest $N$ and $h$ in #ref(<formulas>)b, the error is #theory.random_miss times the prediction. Gaps that are wider than the kernel block the transfer there, and a first-order theory has no gaps.
-Nor does it explain $h_*$, which is #theory.random_bandwidth times the prediction.
+$ chevron.l "RMSE"^2 chevron.r = s / (4 pi^2 L) integral.double R^2 dif k dif q + 1 / (2 pi L) integral (tilde(g)_k^n - (1 - beta)^n - e^(-sigma^2 k^2 \/ 2))^2 dif k + (1 - beta)^(2n) / (s L). $
+Here $tilde(g)_k$ is $g_k$ with $beta (1 - epsilon hat(W)_k)$ in place of $beta$. We chose this form because it slows the long waves by the lost share, and leaves the residue as it is.
+To get the mean RMSE, we take $"RMSE"^2$ as gamma-distributed, with the variance that follows from $R$.
+
+For $N >= #theory.random.many$, the formula's $h_*$ is #theory.random.bandwidth times the simulated one, and at $Delta t < #theory.random.long$ its RMSE is #theory.random.rmse times the simulated one (#ref(<formulas>)b and e).
+With fewer particles, the RMSE at $h_*$ comes out too high, by a factor of #theory.random.rmse_few.
+*The formula fails for narrow kernels among few particles.* At the smallest $N$ and $h$ in #ref(<formulas>)b, the simulated error is #theory.random_miss times the formula's. Gaps that are wider than the kernel block the transfer there, and a first-order theory has no gaps.
 
 == Walking particles <walking-theory>
 
-*The floor is derived.* In the first step all solute is on the source. Its pairs transfer with $hat(D) = 3 D \/ 4$, and the walk moves no solute yet. The final plume therefore lacks the share $delta = 1 \/ (4 n)$ of its variance, however many particles
+The walkers' error has three main parts. We derive them for $ell << h << sigma$, with $f = D_"MT" \/ D$ and $r = D_"RW" \/ D_"MT"$. The article has $f = 1\/2$ and $r = 1$. We write $C_0$ for the exact answer, and a prime for the derivative along the line.
+
++ *The plume is too narrow.* It lacks the share $f epsilon$ of its variance, so it differs from the exact answer by $-f epsilon sigma^2 C''_0 \/ 2$. The integral of the square of this bias is $3 (f epsilon)^2 \/ (32 sqrt(pi) sigma)$. It grows as the kernel narrows, since $epsilon prop s \/ h$.
++ *Walkers in one place differ.* A step of the walk carries a particle across the gradient, and adds $r ell^2 C'_0^2$ to the variance of its concentration about the local mean. The transfer removes the share $2 beta$ of that variance in each step. The two balance at
+  $r h^2 C'_0^2 \/ 2$, whose integral is $r h^2 \/ (8 sqrt(pi) sigma^3)$. This scatter grows as the kernel widens.
++ *The density is noisy.* Let $psi = integral eta dif x$, so that the particles' flux is $-partial_t psi \/ s$. To first order in $eta$, the error $e = C - C_0$ obeys
+  $ partial_t e - D e'' = (D eta' + partial_t psi) C'_0. $
+  The substitution $e = psi C'_0 + chi$ turns this into $partial_t chi - D chi'' = 2 D (eta C_0')'$, with $chi = -psi(0, 0) C'_0$ at the start. So $e$ is a linear function of the history of $eta$. Each mode $q$ of $eta$ has the variance $s$, and its correlation in time decays at the rate $D_"RW" q^2$.
+  We add the scaling of the exact answer, and integrate over the modes and both times numerically. The integral of $e^2$ has the mean $A s \/ sigma^2$, with $A = #k.noise$ for $f = 1\/2$. It does not depend on $h$.
+
+The sum of the three parts is
+$ chevron.l "RMSE"^2 chevron.r sigma L = (3 (f epsilon)^2) / (32 sqrt(pi)) + (r h^2) / (8 sqrt(pi) sigma^2) + (A s) / sigma. $
+The first term goes as $s^2 \/ h^2$ and the second as $h^2$, so the sum is least where the two are equal. For the article's walkers this gives
+$ h_* = #k.root_of_mean sqrt(s sigma). $
+*This is the article's slope of ½.* All three terms are then proportional to $s$, which also gives its law $"RMSE" prop N^(-1\/2)$. Minimising the mean of the RMSE, and not of its square, changes the factor to #k.mean_of_root.
+
+The article's particles are not dense enough for this limit, so the formula that we compare with them has four refinements.
+- The mean plume and the scatter are summed over the discrete steps, with the rate $beta (1 - epsilon)$ for the plume. This includes the source's slow release, its wider kernel and its residue.
+- The noise is that of a medium which lacks the share $lambda = f epsilon$ of $D$, and lacks more where the density is low. The equation for $chi$ then has $D (1 - lambda)$ on its left, and $2 D (1 - lambda \/ 2)$ on its right.
+- The mean error gets its three terms of order $s \/ sigma$. The source is one more particle, which adds $s$ to every mode of $eta$. The scaling of the exact answer has a bias. And the run is too short for all of the drift in $epsilon_2$, which we find from the mean flux $D_"MT" chevron.l eta' e chevron.r$.
+- The mean RMSE follows from the gamma distribution, as for fixed particles.
+
+For $N >= #theory.walking.many$, this formula's $h_*$ is #theory.walking.bandwidth times the simulated one, and with fewer particles #theory.walking.bandwidth_few times (#ref(<formulas>)f). It also explains why the measured slope is a little above ½: at $Delta t = #n.fine.dt$ it gives #n.fine.slope_theory, and the simulations give #n.fine.slope.
+For $N >= #theory.walking.many$ and $Delta t < #theory.walking.long$, its RMSE is #theory.walking.rmse times the simulated one.
+
+*The formula overstates the error of few particles and of long steps.* The factor is #theory.walking.rmse_few for $N < #theory.walking.many$, and #theory.walking.rmse_long for more particles at $Delta t >= #theory.walking.long$. It leaves out the terms in $s h$ and $(s \/ h)^3$, and its noise is that of a narrow kernel and short steps.
+No constant is fitted, but we knew these results when we chose the refinements. The follow-up paper therefore tests the formula on cases that were run afterwards.
+
+== The walkers' floor <floor-theory>
+
+In the first step all solute is on the source. Its pairs transfer with $hat(D) = 3 D \/ 4$, and the walk moves no solute yet. At $h = ell$, the final plume therefore lacks the share $delta = 1 \/ (4 n)$ of its variance, however many particles
 there are. The distance between the two Gaussians is
 $ E_0^2 = (1 + (1 - delta)^(-1\/2) - 2 (1 - delta \/ 2)^(-1\/2)) / (2 sqrt(pi) sigma L). $
 To test this, we ran up to 16 times as many walkers as in @walking-error, at two time steps. The error approaches $E_0$ at both (@floor). The floor comes from the article's treatment of the source, and not from the method.
 
-#listing(4, [The walkers' error at $h = ell$, beside its derived floor.], ([$Delta t$], [$N$], [Mean RMSE], [$E_0$]), n.floor.rows, placement: auto) <floor>
-
-*We can derive only part of the walkers' error, and not their $h_*$.* Besides the floor, one term follows from the scheme. A step of the walk moves a particle by $ell$ across the mean gradient $C'$, which adds $ell^2 C'^2$ to the variance of its concentration, and the transfer keeps the share $(1 - beta)^2$ of that variance.
-Summing this series and integrating over the plume gives the first term of
-$ "RMSE"^2 approx (1 - beta)^2 / (1 - (1 - beta)^2) ell^2 / (4 sqrt(pi) sigma^3 L) + E_0^2 + (1 - beta)^(2n) / (s L) + (a s) / (sigma^2 L) (1 + b s / h). $
-The last term, for the sampling noise, is *assumed and fitted*. With $a = #theory.a$ and $b = #theory.b$, the formula is within #theory.walking_misfit, RMS, of the #theory.walking_points values in @walking-error that have a negligible residue.
-But it fails two tests. For $h >> ell$ it gives $h_* prop s^(2\/3)$. At $Delta t = #n.fine.dt$ its slope is #n.fine.slope_theory, while the simulations give #n.fine.slope, with local slopes of #n.fine.local (#ref(<formulas>)f).
-And $b$ is not a constant of the method: on the wider grid of our follow-up paper, the same fit gives #theory.other_b. The formula serves to interpolate the error, and does not explain the slope of $h_*$.
+#listing(4, [The walkers' error at $h = ell$, beside its derived floor.], ([$Delta t$], [$N$], [Mean RMSE], [$E_0$]), n.floor.rows) <floor>
 
 #place.flush()
 = The claims <verdicts>
@@ -240,7 +288,8 @@ the experiments at equal $Delta t$, where the walkers have a shorter $ell$. The 
 = Discussion
 
 *What held, and what did not.* The claims about the equations hold without reservation, and so do the regimes that the article describes. The claims that hold only in part are those that put a number on a regime: $h_* approx s \/ sqrt(2)$, the threshold
-$s approx 0.01 ell$, and the negligible scatter among walkers. Each is right for some of our cases. Since we do not know the article's values of $N$ and $Delta t$, each may well be right for all of its own.
+$s approx 0.01 ell$, and the negligible scatter among walkers. Each is right for some of our cases. We do not know the values of $N$ and $Delta t$ behind the first two, so these may be right for all of the article's own cases.
+That defence does not apply to the third. The article states $N = 255$ and $Delta t = 0.01$ for it, and C17 fails at exactly those settings, though narrowly and by a limit that is ours.
 
 *The initial condition favours $h = ell$.* The source's residue is a spike whose height grows with $N$. Among walkers, two steps of the grid above $ell$, the RMSE is #found("with the source", "RMSE"), but only
 #found("without the source", "RMSE") if that one particle is left out. At $ell$ it is #found("walk first", "RMSE"). The residue causes the steep rise on the right of every
@@ -259,9 +308,10 @@ One verdict depends on a convention that the article does not state.
 = Conclusion
 
 We confirm the article's two main results. MTPT is SPH with a Gaussian kernel, and among dense particles the best bandwidth is $ell = sqrt(2 D Delta t)$. Among sparse particles a wider kernel is better, as the article says.
-Its rule for even grids, $h_* approx s \/ sqrt(2)$, is a local approximation to a ratio that grows slowly with $N$. Its square-root law for walkers is close to what we measure, and remains without a derivation.
+Its rule for even grids, $h_* approx s \/ sqrt(2)$, is a local approximation to a ratio that grows slowly with $N$. Its square-root law for walkers is the limit for a small spacing. That law arises because a narrow kernel loses dispersion, while a wide kernel lets walkers in one place keep different concentrations.
 
-`./run snakemake --cores all` computes every table, figure and number of this paper, typesets it, and compares the results with an archived run. The one exception is the follow-up's value of $b$, which the target `follow_up` computes.
+`./run snakemake --cores all` computes every table, figure and number of this paper, typesets it, and compares the results with an archived run.
+This run used #n.machine.system on a machine with #n.machine.cores logical cores of the processor #n.machine.model.
 
 #references(
   article,

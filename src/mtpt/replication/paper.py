@@ -25,7 +25,6 @@ from .optimum import RESAMPLES, RESOLUTION
 from .predictions import plume_width, predict
 from .profiles import CANDIDATES
 
-
 _MANY, _LONG = 255, 0.5  # an N and a Δt that divide the cases
 
 
