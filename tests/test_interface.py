@@ -86,6 +86,7 @@ def test_seed_decides_the_walk():
 
 
 @pytest.mark.parametrize("chain", [[MassTransfer(0.01)], [RandomWalk(0.01), MassTransfer(0.01)]])
+@pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 def test_saved_states_equal_shorter_runs(chain):
     solution = run(chain, dt=0.1, duration=4, save_at=[3.0, 0.3], seed=1)
     np.testing.assert_allclose(solution.times, [0, 0.3, 3, 4])

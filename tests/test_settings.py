@@ -176,8 +176,8 @@ def test_every_key_has_a_default_and_is_documented():
 
 @pytest.mark.parametrize("name", [experiment.name for experiment in follow_up.EXPERIMENTS])
 def test_no_experiment_ignores_the_variance_correction(name):
-    settings = f"experiments: {name}\nn_particles: 100\ndt: 0.1\nrealizations: 2\ncutoff: 3\n"
-    settings += f"dimension: {2 if name == 'anisotropy' else 1}\n"
-    written(settings.replace("cutoff: 3\n", ""))
+    settings = f"experiments: {name}\nn_particles: 2000\ndt: 0.1\nrealizations: 2\n"
+    settings += f"dimension: {2 if name in ('anisotropy', 'widening') else 1}\n"
+    written(settings + "kernel: parabolic\nnormalization: moment" * (name == "widening"))
     with pytest.raises(Refusal, match="variance_correction is for"):
-        written(settings + "variance_correction: yes")
+        written(settings + "cutoff: 3\nvariance_correction: yes")

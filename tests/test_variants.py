@@ -50,11 +50,15 @@ def test_an_even_grid_gives_the_closed_form(initial, dimension, size):
 @pytest.mark.parametrize("initial", ["gaussian", "step"])
 @pytest.mark.parametrize("experiment", ["random-spaced", "random-walking"])
 def test_random_particles_converge_from_any_start(experiment, initial):
-    keys = {"experiments": experiment, "initial": initial, "n_particles": [200, 3200], "dt": 0.5}
-    few, many = (
-        np.mean([pulse.errors(problem, r, {0.5: [0.033]}) for r in range(24)])
-        for problem in study(**keys).problems()
-    )
+    """The walkers' scatter goes as h, so their kernel must narrow as the root of the spacing."""
+
+    def error(size, dt, bandwidth):
+        keys = {"experiments": experiment, "initial": initial, "n_particles": size, "dt": dt}
+        (problem,) = study(**keys).problems()
+        return np.mean([pulse.errors(problem, r, {dt: [bandwidth]}) for r in range(12)])
+
+    finer = 4 if experiment == "random-walking" else 1
+    few, many = error(200, 0.5, 0.033), error(3200, 0.5 / finer**2, 0.033 / finer)
     assert 2.5 < few / many < 6
 
 

@@ -73,7 +73,7 @@ def test_changed_code_is_noticed_by_each_probe(probe, monkeypatch):
     )
     assert witnesses.recompute(witness)[0] == []
     exact = pulse.exact
-    monkeypatch.setattr(pulse, "exact", lambda problem, x: 1.001 * exact(problem, x))
+    monkeypatch.setattr(pulse, "exact", lambda *given: 1.001 * exact(*given))
     assert witnesses.recompute(witness)[0][0].startswith("article: random-spaced, ")
 
 

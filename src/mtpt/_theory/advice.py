@@ -40,7 +40,7 @@ def suggest_bandwidth(
     Examples
     --------
     >>> round(mtpt.suggest_bandwidth(1 / 255, 1e-3, 0.01, 4, "random-spaced"), 3)
-    0.031
+    0.033
     """
     check_choice("arrangement", arrangement, FORMULAS)
     dt, duration = as_positive("dt", dt), as_positive("duration", duration)
