@@ -54,7 +54,7 @@ def _write_flows(file, number, case, time, parts, sizes, centres, porosity):
     specific = [nodes, zeros, *discharge(centres).reshape(-1, 3).T]
     write_record(file, number, "DATA-SPDIS", shape, specific, "NPF", ["qx", "qy", "qz"])
     write_record(file, number, "DATA-SAT", shape, [nodes, zeros, zeros + 1], "NPF", ["sat"])
-    parents = _divided(our_numbers(case.flow.domain._model_shape), parts).ravel()
+    parents = _divided(our_numbers(period.grid.shape[::-1]), parts).ravel()
     children, count = np.argsort(parents, kind="stable").reshape(-1, np.prod(parts)), np.prod(parts)
     _, places, gains, solute = map(np.concatenate, zip(period.inlets, period.outlets, strict=True))
     gains[len(period.inlets.flows) :] *= -1

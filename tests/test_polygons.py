@@ -103,7 +103,7 @@ def test_nothing_crosses_a_gap(as_hole, rng):
         [edges, edges], [0, 0], np.reshape([keep(*c) for c in np.ndindex(9, 9)], (9, 9))
     )
     x, ends = flow.fill(1500, seed=1), rng.random((1500, 2))
-    blocked = [f.domain._space(0).obstructed(x, ends) for f in (flow, twin)]
+    blocked = [f.domain.period(0).grid.obstructed(x, ends) for f in (flow, twin)]
     assert np.array_equal(*blocked)
     assert 0.2 < blocked[0].mean() < 0.7
     mixed = [
@@ -114,7 +114,7 @@ def test_nothing_crosses_a_gap(as_hole, rng):
     walked = mtpt.simulate(
         x, x, mtpt.RandomWalk(1e-3), dt=1, duration=3, domain=flow.domain, seed=1
     )
-    assert twin.domain._space(0).holds(walked.positions).all()
+    assert twin.domain.period(0).grid.holds(walked.positions).all()
     assert np.array_equal(
         (walked.positions[:, 0] < 0.5)[x[:, 1] > 0.6], (x[:, 0] < 0.5)[x[:, 1] > 0.6]
     )

@@ -6,7 +6,7 @@ arXiv:1812.09260. `mtpt.equations` states the equations literally.
 
 from . import equations
 from ._core.particles import State
-from ._core.process import Process, Step
+from ._core.step import Process, Step
 from ._core.warnings import ResolutionWarning, StabilityWarning
 from ._fields.dispersivity import dispersion_tensor, split_dispersion
 from ._fields.forms import PerSpecies

@@ -1,7 +1,7 @@
 """Starting and resuming a run."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -14,10 +14,11 @@ from ._core.budget import Budget, Record, total
 from ._core.context import Timing
 from ._core.loop import Loop, progress_bar
 from ._core.particles import Particles, State
-from ._core.process import BuiltIn, Process
+from ._core.process import BuiltIn
 from ._core.run import Run
 from ._core.solids import Pool, Solids
 from ._core.splitting import SPLITTINGS
+from ._core.step import Process
 from ._geometry.box import Box
 from ._geometry.walls import as_domain
 from ._processes.reaction import Reaction
@@ -95,14 +96,16 @@ def simulate(
         return advance(past, chain, stops, rng, tick)
 
 
-def begin(state: State, domain: Box, start: float, dt: float, splitting: str) -> Solution:
-    """A run of no steps, for `advance`."""
+def begin(
+    state: State, domain: Box, start: float, dt: float, splitting: str, species: Sequence[str] = ()
+) -> Solution:
+    """A run of no steps, for `advance`. Only a transport model's `species` have names."""
     points, earlier = columns(state.positions), start - 1e-9 * dt - 8 * math.ulp(start)
-    space, before, water_time = domain._space(start), domain._space(earlier), None
+    space, before, water_time = domain._water(start).space, domain._water(earlier).space, None
     is_wet = space.holds(points)
     # A run that ended with a period has left its particles under that period's water table.
     if before is not space and before.holds(points).all():
-        has_risen = points.shape[1] == 3 and (before.pore_volume or 0) < (space.pore_volume or 0)
+        has_risen = points.shape[1] == 3 and before.pore_volume(1) < space.pore_volume(1)
         if has_risen or not is_wet.all():
             space, is_wet, water_time = before, before.holds(points), earlier
     if (dry := np.flatnonzero(~is_wet)).size:
@@ -110,8 +113,10 @@ def begin(state: State, domain: Box, start: float, dt: float, splitting: str) ->
             f"positions: particle {dry[0]}, at {state.positions[dry[0]]}, is in an inactive cell,"
             " or above or below the water. Use model coordinates, or flow.fill(n_particles)."
         )
-    particles = Particles.of(state, space.pore_volume)._replace(water_time=water_time)
-    history = History((), particles, Solids(), [], domain, start, dt, 0, {}, [], [], splitting)
+    particles = Particles.of(state, space)._replace(water_time=water_time)
+    history = History(
+        (), particles, Solids(), [], domain, start, dt, 0, {}, [], [], splitting, species
+    )
     return Solution(np.array([start]), (state,), history)
 
 

@@ -10,6 +10,7 @@ from mtpt._geometry.box import Box
 from mtpt._geometry.grid import Grid
 from mtpt._geometry.space import Space
 from mtpt._geometry.walls import Walls, walls_of
+from mtpt._geometry.water import Water
 from mtpt._types import Array, Indices
 
 from .budget import Budget, Passage
@@ -28,7 +29,7 @@ class Timing(NamedTuple):
     steps: int = 1
     first_save: int = 1  # the number of steps before the first result is kept
     earlier: int = 0  # the steps of earlier calls
-    is_centred: bool = False  # whether dispersions are taken at the middle of the step
+    is_centred: bool = False  # whether `now` is the middle of the step
 
     @property
     def dither(self) -> float:
@@ -37,33 +38,27 @@ class Timing(NamedTuple):
 
     @property
     def margin(self) -> float:
-        """A little more than the round-off of the step's start and end.
-
-        Fields and flows are looked up this far inside the step. Data that switch at its start
-        or end then give the step's own value, however the times were rounded.
-        """
+        """A little more than the round-off of the step's start and end."""
         longest = abs(self.time) + (self.number + 1) * self.dt
         return min(8 * math.ulp(longest) + 1e-12 * self.dt, self.dt / 4)
 
     @property
-    def first_moment(self) -> float:
-        """Just after the start."""
-        return self.time + self.margin
+    def span(self) -> tuple[float, float]:
+        """From just after the start to just before the end.
+
+        Data that switch at either then give the step's own value, however the times were rounded.
+        """
+        return self.time + self.margin, self.time + (self.dt - self.margin)
 
     @property
-    def field_moment(self) -> float:
-        """When to ask for a dispersion."""
-        return self.time + self.dt / 2 if self.is_centred else self.first_moment
+    def now(self) -> float:
+        """The time for whatever is read once in a step, such as a dispersion."""
+        return self.time + self.dt / 2 if self.is_centred else self.span[0]
 
     def half(self, second: bool) -> "Timing":
         """The first or the second half of the step."""
         middle, dt = self.time + self.dt / 2, self.dt / 2
         return self._replace(time=middle, dt=dt) if second else self._replace(end=middle, dt=dt)
-
-    @property
-    def last_moment(self) -> float:
-        """Just before the end."""
-        return self.time + (self.dt - self.margin)
 
 
 class Tally(NamedTuple):
@@ -98,31 +93,35 @@ class Context(NamedTuple):
         return Budget.of("solids", entered=mass) if is_late else Budget(initial=mass)
 
     @property
-    def flow_time(self) -> float:
-        """When to look up the flow. A new period's water table arrives with its advection."""
+    def water_time(self) -> float:
+        """A time at which the domain has the water that the particles fill.
+
+        A new period's water table arrives only with the advection, wherever in the step that is.
+        """
         time = self.particles.water_time
-        return self.timing.first_moment if time is None else time
+        return self.timing.span[0] if time is None else time
+
+    @property
+    def water(self) -> Water:
+        """That which the particles fill."""
+        return self.domain._water(self.water_time)
 
     @property
     def space(self) -> Space:
-        """Where the water is."""
-        return self.domain._space(self.flow_time)
+        """Where that water is."""
+        return self.water.space
 
     @property
     def grid(self) -> Grid:
-        """The water as cells. A `Box` is one cell of porosity 1, and must be finite."""
-        return self.domain._grid(self.flow_time, self.particles.points.shape[1])
+        """That water as cells."""
+        walls = self.walls
+        return self.water.cells(walls.lower, walls.upper)
 
     @property
     def particle_size(self) -> float:
         """The part of `grid`'s water that a particle stands for."""
-        if self.space.pore_volume:
-            return self.particles.volume
-        return float(self.grid.volumes.sum()) / len(self.particles.points)
-
-    def retardation(self, points: Array) -> Array | float:
-        """By what factor the particles at those points are slower than the water."""
-        return self.domain._retardation(points, self.flow_time)
+        in_budget = self.space.pore_volume(len(self.particles.points))
+        return self.particles.volume * (float(self.grid.volumes.sum()) / (in_budget or 1.0))
 
     @property
     def walls(self) -> Walls:

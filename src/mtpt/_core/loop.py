@@ -12,15 +12,17 @@ import numpy as np
 from mtpt._checks import as_floats, columns, read_only
 from mtpt._geometry.walls import walls_of
 
+from .adapter import Adapter
 from .budget import Budget, total
 from .clock import at_time
 from .context import Change, Spreader, Timing
 from .particles import Particles, State
 from .pools import release_unused
-from .process import BuiltIn, Process, Resumable, Step, describe
+from .process import BuiltIn, Resumable, describe
 from .run import Run
 from .solids import Owner
 from .splitting import schedule
+from .step import Process, Step
 
 # A process's settings as `describe` gives them, or None for any settings, and its memory's fields.
 SavedMemory = tuple[str | None, dict[str, Any]]
@@ -89,7 +91,7 @@ class Loop:
             if change := only.process._leap(run.context(timing), only.memory, stop - first, tick):
                 return self._commit(only, run.particles, change, timing)
         for whole in map(timings, range(first, stop)):
-            run.opening, run.spread, run.owners = run.particles, (), dict(self._owners)
+            run.opening, run.spread, owners = run.particles, (), dict(self._owners)
             for index, half in self._order:
                 stage, before = self._stages[index], run.particles
                 timing = whole if half is None else whole.half(half)
@@ -100,8 +102,7 @@ class Loop:
                 if stage.is_built_in:
                     change = stage.process._advance(run.context(timing, stage.owner), stage.memory)
                 else:
-                    run.stage, run.applied = index, []
-                    change = self._apply_own(stage.process, timing)
+                    change = self._apply_own(stage.process, Adapter(run, timing, index, owners))
                 self._commit(stage, before, change, timing)
                 if stage.spreader and stage.spreader not in run.spread:
                     run.spread += (stage.spreader,)
@@ -128,13 +129,13 @@ class Loop:
         self._run.commit(change)
         stage.memory = change.memory or stage.memory
 
-    def _apply_own(self, process: Process, timing: Timing) -> Change:
+    def _apply_own(self, process: Process, adapter: Adapter) -> Change:
         """Call a user's `apply`. Mass that it makes or destroys is booked as reacted."""
-        run, name = self._run, type(process).__name__
+        run, timing, name = self._run, adapter.timing, type(process).__name__
         before, balance = run.particles, _balance(run)
         given = State(*map(read_only, vars(before.state).values()))
-        step = Step(timing.time, timing.dt, timing.steps, run.domain, run.rng, run, timing)
-        with at_time(timing.field_moment):
+        step = Step(timing.time, timing.dt, timing.steps, run.domain, run.rng, adapter)
+        with at_time(timing.now):
             after = process.apply(given, step)
         if not isinstance(after, State):
             raise ValueError(f"{name}.apply must return a State; got {type(after).__name__}.")

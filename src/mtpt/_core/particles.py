@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtpt._checks import for_kernels
+from mtpt._geometry.space import Space
 from mtpt._types import Array, Indices, Mask
 
 
@@ -43,13 +44,12 @@ class Particles(NamedTuple):
     pending_water: Mapping[str, float] = {}  # likewise, the volume that is no particle yet
 
     @classmethod
-    def of(cls, state: State, pore_volume: float | None) -> "Particles":
-        """Without a pore volume, each particle's volume is 1."""
+    def of(cls, state: State, space: Space) -> "Particles":
+        """Particles that fill that space."""
         points, values = for_kernels(state.positions), for_kernels(state.concentrations)
         size, ranks = len(points), (state.positions.ndim, state.concentrations.ndim)
-        return cls(
-            points, values, np.arange(size), size, size, (pore_volume or size) / max(size, 1), ranks
-        )
+        volume = space.pore_volume(size) / max(size, 1)
+        return cls(points, values, np.arange(size), size, size, volume, ranks)
 
     def shaped(self, points: Array) -> Array:
         """Any (M, d) points, in the form in which the user gave the positions."""

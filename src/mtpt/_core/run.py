@@ -29,15 +29,6 @@ class Run:
     opening: Particles | None = None  # the particles at the start of the step under way
     spreaders: tuple[Spreader, ...] = ()
     spread: tuple[Spreader, ...] = ()
-    # The processes with solids that have acted in this step, and those of the stage under way.
-    owners: dict[object, Owner] = field(default_factory=dict)
-    stage: int = 0
-    applied: list[object] = field(default_factory=list)
-
-    def owner_of(self, process: object) -> Owner:
-        """For one that a user's process applies. It may make a new object for each call."""
-        self.applied += [process] * (process not in self.applied)
-        return self.owners.setdefault(process, (self.stage, self.applied.index(process)))
 
     def context(self, timing: Timing, owner: Owner = (0, 0)) -> Context:
         """What a process may read in that step."""

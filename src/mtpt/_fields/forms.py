@@ -90,8 +90,8 @@ class DispersionField:
             raise ValueError(
                 "Particles enter and leave this run, so give the dispersion as a function."
             )
-        values = self.at(context.particles.shaped(points), context.timing.field_moment)
-        if isinstance(factors := context.retardation(points), float):
+        values = self.at(context.particles.shaped(points), context.timing.now)
+        if isinstance(factors := context.water.retardation(points), float):
             return values if factors == 1 else values / factors
         return values / (factors[:, None, None] if np.ndim(values) > 1 else factors)
 

@@ -3,16 +3,15 @@
 import bisect
 import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mtpt._geometry.box import Box
-from mtpt._geometry.grid import Grid
 from mtpt._geometry.numbering import from_modflow, in_model_shape, shaped
-from mtpt._types import Array, Indices
+from mtpt._types import Array
 
 from .period import Period
 from .spool import Spool
@@ -38,8 +37,11 @@ class FlowDomain(Box):
     ends: tuple[float, ...] = field(default=(), repr=False)
     placement: Placement | None = None  # only for a MODFLOW model
     survey: Survey = field(kw_only=True, repr=False)
-    # One factor, or one for each cell. The grids' volumes are that many times the water's.
-    retardation: Array | float = field(default=1.0, kw_only=True, repr=False)
+
+    @property
+    def retardation(self) -> Array | float:
+        """That of all periods."""
+        return self.periods[0].factors
 
     def number_at(self, time: float) -> int:
         """The number of the period under way. The last goes on for ever."""
@@ -53,9 +55,7 @@ class FlowDomain(Box):
         """For particles that move at v / R and carry the sorbed mass, with an R for each cell."""
         if (factors == 1).all():
             return self
-        periods = (replace(period, grid=period.grid.scaled(factors)) for period in self.periods)
-        kept = factors if np.ptp(factors) else float(factors[0])
-        return domain_of(periods, self.ends, self.placement, kept)
+        return domain_of((own.retarded(factors) for own in self.periods), self.ends, self.placement)
 
     def to_map(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Easting and northing."""
@@ -63,14 +63,10 @@ class FlowDomain(Box):
         cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
         return east + cos * x - sin * y, north + sin * x + cos * y
 
-    @property
-    def _model_shape(self) -> tuple[int, ...] | None:
-        return self.placement and self.periods[0].grid.shape[::-1]
-
     def _per_cell(self, name: str, values: Array) -> Array:
-        if shape := self._model_shape:
-            return from_modflow(in_model_shape(name, values, shape), shape)
         grid = self.periods[0].grid
+        if self.placement:  # A MODFLOW model's arrays are indexed from the top layer down.
+            return from_modflow(in_model_shape(name, values, grid.shape[::-1]), grid.shape[::-1])
         layers = (1,) * (grid.dimension - 1) + values.shape if values.ndim == 1 else values.shape
         return shaped(name, values.reshape(layers), grid.shape[: grid.dimension]).ravel()
 
@@ -108,40 +104,15 @@ class FlowDomain(Box):
         is_revised = any(period.is_revised for period in self.periods)
         return bool(fits and (is_revised or digest == content.hexdigest()[:12]))
 
-    def _space(self, time: float) -> Grid:
-        return self.period(time).grid
-
-    def _grid(self, time: float, dimension: int) -> Grid:
-        return self.period(time).grid
-
-    def _seeping(self, time: float) -> Indices:
-        return self.period(time).seeping
-
-    def _open_ends(self, time: float) -> list[tuple[str, int, bool]]:
-        return self.period(time).open_ends
-
-    def _velocity(self, points: Array, time: float) -> Array:
-        period = self.period(time)
-        return period.grid.velocity(period.flux, points)
-
-    def _retardation(self, points: Array, time: float) -> Array | float:
-        if isinstance(self.retardation, float):
-            return self.retardation
-        return self.retardation[self.period(time).grid.nearest(points)[0]]
-
-    def _carried(self, points: Array, times: Array, time: float) -> Array:
-        period = self.period(time)
-        return period.grid.advect(period.flux, points, times, np.full(len(times), np.inf))[0]
+    def _water(self, time: float) -> Period:
+        return self.period(time)
 
     def _map_coordinates(self, x: Array, y: Array) -> tuple[Array, Array] | None:
         return self.placement and self.to_map(x, y)
 
 
 def domain_of(
-    periods: Iterable[Period],
-    ends: Sequence[float],
-    placement: Placement | None,
-    retardation: Array | float = 1.0,
+    periods: Iterable[Period], ends: Sequence[float], placement: Placement | None
 ) -> FlowDomain:
     """The smallest box that holds the water of all periods. `ends` is read after the periods."""
     spool, kinds, inlets, rows = Spool(periods), dict[str, str](), set[str](), []
@@ -159,14 +130,4 @@ def domain_of(
     # All of a column's solute passes its ends, where a kernel without mirror images errs.
     mirror = grid.dimension == 1 and not have_barriers.any()
     survey = Survey(kinds, inlets, before, bool(are_uniform.all()))
-    return FlowDomain(
-        lower,
-        upper,
-        False,
-        mirror,
-        spool,
-        tuple(ends),
-        placement,
-        survey=survey,
-        retardation=retardation,
-    )
+    return FlowDomain(lower, upper, False, mirror, spool, tuple(ends), placement, survey=survey)

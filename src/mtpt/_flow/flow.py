@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from mtpt._checks import as_floats, as_number, as_positions, as_positive, columns
 from mtpt._core.clock import time_or_now
-from mtpt._geometry.box import Box
 from mtpt._geometry.grid import Grid
 from mtpt._geometry.numbering import shaped
 from mtpt._types import Array
@@ -129,8 +128,8 @@ class Flow:
         return self._pore_velocity(columns(points), time).reshape(points.shape)
 
     def _pore_velocity(self, points: Array, time: float) -> Array:
-        velocity = self.domain._velocity(points, time)
-        velocity *= np.reshape(self.domain._retardation(points, time), (-1, 1))
+        velocity = (period := self.domain.period(time)).velocity(points)
+        velocity *= np.reshape(period.retardation(points), (-1, 1))
         return velocity
 
     def to_map(self, positions: ArrayLike) -> Array:
@@ -171,12 +170,12 @@ class Flow:
 class CellValues:
     """A function of positions. `values` has an entry or a row for each cell of the domain."""
 
-    domain: Box
+    domain: FlowDomain
     values: Array
 
-    def __call__(self, positions: Array) -> Array:
+    def __call__(self, positions: Array, time: float | None = None) -> Array:
         points = columns(np.asarray(positions, float))
-        grid = self.domain._grid(time_or_now(None, lambda time: 0.0), points.shape[1])
+        grid = self.domain.period(time_or_now(time, lambda time: 0.0)).grid
         return self.values.take(grid.nearest(points)[0], axis=0)
 
 

@@ -88,8 +88,7 @@ class Inlet:
     def _carried(self, given: Parcels, chosen: Indices) -> Array:
         """Where those parcels are at the end of the step."""
         times = (1 - given.moments[chosen]) * (self.end - self.start)
-        grid, starts = self.period.grid, given.points[chosen]
-        return grid.advect(self.period.flux, starts, times, times + np.inf)[0]
+        return self.period.carried(given.points[chosen], times)
 
     @cached_property
     def _parcels(self) -> Parcels:

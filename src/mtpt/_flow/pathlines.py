@@ -56,23 +56,21 @@ class FlowStep:
     def run(self) -> Change:
         """Take the step."""
         timing, periods, ends = self._context.timing, self._domain.periods, self._domain.ends
-        if len(periods) > 1 and timing.last_moment > ends[-1]:
+        start, end = timing.span
+        if len(periods) > 1 and end > ends[-1]:
             message = f"the flow ends at t = {ends[-1]:g}, and its last period is taken to go on."
             self._context.warnings.once("beyond", f"Advection: {message}")
-        time, first = timing.time, self._domain.number_at(timing.first_moment)
-        filled = self._domain.number_at(self._context.flow_time)
-        for number in range(first, self._domain.number_at(timing.last_moment) + 1):
+        time, filled = timing.time, self._domain.number_at(self._context.water_time)
+        for number in range(self._domain.number_at(start), self._domain.number_at(end) + 1):
             # What is saved at the end of a period still has that period's water table.
             if number != filled:
                 self._follow_water_table(periods[filled].grid, periods[number].grid, time)
-            is_last = number + 1 == len(periods) or ends[number] > timing.last_moment
+            is_last = number + 1 == len(periods) or ends[number] > end
             until = timing.end if is_last else ends[number]
             if until > time:
                 self._move(number, time, until)
             time, filled = until, number
-        particles = self._particles._replace(
-            advected_until=timing.end, water_time=timing.last_moment
-        )
+        particles = self._particles._replace(advected_until=timing.end, water_time=end)
         return Change(particles, self._solids, self._budget, self._passages, Tally(self._advected))
 
     def _book(self, name: str, **masses: Array) -> None:
@@ -227,7 +225,7 @@ class FlowStep:
         gone, points, donors = follow(solids.points, particles.volume)
         rows, species = np.append(np.flatnonzero(~gone), donors), particles.values.shape[1]
         sorbed, immobile = (copied(held, rows) for held in solids[2:4])
-        added_factors = self._domain._retardation(points[len(points) - len(donors) :], time)
+        added_factors = self._domain.period(time).retardation(points[len(points) - len(donors) :])
         added_factors = added_factors + np.zeros(len(donors))
         volumes = np.append(solids.volumes[~gone], particles.volume / added_factors)
         self._solids = Solids(points, volumes, sorbed, immobile, solids.pools)

@@ -1,7 +1,7 @@
 """The flow during one saved time step: through the faces of the cells, and in and out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from mtpt._geometry.grid import Grid
 from mtpt._geometry.pollock import SIDES, SINK, Flux
+from mtpt._geometry.water import Water
 from mtpt._types import Array, Indices
 
 EDGE = "window_edge"  # the name and kind of the water that crosses the edge of a window
@@ -48,7 +49,7 @@ class Exchanges(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Period:
+class Period(Water):
     """A flow that holds for a while, as does its water table."""
 
     grid: Grid
@@ -60,6 +61,31 @@ class Period:
     is_revised: bool = False  # whether the release with format version 1 read it otherwise
     # The dry cells that water passes on its way to the water table, under MODFLOW's Newton option.
     seeping: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    # Of retardation: one, or one for each cell. The grid's volumes are that many times the water's.
+    factors: Array | float = 1.0
+
+    def retarded(self, factors: Array) -> "Period":
+        """For particles that move at v / R and carry the sorbed mass, with an R for each cell."""
+        kept = factors if np.ptp(factors) else float(factors[0])
+        return replace(self, grid=self.grid.scaled(factors), factors=kept)
+
+    @property
+    def space(self) -> Grid:
+        return self.grid
+
+    def cells(self, lower: Array, upper: Array) -> Grid:
+        return self.grid
+
+    def velocity(self, points: Array) -> Array:
+        return self.grid.velocity(self.flux, points)
+
+    def retardation(self, points: Array) -> Array | float:
+        if isinstance(self.factors, float):
+            return self.factors
+        return self.factors[self.grid.nearest(points)[0]]
+
+    def carried(self, points: Array, times: Array) -> Array:
+        return self.grid.advect(self.flux, points, times, np.full(len(times), np.inf))[0]
 
     @cached_property
     def flux(self) -> Flux:
@@ -86,7 +112,6 @@ class Period:
 
     @cached_property
     def open_ends(self) -> list[tuple[str, int, bool]]:
-        """As `Box._open_ends`."""
         ends = [0, SIDES * (self.grid.n_cells - 1) + 1]
         return [
             (self.names[name], ends.index(place), own is self.inlets)

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtpt._checks import as_floats, read_only
-from mtpt._types import Array, Indices
+from mtpt._types import Array
 
-from .grid import Grid
-from .space import Space
+from .water import Water
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +74,6 @@ class Box:
         """What tells one flow from another."""
         return None
 
-    @property
-    def _model_shape(self) -> tuple[int, ...] | None:
-        """(nlay, nrow, ncol) or (nlay, ncpl), if it is a MODFLOW model's."""
-        return None
-
     def _per_cell(self, name: str, values: Array) -> Array:
         """A value for each cell, from one per layer or an array that is indexed like `porosity`."""
         raise ValueError(f"{name} can vary by cell only in a Flow; give a function of positions.")
@@ -88,45 +82,14 @@ class Box:
         """Whether it is the domain of a run that was saved with these, in that format version."""
         return digest == self._digest
 
-    def _space(self, time: float) -> Space:
-        """Where the water is."""
-        return _EVERYWHERE
-
-    def _grid(self, time: float, dimension: int) -> Grid:
-        """The water as cells, to place solids in."""
-        bounds = np.column_stack(
-            [np.resize(self.lower, dimension), np.resize(self.upper, dimension)]
-        )
-        if not np.isfinite(bounds).all():
-            raise ValueError(
-                "Solids, sources and neighbours need a Flow's domain, or a Box with finite walls."
-            )
-        return Grid.between(list(bounds), np.ones(1))
-
-    def _seeping(self, time: float) -> Indices:
-        """The dry cells that water passes on its way to the water table."""
-        return np.empty(0, np.int64)
-
-    def _open_ends(self, time: float) -> list[tuple[str, int, bool]]:
-        """The ends of a column that water passes: a name, 0 or 1, and whether it is an inlet."""
-        return []
-
-    def _velocity(self, points: Array, time: float) -> Array:
-        """The (N, d) pore velocity of its own flow."""
-        return np.zeros_like(points)
-
-    def _retardation(self, points: Array, time: float) -> Array | float:
-        """By what factor the particles at the points are slower than the water."""
-        return 1.0
-
-    def _carried(self, points: Array, times: Array, time: float) -> Array:
-        """Where its own flow at `time` takes the points in those `times`, which may be negative."""
-        return points
+    def _water(self, time: float) -> Water:
+        """Its water at that time."""
+        return _AT_REST
 
     def _map_coordinates(self, x: Array, y: Array) -> tuple[Array, Array] | None:
         """Easting and northing, if it is placed on a map."""
         return None
 
 
-_EVERYWHERE = Space()
+_AT_REST = Water()
 OPEN = Box(-math.inf, math.inf)

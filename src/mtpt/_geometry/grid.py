@@ -58,7 +58,6 @@ class Grid(Space):
             has_barriers=bool(self.barrier.any() or not self.plan.is_convex),
             is_layered=self._has_layers(),
             n_cells=len(self.volumes),
-            pore_volume=float(self.volumes.sum()),
         )
 
     def scaled(self, factors: Array) -> Self:
@@ -195,6 +194,9 @@ class Grid(Space):
         return np.column_stack(
             [points[:, :2], bottom + heights.clip(1e-12, 1 - 1e-12) * (top - bottom)]
         )
+
+    def pore_volume(self, count: int) -> float:
+        return float(self.volumes.sum())
 
     def holds(self, points: Array) -> Mask:
         return self.wet_cells(points) >= 0

@@ -9,7 +9,10 @@ class Space:
     """Water that fills its domain evenly, as in a `Box`. Points are (N, d) throughout."""
 
     is_uniform, has_barriers, is_layered, n_cells = True, False, False, 1
-    pore_volume: float | None = None  # unknown, so that masses are counted per particle
+
+    def pore_volume(self, count: int) -> float:
+        """In the unit of the budget, if that many particles fill it. Here each counts as 1."""
+        return float(count)
 
     def holds(self, points: Array) -> Mask:
         """Whether each point is in the water."""

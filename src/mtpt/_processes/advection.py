@@ -84,11 +84,11 @@ def _runge_kutta(velocity: Any, context: Context) -> Change:
         inside = points if points is x else context.walls.nearest_inside(points)
         return velocity_at(velocity, particles.shaped(inside), time)
 
-    mean = k1 = k4 = slope(x, timing.first_moment)
+    mean = k1 = k4 = slope(x, timing.span[0])
     if callable(velocity):
         k2 = slope(x + dt / 2 * k1, timing.time + dt / 2)
         k3 = slope(x + dt / 2 * k2, timing.time + dt / 2)
-        k4 = slope(x + dt * k3, timing.last_moment)
+        k4 = slope(x + dt * k3, timing.span[1])
         mean = (k1 + 2 * (k2 + k3) + k4) / 6
     moved = x + dt * mean
     advected = float(dt**2 * np.vdot(mean[::16], mean[::16]) / len(mean[::16]))

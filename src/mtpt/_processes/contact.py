@@ -146,10 +146,10 @@ def _candidates(patch: Patch, species: int, context: Context) -> Indices:
     some = nearest_water(context.space, context.walls, points, around).clip(0)
     variances = np.einsum("nii->ni", covariances(context.spreaders, some, context, species))
     reach = _REACH * np.sqrt(variances.max(axis=0))
-    moved = context.domain._carried(points[some], np.full(len(some), dt), context.flow_time)
+    moved = context.water.carried(points[some], np.full(len(some), dt))
     ahead = 1.5 * (moved - points[some])
     # Water that passes an outlet has moved less, so the velocity counts too.
-    ahead = np.vstack([ahead, dt * context.domain._velocity(points[some], context.flow_time)])
+    ahead = np.vstack([ahead, dt * context.water.velocity(points[some])])
     bounds = (
         lower - reach + ahead.min(axis=0).clip(max=0),
         upper + reach + ahead.max(axis=0).clip(0),
@@ -162,7 +162,7 @@ def _paths(points: Array, tensors: Array, context: Context) -> _Paths:
     is_moving = context.particles.advected_until > -np.inf
     knots, times = [points], np.full(size, -context.timing.dt / _KNOTS * is_moving)
     for _ in range(_KNOTS):
-        knots.append(context.domain._carried(knots[-1], times, context.flow_time))
+        knots.append(context.water.carried(knots[-1], times))
     roots = [gaussian_steps(np.tile(unit, (size, 1)), tensors, 0.5) for unit in np.eye(dimension)]
     walls = np.tile([context.walls.lower, context.walls.upper], (size, 1, 1))
     if dimension == 3 and not context.space.is_uniform:

@@ -49,7 +49,7 @@ class Decay(BuiltIn[None]):
     def _carried_rates(self, context: Context) -> Array:
         """For the particles. In a retarded flow, they carry sorbed mass too."""
         points = context.particles.points
-        rates, factors = self._rates("rate", points, context), context.retardation(points)
+        rates, factors = self._rates("rate", points, context), context.water.retardation(points)
         if isinstance(factors, float) and factors == 1:
             return rates
         factors = np.reshape(factors, (-1, 1))

@@ -49,10 +49,10 @@ class HeldConcentration(BuiltIn[None]):
         object.__setattr__(self, "concentration", as_value("concentration", self.concentration))
 
     def _advance(self, context: Context, memory: None) -> Change:
-        particles, time = context.particles, context.timing.last_moment
+        particles, time = context.particles, context.timing.span[1]
         given = patch_of("concentration", self.concentration, self.where, context, time)
         dry = given.cells[given.grid.volumes[given.cells] == 0]
-        if len(dry) and np.isin(dry, context.domain._seeping(context.flow_time)).any():
+        if len(dry) and np.isin(dry, context.water.seeping).any():
             context.warnings.once(
                 "seeping",
                 f"{self.name!r} lies partly above the water table, and does not act on the water"
@@ -80,7 +80,7 @@ class HeldConcentration(BuiltIn[None]):
     def _check(self, patch: Patch, inside: Array, context: Context) -> None:
         # Pathlines are seen at sixteen times in a step.
         times = np.full(len(inside), -context.timing.dt / 16)
-        before = context.domain._carried(inside, times, context.flow_time)
+        before = context.water.carried(inside, times)
         if len(inside) < 4 and (context.spreaders or not len(inside)):
             cause = f"holds only {len(inside)} particles. Add particles"
         elif len(inside) >= 4 and (patch.rows(before) < 0).all():

@@ -198,7 +198,7 @@ class MassTransfer(BuiltIn[Groups]):
                 else:
                     budget = budget.plus(Budget.of(name, left=lost))
                 particles = particles._replace(values=particles.values + gains, pending=pending)
-        tally = Tally(0.0, variances, 0.0, *growth)
+        tally = Tally(dispersed=variances, **growth)
         return Change(particles, None, budget if budget.terms else None, tally=tally)
 
     def _leap(self, context: Context, memory: Groups, steps: int, tick: Any) -> Change | None:

@@ -41,13 +41,7 @@ def values_at(name: str, value: Any, points: Array, context: Context, least: flo
         parts = [values_at(name, entry, points, context, least)[:, 0] for entry in value]
         values = np.column_stack(np.broadcast_arrays(*parts))
     elif callable(value) or value.ndim > 1:
-        field = (
-            value
-            if callable(value)
-            else CellValues(context.domain, context.domain._per_cell(name, value))
-        )
-        with at_time(context.flow_time):
-            values = as_floats(name, field(read_only(context.particles.shaped(points))))
+        values = as_floats(name, _field_at(name, value, points, context))
         if values.ndim > 2 or values.shape[:1] not in ((), (len(points),)):
             raise ValueError(
                 f"{name} must return a value or a row for each position; got {values.shape}."
@@ -59,3 +53,13 @@ def values_at(name: str, value: Any, points: Array, context: Context, least: flo
     if values.shape[1] != species:
         raise ValueError(f"{name} has {values.shape[1]} values, for {species} species.")
     return values
+
+
+def _field_at(name: str, field: Any, points: Array, context: Context) -> Any:
+    """The points lie in the water that the particles fill, so its cells are the ones to look in."""
+    if isinstance(field, CellValues):
+        return field(points, context.water_time)
+    if not callable(field):
+        return context.domain._per_cell(name, field)[context.grid.nearest(points)[0]]
+    with at_time(context.water_time):
+        return field(read_only(context.particles.shaped(points)))

@@ -113,8 +113,8 @@ def deposit(name: str, parcels: Parcels, context: Context) -> Particles:
     particles, places, metric = context.particles, parcels.reached, None
     # Water that passes the source during the step has since moved on, or is still upstream.
     if (until := particles.advected_until) >= context.timing.time - context.timing.margin:
-        time = max(context.flow_time, context.timing.first_moment)
-        places = context.domain._carried(places, until - parcels.times, time)
+        water = context.domain._water(max(context.water_time, context.timing.span[0]))
+        places = water.carried(places, until - parcels.times)
     search = context.space, context.walls, particles.points
     if context.spread and places.shape[1] > 1:
         some = nearest_water(*search, places[:: len(places) // _SAMPLE + 1])

@@ -56,7 +56,7 @@ class Probe(BuiltIn[None]):
         if (place < walls.lower[axes]).any() or (place > walls.upper[axes]).any():
             raise ValueError(f"Probe {self.name!r}, at {place}, is outside the domain.")
         # A cell that has only fallen dry since the first period is no error.
-        spaces, point = (context.space, context.domain._space(-math.inf)), place[None]
+        spaces, point = (context.space, context.domain._water(-math.inf).space), place[None]
         if len(axes) == dimension and all(
             space.obstructed(point, point)[0] and not space.holds(point)[0] for space in spaces
         ):
@@ -76,7 +76,7 @@ class Probe(BuiltIn[None]):
         spacing = extents.max() / context.particles.first_size ** (1 / points.shape[1])
         squares, mean = distances[near] ** 2, np.full(context.particles.values.shape[1], np.nan)
         if len(near) and (count < 8 or squares.min() <= 0.5 * squares.max() + spacing**2):
-            flux = np.abs(context.domain._velocity(points[near], context.flow_time)[:, axes[0]])
+            flux = np.abs(context.water.velocity(points[near])[:, axes[0]])
             weights = flux if len(axes) == 1 and flux.any() else np.ones(len(near))
             mean = weights @ context.particles.values[near] / weights.sum()
         return Change(passages=[Passage(context.timing.end, str(self.name), math.nan, mean)])

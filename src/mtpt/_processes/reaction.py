@@ -45,7 +45,7 @@ class Reaction(BuiltIn[None]):
         object.__setattr__(self, "_needs_solids", self.immobile is not None)
 
     def _prepare(self, context: Context) -> Change:
-        factors = context.retardation(context.particles.points)
+        factors = context.water.retardation(context.particles.points)
         if not isinstance(factors, float) or (factors > 1 and self.immobile is not None):
             raise ValueError(
                 "In a retarded flow, a Reaction needs one R for all cells, and no immobile species."
@@ -62,7 +62,7 @@ class Reaction(BuiltIn[None]):
         particles, solids, timing = context.particles, context.solids, context.timing
         if self.immobile is None:
             # Only the dissolved part of what a retarded particle carries can react.
-            dt = timing.dt / float(context.retardation(particles.points))
+            dt = timing.dt / float(context.water.retardation(particles.points))
             values = columns(self._call(particles.state.concentrations.copy(), dt))
             budget = Budget.of("reaction", reacted=particles.mass(particles.values - values))
             return Change(particles._replace(values=values), budget=budget)

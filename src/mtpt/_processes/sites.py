@@ -24,12 +24,9 @@ def with_sites(context: Context) -> Solids:
     if len(context.solids.points):
         return context.solids
     water = first_water(context)
-    grid = context.grid
-    check_filled(grid, context)
-    # In a `Box`, a particle's volume counts as 1, whatever its share of the box is.
-    volume = water.volume if context.space.pore_volume else grid.volumes.sum() / len(water.points)
-    sites = lay_out(grid, water.points, volume)
-    return Solids.at(sites, water.volume / context.retardation(sites))
+    check_filled(context.grid, context)
+    sites = lay_out(context.grid, water.points, context.particle_size)
+    return Solids.at(sites, water.volume / context.water.retardation(sites))
 
 
 def check_drained(context: Context) -> None:

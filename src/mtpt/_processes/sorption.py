@@ -149,9 +149,7 @@ def _check_step(name: str, isotherms: list[Isotherm], context: Context) -> None:
     factors = 1 + np.array(
         [np.mean(own.sorbed(c) / c) for own, c in zip(isotherms, peaks, strict=True)]
     )
-    spacing = (context.domain._grid(context.flow_time, dimension).extent / len(sites)) ** (
-        1 / dimension
-    )
+    spacing = (context.grid.extent / len(sites)) ** (1 / dimension)
     offsets = sites[pairs.sites] - context.particles.points[pairs.water]
     hop = 2 * np.mean(offsets**2, axis=0).max() if len(offsets) else 0.0
     move = (context.tally.advected / (timing.number + 1)) ** 0.5

@@ -110,7 +110,7 @@ def at_the_water_table(patch: Patch, context: Context) -> Patch:
     grid, cells = patch.grid, patch.cells
     falls = grid.volumes[cells] == 0
     if falls.any() and not patch.falls:
-        falls &= np.isin(cells, context.domain._seeping(context.flow_time))
+        falls &= np.isin(cells, context.water.seeping)
     if not falls.any():
         return patch
     below = grid.neighbours(grid.volumes > 0)[cells, -2]

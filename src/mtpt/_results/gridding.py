@@ -27,7 +27,7 @@ def _own_edges(states: Sequence[State], history: History, edges: Any) -> list[Ar
         if len(axes := as_edges(edges)) != dimension:
             raise ValueError(f"edges needs an array for each of the {dimension} axes.")
         return axes
-    if domain._space(history.start).n_cells > 1 or history.species:
+    if domain._water(history.start).space.n_cells > 1 or history.species:
         return None
     points, walls = np.concatenate([columns(s.positions) for s in states]), walls_of(domain, first)
     lower = np.where(np.isfinite(walls.lower), walls.lower, points.min(axis=0))
@@ -71,8 +71,8 @@ def dataset(
     for time, state, record in zip(times, states, history.records, strict=True):
         points, values = columns(state.positions), columns(state.concentrations)
         moment = time + 1e-9 * history.dt if record.water_time is None else record.water_time
-        space, walls = domain._space(moment), walls_of(domain, points)
-        grid = boxes or domain._grid(moment, points.shape[1])
+        water, walls = domain._water(moment), walls_of(domain, points)
+        space, grid = water.space, boxes or water.cells(walls.lower, walls.upper)
         count, mean = _plain_means(grid, axes, points, values, None)
         mean = smoothing.cell_means(grid, space, walls, points, values) if smooth else mean
         fixed = np.full((len(mean), len(names) - values.shape[1]), np.nan)

@@ -133,7 +133,7 @@ class View:
                 return np.ones(places[axes[0]].shape, bool)
             places[name] = np.full(places[axes[0]].shape, where)
         points = np.column_stack([places[name].ravel() for name in sorted(places)])
-        return self.domain._space(time).holds(points).reshape(len(first), len(second))
+        return self.domain._water(time).space.holds(points).reshape(len(first), len(second))
 
 
 def plot_breakthrough(table: Any, names: Sequence[str], ax: Axes | None) -> Axes:

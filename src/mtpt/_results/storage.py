@@ -12,6 +12,7 @@ from mtpt._core.budget import Passage, Record
 from mtpt._core.particles import Particles, State
 from mtpt._core.solids import Pool, Solids
 from mtpt._geometry.box import Box
+from mtpt._geometry.space import Space
 from mtpt._types import Array
 from mtpt._version import VERSION
 
@@ -77,7 +78,7 @@ def read(path: str | PathLike[str], domain: Box | None) -> tuple[Array, tuple[St
         Record._make([*(stored[f"{n}_{k}"] for n in _RECORD), terms[k], header["water_times"][k]])
         for k in saved
     )
-    particles = Particles.of(states[-1], None)._replace(
+    particles = Particles.of(states[-1], Space())._replace(
         numbers=records[-1].numbers,
         next_number=header["next_number"],
         first_size=len(states[0].positions),

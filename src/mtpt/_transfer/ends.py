@@ -41,7 +41,7 @@ def _last_particles(context: Context) -> Iterator[tuple[str, bool, Indices, Arra
     particles, grid = context.particles, context.grid
     if particles.next_number == particles.first_size or len(particles.points) < 3:
         return
-    for name, side, is_inlet in context.domain._open_ends(context.flow_time):
+    for name, side, is_inlet in context.water.open_ends:
         gaps = np.abs(particles.points[:, 0] - grid.plan.bounds[side, 0])
         last = np.argpartition(gaps, 1)[:2]
         gap, beyond = gaps[last] * grid.densities[side * (grid.n_cells - 1)] / particles.volume

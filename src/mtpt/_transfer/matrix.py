@@ -34,7 +34,7 @@ def step_matrix(
         warn(message, StabilityWarning)
     planner = Planner(options, 1, 1, needs_doubles=True)
     exchange = scales.beta * _weights(
-        planner.cloud(points, scales, walls, domain._space(time or 0.0))
+        planner.cloud(points, scales, walls, domain._water(time or 0.0).space)
     )
     if options.replaces:
         return exchange

@@ -74,7 +74,7 @@ class NamedHeld(HeldConcentration):
         from scipy.spatial import KDTree  # Slow to import, and not needed by every run.
 
         change, grid = super()._advance(context, memory), context.grid
-        cells, _, labels = self.concentration.listed(context.timing.last_moment)
+        cells, _, labels = self.concentration.listed(context.timing.span[1])
         if not change.particles or len(set(labels)) < 2:
             return _shared(change, self.name, labels[:1], np.zeros(1))
         gains = (change.particles.values - context.particles.values)[:, self.concentration.species]

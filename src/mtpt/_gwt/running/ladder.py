@@ -75,7 +75,9 @@ class Ladder:
                     yield values if values.ndim > 1 else values[..., None, None] * np.eye(dimension)
 
         summed = sum(each(), np.zeros((len(points), dimension, dimension))) / len(self._moments)
-        return summed / np.reshape(self.base.flow.domain._retardation(points, 0.0), (-1, 1, 1))
+        return summed / np.reshape(
+            self.base.flow.domain.period(0.0).retardation(points), (-1, 1, 1)
+        )
 
     @cached_property
     def _step_at_1(self) -> float:

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -176,8 +176,7 @@ class Plan:
         # With solids, half steps would double the search for contacts, and gain little.
         splitting = "sequential" if self._has_solids else "strang"
         state = initial_state(positions, self._initial(positions))
-        run = begin(state, self.flow.domain, 0.0, float(edges[1]), splitting)
-        run = replace(run, _kept=run._history._replace(species=self._species))
+        run = begin(state, self.flow.domain, 0.0, float(edges[1]), splitting, self._species)
         stops: Indices = np.searchsorted(edges, self.times)
         chain = as_processes([*self.processes, *filter(None, [watch])])
 

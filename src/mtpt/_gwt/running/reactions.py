@@ -144,7 +144,7 @@ class _React(BuiltIn[None]):
             gains[:, columns[name]] = after - before[name]
         if not isinstance(self.step.function, Instantaneous):
             # In a retarded flow, the solids share what the water gains or loses.
-            gains /= np.reshape(context.retardation(particles.points), (-1, 1))
+            gains /= np.reshape(context.water.retardation(particles.points), (-1, 1))
         budget = Budget.of(self.step.name, reacted=-particles.mass(gains))
         return Change(particles._replace(values=particles.values + gains), budget=budget)
 

@@ -33,6 +33,7 @@ def subflow(
     """
 
     ends: list[float] = []
+    factors = retardation if np.ptp(retardation) else float(retardation[0])
 
     def periods() -> Iterator[Period]:
         line, last = None, None
@@ -48,15 +49,14 @@ def subflow(
                 for own in (period.inlets, period.outlets)
             )
             grid = period.grid.scaled(porosity * retardation)
-            own = replace(period, grid=grid, inlets=inlets, outlets=outlets)
+            own = replace(period, grid=grid, inlets=inlets, outlets=outlets, factors=factors)
             own = own if window is None or window.all() else _cut(own, window)
             if axis is not None:
                 line = line or _line_plan(grid, axis)
                 own = _along(own, axis, line)
             yield own
 
-    factors = retardation if np.ptp(retardation) else float(retardation[0])
-    return domain_of(periods(), ends, domain.placement if axis is None else None, factors)
+    return domain_of(periods(), ends, domain.placement if axis is None else None)
 
 
 def _is_repeat(period: Period, last: Period) -> bool:

@@ -65,7 +65,7 @@ class Watch(BuiltIn[None]):
         points, values = particles.points, particles.values
         if means is None:
             means = cell_means(grid, grid, context.walls, points, values)
-        carried = particles.mass(values / np.reshape(context.retardation(points), (-1, 1)))
+        carried = particles.mass(values / np.reshape(context.water.retardation(points), (-1, 1)))
         is_immobile = [pool.kind != SORBED for pool in solids.pools]
         immobile = solids._replace(sorbed=solids.sorbed * is_immobile).mass(values.shape[1])
         self.snapshots.append(
@@ -90,7 +90,7 @@ class Watch(BuiltIn[None]):
         chosen = np.flatnonzero(levels >= 1)
         chosen = chosen[:: len(chosen) // _TRACED + 1].repeat(4)
         times = -span * np.resize([0.2, 0.4, 0.6, 0.8], len(chosen))
-        earlier = context.domain._carried(points[chosen], times, context.flow_time)
+        earlier = context.water.carried(points[chosen], times)
         self._mark(context, earlier, levels[chosen].clip(max=1.0))
         if self.edge is not None:
             self._look_at_edge(context, self.edge, levels)

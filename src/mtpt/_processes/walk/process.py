@@ -88,7 +88,7 @@ def _step(field: DispersionField, context: Context) -> Change:
 
 def _along_streamlines(domain: FlowDomain, dispersivity: Array, context: Context) -> Change:
     """With one dispersivity, or one for each cell."""
-    points, period = context.particles.points, domain.period(context.flow_time)
+    points, period = context.particles.points, domain.period(context.water_time)
     flux, largest = period.flux, dispersivity.max()
     if len(dispersivity) > 1:
         # A step's travel time goes as √(α / v), so a lower α acts as a higher v.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -132,14 +133,14 @@ def _too_narrow(
     )
 
 
-def check_growth(options: Options, before: Array, after: Array, context: Context) -> list[Array]:
+def check_growth(options: Options, before: Array, after: Array, context: Context) -> dict[str, Any]:
     """Warn once options that do not conserve mass, or do not damp, have a visible effect.
 
     Returns this step's terms of `Tally.gained` and `Tally.risen`, or none for sound options.
     """
     is_default = (options.normalization, options.form) == ("symmetric", "kernel")
     if is_default or options.normalization in ("sinkhorn", "moment"):
-        return []
+        return {}
     gains = (after.sum(axis=0) - before.sum(axis=0)) / np.abs(before).sum(axis=0).clip(1e-300)
     rises = np.log(np.abs(after).max(axis=0).clip(1e-300) / np.abs(before).max(axis=0).clip(1e-300))
     gained = max(context.tally.gained + gains, key=abs)
@@ -153,4 +154,4 @@ def check_growth(options: Options, before: Array, after: Array, context: Context
     elif abs(gained) > 0.05:
         change = f"by t = {context.timing.end:g} has changed it by {gained:+.0%}"
         context.warnings.once("mass", f"{chosen} does not conserve mass, and {change}. {cure}")
-    return [gains, rises]
+    return {"gained": gains, "risen": rises}

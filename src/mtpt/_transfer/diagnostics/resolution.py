@@ -180,7 +180,7 @@ def _lasting_loss(state: Sample, chosen: Indices, others: Indices, expected: Exp
 
     def crowding(particles: Indices) -> Array:
         owner, offsets, _ = _neighbourhoods(state, particles, 1.0)
-        return np.bincount(owner, np.exp(-np.sum(offsets**2, axis=1) / 2)) - 1
+        return np.bincount(owner, np.exp(-np.sum(offsets**2, axis=1) / 2)).astype(float) - 1
 
     # Among random particles the crowding has a variance of 2^(-d/2) times its mean. Half of that
     # counts as random too, to allow for the error of the sample.
