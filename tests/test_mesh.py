@@ -19,7 +19,7 @@ from mtpt._transfer.diagnostics.checks import ResolutionCheck
 from mtpt._transfer.mesh import costs, separable
 from mtpt._transfer.mesh import transform as mesh
 from mtpt._transfer.mesh.path import MeshedCloud
-from mtpt._transfer.paths import Planner
+from mtpt._transfer.paths import PathChooser
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 
@@ -30,20 +30,20 @@ def always_meshed(monkeypatch):
     monkeypatch.setattr(costs, "_FEWEST_PARTICLES", 1)
     monkeypatch.setattr(costs, "MOST_NODES", 1e4)
     monkeypatch.setattr(costs, "_NEIGHBOUR", (1e15,) * 3)
-    monkeypatch.setattr(Planner, "_line", lambda *arguments: None)
-    monkeypatch.delattr(Planner, "_cells")
+    monkeypatch.setattr(PathChooser, "_line", lambda *arguments: None)
+    monkeypatch.delattr(PathChooser, "_cells")
 
 
 @pytest.fixture
 def paths(monkeypatch):
     """The kinds of path that runs have taken."""
-    taken, path = set(), Planner.path
+    taken, path = set(), PathChooser.path
 
     def record(*arguments):
         taken.add(type(found := path(*arguments)))
         return found
 
-    monkeypatch.setattr(Planner, "path", record)
+    monkeypatch.setattr(PathChooser, "path", record)
     return taken
 
 

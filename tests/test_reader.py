@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 import mtpt
 from mtpt._flow.modflow.model_grid import read_grid
-from mtpt._gwt.model import reading
+from mtpt._gwt.reading.site import _check_pass_through
 
 TANK = MODELS / "tank"
 COARSE = {"n_particles": 600, "dt": 5.0, "progress": False}
@@ -218,6 +218,6 @@ def test_cells_that_water_passes_through_are_warned_of_if_they_are_thick():
     grid = read_grid(MODELS / "layers/flow.dis.grb")
     passing = replace(grid, idomain=np.where(np.arange(len(grid.top)) % 3 == 1, -1, grid.idomain))
     species = mtpt.read_gwt(TANK)._site.species
-    reading._check_pass_through(species, grid)
+    _check_pass_through(species, grid)
     with pytest.warns(mtpt.ResolutionWarning, match="IDOMAIN = -1"):
-        reading._check_pass_through(species, passing)
+        _check_pass_through(species, passing)

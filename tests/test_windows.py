@@ -8,7 +8,7 @@ from scipy.special import erf
 
 import mtpt
 from mtpt._geometry.numbering import from_modflow
-from mtpt._gwt.running import window
+from mtpt._gwt.planning import window
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 
@@ -52,7 +52,7 @@ def test_a_window_gives_the_plume_of_the_whole_model(name, days, tmp_path):
 def test_a_window_that_is_too_small_is_widened(tmp_path, monkeypatch):
     case = slug(tmp_path, "voronoi", 100)
     usual = case.run(4000, 10, progress=False)
-    monkeypatch.setattr(window.Windows, "first", lambda self: self.seeds)
+    monkeypatch.setattr(window.WindowFinder, "first", lambda self: self.seeds)
     widened = case.run(4000, 10, progress=False)
     assert widened._parts[0].outcome.crossed < 0.01
     assert gap(widened._means[-1], usual._means[-1]) < 0.15

@@ -12,13 +12,13 @@ if SOURCES.is_dir():  # A checkout runs its own code, installed or not.
     os.environ.update(PYTHONPATH=os.pathsep.join([str(SOURCES), *inherited]))
 
 from mtpt._workflow.console import Console
-from mtpt._workflow.planner import Planner, any_of, needs, read_request, untracked
+from mtpt._workflow.planner import JobPlanner, any_of, needs, read_request, untracked
 from mtpt._workflow.request import FOLLOW_UP_FILES, PROJECT, WITNESS_FILES
 from mtpt._workflow.request import figure_files, table_files, within
 from mtpt.follow_up import QUESTIONS
 
 REQUEST = read_request(workflow.config_settings)
-STUDY, PLAN = REQUEST.study, Planner(REQUEST, logger.warning)
+STUDY, PLAN = REQUEST.study, JobPlanner(REQUEST, logger.warning)
 CONSOLE = Console(workflow, logger, REQUEST)
 config["mtpt"] = {"name": STUDY.name, "quick": REQUEST.quick, "reviewed": REQUEST.reviewed}
 

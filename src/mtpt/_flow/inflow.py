@@ -101,7 +101,7 @@ def _positions(period: Period, entries: Indices, along: Array, across: Array) ->
     return period.grid.position(cells, local, sides)
 
 
-class Parcels(NamedTuple):
+class InflowSamples(NamedTuple):
     """Samples of the water that passes one inlet in a step."""
 
     points: Array
@@ -109,7 +109,7 @@ class Parcels(NamedTuple):
     flows: Array  # which add up to the inlet's
 
 
-def parcels(period: Period, entries: Indices, dither: float, most: int) -> Parcels:
+def parcels(period: Period, entries: Indices, dither: float, most: int) -> InflowSamples:
     """A few parcels of equal flow or, to integrate a function, about `most` over all entries."""
     flows, dimension, parts = period.inlets.flows[entries], period.grid.dimension, PARTS
     if most:
@@ -126,7 +126,7 @@ def parcels(period: Period, entries: Indices, dither: float, most: int) -> Parce
     numbers = np.arange(len(own))
     across = even_sequence(numbers + int(1e6 * dither), dimension - 1)
     moments = (numbers * parts // len(own) + 0.5) / parts
-    return Parcels(_positions(period, entries[own], along, across), moments, weights)
+    return InflowSamples(_positions(period, entries[own], along, across), moments, weights)
 
 
 def concentrations_at(given: Any, positions: Array, time: float, species: int) -> Array:

@@ -12,7 +12,7 @@ from mtpt._geometry.scatter import pick
 from mtpt._types import Array, Indices
 
 from . import delivery
-from .inflow import FEW, PARTS, ByCell, Parcels, concentrations_at, parcels
+from .inflow import FEW, PARTS, ByCell, InflowSamples, concentrations_at, parcels
 from .period import Period
 
 
@@ -85,12 +85,12 @@ class Inlet:
         given = ends, sampled[chosen] - background
         return delivery.deliver(values, points, new, given, nearest_old, amount)
 
-    def _carried(self, given: Parcels, chosen: Indices) -> Array:
+    def _carried(self, given: InflowSamples, chosen: Indices) -> Array:
         """Where those parcels are at the end of the step."""
         times = (1 - given.moments[chosen]) * (self.end - self.start)
         return self.period.carried(given.points[chosen], times)
 
     @cached_property
-    def _parcels(self) -> Parcels:
+    def _parcels(self) -> InflowSamples:
         most = 2**10 if isinstance(self.given, ByCell) else 2**18 * callable(self.given)
         return parcels(self.period, self.entries, self.context.timing.dither, most)

@@ -32,7 +32,7 @@ class Fans(NamedTuple):
     boxes: Array  # (nodes, 4): its least x and y, and greatest. Node n has 2 n and 2 n + 1 below.
 
 
-class Cells(NamedTuple):
+class PolygonalCells(NamedTuple):
     """As in `rectilinear.py`. In layer k, piece p has the number p × layers + k."""
 
     plan: Fans
@@ -77,7 +77,7 @@ def _nearest_piece(
 
 
 @loop
-def _search(grid: Cells, points: Array, n: int) -> tuple[int, Place]:
+def _search(grid: PolygonalCells, points: Array, n: int) -> tuple[int, Place]:
     """Point n's column, or -1, and its place. On an edge, a column with water there counts."""
     plan, is_flat = grid.plan, points.shape[1] < 3
     x, y, z = points[n, 0], points[n, 1], 0.0 if is_flat else points[n, 2]
@@ -107,13 +107,13 @@ def _search(grid: Cells, points: Array, n: int) -> tuple[int, Place]:
 
 
 @inlined
-def locate(grid: Cells, points: Array, n: int) -> Place:
+def locate(grid: PolygonalCells, points: Array, n: int) -> Place:
     """Point n's piece, or -1, and its coordinates there. The third may lie outside 0 to 1."""
     return _search(grid, points, n)[1]
 
 
 @inlined
-def piece_of(grid: Cells, piece: int) -> tuple[int, bool]:
+def piece_of(grid: PolygonalCells, piece: int) -> tuple[int, bool]:
     """Its cell, and whether it is a triangle."""
     flat, layer = divmod(piece, grid.layers)
     edges = grid.plan.edges
@@ -121,7 +121,7 @@ def piece_of(grid: Cells, piece: int) -> tuple[int, bool]:
 
 
 @inlined
-def frame(grid: Cells, piece: int) -> tuple[float, float, float, float]:
+def frame(grid: PolygonalCells, piece: int) -> tuple[float, float, float, float]:
     """The x and y of its first axis, and of its second."""
     f, p = grid.plan.frames, piece // grid.layers
     return f[p, 2], f[p, 3], f[p, 4], f[p, 5]
@@ -134,7 +134,7 @@ def _point(plan: Fans, piece: int, u: float, v: float) -> tuple[float, float]:
 
 
 @inlined
-def put(grid: Cells, points: Array, n: int, place: Place) -> None:
+def put(grid: PolygonalCells, points: Array, n: int, place: Place) -> None:
     """Write a place as point n, just inside its cell so that it is found there again."""
     (piece, u, v, w), shrunk = place, 1 - 1e-9
     points[n, 0], points[n, 1] = _point(grid.plan, piece // grid.layers, shrunk * u, shrunk * v)
@@ -144,7 +144,7 @@ def put(grid: Cells, points: Array, n: int, place: Place) -> None:
 
 
 @loop
-def leave(grid: Cells, place: Place, side: int) -> tuple[Place, int]:
+def leave(grid: PolygonalCells, place: Place, side: int) -> tuple[Place, int]:
     """The same point in the wet piece beyond a side, and which side of the cell that is."""
     (number, u, v, w), plan, layers = place, grid.plan, grid.layers
     piece, layer = divmod(number, layers)
@@ -184,7 +184,7 @@ def _exit(plan: Fans, column: int, starts: Array, ends: Array, n: int) -> tuple[
 
 
 @compiled
-def obstructed(grid: Cells, starts: Array, ends: Array, result: Mask) -> None:
+def obstructed(grid: PolygonalCells, starts: Array, ends: Array, result: Mask) -> None:
     """Whether each straight line passes through a barrier, or leaves the grid."""
     plan = grid.plan
     for n in range(len(starts)):

@@ -10,7 +10,7 @@ from mtpt._checks import for_kernels
 from mtpt._compiled.threads import run_in_pieces
 from mtpt._types import Array, Indices, Mask
 
-from .plans import Plan, Rectangles
+from .plan_view import PlanView, Rectangles
 from .pollock import SINK, Flux
 from .scatter import even_sequence, pick
 from .space import Space
@@ -27,7 +27,7 @@ class Grid(Space):
     """
 
     dimension: int
-    plan: Plan
+    plan: PlanView
     bottom: Array
     top: Array  # of the water
     volumes: Array  # of the water; 0 in an inactive cell
@@ -35,7 +35,13 @@ class Grid(Space):
 
     @classmethod
     def of(
-        cls, dimension: int, plan: Plan, bottom: Array, top: Array, porosity: Array, barrier: Mask
+        cls,
+        dimension: int,
+        plan: PlanView,
+        bottom: Array,
+        top: Array,
+        porosity: Array,
+        barrier: Mask,
     ) -> Self:
         """With that porosity in each cell."""
         areas = plan.areas.repeat(len(top) // len(plan.areas))

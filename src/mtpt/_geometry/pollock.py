@@ -1,7 +1,7 @@
 """Pathlines by Pollock's method: exact, since each rate is linear along its own axis.
 
 That also holds in a triangle with the velocity of Raviart and Thomas. A kind of grid brings a
-module with `Cells`, `locate`, `put`, `piece_of`, `frame`, `leave` and `obstructed`.
+module with its own cells, and with `locate`, `put`, `piece_of`, `frame`, `leave` and `obstructed`.
 """
 
 import math

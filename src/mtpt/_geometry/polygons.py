@@ -7,11 +7,11 @@ import numpy as np
 from mtpt._types import Array, Indices, Mask
 
 from . import fans, pollock, subdivision
-from .plans import Plan
+from .plan_view import PlanView
 from .scatter import members
 
 
-class Polygons(Plan):
+class Polygons(PlanView):
     """Column k has the vertices `numbers[first[k]:first[k + 1]]`, clockwise.
 
     Two columns are neighbours if they share an edge's two vertices. A polygon must be convex, or
@@ -71,7 +71,9 @@ class Polygons(Plan):
         return lengths
 
     def cells(self, layers: int, bottom: Array, top: Array, volume: Array, barrier: Mask) -> Any:
-        return fans.Cells(self._fans, self.beside.shape[1], layers, bottom, top, volume, barrier)
+        return fans.PolygonalCells(
+            self._fans, self.beside.shape[1], layers, bottom, top, volume, barrier
+        )
 
     def order(self, layers: int) -> Indices:
         return (self._fans.order[:, None] * layers + np.arange(layers)).ravel()

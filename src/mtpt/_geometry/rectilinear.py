@@ -14,7 +14,7 @@ from .layers import Place, inside, layers_to_next, overlap, wet_cell
 _EDGE = 1e-9  # of a cell: what counts as lying on its face
 
 
-class Cells(NamedTuple):
+class RectangularCells(NamedTuple):
     """The edges along x and y, the number of layers, and arrays with an entry per cell."""
 
     x: Array
@@ -40,7 +40,9 @@ def _interval(edges: Array, value: float) -> int:
 
 
 @inlined
-def _in_column(grid: Cells, i: int, j: int, x: float, y: float, z: float, flat: bool) -> Place:
+def _in_column(
+    grid: RectangularCells, i: int, j: int, x: float, y: float, z: float, flat: bool
+) -> Place:
     """The wet cell of a column that is nearest to height z, or -1."""
     best, w = wet_cell(grid, i * (len(grid.y) - 1) + j, z, flat)
     u = (x - grid.x[i]) / (grid.x[i + 1] - grid.x[i])
@@ -49,7 +51,7 @@ def _in_column(grid: Cells, i: int, j: int, x: float, y: float, z: float, flat: 
 
 
 @loop
-def locate(grid: Cells, points: Array, n: int) -> Place:
+def locate(grid: RectangularCells, points: Array, n: int) -> Place:
     """Point n's cell, or -1, and its coordinates there. The third may lie outside 0 to 1."""
     dimension = points.shape[1]
     x, y = points[n, 0], points[n, 1] if dimension > 1 else 0.5
@@ -66,7 +68,7 @@ def locate(grid: Cells, points: Array, n: int) -> Place:
 
 
 @inlined
-def put(grid: Cells, points: Array, n: int, place: Place) -> None:
+def put(grid: RectangularCells, points: Array, n: int, place: Place) -> None:
     """Write a place as point n, just inside its cell so that it is found there again."""
     cell, u, v, w = place
     i, j = divmod(cell // grid.layers, len(grid.y) - 1)
@@ -79,20 +81,20 @@ def put(grid: Cells, points: Array, n: int, place: Place) -> None:
 
 
 @inlined
-def piece_of(grid: Cells, piece: int) -> tuple[int, bool]:
+def piece_of(grid: RectangularCells, piece: int) -> tuple[int, bool]:
     """Its cell, and whether it is a triangle."""
     return piece, False
 
 
 @inlined
-def frame(grid: Cells, piece: int) -> tuple[float, float, float, float]:
+def frame(grid: RectangularCells, piece: int) -> tuple[float, float, float, float]:
     """The x and y of its first axis, and of its second."""
     i, j = divmod(piece // grid.layers, len(grid.y) - 1)
     return grid.x[i + 1] - grid.x[i], 0.0, 0.0, grid.y[j + 1] - grid.y[j]
 
 
 @inlined
-def leave(grid: Cells, place: Place, side: int) -> tuple[Place, int]:
+def leave(grid: RectangularCells, place: Place, side: int) -> tuple[Place, int]:
     """The same point in the wet piece beyond a side, and which side of the cell that is."""
     (cell, u, v, w), rows, sign = place, len(grid.y) - 1, 2 * (side % 2) - 1
     if side >= 4:
@@ -106,7 +108,7 @@ def leave(grid: Cells, place: Place, side: int) -> tuple[Place, int]:
 
 
 @compiled
-def obstructed(grid: Cells, starts: Array, ends: Array, result: Mask) -> None:
+def obstructed(grid: RectangularCells, starts: Array, ends: Array, result: Mask) -> None:
     """Whether each straight line passes through a barrier."""
     dimension = starts.shape[1]
     for n in range(len(starts)):

@@ -16,16 +16,17 @@ from mtpt._processes.probe import Probe
 from mtpt._results.solution import Solution
 from mtpt._types import Array
 
-from .model.reactions import Given, Network, read_network
-from .model.reading import Site, read_site
-from .model.simulation import Simulation
-from .reporting.results import Part, Results
-from .running.groups import Group, ModelGroup
+from .planning.groups import Group, ModelGroup
+from .planning.planner import AIM, Planner
+from .planning.request import Limits, RunRequest, request_of
+from .reacting.network import Given, Network, read_network
+from .reacting.processes import Reacting
+from .reading.simulation import Simulation
+from .reading.site import Site, read_site
+from .reporting.part import GroupResult
+from .reporting.results import Results
 from .running.plan import Plan
-from .running.planner import AIM, Planner
 from .running.processes import Transport
-from .running.reactions import Reacting
-from .running.request import Limits, Request, request_of
 from .running.wells import CellProbe, probes_of
 
 
@@ -92,9 +93,9 @@ class Case:
         progress
             If False, nothing is printed.
         """
-        request, parts = self._request(n_particles, dt, error, save_at, limit), list[Part]()
+        request, parts = self._request(n_particles, dt, error, save_at, limit), list[GroupResult]()
         for planner, plan in self._plans(request, reactions, progress):
-            parts.append(Part.of(planner.group, *planner.run(plan, seed, progress), parts))
+            parts.append(GroupResult.of(planner.group, *planner.run(plan, seed, progress), parts))
         results = Results(
             request.times, self.species, request.limits, self.flow.domain, self._site, parts
         )
@@ -102,12 +103,12 @@ class Case:
             _warn_of(results._worst_error, error or AIM)
         return results
 
-    def _request(self, *given: Any) -> Request:
+    def _request(self, *given: Any) -> RunRequest:
         """From the arguments of `run`."""
         return request_of(self.times, self.species, self._site.saved_times, *given)
 
     def _plans(
-        self, request: Request, reactions: Given, progress: bool | None
+        self, request: RunRequest, reactions: Given, progress: bool | None
     ) -> Iterator[tuple[Planner, Plan]]:
         """For each group of species in turn, after its trials."""
         groups = self._groups(read_network(reactions, self._site.species))

@@ -9,9 +9,9 @@ from mtpt._checks import require
 from mtpt._flow.modflow.text import readable
 
 from .case import read_gwt
+from .planning.request import Limits
 from .reporting import export, gis, picture
 from .reporting.comparison import compared
-from .running.request import Limits
 
 
 def main(arguments: list[str]) -> None:

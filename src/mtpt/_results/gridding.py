@@ -10,7 +10,7 @@ from mtpt._core.particles import State
 from mtpt._flow.flow import as_edges
 from mtpt._geometry.box import Box
 from mtpt._geometry.grid import Grid
-from mtpt._geometry.plans import Plan
+from mtpt._geometry.plan_view import PlanView
 from mtpt._geometry.reflection import outside
 from mtpt._geometry.walls import walls_of
 from mtpt._types import Array
@@ -143,7 +143,7 @@ def _on_the_map(result: Any, grid: Grid, domain: Box, is_own: bool) -> Any:
     return result
 
 
-def with_mesh(result: Any, plan: Plan, to_map: Any) -> Any:
+def with_mesh(result: Any, plan: PlanView, to_map: Any) -> Any:
     """Describe the columns by the UGRID conventions, along the dimension `cell`."""
     vertices, corners = plan.outlines()
     for values in result.data_vars.values():

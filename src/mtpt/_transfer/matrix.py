@@ -16,7 +16,7 @@ from mtpt._types import Array
 from .cells.path import Cloud
 from .diagnostics.checks import overshoot
 from .options import Options
-from .paths import Planner
+from .paths import PathChooser
 from .scales import scales_of
 
 
@@ -32,7 +32,7 @@ def step_matrix(
         return identity
     if message := overshoot(scales, options, dt):
         warn(message, StabilityWarning)
-    planner = Planner(options, 1, 1, needs_doubles=True)
+    planner = PathChooser(options, 1, 1, needs_doubles=True)
     exchange = scales.beta * _weights(
         planner.cloud(points, scales, walls, domain._water(time or 0.0).space)
     )

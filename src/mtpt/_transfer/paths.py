@@ -34,7 +34,7 @@ _KERNELS = {
 
 
 @dataclass
-class Planner:
+class PathChooser:
     """Builds the path for each step of a run, accurate from step `first_save` to `steps`."""
 
     options: Options

@@ -14,7 +14,7 @@ from .adaptive.operator import OwnKernels
 from .diagnostics.checks import ResolutionCheck, overshoot
 from .operator import Operator
 from .options import Options
-from .paths import Planner
+from .paths import PathChooser
 from .scales import scales_of
 
 
@@ -23,7 +23,7 @@ class Transfer:
 
     def __init__(self, dispersion: Any, options: Options, context: Context) -> None:
         self._dispersion, self._options = DispersionField(dispersion), options
-        self._planner = Planner(options, context.timing.steps, context.timing.first_save)
+        self._planner = PathChooser(options, context.timing.steps, context.timing.first_save)
         self._check = ResolutionCheck()
         self._points: Array | None = None
         self._dt = 0.0

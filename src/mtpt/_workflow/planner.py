@@ -66,7 +66,7 @@ def any_of(names: Iterable[str]) -> str:
     return "|".join(map(re.escape, sorted(set(names))))
 
 
-class Planner:
+class JobPlanner:
     """Most methods take a job's wildcards, and so can stand in a rule without a call."""
 
     def __init__(self, request: Request, warn: Callable[[str], None]) -> None:

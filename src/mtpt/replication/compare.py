@@ -18,7 +18,7 @@ _CASE = ["experiment", "n_particles", "dt"]
 _SHOWN = 10
 
 
-class Outcome(NamedTuple):
+class Agreement(NamedTuple):
     """A table's rows beside the archived ones, and which of them agree."""
 
     name: str
@@ -53,7 +53,7 @@ def _mean_agrees(rows: pd.DataFrame, mean: str, sem: str, same_seed: bool) -> pd
     return _close(rows, mean, allowed + STANDARD_ERRORS * noise.where(~same, 0.0))
 
 
-def _outcomes(study: Study, article: Study, ours: Path, archive: Path) -> list[Outcome]:
+def _outcomes(study: Study, article: Study, ours: Path, archive: Path) -> list[Agreement]:
     changed = study.differences(article) - {"name"}
     same_grid, same_seed = not changed & {"n_particles", "dt"}, "seed" not in changed
     exact = f"to {RELATIVE:g}, relative"
@@ -64,7 +64,7 @@ def _outcomes(study: Study, article: Study, ours: Path, archive: Path) -> list[O
     keys = [*_CASE, "bandwidth"]
     rows = _paired(ours, archive, "rmse", keys, same_grid)
     agrees = _mean_agrees(rows, "rmse_mean", "rmse_sem", same_seed)
-    outcomes.append(Outcome("rmse", keys, "rmse_mean", rows, agrees, means))
+    outcomes.append(Agreement("rmse", keys, "rmse_mean", rows, agrees, means))
 
     rows = _paired(ours, archive, "optimal_bandwidth", _CASE, same_grid)
     allowed, how = OPTIMUM_RELATIVE * rows.bandwidth_archived, f"to {OPTIMUM_RELATIVE:g}, relative"
@@ -79,26 +79,26 @@ def _outcomes(study: Study, article: Study, ours: Path, archive: Path) -> list[O
         allowed += noise.where(rows.experiment != "equally-spaced", 0.0)
         how = f"{statistical} and one step of the grid"
     agrees = _close(rows, "bandwidth", allowed)
-    outcomes.append(Outcome("optimal_bandwidth", _CASE, "bandwidth", rows, agrees, how))
+    outcomes.append(Agreement("optimal_bandwidth", _CASE, "bandwidth", rows, agrees, how))
 
     keys = ["choice", "variant", "quantity"]
     rows = _paired(ours, archive, "sensitivity", keys, True)
     agrees = _mean_agrees(rows, "mean", "sem", same_seed)
-    outcomes.append(Outcome("sensitivity", keys, "mean", rows, agrees, means))
+    outcomes.append(Agreement("sensitivity", keys, "mean", rows, agrees, means))
 
     if not changed:
         keys = ["experiment", "particle"]
         rows = _paired(ours, archive, "profiles", keys, True)
         agrees = _close(rows, "concentration", RELATIVE * rows.concentration_archived.max())
         how = f"to {RELATIVE:g} of the peak"
-        outcomes.append(Outcome("profiles", keys, "concentration", rows, agrees, how))
+        outcomes.append(Agreement("profiles", keys, "concentration", rows, agrees, how))
         keys = ["study", *_CASE, "bandwidth"]
         rows = _paired(ours, archive, "extension_rmse", keys, True)
         agrees = _mean_agrees(rows, "rmse_mean", "rmse_sem", True)
-        outcomes.append(Outcome("extension_rmse", keys, "rmse_mean", rows, agrees, exact))
+        outcomes.append(Agreement("extension_rmse", keys, "rmse_mean", rows, agrees, exact))
         rows = _paired(ours, archive, "claims", ["id"], True)
         agrees = rows.verdict == rows.verdict_archived
-        outcomes.append(Outcome("claims", ["id"], "verdict", rows, agrees, "in their verdict"))
+        outcomes.append(Agreement("claims", ["id"], "verdict", rows, agrees, "in their verdict"))
     return outcomes
 
 

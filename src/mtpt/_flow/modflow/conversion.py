@@ -14,7 +14,7 @@ from mtpt._geometry.pollock import SINK
 from mtpt._types import Array
 
 from . import packages, repairs
-from .files import BudgetFile, Flows, HeadFile, Step
+from .files import BudgetFile, Flows, HeadFile, SavedStep
 from .inputs import Inputs
 from .model_grid import ModelGrid
 
@@ -44,7 +44,7 @@ class Conversion:
         for remark in self._remarks.values():
             warn(f"{self.budget.path}: {remark}", ResolutionWarning)
 
-    def period(self, step: Step, has_gap: bool, solute: packages.Solute) -> Period:
+    def period(self, step: SavedStep, has_gap: bool, solute: packages.Solute) -> Period:
         """`has_gap` says that it must stand for steps that were not saved."""
         flows = self.budget.flows(step)
         if flows.faces is None or len(flows.faces) != len(self.model.ja):
@@ -77,7 +77,7 @@ class Conversion:
         period = self._balanced(step, grid, between, sources)
         return replace(period, is_revised=is_revised, seeping=seeping)
 
-    def _check_gap(self, step: Step, flows: Array, sources: dict[str, Source]) -> None:
+    def _check_gap(self, step: SavedStep, flows: Array, sources: dict[str, Source]) -> None:
         """A flow that has settled by its saved step may well have changed before that."""
         noise = 1e-3 * np.abs(flows).max()
         is_storing = STORAGE in sources and np.abs(sources[STORAGE].gains).sum() > noise
@@ -101,7 +101,7 @@ class Conversion:
         faces = (self.budget.flows(step).faces for step in self.budget.steps)
         return max(np.abs(flows).max() for flows in faces if flows is not None)
 
-    def _water(self, step: Step, flows: Flows) -> tuple[Grid, bool]:
+    def _water(self, step: SavedStep, flows: Flows) -> tuple[Grid, bool]:
         """The wet part of each cell, and whether the saved saturation thins a confined one."""
         model, path = self.model, self.budget.path
         bottom, top, is_thinned = model.bottom, model.top.copy(), False
@@ -132,7 +132,9 @@ class Conversion:
             3 - is_flat, model.plan, bottom, top, self.porosity * wet, barrier
         ), is_thinned
 
-    def _balanced(self, step: Step, grid: Grid, flows: Array, sources: dict[str, Source]) -> Period:
+    def _balanced(
+        self, step: SavedStep, grid: Grid, flows: Array, sources: dict[str, Source]
+    ) -> Period:
         try:
             return build_period(grid, flows, sources)
         except Imbalance as error:

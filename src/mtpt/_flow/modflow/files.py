@@ -25,7 +25,7 @@ _TRANSPORT_TERMS = {
 _RERUN = "Run the model to its end, and copy its files whole."
 
 
-class Step(NamedTuple):
+class SavedStep(NamedTuple):
     """One saved time step. Periods and steps count from 1."""
 
     period: int
@@ -93,7 +93,7 @@ class BudgetFile:
     """Reads one step at a time. That of a transport model or an advanced package has no `steps`."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.has_faces, steps = path, False, dict[tuple[int, int], Step]()
+        self.path, self.has_faces, steps = path, False, dict[tuple[int, int], SavedStep]()
         with reading(path):
             self._file = require("flopy.utils", "modflow").CellBudgetFile(path, precision="double")
             weakref.finalize(self, self._file.close)
@@ -109,12 +109,12 @@ class BudgetFile:
                 steps = {}
                 break
             key, end = (int(header["kper"]), int(header["kstp"])), float(header["totim"])
-            step = steps.setdefault(key, Step(*key, end, end - float(header["pertim"]), []))
+            step = steps.setdefault(key, SavedStep(*key, end, end - float(header["pertim"]), []))
             step.records.append(number)
             self.has_faces |= kind == "FLOW-JA-FACE" and header["imeth"] == 1
         self.steps = list(steps.values())
 
-    def flows(self, step: Step) -> Flows:
+    def flows(self, step: SavedStep) -> Flows:
         """Between the cells, and of each package."""
         faces, terms = None, []
         with reading(self.path):

@@ -13,7 +13,7 @@ from mtpt._types import Indices
 
 from .files import nearest
 from .text import Block, Line, blocks_of, lines_of
-from .timing import Periods, by_period, saved_steps
+from .timing import Tdis, by_period, saved_steps
 
 _START, _LARGEST = 2**20, 2**25  # bytes: in which to look for a block, and of a file to look in
 
@@ -54,7 +54,7 @@ def files_named(path: Path, folder: Path) -> dict[Path, bool]:
 class Inputs:
     """Those of one flow model, whose files are named relative to the `folder`."""
 
-    periods: Periods | None = None
+    periods: Tdis | None = None
     name_file: Path | None = None
     folder: Path = Path()
     packages: list[tuple[str, str, Path]] = field(default_factory=list)  # kinds, names and files
@@ -109,7 +109,7 @@ class Inputs:
         return found
 
 
-def inputs_of(name_file: Path, folder: Path, texts: list[Path], periods: Periods | None) -> Inputs:
+def inputs_of(name_file: Path, folder: Path, texts: list[Path], periods: Tdis | None) -> Inputs:
     """A package's file that is not where the name file says is sought among the `texts`."""
     packages, counts = [], dict[str, int]()
     for line in (line for line in block(name_file, folder, "PACKAGES") if line.key(1)):
@@ -140,7 +140,7 @@ def read_inputs(texts: list[Path], budget: Path) -> Inputs:
         if any(line.key() == "NPER" for line in block(path, root(path), "DIMENSIONS")):
             is_adaptive = any(line.key() == "ATS6" for line in block(path, root(path), "OPTIONS"))
             with suppress(ValueError):
-                periods = Periods.of(block(path, root(path), "PERIODDATA"), is_adaptive)
+                periods = Tdis.of(block(path, root(path), "PERIODDATA"), is_adaptive)
             break
     for path in texts:
         inputs = inputs_of(path, root(path), texts, periods)

@@ -10,7 +10,7 @@ import numpy as np
 from mtpt._checks import require
 from mtpt._flow.domain import Placement
 from mtpt._geometry.numbering import from_modflow, our_numbers
-from mtpt._geometry.plans import Plan, Rectangles
+from mtpt._geometry.plan_view import PlanView, Rectangles
 from mtpt._geometry.polygons import BadPolygon, Polygons
 from mtpt._types import Array, Indices, Mask
 
@@ -22,7 +22,7 @@ class ModelGrid:
     """Arrays with an entry per cell are in our order."""
 
     shape: tuple[int, ...]  # (nlay, nrow, ncol) or (nlay, ncpl)
-    plan: Plan
+    plan: PlanView
     side_lengths: Array  # (columns, sides)
     placement: Placement
     bottom: Array
@@ -98,13 +98,13 @@ def read_grid(path: Path) -> ModelGrid:
     return ModelGrid(shape, plan, lengths, placement, *cells, ia, ja, crs)
 
 
-def _rectangles(entries: dict[str, Any]) -> tuple[Plan, Array]:
+def _rectangles(entries: dict[str, Any]) -> tuple[PlanView, Array]:
     x, y = (np.append(0.0, np.cumsum(sizes)) for sizes in (entries["DELR"], entries["DELC"][::-1]))
     plan = Rectangles(x, y)
     return plan, plan.widths[:, ::-1].repeat(2, axis=1)
 
 
-def _polygons(entries: dict[str, Any], path: Path) -> tuple[Plan, Array]:
+def _polygons(entries: dict[str, Any], path: Path) -> tuple[PlanView, Array]:
     first, numbers = (entries[name].astype(np.int64) - 1 for name in ("IAVERT", "JAVERT"))
     try:
         plan = Polygons(entries["VERTICES"].reshape(-1, 2), first, numbers)

@@ -19,7 +19,7 @@ from mtpt._types import Array
 
 from . import files
 from .conversion import SAVE, Conversion
-from .files import BudgetFile, HeadFile, Step
+from .files import BudgetFile, HeadFile, SavedStep
 from .inputs import Inputs, read_inputs
 from .model_grid import ModelGrid, read_grid
 
@@ -56,7 +56,7 @@ def read_modflow(
     return Flow._of(flow.domain.retarded(factors))
 
 
-class Output(NamedTuple):
+class FlowOutput(NamedTuple):
     """The files of one flow model."""
 
     grid: ModelGrid
@@ -68,7 +68,7 @@ class Output(NamedTuple):
     def flow(
         self,
         porosity: ArrayLike,
-        steps: list[Step],
+        steps: list[SavedStep],
         ends: list[float],
         solute: Callable[[int, str, Any], Array] = lambda *given: np.empty((len(given[2]), 0)),
     ) -> Flow:
@@ -99,7 +99,7 @@ class Output(NamedTuple):
                 yield read_grid(file)
 
 
-def _has_gap(step: Step, saved: set[tuple[Any, ...]], inputs: Inputs) -> bool:
+def _has_gap(step: SavedStep, saved: set[tuple[Any, ...]], inputs: Inputs) -> bool:
     """Whether the step must stand for others, before it or after it, that were not saved."""
     if step.number > 1 and (step.period, step.number - 1) not in saved:
         return True
@@ -110,7 +110,7 @@ def _has_gap(step: Step, saved: set[tuple[Any, ...]], inputs: Inputs) -> bool:
 
 def find_output(
     folder: Path, found: dict[str | None, list[Path]], inputs: Inputs | None = None
-) -> Output:
+) -> FlowOutput:
     """Among the files of each kind that were `found` there. Those may name the "own grid"."""
     if not found["grid"]:
         raise ValueError(
@@ -131,7 +131,7 @@ def find_output(
     grids = [*found["own grid"], *files.nearest(found["grid"], budgets[0].path)]
     grid_file, *other_grids = dict.fromkeys(grids)
     inputs = inputs or read_inputs(found[None], budgets[0].path)
-    return Output(read_grid(grid_file), budgets[0], inputs, found["heads"], other_grids)
+    return FlowOutput(read_grid(grid_file), budgets[0], inputs, found["heads"], other_grids)
 
 
 def _heads(paths: list[Path], budget: Path, inputs: Inputs, size: int) -> HeadFile | None:
@@ -158,7 +158,7 @@ def _heads(paths: list[Path], budget: Path, inputs: Inputs, size: int) -> HeadFi
     return files.first_heads(own, size)
 
 
-def ends_of(steps: list[Step], inputs: Inputs, path: Path) -> list[float]:
+def ends_of(steps: list[SavedStep], inputs: Inputs, path: Path) -> list[float]:
     """Until when each saved flow holds: a period's last one until the period ends."""
     saved, lengths = (
         {step.period for step in steps},

@@ -10,7 +10,7 @@ from mtpt._types import Array, Indices, Mask
 from .text import Block, Line
 
 
-class Periods(NamedTuple):
+class Tdis(NamedTuple):
     """The rows of TDIS. With ATS, the steps are not those that it gives."""
 
     lengths: list[float]
@@ -19,7 +19,7 @@ class Periods(NamedTuple):
     is_adaptive: bool
 
     @classmethod
-    def of(cls, rows: list[Line], is_adaptive: bool) -> "Periods":
+    def of(cls, rows: list[Line], is_adaptive: bool) -> "Tdis":
         """From the block PERIODDATA."""
         for row in rows:
             if row.real(0) < 0 or row.real(2) <= 0:

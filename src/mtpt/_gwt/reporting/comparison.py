@@ -9,7 +9,7 @@ import numpy as np
 from mtpt._checks import require
 from mtpt._core.warnings import ResolutionWarning, warn
 from mtpt._flow.modflow.files import HeadFile, reading
-from mtpt._gwt.model.reading import Observation, Site
+from mtpt._gwt.reading.site import ObsEntry, Site
 from mtpt._types import Array
 
 from . import curves
@@ -145,7 +145,7 @@ def _wet(values: Array) -> Array:
     return np.where(np.abs(values) < 1e29, values, np.nan)
 
 
-def _observed(observation: Observation) -> tuple[Array, Array]:
+def _observed(observation: ObsEntry) -> tuple[Array, Array]:
     """From the file that OBS writes."""
     with reading(path := observation.block.target(3)):
         if observation.block.key(4) == "BINARY":

@@ -10,15 +10,15 @@ from mtpt._gwt.running.outcome import water_moved
 from mtpt._gwt.running.wells import CellProbe
 from mtpt._types import Array
 
-from .part import Column
+from .part import SpeciesResult
 
 
-def _edges(species: list[Column]) -> Array:
+def _edges(species: list[SpeciesResult]) -> Array:
     return max((own.part.outcome.plan._edges for own in species), key=len)
 
 
 def outflows(
-    species: list[Column], whole: FlowDomain, labels: list[str], title: Callable[[str], str]
+    species: list[SpeciesResult], whole: FlowDomain, labels: list[str], title: Callable[[str], str]
 ) -> Iterator[Passage]:
     """The water that the outlets of each `title` take. Those with an empty one are left out."""
     edges, volumes = _edges(species), dict[str, Array]()
@@ -46,12 +46,12 @@ def _means_by_step(edges: Array, times: Array, values: Array, volumes: Array, k:
     return np.where(water > 0, mass / water.clip(1e-300), between)
 
 
-def observed_cells(species: Column) -> dict[str, int]:
+def observed_cells(species: SpeciesResult) -> dict[str, int]:
     """By the name of each observation well."""
     return {str(p.name): p.cell for p in species.part.group.processes if isinstance(p, CellProbe)}
 
 
-def observations(species: list[Column], whole: FlowDomain) -> Iterator[Passage]:
+def observations(species: list[SpeciesResult], whole: FlowDomain) -> Iterator[Passage]:
     """A well outside a window sees the background, and a dry one NaN."""
     times, cells = _edges(species)[1:], observed_cells(species[0])
     numbers, rows = np.unique(

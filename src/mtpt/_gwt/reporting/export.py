@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mtpt._flow.modflow.inputs import files_named
-from mtpt._gwt.model.reading import Site
+from mtpt._gwt.reading.site import Site
 from mtpt._results.files import atomic
 from mtpt._types import Array
 

@@ -6,23 +6,23 @@ import numpy as np
 
 from mtpt._checks import require
 from mtpt._flow.domain import FlowDomain
-from mtpt._geometry.plans import Plan
+from mtpt._geometry.plan_view import PlanView
 from mtpt._types import Array, Indices
 
 
-def exceeding(plan: Plan, means: Array, limit: float) -> Indices:
+def exceeding(plan: PlanView, means: Array, limit: float) -> Indices:
     """The columns in which the mean of some cell is above the limit."""
     return np.flatnonzero((means > limit).reshape(len(plan.areas), -1).any(axis=1))
 
 
-def polygons(plan: Plan, columns: Indices) -> Array:
+def polygons(plan: PlanView, columns: Indices) -> Array:
     """(columns, corners, 2) in the model's coordinates. Some repeat their first corner."""
     vertices, corners = plan.outlines()
     own = corners[columns]
     return vertices[np.where(own < 0, own[:, :1], own)]
 
 
-def length(plan: Plan, columns: Indices) -> float:
+def length(plan: PlanView, columns: Indices) -> float:
     """Their extent along the direction in which their area is most spread out."""
     if not len(columns):
         return 0.0

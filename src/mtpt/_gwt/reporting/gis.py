@@ -8,7 +8,7 @@ import numpy as np
 
 from mtpt._checks import require
 from mtpt._core.warnings import ResolutionWarning, warn
-from mtpt._gwt.model.reading import Site
+from mtpt._gwt.reading.site import Site
 from mtpt._results import gridding
 from mtpt._version import VERSION
 

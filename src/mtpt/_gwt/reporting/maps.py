@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
 from mtpt._geometry.pollock import SIDES
-from mtpt._gwt.running.window import first_fed
+from mtpt._gwt.planning.window import first_fed
 from mtpt._types import Array, Indices
 
 from . import curves, extent, gis

@@ -7,13 +7,13 @@ import numpy as np
 
 from mtpt._flow.domain import FlowDomain
 from mtpt._flow.period import EDGE
-from mtpt._gwt.running.errors import MASS, Errors
-from mtpt._gwt.running.groups import Group
+from mtpt._gwt.planning.errors import MASS, Errors
+from mtpt._gwt.planning.groups import Group
 from mtpt._gwt.running.outcome import Outcome, Terms, water_moved
 from mtpt._types import Array
 
 
-class Part(NamedTuple):
+class GroupResult(NamedTuple):
     """The final run of one group of species."""
 
     group: Group
@@ -21,7 +21,9 @@ class Part(NamedTuple):
     errors: Errors
 
     @classmethod
-    def of(cls, group: Group, outcome: Outcome, errors: Errors, earlier: list["Part"]) -> "Part":
+    def of(
+        cls, group: Group, outcome: Outcome, errors: Errors, earlier: list["GroupResult"]
+    ) -> "GroupResult":
         """A product also has the error of the mass that its parents have lost."""
         inherited = 0.0
         for parent in columns(earlier, group.reacting.parents(group.names)):
@@ -30,10 +32,10 @@ class Part(NamedTuple):
         return cls(group, outcome, {key: np.hypot(own, inherited) for key, own in errors.items()})
 
 
-class Column(NamedTuple):
+class SpeciesResult(NamedTuple):
     """Species number k of a part."""
 
-    part: Part
+    part: GroupResult
     k: int
 
     @property
@@ -69,11 +71,11 @@ class Column(NamedTuple):
         return {"stored": stored} | masses, terms
 
 
-def columns(parts: list[Part], names: list[str]) -> Iterator[Column]:
+def columns(parts: list[GroupResult], names: list[str]) -> Iterator[SpeciesResult]:
     """For each of those species."""
     for name in names:
         part = next(part for part in parts if name in part.group.names)
-        yield Column(part, part.group.names.index(name))
+        yield SpeciesResult(part, part.group.names.index(name))
 
 
 def volumes_at(domain: FlowDomain, time: float) -> Array:

@@ -9,16 +9,16 @@ import numpy as np
 
 from mtpt._checks import as_positive, require
 from mtpt._flow.domain import FlowDomain
-from mtpt._gwt.model.reading import Site
+from mtpt._gwt.planning.errors import PLUME
+from mtpt._gwt.planning.groups import ModelGroup
+from mtpt._gwt.planning.request import Limits, limits_of
+from mtpt._gwt.reading.site import Site
 from mtpt._gwt.running.boundaries import NAMED, package_of
-from mtpt._gwt.running.errors import PLUME
-from mtpt._gwt.running.groups import ModelGroup
-from mtpt._gwt.running.request import Limits, limits_of
 from mtpt._results import gridding, tables
 from mtpt._types import Array
 
 from . import curves, extent
-from .part import Column, Part, columns, volumes_at
+from .part import GroupResult, SpeciesResult, columns, volumes_at
 from .summary import summary
 
 if TYPE_CHECKING:
@@ -47,10 +47,10 @@ class Results:
     _limits: dict[str, float] = field(repr=False)
     _domain: FlowDomain = field(repr=False)
     _site: Site = field(repr=False)
-    _parts: list[Part] = field(repr=False)
+    _parts: list[GroupResult] = field(repr=False)
 
     @cached_property
-    def _columns(self) -> list[Column]:
+    def _columns(self) -> list[SpeciesResult]:
         return list(columns(self._parts, self.species))
 
     @property

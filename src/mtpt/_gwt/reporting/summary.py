@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from mtpt._flow.period import EDGE
+from mtpt._gwt.planning.errors import MASS, PLUME, WELL
 from mtpt._gwt.running.boundaries import package_of
-from mtpt._gwt.running.errors import MASS, PLUME, WELL
 
-from .part import Column
+from .part import SpeciesResult
 
 _MINOR = 1e-3  # of the largest mass in a species' budget: smaller terms are left out
 
 
-def summary(species: Column) -> Iterator[str]:
+def summary(species: SpeciesResult) -> Iterator[str]:
     """Its lines."""
     (group, outcome, errors), k = species
 

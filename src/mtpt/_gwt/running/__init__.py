@@ -1,1 +1,1 @@
-"""Planning and running transport models on particles."""
+"""Carrying out one run on particles: its processes, and what is noted on the way."""

@@ -7,7 +7,7 @@ import numpy as np
 from mtpt._core.budget import Budget
 from mtpt._core.context import Change, Context
 from mtpt._flow.period import Period
-from mtpt._gwt.model.schedules import Schedule
+from mtpt._gwt.reading.cnc_src import CncOrSrc
 from mtpt._processes.held import HeldConcentration
 from mtpt._processes.patches import Patch
 from mtpt._processes.source import MassSource, at_the_water_table
@@ -49,10 +49,10 @@ def _shared(change: Change, name: str, labels: list[str], gains: np.ndarray) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class NamedSource(MassSource):
+class SrcProcess(MassSource):
     """An SRC package."""
 
-    rate: Schedule
+    rate: CncOrSrc
 
     def _advance(self, context: Context, memory: None) -> Change:
         change, labels, gains = super()._advance(context, memory), [], []
@@ -65,10 +65,10 @@ class NamedSource(MassSource):
 
 
 @dataclass(frozen=True, eq=False)
-class NamedHeld(HeldConcentration):
+class CncProcess(HeldConcentration):
     """A CNC package. What a particle gains counts for the nearest held cell."""
 
-    concentration: Schedule
+    concentration: CncOrSrc
 
     def _advance(self, context: Context, memory: None) -> Change:
         from scipy.spatial import KDTree  # Slow to import, and not needed by every run.

@@ -11,7 +11,7 @@ from mtpt._flow.domain import FlowDomain
 from mtpt._flow.inflow import ByCell
 from mtpt._flow.period import EDGE, STORAGE, Period
 from mtpt._geometry.pollock import SIDES, SINK
-from mtpt._gwt.model.schedules import Schedule, held_cells
+from mtpt._gwt.reading.cnc_src import CncOrSrc, held_cells
 from mtpt._processes.patches import CellList, Timetable
 from mtpt._processes.source import MassSource
 from mtpt._types import Array, Indices, Mask
@@ -22,7 +22,7 @@ _IN_CELL, _IN_ALL = 0.6, 0.3
 
 
 def inflows(
-    domain: FlowDomain, held: list[Schedule], species: int, may_inject: bool
+    domain: FlowDomain, held: list[CncOrSrc], species: int, may_inject: bool
 ) -> tuple[dict[str, Any], list[MassSource]]:
     """The `inflow` of `Advection`, and sources for the solute of packages that bring little water.
 
@@ -42,7 +42,7 @@ def inflows(
             if not is_even or np.isin(period.inlets.places[entries] // SIDES, fixed).any():
                 values[name] = np.full(solute.shape[1], np.nan)
     inflow = {
-        name: _ModelInflow(domain, name, held, species, may_inject) if np.isnan(own).any() else own
+        name: _SsmInflow(domain, name, held, species, may_inject) if np.isnan(own).any() else own
         for name, own in values.items()
     }
     sources = [
@@ -71,12 +71,12 @@ def _by_cell(period: Period, entries: Indices, solute: Array) -> tuple[Indices, 
 
 
 @dataclass(frozen=True, eq=False)
-class _ModelInflow(ByCell):
+class _SsmInflow(ByCell):
     """The concentration of one package's water. In a held cell, it is the held one."""
 
     domain: FlowDomain
     name: str
-    held: list[Schedule]
+    held: list[CncOrSrc]
     species: int
     may_inject: bool
 

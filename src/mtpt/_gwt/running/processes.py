@@ -11,8 +11,8 @@ from mtpt._core.process import BuiltIn
 from mtpt._fields.dispersivity import FlowDispersion
 from mtpt._fields.forms import PerSpecies
 from mtpt._flow.flow import CellValues, Flow
-from mtpt._gwt.model.schedules import Schedule
-from mtpt._gwt.model.species import Reactions, Species
+from mtpt._gwt.reading.cnc_src import CncOrSrc
+from mtpt._gwt.reading.species import SorptionAndDecay, Species
 from mtpt._processes.advection import Advection
 from mtpt._processes.decay import Decay
 from mtpt._processes.held import HeldConcentration
@@ -23,7 +23,7 @@ from mtpt._processes.source import MassSource
 from mtpt._processes.walk.process import RandomWalk
 from mtpt._types import Array, Mask
 
-from .boundaries import NamedHeld, NamedSource
+from .boundaries import CncProcess, SrcProcess
 from .inflows import inflows
 
 _MOST_ANISOTROPY = 1000  # that mass transfer takes alone
@@ -36,7 +36,7 @@ class Transport(NamedTuple):
     """What the transport models give, besides the flow."""
 
     species: list[Species]
-    schedules: list[Schedule]
+    schedules: list[CncOrSrc]
     duration: float
 
     def only(self, numbers: list[int], background: Array) -> "Transport":
@@ -84,7 +84,7 @@ class Transport(NamedTuple):
         water, held = self.species[0].porosity, [s for s in self.schedules if s.is_held]
         inflow, injections = inflows(flow.domain, held, len(self.species), is_own)
         reactions = [species.reactions for species in self.species]
-        source, holding = (NamedSource, NamedHeld) if is_own else (MassSource, HeldConcentration)
+        source, holding = (SrcProcess, CncProcess) if is_own else (MassSource, HeldConcentration)
         coefficients = [species.dispersion for species in self.species]
         if is_upright:  # A line has only a longitudinal dispersivity, which is then ALV.
             coefficients = [own[:, [0, 4, 2, 3, 4, 5]] for own in coefficients]
@@ -133,7 +133,7 @@ def _parameter(flow: Flow, species: Sequence[Array]) -> Any:
     return values[0] if (values == values[0]).all() else CellValues(flow.domain, values)
 
 
-def _sorption(flow: Flow, reactions: list[Reactions], water: Array) -> Iterator[Sorption]:
+def _sorption(flow: Flow, reactions: list[SorptionAndDecay], water: Array) -> Iterator[Sorption]:
     """One process for each isotherm, in which the other species do not sorb."""
     for isotherm in sorted({own.isotherm for own in reactions} - {""}):
         pairs = [(r, (r.isotherm == isotherm) * r.solids / water) for r in reactions]
@@ -152,7 +152,7 @@ def _sorption(flow: Flow, reactions: list[Reactions], water: Array) -> Iterator[
             )
 
 
-def _decay(flow: Flow, reactions: list[Reactions], water: Array) -> Iterator[Decay]:
+def _decay(flow: Flow, reactions: list[SorptionAndDecay], water: Array) -> Iterator[Decay]:
     """One process for each order."""
     for order in (order for order in (1, 0) if any(own.order == order for own in reactions)):
         rates = [own.decay * (own.order == order) for own in reactions]

@@ -13,7 +13,7 @@ from mtpt._core.splitting import OBSERVES
 from mtpt._geometry.grid import Grid
 from mtpt._geometry.nearest import interpolated
 from mtpt._geometry.sites import lattice
-from mtpt._gwt.model.reading import Site
+from mtpt._gwt.reading.site import Site
 from mtpt._processes.probe import Probe
 from mtpt._types import Array
 

@@ -127,11 +127,11 @@ class OwnKernels:
         self._pairs, self._weights = map(np.concatenate, zip(*found, strict=True))
 
 
-def _output(values: Array, room: int) -> sweep.Output:
+def _output(values: Array, room: int) -> sweep.SweepOutput:
     lanes = np.zeros((len(values) + 1, LANES))
     lanes[-1] = np.arange(LANES)
     lists = np.empty((room, 2), np.int64), np.empty(room + LANES)
-    return sweep.Output(values, np.zeros(values.shape), lanes, *lists)
+    return sweep.SweepOutput(values, np.zeros(values.shape), lanes, *lists)
 
 
 def _bins(places: Array, table: Array, dimension: int) -> sweep.Bins:

@@ -42,7 +42,7 @@ class Sorted(NamedTuple):
     periodic: Mask
 
 
-class Output(NamedTuple):
+class SweepOutput(NamedTuple):
     """Where a sweep leaves its results. Each task uses only its own arrays."""
 
     values: Array  # (species, N + LANES)
@@ -129,7 +129,7 @@ def _ellipsoid(
     task: int,
     particles: Sorted,
     bins: Bins,
-    out: Output,
+    out: SweepOutput,
     i: int,
     centre: tuple[float, float, float],
     tensor: tuple[float, float, float, float, float, float],
@@ -198,7 +198,9 @@ def _ellipsoid(
 
 
 @loop
-def _particle(task: int, particles: Sorted, bins: Bins, out: Output, i: int, listed: int) -> int:
+def _particle(
+    task: int, particles: Sorted, bins: Bins, out: SweepOutput, i: int, listed: int
+) -> int:
     """`_ellipsoid` for the kernel, and for each of its images in the walls."""
     place, own, walls, periodic = (
         particles.places,
@@ -232,7 +234,7 @@ def _particle(task: int, particles: Sorted, bins: Bins, out: Output, i: int, lis
 
 
 @compiled
-def sweep(task: int, particles: Sorted, bins: Bins, out: Output, chosen: Indices) -> int:
+def sweep(task: int, particles: Sorted, bins: Bins, out: SweepOutput, chosen: Indices) -> int:
     """Do the task for the kernels of the `chosen` particles.
 
     Returns the number of pairs listed. If that fills `out.pairs`, some were left out.

@@ -22,7 +22,7 @@ from mtpt._transfer.weights import GAUSSIAN, UNEQUAL, UNIFORM, Scheme
 from mtpt._types import Array, Indices
 
 from . import tiles
-from .sweep import PAIRS_PER_CALL, Particles
+from .sweep import PAIRS_PER_CALL, SortedCloud
 
 _BLOCKS = 24  # whose tiles are in hand at a time
 # What is summed: W of Eq. 5, W r² / (d h²), 𝒲 of Eq. 10, or the flux of Eq. 8 without or with caps.
@@ -56,7 +56,7 @@ def _compile(dimension: int, variation: int, term: int, single: bool) -> Callabl
     unequal = variation in UNEQUAL
 
     def sum_from(
-        particles: Particles,
+        particles: SortedCloud,
         given: Scheme,
         levels: Levels,
         density: Array,
@@ -130,7 +130,7 @@ class HalfSweep:
 
     def __init__(
         self,
-        particles: Particles,
+        particles: SortedCloud,
         stencils: list[Array],
         limits: Array,
         scheme: Scheme,

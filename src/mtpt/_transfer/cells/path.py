@@ -12,7 +12,7 @@ from mtpt._types import Array, Indices
 
 from . import half_sweep
 from .sorting import sort_into_cells
-from .sweep import PAIRS_PER_CALL, Particles, find_ranges, pair, sum_block
+from .sweep import PAIRS_PER_CALL, SortedCloud, find_ranges, pair, sum_block
 
 _FAR = 1e150  # out of any kernel's reach, with a finite square
 _FLUXES = {weights.SYMMETRIC: half_sweep.FLUX, weights.MOMENT: half_sweep.CAPPED_FLUX}
@@ -57,7 +57,7 @@ def _scatter(source: Array, order: Indices, target: Array, start: int, stop: int
 
 @compiled
 def _sum(
-    particles: Particles,
+    particles: SortedCloud,
     scheme: Scheme,
     normalization: int,
     order: Indices,
@@ -88,7 +88,7 @@ def _sum(
 
 @compiled
 def _weigh(
-    particles: Particles,
+    particles: SortedCloud,
     scheme: Scheme,
     normalization: int,
     density: Array,
@@ -162,7 +162,7 @@ class Cloud:
                 self.excluded = np.ascontiguousarray(place[apart].T)
         # Without variation the values are loaded but not used.
         relative = keys if dispersion is None else self._sorted(dispersion[:, None])[0]
-        self.particles = Particles(
+        self.particles = SortedCloud(
             size, keys, stencils[0], coordinates, relative, np.ones(len(keys))
         )
         if not unequal:

@@ -17,7 +17,7 @@ from mtpt._transfer.weights import (
 from mtpt._types import Array, Indices
 
 
-class Particles(NamedTuple):
+class SortedCloud(NamedTuple):
     """Particles in order of `keys`. Arrays end with `PADDING` unused entries."""
 
     size: int
@@ -32,7 +32,7 @@ PAIRS_PER_CALL = 10_000_000  # of eight, or about a twentieth of a second
 
 
 @internal
-def find_ranges(particles: Particles, i: int) -> Indices:
+def find_ranges(particles: SortedCloud, i: int) -> Indices:
     """Where each range of the stencil starts and stops for particle i."""
     keys, stencil = particles.keys, particles.stencil
     cursors = np.empty(stencil.shape, np.int64)
@@ -77,7 +77,7 @@ def squared_distances(
 
 
 @inlined
-def kernel(scheme: Scheme, particles: Particles, squared: Vector, i: int, j: int) -> Vector:
+def kernel(scheme: Scheme, particles: SortedCloud, squared: Vector, i: int, j: int) -> Vector:
     """W_ij β_ij / β of those pairs, in the precision of their `squared` distances."""
     coordinates, dispersion = particles.coordinates, particles.dispersion
     if scheme.variation != VARIABLE_TENSOR:
@@ -101,7 +101,7 @@ def kernel(scheme: Scheme, particles: Particles, squared: Vector, i: int, j: int
 
 @inlined
 def pair(
-    scheme: Scheme, normalization: int, particles: Particles, density: Array, i: int, j: int
+    scheme: Scheme, normalization: int, particles: SortedCloud, density: Array, i: int, j: int
 ) -> Vector:
     """𝒲_ij β_ij / β of Eq. 8 for those pairs."""
     coordinates = particles.coordinates
@@ -114,7 +114,7 @@ def pair(
 
 @inlined
 def sum_block(
-    particles: Particles,
+    particles: SortedCloud,
     scheme: Scheme,
     normalization: int,
     i: int,

@@ -21,14 +21,14 @@ from mtpt._compiled.simd import (
 from mtpt._transfer.weights import Scheme, is_unequal
 from mtpt._types import Array, Indices
 
-from .sweep import Particles, block_at, kernel, squared_distances
+from .sweep import SortedCloud, block_at, kernel, squared_distances
 
 TILE = LANES * LANES
 
 
 @inlined
 def write_kernels(
-    scheme: Scheme, particles: Particles, ranks: Array, i: int, blocks: Indices, kernels: Array
+    scheme: Scheme, particles: SortedCloud, ranks: Array, i: int, blocks: Indices, kernels: Array
 ) -> None:
     """W_ij β_ij / β. Among unequal kernels it is zero unless i has the higher rank."""
     own = block_at(scheme, particles.coordinates, i)

@@ -48,7 +48,7 @@ class LineScheme(NamedTuple):
     width: float = math.nan  # of the boxes, in bandwidths, if the caller vouches for it; 0 for none
 
 
-class Line(NamedTuple):
+class PreparedLine(NamedTuple):
     """All that a transfer needs of the positions."""
 
     x: Array
@@ -136,7 +136,9 @@ def _link_source(
 
 
 @internal
-def _interpolated(x: Array, source: float, scheme: LineScheme, reach: float, width: float) -> Line:
+def _interpolated(
+    x: Array, source: float, scheme: LineScheme, reach: float, width: float
+) -> PreparedLine:
     """Sum the densities at the nodes of boxes that are `width` bandwidths wide."""
     bandwidth = scheme.bandwidth
     boxes = boxed.cut(x, len(x) - SPARE, bandwidth, width * bandwidth, math.ceil(reach / width))
@@ -145,11 +147,11 @@ def _interpolated(x: Array, source: float, scheme: LineScheme, reach: float, wid
     boxed.spread(boxes, x, x[:0], points[COUNT])
     boxed.sum_density(boxes, points[COUNT], points[DENSITY])
     linked = _link_source(scheme, source, reach, points[MASS], points)
-    return Line(x, bandwidth, reach, boxes, points, linked)
+    return PreparedLine(x, bandwidth, reach, boxes, points, linked)
 
 
 @internal
-def prepare(x: Array, source: float, scheme: LineScheme) -> Line:
+def prepare(x: Array, source: float, scheme: LineScheme) -> PreparedLine:
     """Choose the path for sorted `x`, with `SPARE` infinities, and sum the densities.
 
     `source` is the source's position, if the scheme has one.
@@ -188,14 +190,16 @@ def prepare(x: Array, source: float, scheme: LineScheme) -> Line:
     for i in range(size, len(x)):
         points[DENSITY, i] = 1.0
     linked = _link_source(scheme, source, reach, x, points)
-    return Line(x, bandwidth, reach, Boxes(0.0, 0, np.empty(0, np.int64), x, x), points, linked)
+    return PreparedLine(
+        x, bandwidth, reach, Boxes(0.0, 0, np.empty(0, np.int64), x, x), points, linked
+    )
 
 
 prepare_doubles = compiled(prepare.py_func)  # type: ignore[attr-defined]
 
 
 @loop
-def exchange(line: Line, values: Array, change: Array, row_sums: Array) -> None:
+def exchange(line: PreparedLine, values: Array, change: Array, row_sums: Array) -> None:
     """Write Σ_j 𝒲_ij (C_j - C_i) of Eq. 8 to `change`, and Σ_j 𝒲_ij to `row_sums`."""
     x, bandwidth, reach, boxes, points, (first, stop) = line
     counts, density, links, source = points[COUNT], points[DENSITY], points[LINK], values[-1]

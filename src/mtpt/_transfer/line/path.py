@@ -9,7 +9,7 @@ from mtpt._geometry.points import close_gaps
 from mtpt._transfer.excess import ROUND_OFF, take_back
 from mtpt._types import Array, Indices
 
-from .exchange import SPARE, Line, LineScheme, exchange, prepare_doubles
+from .exchange import SPARE, LineScheme, PreparedLine, exchange, prepare_doubles
 from .sorting import sort_line
 
 
@@ -27,7 +27,7 @@ class Images(NamedTuple):
 
 @compiled
 def _apply(
-    line: Line,
+    line: PreparedLine,
     order: Indices,
     real: tuple[int, int],
     source: int,

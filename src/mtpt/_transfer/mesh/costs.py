@@ -23,7 +23,7 @@ _WINDOW_NODE, _TAP = (0.35, 0.2, 0.16), 0.05
 _SET_UP, _SORT = 150_000, 100  # of a mesh, and of one particle along one axis
 
 
-class Budget(NamedTuple):
+class Allowance(NamedTuple):
     """What the filter of a mesh may cost."""
 
     fine: float  # the spacing of the nodes, in units of the widest bandwidth
@@ -78,7 +78,7 @@ def budget(
     options: Options,
     demand: tuple[float, float],
     crowd: float,
-) -> Budget:
+) -> Allowance:
     """For `size` particles, with `crowd` under the usual kernel. `_fineness` explains `demand`."""
     dimension, equal = scheme.dimension, scheme.variation != weights.VARIABLE_BANDWIDTH
     fine = _fineness(dimension, options.tolerance, *demand, equal)
@@ -98,7 +98,7 @@ def budget(
     neighbours = min(crowd * ball * (scheme.reach / math.sqrt(2 * math.pi)) ** dimension, size)
     # Cell lists take each pair twice under the other normalisations, and unequal ones cost double.
     for_cells = neighbours * _NEIGHBOUR[dimension - 1] * (1 if symmetric else 2 + sweeps)
-    return Budget(fine, columns, for_cells * (1 if equal else 2) - for_windows)
+    return Allowance(fine, columns, for_cells * (1 if equal else 2) - for_windows)
 
 
 def _fineness(dimension: int, tolerance: float, repeats: float, fall: float, equal: bool) -> float:

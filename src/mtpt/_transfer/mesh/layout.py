@@ -16,7 +16,7 @@ from .windows import ORDER
 
 
 def lay_out(
-    points: Array, scales: Scales, walls: Walls, scheme: Scheme, budget: costs.Budget
+    points: Array, scales: Scales, walls: Walls, scheme: Scheme, budget: costs.Allowance
 ) -> tuple[Array, list[Axis]] | None:
     """The points in the mesh's coordinates and its axes, or None if no mesh is within budget."""
     size, dimension = points.shape

@@ -21,7 +21,7 @@ from mtpt._types import Array, Indices
 from . import filtering
 from .separable import Factors
 from .sorting import sort_into_tiles
-from .windows import ORDER, Windows, visitor
+from .windows import ORDER, SplineWindows, visitor
 
 OPEN, PERIODIC, MIRROR = range(3)
 _TILE = 128, 32, 8  # by dimension: the side of a group of nodes that stays in the cache
@@ -112,7 +112,7 @@ class Mesh:
         room = int(math.sqrt(2) * reach * widths.max()) // LANES * LANES + 2 * LANES
         keep = relative is not None and size * dimension * room < _MOST_VALUES
         kept = np.empty((size * keep, dimension, room))
-        self._windows = Windows(places, strides, widths / math.sqrt(2), shares, reach, kept)
+        self._windows = SplineWindows(places, strides, widths / math.sqrt(2), shares, reach, kept)
         self._known = False
         self._scale = 1.0 if relative is None else np.prod(math.sqrt(2 / math.pi) / widths)
         self._spread, self._gather = (

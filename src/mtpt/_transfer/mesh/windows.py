@@ -46,7 +46,7 @@ _SPLINE = np.array([_spline_piece(node) for node in range(ORDER)]).T.copy()
 _LANE = np.arange(float(LANES))
 
 
-class Windows(NamedTuple):
+class SplineWindows(NamedTuple):
     """Where the particles are on a mesh. Lengths are counted in nodes."""
 
     places: Array  # a row per axis
@@ -69,7 +69,7 @@ def _write_splines(places: Array, weights: Array, axis: int, starts: Indices) ->
 
 @inlined
 def _write_gaussians(
-    windows: Windows,
+    windows: SplineWindows,
     places: Array,
     shares: Array,
     weights: Array,
@@ -126,7 +126,7 @@ def visitor(dimension: int, gaussians: bool, spreading: bool) -> Callable[..., i
     last, middle = dimension - 1, max(dimension - 2, 0)
 
     def visit(
-        windows: Windows,
+        windows: SplineWindows,
         known: bool,
         factors: Array,
         values: Array,

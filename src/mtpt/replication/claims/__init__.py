@@ -10,7 +10,7 @@ from mtpt.study.study import Study
 
 from ..optimum import with_errors
 from . import equivalence, fixed, walking
-from .results import Results
+from .results import Evidence
 from .verdict import Part, verdict
 
 
@@ -209,10 +209,10 @@ def judge_equations(study: Study) -> pd.DataFrame:
     return _judge(study, study, about_equations=True)
 
 
-def as_results(study: Study, rmse: pd.DataFrame, optimum: pd.DataFrame) -> Results:
+def as_results(study: Study, rmse: pd.DataFrame, optimum: pd.DataFrame) -> Evidence:
     """In both tables, `study` is "" or names an extension."""
     parts = [with_errors(rows, rmse[rmse.study == name]) for name, rows in optimum.groupby("study")]
-    return Results(study, pd.concat(parts, ignore_index=True), rmse)
+    return Evidence(study, pd.concat(parts, ignore_index=True), rmse)
 
 
 def judge_results(study: Study, rmse: pd.DataFrame, optimum: pd.DataFrame) -> pd.DataFrame:

@@ -17,7 +17,7 @@ ROUND_OFF = 1e-12
 _DT = 1.0
 
 
-class Case(NamedTuple):
+class Arrangement(NamedTuple):
     """Random particles in the unit box, with a plume that keeps clear of its edges."""
 
     x: Array
@@ -25,12 +25,12 @@ class Case(NamedTuple):
     dispersion: Array
 
 
-def cases(rng: np.random.Generator, size: int = 200) -> Iterator[Case]:
+def cases(rng: np.random.Generator, size: int = 200) -> Iterator[Arrangement]:
     """1D and 2D, each with constant and with variable D."""
     for dimension, slope in itertools.product((1, 2), (0.0, 1.0)):
         x = rng.random((size, dimension))
         plume = np.exp(-np.sum((x - 0.5) ** 2, axis=1) / 0.02)
-        yield Case(x, plume, 1e-3 * (1 + slope * x[:, 0]))
+        yield Arrangement(x, plume, 1e-3 * (1 + slope * x[:, 0]))
 
 
 def _rng(study: Study) -> np.random.Generator:
@@ -85,7 +85,7 @@ def greens_function_converges(study: Study) -> list[Part]:
 def symmetry_conserves_mass(study: Study) -> list[Part]:
     """C4."""
 
-    def drift(case: Case, using: eq.Conventions) -> float:
+    def drift(case: Arrangement, using: eq.Conventions) -> float:
         return abs(eq.colocation_step(*case, _DT, using).sum() / case.c.sum() - 1)
 
     chosen = list(cases(_rng(study)))
@@ -97,7 +97,7 @@ def symmetry_conserves_mass(study: Study) -> list[Part]:
 def large_beta_is_unstable(study: Study) -> list[Part]:
     """C5."""
 
-    def threshold(case: Case) -> float:
+    def threshold(case: Arrangement) -> float:
         length = eq.dispersion_length(case.x, case.dispersion, _DT)
 
         def excess(beta: float) -> float:

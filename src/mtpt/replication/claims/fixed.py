@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from .results import NEAR, Results, Z, at_length, each, neighbours, slopes, spread, wider
+from .results import NEAR, Evidence, Z, at_length, each, neighbours, slopes, spread, wider
 from .verdict import Check, Part
 
 
-def even_dense(results: Results) -> list[Part]:
+def even_dense(results: Evidence) -> list[Part]:
     """C6."""
     rows = results.of("equally-spaced").query("sparseness <= 0.5")
     errors = [Check(error / results.peak, most=1e-4) for error in rows.rmse_mean]
     return [Part("RMSE / peak", errors), Part("h*/ℓ", at_length(rows))]
 
 
-def even_sparse(results: Results) -> list[Part]:
+def even_sparse(results: Evidence) -> list[Part]:
     """C7. Sparse particles have one h* for all Δt, so each N counts once."""
     rows = results.of("equally-spaced", "coarse").query("sparseness >= 2")
     rows = rows.drop_duplicates("n_particles")
@@ -26,12 +26,12 @@ def even_sparse(results: Results) -> list[Part]:
 _ONE_CURVE = (1 + NEAR) / (1 - NEAR)
 
 
-def _spread(results: Results, experiment: str, **limits: float) -> list[Check]:
+def _spread(results: Evidence, experiment: str, **limits: float) -> list[Check]:
     found = spread(results.of(experiment))
     return [Check(found[0], Z * found[0] * found[1], **limits)] if found else []
 
 
-def even_regimes(results: Results) -> list[Part]:
+def even_regimes(results: Evidence) -> list[Part]:
     """C8."""
     rows = results.of("equally-spaced")
     sparse = rows.query("sparseness >= 2").assign(dt=0)  # one trend, whatever Δt
@@ -43,7 +43,7 @@ def even_regimes(results: Results) -> list[Part]:
     ]
 
 
-def even_regimes_as_lines(results: Results) -> list[Part]:
+def even_regimes_as_lines(results: Evidence) -> list[Part]:
     """C8 by its first criterion: two straight lines that meet at a corner."""
     rows = results.of("equally-spaced")
     sparse = rows.query("sparseness >= 2")
@@ -53,7 +53,7 @@ def even_regimes_as_lines(results: Results) -> list[Part]:
     return [Part("h* over the line", checks if len(sparse) else [])]
 
 
-def no_single_curve(results: Results) -> list[Part]:
+def no_single_curve(results: Evidence) -> list[Part]:
     """C18."""
     return [
         Part(f"spread between Δt, {name}", _spread(results, name, least=_ONE_CURVE))
@@ -61,7 +61,7 @@ def no_single_curve(results: Results) -> list[Part]:
     ]
 
 
-def even_saturates(results: Results) -> list[Part]:
+def even_saturates(results: Evidence) -> list[Part]:
     """C19."""
     dense = results.of("equally-spaced").query("sparseness <= 0.5")
     checks = []
@@ -83,7 +83,7 @@ def error_slopes(rows: pd.DataFrame) -> Part:
     )
 
 
-def random_error(results: Results) -> list[Part]:
+def random_error(results: Evidence) -> list[Part]:
     """C9."""
     return [error_slopes(results.of("random-spaced"))]
 
@@ -95,7 +95,7 @@ def _local_slopes(pairs: pd.DataFrame, x: str, **limits: float) -> list[Check]:
     return [Check(*pair, **limits) for pair in zip(values, margins, strict=True)]
 
 
-def random_growth(results: Results) -> list[Part]:
+def random_growth(results: Evidence) -> list[Part]:
     """C10."""
     rows = results.of("random-spaced")
     pairs = neighbours(wider(rows), "spacing", "dt")
@@ -109,7 +109,7 @@ def random_growth(results: Results) -> list[Part]:
     ]
 
 
-def random_threshold(results: Results) -> list[Part]:
+def random_threshold(results: Evidence) -> list[Part]:
     """C11."""
     rows = results.of("random-spaced", "dense")
     beyond = rows.query("sparseness > 0.02")
@@ -119,7 +119,7 @@ def random_threshold(results: Results) -> list[Part]:
     ]
 
 
-def random_limit(results: Results) -> list[Part]:
+def random_limit(results: Evidence) -> list[Part]:
     """C20."""
     rows, left = results.of("random-spaced", "dense"), []
     for _, group in rows.groupby("dt"):

@@ -17,7 +17,7 @@ _LEAST_RANGE = 4  # of N, for a slope to mean something
 
 
 @dataclass(frozen=True)
-class Results:
+class Evidence:
     """`optimum` is from `with_errors`. In both tables, `study` is "" or names an extension."""
 
     study: Study

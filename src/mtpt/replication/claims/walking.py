@@ -11,25 +11,25 @@ from mtpt.study.problem import Problem
 
 from .. import PULSES, pulse
 from .fixed import error_slopes
-from .results import NEAR, Results, Z, at_length, each, neighbours, slopes, wider
+from .results import NEAR, Evidence, Z, at_length, each, neighbours, slopes, wider
 from .verdict import Check, Part
 
 _CONTRAST_REALIZATIONS = 256
 
 
-def threshold(results: Results) -> list[Part]:
+def threshold(results: Evidence) -> list[Part]:
     """C12."""
     return _threshold(results, results.of("random-walking", "sharp"))
 
 
-def threshold_with_one_bandwidth(results: Results) -> list[Part]:
+def threshold_with_one_bandwidth(results: Evidence) -> list[Part]:
     """C12, if the source's pairs have the same h as the others."""
     names = [name for name in results.optimum.study.unique() if name.startswith("one-bandwidth")]
     others = replace(results, optimum=results.optimum[results.optimum.study != ""])
     return _threshold(results, others.of("random-walking", *names))
 
 
-def _threshold(results: Results, rows: pd.DataFrame) -> list[Part]:
+def _threshold(results: Evidence, rows: pd.DataFrame) -> list[Part]:
     dense, rises = rows.query("sparseness <= 0.1"), []
     for _, case in dense[~dense.small_dt].groupby("dt").tail(2).iterrows():
         beyond = results.curve(case).query(f"bandwidth >= {1.4 * case.bandwidth}").head(1)
@@ -38,7 +38,7 @@ def _threshold(results: Results, rows: pd.DataFrame) -> list[Part]:
     return [Part("h*/ℓ", at_length(dense)), Part("rise of RMSE", rises)]
 
 
-def growth(results: Results) -> list[Part]:
+def growth(results: Evidence) -> list[Part]:
     """C13."""
     rows = results.of("random-walking", "fine")
     finest = wider(rows[rows.small_dt & (rows["dt"] <= results.of("random-walking")["dt"].min())])
@@ -54,7 +54,7 @@ def _aligned(key: str, *tables: pd.DataFrame) -> list[pd.DataFrame]:
     return [table.loc[shared] for table in indexed]
 
 
-def between(results: Results, at_equal: str = "dispersion_length") -> list[Part]:
+def between(results: Evidence, at_equal: str = "dispersion_length") -> list[Part]:
     """C14. Its first criterion compared at equal "dt", where the walkers have a shorter ℓ."""
     tables = (results.of(name, "matched") for name in PULSES)
     even, random, walking = _aligned(at_equal, *tables)
@@ -68,7 +68,7 @@ def between(results: Results, at_equal: str = "dispersion_length") -> list[Part]
     return [Part("factor between the walkers' h* and the nearer of the other two", checks)]
 
 
-def error(results: Results) -> list[Part]:
+def error(results: Evidence) -> list[Part]:
     """C15. That it can be higher is not refuted by a grid of a few cases."""
     walking, random = _aligned("dt", results.of("random-walking"), results.of("random-spaced"))
     ratios = walking.rmse_mean / random.rmse_mean
@@ -83,7 +83,7 @@ def error(results: Results) -> list[Part]:
     ]
 
 
-def coarser_can_win(results: Results) -> list[Part]:
+def coarser_can_win(results: Evidence) -> list[Part]:
     """C16."""
     checks = []
     for experiment in PULSES:
@@ -116,7 +116,7 @@ def contrast(problem: Problem, count: int, dt: float, bandwidth: float, **limits
     )
 
 
-def coincident(results: Results) -> list[Part]:
+def coincident(results: Evidence) -> list[Part]:
     """C17, at the N nearest that of Figure 1."""
     rows = results.of("random-walking")
     size = min(rows.n_particles, key=lambda n: abs(math.log(n / 255)))

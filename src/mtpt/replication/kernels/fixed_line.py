@@ -14,7 +14,7 @@ from mtpt._compiled.simd import LANES, aligned, convert, load, repeat, store, wh
 from mtpt._transfer import chebyshev
 from mtpt._transfer.line import boxes as boxed
 from mtpt._transfer.line.boxes import FAR
-from mtpt._transfer.line.exchange import DENSITY, MASS, SPARE, Line
+from mtpt._transfer.line.exchange import DENSITY, MASS, SPARE, PreparedLine
 from mtpt._transfer.weights import gaussian
 from mtpt._types import Array, Indices
 
@@ -29,7 +29,7 @@ class Band(NamedTuple):
 
 @loop
 def _multiply(
-    line: Line, band: Band, row_sums: Array, values: Array, work: Array, result: Array
+    line: PreparedLine, band: Band, row_sums: Array, values: Array, work: Array, result: Array
 ) -> None:
     """Write Σ_j 𝒲_ij C_j - C_i `row_sums`."""
     boxes, masses, sums = line.boxes, values, result
@@ -53,7 +53,7 @@ def _multiply(
 
 
 @compiled
-def weigh(line: Line) -> tuple[Band, Array]:
+def weigh(line: PreparedLine) -> tuple[Band, Array]:
     """Eq. 10 between the points, and Σ_j 𝒲_ij for each particle."""
     x, bandwidth, reach, boxes, points, _ = line
     at, density = points[MASS] if boxes.width else x, points[DENSITY]
@@ -88,7 +88,7 @@ def weigh(line: Line) -> tuple[Band, Array]:
 
 @compiled
 def sum_series(
-    line: Line, band: Band, row_sums: Array, start: Array, table: Array, bound: float
+    line: PreparedLine, band: Band, row_sums: Array, start: Array, table: Array, bound: float
 ) -> Array:
     """For each row of `table`, the Chebyshev series with those coefficients, applied to `start`."""
     size, work = len(start) - SPARE, np.empty((2, line.points.shape[1]))

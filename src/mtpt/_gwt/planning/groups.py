@@ -9,18 +9,18 @@ import numpy as np
 
 from mtpt._flow.domain import FlowDomain
 from mtpt._flow.flow import CellValues, Flow
-from mtpt._gwt.model.schedules import Schedule, held_cells
+from mtpt._gwt.reacting.processes import Reacting
+from mtpt._gwt.reading.cnc_src import CncOrSrc, held_cells
+from mtpt._gwt.running.plan import Plan
+from mtpt._gwt.running.processes import Transport
+from mtpt._gwt.running.wells import CellProbe, Wells
 from mtpt._processes.held import HeldConcentration
 from mtpt._processes.mass_transfer import MassTransfer
 from mtpt._types import Array, Indices, Mask
 
 from .ladder import Ladder
-from .plan import Plan
-from .processes import Transport
-from .reactions import Reacting
 from .subflow import line_axis, subflow
-from .wells import CellProbe, Wells
-from .window import Windows, first_fed
+from .window import WindowFinder, first_fed
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Group:
         return self.initial.values.reshape(len(self.initial.values), -1)
 
     @property
-    def windows(self) -> Windows | None:
+    def windows(self) -> WindowFinder | None:
         """None if the particles fill the whole model."""
         return None
 
@@ -80,7 +80,7 @@ class Group:
         self, flow: Flow, processes: list[Any], initial: Any, transfer: Any, times: Array
     ) -> Ladder:
         given = [p.concentration for p in processes if isinstance(p, HeldConcentration)]
-        held = [own for own in given if isinstance(own, Schedule)]
+        held = [own for own in given if isinstance(own, CncOrSrc)]
         if not self.keeps_particles and (wells := [p for p in processes if type(p) is CellProbe]):
             processes = [*(p for p in processes if p not in wells), Wells(tuple(wells))]
         processes = self.reacting.added_to(processes, self.names, self.background)
@@ -163,10 +163,10 @@ class ModelGroup(Group):
         return first if first < self.transport.duration else 0.0
 
     @cached_property
-    def windows(self) -> Windows:
+    def windows(self) -> WindowFinder:
         dispersion = np.max([species.dispersion for species in self._own.species], axis=0)
         seeds, span = np.isfinite(self._arrivals), (self.onset, self.transport.duration)
-        return Windows(self.flow.domain, seeds, dispersion, self.capacity, span)
+        return WindowFinder(self.flow.domain, seeds, dispersion, self.capacity, span)
 
     @cached_property
     def _axis(self) -> int | None:

@@ -13,7 +13,7 @@ from . import pollock, rectilinear
 from .scatter import z_order
 
 
-class Plan(ABC):
+class PlanView(ABC):
     """What never changes about a grid. A column's lateral sides are numbered from 0."""
 
     tracker: ClassVar[pollock.Tracker]
@@ -58,7 +58,7 @@ class Plan(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Rectangles(Plan):
+class Rectangles(PlanView):
     """Between edges along x and y. Sides 0 to 3 are at the least and greatest x, and then y."""
 
     x: Array
@@ -89,7 +89,7 @@ class Rectangles(Plan):
         return {}
 
     def cells(self, layers: int, bottom: Array, top: Array, volume: Array, barrier: Mask) -> Any:
-        return rectilinear.Cells(self.x, self.y, layers, bottom, top, volume, barrier)
+        return rectilinear.RectangularCells(self.x, self.y, layers, bottom, top, volume, barrier)
 
     def order(self, layers: int) -> Indices:
         if layers not in self._orders:

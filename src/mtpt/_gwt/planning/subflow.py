@@ -8,11 +8,10 @@ import numpy as np
 from mtpt._flow.domain import FlowDomain, domain_of
 from mtpt._flow.period import EDGE, Exchanges, Period
 from mtpt._geometry.grid import Grid
-from mtpt._geometry.plans import Rectangles
+from mtpt._geometry.plan_view import Rectangles
 from mtpt._geometry.pollock import SIDES, SINK
+from mtpt._gwt.running.boundaries import by_boundary
 from mtpt._types import Array, Indices, Mask
-
-from .boundaries import by_boundary
 
 
 def subflow(

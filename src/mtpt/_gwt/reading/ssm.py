@@ -12,14 +12,14 @@ from mtpt._flow.modflow.timing import by_period
 from mtpt._types import Array
 
 from .arrays import Layout, read_arrays
-from .packages import Model, Package, check_words, read_package
+from .packages import GwtModel, Package, check_words, read_package
 
 
-class Mixing:
+class SsmPackages:
     """The SSM packages. `solute` gives the concentration of each entry in the flow's budget."""
 
-    def __init__(self, models: Iterable[Model], grid: ModelGrid, count: int) -> None:
-        self._rules = [dict[str, _Rule]() for _ in models]
+    def __init__(self, models: Iterable[GwtModel], grid: ModelGrid, count: int) -> None:
+        self._rules = [dict[str, _SsmSource]() for _ in models]
         self._seen: dict[str, None] = {}
         for rules, model in zip(self._rules, models, strict=True):
             for rule in _rules(model, grid, count):
@@ -45,7 +45,7 @@ class Mixing:
 
 
 @dataclass(frozen=True)
-class _Rule:
+class _SsmSource:
     """An auxiliary variable, or the values of an SPC file from each stress period on."""
 
     line: Line
@@ -76,17 +76,17 @@ class _Rule:
         return np.append(given, 0.0)[np.minimum(data["node2"] - 1, len(given))]
 
 
-def _rules(model: Model, grid: ModelGrid, count: int) -> Iterator[_Rule]:
+def _rules(model: GwtModel, grid: ModelGrid, count: int) -> Iterator[_SsmSource]:
     for ssm in model.all("SSM6"):
         for line in ssm.lines("SOURCES"):
             check_words(line, ["*", "AUX|AUXMIXED", "*"])
-            yield _Rule(line, line.key(1) == "AUXMIXED", line.key(2))
+            yield _SsmSource(line, line.key(1) == "AUXMIXED", line.key(2))
         for line in ssm.lines("FILEINPUT"):
             check_words(line, ["*", "SPC6", "FILEIN", "<"])
             spc = read_package("SPC6", line.file(3), line.folder)
             is_array = "READASARRAYS" in spc.options
             periods = _arrays(spc, grid, count) if is_array else _lists(spc, count)
-            yield _Rule(line, line.key(4) == "MIXED", "", dict(periods), is_array)
+            yield _SsmSource(line, line.key(4) == "MIXED", "", dict(periods), is_array)
 
 
 def _arrays(spc: Package, grid: ModelGrid, count: int) -> Iterator[tuple[int, Array]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mtpt._flow.modflow.text import Line, readable
-from mtpt._flow.modflow.timing import Periods, saved_steps
+from mtpt._flow.modflow.timing import Tdis, saved_steps
 from mtpt._types import Array
 
 from .packages import Package, check_words, read_model, read_package
@@ -66,11 +66,11 @@ def _timing(file: Package) -> Package:
     return read_package("TDIS6", lines[-1].file(1), lines[-1].folder)
 
 
-def _periods(timing: Package) -> Periods:
+def _periods(timing: Package) -> Tdis:
     (count,), rows = timing.dimensions("NPER"), timing.lines("PERIODDATA")
     if len(rows) != count:
         raise timing.header("PERIODDATA").error(f"this block should have NPER = {count} lines.")
-    periods = Periods.of(rows, "ATS6" in timing.options)
+    periods = Tdis.of(rows, "ATS6" in timing.options)
     for row in (row for row, length in zip(rows, periods.lengths, strict=True) if not length):
         raise row.error("a transport model can have no period of length 0.")
     return periods

@@ -5,14 +5,14 @@ import numpy as np
 from mtpt._flow.domain import Placement
 from mtpt._flow.modflow.model_grid import ModelGrid
 from mtpt._flow.modflow.text import Line
-from mtpt._geometry.plans import Rectangles
+from mtpt._geometry.plan_view import Rectangles
 from mtpt._types import Array
 
 from .arrays import Layout, per_cell, read_arrays
-from .packages import Model, Package
+from .packages import GwtModel, Package
 
 
-def check_grid(model: Model, grid: ModelGrid) -> None:
+def check_grid(model: GwtModel, grid: ModelGrid) -> None:
     """Refuse any other."""
     package, cure = model.one("DIS6", "a grid"), f"Give {model.name} the flow model's grid."
     is_rectilinear = package.kind == "DIS6"
@@ -80,7 +80,7 @@ def _check_cells(package: Package, count: int, grid: ModelGrid, cure: str) -> No
         raise lines[k].error(f"the grid is not the flow's, since this cell differs. {cure}")
 
 
-def placement_of(model: Model) -> Placement:
+def placement_of(model: GwtModel) -> Placement:
     """Its XORIGIN, YORIGIN and ANGROT."""
     options = model.one("DIS6", "a grid").options
     east, north, degrees = (

@@ -7,10 +7,9 @@ from functools import partial
 import numpy as np
 
 from mtpt._flow.period import EDGE
+from mtpt._gwt.running.boundaries import package_of
+from mtpt._gwt.running.outcome import Outcome
 from mtpt._types import Array
-
-from .boundaries import package_of
-from .outcome import Outcome
 
 PLUME, WELL, MASS = "plume", "well", "mass"
 Errors = dict[tuple[str, str], Array]  # by one of those and a name, for each species

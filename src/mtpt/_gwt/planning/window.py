@@ -19,7 +19,7 @@ _HOT = 8.0  # times a trace of solute: the window's edge must stay away from suc
 
 
 @dataclass(frozen=True, eq=False)
-class Windows:
+class WindowFinder:
     """Finds the windows of some species in the whole model's flow.
 
     Solute starts in the `seeds`. `dispersion` has the six columns of `tensors.hydrodynamic`.

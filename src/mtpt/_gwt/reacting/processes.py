@@ -16,10 +16,11 @@ from mtpt._core.context import Change, Context
 from mtpt._core.process import BuiltIn
 from mtpt._core.splitting import FEEDS, HOLDS, MOVES, OBSERVES
 from mtpt._geometry.scatter import pick
-from mtpt._gwt.model.reactions import Instantaneous, Link, Network, Step, called
 from mtpt._processes.decay import Decay
 from mtpt._processes.parcels import Parcels, deposit, draws_for, parcel_count
 from mtpt._types import Array, Indices
+
+from .network import Instantaneous, Link, Network, SharedReaction, called
 
 _MOST_KEPT = 4_000_000  # places in one run's sample of its decay
 
@@ -132,7 +133,7 @@ class _Feed(BuiltIn[float]):
 class _React(BuiltIn[None]):
     """One reaction in the water, for particles that carry the excess over a background."""
 
-    step: Step
+    step: SharedReaction
     names: Sequence[str]
     background: Array
 
@@ -170,7 +171,7 @@ class Reacting:
         start = min((loss.start for own in ledgers for loss in own.losses[:1]), default=np.inf)
         return start, [cell for own in ledgers for cell in own.cells]
 
-    def _steps(self, names: Sequence[str]) -> list[Step]:
+    def _steps(self, names: Sequence[str]) -> list[SharedReaction]:
         return [step for step in self.network.steps if step.species[0] in names]
 
     def changes(self, names: Sequence[str], background: Array, dt: float) -> bool:

@@ -11,22 +11,22 @@ import numpy as np
 
 from mtpt._flow.modflow.model_grid import ModelGrid
 from mtpt._flow.modflow.text import Block, Line, readable
-from mtpt._flow.modflow.timing import Periods, by_period
+from mtpt._flow.modflow.timing import Tdis, by_period
 from mtpt._processes.patches import CellList, Timetable
 from mtpt._types import Array, Indices
 
 from .lists import auxiliary_names, cell_of, rows_of
-from .packages import Model, Package
-from .series import Series, series_of
+from .packages import GwtModel, Package
+from .series import TimeSeries, series_of
 
 _MOST_PARTS = 16  # into which a step is cut for one list of a source
 
 
-class _Column(NamedTuple):
+class _ListColumn(NamedTuple):
     """One column of a period's list: numbers, and the rows that follow each time series."""
 
     numbers: Array
-    series: list[tuple[Indices, Series]]
+    series: list[tuple[Indices, TimeSeries]]
 
     def at(self, times: Array) -> Array:
         """(times, rows)."""
@@ -40,12 +40,12 @@ class _Listed(NamedTuple):
     """One period's rows: their cells, the factors of their values, and their boundary names."""
 
     cells: Indices
-    factors: list[_Column]
+    factors: list[_ListColumn]
     names: list[str]
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule(Timetable):
+class CncOrSrc(Timetable):
     """A CNC or SRC package, as a function of the time."""
 
     name: str
@@ -96,12 +96,12 @@ class Schedule(Timetable):
         return np.unique(np.concatenate(times))
 
     @cached_property
-    def by_name(self) -> dict[str, "Schedule"]:
+    def by_name(self) -> dict[str, "CncOrSrc"]:
         """For each boundary name, a schedule in which the other rows give nothing."""
 
         def only(name: str, own: _Listed) -> _Listed:
             is_own = np.array([other == name for other in own.names], float)
-            return own._replace(factors=[*own.factors, _Column(is_own, [])])
+            return own._replace(factors=[*own.factors, _ListColumn(is_own, [])])
 
         names = sorted({name for own in self.lists for name in own.names})
         return {
@@ -122,12 +122,12 @@ class Schedule(Timetable):
             yield start, cells[differs]
 
 
-def held_cells(stresses: list[Schedule]) -> Indices:
+def held_cells(stresses: list[CncOrSrc]) -> Indices:
     """All that a CNC package ever lists."""
     return np.concatenate([np.empty(0, np.int64), *(s.cells for s in stresses if s.is_held)])
 
 
-def schedules(models: dict[str, Model], grid: ModelGrid, periods: Periods) -> Iterator[Schedule]:
+def schedules(models: dict[str, GwtModel], grid: ModelGrid, periods: Tdis) -> Iterator[CncOrSrc]:
     """For each CNC and SRC package. With several models, its name begins with the model's."""
     for species, (name, model) in enumerate(models.items()):
         for package in (*model.all("SRC6"), *model.all("CNC6")):
@@ -142,14 +142,14 @@ def schedules(models: dict[str, Model], grid: ModelGrid, periods: Periods) -> It
             ]
             package.dimensions("MAXBOUND")
             yield (
-                Schedule(
+                CncOrSrc(
                     f"{name}/" * (len(models) > 1) + package.name,
                     package.kind == "CNC6",
                     species,
                     len(models),
                     "HIGHEST_SATURATED" in package.options,
                     [-np.inf, *(start or -np.inf for start in bounds[:-1])],
-                    [_Listed(np.empty(0, np.int64), [_Column(np.empty(0), [])], []), *lists],
+                    [_Listed(np.empty(0, np.int64), [_ListColumn(np.empty(0), [])], []), *lists],
                 )
             )
 
@@ -157,7 +157,7 @@ def schedules(models: dict[str, Model], grid: ModelGrid, periods: Periods) -> It
 def _listed(
     package: Package,
     block: Block,
-    series: dict[str, Series],
+    series: dict[str, TimeSeries],
     span: tuple[float, float],
     grid: ModelGrid,
 ) -> _Listed:
@@ -181,8 +181,8 @@ def _listed(
 
 
 def _column(
-    rows: list[Line], k: int, series: dict[str, Series], span: tuple[float, float]
-) -> _Column:
+    rows: list[Line], k: int, series: dict[str, TimeSeries], span: tuple[float, float]
+) -> _ListColumn:
     numbers, following = np.zeros(len(rows)), dict[str, list[int]]()
     for number, row in enumerate(rows):
         if not (own := series.get(row.key(k))):
@@ -196,4 +196,4 @@ def _column(
             )
         else:
             following.setdefault(row.key(k), []).append(number)
-    return _Column(numbers, [(np.array(own), series[name]) for name, own in following.items()])
+    return _ListColumn(numbers, [(np.array(own), series[name]) for name, own in following.items()])

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from mtpt._core.warnings import ResolutionWarning, warn
+from mtpt._gwt.running.outcome import Outcome, carry_out
+from mtpt._gwt.running.plan import Plan
+from mtpt._gwt.running.watch import Watch
 from mtpt._types import Array, Mask
 
 from .errors import IN_TRIALS, PLUME, Errors, all_errors, plume_error
 from .groups import Group
 from .ladder import COARSEST, Ladder
-from .outcome import Outcome, carry_out
-from .plan import Plan
-from .request import Request
-from .watch import Watch
+from .request import RunRequest
 
 AIM = 0.02  # the relative L2 error of the cell means
 # Seconds by `Plan`'s own model, so that the choice does not depend on the machine.
@@ -32,7 +32,7 @@ class Planner:
     """For one group of species. Each trial narrows the window, and shows how errors fall."""
 
     group: Group
-    request: Request
+    request: RunRequest
     runs: list[tuple[float, Outcome]] = field(default_factory=list)  # with their resolutions
 
     def __post_init__(self) -> None:

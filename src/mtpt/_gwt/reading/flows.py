@@ -7,18 +7,18 @@ import numpy as np
 
 from mtpt._core.warnings import ResolutionWarning, warn
 from mtpt._flow.modflow import files
-from mtpt._flow.modflow.files import Step
+from mtpt._flow.modflow.files import SavedStep
 from mtpt._flow.modflow.inputs import Inputs, files_named, inputs_of, read_inputs
-from mtpt._flow.modflow.reader import Output, ends_of, find_output
-from mtpt._flow.modflow.timing import Periods
+from mtpt._flow.modflow.reader import FlowOutput, ends_of, find_output
+from mtpt._flow.modflow.timing import Tdis
 
-from .packages import Model, check_words
+from .packages import GwtModel, check_words
 from .simulation import Simulation
 
 _CLEARLY = 60.0  # seconds; a checkout or a copy gives all files new times within less
 
 
-def flow_output(simulation: Simulation) -> Output:
+def flow_output(simulation: Simulation) -> FlowOutput:
     """The files that the flow model has written."""
     inputs, named = _flow_files(simulation)
     if not (budget := named.get("BUDGET")):
@@ -64,7 +64,7 @@ def _flow_files(simulation: Simulation) -> tuple[Inputs | None, dict[str, Path]]
     return None, first
 
 
-def _interface(model: Model) -> dict[str, Path]:
+def _interface(model: GwtModel) -> dict[str, Path]:
     named = {}
     for line in (line for fmi in model.all("FMI6") for line in fmi.lines("PACKAGEDATA")):
         check_words(line, ["*", "FILEIN", "*"])
@@ -89,7 +89,7 @@ def _warn_of(inputs: Inputs, budget: Path) -> None:
         )
 
 
-def flow_steps(simulation: Simulation, output: Output) -> tuple[list[Step], list[float]]:
+def flow_steps(simulation: Simulation, output: FlowOutput) -> tuple[list[SavedStep], list[float]]:
     """The flow's steps, and until when each holds.
 
     FMI matches the periods by their numbers, and goes on with the last flow if the transport
@@ -112,7 +112,7 @@ def flow_steps(simulation: Simulation, output: Output) -> tuple[list[Step], list
     return [*placed, *[steps[-1]] * len(later)], ends + later
 
 
-def _check_times(steps: list[Step], periods: Periods, path: Path) -> None:
+def _check_times(steps: list[SavedStep], periods: Tdis, path: Path) -> None:
     starts, slack = np.append(0.0, periods.ends), 1e-6 * periods.ends[-1]
     for number, own in groupby(steps, lambda step: step.period):
         fits = number <= len(periods.counts)
@@ -127,7 +127,7 @@ def _check_times(steps: list[Step], periods: Periods, path: Path) -> None:
             raise ValueError(f"{path} has other times than TDIS in period {number}. Run mf6 again.")
 
 
-def _within_period(steps: list[Step], periods: Periods, output: Output) -> list[float]:
+def _within_period(steps: list[SavedStep], periods: Tdis, output: FlowOutput) -> list[float]:
     """By their saved times or, if the flow's period has another length, one for one as GWT does."""
     period, own = steps[0].period - 1, output.inputs.periods
     length, end = periods.lengths[period], float(periods.ends[period])

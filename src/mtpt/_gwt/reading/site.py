@@ -13,18 +13,18 @@ from mtpt._flow.modflow.model_grid import ModelGrid
 from mtpt._flow.modflow.text import Line, readable
 from mtpt._types import Array
 
-from .boundaries import BoundaryNames
+from .boundary_names import BoundaryNames
+from .cnc_src import CncOrSrc, schedules
 from .flows import flow_output, flow_steps
 from .grid import check_grid, placement_of
 from .lists import cell_of
-from .mixing import Mixing
-from .packages import Model, check_words
-from .schedules import Schedule, schedules
+from .packages import GwtModel, check_words
 from .simulation import Simulation
 from .species import Species, read_species
+from .ssm import SsmPackages
 
 
-class Observation(NamedTuple):
+class ObsEntry(NamedTuple):
     """One of a model's concentration in a cell. `block` is the header that names GWT's output."""
 
     model: str
@@ -46,8 +46,8 @@ class Site(NamedTuple):
     flow: Flow
     labels: list[str]
     species: list[Species]
-    schedules: list[Schedule]
-    observations: list[Observation]
+    schedules: list[CncOrSrc]
+    observations: list[ObsEntry]
     saved_times: Array  # by OC
     notes: list[str]  # where particles differ from GWT on purpose
 
@@ -73,18 +73,18 @@ def read_site(simulation: Simulation) -> Site:
     species = [read_species(model, grid) for model in models.values()]
     stresses, saved = list(schedules(models, grid, periods)), simulation.saved_times()
     observations = [own for model in models.values() for own in _observations(model, grid)]
-    mixing = Mixing(models.values(), grid, len(periods.counts))
+    ssm = SsmPackages(models.values(), grid, len(periods.counts))
     names = BoundaryNames(output.inputs, len(grid.shape))
     steps, ends = flow_steps(simulation, output)
     numbers = np.searchsorted(periods.ends * (1 + 1e-9), ends)
 
     def solute(k: int, package: str, data: Any) -> Array:
         labels = names.numbers(steps[k].period - 1, package, data)
-        return np.column_stack([mixing.solute(numbers[k], package, data), labels])
+        return np.column_stack([ssm.solute(numbers[k], package, data), labels])
 
     porosity = species[0].porosity[grid.numbers].reshape(grid.shape)
     flow = output._replace(grid=grid).flow(porosity, steps, ends, solute)
-    mixing.check()
+    ssm.check()
     for model in models.values():
         _check_packages(model, flow)
     species = [_with_whole_cells(own, flow, grid) for own in species]
@@ -95,17 +95,17 @@ def read_site(simulation: Simulation) -> Site:
     return Site(simulation, grid, output.inputs, flow, *given)
 
 
-def _observations(model: Model, grid: ModelGrid) -> Iterator[Observation]:
+def _observations(model: GwtModel, grid: ModelGrid) -> Iterator[ObsEntry]:
     for block in (block for file in model.all("OBS6") for block in file.blocks):
         for line in block.lines if block.name == "CONTINUOUS" else ():
             check_words(block.header, ["*", "*", "FILEOUT", "*"])
             check_words(line, ["*", "CONCENTRATION|FLOW-JA-FACE"])
             if line.key(1) == "CONCENTRATION":
                 name = readable(line.words[0]).lower()
-                yield Observation(model.name, name, cell_of(line, 2, grid), block.header)
+                yield ObsEntry(model.name, name, cell_of(line, 2, grid), block.header)
 
 
-def _check_packages(model: Model, flow: Flow) -> None:
+def _check_packages(model: GwtModel, flow: Flow) -> None:
     if not model.all("ADV6") and any(period.gains.any() for period in flow.domain.periods):
         raise ValueError(
             f"The model {model.name} has no ADV package, but particles follow the flow. Add one."
@@ -159,7 +159,7 @@ def _check_pass_through(species: list[Species], grid: ModelGrid) -> None:
         )
 
 
-def _differences(models: dict[str, Model], species: list[Species], flow: Flow) -> Iterator[str]:
+def _differences(models: dict[str, GwtModel], species: list[Species], flow: Flow) -> Iterator[str]:
     packages = [package for model in models.values() for package in model.packages]
     if any(package.kind == "CNC6" for package in packages):
         yield "A CNC cell is held up to its faces. GWT holds only its centre, and lets in less."

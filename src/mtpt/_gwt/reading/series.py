@@ -7,7 +7,7 @@ import numpy as np
 
 from mtpt._core.warnings import ResolutionWarning, warn
 from mtpt._flow.modflow.text import Line
-from mtpt._flow.modflow.timing import Periods
+from mtpt._flow.modflow.timing import Tdis
 from mtpt._types import Array
 
 from .packages import Package, check_words, read_package
@@ -15,7 +15,7 @@ from .packages import Package, check_words, read_package
 _MISSING = 3e30  # MODFLOW's mark for a value that is not given
 
 
-class Series(NamedTuple):
+class TimeSeries(NamedTuple):
     """Where it is stepwise, each value holds from its time on. It covers the times in `span`."""
 
     times: Array
@@ -37,9 +37,9 @@ class Series(NamedTuple):
         return self.times[is_after if self.is_stepwise else is_after | is_before]
 
 
-def series_of(package: Package, periods: Periods) -> dict[str, Series]:
+def series_of(package: Package, periods: Tdis) -> dict[str, TimeSeries]:
     """By name in capitals, all that a package's TS6 files have."""
-    found = dict[str, Series]()
+    found = dict[str, TimeSeries]()
     for line in (line for line in package.lines("OPTIONS") if line.key() == "TS6"):
         for name, series in _read(read_package("TS6", line.file(2), line.folder), periods):
             if found.setdefault(name, series) is not series:
@@ -64,7 +64,7 @@ def _attributes(file: Package) -> tuple[list[str], list[str], list[float]]:
     return names, methods, factors or [1.0] * len(names)
 
 
-def _read(file: Package, periods: Periods) -> Iterator[tuple[str, Series]]:
+def _read(file: Package, periods: Tdis) -> Iterator[tuple[str, TimeSeries]]:
     names, methods, factors = _attributes(file)
     lines: list[Line] = file.lines("TIMESERIES")
     table = np.reshape(
@@ -85,7 +85,7 @@ def _read(file: Package, periods: Periods) -> Iterator[tuple[str, Series]]:
             middles, values = (np.interp(at, times, values) for at in ((starts + ends) / 2, ends))
             _check_steps(file, name, ends - starts, middles, values)
             times = starts
-        yield name, Series(times, values, method != "LINEAR", span)
+        yield name, TimeSeries(times, values, method != "LINEAR", span)
 
 
 def _check_steps(file: Package, name: str, lengths: Array, middles: Array, ends: Array) -> None:

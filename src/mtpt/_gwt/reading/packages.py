@@ -147,7 +147,7 @@ def check_words(line: Line, pattern: list[str]) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class GwtModel:
     """A transport model's packages, in the order of its name file."""
 
     name: str
@@ -167,7 +167,7 @@ class Model:
         return found[0]
 
 
-def read_model(name: str, path: Path, folder: Path) -> Model:
+def read_model(name: str, path: Path, folder: Path) -> GwtModel:
     """From its name file."""
     packages = list[Package]()
     for line in read_package("GWT6", path, folder).lines("PACKAGES"):
@@ -181,4 +181,4 @@ def read_model(name: str, path: Path, folder: Path) -> Model:
         if (earlier and kind not in _SEVERAL) or own in [package.name for package in earlier]:
             raise line.error(f"the model already has this {kind} package.")
         packages.append(read_package(kind, line.file(1), folder, own))
-    return Model(name, packages)
+    return GwtModel(name, packages)

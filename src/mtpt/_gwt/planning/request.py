@@ -13,7 +13,7 @@ Limits = float | Sequence[float] | Mapping[str, float] | None
 _LEAST_SAVES, _MOST_ADDED = 4, 24
 
 
-class Request(NamedTuple):
+class RunRequest(NamedTuple):
     """What is None is to be chosen. `limits` are concentrations, by species."""
 
     times: Array  # the saved ones, from 0
@@ -33,7 +33,7 @@ def request_of(
     error: float | None,
     save_at: ArrayLike,
     limit: Limits = None,
-) -> Request:
+) -> RunRequest:
     """`ends` are those of the stress periods, and `controlled` are the times that OC saves."""
     if n_particles is not None and not as_positive("n_particles", n_particles).is_integer():
         raise ValueError(f"n_particles must be a whole number; got {n_particles!r}.")
@@ -51,7 +51,7 @@ def request_of(
             " ours. Name those that you need with --save-at."
         )
     size = None if n_particles is None else int(n_particles)
-    return Request(times, size, dt, error, limits_of(limit, species), notes)
+    return RunRequest(times, size, dt, error, limits_of(limit, species), notes)
 
 
 def _joined(times: Array, more: Array) -> Array:

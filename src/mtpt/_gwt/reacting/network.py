@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtpt._checks import require
+from mtpt._gwt.reading.species import Species
 from mtpt._types import Array
-
-from .species import Species
 
 React = Callable[[dict[str, Array], float], Mapping[str, Any]]
 Given = str | PathLike[str] | Mapping[str, Any] | React | None
@@ -40,7 +39,7 @@ class Instantaneous:
         return used | {name: values[name] + mass * extent for name, mass in self.produces.items()}
 
 
-class Step(NamedTuple):
+class SharedReaction(NamedTuple):
     """A reaction between species that must share their particles."""
 
     name: str
@@ -52,7 +51,7 @@ class Network(NamedTuple):
     """All reactions."""
 
     links: list[Link]
-    steps: list[Step]
+    steps: list[SharedReaction]
 
     def groups(self, names: list[str]) -> list[list[str]]:
         """The species that share particles. A parent's group comes before its product's."""
@@ -163,7 +162,7 @@ def _network(given: Any, species: dict[str, Species]) -> Network:
         used, made = (_masses(entry.get(key) or {}, species) for key in ("consumes", "produces"))
         if not used or used.keys() & made.keys():
             raise ValueError(f"{entry!r} must consume some species, and produce only others.")
-        steps.append(Step(" + ".join(used), [*used, *made], Instantaneous(used, made)))
+        steps.append(SharedReaction(" + ".join(used), [*used, *made], Instantaneous(used, made)))
     return Network(links, steps)
 
 
@@ -198,7 +197,7 @@ class _Watched(Mapping[str, Array]):
         return len(self._values)
 
 
-def _probed(function: React, species: list[Species]) -> Step:
+def _probed(function: React, species: list[Species]) -> SharedReaction:
     """Try a user's function, to find its faults before the run, and the species that take part."""
     names, rng = [own.name for own in species], np.random.default_rng(0)
     values = {own.name: rng.random(64) * (np.abs(own.initial).max() or 1.0) for own in species}
@@ -206,8 +205,10 @@ def _probed(function: React, species: list[Species]) -> Step:
     try:
         function(watched := _Watched(values), 1e-6)  # type: ignore[arg-type]
     except Exception:  # It needs a true dict, and so may use any species.
-        return Step("react", names, function)
-    return Step("react", [n for n in names if n in watched.read or n in changed] or names, function)
+        return SharedReaction("react", names, function)
+    return SharedReaction(
+        "react", [n for n in names if n in watched.read or n in changed] or names, function
+    )
 
 
 def called(function: React, values: dict[str, Array], dt: float) -> dict[str, Array]:

@@ -15,14 +15,13 @@ import numpy as np
 from mtpt._checks import columns
 from mtpt._fields.forms import DispersionField, PerSpecies
 from mtpt._geometry.walls import walls_of
+from mtpt._gwt.running.plan import Plan
+from mtpt._gwt.running.processes import single_cell_axes
 from mtpt._processes.mass_transfer import MassTransfer
 from mtpt._processes.sorption import Sorption
 from mtpt._transfer.adaptive.operator import kernels_at
 from mtpt._transfer.adaptive.widths import COUNT, HEIGHT, XX, YY, ZZ
 from mtpt._types import Array, Indices
-
-from .plan import Plan
-from .processes import single_cell_axes
 
 COARSEST, _USUAL, _FINEST = 12.0, 100.0, 1e6
 _BETA, _FEWEST_NEIGHBOURS, _SAMPLES = 0.75, 10.0, 1000

@@ -8,12 +8,12 @@ from mtpt._flow.modflow.model_grid import ModelGrid
 from mtpt._types import Array, Mask
 
 from .arrays import per_cell, read_arrays
-from .packages import Model, Package
+from .packages import GwtModel, Package
 
 _REACTING = "POROSITY DECAY DECAY_SORBED BULK_DENSITY DISTCOEF SP2"
 
 
-class Reactions(NamedTuple):
+class SorptionAndDecay(NamedTuple):
     """Of MST or of an IST package. Sorbed mass counts per unit of the cell's volume."""
 
     isotherm: str  # "linear", "freundlich", "langmuir", or empty
@@ -25,15 +25,15 @@ class Reactions(NamedTuple):
     decay_sorbed: Array
 
 
-class Immobile(NamedTuple):
+class IstPackage(NamedTuple):
     """An IST package."""
 
     porosity: Array  # per unit of the cell's volume
     rate: Array
     initial: Array
-    reactions: Reactions
+    reactions: SorptionAndDecay
 
-    def in_cells(self, saturation: Array) -> "Immobile":
+    def in_cells(self, saturation: Array) -> "IstPackage":
         """Per unit of the saturated volume. GWT keeps this water in all of a cell, wet or not."""
         reactions = self.reactions._replace(solids=self.reactions.solids / saturation)
         return self._replace(porosity=self.porosity / saturation, reactions=reactions)
@@ -46,8 +46,8 @@ class Species(NamedTuple):
     initial: Array
     porosity: Array  # the mobile one, per unit of the cell's volume
     dispersion: Array
-    reactions: Reactions
-    immobile: list[Immobile]
+    reactions: SorptionAndDecay
+    immobile: list[IstPackage]
 
     @property
     def keeps_background(self) -> bool:
@@ -99,13 +99,13 @@ class _Arrays:
         return self._package.header("GRIDDATA").error(cause)
 
 
-def read_species(model: Model, grid: ModelGrid) -> Species:
+def read_species(model: GwtModel, grid: ModelGrid) -> Species:
     """From its IC, MST, DSP and IST packages."""
     initial = _Arrays(model.one("IC6", "a start"), "STRT", grid)
     mst = _Arrays(model.one("MST6", "a porosity, also for a steady state"), _REACTING, grid)
     zones = [_Arrays(own, f"{_REACTING} VOLFRAC ZETAIM CIM", grid) for own in model.all("IST6")]
     immobile = [
-        Immobile(
+        IstPackage(
             zone("POROSITY") * zone("VOLFRAC"),
             zone("ZETAIM"),
             zone("CIM", 0.0),
@@ -125,7 +125,7 @@ def read_species(model: Model, grid: ModelGrid) -> Species:
     return Species(model.name, start, porosity, _dispersion(model, grid), reactions, immobile)
 
 
-def _dispersion(model: Model, grid: ModelGrid) -> Array:
+def _dispersion(model: GwtModel, grid: ModelGrid) -> Array:
     dsp = _Arrays(next(iter(model.all("DSP6")), None), "DIFFC ALH ALV ATH1 ATH2 ATV", grid)
     # Once one dispersivity is given, MODFLOW needs these two.
     default = None if any(name in dsp for name in ("ALH", "ALV", "ATH1", "ATH2", "ATV")) else 0.0
@@ -134,7 +134,7 @@ def _dispersion(model: Model, grid: ModelGrid) -> Array:
     return np.column_stack([dsp("DIFFC", 0.0), alh, ath1, ath2, dsp("ALV", alh), dsp("ATV", ath2)])
 
 
-def _reactions(arrays: _Arrays, share: Array) -> Reactions:
+def _reactions(arrays: _Arrays, share: Array) -> SorptionAndDecay:
     """For a domain that has this share of each cell."""
     options = {line.key(): line for line in arrays.options}
     isotherm = options["SORPTION"].key(1).lower() if "SORPTION" in options else ""
@@ -145,7 +145,7 @@ def _reactions(arrays: _Arrays, share: Array) -> Reactions:
         return arrays(name, least=least) if is_needed else arrays("", 0.0)
 
     least = 0.0 if order else -np.inf
-    return Reactions(
+    return SorptionAndDecay(
         isotherm,
         read("BULK_DENSITY", bool(isotherm)) * share,
         read("DISTCOEF", bool(isotherm)),

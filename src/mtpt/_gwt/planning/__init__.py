@@ -1,0 +1,1 @@
+"""Choosing the window, the particles and the steps of a run, from trial runs."""

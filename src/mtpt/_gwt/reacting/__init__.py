@@ -1,0 +1,1 @@
+"""Reactions between the species: the file that gives them, and their processes."""
