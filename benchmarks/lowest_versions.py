@@ -10,11 +10,11 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 UV = [sys.executable, "-m", "uv"]
 LIBRARY_TESTS = [
-    "test_fast_paths.py",
-    "test_results.py",
-    "test_modflow.py",
-    "test_interface.py",
-    "test_physics.py",
+    "library/test_fast_paths.py",
+    "library/test_results.py",
+    "modflow/test_modflow.py",
+    "library/test_interface.py",
+    "library/test_physics.py",
 ]
 
 
@@ -53,7 +53,9 @@ def lowest(folder):
     for arguments in (example, ["--report", "report.html", *example], ["--config", "preset=quick"]):
         call(python.with_name("mtpt"), "reproduce", *arguments, cwd=folder)
     tests = [ROOT / "tests" / name for name in LIBRARY_TESTS]
-    call(python, "-m", "pytest", "--quiet", "-o", "pythonpath=", *tests, cwd=folder)
+    call(
+        python, "-m", "pytest", "--quiet", "-o", f"pythonpath={ROOT / 'tests'}", *tests, cwd=folder
+    )
 
 
 def from_environment_file(folder):

@@ -6,7 +6,8 @@ import numpy as np
 
 import mtpt
 
-flow = mtpt.read_modflow(Path(__file__).parents[1] / "tests/modflow/plume", porosity=0.3)
+model = Path(__file__).parents[1] / "tests/modflow/plume"
+flow = mtpt.read_modflow(model, porosity=np.loadtxt(model / "porosity.csv", delimiter=","))
 mixing, spreading = mtpt.split_dispersion(flow, longitudinal=1.0, transverse=0.25)
 source = mtpt.Advection(flow, inflow=lambda x, t: np.abs(x[:, 1] - 12) < 4)
 processes = [source, mtpt.RandomWalk(spreading), mtpt.MassTransfer(mixing)]

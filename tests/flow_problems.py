@@ -163,16 +163,22 @@ def all_processes(model, size=40_000):
     )
 
 
+def plume_table(name):
+    return np.loadtxt(MODELS / f"plume/{name}.csv", delimiter=",")
+
+
 def plume_error(size, dt, whole_tensor=False):
-    """The RMS difference from finite elements, over pore-volume means of 4 × 4 cells."""
-    porosity, expected = (
-        np.loadtxt(MODELS / f"plume/{n}.csv", delimiter=",") for n in ("porosity", "concentration")
-    )
-    flow = mtpt.read_modflow(MODELS / "plume", porosity)
+    flow = mtpt.read_modflow(MODELS / "plume", plume_table("porosity"))
     chain = transport(flow, lambda x, t: (x[:, 1] > 8) & (x[:, 1] < 16), 1, 0.25)
     if whole_tensor:
         chain[1:] = [mtpt.MassTransfer(mtpt.dispersion_tensor(flow, 1, 0.25))]
     end = mtpt.simulate(flow.fill(size, 1), np.zeros(size), chain, dt=dt, duration=20, seed=1)
+    return plume_difference(end, flow)
+
+
+def plume_difference(end, flow):
+    """The RMS difference from finite elements, over pore-volume means of 4 × 4 cells."""
+    porosity, expected = plume_table("porosity"), plume_table("concentration")
     blocks = [
         np.linspace(0, side, count + 1)
         for side, count in zip(flow.domain.upper, (24, 12), strict=True)

@@ -115,7 +115,7 @@ def test_a_batch_records_its_versions():
 
 
 def test_format_version_1_opens():
-    settings, values, _ = batches.read(Path(__file__).with_name("batch_version_1.npz"))
+    settings, values, _ = batches.read(Path(__file__).parents[1] / "released/batch_version_1.npz")
     assert (settings["n_particles"], values.shape) == (15, (6, 7, 1))
 
 

@@ -1,8 +1,6 @@
 """Docs, examples, notebooks and set-up files stay true to the code."""
 
-import ast
 import doctest
-import graphlib
 import re
 import shutil
 import tomllib
@@ -74,76 +72,6 @@ def test_the_examples_of_a_page_run_as_printed(page, monkeypatch, tmp_path):
         assert (names.get("solution") or names["results"]).budget().entered.max() > 0
 
 
-# Each imports only from those before it. docs/development.md says what they hold.
-LAYERS = [
-    "_types",
-    "_version",
-    "_checks",
-    "_compiled",
-    "_geometry",
-    "_core",
-    "_flow",
-    "_fields",
-    "_theory",
-    "_transfer",
-    "_processes",
-    "_results",
-    "_simulate",
-    "_gwt",
-    "equations",
-    "article",
-    "library",
-    "study",
-    "replication",
-    "follow_up",
-    "_workflow",
-    "_cli",
-]
-
-
-def imports():
-    """Each module of the package, with the modules that it imports anywhere."""
-    paths = {".".join(p.relative_to(ROOT / "src").parts)[:-3]: p for p in ROOT.glob("src/**/*.py")}
-    found = {}
-    for name, path in paths.items():
-        targets = found[name.removesuffix(".__init__")] = set()
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Import):
-                targets.update(alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                base = name.split(".")[: -node.level] if node.level else []
-                origin = ".".join([*base, *filter(None, [node.module])])
-                for inner in (f"{origin}.{alias.name}" for alias in node.names):
-                    targets.add(inner if {inner, f"{inner}.__init__"} & set(paths) else origin)
-    return found
-
-
-def test_imports_go_one_way_and_in_no_circle():
-    def layer(name):
-        part = f"{name}.".split(".")[1]
-        return LAYERS.index(part or "library")
-
-    graph = {name: {t for t in ts if t.startswith("mtpt")} for name, ts in imports().items()}
-    assert [(a, b) for a, targets in graph.items() for b in targets if layer(b) > layer(a)] == []
-    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 50
-
-
-def test_the_packages_root_holds_few_modules():
-    assert len(list(ROOT.glob("src/mtpt/*.py"))) <= 8
-
-
-def test_no_code_asks_whether_a_domain_is_a_flows():
-    source = "".join(path.read_text("utf-8") for path in ROOT.glob("src/**/*.py"))
-    assert "class FlowDomain" in source
-    assert not re.findall(r"isinstance\([^)]*(?:FlowDomain|Grid)\)|getattr\(.*domain, \"", source)
-
-
-def test_nothing_needs_posix():
-    assert not {"resource", "fcntl", "pwd", "grp", "termios"} & set().union(*imports().values())
-    rules = "".join(path.read_text("utf-8") for path in ROOT.glob("workflow/rules/*"))
-    assert set(re.findall(r'shell:\s*"(\S+)', rules)) == {"{params.task:q}", "{params.script:q}"}
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_notebook(path, monkeypatch):
@@ -167,8 +95,9 @@ def test_links_lead_somewhere(page):
 def test_the_equation_map_names_real_functions():
     page = text("docs/equations.md")
     for file, name in re.findall(r"`([\w/]+\.py)::(\w+)`", page):
-        folder = "tests" if file.startswith("test_") else "src/mtpt"
-        assert re.search(rf"(def|class) {name}\b", text(f"{folder}/{file}")), name
+        folder = "tests/*" if file.startswith("test_") else "src/mtpt"
+        (path,) = ROOT.glob(f"{folder}/{file}")
+        assert re.search(rf"(def|class) {name}\b", text(path)), name
     numbers = re.findall(r"\d+", " ".join(re.findall(r"(?m)^\| ([\d, ]+) \|", page)))
     assert set(map(int, numbers)) == set(range(1, 22))
 

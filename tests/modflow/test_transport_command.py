@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import struct
 import subprocess
 import sys
 import warnings
@@ -15,7 +16,8 @@ import pytest
 import xarray
 from flopy.mf6.utils import MfGrdFile
 from flow_problems import MODELS
-from transport_models import FED, from_file, on_saved_flow, write
+from scipy.special import erf
+from transport_models import FED, FLOW, from_file, on_saved_flow, on_uniform_flow, write
 
 import mtpt
 from mtpt._gwt import command
@@ -125,6 +127,58 @@ def test_a_plan_keeps_what_is_given_and_writes_nothing(options, expected, tmp_pa
     transport(tmp_path / "model", tmp_path / "out/p.nc", "--plan", *options)
     assert expected in capsys.readouterr().out
     assert not (tmp_path / "out").exists()
+
+
+def write_ucn(path, values):
+    """As GWT would for the column, at the end of its second period."""
+    header = struct.pack("<2i2d16s3i", 6, 2, 6.0, 10.0, b"CONCENTRATION   ", len(values), 1, 1)
+    path.write_bytes(header + np.asarray(values, "<f8").tobytes())
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [(["--particles", "1500"], "1,500 particles and"), (["--dt", "0.05"], "steps of up to 0.05")],
+)
+def test_particles_or_a_step_alone_give_gwts_result(options, expected, tmp_path, capsys):
+    theirs = pd.read_csv(FLOW / "gwt.csv").auxiliary.to_numpy()
+    write(tmp_path, FED)
+    write_ucn(tmp_path / "a.ucn", theirs)
+    transport(tmp_path, tmp_path / "p.nc", *options)
+    said, ours = capsys.readouterr().out, read_ucn(tmp_path / "p.ucn", 10.0).ravel()
+    gap = np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
+    assert gap < 0.03
+    assert expected in said
+    assert f"differs from GWT by {gap:.1%} at t = 10" in said
+
+
+def test_a_plan_alone_is_what_the_run_then_does(tmp_path, capsys):
+    write(tmp_path / "model", FED)
+    plans = []
+    for options in (["--plan"], []):
+        assert not (tmp_path / "out").exists()
+        transport(tmp_path / "model", tmp_path / "out/p.nc", *options)
+        plans.append(re.search(r"[\d,]+ particles and .*\n.* MB", capsys.readouterr().out)[0])
+    assert plans[0] == plans[1]
+
+
+def test_a_plume_in_3d_has_the_closed_form_and_an_honest_estimate(tmp_path):
+    """A block moves 4 m and spreads unlike along each axis, between the top and the bottom."""
+    shape, blocks, alphas = (5, 11, 20), [(1, 3), (4, 7), (4, 7)], (0.03, 0.12, 0.5)
+    start = np.zeros(shape)
+    start[tuple(slice(*own) for own in blocks)] = 1.0
+    dispersivities = dict(zip(("ath2", "ath1", "alh"), alphas, strict=True))
+    on_uniform_flow(tmp_path, shape, 4.0, ic={"strt": start}, dsp=dispersivities)
+    transport(tmp_path, tmp_path / "p.nc", "--particles", "15000")
+
+    def spread(count, block, alpha, moved):
+        x = (np.arange(20 * count) + 0.5) / 20 - moved
+        ends = erf((np.stack([x, -x - 2 * moved])[:, None] - np.c_[[*block]]) / (16 * alpha) ** 0.5)
+        return (ends[:, 0] - ends[:, 1]).sum(axis=0).reshape(count, 20).mean(axis=1) / 2
+
+    exact = np.einsum("i,j,k", *map(spread, shape, blocks, alphas, (0, 0, 4)))
+    error = np.linalg.norm(read_ucn(tmp_path / "p.ucn", 4.0) - exact) / np.linalg.norm(exact)
+    assert error < 0.04
+    assert error / 4 < pd.read_csv(tmp_path / "p_errors.csv").error[0] < 4 * error
 
 
 def test_a_damaged_result_of_gwt_costs_only_the_comparison(tmp_path, capsys):
@@ -248,8 +302,7 @@ def test_a_background_hides_no_difference_and_no_error(sign, tmp_path, capsys):
         held = {"stress_period_data": [((0, 0, 0), background)]}
         rain = from_file("rain", "spca", concentration={0: float(background)})
         write(folder, rain | {"ic": {"strt": background + pulse}, "cnc": held})
-        transport(folder, folder / "coarse.nc", "--particles", "300", "--dt", "2")
-        (folder / "coarse.ucn").rename(folder / "a.ucn")
+        write_ucn(folder / "a.ucn", background + np.roll(pulse, 20) / 2)
         transport(folder, folder / "fine.nc", "--particles", "600", "--dt", "0.25")
         difference = re.search(r"by ([\d.]+)%", capsys.readouterr().out)[1]
         found.append(
@@ -257,13 +310,13 @@ def test_a_background_hides_no_difference_and_no_error(sign, tmp_path, capsys):
         )
     assert found[0][0] > 1
     assert found[1] == pytest.approx(found[0], rel=0.2, abs=0.002)
+    assert found[1][0] == pytest.approx(found[0][0], rel=0.02)
 
 
 def test_results_without_a_plume_are_not_said_to_agree(tmp_path, capsys):
     write(tmp_path, {})
-    transport(tmp_path, tmp_path / "first.nc", "--particles", "300", "--dt", "2")
-    (tmp_path / "first.ucn").rename(tmp_path / "a.ucn")
-    transport(tmp_path, tmp_path / "second.nc", "--particles", "300", "--dt", "2")
+    write_ucn(tmp_path / "a.ucn", np.zeros(40))
+    transport(tmp_path, tmp_path / "p.nc", "--particles", "300", "--dt", "2")
     assert "GWT has no plume of a at t = 10" in capsys.readouterr().out
 
 

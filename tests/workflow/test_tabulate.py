@@ -12,7 +12,7 @@ from workflows import checked
 from mtpt import _cli
 from mtpt.study import files, layers, tables
 
-RELEASED = Path(__file__).with_name("released")
+RELEASED = Path(__file__).parents[1] / "released"
 
 
 @pytest.fixture

@@ -4,12 +4,17 @@ import runpy
 
 import numpy as np
 import pytest
+from flow_problems import MODELS, plume_difference
 from scipy.special import erfc
 from workflows import ROOT
+
+import mtpt
 
 
 def plume(solution):
     variance = 0.02**2 + 2 * 1e-3 * 4
+    offsets, weights = solution.positions - 0.5, solution.concentrations
+    assert np.average(offsets**2, weights=weights) == pytest.approx(variance, rel=0.06)
     exact = 0.02 / variance**0.5 * np.exp(-((solution.positions - 0.5) ** 2) / (2 * variance))
     assert np.sqrt(np.mean((solution.concentrations - exact) ** 2)) < 0.05 * exact.max()
 
@@ -26,8 +31,28 @@ def layers(solution):
 
 
 def flow(solution):
-    centre = np.average(solution.positions[:, 0], weights=solution.concentrations)
-    assert centre == pytest.approx(1.2, abs=0.03)
+    """Against a plain random walk of the solute, whose drift is that of the tensor's divergence."""
+
+    def local(x):
+        v = np.column_stack([np.ones(len(x)), 0.6 * np.cos(np.pi * x)])
+        speed = np.linalg.norm(v, axis=1, keepdims=True)
+        return v, speed, 0.018 * v / speed + 0.002 * speed * [1, 0]  # The last is D's first row.
+
+    rng, dt = np.random.default_rng(0), 0.01
+    x = [0.2, 0.6] + 0.05 * rng.standard_normal((20_000, 2))
+    for _ in range(100):
+        v, speed, _ = local(x[:, 0] + dt / 2)
+        drift = (local(x[:, 0] + 1e-4)[2] - local(x[:, 0] - 1e-4)[2]) / 2e-4
+        along, both = rng.standard_normal((len(x), 1)), rng.standard_normal(x.shape)
+        x += dt * (v + drift) + np.sqrt(2 * dt * speed) * 0.002**0.5 * both
+        x += np.sqrt(2 * dt * 0.018 / speed) * v * along
+    inside = (solution.positions - [0.2, 0]) % [2, 1] + [0.2, 0]
+    weights = solution.concentrations.clip(0)
+    np.testing.assert_allclose(np.average(inside, 0, weights), x.mean(axis=0), atol=0.02)
+    found, expected = (
+        np.linalg.eigvalsh(c) for c in (np.cov(inside.T, aweights=weights), np.cov(x.T))
+    )
+    np.testing.assert_allclose(found, expected, rtol=0.1)
 
 
 def column(solution):
@@ -41,6 +66,7 @@ def column(solution):
 
 
 def aquifer(solution):
+    assert plume_difference(solution, mtpt.read_modflow(MODELS / "plume", 0.3)) < 0.015
     assert 0 <= solution.concentrations.min() + 0.01 < solution.concentrations.max() < 1.01
     budget = solution.budget().iloc[-1]
     assert budget.reacted == 0

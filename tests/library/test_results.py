@@ -125,7 +125,7 @@ def test_a_run_in_a_box_needs_only_its_file(tmp_path):
 
 def test_format_version_1_opens():
     flow, chain, _ = small_run()
-    stored = mtpt.load(Path(__file__).with_name("released") / "run_version_1.npz", flow.domain)
+    stored = mtpt.load(Path(__file__).parents[1] / "released/run_version_1.npz", flow.domain)
     budget = mtpt.resume(stored, chain, duration=0.1).budget()
     assert list(budget.time.unique()) == [0, 0.3, 0.4]
     assert budget.imbalance.abs().max() < 1e-12 < budget.entered.max()

@@ -7,7 +7,7 @@ import pytest
 
 import mtpt
 
-RUNS = Path(__file__).with_name("released") / "runs"
+RUNS = Path(__file__).parents[1] / "released/runs"
 COLUMNS = r"^(time|particle|x|volume|concentration(_\d)?|stored|entered|left|reacted|imbalance)$"
 FLOW, MIXING = mtpt.Flow.column(length=1.0, velocity=1.0, porosity=0.35), mtpt.MassTransfer(0.02)
 SOLIDS = [mtpt.Retardation([1, 2.5]), mtpt.Decay([0, 0.1])]

@@ -1,0 +1,134 @@
+"""The rules that keep the source in order."""
+
+import ast
+import graphlib
+import re
+from collections import Counter
+
+import pytest
+from workflows import ROOT
+
+SOURCES = sorted(ROOT.glob("src/**/*.py"))
+
+# Each imports only from those before it. docs/development.md says what they hold.
+LAYERS = [
+    "_types",
+    "_version",
+    "_checks",
+    "_compiled",
+    "_geometry",
+    "_core",
+    "_flow",
+    "_fields",
+    "_theory",
+    "_transfer",
+    "_processes",
+    "_results",
+    "_simulate",
+    "_gwt",
+    "equations",
+    "article",
+    "library",
+    "study",
+    "replication",
+    "follow_up",
+    "_workflow",
+    "_cli",
+]
+
+
+def imports():
+    """Each module of the package, with the modules that it imports anywhere."""
+    paths = {".".join(p.relative_to(ROOT / "src").parts)[:-3]: p for p in SOURCES}
+    found = {}
+    for name, path in paths.items():
+        targets = found[name.removesuffix(".__init__")] = set()
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                targets.update(alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = name.split(".")[: -node.level] if node.level else []
+                origin = ".".join([*base, *filter(None, [node.module])])
+                for inner in (f"{origin}.{alias.name}" for alias in node.names):
+                    targets.add(inner if {inner, f"{inner}.__init__"} & set(paths) else origin)
+    return found
+
+
+def test_imports_go_one_way_and_in_no_circle():
+    def layer(name):
+        part = f"{name}.".split(".")[1]
+        return LAYERS.index(part or "library")
+
+    graph = {name: {t for t in ts if t.startswith("mtpt")} for name, ts in imports().items()}
+    assert [(a, b) for a, targets in graph.items() for b in targets if layer(b) > layer(a)] == []
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 50
+
+
+def test_the_packages_root_holds_few_modules():
+    assert len(list(ROOT.glob("src/mtpt/*.py"))) <= 8
+
+
+def test_each_class_has_a_name_of_its_own():
+    nodes = (node for path in SOURCES for node in ast.walk(ast.parse(path.read_bytes())))
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+KINDS = {"FlowDomain", "Period", "Water", "Grid", "Space"}
+HOLDERS = {"domain", "water", "space", "grid"}
+# What a flow has and a plain box lacks, or once lacked.
+MARKS = {"pore_volume", "_digest", "periods", "placement", "survey", "flux"}
+
+
+def questions(code):
+    """The lines that ask for a domain's type, or test for something that only a flow has."""
+
+    def names(node):
+        return {getattr(n, "id", None) or getattr(n, "attr", None) for n in ast.walk(node)}
+
+    for node in ast.walk(ast.parse(code)):
+        called = getattr(getattr(node, "func", None), "id", "")
+        if called == "isinstance" and names(node.args[1]) & KINDS:
+            yield node.lineno
+        is_probing = called in ("type", "hasattr") or (called == "getattr" and len(node.args) > 2)
+        if is_probing and names(node.args[0]) & HOLDERS:
+            yield node.lineno
+        tested = [node.test] if isinstance(node, ast.If | ast.IfExp | ast.While) else []
+        tested += node.values if isinstance(node, ast.BoolOp) else []
+        tested += [node.operand] if isinstance(getattr(node, "op", None), ast.Not) else []
+        tested += [node.left] if isinstance(node, ast.Compare) and "None" in ast.dump(node) else []
+        for value in tested:
+            if getattr(value, "attr", "") in MARKS and names(value.value) & HOLDERS:
+                yield node.lineno
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "isinstance(context.domain, FlowDomain)",
+        "isinstance(water, (int, Period))",
+        "hasattr(context.domain, 'periods')",
+        "getattr(domain, 'ends', None)",
+        "type(domain) is Box",
+        "volume = water.volume if context.space.pore_volume else 1",
+        "size = before.space.pore_volume or 0",
+        "if not domain._digest: pass",
+        "is_box = domain._digest is None",
+    ],
+)
+def test_each_way_of_asking_for_a_flow_is_noticed(code):
+    assert list(questions(code)) == [1]
+
+
+def test_no_code_asks_whether_a_domain_is_a_flows():
+    """Only a flow's own package, and that of the transport models, may know the kinds apart."""
+    general = [path for path in SOURCES if not {"_flow", "_gwt"} & set(path.parts)]
+    assert len(general) > 100
+    assert [(path.name, line) for path in general for line in questions(path.read_bytes())] == []
+
+
+def test_nothing_needs_posix():
+    assert not {"resource", "fcntl", "pwd", "grp", "termios"} & set().union(*imports().values())
+    rules = "".join(path.read_text("utf-8") for path in ROOT.glob("workflow/rules/*"))
+    assert set(re.findall(r'shell:\s*"(\S+)', rules)) == {"{params.task:q}", "{params.script:q}"}
