@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from all_pairs import step_matrix
+from matplotlib.image import imread
 from workflows import computed, snakemake, study
 
 from mtpt._workflow.request import Request
 from mtpt.replication import figures, own_scan, profiles, pulse
-from mtpt.study import paired, tables
+from mtpt.study import paired, style, tables
 from mtpt.study.errors import Refusal
 
 SMALL = {"experiments": "random-spaced", "n_particles": 60, "dt": 0.5, "realizations": 9}
@@ -194,3 +195,14 @@ def test_a_study_with_all_of_them_through_the_workflow(tmp_path):
     assert derived < {path.stem for path in results.glob("figures/*.png")}
     assert pd.read_csv(results / "data/rmse_differences.csv").rmse_difference_sem.min() > 0
     assert len(pd.read_csv(results / "data/scan_optimal_bandwidth.csv")) == 4
+
+
+def test_the_note_stands_clear_of_the_legend(tmp_path):
+    figure = style.new_figure(3)
+    figure.subplots()
+    style.legend_below(figure, *[[style.key("a long label " * 3)] * 2] * 2)
+    style.save(figure, tmp_path / "f.pdf", tmp_path / "f.png", note="words " * 20)
+    ink = imread(tmp_path / "f.png")[..., 0].min(axis=1) < 0.5
+    tops = np.flatnonzero(np.diff(ink.astype(int)) > 0)
+    assert ink[tops[-1] :].sum() < 20  # One line of 7 points has no more rows of pixels.
+    assert len(tops) >= 4  # the axes, two lines of the legend, and the note

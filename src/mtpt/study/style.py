@@ -55,6 +55,8 @@ def save(figure: Figure, pdf: str | Path, png: str | Path, *, note: str = "") ->
     """
     if note:
         figure.text(0.01, -0.005, textwrap.fill(note, 125), va="top", size=7, parse_math=False)
+        for legend in figure.legends:  # Otherwise it would follow the lower edge onto the note.
+            legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
     box = "tight" if note else None
     with atomic(pdf) as partial:
         figure.savefig(partial, format="pdf", metadata={"CreationDate": None}, bbox_inches=box)
