@@ -1,4 +1,4 @@
-"""Error against time for the three plumes, by mtpt and by GWT: the start of docs/performance.md.
+"""Error against time for the three plumes, by mtpt and by GWT: the start of docs/evidence/performance.md.
 
 It also draws the README's picture of the oblique plume. `mf6` must be on the PATH. It takes about
 ten minutes.
@@ -85,7 +85,7 @@ def draw_plume():
     figure.colorbar(
         colours, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label="concentration", extend="max"
     )
-    figure.savefig(DOCS / "oblique.png", dpi=160)
+    figure.savefig(DOCS / "images/oblique.png", dpi=160)
 
 
 if __name__ == "__main__":
@@ -113,8 +113,12 @@ if __name__ == "__main__":
         style.log_axes(ax, xlabel="seconds", title=title)
         ax.legend(loc="upper left", bbox_to_anchor=(0, -0.25))
     figure.axes[0].set(ylabel="error, %")
-    figure.savefig(DOCS / "against_gwt.png", dpi=200)
-    fill(DOCS / "performance.md", "gwt", markdown(["Problem", "Method", "Error and time"], table))
+    figure.savefig(DOCS / "evidence/against_gwt.png", dpi=200)
+    fill(
+        DOCS / "evidence/performance.md",
+        "gwt",
+        markdown(["Problem", "Method", "Error and time"], table),
+    )
     draw_plume()
     for name in ("mass", "product"):
         measure_of = getattr(heterogeneous, name)

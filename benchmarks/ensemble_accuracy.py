@@ -36,5 +36,5 @@ sizes = study.n_particles["random-spaced"]
 table = {name: [worst(study.problem(name, size)) for size in sizes] for name in REALIZATIONS}
 rows = [[name, REALIZATIONS[name], *(f"{e:.0e}" for e in row)] for name, row in table.items()]
 header = ["Experiment", "Realizations", *(f"N = {size}" for size in sizes)]
-fill(DOCS / "validation.md", "ensembles", markdown(header, rows))
+fill(DOCS / "evidence/validation.md", "ensembles", markdown(header, rows))
 sys.exit(bool(np.max(list(table.values())) > 1e-4))

@@ -43,7 +43,7 @@ row = [
     f"{ours / one:.1f}",
 ]
 fill(
-    DOCS / "performance.md",
+    DOCS / "evidence/performance.md",
     "flow, AVX2" if numba.config.CPU_NAME else "flow",
     markdown(header, [row]),
 )

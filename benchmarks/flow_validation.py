@@ -1,4 +1,4 @@
-"""Write the table of flows in docs/validation.md, from the tests' own problems."""
+"""Write the table of flows in docs/evidence/validation.md, from the tests' own problems."""
 
 import sys
 import time
@@ -27,7 +27,7 @@ rows = [[name, *(f"{100 * error(k):.2g}%" for k in (1, 2, 3))] for name, error i
 rows.append(
     ["Cation exchange: peak of K", *(f"{problems.cation_exchange(k)[0]:+.2%}" for k in (1, 2, 3))]
 )
-page = DOCS / "validation.md"
+page = DOCS / "evidence/validation.md"
 fill(page, "refinement", markdown(["Error over the peak", "Coarse", "Finer", "Finest"], rows))
 
 rows = []

@@ -1,4 +1,4 @@
-"""The USGS's transport examples and `site`, by `mtpt transport` and by GWT: docs/validation.md.
+"""The USGS's transport examples and `site`, by `mtpt transport` and by GWT: docs/evidence/validation.md.
 
     python benchmarks/gwt_examples.py FOLDER [NAME ...]
 
@@ -266,7 +266,7 @@ def write_tables(rows):
         ]
         for name, row in rows.items()
     ]
-    fill(DOCS / "validation.md", "examples", markdown(header, table))
+    fill(DOCS / "evidence/validation.md", "examples", markdown(header, table))
     header = [
         "Site",
         "Error in the dissolved mass",
@@ -282,7 +282,7 @@ def write_tables(rows):
         ]
         for name in PUMPED
     ]
-    fill(DOCS / "validation.md", "masses", markdown(header, table))
+    fill(DOCS / "evidence/validation.md", "masses", markdown(header, table))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The 2D case of Schauer et al. (2023): error against time, beside finite volumes.
 
-Writes its table and plot in docs/performance.md. One step in C would show the flux only to 0.5%
+Writes its table and plot in docs/evidence/performance.md. One step in C would show the flux only to 0.5%
 among these particles, so the box starts with stripes, whose edges are independent trials.
 """
 
@@ -87,7 +87,7 @@ def plot(series):
     flux.set(xscale="log", xlabel="seconds", ylabel="error, %", title="(a) Mass across an edge")
     rmse.set(yscale="log", xlabel="seconds", ylabel="RMSE", title="(b) Concentration")
     figure.legend(*rmse.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    figure.savefig(DOCS / "performance.png", dpi=150)
+    figure.savefig(DOCS / "evidence/performance.png", dpi=150)
 
 
 def main():
@@ -111,7 +111,7 @@ def main():
         for name, (s, gb, share, noise, rmse) in runs.items()
     ]
     header = ["Method", "Seconds", "GB", "Error of the mass across an edge", "RMSE"]
-    fill(DOCS / "performance.md", "large", markdown(header, rows))
+    fill(DOCS / "evidence/performance.md", "large", markdown(header, rows))
     plot(series)
 
 

@@ -1,7 +1,7 @@
 """The time and memory of reading large flows, and of a run through all their steps.
 
 The files are written here in MODFLOW's formats, for one layer of squares with a flow along x that
-storage feeds. The table goes into docs/performance.md.
+storage feeds. The table goes into docs/evidence/performance.md.
 """
 
 import subprocess
@@ -98,4 +98,4 @@ for kind, side, steps in [
         [kind, f"{side**2:,}", f"{steps:,}", f"{reading:.2g}", f"{running:.2g}", f"{memory:,.0f}"]
     )
 header = ["Grid", "Cells", "Saved steps", "Reading, s", "Running, s", "Peak memory, MB"]
-fill(DOCS / "performance.md", "large flows", markdown(header, table))
+fill(DOCS / "evidence/performance.md", "large flows", markdown(header, table))

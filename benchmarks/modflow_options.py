@@ -1,7 +1,7 @@
 """Run small MODFLOW 6 models with each option that changes thickness, faces or budget records.
 
 Pathlines are compared with those of MODFLOW's own tracking (PRT). `mf6` must be on the PATH.
-The table goes into docs/validation.md. With a folder as argument, the flow output is kept there.
+The table goes into docs/evidence/validation.md. With a folder as argument, the flow output is kept there.
 """
 
 import shutil
@@ -160,4 +160,4 @@ if __name__ == "__main__":
                 (kept := Path(sys.argv[1], build.__name__)).mkdir(parents=True, exist_ok=True)
                 shutil.copy(file, kept)
     columns = ["Model", "Pathlines that stay in both codes", "Median error", "Largest error"]
-    pages.fill(pages.DOCS / "validation.md", "options", pages.markdown(columns, rows))
+    pages.fill(pages.DOCS / "evidence/validation.md", "options", pages.markdown(columns, rows))

@@ -1,4 +1,4 @@
-"""`mtpt transport --reactions` against other methods: a table in docs/validation.md.
+"""`mtpt transport --reactions` against other methods: a table in docs/evidence/validation.md.
 
 It also writes the tutorial's model, examples/donor. `mf6` must be on the PATH. It takes about
 fifteen minutes.
@@ -152,4 +152,4 @@ if __name__ == "__main__":
     rows = [column_chain(), branching(), site_chain()]
     rows += mixing_limited(0.01, 160.0, [3000, 12_000, None])
     rows += mixing_limited(0.001, 80.0, [3000, 12_000, None])
-    fill(DOCS / "validation.md", "reactions", markdown(["Case", "Error", "Seconds"], rows))
+    fill(DOCS / "evidence/validation.md", "reactions", markdown(["Case", "Error", "Seconds"], rows))

@@ -1,4 +1,4 @@
-"""Rewritings of a model, and slips in it, through both mf6 and our reader: docs/validation.md.
+"""Rewritings of a model, and slips in it, through both mf6 and our reader: docs/evidence/validation.md.
 
     python benchmarks/reader_against_mf6.py [COUNT]
 
@@ -66,5 +66,9 @@ if __name__ == "__main__":
                 place = f"{what[0].name}: {what[1]}" if what else f"seed {seed}"
                 print(f"mf6 gives {theirs}, and we {ours}. {place}. {message}", flush=True)
     rows = [[*key, f"{number:,}"] for key, number in sorted(tally.items())]
-    fill(DOCS / "validation.md", "reader", markdown(["", "mf6 finds", "We find", "Cases"], rows))
+    fill(
+        DOCS / "evidence/validation.md",
+        "reader",
+        markdown(["", "mf6 finds", "We find", "Cases"], rows),
+    )
     sys.exit(f"{faults} models were read otherwise than by mf6." if faults else 0)

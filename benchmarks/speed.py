@@ -1,4 +1,4 @@
-"""Run steps.py for each instruction set, and write the first table of docs/performance.md."""
+"""Run steps.py for each instruction set, and write the first table of docs/evidence/performance.md."""
 
 import json
 import subprocess
@@ -14,4 +14,4 @@ for name, environment in instruction_sets().items():
     columns[name] = dict(json.loads(line) for line in lines if line.startswith(b"["))
 works = next(iter(columns.values()))
 rows = [[work, *(column[work] for column in columns.values())] for work in works]
-fill(DOCS / "performance.md", "speed", markdown(["Work", *columns], rows))
+fill(DOCS / "evidence/performance.md", "speed", markdown(["Work", *columns], rows))

@@ -11,7 +11,6 @@ import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from importlib.util import find_spec
 
 import numba
 import numpy as np
@@ -104,19 +103,13 @@ def peers():
     for dimension in SPACE:
         x, c, h = particles(dimension)
         ours = partial(run, x, c, transfer(h, cutoff=CUTOFF))
-        others = {"SciPy": partial(scipy_step, x, c, h)}
-        if find_spec("pysph"):
-            from pysph_baseline import pysph_stepper
-
-            others["PySPH"] = pysph_stepper(x, c, h)
-        own, *times = best_times(ours, *others.values())
-        for (name, step), seconds in zip(others.items(), times, strict=True):
-            check(ours(), step())
-            work = f"{dimension}D: {name} over ours, at {SPACE[dimension][1]} neighbours"
-            yield ratio(work, seconds, own, len(x))
+        own, scipy = best_times(ours, partial(scipy_step, x, c, h))
+        check(ours(), scipy_step(x, c, h))
+        work = f"{dimension}D: SciPy over ours, at {SPACE[dimension][1]} neighbours"
+        yield ratio(work, scipy, own, len(x))
         if dimension == 3:  # Uniform values spare the judgement of the resolution, and no sum.
             (bare,) = best_times(partial(run, x, np.ones(len(x)), transfer(h, cutoff=CUTOFF)))
-            yield ratio("The same, without judging the resolution", times[0], bare, len(x))
+            yield ratio("The same, without judging the resolution", scipy, bare, len(x))
 
 
 def neighbours():

@@ -1,4 +1,4 @@
-"""Write the closed-form table and plot of docs/validation.md, from the tests' own problems."""
+"""Write the closed-form table and plot of docs/evidence/validation.md, from the tests' own problems."""
 
 import sys
 
@@ -59,5 +59,9 @@ rows.append(["A + B → C: largest error", f"{problems.front_error():.1e}", "und
 walls = f"{problems.wall_error(True):.0e} (without: {problems.wall_error(False):.0e})"
 rows.append(["Cosine between mirroring walls: largest error", walls, "under 1e-6"])
 
-figure.savefig(DOCS / "validation.png", dpi=150)
-fill(DOCS / "validation.md", "closed forms", markdown(["Problem", "Measured", "Expected"], rows))
+figure.savefig(DOCS / "evidence/validation.png", dpi=150)
+fill(
+    DOCS / "evidence/validation.md",
+    "closed forms",
+    markdown(["Problem", "Measured", "Expected"], rows),
+)

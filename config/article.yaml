@@ -1,4 +1,4 @@
-# The article's settings, and the default of every key. docs/studies.md explains them.
+# The article's settings, and the default of every key. docs/reference/settings.md explains them.
 name: article
 preset: full
 experiments: [equally-spaced, random-spaced, random-walking]

@@ -19,7 +19,7 @@ from mtpt.replication.claims import tally
 from mtpt.replication.compare import compare
 from mtpt.study import tables
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
@@ -93,7 +93,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_equation_map_names_real_functions():
-    page = text("docs/equations.md")
+    page = text("docs/reference/equations.md")
     for file, name in re.findall(r"`([\w/]+\.py)::(\w+)`", page):
         folder = "tests/*" if file.startswith("test_") else "src/mtpt"
         (path,) = ROOT.glob(f"{folder}/{file}")
@@ -104,7 +104,9 @@ def test_the_equation_map_names_real_functions():
 
 def test_the_public_names_and_columns_are_documented():
     assert [
-        name for name in mtpt.__all__ if name not in text("docs/api.md") + text("docs/flows.md")
+        name
+        for name in mtpt.__all__
+        if name not in text("docs/reference/library.md") + text("docs/reference/flows.md")
     ] == []
     columns = {
         column
@@ -112,7 +114,9 @@ def test_the_public_names_and_columns_are_documented():
         if "follow_up" not in path.parts
         for column in pd.read_csv(path)
     }
-    assert [column for column in columns if f"`{column}`" not in text("docs/data.md")] == []
+    assert [
+        column for column in columns if f"`{column}`" not in text("docs/reference/data.md")
+    ] == []
 
 
 def test_environment_and_lock_file_are_in_step():

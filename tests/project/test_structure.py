@@ -10,7 +10,7 @@ from workflows import ROOT
 
 SOURCES = sorted(ROOT.glob("src/**/*.py"))
 
-# Each imports only from those before it. docs/development.md says what they hold.
+# Each imports only from those before it. docs/internals/development.md says what they hold.
 LAYERS = [
     "_types",
     "_version",

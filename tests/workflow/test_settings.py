@@ -170,7 +170,7 @@ def test_every_key_has_a_default_and_is_documented():
     assert (
         yaml.safe_load((ROOT / "config/article.yaml").read_text()).keys() == settings.READERS.keys()
     )
-    page = (ROOT / "docs/studies.md").read_text()
+    page = (ROOT / "docs/reference/settings.md").read_text()
     assert [key for key in settings.READERS if f"`{key}`" not in page] == []
 
 

@@ -204,7 +204,7 @@ def _warn_of(error: float, aim: float) -> None:
 def read_gwt(folder: str | PathLike[str], models: Sequence[str] | None = None) -> Case:
     """Read the transport models of a MODFLOW 6 simulation, each of which becomes a species.
 
-    docs/transport.md lists what each package and option does, and what is refused.
+    docs/reference/modflow-input.md lists what each package and option does, and what is refused.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""A run on disk; docs/data.md describes the format."""
+"""A run on disk; docs/reference/data.md describes the format."""
 
 import json
 from collections.abc import Sequence

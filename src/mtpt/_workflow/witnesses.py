@@ -1,6 +1,6 @@
 """Witnesses: results that a full run stores, and that `verify` recomputes with today's code.
 
-docs/data.md describes the file, and `probes.py` has the computations.
+docs/reference/data.md describes the file, and `probes.py` has the computations.
 """
 
 import json
@@ -143,7 +143,8 @@ def _refuse(what: str, lines: list[str]) -> None:
         more = [f"and {len(lines) - _SHOWN} more"] * (len(lines) > _SHOWN)
         raise Refusal(
             "\n  ".join([f"verify failed. {what}:", *lines[:_SHOWN], *more])
-            + "\nUndo the change or, if it is meant, run everything: see docs/development.md."
+            + "\nUndo the change or, if it is meant, run everything."
+            + " See docs/internals/development.md."
         )
 
 

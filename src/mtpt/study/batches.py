@@ -1,4 +1,4 @@
-"""Batches of realizations on disk; docs/data.md describes the format."""
+"""Batches of realizations on disk; docs/reference/data.md describes the format."""
 
 import json
 import logging

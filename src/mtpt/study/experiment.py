@@ -1,4 +1,4 @@
-"""An experiment, ours or a user's; docs/studies.md says what its file holds."""
+"""An experiment, ours or a user's; docs/reference/settings.md says what its file holds."""
 
 import hashlib
 import sys

@@ -55,7 +55,10 @@ def save(figure: Figure, pdf: str | Path, png: str | Path, *, note: str = "") ->
     """
     if note:
         figure.text(0.01, -0.005, textwrap.fill(note, 125), va="top", size=7, parse_math=False)
-        for legend in figure.legends:  # Otherwise it would follow the lower edge onto the note.
+        # A legend follows the figure's lower edge, and would land on the note unless it is pinned.
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
+        for legend in figure.legends:
             legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
     box = "tight" if note else None
     with atomic(pdf) as partial:

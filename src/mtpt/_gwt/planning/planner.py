@@ -1,4 +1,4 @@
-"""Choosing a window and a resolution by trial runs; docs/algorithms.md has the method."""
+"""Choosing a window and a resolution by trial runs; docs/internals/algorithms.md has the method."""
 
 import math
 import warnings

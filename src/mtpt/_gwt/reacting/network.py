@@ -1,4 +1,4 @@
-"""A file of reactions between the species; docs/transport.md gives its form."""
+"""A file of reactions between the species; docs/reactions.md gives its form."""
 
 import graphlib
 import runpy

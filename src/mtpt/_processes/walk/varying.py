@@ -1,4 +1,4 @@
-"""A walk in a D that varies in space; docs/algorithms.md has the method.
+"""A walk in a D that varies in space; docs/internals/algorithms.md has the method.
 
 A smooth D gets Euler steps with the drift ∇·D. Once D jumps or is steep, steps are accepted by
 the Metropolis rule instead, which keeps a uniform density uniform in any field. Either way, a
