@@ -1,7 +1,7 @@
-"""Error against time for the three plumes, by mtpt and by GWT: the start of docs/evidence/performance.md.
+"""Error against time for the three plumes, by mtpt and by GWT.
 
-It also draws the README's picture of the oblique plume. `mf6` must be on the PATH. It takes about
-ten minutes.
+It writes the start of docs/evidence/performance.md, and draws the README's picture of the oblique
+plume. `mf6` must be on the PATH. It takes about ten minutes.
 """
 
 import numpy as np

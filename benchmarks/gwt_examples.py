@@ -1,4 +1,4 @@
-"""The USGS's transport examples and `site`, by `mtpt transport` and by GWT: docs/evidence/validation.md.
+"""The USGS's transport examples and `site`, by `mtpt transport` and by GWT, for validation.md.
 
     python benchmarks/gwt_examples.py FOLDER [NAME ...]
 

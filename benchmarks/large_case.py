@@ -1,7 +1,7 @@
 """The 2D case of Schauer et al. (2023): error against time, beside finite volumes.
 
-Writes its table and plot in docs/evidence/performance.md. One step in C would show the flux only to 0.5%
-among these particles, so the box starts with stripes, whose edges are independent trials.
+Writes its table and plot in docs/evidence/performance.md. One step in C would show the flux only to
+0.5% among these particles, so the box starts with stripes, whose edges are independent trials.
 """
 
 import resource

@@ -1,7 +1,8 @@
 """Run small MODFLOW 6 models with each option that changes thickness, faces or budget records.
 
 Pathlines are compared with those of MODFLOW's own tracking (PRT). `mf6` must be on the PATH.
-The table goes into docs/evidence/validation.md. With a folder as argument, the flow output is kept there.
+The table goes into docs/evidence/validation.md. With a folder as argument, the flow output is
+kept there.
 """
 
 import shutil

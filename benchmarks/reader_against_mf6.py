@@ -1,4 +1,4 @@
-"""Rewritings of a model, and slips in it, through both mf6 and our reader: docs/evidence/validation.md.
+"""Rewritings of a model, and slips in it, through both mf6 and our reader, for validation.md.
 
     python benchmarks/reader_against_mf6.py [COUNT]
 

@@ -1,4 +1,4 @@
-"""Run steps.py for each instruction set, and write the first table of docs/evidence/performance.md."""
+"""Run steps.py for each instruction set, and write its table in docs/evidence/performance.md."""
 
 import json
 import subprocess

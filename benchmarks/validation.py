@@ -1,4 +1,4 @@
-"""Write the closed-form table and plot of docs/evidence/validation.md, from the tests' own problems."""
+"""Write the closed-form table and plot of docs/evidence/validation.md, from the tests' problems."""
 
 import sys
 

@@ -1,7 +1,8 @@
 """Whether the particles resolve the kernel, and the kernel the dispersion, where there is solute.
 
 A quick check of the layout picks suspect particles. Only if it finds any, or if D varies widely,
-does a full check examine sample pairs with a k-d tree. docs/internals/algorithms.md has the estimates.
+does a full check examine sample pairs with a k-d tree. docs/internals/algorithms.md has the
+estimates.
 """
 
 import math
