@@ -56,20 +56,23 @@ def test_the_committed_tables_match_the_archive(experiment, tmp_path, monkeypatc
         pd.testing.assert_frame_equal(rows, fresh, check_dtype=False, rtol=2e-4, atol=1e-10)
 
 
-def test_the_readme_example_runs():
+def test_the_readme_example_runs(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     names = {}
     exec(blocks("README.md", "python")[0], names)
     assert names["solution"].mass[-1] == pytest.approx(names["solution"].mass[0], rel=1e-12)
 
 
-@pytest.mark.parametrize("page", ["flows", "transport"])
+@pytest.mark.parametrize("page", ["column", "aquifer", "reference/transport"])
 @pytest.mark.slow
-def test_the_examples_of_a_page_run_as_printed(page, monkeypatch, tmp_path):
+def test_the_examples_of_a_page_run_as_printed(page, monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "tests/modflow", "tests/modflow")
     for code in blocks(f"docs/{page}.md", "python"):
         exec(code, names := {})
         assert (names.get("solution") or names["results"]).budget().entered.max() > 0
+    printed = capsys.readouterr().out
+    assert [shown for shown in blocks(f"docs/{page}.md", "text") if shown not in printed] == []
 
 
 @pytest.mark.slow
@@ -88,8 +91,15 @@ def test_notebook(path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r'(?:\]\(|src=")(?!https?:|#)([^)"#]+)', page.read_text("utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    def anchors(path):
+        headings = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8"))
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    links = re.findall(r'(?:\]\(|src=")(?!https?:)([^)"#]*)#?([^)"]*)', page.read_text("utf-8"))
+    for file, anchor in links:
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), (file, anchor)
 
 
 def test_the_equation_map_names_real_functions():
