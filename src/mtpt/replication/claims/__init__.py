@@ -257,13 +257,13 @@ def tally(claims: pd.DataFrame) -> str:
     counts = ", ".join(f"{n} {verdict}" for verdict, n in claims.verdict.value_counts().items())
     held = claims[claims.verdict == "reproduced"]
     text = (
-        f"{counts}. For {(held.criterion_set == 'after').sum()} of those reproduced, we set or"
-        " revised the criterion after seeing results."
+        f"{counts}. For {(held.criterion_set == 'after').sum()} of the {len(held)} reproduced"
+        " claims, we set or revised the criterion after seeing results."
     )
     fragile = held.id[held.alternative_verdict == "partly"]
     if len(fragile):
         text += (
-            " By a second reading, that is, another criterion or convention that the article"
-            f" allows, {len(fragile)} of them hold only in part ({', '.join(fragile)})."
+            " Some reproduced claims hold only partly if we read the article in another way:"
+            f" {', '.join(fragile)}."
         )
     return text
