@@ -33,19 +33,17 @@ fill(page, "refinement", markdown(["Error over the peak", "Coarse", "Finer", "Fi
 rows = []
 for model in ("lognormal", 0.3, 10), ("layers", 0.25, 800), ("transient", 0.25, 200):
     worst = max(problems.endpoint_errors(*model, steps).max() for steps in (1, 2, 7, 100))
-    rows.append(
-        [f"`{model[0]}`: endpoints in 1 to 100 steps, over the distance", f"{worst:.0e}", "1e-4"]
-    )
+    rows.append([f"`{model[0]}`: largest error of a pathline's end", f"{worst:.0e}", "1e-4"])
 for model in ("quadtree", 0.25, 300), ("voronoi", 0.3, 200):
     quantiles = np.quantile(problems.endpoint_errors(*model, 3), [0.5, 0.95])
     measured = "{:.2%}; {:.2%}".format(*quantiles)
-    rows.append([f"`{model[0]}`: endpoints, at the median and for 95%", measured, "0.5%; 2%"])
+    rows.append([f"`{model[0]}`: that error's median and 95th percentile", measured, "0.5%; 2%"])
 started = time.perf_counter()
 spill = mtpt.read_gwt(problems.MODELS / "spill").simulate(seed=1)
 seconds, (errors, masses) = time.perf_counter() - started, problems.spill_errors(spill)
 rows += [
     [
-        "`spill` by `case.simulate`, after 10 and 25 days: L2 over blocks of 2 m",
+        "`spill` by `case.simulate`, after 10 and 25 days: L2 error in blocks of 2 m",
         "{:.1%}; {:.1%}".format(*errors),
         "3%",
     ],
@@ -61,14 +59,11 @@ for size, dt, whole in (20_000, 0.2, False), (50_000, 0.1, False), (20_000, 0.2,
             "0.015",
         ]
     )
-for name in "lognormal", "plume", "layers", "transient", "quadtree", "voronoi":
-    measured = "{:.2f}; {:.0e}; {:.0e}".format(*problems.all_processes(name))
-    rows.append(
-        [
-            f"`{name}`, all processes: variance of counts over Poisson's; change of a uniform C;"
-            " imbalance",
-            measured,
-            "1.15; 1e-9; 1e-10",
-        ]
-    )
 fill(page, "models", markdown(["Problem", "Measured", "Limit"], rows))
+
+rows = [["Limit", "1.15", "1e-9", "1e-10"]]
+for name in "lognormal", "plume", "layers", "transient", "quadtree", "voronoi":
+    clustering, change, imbalance = problems.all_processes(name)
+    rows.append([f"`{name}`", f"{clustering:.2f}", f"{change:.0e}", f"{imbalance:.0e}"])
+header = ["Model", "Clustering", "Change of a uniform concentration", "Imbalance of mass"]
+fill(page, "together", markdown(header, rows))

@@ -252,7 +252,7 @@ def write_tables(rows):
         "Our estimate",
         "GWT's error",
         "Our seconds",
-        "GWT's",
+        "GWT's seconds",
         "Our MB",
     ]
     table = [

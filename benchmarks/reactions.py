@@ -128,7 +128,7 @@ def mixing_limited(transverse, days, sizes):
             f"N = {size:,}" if size else "by default"
         )
         errors = reach / length - 1, length, stored.iloc[-1] / mass - 1
-        found = "{:+.1%} in a length of {:.1f} m; {:+.1%} in mass".format(*errors)
+        found = "{:+.1%} in the length of {:.1f} m; {:+.1%} in mass".format(*errors)
         yield what, found, f"{seconds:.0f}"
 
 

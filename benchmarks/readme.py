@@ -10,7 +10,7 @@ README = DOCS.parent / "README.md"
 
 def verdict(claim):
     mark = "†" * (claim.criterion_set == "after")
-    second = f"; {claim.alternative_verdict} by a second reading" if claim.alternative else ""
+    second = f"; {claim.alternative_verdict} by another reading" if claim.alternative else ""
     return f"**{claim.verdict}**{mark}{second}"
 
 

@@ -86,9 +86,9 @@ def line():
         partial(scipy_step, x, c, h), steps(transfer(h)), *variants.values()
     )
     items = LINE_SIZE * LINE_STEPS
-    yield ratio("1D: SciPy over our step with walk", scipy * LINE_STEPS, plain, items)
+    yield ratio("1D: SciPy / our step with walk", scipy * LINE_STEPS, plain, items)
     for name, seconds in zip(variants, others, strict=True):
-        yield ratio(f"1D: {name}, over plain", seconds, plain, items)
+        yield ratio(f"1D: {name} / plain", seconds, plain, items)
 
 
 def long_line():
@@ -96,7 +96,7 @@ def long_line():
     for size in (10**7, 10**6):
         x, c, h = particles(1, 100, size)
         costs += [*best_times(partial(run, x, c, [walk(h), transfer(h)], 3), rounds=2) / size]
-    yield ratio("1D: a particle among 1e7, over one among 1e6", *costs, 3)
+    yield ratio("1D: a particle among 1e7 / one among 1e6", *costs, 3)
 
 
 def peers():
@@ -105,11 +105,11 @@ def peers():
         ours = partial(run, x, c, transfer(h, cutoff=CUTOFF))
         own, scipy = best_times(ours, partial(scipy_step, x, c, h))
         check(ours(), scipy_step(x, c, h))
-        work = f"{dimension}D: SciPy over ours, at {SPACE[dimension][1]} neighbours"
+        work = f"{dimension}D: SciPy / ours, at {SPACE[dimension][1]} neighbours"
         yield ratio(work, scipy, own, len(x))
         if dimension == 3:  # Uniform values spare the judgement of the resolution, and no sum.
             (bare,) = best_times(partial(run, x, np.ones(len(x)), transfer(h, cutoff=CUTOFF)))
-            yield ratio("The same, without judging the resolution", scipy, bare, len(x))
+            yield ratio("The same, without our check for sparse particles", scipy, bare, len(x))
 
 
 def neighbours():
@@ -118,9 +118,7 @@ def neighbours():
         cases = [particles(dimension, count) for count in (few, *counts)]
         plain, *times = best_times(*(walking(*case) for case in cases), rounds=5)
         for count, seconds in zip(counts, times, strict=True):
-            yield ratio(
-                f"{dimension}D: {count:,} neighbours, over {few}", seconds, plain, size * STEPS
-            )
+            yield ratio(f"{dimension}D: {count:,} neighbours / {few}", seconds, plain, size * STEPS)
 
 
 def options():
@@ -138,7 +136,7 @@ def options():
     }
     plain, *times = best_times(walking(x, c, h), *variants.values(), rounds=5)
     for name, seconds in zip(variants, times, strict=True):
-        yield ratio(f"2D: {name}, over plain", seconds, plain, len(x) * STEPS)
+        yield ratio(f"2D: {name} / plain", seconds, plain, len(x) * STEPS)
 
 
 def tensor_walk():
@@ -151,7 +149,7 @@ def tensor_walk():
         return tensors
 
     times = best_times(partial(run, x, c, mtpt.RandomWalk(shear), STEPS), walking(x, c, h))
-    yield ratio("2D: a walk in a tensor that varies, over a plain step", *times, len(x) * STEPS)
+    yield ratio("2D: a walk in a tensor that varies / plain", *times, len(x) * STEPS)
 
 
 def varying_tensor():
@@ -171,7 +169,7 @@ def varying_tensor():
             for given in (field, field(x, 0).mean(axis=0))
         ]
         numba.set_num_threads(1)
-        work = f"3D, {name} flow: the tensor as a function, over a constant one"
+        work = f"3D, {name} flow: the tensor as a function / a constant one"
         yield ratio(work, *best_times(*runs), len(x) * STEPS)
 
 
@@ -187,7 +185,7 @@ def threads():
             # Two unrelated runs at once show what the second core is worth on this machine.
             pair = partial(lambda run: list(pool.map(run, [1, 1])), ours)
             one, two, apart = best_times(ours, partial(ours, 2), pair, rounds=20)
-        work = f"{dimension}D at {count:,} neighbours: one thread over two"
+        work = f"{dimension}D at {count:,} neighbours: one thread / two"
         yield work, f"{one / two:.2f}× (two separate runs: {2 * one / apart:.2f}×)"
 
 

@@ -47,7 +47,9 @@ for colour, beyond in zip(style.COLOURS, (2.5, 0.5, 0.05), strict=False):
     )
     errors = [problems.jump_error(beyond, n, 0.12 * (1500 / n) ** 2, length=75) for n in sizes]
     order = -np.polyfit(np.log(sizes), np.log(errors), 1)[0]
-    measured = f"{harmonic:.1e} (arithmetic: {arithmetic:.1e}); order {order:.2f} in h"
+    measured = (
+        f"{harmonic:.1e} (with the arithmetic mean: {arithmetic:.1e}); order {order:.2f} in h"
+    )
     rows.append([f"Jump to D = {beyond}: RMSE / peak", measured, "converges"])
     jump_axes.plot(sizes, errors, "o-", color=colour, label=f"$D_o$ = {beyond}", **style.LINE)
 style.log_axes(
@@ -56,7 +58,7 @@ style.log_axes(
 jump_axes.legend()
 
 rows.append(["A + B → C: largest error", f"{problems.front_error():.1e}", "under 1e-4"])
-walls = f"{problems.wall_error(True):.0e} (without: {problems.wall_error(False):.0e})"
+walls = f"{problems.wall_error(True):.0e} (with plain walls: {problems.wall_error(False):.0e})"
 rows.append(["Cosine between mirroring walls: largest error", walls, "under 1e-6"])
 
 figure.savefig(DOCS / "evidence/validation.png", dpi=150)

@@ -1,5 +1,7 @@
 """Sorption and immobile species act in full, wherever the particles happen to be."""
 
+import itertools
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -216,6 +218,22 @@ def test_solids_cannot_serve_only_some_of_the_species():
 
     with pytest.raises(ValueError, match="needs all particles and species"):
         on_a_ring(First())
+
+
+@pytest.mark.parametrize("splitting", ["sequential", "strang"])
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))), ids=str)
+def test_the_warning_of_added_dispersion_is_true_in_any_order(order, splitting):
+    def run(size, dt, steps):
+        processes = Advection(1.0), MassTransfer(0.02), mtpt.Langmuir(4, 1)
+        x, chosen = (np.arange(size) + 0.5) / size, [processes[k] for k in order]
+        mtpt.simulate(
+            x, x < 0.5, chosen, dt=dt, duration=steps * dt, domain=RING, splitting=splitting
+        )
+
+    with pytest.warns(mtpt.ResolutionWarning, match="beside the 0.02 of the other") as caught:
+        run(200, 0.02, 10)
+    enough = 0.9 * float(re.search(r"both are under (\S+)\.$", str(caught[0].message))[1])
+    run(round(1 / enough), enough, 200)  # A warning would fail the test.
 
 
 def test_sorption_among_too_few_walkers_warns():

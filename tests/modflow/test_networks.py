@@ -105,7 +105,7 @@ def test_a_background_that_reacts_does_so_everywhere(tmp_path):
         ("r.yaml", "chain: []", "'chain' is none of chains"),
         ("r.yaml", "chains: [{parent: a, product: b, yeild: 1}]", "'yeild' is none"),
         ("r.yaml", "chains: [{parent: a, product: b}]", "lacks the key 'yield'"),
-        ("r.yaml", "chains: [{parent: a, product: no, yield: 1}]", "'no' is none of the models"),
+        ("r.yaml", "chains: [{parent: a, product: no, yield: 1}]", "no GWT model named 'no'"),
         ("r.yaml", "chains: [{parent: a, product: b, yield: -1}]", "positive number"),
         ("r.yaml", "chains: [{parent: a, product: a, yield: 1}]", "loops: a -> a"),
         ("r.yaml", "chains: [{parent: b, product: a, yield: 1}]", "b must decay"),

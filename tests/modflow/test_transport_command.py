@@ -106,7 +106,7 @@ def test_the_comparison_is_with_gwts_own_files(tmp_path, capsys):
     ).groups()
     observed = pd.read_csv(MODELS / "tank/obs.csv").set_index("time")[well.upper()]
     assert float(value) == pytest.approx(observed[float(time)], rel=0.01)
-    assert "Note: A CNC cell is held up to its faces" in said
+    assert "Note: We hold the whole of a CNC cell" in said
 
 
 def read_ucn(path, time):

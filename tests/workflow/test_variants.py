@@ -131,6 +131,12 @@ def test_every_value_of_a_parameter_is_compared_with_the_baselines():
     np.testing.assert_allclose(table.other_difference_sem, 0, atol=1e-15)
 
 
+def test_a_baseline_that_the_experiment_ignores_is_warned_of():
+    ours = computed(**OWN, kernel="wendland", baseline={"kernel": "gaussian"})
+    with pytest.warns(UserWarning, match=r"settings \(kernel\) have no effect"):
+        paired.differences(ours, computed(**OWN, name="other"), "scan")
+
+
 def test_the_best_bandwidth_of_each_variant_is_found():
     chosen = computed(**OWN)
     table = own_scan.optimal_bandwidths(chosen, "scan")

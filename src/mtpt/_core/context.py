@@ -70,6 +70,7 @@ class Tally(NamedTuple):
     gained: Array | float = 0.0  # the relative change of mass by mass transfer
     risen: Array | float = 0.0  # the logarithm of the growth of the peak by mass transfer
     walked: float = 0.0  # the part of `dispersed` that is due to walks
+    duration: float = 0.0  # of the steps that are complete
 
 
 class Context(NamedTuple):
@@ -81,6 +82,7 @@ class Context(NamedTuple):
     particles: Particles
     solids: Solids
     tally: Tally
+    settled: Tally  # as it was at the start of the step, when every process had had its turn
     warnings: Warnings
     opening: Particles  # as they were at the start of the step
     spreaders: tuple["Spreader", ...] = ()  # one for each walk and mass transfer of the run

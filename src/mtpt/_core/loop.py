@@ -109,6 +109,7 @@ class Loop:
             if self._may_release:
                 run.commit(release_unused(run.context(whole)))
                 self._may_release = False
+            run.settled = run.tally = run.tally._replace(duration=run.tally.duration + whole.dt)
             tick(1)
 
     def _commit(self, stage: _Stage, before: Particles, change: Change, timing: Timing) -> None:

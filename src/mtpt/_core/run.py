@@ -25,6 +25,7 @@ class Run:
     budget: Budget = field(default_factory=Budget)
     passages: list[Passage] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
+    settled: Tally = field(default_factory=Tally)
     warnings: Warnings = field(default_factory=Warnings)
     opening: Particles | None = None  # the particles at the start of the step under way
     spreaders: tuple[Spreader, ...] = ()
@@ -32,7 +33,7 @@ class Run:
 
     def context(self, timing: Timing, owner: Owner = (0, 0)) -> Context:
         """What a process may read in that step."""
-        state = self.particles, self.solids, self.tally, self.warnings
+        state = self.particles, self.solids, self.tally, self.settled, self.warnings
         opening = self.opening or self.particles
         transport = self.spreaders, self.spread
         return Context(timing, self.domain, self.rng, *state, opening, *transport, owner)

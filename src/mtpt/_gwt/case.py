@@ -120,7 +120,8 @@ class Case:
             plan = planner.plan()
             if progress is not False:
                 share = plan.flow.pore_volume() / np.sum(water * group.porosity)
-                print(f"{', '.join(group.names)}, in {share:.1%} of the water: {plan}", flush=True)
+                window = f"Particles for {', '.join(group.names)} fill {share:.1%} of the model."
+                print(window, plan, sep="\n", flush=True)
             yield planner, plan
 
     def simulate(

@@ -19,38 +19,36 @@ def main(arguments: list[str]) -> None:
     parser = argparse.ArgumentParser(
         "mtpt transport", description="Run a MODFLOW 6 transport model on particles."
     )
-    parser.add_argument(
-        "folder", type=Path, help="that of the mfsim.nam; its flow must have been run"
+    add = parser.add_argument
+    add("folder", type=Path, help="the folder of the mfsim.nam; the flow model must have been run")
+    add(
+        "--out",
+        type=Path,
+        default=Path("plume.nc"),
+        help="the NetCDF file to write, by default plume.nc; the other files go beside it",
     )
-    parser.add_argument(
-        "--out", type=Path, default=Path("plume.nc"), help="the other files go beside it"
-    )
-    parser.add_argument("--particles", type=int, help="in each species' window")
-    parser.add_argument(
-        "--error", type=float, help="the L2 error to aim at, such as 0.01, however long it takes"
-    )
-    parser.add_argument("--dt", type=float, help="the longest time step")
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument(
+    add("--particles", type=int, help="the number of particles for each species")
+    add("--error", type=float, help="the L2 error to aim at, such as 0.01, however long it takes")
+    add("--dt", type=float, help="the longest time step")
+    add("--seed", type=int, default=1, help="the seed of the random numbers, by default 1")
+    add(
         "--save-at",
         type=float,
         nargs="+",
         default=(),
         metavar="TIME",
-        help="besides the periods' ends",
+        help="times at which to save results, besides the ends of the stress periods",
     )
-    parser.add_argument("--models", nargs="+", metavar="NAME", help="by default, all GWT models")
-    parser.add_argument(
-        "--reactions", type=Path, metavar="FILE", help="a YAML file of them, or a Python file"
-    )
-    parser.add_argument(
+    add("--models", nargs="+", metavar="NAME", help="the GWT models to run, by default all")
+    add("--reactions", type=Path, metavar="FILE", help="a YAML or Python file of reactions")
+    add(
         "--limit",
         nargs="+",
         default=(),
         metavar="C",
-        help="report where this concentration is exceeded; for each species as NAME=C",
+        help="report where this concentration is exceeded; write NAME=C for one species",
     )
-    parser.add_argument("--plan", action="store_true", help="only say what it would run")
+    add("--plan", action="store_true", help="only say how much time and memory the run would need")
     options = parser.parse_args(arguments)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
@@ -78,8 +76,8 @@ def _run(options: argparse.Namespace) -> None:
     export.check_paths(site, list(targets.values()), list(filter(None, [options.reactions])))
     gis.reference_system(site)
     print(
-        f"Read {', '.join(case.species)}: {len(site.grid.top):,} cells, until"
-        f" t = {case.times[-1]:g}. Trying short runs.",
+        f"The model of {', '.join(case.species)} has {len(site.grid.top):,} cells, and ends at"
+        f" t = {case.times[-1]:g}. Trial runs come first.",
         flush=True,
     )
     if options.plan:

@@ -152,17 +152,22 @@ def _check_step(name: str, isotherms: list[Isotherm], context: Context) -> None:
     spacing = (context.grid.extent / len(sites)) ** (1 / dimension)
     offsets = sites[pairs.sites] - context.particles.points[pairs.water]
     hop = 2 * np.mean(offsets**2, axis=0).max() if len(offsets) else 0.0
-    move = (context.tally.advected / (timing.number + 1)) ** 0.5
-    dispersed = context.tally.dispersed / (timing.number + 1) + 0 * factors
+    turns = context.settled.duration / timing.dt  # Strang's splitting has two in each step.
+    move = (context.settled.advected / turns) ** 0.5
+    dispersed = context.settled.dispersed / turns + 0 * factors
     added = (1 - 1 / factors) * max(move * max(move, spacing), hop)
     shows = added * timing.steps > (0.01 * np.max(walls.upper - walls.lower)) ** 2
     for k in np.flatnonzero(shows & (added > _MOST_ADDED * dispersed))[:1]:
+        cure = "shorten dt" if move > spacing else "add particles"
+        if dispersed[k] and move * max(move, spacing) > hop:
+            enough = _MOST_ADDED * dispersed[k] / ((1 - 1 / factors[k]) * move)
+            cure += f", until both are under {enough:.2g}"
         context.warnings.once(
             name,
             f"{name} adds a dispersion of about {added[k] / (2 * timing.dt):.2g}, too much"
             f" beside the {dispersed[k] / (2 * timing.dt):.2g} of the other processes. It falls"
             f" with the longer of v dt = {move:.2g} and the particles' spacing, {spacing:.2g}:"
-            f" {'shorten dt' if move > spacing else 'add particles'}."
+            f" {cure}."
             + " In a Flow of your own, retardation=R adds none."
             * isinstance(isotherms[k], Linear),
         )

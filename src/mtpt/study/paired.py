@@ -1,5 +1,6 @@
 """Differences between two studies that share their random numbers."""
 
+import warnings
 from typing import Any
 
 import pandas as pd
@@ -34,13 +35,21 @@ def partners(study: Study, baseline: Study, problem: Problem) -> dict[int, int]:
 
 def differences(study: Study, baseline: Study, table: str) -> pd.DataFrame:
     """The mean of the study's result minus the baseline's, taken realization by realization."""
-    parts = []
+    parts, differs = [], False
     for problem in study.problems(table):
         name, size = problem.experiment, problem.n_particles
         experiment, rows = study.catalogue[name], partners(study, baseline, problem)
         ours = ensemble(study, problem)[:, list(rows)]
         theirs = ensemble(baseline, baseline.problem(name, size))[:, list(rows.values())]
+        differs |= bool((ours != theirs).any())
         cases = experiment.cases(problem)
         measures = [f"{measure}_difference" for measure in experiment.measures]
         parts.append(summarize(name, size, [cases[row] for row in rows], measures, ours - theirs))
+    if study.baseline and not differs:
+        warnings.warn(
+            f"All results of {table} equal the baseline's, so the baseline's settings"
+            f" ({', '.join(study.baseline)}) have no effect on them. An experiment of your own must"
+            " read a setting from `problem`, and use it.",
+            stacklevel=2,
+        )
     return pd.concat(parts, ignore_index=True)

@@ -84,7 +84,6 @@ class Group:
         if not self.keeps_particles and (wells := [p for p in processes if type(p) is CellProbe]):
             processes = [*(p for p in processes if p not in wells), Wells(tuple(wells))]
         processes = self.reacting.added_to(processes, self.names, self.background)
-        is_retarded = np.any(flow.domain.retardation != 1)
         base = Plan(
             flow,
             processes,
@@ -95,7 +94,6 @@ class Group:
             self.names,
             np.concatenate([np.empty(0), *(schedule.changes for schedule in held)]),
             _keeps_particles=self.keeps_particles,
-            _remark="; particles move at v / R, with their sorbed mass" * bool(is_retarded),
         )
         return Ladder(base, transfer, held_cells(held), self.onset)
 

@@ -138,7 +138,10 @@ def _positive(value: Any) -> float:
 
 def _known(name: Any, species: Any) -> str:
     if str(name).lower() not in species:
-        raise ValueError(f"the species {name!r} is none of the models {', '.join(species)}.")
+        raise ValueError(
+            f"there is no GWT model named {name!r}. Each species needs a model of its own, and the"
+            f" models are {', '.join(species)}."
+        )
     return str(name).lower()
 
 

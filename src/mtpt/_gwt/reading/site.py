@@ -162,7 +162,10 @@ def _check_pass_through(species: list[Species], grid: ModelGrid) -> None:
 def _differences(models: dict[str, GwtModel], species: list[Species], flow: Flow) -> Iterator[str]:
     packages = [package for model in models.values() for package in model.packages]
     if any(package.kind == "CNC6" for package in packages):
-        yield "A CNC cell is held up to its faces. GWT holds only its centre, and lets in less."
+        yield (
+            "We hold the whole of a CNC cell at its concentration. GWT holds only the cell's"
+            " centre, so its plume has less solute than ours."
+        )
     if flow.domain.periods[0].grid.n_cells > max(flow.domain.periods[0].grid.shape) and any(
         "XT3D_OFF" in package.options for package in packages
     ):
@@ -172,6 +175,7 @@ def _differences(models: dict[str, GwtModel], species: list[Species], flow: Flow
         np.allclose(period.grid.volumes, first, 0.01, 0) for period in flow.domain.periods
     ):
         yield (
-            "Solids that the water table leaves take their sorbed mass along, and those that it"
-            " wets are like their neighbours. In GWT the mass stays, and they come in clean."
+            "When the water table falls, the drained solids keep their sorbed mass. When it rises,"
+            " the wetted solids get the sorbed concentration of their neighbours. GWT gives the"
+            " drained mass to the water, and takes wetted solids to be clean."
         )

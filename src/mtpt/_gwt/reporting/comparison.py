@@ -80,11 +80,8 @@ class Comparison:
         else:
             gap = f"{self.difference:.1%} at t = {self.time:g}"
             whole = f"{self.name} differs from GWT by {gap}, in L2."
-        return (
-            whole
-            + " GWT has none of its reactions with other species." * self.reacts
-            + self._at_wells()
-        )
+        caveat = " GWT leaves out the reactions between species." * self.reacts
+        return whole + caveat + self._at_wells()
 
 
 def compared(results: Results, k: int) -> Comparison:

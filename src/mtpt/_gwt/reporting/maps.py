@@ -39,7 +39,7 @@ class Plume:
         self._is_section = not self._is_line and 1 in self._grid.shape[:-1]
         self._label = "concentration (model units)"
         if self._background:
-            self._label = f"difference from the background of {self._background:g}"
+            self._label = f"absolute difference from {self._background:g}"
 
     @cached_property
     def _highest(self) -> Array:
@@ -132,7 +132,7 @@ class Plume:
                     ms=5 if len(places) < 30 else 2,
                     label=label,
                 )
-        where = ", the most in any layer" * (self._grid.layers > 1)
+        where = ", maximum over layers" * (self._grid.layers > 1)
         ax.set(title=self._title(n) + where, xlabel=f"easting ({self._unit})", aspect="equal")
         ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         ax.ticklabel_format(style="plain", useOffset=False)

@@ -97,5 +97,5 @@ def _budget(ax: Axes, terms: Any, totals: Any) -> None:
             handles += ax.plot(totals.time, totals[part] - totals[part].iloc[0], style)
             names.append(f"{part}, change")
     ax.axhline(0, color="0.7", lw=0.6)
-    ax.set(title="Mass gained by each package, and stored", ylabel="mass (model units)")
+    ax.set(title="Mass added by each package, and stored", ylabel="mass (model units)")
     _legend(ax, handles, names)

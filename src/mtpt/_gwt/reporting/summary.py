@@ -11,6 +11,7 @@ from mtpt._gwt.running.boundaries import package_of
 from .part import SpeciesResult
 
 _MINOR = 1e-3  # of the largest mass in a species' budget: smaller terms are left out
+_LARGE = 0.1  # an error of the plume from which the user is told to check the result
 
 
 def summary(species: SpeciesResult) -> Iterator[str]:
@@ -22,15 +23,18 @@ def summary(species: SpeciesResult) -> Iterator[str]:
             return "unknown"
         return "under 0.1%" if error < 1e-3 else f"{error:.{int(error < 0.1)}%}"
 
-    yield f"The estimated error of {species.name} is {percent(PLUME, '')} in L2."
+    yield f"The estimated error of {species.name} is {percent(PLUME, '')} over all cells (L2)."
+    if errors[PLUME, ""][k] > _LARGE:
+        yield "  That is large. Check that your conclusions hold in a run with more particles."
     if wells := [
-        f"{name} {percent(WELL, name) if np.nan_to_num(values[:, k]).any() else 'is not reached'}"
+        f"{name}: {percent(WELL, name) if np.nan_to_num(values[:, k]).any() else 'not reached'}"
         for name, (_, values) in outcome.wells.items()
     ]:
-        yield f"  At the observation wells: {', '.join(wells)}."
+        yield f"  Errors at the observation wells:  {'; '.join(wells)}"
     moved = {key: abs(own[-1, k]) for key, own in outcome.terms.items() if key[0] != EDGE}
     least = _MINOR * max([*moved.values(), abs(outcome.stored[0, k])])
     if major := sorted({package_of(name) for (name, _), mass in moved.items() if mass > least}):
-        yield f"  In the mass moved: {', '.join(f'{n} {percent(MASS, n)}' for n in major)}."
+        terms = (f"{name}: {percent(MASS, name)}" for name in major)
+        yield f"  Errors of the budget's terms:  {'; '.join(terms)}"
     if group.windows:
-        yield f"  {outcome.crossed[k]:.2%} of it crossed the edge of its window."
+        yield f"  {outcome.crossed[k]:.2%} of the solute left the region that has particles."

@@ -18,7 +18,6 @@ from mtpt._core.loop import progress_bar
 from mtpt._core.particles import State
 from mtpt._flow.flow import Flow
 from mtpt._processes.mass_transfer import MassTransfer
-from mtpt._processes.walk.process import RandomWalk
 from mtpt._results.solution import Solution
 from mtpt._simulate import advance, as_processes, begin, initial_state
 from mtpt._types import Array, Indices
@@ -68,7 +67,6 @@ class Plan:
     _neighbours: float = 0.0
     _checked: float = 0.0  # the share of the particles whose pairs an inactive cell may part
     _keeps_particles: bool = True
-    _remark: str = ""
     error: float = math.nan
 
     @cached_property
@@ -136,16 +134,13 @@ class Plan:
         return saved + self.n_particles * each + 1000 * self._steps
 
     def __str__(self) -> str:
-        kinds = {type(process) for process in self.processes}
-        scheme = ["a walk along the streamlines"] * (RandomWalk in kinds)
-        scheme += ["mass transfer"] * (MassTransfer in kinds)
         time = f"{self.seconds:.0f} s" if self.seconds < 120 else f"{self.seconds / 60:,.0f} min"
-        error = f" The error should be about {max(self.error, 0.01):.0%}."
+        expected = "1% or less" if self.error < 0.01 else f"{self.error:.1%}"
+        error = f" The error should be about {expected}."
         return (
-            f"{self.n_particles:,} particles and {self._steps:,} steps of up to {self.dt:.3g};"
-            f" {' and '.join(scheme) or 'no dispersion'}{self._remark}.\n"
-            f"That takes about {time} and {self.memory / 1e6:,.0f} MB."
-            f"{error * math.isfinite(self.error)}"
+            f"The run has {self.n_particles:,} particles and {self._steps:,} steps of up to"
+            f" {self.dt:.3g} time units.\nIt should take about {time} on a laptop, and"
+            f" {self.memory / 1e6:,.0f} MB for its particles.{error * math.isfinite(self.error)}"
         )
 
     def check_memory(self) -> None:

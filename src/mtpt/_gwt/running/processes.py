@@ -201,9 +201,9 @@ def _dispersion(flow: Flow, given: list[Array]) -> Iterator[Any]:
         given = [own - walked[:, 1:2] * [0, 1, 0, 0, 1, 0] for own in given]
         if any(is_singular(own) or own[:, [1, 4]].min() < 0 for own in given):
             raise ValueError(
-                f"A dispersivity in DSP is under 1/{_MOST_ANISOTROPY} of another. Particles take"
-                " that only if all transverse ones are, and all models have the same ALH. Raise"
-                " ATH1, ATH2 and ATV."
+                f"A dispersivity in DSP is under 1/{_MOST_ANISOTROPY} of another. That is allowed"
+                " only if all transverse dispersivities are so small, and all models have the same"
+                " ALH. Raise the smallest of ATH1, ATH2 and ATV."
             )
         yield RandomWalk(FlowDispersion(flow, _rows(walked)))
     fields: dict[bytes, Any] = {}

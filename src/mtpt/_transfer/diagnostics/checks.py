@@ -125,11 +125,12 @@ def _too_narrow(
     wider = f"dt ≥ {1.05 * context.timing.dt * factor**2:.2g}"
     if bandwidth:
         wider = f"bandwidth ≥ {1.05 * bandwidth * factor:.2g}"
+    needed = float(f"{size * factor**dimension:.2g}")
     return (
         f"MassTransfer: at t = {context.timing.time:g} the kernel is too narrow for the particles,"
         f" in a place or direction with solute. There they mix at about {max(1 - loss, 0):.0%}"
         f" of D, which may cost {min(error, 1):.0%} of the peak. Use {wider}, or"
-        f" N ≥ {size * factor**dimension:.2g} particles."
+        f" N ≥ {needed:g} particles."
     )
 
 
