@@ -31,8 +31,8 @@ header = [
     "Compiled for",
     "Neighbours within 6 h",
     "µs per particle",
-    "Over plain, three species",
-    "Over plain, one species",
+    "Time / plain step with three species",
+    "Time / plain step with one species",
 ]
 target = numba.config.CPU_NAME or get_host_cpu_name()
 row = [

@@ -25,10 +25,13 @@ REFINED = {
 }
 rows = [[name, *(f"{100 * error(k):.2g}%" for k in (1, 2, 3))] for name, error in REFINED.items()]
 rows.append(
-    ["Cation exchange: peak of K", *(f"{problems.cation_exchange(k)[0]:+.2%}" for k in (1, 2, 3))]
+    [
+        "Cation exchange: peak of potassium",
+        *(f"{problems.cation_exchange(k)[0]:+.2%}" for k in (1, 2, 3)),
+    ]
 )
 page = DOCS / "evidence/validation.md"
-fill(page, "refinement", markdown(["Error over the peak", "Coarse", "Finer", "Finest"], rows))
+fill(page, "refinement", markdown(["Error / peak", "Coarse", "Finer", "Finest"], rows))
 
 rows = []
 for model in ("lognormal", 0.3, 10), ("layers", 0.25, 800), ("transient", 0.25, 200):

@@ -160,5 +160,10 @@ if __name__ == "__main__":
             for file in (f for pattern in wanted for f in Path(name).glob(pattern) if sys.argv[1:]):
                 (kept := Path(sys.argv[1], build.__name__)).mkdir(parents=True, exist_ok=True)
                 shutil.copy(file, kept)
-    columns = ["Model", "Pathlines that stay in both codes", "Median error", "Largest error"]
+    columns = [
+        "Model",
+        "Pathlines that stay in the model in both codes",
+        "Median error",
+        "Largest error",
+    ]
     pages.fill(pages.DOCS / "evidence/validation.md", "options", pages.markdown(columns, rows))

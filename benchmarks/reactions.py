@@ -97,7 +97,11 @@ def site_chain():
         gap(own.sel(time=7305).values, expected, water) for own in (ours.tce, parent.concentration)
     ]
     found = f"{errors[0]:.1%} for the parent at 20 years; {errors[1]:.1%} alone"
-    return "Such a chain on `site`", found, f"{seconds:.0f}; {alone:.0f} for the parent alone"
+    return (
+        "The chain of three species on `site`",
+        found,
+        f"{seconds:.0f}; {alone:.0f} for the parent alone",
+    )
 
 
 def mixing_limited(transverse, days, sizes):

@@ -76,8 +76,8 @@ def _run(options: argparse.Namespace) -> None:
     export.check_paths(site, list(targets.values()), list(filter(None, [options.reactions])))
     gis.reference_system(site)
     print(
-        f"The model of {', '.join(case.species)} has {len(site.grid.top):,} cells, and ends at"
-        f" t = {case.times[-1]:g}. Trial runs come first.",
+        f"GWT models: {', '.join(case.species)}. The grid has {len(site.grid.top):,} cells, and the"
+        f" run ends at t = {case.times[-1]:g}. Trial runs come first.",
         flush=True,
     )
     if options.plan:

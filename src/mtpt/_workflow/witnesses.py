@@ -170,7 +170,6 @@ def verify(project: Path, cores: int) -> str:
     count = sum(len(witness["values"]) for witness in witnesses)
     return (
         f"Verified: today's code gives all {count:,} stored results of both papers.\n"
-        f"  The largest difference is {largest:.1%} of the tolerance, which is a relative"
-        f" {RELATIVE:g}.\n"
+        f"  The largest difference is {largest:.1%} of what is tolerated.\n"
         f"  The settings and the {len(hashed)} committed tables are those of the last full run.\n"
     )

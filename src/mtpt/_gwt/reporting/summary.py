@@ -35,6 +35,6 @@ def summary(species: SpeciesResult) -> Iterator[str]:
     least = _MINOR * max([*moved.values(), abs(outcome.stored[0, k])])
     if major := sorted({package_of(name) for (name, _), mass in moved.items() if mass > least}):
         terms = (f"{name}: {percent(MASS, name)}" for name in major)
-        yield f"  Errors of the budget's terms:  {'; '.join(terms)}"
+        yield f"  Errors of the budget, by package or reaction:  {'; '.join(terms)}"
     if group.windows:
         yield f"  {outcome.crossed[k]:.2%} of the solute left the region that has particles."
