@@ -1,6 +1,6 @@
 """`mtpt transport --reactions` against other methods: a table in docs/evidence/validation.md.
 
-It also writes the tutorial's model, examples/donor. `mf6` must be on the PATH. It takes about
+It also writes the model in examples/donor. `mf6` must be on the PATH. It takes about
 fifteen minutes.
 """
 
@@ -136,7 +136,7 @@ def mixing_limited(transverse, days, sizes):
         yield what, found, f"{seconds:.0f}"
 
 
-def write_tutorial():
+def write_example():
     """With the flow's output, and without GWT's."""
     folder = DOCS.parent / "examples/donor"
     shutil.rmtree(folder, ignore_errors=True)
@@ -152,7 +152,7 @@ def write_tutorial():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mtpt.ResolutionWarning)
-    write_tutorial()
+    write_example()
     rows = [column_chain(), branching(), site_chain()]
     rows += mixing_limited(0.01, 160.0, [3000, 12_000, None])
     rows += mixing_limited(0.001, 80.0, [3000, 12_000, None])
