@@ -35,14 +35,14 @@ neighbours as the cost.
 
 #listing(
   7,
-  [Error and cost at $N = #kernels.n$, except in the last column. The last two columns give the RMSE among random particles as its excess over the first row's, in percent. That row's RMSE is #kernels.reference.first() at $N = #kernels.n$ and #kernels.reference.last() at $N = #kernels.few$. All kernels have the same #kernels.realizations layouts, and the errors are those of the paired differences.],
-  ([Kernel], [Radius / $h$], [Neighbours], [Variance cut, %], [RMSE, even], [Random, $N = #kernels.n$], [Random, $N = #kernels.few$]),
+  [Error and cost at $N = #kernels.n$, except in the last column, which has $N = #kernels.few$. The last two columns give the RMSE among random particles as its excess over the first row's, in percent. That row's RMSE is #kernels.reference.first() at $N = #kernels.n$ and #kernels.reference.last() at $N = #kernels.few$. All kernels have the same #kernels.realizations layouts, and the errors are those of the paired differences.],
+  ([Kernel], [Radius / $h$], [Neighbours], [Variance cut, %], [RMSE, even], [Random, dense], [Random, sparse]),
   kernels.variants.pairs().map(((name, v)) => (name, v.radius, v.neighbours, v.lost, v.even, v.random, v.random_few)),
 ) <kernel-errors>
 
-A cut at $3 h$ loses #cut.lost% of the variance, and so of the dispersion. Among dense random particles, that cut costs more than any other choice in @kernel-errors. Widening the kernel to restore the variance repairs that, and on
+A cut at $3 h$ loses #cut.lost% of the variance, and so of the dispersion. Among dense random particles, that cut raises the error more than any other choice in @kernel-errors. Widening the kernel to restore the variance repairs that, and on
 the even grid it lowers the error #(kernels.gain)-fold. The repair is not complete there, since the kernel's shape is still wrong.
-Compact kernels cost about as much as that cut and need no correction. On the even grid their gradient
+Compact kernels have about as few neighbours as that cut, and need no correction. On the even grid their gradient
 form is far more accurate than their kernel form (@kernels).
 
 *Among sparse random particles, the kernels do differ.* At $N = #kernels.few$, the worst has an RMSE #kernels.spread_few above that of the best, which is many times the error of a paired difference.
@@ -166,7 +166,7 @@ To measure $epsilon$, we let a long wave decay in a periodic box, for #loss.step
 
 #small-plot("loss", [The lost share of $D_"MT"$, measured (markers) and derived (lines). "Default" is the article's density at $beta = 1$, and "wide" the same at $beta = 1\/4$. "Moment" has $beta = 0.7$ unless stated, and a Gaussian cut at $3.5 h$. "Parabolic" is that scheme with the parabolic kernel, for which we have no formula.]) <loss>
 
-Where the formula gives under #loss.small, it is within #loss.worst_points percentage points of the measured loss in #loss.cases cases (@loss). That count leaves out walkers with `"moment"`, for which *the formula is too low*: where it gives over 2%, they lose #loss.walking_moment times as much.
+Where the formula gives under #loss.small, it is within #loss.worst_points percentage points of the measured loss in #loss.cases cases (@loss). It is mostly too low, and most of all for fixed particles in 1D. That count leaves out walkers with `"moment"`, whose loss is small. Where the formula gives them over 2%, they lose #loss.walking_moment times as much.
 Above #loss.small a first-order formula is only a guide. The measured loss is then #loss.large_line times the formula's in 1D, where wide gaps block the line, and #loss.large_space times in 2D and 3D.
 For fixed particles in 1D, `"moment"` gains little. It gains more in 3D and among walkers, where the own weight is most of the loss. The library's warning about sparse particles rests on this formula.
 
@@ -180,7 +180,7 @@ For fixed particles in 1D, `"moment"` gains little. It gains more in 3D and amon
 ) <cheaper>
 
 The article asks whether a kernel of compact support would serve as well as the Gaussian. In 2D and 3D the parabolic kernel has about half as many neighbours (@cheaper). Once it holds some tens of particles, it loses little more dispersion than the Gaussian, and its scatter is about the same.
-With fewer than ten neighbours it is clearly worse. It is also the least accurate compact kernel for a pulse on an even grid (@kernel-errors), so it suits random particles and smooth plumes best.
+With fewer than ten neighbours it is clearly worse. It is also the least accurate compact kernel for a pulse (@kernel-errors), so it suits smooth plumes best.
 
 == Kernels that widen where particles are sparse
 
@@ -198,10 +198,10 @@ We compare the widened kernels with one fixed $beta = #widening.beta$, and with 
   widening.rows,
 ) <halves>
 
-With one fixed $beta$, the slow plume stops spreading as the step is shortened (@halves). Lowering $beta$ everywhere restores its dispersion, but the kernels of the fast half are then wider than their plume, and its error is several times as high (@widening).
-*Widening only the sparse kernels keeps most of the dispersion in both halves, at every step.* It has a price. Where a kernel holds only about #widening.neighbours particles without widening, as in the fast half at the shortest step, the fixed scheme with `"moment"` is more accurate.
+With one fixed $beta$, the slow plume stops spreading as the step is shortened (@halves). Lowering $beta$ everywhere restores its dispersion, but the kernels of the fast half are then too wide for their plume, whose error is then the highest of the three (@widening).
+*Widening only the sparse kernels keeps most of the dispersion in both halves, at every step.* It has a price: in the fast half, the fixed scheme with `"moment"` is more accurate.
 
-#small-plot("widening", [The error of each plume against the time step.]) <widening>
+#small-plot("widening", [The error of each plume against the time step.], placement: none) <widening>
 
 == The pulse with other densities
 
@@ -235,7 +235,7 @@ Among fixed random particles, no density removes the drift back or the scatter b
 
 = Predictions of the best bandwidth
 
-Our replication paper derives the error of the pulse without fitted constants, but it knew the results that it compares with. To try to refute its formulas, we chose new cases after the formulas were final, and ran them once.
+Our replication paper derives the error of the pulse without fitted constants, but we knew the article's results when we derived those formulas. To try to refute them, we chose new cases after they were final, and ran them once.
 They have another $D$ and $T$, other $N$ and $Delta t$, and shares $f = D_"MT" \/ D$ from 0.05 to 0.95. Some lie on purpose where the derivation should fail: a plume of width $sigma = sqrt(2 D T)$ that spans only a few particles, very unequal shares, and only five steps.
 
 #listing(
@@ -248,8 +248,9 @@ They have another $D$ and $T$, other $N$ and $Delta t$, and shares $f = D_"MT" \
 #let missed(kind) = [#kind.bandwidth in $h_*$ and #kind.rmse in the RMSE]
 @predicted and @predictions give every case. We call particles dense if $s \/ sigma <= #predictions.dense$, as with the article's $N = 255$. In the #predictions.usual.cases cases of dense walkers with $f$ of 0.3 or 0.7, the largest miss is #missed(predictions.usual).
 For dense fixed particles it is #missed(predictions.fixed). In the #predictions.extreme.cases cases with very unequal shares or five steps, it is #missed(predictions.extreme). Among sparse walkers it is #missed(predictions.sparse).
+*So the formulas hold for dense particles and moderate shares.* In the extreme cases they still place $h_*$ roughly, but they overstate the error of sparse particles and of long steps.
 
-#small-plot("predictions", [The predictions over the simulated values. Bars are 95% intervals of the simulations.]) <predictions>
+#small-plot("predictions", [The predictions over the simulated values. Bars are 95% intervals of the simulations.], placement: none) <predictions>
 
 == A rule for the bandwidth
 
@@ -263,9 +264,8 @@ The minimum of the error is flat among random particles, so a miss in $h_*$ cost
   advice.rows,
 ) <rules>
 
-#small-plot("advice", [The suggested bandwidth (left), or its RMSE, over that at $h_*$. Both use the same realizations, so the bars overstate the ratio's error.]) <advice>
+#small-plot("advice", [The suggested bandwidth (left), or its RMSE, over that at $h_*$. Both use the same realizations, so the bars overstate the ratio's error.], placement: none) <advice>
 
-#place.flush()
 = Conclusion
 
 Among dense random particles, each kernel that we tried serves about equally well, provided that it keeps the right variance. Among sparse ones the gradient forms are the best. A random walk with a small share of mass transfer models incomplete mixing only if the bandwidth is fixed. At $beta = 1$, what looks like incomplete mixing

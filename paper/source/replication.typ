@@ -215,7 +215,7 @@ To get the mean RMSE, we take $"RMSE"^2$ as gamma-distributed, with the variance
 
 For $N >= #theory.random.many$, the formula's $h_*$ is #theory.random.bandwidth times the simulated one, and at $Delta t < #theory.random.long$ its RMSE is #theory.random.rmse times the simulated one (#ref(<formulas>)b and e).
 With fewer particles, the RMSE at $h_*$ comes out too high, by a factor of #theory.random.rmse_few.
-*The formula fails for narrow kernels among few particles.* At the smallest $N$ and $h$ in #ref(<formulas>)b, the simulated error is #theory.random_miss times the formula's. Gaps that are wider than the kernel block the transfer there, and a first-order theory has no gaps.
+*The formula fails for kernels that are hardly wider than the spacing* (#ref(<formulas>)b). At $h = ell$, the simulated error is up to #theory.random_miss times the formula's. Gaps that are wider than the kernel block the transfer there, and a first-order theory has no gaps.
 
 == Walking particles <walking-theory>
 
@@ -245,6 +245,7 @@ For $N >= #theory.walking.many$, this formula's $h_*$ is #theory.walking.bandwid
 For $N >= #theory.walking.many$ and $Delta t < #theory.walking.long$, its RMSE is #theory.walking.rmse times the simulated one.
 
 *The formula overstates the error of few particles and of long steps.* The factor is #theory.walking.rmse_few for $N < #theory.walking.many$, and #theory.walking.rmse_long for more particles at $Delta t >= #theory.walking.long$. It leaves out the terms in $s h$ and $(s \/ h)^3$, and its noise is that of a narrow kernel and short steps.
+It fails altogether if the kernel is narrower than about half the spacing, where $epsilon$ reaches 1 (#ref(<formulas>)c). At $h = ell$, its error is up to #theory.walking_miss times the simulated one.
 No constant is fitted, but we knew these results when we chose the refinements. The follow-up paper therefore tests the formula on cases that were run afterwards.
 
 == The walkers' floor <floor-theory>
@@ -272,7 +273,7 @@ the experiments at equal $Delta t$, where the walkers have a shorter $ell$. The 
   #show table.cell: set text(size: 8pt)
   #listing(
     (auto, 2.8fr, 3.6fr, 3.6fr, auto),
-    [The claims, with their sections and figures in the article. A range spans the cases tested, and ± is a 95% margin. A row without a number is a second reading: the claim above it, tested by another criterion or convention that the article also allows.],
+    [The claims, with their sections and figures in the article. A range spans the cases tested, and ± is a 95% margin. A row without a number is another reading: the claim above it, tested by another criterion or convention that the article also allows.],
     ([], [Claim], [Criterion], [Measured], [Verdict]),
     n.claims.map(c => (
       c.id,

@@ -60,7 +60,11 @@
   caption: caption,
 )
 
-#let plot(name, caption, width: 100%) = figure(image(name + ".pdf", width: width), caption: caption, placement: auto)
+#let plot(name, caption, width: 100%, placement: auto) = figure(
+  image(name + ".pdf", width: width),
+  caption: caption,
+  placement: placement,
+)
 
 #let references(..entries) = {
   heading(numbering: none)[References]

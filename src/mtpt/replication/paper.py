@@ -97,7 +97,9 @@ def _theory_numbers(study: Study, theory: pd.DataFrame) -> dict[str, Any]:
     sparse = even[even.spacing >= 2 * even.dispersion_length]
     closed = width * even_bandwidth(sparse.spacing.to_numpy() / width) / sparse.bandwidth
     near = sparse[(sparse.bandwidth / sparse.spacing * 2**0.5 - 1).abs() <= NEAR].n_particles
-    worst = read(study, "rmse").query("experiment == 'random-spaced'").head(1)
+    errors = read(study, "rmse")
+    narrowest = errors.groupby(["experiment", "n_particles", "dt"]).head(1)
+    misses = (narrowest.rmse_mean / predict(study, narrowest)).groupby(narrowest.experiment)
     return {
         "even_points": int(even.points.sum()),
         "even_worst": percent(even.misfit_worst.max()),
@@ -105,7 +107,8 @@ def _theory_numbers(study: Study, theory: pd.DataFrame) -> dict[str, Any]:
         "ratio": span(sparse.bandwidth / sparse.spacing),
         "sizes": f"{sparse.n_particles.min()} to {sparse.n_particles.max()}",
         "near_sizes": span(near, 0),
-        "random_miss": span(worst.rmse_mean / predict(study, worst), 1),
+        "random_miss": f"{misses.max()['random-spaced']:.1f}",
+        "walking_miss": f"{1 / misses.min()['random-walking']:.1f}",
         "root_two": f"{study.length / (30 * width * np.exp(-(np.pi**2) / 2)):.0f}",
         "random": _agreement(random),
         "walking": _agreement(walking),
