@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from problems import lattice
 
@@ -123,6 +123,7 @@ def test_a_velocity_component_that_is_only_round_off(noise, axis, varying, dimen
 
 @pytest.mark.parametrize("process", [mtpt.MassTransfer, mtpt.RandomWalk])
 @given(tiny=st.sampled_from([1e-40, 1e-125, 1e-250, 5e-324]), form=st.integers(0, 2), **CASES)
+@example(tiny=5e-324, form=1, dimension=1, walls={})
 def test_a_dispersion_that_fades_does_nothing(process, tiny, form, dimension, walls):
     x = points(dimension)
     dispersion = [tiny, lambda x: tiny * (1 + x[:, 0]), tiny * np.eye(dimension)][form]

@@ -80,7 +80,7 @@ def euler(field: Field, points: Array, dt: float, context: Context) -> Move:
     """Eq. 21 with the drift ∇·D, from differences."""
     walls, rng = context.walls, context.rng
     here, noise = field(points), standard_normal(rng, *points.shape)
-    if not here.max():
+    if not 2 * dt * here.max():  # D is zero, or so small that a step's variance underflows.
         return Move(points, 0.0)
     ends = points + scale(noise, here, dt)
     if here.ndim == 1:
