@@ -236,6 +236,15 @@ def test_the_warning_of_added_dispersion_is_true_in_any_order(order, splitting):
     run(round(1 / enough), enough, 200)  # A warning would fail the test.
 
 
+@pytest.mark.parametrize("options", [{}, {"kernel": "parabolic", "neighbours": 20}], ids=str)
+def test_that_warning_counts_the_dispersion_of_steps_without_solute(options):
+    flow = Flow.column(1.0, 1.0)
+    late = Advection(flow, inflow=lambda x, t: t > 0.5)
+    processes = [late, MassTransfer(0.02, **options), mtpt.Langmuir(4, 1)]
+    with pytest.warns(mtpt.ResolutionWarning, match="beside the 0.02 of the other"):
+        mtpt.simulate(flow.fill(200), np.zeros(200), processes, dt=0.02, duration=1)
+
+
 def test_sorption_among_too_few_walkers_warns():
     x = np.random.default_rng(1).random((2000, 3))
     with pytest.warns(mtpt.ResolutionWarning, match="Retardation adds.*add particles"):

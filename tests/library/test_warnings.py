@@ -230,7 +230,7 @@ MOMENT = {"normalization": "moment", "beta": 0.7, "cutoff": 3.5}
     ("dimension", "options", "walk", "sparse", "dense"),
     [
         (1, {}, 0, 2.8, 6.5),
-        (1, {}, 0.5, 1.3, 3.5),
+        (1, {}, 0.5, 1.6, 3.5),
         (1, MOMENT, 0, 2.4, 6),
         (2, {}, 0, 0.85, 2),
         (2, {}, 0.5, 0.45, 1.3),

@@ -93,7 +93,8 @@ class AdaptiveTransfer:
         # A flow of clean water may take long steps, whose wide kernels would change nothing.
         if context.particles.has_turned_over and values.min() == values.max():
             self._kept = None
-            return values, 0.0
+            some = self._dispersion.tensors(context, slice(None, None, len(points) // 64 + 1))
+            return values, 2 * dt * float(some.diagonal(axis1=1, axis2=2).mean())
         is_kept = self._kept and self._kept[0] is points and math.isclose(dt, self._kept[2])
         if not (self._kept and is_kept and self._dispersion.steady):
             self._kept = None  # Free the old one's memory first.

@@ -187,15 +187,18 @@ def _lost_among(
 def _lasting_loss(state: Sample, chosen: Indices, others: Indices, expected: ExpectedLoss) -> float:
     """The formula's loss at the chosen particles, or less if the others are nearly even."""
 
-    def crowding(particles: Indices) -> Array:
-        owner, offsets, _ = _neighbourhoods(state, particles, 1.0)
+    def crowding(sample: Sample, particles: Indices) -> Array:
+        owner, offsets, _ = _neighbourhoods(sample, particles, 1.0)
         return np.bincount(owner, np.exp(-np.sum(offsets**2, axis=1) / 2)).astype(float) - 1
 
+    # The disorder is measured with one kernel for all, or a varying D would count as disorder.
+    width = np.full(len(state.points), np.median(state.bandwidths[chosen]))
+    alike = state._replace(bandwidths=width, tensors=None)
     # Among random particles the crowding has a variance of 2^(-d/2) times its mean. Half of that
     # counts as random too, to allow for the error of the sample.
-    anywhere = crowding(state.rng.choice(others, _MEASURED))
+    anywhere = crowding(alike, state.rng.choice(others, _MEASURED))
     disorder = anywhere.var() * 2 ** (state.points.shape[1] / 2) / max(anywhere.mean(), 1e-300)
-    return min(2 * disorder, 1.0) * expected(crowding(chosen).mean())
+    return min(2 * disorder, 1.0) * expected(crowding(state, chosen).mean())
 
 
 def _neighbourhoods(
