@@ -1,17 +1,21 @@
 import os
 from collections import Counter
 
-import numpy as np
 import pytest
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "agg"
+# The tests already run on both cores, where a second BLAS thread would only wait in a busy loop.
+# NumPy reads this when it is first imported.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 
 @pytest.fixture
 def rng():
+    import numpy as np
+
     return np.random.default_rng(12)
 
 
