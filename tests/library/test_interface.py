@@ -236,7 +236,7 @@ def test_saved_times_may_carry_round_off():
 )
 def test_ctrl_c_stops_within_a_step(path, options, threads, monkeypatch, rng):
     """The signal comes with the third compiled call, of thousands, and few follow it."""
-    calls, compiled = [], path._sum if path is cloud else path._compile(2, 0, False, 0, False)
+    calls, compiled = [], path._sum if path is cloud else path._compile(2, 0, False, False)
 
     def counted(*arguments):
         calls.append(arguments[-2])

@@ -226,8 +226,10 @@ def test_neither_crowds_nor_empty_space_cost_memory(places, rng):
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize("layout", ["random", "heaps", "unequal"])
 @pytest.mark.quick_one_in(5)
-def test_the_cell_lists_keep_the_tolerance_for_any_pulse(layout, dimension, rng, monkeypatch):
-    """A pulse on every particle in turn, in ever larger crowds."""
+def test_single_precision_in_the_cell_lists_keeps_the_tolerance(
+    layout, dimension, rng, monkeypatch
+):
+    """A pulse on every particle in turn, in crowds up to and beyond the largest that it takes."""
     monkeypatch.setattr(ResolutionCheck, "is_due", lambda *_: False)  # It judges each species.
     for crowd in (5, 12, 20, 60):
         x = 1e4 + rng.uniform(0, 2.5 * (300 / crowd) ** (1 / dimension), (300, dimension))

@@ -84,6 +84,38 @@ def log_densities(steps: Array, tensors: Array, dt: float) -> Array:
 
 
 @compiled
+def probe(points: Array, axis: int, least: float, upper: float) -> Array:
+    """The points moved a little along an axis, but not through its upper wall."""
+    probes = points.copy()
+    for n in range(len(points)):
+        apart = max(least, 2e-13 * abs(points[n, axis]))
+        probes[n, axis] += apart if points[n, axis] + apart <= upper else -apart
+    return probes
+
+
+@compiled
+def add_derivative(
+    drift: Array, axis: int, points: Array, here: Array, probes: Array, there: Array
+) -> None:
+    """Add one axis's term of ∇·D, from the tensors at the points and at their probes."""
+    for n in range(len(points)):
+        inverse = 1 / (probes[n, axis] - points[n, axis])
+        for k in range(points.shape[1]):
+            drift[n, k] += (there[n, axis, k] - here[n, axis, k]) * inverse
+
+
+@compiled
+def drift_to(ends: Array, drift: Array, dt: float, furthest: float) -> None:
+    """Add Δt times the drift. A jump that a difference straddles must not fling its particle."""
+    for n in range(len(ends)):
+        x, y, z = _vector(drift, n)
+        fastest = max(abs(x), abs(y), abs(z))
+        time = dt if dt * fastest <= furthest else furthest / fastest
+        for k in range(ends.shape[1]):
+            ends[n, k] += time * drift[n, k]
+
+
+@compiled
 def determinants(tensors: Array) -> Array:
     """Of 2D or 3D tensors. It is 0 for one that is singular but for round-off."""
     result = np.empty(len(tensors))
@@ -91,6 +123,32 @@ def determinants(tensors: Array) -> Array:
         a, _, _, d, _, f = _root(tensors, n, 0.0)
         result[n] = (a * d * (f if tensors.shape[1] > 2 else 1.0)) ** 2
     return result
+
+
+@compiled
+def transformed(tensors: Array, stretch: Array) -> tuple[Array, Array, Array]:
+    """Sᵀ D S for each tensor, the mean of its eigenvalues, and how far from that they can lie."""
+    size, dimension, _ = tensors.shape
+    result, means, spreads = np.empty(tensors.shape), np.empty(size), np.empty(size)
+    for n in range(size):
+        mean = squares = 0.0
+        for a in range(dimension):
+            x = y = z = 0.0  # a row of Sᵀ D
+            for k in range(dimension):
+                row = _vector(tensors[n], k)
+                x = x + stretch[k, a] * row[0]
+                y = y + stretch[k, a] * row[1]
+                z = z + stretch[k, a] * row[2]
+            for b in range(a + 1):
+                value = x * stretch[0, b] + y * stretch[1, b] + z * stretch[dimension - 1, b]
+                result[n, a, b] = result[n, b, a] = value
+                squares += 2 * value**2 * (b < a)
+            mean += result[n, a, a] / dimension
+        for a in range(dimension):
+            squares += (result[n, a, a] - mean) ** 2
+        # By Samuelson's inequality.
+        means[n], spreads[n] = mean, math.sqrt(squares * (dimension - 1) / dimension)
+    return result, means, spreads
 
 
 @compiled

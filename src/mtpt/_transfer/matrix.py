@@ -32,7 +32,7 @@ def step_matrix(
         return identity
     if message := overshoot(scales, options, dt):
         warn(message, StabilityWarning)
-    planner = PathChooser(options, 1, 1)
+    planner = PathChooser(options, 1, 1, needs_doubles=True)
     exchange = scales.beta * _weights(
         planner.cloud(points, scales, walls, domain._water(time or 0.0).space)
     )

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from mtpt._geometry.points import middle_of
+from mtpt._geometry.points import extremes, middle_of
 from mtpt._geometry.space import Space
 from mtpt._geometry.walls import Walls
 from mtpt._types import Array
@@ -24,6 +24,7 @@ from .scales import Scales
 
 Path = SortedLine | MeshedCloud | Cloud
 AnyCloud = TypeVar("AnyCloud", bound=MeshedCloud | Cloud)
+_MOST_FALL = 24.0
 _KERNELS = {
     "gaussian": weights.GAUSSIAN,
     "wendland": weights.WENDLAND,
@@ -40,6 +41,7 @@ class PathChooser:
     steps: int
     first_save: int
     crowd: float = 100.0  # the most particles under one kernel that the run has met
+    needs_doubles: bool = False  # whether the cell lists must not use single precision
 
     def path(self, points: Array, scales: Scales, walls: Walls, space: Space) -> Path:
         """The fastest path that covers the options."""
@@ -87,11 +89,18 @@ class PathChooser:
     def _normalized(self, sum_densities: Callable[[], AnyCloud], beta: float) -> AnyCloud:
         options, cloud = self.options, sum_densities()
         trimmed = cloud.scheme.reach < (options.cutoff or cloud.scheme.support)
-        if trimmed and (crowd := cloud.crowding().max()) > 2 * self.crowd:
+        crowd = cloud.crowding().max()
+        self._allow_for_fall(crowd)
+        if grown := trimmed and crowd > 2 * self.crowd:
             self.crowd = crowd
+        if grown or (cloud.single and self.needs_doubles):
             cloud = sum_densities()
         cloud.normalize(NORMALIZATIONS[options.normalization], options.tolerance, beta)
         return cloud
+
+    def _allow_for_fall(self, crowd: float) -> None:
+        """Use double precision from now on, if a pulse falls so fast that rounding would show."""
+        self.needs_doubles |= bool(weights.fall_per_step(crowd, self.first_save) > _MOST_FALL)
 
     def _mesh(self, points: Array, scales: Scales, walls: Walls) -> MeshedCloud | None:
         options = self.options
@@ -101,6 +110,7 @@ class PathChooser:
         usual, most = costs.crowds(points, scales, options)
         if most > 1.5 * self.crowd:  # Knowing that now saves a second attempt.
             self.crowd = most
+        self._allow_for_fall(2 * most)
         scheme = self._scheme(scales, points)
         demand = self.steps + self.crowd, weights.fall_per_step(self.crowd, self.first_save)
         budget = costs.budget(len(points), scales, scheme, options, demand, usual)
@@ -119,7 +129,27 @@ class PathChooser:
         if space.has_barriers:
             apart = separated_pairs(space, points, scales, self.options, scheme.reach)
         points, owners = walls.with_images(points, scheme.reach * scales.extents(scheme.dimension))
-        return Cloud(scales.whiten(points), owners, scales.relative, scheme, scales.tensors, apart)
+        points = scales.whiten(points)
+        # A pair and its image, or the pair that is taken out again, must round alike.
+        single = not (space.has_barriers or len(owners)) and self._single_will_do(
+            points, scales, scheme.reach
+        )
+        return Cloud(points, owners, scales.relative, scheme, scales.tensors, apart, single)
+
+    def _single_will_do(self, points: Array, scales: Scales, reach: float) -> bool:
+        """Whether kernels may be rounded by 1e-7. Fluxes are not, so mass is still conserved."""
+        options = self.options
+        if self.needs_doubles or options.tolerance < 1e-6 or scales.tensors is not None:
+            return False
+        narrowest = 1.0 if scales.relative is None else math.sqrt(scales.relative.min())
+        lower, upper = extremes(points)
+        return (
+            options.normalization == "symmetric"
+            and not options.replaces
+            and reach > 5.8  # Rounding may move a pair across the cutoff.
+            and narrowest > 1e-3
+            and float((upper - lower).max()) < 1e6 * narrowest * scales.bandwidth
+        )
 
     def _scheme(self, scales: Scales, points: Array) -> weights.Scheme:
         options, dimension = self.options, points.shape[1]

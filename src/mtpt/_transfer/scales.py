@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtpt._fields.tensors import determinants
+from mtpt._fields.tensors import determinants, transformed
 from mtpt._geometry.points import middle_of
 from mtpt._geometry.walls import Walls
 from mtpt._types import Array, Indices
@@ -98,12 +98,7 @@ def _varying_tensors(
         )
     mean = np.einsum("nij->ij", tensors) / len(tensors)
     stretch = _principal_axes((mean + mean.T) / 2, options, walls)[1]
-    size, d, _ = tensors.shape
-    tensors = (tensors.reshape(size, -1) @ np.kron(stretch, stretch)).reshape(size, d, d)
-    means = np.einsum("nii->n", tensors) / d
-    # By Samuelson's inequality, no eigenvalue lies further from their mean than this.
-    deviations = tensors - means[:, None, None] * np.eye(d)
-    spreads = np.sqrt(np.einsum("nij,nij->n", deviations, deviations) * (d - 1) / d)
+    tensors, means, spreads = transformed(tensors, np.ascontiguousarray(stretch))
     largest, negligible = float((means + spreads).max()), 0.01 * options.tolerance
     relative = np.maximum((means + spreads) / largest, _LEAST_RELATIVE_DISPERSION)
     # Where the flow keeps its direction, the tensors have one shape, and may have one size.

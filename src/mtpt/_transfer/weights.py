@@ -28,6 +28,7 @@ class Scheme(NamedTuple):
     gradient: bool = False
     variation: int = UNIFORM
     harmonic_dispersion: bool = False
+    single: bool = False  # whether the coordinates are in single precision
     moment: bool = False  # whether W is multiplied by r² / (d h²)
 
 

@@ -65,22 +65,12 @@ def _has_jump(field: Field, a: Array, b: Array, at_a: Array, at_b: Array, least:
     return True
 
 
-def _drift(field: Field, points: Array, here: Array, dt: float, upper: Array) -> Array:
-    """Δt ∇·D for the tensors `here`, from differences that do not pass the upper walls."""
-    drift, longest = np.zeros(points.shape), math.sqrt(2 * dt * here.max())
-    for axis, x in enumerate(points.T):
-        beside, apart = points.copy(), np.maximum(1e-4 * longest, 2e-13 * np.abs(x))
-        beside[:, axis] += np.where(x + apart <= upper[axis], apart, -apart)
-        drift += (field(beside)[:, axis] - here[:, axis]) * (dt / (beside[:, axis] - x))[:, None]
-    # A jump that a difference straddles must not fling its particle.
-    return drift / np.maximum(np.maximum.reduce([*np.abs(drift.T)]) / longest, 1.0)[:, None]
-
-
 def euler(field: Field, points: Array, dt: float, context: Context) -> Move:
     """Eq. 21 with the drift ∇·D, from differences."""
     walls, rng = context.walls, context.rng
     here, noise = field(points), standard_normal(rng, *points.shape)
-    if not 2 * dt * here.max():  # D is zero, or so small that a step's variance underflows.
+    largest = here.max()
+    if not 2 * dt * largest:  # D is zero, or so small that a step's variance underflows.
         return Move(points, 0.0)
     ends = points + scale(noise, here, dt)
     if here.ndim == 1:
@@ -94,8 +84,12 @@ def euler(field: Field, points: Array, dt: float, context: Context) -> Move:
         # Tensors are slow to evaluate, so each step checks only a sample of many particles.
         stride = min(len(points) // _WATCHED + 1, 16)
         watched = slice(int(rng.integers(stride)), None, stride)
-        probes = ends[watched].copy()
-        ends += _drift(field, points, here, dt, walls.upper)
+        probes, drift = ends[watched].copy(), np.zeros(ends.shape)
+        longest = math.sqrt(2 * dt * largest)
+        for axis, upper in enumerate(walls.upper):
+            beside = tensors.probe(points, axis, 1e-4 * longest, upper)
+            tensors.add_derivative(drift, axis, points, here, beside, field(beside))
+        tensors.drift_to(ends, drift, dt, longest)
         reflect_obliquely(ends, here, walls)
         points, here, there, least = points[watched], here[watched], field(probes), 0.005
     # The error arises where D changes, however small a part of the domain that is.

@@ -10,21 +10,23 @@ the positions alone and are added up in order, so threads change no bit.
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mtpt._compiled.jit import compiled
 from mtpt._compiled.simd import LANES, advance, aligned, count_below, load
-from mtpt._compiled.threads import run_each
-from mtpt._transfer.weights import GAUSSIAN, UNEQUAL, Scheme
+from mtpt._compiled.threads import run_each, run_in_pieces
+from mtpt._transfer.weights import GAUSSIAN, UNEQUAL, UNIFORM, Scheme
 from mtpt._types import Array, Indices
 
 from . import tiles
 from .sweep import PAIRS_PER_CALL, SortedCloud
 
 _BLOCKS = 24  # whose tiles are in hand at a time
+# What is summed: W of Eq. 5, W r² / (d h²), 𝒲 of Eq. 10, or the flux of Eq. 8 without or with caps.
+KERNEL, MOMENT, WEIGHT, FLUX, CAPPED_FLUX = range(5)
 
 
 class Levels(NamedTuple):
@@ -36,10 +38,20 @@ class Levels(NamedTuple):
     ranks: Array  # each particle's relative dispersion, made to differ from all others
 
 
+@compiled
+def _split(coordinates: Array, unit: float, parts: Array, start: int, stop: int) -> int:
+    """Write each coordinate, from the first particle's, as two numbers in single precision."""
+    for axis in range(len(coordinates)):
+        given, origin = coordinates[axis, start:stop], coordinates[axis, 0]
+        high, low = parts[axis, start:], parts[len(coordinates) + axis, start:]
+        for k in range(len(given)):
+            high[k] = value = (given[k] - origin) * (1 / unit)
+            low[k] = value - np.float32(value)
+    return stop
+
+
 @cache
-def _compile(
-    dimension: int, variation: int, moment: bool, normalization: int, is_flux: bool
-) -> Callable[..., int]:
+def _compile(dimension: int, variation: int, term: int, single: bool) -> Callable[..., int]:
     """The loop for one case, in which these constants let LLVM drop all other branches."""
     unequal = variation in UNEQUAL
 
@@ -55,11 +67,23 @@ def _compile(
         stop: int,
     ) -> int:
         """Add to `sums`, which begins at particle `first`; return where the time was up."""
-        size, keys = particles.size, particles.keys
+        size, keys, _, coordinates, _, caps = particles
         h, reach, harmonic = given.bandwidth, given.reach, given.harmonic_dispersion
-        scheme = Scheme(dimension, h, reach, GAUSSIAN, math.inf, False, variation, harmonic, moment)
+        scheme = Scheme(
+            dimension,
+            h,
+            reach,
+            GAUSSIAN,
+            math.inf,
+            False,
+            variation,
+            harmonic,
+            single,
+            term == MOMENT,
+        )
         ranks, pairs = levels.ranks, 0
         cursors, blocks = np.full((len(levels.rows), 2), first), np.empty(_BLOCKS, np.int64)
+        kernels = aligned(_BLOCKS * tiles.TILE, coordinates)
         weights = aligned(_BLOCKS * tiles.TILE, density)
         for i in range(start, stop, LANES):
             last, level, widest = min(i + LANES, size) - 1, 0, 0.0
@@ -82,28 +106,37 @@ def _compile(
                         count += not unequal or count_below(load(ranks, j), widest) > 0
                         j, pairs = j + LANES, pairs + LANES
                 found = blocks[:count]
-                tiles.write_weights(
-                    scheme, normalization, particles, density, ranks, i, found, weights
-                )
-                if is_flux:
+                tiles.write_kernels(scheme, particles, ranks, i, found, kernels)
+                if term >= WEIGHT:
+                    tiles.write_weights(density, i, found, kernels, weights)
+                if term == CAPPED_FLUX:
+                    tiles.cap_weights(caps, i, found, weights)
+                if term >= FLUX:
                     for s in range(len(sums)):
                         tiles.add_both_ways(scheme, i, found, weights, values[s], sums[s], first)
-                else:
+                elif term == WEIGHT:
                     tiles.add_both_ways(scheme, i, found, weights, None, sums[0], first)
+                else:
+                    tiles.add_both_ways(scheme, i, found, kernels, None, sums[0], first)
             if pairs > PAIRS_PER_CALL:
                 return min(i + LANES, stop)
         return stop
 
-    return compiled(sum_from, f"{dimension}_{variation}_{moment}_{normalization}_{is_flux}")
+    return compiled(sum_from, f"{dimension}_{variation}_{term}_{single}")
 
 
 class HalfSweep:
     """The pieces and buffers for sorted particles, with a stencil for each of the `limits`."""
 
     def __init__(
-        self, particles: SortedCloud, stencils: list[Array], limits: Array, scheme: Scheme
+        self,
+        particles: SortedCloud,
+        stencils: list[Array],
+        limits: Array,
+        scheme: Scheme,
+        single: bool,
     ) -> None:
-        size, keys, stencil, _, ranks, _ = particles
+        size, keys, stencil, coordinates, ranks, _ = particles
         unequal = scheme.variation in UNEQUAL
         if unequal:  # Each particle's number goes into the last bits of its dispersion.
             bits = size.bit_length()
@@ -111,7 +144,14 @@ class HalfSweep:
             ranks[size:] = np.nan
         starts = np.cumsum([0, *map(len, stencils)])
         self._levels = Levels(limits, starts, np.concatenate(stencils), ranks)
-        self._particles = particles
+        self._particles, self._single = particles, single
+        if single:
+            parts: Array = np.empty((2 * len(coordinates), len(keys)), np.float32)
+            run_in_pieces(partial(_split, coordinates, scheme.bandwidth, parts), len(keys), 2)
+            relative = parts[0]  # Without variation it is loaded but not used.
+            if scheme.variation != UNIFORM:
+                relative = particles.dispersion.astype(parts.dtype)
+            self._particles = particles._replace(coordinates=parts, dispersion=relative)
 
         def span(first: Indices, last: Indices) -> tuple[Indices, Indices]:
             """The particles that those from `first` to `last` can reach."""
@@ -127,17 +167,15 @@ class HalfSweep:
         self._pieces = [(start, min(start + self._piece, size)) for start in starts.tolist()]
         self._firsts, self._ends = (a.tolist() for a in span(starts, starts + self._piece - 1))
 
-    def sum_pairs(
-        self, scheme: Scheme, normalization: int, density: Array, values: Array | None
-    ) -> Array:
-        """Σ_j 𝒲_ij (C_j - C_i) for each row of `values` or, without any, one row of Σ_j 𝒲_ij.
+    def sum_pairs(self, scheme: Scheme, term: int, density: Array, values: Array) -> Array:
+        """The sum of a term over each particle's neighbours, with a row for each row of `values`.
 
         Among unequal kernels, a particle is not its own neighbour.
         """
-        case = scheme.dimension, scheme.variation, scheme.moment, normalization, values is not None
-        values = density[None] if values is None else values
-        keys, work = self._particles.keys, _compile(*case)
-        given = self._particles, scheme, self._levels, density, values
+        keys, arrays = self._particles.keys, (density, values)
+        work = _compile(scheme.dimension, scheme.variation, term, self._single)
+        scaled = scheme._replace(bandwidth=1.0) if self._single else scheme
+        given = self._particles, scaled, self._levels
         buffers = [
             np.zeros((len(values), end - first + 2 * LANES))
             for first, end in zip(self._firsts, self._ends, strict=True)
@@ -145,7 +183,7 @@ class HalfSweep:
 
         def sum_piece(start: int, stop: int) -> int:
             number = start // self._piece
-            return work(*given, buffers[number], self._firsts[number], start, stop)
+            return work(*given, *arrays, buffers[number], self._firsts[number], start, stop)
 
         run_each(sum_piece, self._pieces)
         sums = np.zeros((len(values), len(keys)))

@@ -8,13 +8,51 @@ from mtpt._compiled.threads import run_in_pieces
 from mtpt._fields.tensors import determinants
 from mtpt._transfer import kernels, sinkhorn, weights
 from mtpt._transfer.weights import Scheme
-from mtpt._types import Array, Indices, Mask
+from mtpt._types import Array, Indices
 
 from . import half_sweep
 from .sorting import sort_into_cells
 from .sweep import PAIRS_PER_CALL, SortedCloud, find_ranges, pair, sum_block
 
 _FAR = 1e150  # out of any kernel's reach, with a finite square
+_FLUXES = {weights.SYMMETRIC: half_sweep.FLUX, weights.MOMENT: half_sweep.CAPPED_FLUX}
+
+
+@compiled
+def _arrange(
+    labels: Indices,
+    bits: int,
+    positions: Array,
+    keys: Array,
+    coordinates: Array,
+    start: int,
+    stop: int,
+) -> int:
+    for k in range(start, stop):
+        keys[k] = labels[k] >> bits
+        labels[k] &= (1 << bits) - 1
+        for axis in range(len(coordinates)):
+            coordinates[axis, k] = positions[labels[k], axis]
+    return stop
+
+
+@compiled
+def _gather(source: Array, owners: Indices, target: Array, start: int, stop: int) -> int:
+    for k in range(start, stop):
+        owner = np.uint64(owners[np.uint64(k)])
+        for s in range(len(target)):
+            target[s, np.uint64(k)] = source[owner, s]
+    return stop
+
+
+@compiled
+def _scatter(source: Array, order: Indices, target: Array, start: int, stop: int) -> int:
+    for k in range(start, stop):
+        owner = np.uint64(order[np.uint64(k)])
+        if owner < len(target):  # Images come after the real particles.
+            for s in range(len(source)):
+                target[owner, s] = source[s, np.uint64(k)]
+    return stop
 
 
 @compiled
@@ -22,25 +60,27 @@ def _sum(
     particles: SortedCloud,
     scheme: Scheme,
     normalization: int,
-    is_real: Mask,
+    order: Indices,
     density: Array,
     values: Array,
     change: Array,
     row_sums: Array,
+    result: Array,
     start: int,
     stop: int,
 ) -> int:
     """Sum for the real particles from `start` on; return where the time was up."""
-    cursors, pairs = find_ranges(particles, start), 0
+    cursors, pairs, real = find_ranges(particles, start), 0, len(result)
     for i in range(start, stop, LANES):
         end, wanted = min(i + LANES, stop), False
         for k in range(i, end):
-            wanted |= is_real[k]
+            wanted |= order[k] < real
         if not wanted:
             continue
         pairs += sum_block(
             particles, scheme, normalization, i, cursors, density, values, change, row_sums
         )
+        _scatter(change, order, result, i, end)
         if pairs > PAIRS_PER_CALL:
             return end
     return stop
@@ -75,6 +115,7 @@ class Cloud:
     `positions` lists the real particles and then their images in periodic or mirroring
     walls; `owners` gives the real particle behind each image. `apart` has a row (i, j) for each
     ordered pair that must not interact: the sums include these, and then take them out again.
+    With `single`, kernels may be evaluated in single precision.
     """
 
     def __init__(
@@ -85,12 +126,14 @@ class Cloud:
         scheme: Scheme,
         tensors: Array | None = None,
         apart: Indices | None = None,
+        single: bool = False,
     ) -> None:
         size, dimension = positions.shape
         self.size, self.scheme, self._tensors = size - len(owners), scheme, tensors
         # The half sweep computes images too, so it pays only while they are few.
         unequal = scheme.variation in weights.UNEQUAL
         self._halves = scheme.kernel == weights.GAUSSIAN and len(owners) < self.size
+        self.single = single and self._halves
         limits: Array = np.ones(1)
         fineness = 1
         if self._halves and unequal and dispersion is not None:
@@ -98,19 +141,25 @@ class Cloud:
             fineness = int(min(max(dispersion[::16].mean(), 1e-9) ** -0.5, 24 / dimension**2))
             limits = 0.7 ** np.arange(2 + int(5.6 * np.log(3 * fineness)), dtype=float)
         radius = scheme.reach * scheme.bandwidth
-        order, cells, stencils = sort_into_cells(positions, radius, list(limits**0.5), fineness)
+        order, bits, stencils = sort_into_cells(positions, radius, list(limits**0.5), fineness)
         if tensors is not None:
             positions = _with_entries(positions, np.concatenate([tensors, tensors[owners]]))
-        keys = np.append(cells, np.full(PADDING, np.inf))
-        coordinates = np.full((positions.shape[1], len(keys)), _FAR)
-        coordinates[:, :size] = positions.take(order, axis=0).T
+        keys = np.empty(size + PADDING)
+        coordinates = np.empty((positions.shape[1], len(keys)))
+        keys[size:], coordinates[:, size:] = np.inf, _FAR
+        run_in_pieces(
+            lambda *piece: _arrange(order, bits, positions, keys, coordinates, *piece), size, 6
+        )
         self.order = self.owners = order
-        if len(owners):
+        self._images = self._originals = owners
+        self.excluded = np.empty((2, 0), np.int64)
+        if len(owners) or apart is not None:
             self.owners = np.concatenate([np.arange(self.size), owners])[order]
-        self._places = places = np.empty_like(order)
-        places[order] = np.arange(size)
-        self._images, self._originals = places[self.size :], places[owners]
-        self.excluded = np.empty((2, 0), np.int64) if apart is None else places[apart].T.copy()
+            place = np.empty_like(order)
+            place[order] = np.arange(size)
+            self._images, self._originals = place[self.size :], place[owners]
+            if apart is not None:
+                self.excluded = np.ascontiguousarray(place[apart].T)
         # Without variation the values are loaded but not used.
         relative = keys if dispersion is None else self._sorted(dispersion[:, None])[0]
         self.particles = SortedCloud(
@@ -118,7 +167,7 @@ class Cloud:
         )
         if not unequal:
             stencils = [stencils[0][len(stencils[0]) // 2 :]]  # the rows ahead
-        self._half = half_sweep.HalfSweep(self.particles, stencils, limits, scheme)
+        self._half = half_sweep.HalfSweep(self.particles, stencils, limits, scheme, self.single)
 
         self.normalization, self.density = weights.UNNORMALIZED, keys
         self._plain = scheme._replace(gradient=False)
@@ -173,15 +222,24 @@ class Cloud:
     def exchange(self, concentrations: Array) -> Array:
         """Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, for (N, species) concentrations."""
         values = self._sorted(concentrations)
-        if self._halves and self.normalization in (weights.SYMMETRIC, weights.MOMENT):
-            change = self._half.sum_pairs(self.scheme, self.normalization, self.density, values)
+        if self._halves and self.normalization in _FLUXES:
+            term = _FLUXES[self.normalization]
+            change = self._half.sum_pairs(self.scheme, term, self.density, values)
+            result = np.empty((self.size, len(values)))
+            run_in_pieces(
+                lambda *piece: _scatter(change, self.order, result, *piece),
+                len(self.order),
+                5,
+            )
         else:
-            change = self._apply(self.scheme, values)[0]
+            result = self._apply(self.scheme, values)[0]
         if self.excluded.size:
             i, j = self.excluded
-            fluxes = self.weigh(self.scheme, i, j) * (values[:, j] - values[:, i])
-            change -= [np.bincount(i, own, change.shape[1]) for own in fluxes]
-        return change.T.take(self._places[: self.size], axis=0)
+            for k, fluxes in enumerate(
+                self.weigh(self.scheme, i, j) * (values[:, j] - values[:, i])
+            ):
+                result[:, k] -= np.bincount(self.order[i], fluxes, self.size)
+        return result
 
     def weigh(self, scheme: Scheme, i: Indices, j: Indices) -> Array:
         """The weights of some pairs, numbered in sorted order."""
@@ -191,17 +249,23 @@ class Cloud:
 
     def row_sums(self) -> Array:
         """Σ_j 𝒲_ij for each particle."""
-        return self._sum_weights(self.scheme)[self._places[: self.size]]
+        sums = np.empty(self.size)
+        sums[self.owners] = self._sum_weights(self.scheme)[: len(self.owners)]
+        return sums
 
     def _sorted(self, columns: Array) -> Array:
         rows = np.zeros((columns.shape[1], len(self.order) + PADDING))
-        rows[:, : len(self.order)] = columns.take(self.owners, axis=0).T
+        run_in_pieces(
+            lambda *piece: _gather(columns, self.owners, rows, *piece), len(self.order), 5
+        )
         return rows
 
     def _sum_weights(self, scheme: Scheme) -> Array:
         is_weighed, size = self.normalization == weights.SYMMETRIC, len(self.order)
         if self._halves and (is_weighed or self.normalization == weights.UNNORMALIZED):
-            sums = self._half.sum_pairs(scheme, self.normalization, self.density, None)[0]
+            term = half_sweep.MOMENT if scheme.moment else half_sweep.KERNEL
+            term = half_sweep.WEIGHT if is_weighed else term
+            sums = self._half.sum_pairs(scheme, term, self.density, self.density[None])[0]
             if scheme.variation in weights.UNEQUAL and not scheme.moment:
                 sums[:size] += self._own / (self.density[:size] if is_weighed else 1.0)
         else:
@@ -213,7 +277,8 @@ class Cloud:
         return sums
 
     def _apply(self, scheme: Scheme, values: Array) -> tuple[Array, Array]:
-        change, sums = np.zeros(values.shape), np.empty(values.shape[1])
-        given = self.particles, scheme, self.normalization, self.order < self.size, self.density
-        run_in_pieces(lambda *piece: _sum(*given, values, change, sums, *piece), len(self.order))
-        return change, sums
+        result, sums = np.empty((self.size, len(values))), np.empty(values.shape[1])
+        inputs = self.particles, scheme, self.normalization, self.order, self.density, values
+        outputs = np.empty_like(values), sums, result
+        run_in_pieces(lambda *piece: _sum(*inputs, *outputs, *piece), len(self.order))
+        return result, sums

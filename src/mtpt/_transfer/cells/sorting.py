@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mtpt._compiled.jit import compiled
 from mtpt._geometry.points import close_gaps, extremes
 from mtpt._types import Array, Indices
 
@@ -19,11 +20,23 @@ _MARGIN = 1.001  # covers the rounding of cell numbers up to 2**_KEY_BITS
 _KEY_BITS = 44
 
 
-def sort_by_keys(keys: Indices) -> tuple[Indices, Indices]:
-    """The stable order of keys below 2^62 / N, and them in it. This is faster than argsort."""
-    bits = len(keys).bit_length()
-    labels = np.sort(keys << bits | np.arange(len(keys)))
-    return labels & (1 << bits) - 1, labels >> bits
+@compiled
+def _label(positions: Array, lower: Array, scales: Array, strides: Indices, bits: int) -> Indices:
+    labels = np.arange(len(positions))
+    for axis in range(len(strides)):
+        low, scale, stride = lower[axis], scales[axis], strides[axis] << bits
+        for i in range(len(positions)):
+            labels[i] += int((positions[i, axis] - low) * scale) * stride
+    return labels
+
+
+def sorted_labels(
+    positions: Array, lower: Array, scales: Array, strides: Indices, bits: int
+) -> Indices:
+    """Each particle's key above its number: plain integers sort faster than argsort."""
+    labels = _label(positions, lower, scales, strides, bits)
+    labels.sort()
+    return labels
 
 
 @functools.cache
@@ -42,12 +55,13 @@ def _ranges(divisions: tuple[float, ...]) -> tuple[Array, Array]:
 
 def sort_into_cells(
     positions: Array, radius: float, fractions: Sequence[float] = (1.0,), fineness: int = 1
-) -> tuple[Indices, Indices, list[Array]]:
-    """The order of the particles, the key of each in that order, and the stencils.
+) -> tuple[Indices, int, list[Array]]:
+    """The sorted labels, the bits that hold a particle's number, and the stencils.
 
     There is a stencil for each fraction of the radius. `fineness` divides the cells further.
     """
-    capacity = 2.0 ** min(_KEY_BITS, 62 - len(positions).bit_length())
+    bits = len(positions).bit_length()
+    capacity = 2.0 ** min(_KEY_BITS, 62 - bits)
     divisions = fineness * np.array(_CELLS_PER_RADIUS[: positions.shape[1]], float)
     radius *= _MARGIN
 
@@ -66,6 +80,4 @@ def sort_into_cells(
     for fraction in fractions:
         rows, halves = _ranges(tuple(divisions * fraction))
         stencils.append(np.column_stack([rows @ strides - halves, rows @ strides + halves + 1]))
-    axes = zip(positions.T, lower, divisions / radius, strides, strict=True)
-    keys = [((x - low) * scale).astype(np.int64) * stride for x, low, scale, stride in axes]
-    return *sort_by_keys(sum(keys[1:], keys[0])), stencils
+    return sorted_labels(positions, lower, divisions / radius, strides, bits), bits, stencils

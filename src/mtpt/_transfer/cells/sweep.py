@@ -42,20 +42,50 @@ def find_ranges(particles: SortedCloud, i: int) -> Indices:
 
 
 @inlined
-def _kernel(scheme: Scheme, particles: SortedCloud, i: int, j: int) -> Vector:
-    """W_ij β_ij / β, between each of the particles i to i + 7 and particle j."""
+def block_at(scheme: Scheme, coordinates: Array, i: int) -> tuple[Vector, ...]:
+    """x, y and z of particles i to i + 7, and then their remainders; unused ones repeat x.
+
+    In single precision, each coordinate has a second row for what rounding took from it.
+    """
+    dimension = scheme.dimension
+
+    def row(axis: int, first: int) -> Vector:
+        return load(coordinates, (first + axis * (axis < dimension), i))
+
+    rest = dimension * scheme.single
+    return row(0, 0), row(1, 0), row(2, 0), row(0, rest), row(1, rest), row(2, rest)
+
+
+@inlined
+def squared_distances(
+    scheme: Scheme, coordinates: Array, block: tuple[Vector, ...], j: int
+) -> Vector:
+    """From each particle of a block to particle j."""
+
+    def square(axis: int, place: Vector, remainder: Vector) -> Vector:
+        offset = place - repeat(coordinates, (axis, j))
+        if scheme.single:
+            offset += remainder - repeat(coordinates, (scheme.dimension + axis, j))
+        return offset * offset
+
+    squared = square(0, block[0], block[3])
+    if scheme.dimension > 1:
+        squared += square(1, block[1], block[4])
+    if scheme.dimension > 2:
+        squared += square(2, block[2], block[5])
+    return squared
+
+
+@inlined
+def kernel(scheme: Scheme, particles: SortedCloud, squared: Vector, i: int, j: int) -> Vector:
+    """W_ij β_ij / β of those pairs, in the precision of their `squared` distances."""
     coordinates, dispersion = particles.coordinates, particles.dispersion
+    if scheme.variation != VARIABLE_TENSOR:
+        return kernel_weight(scheme, squared, load(dispersion, i), repeat(dispersion, j))
 
     def offset(row: int) -> Vector:
         return load(coordinates, (row, i)) - repeat(coordinates, (row, j))
 
-    if scheme.variation != VARIABLE_TENSOR:
-        squared = offset(0) * offset(0)
-        if scheme.dimension > 1:
-            squared += offset(1) * offset(1)
-        if scheme.dimension > 2:
-            squared += offset(2) * offset(2)
-        return kernel_weight(scheme, squared, load(dispersion, i), repeat(dispersion, j))
     own, other = load(coordinates, (9, i)), repeat(coordinates, (9, j))
     share = zero(coordinates) + 0.5
     if scheme.harmonic_dispersion:
@@ -74,7 +104,9 @@ def pair(
     scheme: Scheme, normalization: int, particles: SortedCloud, density: Array, i: int, j: int
 ) -> Vector:
     """𝒲_ij β_ij / β of Eq. 8 for those pairs."""
-    weight = _kernel(scheme, particles, i, j)
+    coordinates = particles.coordinates
+    squared = squared_distances(scheme, coordinates, block_at(scheme, coordinates, i), j)
+    weight = kernel(scheme, particles, squared, i, j)
     if normalization == MOMENT:
         weight *= minimum(load(particles.caps, i), repeat(particles.caps, j))
     return normalize(normalization, weight, load(density, i), repeat(density, j))

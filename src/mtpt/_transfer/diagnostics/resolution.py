@@ -7,7 +7,6 @@ estimates.
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,8 @@ from mtpt._transfer.kernels import LEAST_MOMENT
 from mtpt._transfer.operator import Operator
 from mtpt._transfer.options import Options
 from mtpt._types import Array, Indices
+
+from .survey import narrowest_reach
 
 # The share of D that random particles lose, from their neighbours' weight over their own weight.
 ExpectedLoss = Callable[[float], float]
@@ -66,8 +67,7 @@ def suspects(operator: Operator, points: Array, turn: int, expected: ExpectedLos
     if points.shape[1] > 1:
         probes = (np.arange(_PROBES) + turn * _PROBES) * 1_000_003 % size
         widths = scales.bandwidths(operator.options, probes)
-        axes = scales.whiten(points).T.copy()
-        moments = np.array([*map(partial(_least_moment, axes), probes, widths)])
+        moments = narrowest_reach(scales.whiten(points), probes, widths)
         # Equal moments show a lattice, in which a small loss is no matter of chance.
         is_even = np.count_nonzero(np.abs(moments - np.median(moments)) < 0.01) > 2
         if np.count_nonzero(moments < (1 - _EVEN_LOSS if is_even else 0.6)) > 2:
@@ -87,14 +87,6 @@ def suspects(operator: Operator, points: Array, turn: int, expected: ExpectedLos
         if lengths[found].sum() > least * len(order):
             sparse |= found.repeat(lengths)
     return order[sparse]
-
-
-def _least_moment(axes: Array, particle: int, width: float) -> float:
-    """The second moment of a particle's kernel in its narrowest direction, over h²."""
-    near = axes[:, np.abs(axes[0] - axes[0, particle]) <= 4 * width]
-    offsets = (near - axes[:, [particle]]).clip(-30 * width, 30 * width) / width
-    weights = np.exp(-np.sum(offsets**2, axis=0) / 2)
-    return np.linalg.eigvalsh(weights * offsets @ offsets.T)[0] / weights.sum()
 
 
 def varies_widely(operator: Operator) -> bool:

@@ -4,9 +4,22 @@ import numpy as np
 
 from mtpt._compiled.jit import compiled
 from mtpt._geometry.points import extremes
+from mtpt._transfer.cells.sorting import sorted_labels
 from mtpt._types import Array, Indices
 
 _CACHED = 2**18  # particles whose buckets stay in the caches
+_UNIT_STRIDE = np.ones(1, np.int64)
+
+
+@compiled
+def _unpack(labels: Indices, bits: int, positions: Array, x: Array) -> bool:
+    ordered = True
+    for k in range(len(labels)):
+        labels[k] &= (1 << bits) - 1
+        x[k] = positions[labels[k], 0]
+    for k in range(1, len(labels)):
+        ordered &= x[k - 1] <= x[k]
+    return ordered
 
 
 @compiled
@@ -43,11 +56,17 @@ def sort_by_buckets(
 
 def sort_line(positions: Array, spare: int) -> tuple[Indices, Array]:
     """The order of (N, 1) positions, and them in it, followed by `spare` infinities."""
-    size, (lower, upper) = len(positions), extremes(positions)
+    size, bits = len(positions), len(positions).bit_length()
+    lower, upper = extremes(positions)
     order, x = np.empty(size, np.int64), np.empty(size + spare)
     x[size:] = np.inf
     fits = size < _CACHED and max(-lower[0], upper[0]) < 1e300  # so that their range is finite
-    if not (fits and sort_by_buckets(positions.ravel(), lower[0], upper[0], 4 * size, order, x)):
-        order = np.argsort(positions[:, 0])
-        x[:size] = positions[order, 0]
+    if fits and sort_by_buckets(positions.ravel(), lower[0], upper[0], 4 * size, order, x):
+        return order, x
+    scale = 2.0 ** (62 - bits) / max(upper[0] - lower[0], 1e-200)
+    order = sorted_labels(positions, lower, np.array([scale]), _UNIT_STRIDE, bits)
+    if not _unpack(order, bits, positions, x):
+        # Some particles share a key; a stable sort is quick on the rest.
+        again = np.argsort(x[: len(order)], kind="stable")
+        order, x[: len(order)] = order[again], x[again]
     return order, x

@@ -23,6 +23,8 @@ from .transform import Axis, Mesh
 class MeshedCloud:
     """The weights 𝒲_ij β_ij / β among particles, with the methods of a `Cloud`."""
 
+    single = False
+
     def __init__(
         self,
         positions: Array,

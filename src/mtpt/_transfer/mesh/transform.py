@@ -16,11 +16,11 @@ import numpy as np
 
 from mtpt._compiled.simd import LANES
 from mtpt._compiled.threads import run_each, run_in_pieces
-from mtpt._transfer.cells.sorting import sort_by_keys
 from mtpt._types import Array, Indices
 
 from . import filtering
 from .separable import Factors
+from .sorting import sort_into_tiles
 from .windows import ORDER, SplineWindows, visitor
 
 OPEN, PERIODIC, MIRROR = range(3)
@@ -104,11 +104,7 @@ class Mesh:
         tiles = np.array(shape) // tile + 1
         maps = [(axis.lower, 1 / axis.spacing, axis.margin - 0.5) for axis in axes]
         lower, scales, shifts = np.transpose(maps).copy()
-        places = (positions.T.copy() - lower[:, None]) * scales[:, None] + shifts[:, None]
-        # Sorted by tiles, neighbours use the same part of the cache.
-        keys = np.ravel_multi_index(tuple(places.astype(np.int64) // tile), tuple(tiles))
-        self.order, keys = sort_by_keys(keys)
-        places = places.take(self.order, axis=1)
+        self.order, starts, places = sort_into_tiles(positions, lower, scales, shifts, tile, tiles)
         shares = np.ones(1) if relative is None else np.sqrt(relative[self.order])
         strides = np.cumprod([1, *shape[:0:-1]])[::-1].copy()
         # Gaussian weights take long to compute, so later passes reuse them if they fit. A row of
@@ -126,7 +122,7 @@ class Mesh:
         # which is no wider than the two margins.
         slabs = min(max(size * ORDER**dimension // 200_000, 1), max(32, size // 32768))
         thickness = math.ceil(max(2 * axes[0].margin / tile, tiles[0] / slabs))
-        bounds = [*keys.searchsorted(range(0, tiles.prod(), thickness * tiles[1:].prod())), size]
+        bounds = [*starts[: -1 : thickness * tiles[1:].prod()], size]
         self._slabs = list(itertools.pairwise(bounds))
 
     def transform(self, values: Array, factors: Factors) -> Array:
