@@ -232,7 +232,8 @@ def test_the_warning_of_added_dispersion_is_true_in_any_order(order, splitting):
 
     with pytest.warns(mtpt.ResolutionWarning, match="beside the 0.02 of the other") as caught:
         run(200, 0.02, 10)
-    enough = 0.9 * float(re.search(r"both are under (\S+)\.$", str(caught[0].message))[1])
+    advice = re.search(r"both are under (\S+)\. .*leave a margin", str(caught[0].message))
+    enough = 0.9 * float(advice[1])
     run(round(1 / enough), enough, 200)  # A warning would fail the test.
 
 

@@ -162,12 +162,15 @@ def _check_step(name: str, isotherms: list[Isotherm], context: Context) -> None:
         if dispersed[k] and move * max(move, spacing) > hop:
             enough = _MOST_ADDED * dispersed[k] / ((1 - 1 / factors[k]) * move)
             cure += f", until both are under {enough:.2g}"
+        remark = (
+            "In a Flow of your own, retardation=R adds none."
+            if isinstance(isotherms[k], Linear)
+            else "The effect changes with the concentration, so leave a margin."
+        )
         context.warnings.once(
             name,
             f"{name} adds a dispersion of about {added[k] / (2 * timing.dt):.2g}, too much"
             f" beside the {dispersed[k] / (2 * timing.dt):.2g} of the other processes. It falls"
             f" with the longer of v dt = {move:.2g} and the particles' spacing, {spacing:.2g}:"
-            f" {cure}."
-            + " In a Flow of your own, retardation=R adds none."
-            * isinstance(isotherms[k], Linear),
+            f" {cure}. {remark}",
         )
