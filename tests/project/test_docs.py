@@ -78,15 +78,21 @@ def test_the_examples_of_a_page_run_as_printed(page, monkeypatch, tmp_path, caps
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_notebook(path, monkeypatch):
-    def plots(notebook):
+    def shown(notebook):
+        """The numbers of plots and of warnings."""
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-        return sum("image/png" in output.get("data", {}) for output in outputs)
+        texts = [output.get("text", "") for output in outputs]
+        # The notebooks print a warning that they mean to show. Python's own names a local file.
+        assert [words for words in texts if re.search(r"\wWarning:", words)] == []
+        plots = sum("image/png" in output.get("data", {}) for output in outputs)
+        return plots, "".join(texts).count("Warning:")
 
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, as_version=4)
-    stored = plots(notebook)
+    stored = shown(notebook)
     nbclient.execute(notebook, cwd=path.parent)
-    assert plots(notebook) == stored > 0
+    assert shown(notebook) == stored
+    assert stored[0] > 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
