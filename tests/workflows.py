@@ -1,5 +1,6 @@
 """Running the workflow as a user does."""
 
+import os
 import re
 import subprocess
 import sys
@@ -47,6 +48,16 @@ def snakemake(folder, *arguments, succeeds=True, command=SNAKEMAKE, env=None):
     )
     assert (done.returncode == 0) == succeeds, done.stdout[-5000:]
     return done.stdout
+
+
+def install(source, site):
+    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation"]
+    options = ["--no-index", "--no-compile", "--target", site]
+    subprocess.run([*pip, *options, source], check=True, capture_output=True)
+    return {
+        "command": [sys.executable, str(site / "bin/mtpt"), "reproduce"],
+        "env": os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(site.parent / "cache")},
+    }
 
 
 def planned(output):

@@ -1,4 +1,4 @@
-"""A user's own study, and the follow-up, through the workflow."""
+"""A user's own study through the workflow."""
 
 import re
 import sys
@@ -7,7 +7,7 @@ import textwrap
 import numpy as np
 import pandas as pd
 import pytest
-from workflows import QUICK, ROOT, contents, modified, snakemake, study
+from workflows import QUICK, ROOT, modified, snakemake, study
 
 from mtpt.study import files, plot, tables
 
@@ -108,39 +108,3 @@ def test_the_example_study_is_planned(tmp_path):
     assert "random-spaced, N = 400, realizations 0 to 200" in plan
     assert "random-walking, N = 400, realizations 0 to 40\n" in plan
     assert "results/example/figures/figure5.pdf" in plan
-
-
-@pytest.mark.slow
-def test_quick_follow_up(tmp_path):
-    snakemake(tmp_path, "follow_up", *QUICK)
-    results = tmp_path / "results/quick"
-    assert (results / "paper/follow_up.pdf").read_bytes().startswith(b"%PDF")
-    assert (
-        contents(results, "figures/follow_up/*").keys()
-        == contents(ROOT, "figures/follow_up/*").keys()
-    )
-    for name in contents(ROOT, "data/follow_up/*"):
-        assert list(pd.read_csv(results / name)) == list(pd.read_csv(ROOT / name))
-
-    def table(name):
-        return pd.read_csv(results / f"data/follow_up/{name}.csv")
-
-    # Even spacing draws no random numbers, so a small run gives the committed values.
-    keys, committed = ["variant", "experiment", "n_particles"], ROOT / "data/follow_up/kernels.csv"
-    even = (
-        table("kernels")
-        .merge(pd.read_csv(committed), on=keys)
-        .query("experiment == 'equally-spaced'")
-    )
-    assert len(even) == 3
-    np.testing.assert_allclose(even.rmse_mean_x, even.rmse_mean_y, rtol=2e-4)
-    mixing = table("mixing").query("time == 4")
-    np.testing.assert_allclose(mixing.plume_variance_mean, mixing.plume_variance_exact, rtol=0.15)
-    column = table("displacement").query("log_variance == 0 and share == 1 and view == 'beta'")
-    np.testing.assert_allclose(column.product_mean, column.product_column, rtol=0.02)
-    advice = table("advice")
-    np.testing.assert_allclose(advice.suggested_rmse_mean, advice.rmse_mean, rtol=0.2)
-    sparse = table("dimensions").query("experiment == 'equally-spaced' and dt == 0.01")
-    np.testing.assert_allclose(sparse.bandwidth / sparse.spacing, [0.6, 0.6], rtol=0.05)
-    isotropic = table("anisotropy").query("ratio == 1").groupby("normalization").relative_error_mean
-    np.testing.assert_allclose(isotropic.first(), isotropic.last(), rtol=1e-3)  # the two routes

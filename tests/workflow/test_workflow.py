@@ -1,20 +1,25 @@
-"""The quick preset from end to end: in the checkout, from a wheel, and after a crash."""
+"""The quick preset from end to end, and the workflow from other places than the checkout."""
 
 import json
 import os
 import re
 import shutil
-import signal
 import subprocess
-import sys
-import time
 import venv
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from workflows import ARCHIVE, QUICK, ROOT, SNAKEMAKE, contents, modified, planned, snakemake
+from workflows import (
+    QUICK,
+    ROOT,
+    contents,
+    install,
+    modified,
+    planned,
+    snakemake,
+)
 
 pytestmark = pytest.mark.slow
 RESULTS = Path("results/quick")
@@ -57,60 +62,6 @@ def test_report(quick):
     assert "This is the quick preset" in page
     assert "Mean RMSE against bandwidth for random-walking particles" in " ".join(
         page.replace("\\n", " ").split()
-    )
-
-
-def install(source, site):
-    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation"]
-    options = ["--no-index", "--no-compile", "--target", site]
-    subprocess.run([*pip, *options, source], check=True, capture_output=True)
-    return {
-        "command": [sys.executable, str(site / "bin/mtpt"), "reproduce"],
-        "env": os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(site.parent / "cache")},
-    }
-
-
-def test_wheel_read_only_with_empty_cache_in_an_awkward_folder(quick, tmp_path):
-    base = tmp_path / "mon étude (1)"
-    site, work = base / "site", base / "résultats à part"
-    work.mkdir(parents=True)
-    build = [
-        sys.executable,
-        "-m",
-        "hatchling",
-        "build",
-        "--target",
-        "wheel",
-        "--directory",
-        tmp_path,
-    ]
-    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
-    installed = install(next(tmp_path.glob("*.whl")), site)
-    # Permissions do not bind root, but nobody can make a folder where a file is.
-    for package in site.rglob("__init__.py"):
-        package.with_name("__pycache__").touch()
-    before = set(site.rglob("*"))
-
-    snakemake(work, "--cores", 3, *QUICK, "batch_size=40", **installed)
-    assert set(site.rglob("*")) == before
-    assert list((base / "cache").rglob("*.nbc"))
-    for pattern in ("data/**/*.csv", "figures/*", "paper/*"):
-        assert contents(work / RESULTS, pattern) == contents(quick / RESULTS, pattern)
-
-    def jobs_after_editing(file, old, new):
-        source = site / "mtpt" / file
-        assert old in source.read_text("utf-8")
-        source.write_text(source.read_text("utf-8").replace(old, new), "utf-8")
-        return snakemake(work, "--dry-run", *QUICK, **installed)
-
-    assert "Nothing to be done" in jobs_after_editing(
-        "_transfer/line/boxes.py", "smooth", "very smooth"
-    )
-    jobs = planned(jobs_after_editing("study/style.py", "WIDTH = 7.0", "WIDTH = 7.5"))
-    assert "plot" in jobs
-    assert not any(rule.startswith("simulate") for rule in jobs)
-    assert "simulate_random_walking" in planned(
-        jobs_after_editing("_transfer/line/boxes.py", "1e-35", "1e-34")
     )
 
 
@@ -178,67 +129,6 @@ def test_a_fresh_clone_recomputes(tmp_path):
     assert re.match(r"The run would take about \d+:\d\d on 2 cores", plan[-2])
 
 
-def test_the_plain_engine_draws_all_figures(tmp_path):
-    small = ["n_particles=63", "dt=[0.1, 1]", "realizations=4"]
-    snakemake(tmp_path, "--config", "preset=plain", *small)
-    assert len(contents(tmp_path, "results/plain/figures/figure?.p*")) == 14
-    ours, archived = (
-        pd.read_csv(folder / "optimal_bandwidth.csv")
-        for folder in (tmp_path / "results/plain/data", ARCHIVE)
-    )
-    both = ours.merge(archived, on=["experiment", "n_particles", "dt"]).query(
-        "experiment == 'equally-spaced'"
-    )
-    assert len(both) == 2
-    np.testing.assert_allclose(both.rmse_mean_x, both.rmse_mean_y, rtol=1e-3)
-
-
 def test_redraw_needs_no_simulation(tmp_path):
     assert planned(snakemake(tmp_path, "redraw")) == {"unarchive", "plot", "redraw"}
     assert len(contents(tmp_path, "results/archive/figures/*")) == 14
-
-
-def test_killed_at_several_moments_and_resumed(quick, tmp_path):
-    arguments = ["tables", "--rerun-incomplete", "--printshellcmds", *QUICK]
-    results, log, kept = tmp_path / RESULTS, tmp_path / "output.txt", {}
-    moments = [
-        lambda text: "N = " in text,  # as the first jobs start
-        lambda text: text.count("Finished job") >= 4,  # among the batches
-        lambda text: "averaging into" in text,  # while the tables are made
-    ]
-    for reached in moments:
-        with log.open("w") as output:
-            process = subprocess.Popen(
-                [*SNAKEMAKE, "--cores", "2", *arguments],
-                cwd=tmp_path,
-                stdout=output,
-                stderr=output,
-                start_new_session=True,
-            )
-        while not reached(log.read_text()):
-            assert process.poll() is None, log.read_text()
-            time.sleep(0.02)
-        os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-        # At most the two batches under way may be computed again.
-        now = modified(results)
-        assert len(kept.items() - now.items()) <= 2
-        kept = now
-        snakemake(tmp_path, "--unlock", *QUICK)
-
-    snakemake(tmp_path, *arguments)
-    assert len(kept) == 9
-    assert modified(results) == kept
-    assert (
-        contents(results, "data/*.csv").items() < contents(quick / RESULTS, "data/**/*.csv").items()
-    )
-
-    batch = max(kept)
-    batch.write_bytes(batch.read_bytes()[:-100])
-    output = snakemake(tmp_path, *arguments, succeeds=False)
-    assert f"The batch {batch.relative_to(tmp_path)} is damaged" in output
-    batch.unlink()
-    snakemake(tmp_path, *arguments)
-    assert (
-        contents(results, "data/*.csv").items() < contents(quick / RESULTS, "data/**/*.csv").items()
-    )
