@@ -19,6 +19,15 @@ def rng():
     return np.random.default_rng(12)
 
 
+@pytest.fixture(autouse=True)
+def _matplotlib_settings():
+    """A study's figures change Matplotlib's global settings, which must not reach the next test."""
+    import matplotlib
+
+    with matplotlib.rc_context():
+        yield
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Of a test with `quick_one_in(n)`, every nth case is quick, and the others are slow."""
