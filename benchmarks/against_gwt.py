@@ -9,7 +9,7 @@ from pages import DOCS, fill, markdown
 from plumes import heterogeneous, oblique, thin_site
 from scipy.interpolate import griddata
 
-from mtpt.study import style
+from mtpt.replication.study import style
 
 CUT = {"cutoff": 4}
 MOMENT = {"normalization": "moment", "beta": 0.7, "cutoff": 3.5, "average": "harmonic"}

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 from pages import DOCS, fill, markdown
 
-from mtpt._workflow.request import Request
 from mtpt.replication import experiments, pulse
+from mtpt.replication.workflow.request import Request
 
 REALIZATIONS = {"random-spaced": 150, "random-walking": 12}
 

@@ -24,8 +24,8 @@ from refined_gwt import refined
 from scipy.special import ndtr
 
 import mtpt
-from mtpt._geometry.numbering import from_modflow
-from mtpt._geometry.sites import lattice
+from mtpt.particles.geometry.numbering import from_modflow
+from mtpt.particles.geometry.sites import lattice
 
 SITE = DOCS.parent / "tests/modflow/site"
 RESULTS = DOCS.parent / "results/gwt_examples"

@@ -13,7 +13,7 @@ from pages import DOCS, fill, markdown
 from scipy.special import erfc
 
 import mtpt
-from mtpt.study import style
+from mtpt.replication.study import style
 
 SIZE, SIDE, STRIPE, DISPERSION, DURATION = 10**7, 1000.0, 50.0, 1.0, 10.0
 LONGER_STEPS, WIDER_KERNEL = (0.1, 0.5, 1.0, 2.0, 5.0), {"dt": 0.5, "beta": 0.5}

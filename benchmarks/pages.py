@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from mtpt.study.files import atomic
+from mtpt.replication.study.files import atomic
 
 DOCS = Path(__file__).parents[1] / "docs"
 

@@ -13,8 +13,8 @@ import flopy.mf6 as mf
 import numpy as np
 from plumes.runs import mf6
 
-from mtpt._geometry.numbering import our_numbers
-from mtpt._geometry.pollock import SIDES
+from mtpt.particles.geometry.numbering import our_numbers
+from mtpt.particles.geometry.pollock import SIDES
 
 
 def _divided(values, parts):

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 from pages import DOCS, fill, markdown
 
-from mtpt.study import style
+from mtpt.replication.study import style
 
 sys.path.append(str(DOCS.parent / "tests"))
 import problems

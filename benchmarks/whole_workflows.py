@@ -66,13 +66,13 @@ def test_wheel_read_only_with_empty_cache_in_an_awkward_folder(quick, tmp_path):
         return snakemake(work, "--dry-run", *QUICK, **installed)
 
     assert "Nothing to be done" in jobs_after_editing(
-        "_transfer/line/boxes.py", "smooth", "very smooth"
+        "particles/transfer/line/boxes.py", "smooth", "very smooth"
     )
     jobs = planned(jobs_after_editing("study/style.py", "WIDTH = 7.0", "WIDTH = 7.5"))
     assert "plot" in jobs
     assert not any(rule.startswith("simulate") for rule in jobs)
     assert "simulate_random_walking" in planned(
-        jobs_after_editing("_transfer/line/boxes.py", "1e-35", "1e-34")
+        jobs_after_editing("particles/transfer/line/boxes.py", "1e-35", "1e-34")
     )
 
 

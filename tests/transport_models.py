@@ -13,7 +13,7 @@ import flopy.mf6 as mf
 import numpy as np
 from flopy.mf6.utils import MfGrdFile
 
-from mtpt._flow.modflow.model_grid import read_grid
+from mtpt.modflow.flow_model.model_grid import read_grid
 
 SAVED = Path(__file__).with_name("modflow")
 FLOW = SAVED / "column"

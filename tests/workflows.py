@@ -6,8 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from mtpt._workflow.request import Request
-from mtpt.study import batches, files, plan, tables
+from mtpt.replication.study import batches, files, plan, tables
+from mtpt.replication.workflow.request import Request
 
 ROOT = Path(__file__).parents[1]
 ARCHIVE = ROOT / "data" / "archive"

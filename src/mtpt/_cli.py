@@ -30,7 +30,7 @@ def main() -> None:
         _tabulate(arguments)
     elif command == "transport":
         _require(command, "transport", "flopy", "xarray", "pandas", "matplotlib")
-        from ._gwt import command as transport
+        from mtpt.modflow import command as transport
 
         transport.main(arguments)
     else:
@@ -49,7 +49,7 @@ def _reproduce(arguments: list[str]) -> None:
     """Hand over to Snakemake, with the workflow that came with this installation."""
     from snakemake import cli
 
-    from ._workflow.request import PROJECT
+    from mtpt.replication.workflow.request import PROJECT
 
     # Snakemake opens only UTF-8, so the Snakefile is left to read the settings itself.
     parser = argparse.ArgumentParser("mtpt reproduce", add_help=False, allow_abbrev=False)
@@ -66,9 +66,9 @@ def _reproduce(arguments: list[str]) -> None:
 
 
 def _tabulate(arguments: list[str]) -> None:
-    from ._workflow import version_1
-    from .study import files, stored
-    from .study.errors import Refusal
+    from mtpt.replication.study import files, stored
+    from mtpt.replication.study.errors import Refusal
+    from mtpt.replication.workflow import version_1
 
     parser = argparse.ArgumentParser("mtpt tabulate", description="Print stored batches as CSV.")
     parser.add_argument("folder", type=Path, help="a study's folder, such as results/quick")

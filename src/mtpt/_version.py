@@ -1,3 +1,3 @@
 """The release, which batches record also where the package is not installed."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"

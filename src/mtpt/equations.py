@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._transfer.kernels import LEAST_MOMENT, LONGEST_REACH, WIDENINGS, Kernel
-from ._types import Array
+from mtpt.particles.arrays import Array
+from mtpt.particles.transfer.kernels import LEAST_MOMENT, LONGEST_REACH, WIDENINGS, Kernel
 
 __all__ = [
     "Conventions",

@@ -11,8 +11,8 @@ import xarray
 from flow_problems import MODELS
 
 import mtpt
-from mtpt._gwt import command
-from mtpt._gwt.reporting import comparison, picture
+from mtpt.modflow import command
+from mtpt.modflow.reporting import comparison, picture
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 PLACE = "XORIGIN 500000\nYORIGIN 4400000\n"

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from scipy.spatial import Delaunay
 
 import mtpt
-from mtpt._flow.domain import domain_of
-from mtpt._flow.period import Source, build_period
-from mtpt._geometry.grid import Grid
-from mtpt._geometry.polygons import BadPolygon, Polygons
+from mtpt.particles.flow.domain import domain_of
+from mtpt.particles.flow.period import Source, build_period
+from mtpt.particles.geometry.grid import Grid
+from mtpt.particles.geometry.polygons import BadPolygon, Polygons
 
 COARSE = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 

@@ -17,8 +17,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mtpt
-from mtpt._flow.modflow.model_grid import read_grid
-from mtpt._gwt.reading.site import _check_pass_through
+from mtpt.modflow.flow_model.model_grid import read_grid
+from mtpt.modflow.reading.site import _check_pass_through
 
 TANK = MODELS / "tank"
 COARSE = {"n_particles": 600, "dt": 5.0, "progress": False}

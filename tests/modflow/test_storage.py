@@ -10,8 +10,8 @@ import pytest
 from flow_problems import MODELS
 
 import mtpt
-from mtpt._flow import spool
-from mtpt._flow.domain import domain_of
+from mtpt.particles.flow import spool
+from mtpt.particles.flow.domain import domain_of
 
 
 @pytest.mark.parametrize("steps", [1, 7, 200])

@@ -20,8 +20,8 @@ from scipy.special import erf
 from transport_models import FED, FLOW, from_file, on_saved_flow, on_uniform_flow, write
 
 import mtpt
-from mtpt._gwt import command
-from mtpt._gwt.reporting import export
+from mtpt.modflow import command
+from mtpt.modflow.reporting import export
 
 TERMS = "entered", "left", "reacted", "stored", "imbalance"
 COARSE = "--particles", "300", "--dt", "10"

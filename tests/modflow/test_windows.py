@@ -7,8 +7,8 @@ from flow_problems import MODELS
 from scipy.special import erf
 
 import mtpt
-from mtpt._geometry.numbering import from_modflow
-from mtpt._gwt.planning import window
+from mtpt.modflow.planning import window
+from mtpt.particles.geometry.numbering import from_modflow
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 

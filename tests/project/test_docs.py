@@ -17,7 +17,7 @@ import mtpt
 from mtpt._version import VERSION
 from mtpt.replication.claims import tally
 from mtpt.replication.compare import compare
-from mtpt.study import tables
+from mtpt.replication.study import tables
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

@@ -1,67 +1,30 @@
 """The rules that keep the source in order."""
 
 import ast
-import graphlib
 import re
+import subprocess
+import sys
 from collections import Counter
 
 import pytest
 from workflows import ROOT
 
+import mtpt
+
 SOURCES = sorted(ROOT.glob("src/**/*.py"))
 
-# Each imports only from those before it. docs/internals/development.md says what they hold.
-LAYERS = [
-    "_types",
-    "_version",
-    "_checks",
-    "_compiled",
-    "_geometry",
-    "_core",
-    "_flow",
-    "_fields",
-    "_theory",
-    "_transfer",
-    "_processes",
-    "_results",
-    "_simulate",
-    "_gwt",
-    "equations",
-    "article",
-    "library",
-    "study",
-    "replication",
-    "follow_up",
-    "_workflow",
-    "_cli",
-]
+
+def test_importing_mtpt_loads_only_the_library():
+    code = "import sys, mtpt; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    parts = {name.split(".")[1] for name in loaded if name.startswith("mtpt.")}
+    assert parts == {"particles", "equations", "_version"}
 
 
-def imports():
-    """Each module of the package, with the modules that it imports anywhere."""
-    paths = {".".join(p.relative_to(ROOT / "src").parts)[:-3]: p for p in SOURCES}
-    found = {}
-    for name, path in paths.items():
-        targets = found[name.removesuffix(".__init__")] = set()
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Import):
-                targets.update(alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                base = name.split(".")[: -node.level] if node.level else []
-                origin = ".".join([*base, *filter(None, [node.module])])
-                for inner in (f"{origin}.{alias.name}" for alias in node.names):
-                    targets.add(inner if {inner, f"{inner}.__init__"} & set(paths) else origin)
-    return found
-
-
-def test_imports_go_one_way_and_in_no_circle():
-    def layer(name):
-        part = f"{name}.".split(".")[1]
-        return LAYERS.index(part or "library")
-
-    graph = {name: {t for t in ts if t.startswith("mtpt")} for name, ts in imports().items()}
-    assert [(a, b) for a, targets in graph.items() for b in targets if layer(b) > layer(a)] == []
-    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 50
+def test_every_exported_name_is_listed_and_loads():
+    assert set(mtpt.__all__) <= set(dir(mtpt))
+    assert [name for name in mtpt.__all__ if not hasattr(mtpt, name)] == []
+    assert not hasattr(mtpt, "read_anything")
 
 
 def test_the_packages_root_holds_few_modules():
@@ -123,12 +86,13 @@ def test_each_way_of_asking_for_a_flow_is_noticed(code):
 
 def test_no_code_asks_whether_a_domain_is_a_flows():
     """Only a flow's own package, and that of the transport models, may know the kinds apart."""
-    general = [path for path in SOURCES if not {"_flow", "_gwt"} & set(path.parts)]
+    general = [path for path in SOURCES if not {"flow", "modflow"} & set(path.parts)]
     assert len(general) > 100
     assert [(path.name, line) for path in general for line in questions(path.read_bytes())] == []
 
 
 def test_nothing_needs_posix():
-    assert not {"resource", "fcntl", "pwd", "grp", "termios"} & set().union(*imports().values())
+    posix_import = re.compile(r"(?m)^\s*(import|from) (resource|fcntl|pwd|grp|termios)\b")
+    assert [path.name for path in SOURCES if posix_import.search(path.read_text("utf-8"))] == []
     rules = "".join(path.read_text("utf-8") for path in ROOT.glob("workflow/rules/*"))
     assert set(re.findall(r'shell:\s*"(\S+)', rules)) == {"{params.task:q}", "{params.script:q}"}

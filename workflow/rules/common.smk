@@ -11,19 +11,19 @@ if SOURCES.is_dir():  # A checkout runs its own code, installed or not.
     inherited = filter(None, [os.environ.get("PYTHONPATH")])
     os.environ.update(PYTHONPATH=os.pathsep.join([str(SOURCES), *inherited]))
 
-from mtpt._workflow.console import Console
-from mtpt._workflow.planner import JobPlanner, any_of, needs, read_request, untracked
-from mtpt._workflow.request import FOLLOW_UP_FILES, PROJECT, WITNESS_FILES
-from mtpt._workflow.request import figure_files, table_files, within
-from mtpt.follow_up import QUESTIONS
+from mtpt.replication.workflow.console import Console
+from mtpt.replication.workflow.planner import JobPlanner, any_of, needs, read_request, untracked
+from mtpt.replication.workflow.request import FOLLOW_UP_FILES, PROJECT, WITNESS_FILES
+from mtpt.replication.workflow.request import figure_files, table_files, within
+from mtpt.replication.follow_up import QUESTIONS
 
 REQUEST = read_request(workflow.config_settings)
 STUDY, PLAN = REQUEST.study, JobPlanner(REQUEST, logger.warning)
 CONSOLE = Console(workflow, logger, REQUEST)
 config["mtpt"] = {"name": STUDY.name, "quick": REQUEST.quick, "reviewed": REQUEST.reviewed}
 
-# `{params.task} name` runs the function of that name in src/mtpt/_workflow/tasks.py.
-TASK = untracked([sys.executable, "-P", "-m", "mtpt._workflow"])
+# `{params.task} name` runs the function of that name in src/mtpt/replication/workflow/tasks.py.
+TASK = untracked([sys.executable, "-P", "-m", "mtpt.replication.workflow"])
 ENVIRONMENT = str(PROJECT / "workflow/envs/jobs.yml")
 SIMULATED = f"{re.escape(STUDY.name)}(/(follow_up|extension)/[^/]+)?"
 if REQUEST.baseline:

@@ -1,7 +1,7 @@
 """The article: its three experiments, h*, claims, figures and paper."""
 
-from mtpt.study.experiment import Experiment
-from mtpt.study.study import Study
+from mtpt.replication.study.experiment import Experiment
+from mtpt.replication.study.study import Study
 
 _PULSE, _FIXED = f"{__name__}.experiments", {"transfer_share": 1.0}
 EXPERIMENTS = (

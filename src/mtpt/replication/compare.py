@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mtpt.study.errors import Refusal
-from mtpt.study.study import Study
+from mtpt.replication.study.errors import Refusal
+from mtpt.replication.study.study import Study
 
 # With the same random numbers. Platforms differ by round-off, which can also tip the
 # choice between fast paths, each of which keeps an RMSE right to 1e-4.

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mtpt.study.errors import Refusal
-from mtpt.study.experiment import describe
-from mtpt.study.study import Study
-from mtpt.study.tables import ensemble, read
+from mtpt.replication.study.errors import Refusal
+from mtpt.replication.study.experiment import describe
+from mtpt.replication.study.study import Study
+from mtpt.replication.study.tables import ensemble, read
 
 from . import experiments
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from mtpt import article
-from mtpt._types import Array
-from mtpt.study.errors import Refusal
-from mtpt.study.problem import Problem
+from mtpt.particles.arrays import Array
+from mtpt.replication.study.errors import Refusal
+from mtpt.replication.study.problem import Problem
 
 from . import pulse
 

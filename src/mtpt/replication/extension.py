@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from mtpt.study.study import Study
-from mtpt.study.tables import read
+from mtpt.replication.study.study import Study
+from mtpt.replication.study.tables import read
 
 FILES = {"optimal_bandwidth": "extension", "rmse": "extension_rmse"}
 

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
-from mtpt._types import Array
-from mtpt.study.problem import Problem
-from mtpt.study.study import Study
-from mtpt.study.tables import ensemble
+from mtpt.particles.arrays import Array
+from mtpt.replication.study.problem import Problem
+from mtpt.replication.study.study import Study
+from mtpt.replication.study.tables import ensemble
 
 from . import experiments
 

@@ -4,10 +4,10 @@ import math
 
 import pandas as pd
 
-from mtpt.study.errors import Refusal
-from mtpt.study.experiment import describe
-from mtpt.study.study import Study
-from mtpt.study.tables import ensemble
+from mtpt.replication.study.errors import Refusal
+from mtpt.replication.study.experiment import describe
+from mtpt.replication.study.study import Study
+from mtpt.replication.study.tables import ensemble
 
 from .optimum import COLUMNS, locate
 

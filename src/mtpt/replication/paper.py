@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mtpt._theory import noise
-from mtpt._theory.errors import minimize
-from mtpt._theory.even import even_bandwidth
-from mtpt._theory.loss import lost_share
-from mtpt._theory.walkers import walking_error, walking_floor
-from mtpt.study.study import Study
-from mtpt.study.tables import read
-from mtpt.study.typeset import percent, plus_minus, span, typeset
+from mtpt.particles.theory import noise
+from mtpt.particles.theory.errors import minimize
+from mtpt.particles.theory.even import even_bandwidth
+from mtpt.particles.theory.loss import lost_share
+from mtpt.particles.theory.walkers import walking_error, walking_floor
+from mtpt.replication.study.study import Study
+from mtpt.replication.study.tables import read
+from mtpt.replication.study.typeset import percent, plus_minus, span, typeset
 
 from . import engines
 from .claims import tally

@@ -1,4 +1,4 @@
-"""The formulas of `mtpt._theory` beside the simulated results."""
+"""The formulas of `mtpt.particles.theory` beside the simulated results."""
 
 import math
 from functools import partial
@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mtpt._theory.advice import FORMULAS
-from mtpt._theory.errors import Formula, minimize
-from mtpt._theory.walkers import walking_error
-from mtpt.study.study import Study
+from mtpt.particles.theory.advice import FORMULAS
+from mtpt.particles.theory.errors import Formula, minimize
+from mtpt.particles.theory.walkers import walking_error
+from mtpt.replication.study.study import Study
 
 from .extension import extended
 

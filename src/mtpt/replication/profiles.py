@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from mtpt.study.problem import Problem
-from mtpt.study.study import Study
-from mtpt.study.tables import ensemble, read
+from mtpt.replication.study.problem import Problem
+from mtpt.replication.study.study import Study
+from mtpt.replication.study.tables import ensemble, read
 
 from . import experiments
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 import mtpt
-from mtpt._types import Array
-from mtpt.study.errors import Refusal
-from mtpt.study.problem import Problem
+from mtpt.particles.arrays import Array
+from mtpt.replication.study.errors import Refusal
+from mtpt.replication.study.problem import Problem
 
 from . import scan
 

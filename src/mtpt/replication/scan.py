@@ -10,11 +10,11 @@ from collections import defaultdict
 import numpy as np
 
 import mtpt
-from mtpt._compiled.normal import standard_normal
-from mtpt._transfer import chebyshev
-from mtpt._transfer.line.exchange import SPARE, LineScheme, prepare_doubles
-from mtpt._types import Array
-from mtpt.study.problem import Problem
+from mtpt.particles.arrays import Array
+from mtpt.particles.compiled.normal import standard_normal
+from mtpt.particles.transfer import chebyshev
+from mtpt.particles.transfer.line.exchange import SPARE, LineScheme, prepare_doubles
+from mtpt.replication.study.problem import Problem
 
 from .kernels import fixed_line, walking_line
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import mtpt
-from mtpt.study.problem import Problem
-from mtpt.study.study import Study
+from mtpt.replication.study.problem import Problem
+from mtpt.replication.study.study import Study
 
 from . import pulse
 

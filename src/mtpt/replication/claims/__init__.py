@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mtpt.study.study import Study
+from mtpt.replication.study.study import Study
 
 from ..optimum import with_errors
 from . import equivalence, fixed, walking

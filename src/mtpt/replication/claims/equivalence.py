@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize, stats
 
 from mtpt import equations as eq
-from mtpt._types import Array
-from mtpt.study.study import Study
+from mtpt.particles.arrays import Array
+from mtpt.replication.study.study import Study
 
 from .verdict import Check, Part
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mtpt.study.study import Study
+from mtpt.replication.study.study import Study
 
 from .verdict import Check
 

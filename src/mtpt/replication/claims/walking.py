@@ -7,7 +7,7 @@ from operator import itemgetter
 import numpy as np
 import pandas as pd
 
-from mtpt.study.problem import Problem
+from mtpt.replication.study.problem import Problem
 
 from .. import PULSES, pulse
 from .fixed import error_slopes

@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 
 from mtpt.replication import FIGURES
 from mtpt.replication.own_scan import variant_labels
-from mtpt.study import style
-from mtpt.study.experiment import describe
-from mtpt.study.study import Study
-from mtpt.study.tables import read
+from mtpt.replication.study import style
+from mtpt.replication.study.experiment import describe
+from mtpt.replication.study.study import Study
+from mtpt.replication.study.tables import read
 
 from .concentration import concentration_figure
 from .error_curves import draw_errors, error_height

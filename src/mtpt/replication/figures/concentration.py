@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from mtpt.replication import PULSES
 from mtpt.replication.profiles import is_radial
 from mtpt.replication.pulse import density
-from mtpt.study.study import Study
-from mtpt.study.style import LINE, new_figure
+from mtpt.replication.study.study import Study
+from mtpt.replication.study.style import LINE, new_figure
 
 # The article's cyan, magenta and yellow, in colour-blind-safe shades.
 _COLOURS, _MARKERS = ("#56B4E9", "#CC79A7", "#E69F00"), "o^D"

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mtpt.study import style
-from mtpt.study.study import Study
+from mtpt.replication.study import style
+from mtpt.replication.study.study import Study
 
 _STAR: dict[str, Any] = {
     "marker": "*",

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mtpt._theory.even import even_bandwidth
-from mtpt.study import style
-from mtpt.study.study import Study
+from mtpt.particles.theory.even import even_bandwidth
+from mtpt.replication.study import style
+from mtpt.replication.study.study import Study
 
 from .. import PULSES, predictions
 

@@ -9,14 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtpt._compiled.jit import compiled, loop
-from mtpt._compiled.simd import LANES, aligned, convert, load, repeat, store, where_below, zero
-from mtpt._transfer import chebyshev
-from mtpt._transfer.line import boxes as boxed
-from mtpt._transfer.line.boxes import FAR
-from mtpt._transfer.line.exchange import DENSITY, MASS, SPARE, PreparedLine
-from mtpt._transfer.weights import gaussian
-from mtpt._types import Array, Indices
+from mtpt.particles.arrays import Array, Indices
+from mtpt.particles.compiled.jit import compiled, loop
+from mtpt.particles.compiled.simd import (
+    LANES,
+    aligned,
+    convert,
+    load,
+    repeat,
+    store,
+    where_below,
+    zero,
+)
+from mtpt.particles.transfer import chebyshev
+from mtpt.particles.transfer.line import boxes as boxed
+from mtpt.particles.transfer.line.boxes import FAR
+from mtpt.particles.transfer.line.exchange import DENSITY, MASS, SPARE, PreparedLine
+from mtpt.particles.transfer.weights import gaussian
 
 
 class Band(NamedTuple):

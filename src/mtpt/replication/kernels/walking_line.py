@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtpt._compiled.jit import compiled
-from mtpt._geometry.reflection import reflect
-from mtpt._transfer.line.exchange import SPARE, LineScheme, exchange, prepare
-from mtpt._transfer.line.sorting import sort_by_buckets
-from mtpt._types import Array, Indices
+from mtpt.particles.arrays import Array, Indices
+from mtpt.particles.compiled.jit import compiled
+from mtpt.particles.geometry.reflection import reflect
+from mtpt.particles.transfer.line.exchange import SPARE, LineScheme, exchange, prepare
+from mtpt.particles.transfer.line.sorting import sort_by_buckets
 
 # Further from the source than this many of the plume's deviations, plus bandwidths, there is
 # too little solute for its transfer to show in an RMSE.

@@ -1,0 +1,82 @@
+"""What a user asks of a run, checked."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtpt.particles.arrays import Array
+from mtpt.particles.checks import as_floats, as_positive
+
+Limits = float | Sequence[float] | Mapping[str, float] | None
+_LEAST_SAVES, _MOST_ADDED = 4, 24
+
+
+class RunRequest(NamedTuple):
+    """What is None is to be chosen. `limits` are concentrations, by species."""
+
+    times: Array  # the saved ones, from 0
+    n_particles: int | None
+    dt: float | None
+    error: float | None
+    limits: dict[str, float]
+    notes: list[str]
+
+
+def request_of(
+    ends: Array,
+    species: list[str],
+    controlled: Array,
+    n_particles: int | None,
+    dt: float | None,
+    error: float | None,
+    save_at: ArrayLike,
+    limit: Limits = None,
+) -> RunRequest:
+    """`ends` are those of the stress periods, and `controlled` are the times that OC saves."""
+    if n_particles is not None and not as_positive("n_particles", n_particles).is_integer():
+        raise ValueError(f"n_particles must be a whole number; got {n_particles!r}.")
+    dt = None if dt is None else as_positive("dt", dt)
+    if error is not None and not as_positive("error", error) < 1:
+        raise ValueError(f"error must be a fraction, such as 0.01 for 1%; got {error:g}.")
+    if error is not None and (n_particles or dt):
+        raise ValueError("Give an error to aim at, or the particles and the step, not both.")
+    times, notes = _saved_times(ends, save_at, dt is None), []
+    if len(controlled) <= _MOST_ADDED + len(ends):
+        times = _joined(times, controlled)
+    else:
+        notes.append(
+            f"OC saves concentrations at {len(controlled):,} times, which are too many to add to"
+            " ours. Name those that you need with --save-at."
+        )
+    size = None if n_particles is None else int(n_particles)
+    return RunRequest(times, size, dt, error, limits_of(limit, species), notes)
+
+
+def _joined(times: Array, more: Array) -> Array:
+    for time in more:
+        times = times if np.abs(times - time).min() <= 1e-9 * times[-1] else np.union1d(times, time)
+    return times
+
+
+def _saved_times(ends: Array, save_at: ArrayLike, add_some: bool) -> Array:
+    given, end = as_floats("save_at", save_at).ravel(), ends[-1]
+    if given.min(initial=0) < 0 or given.max(initial=0) > end * (1 + 1e-9):
+        raise ValueError(f"save_at must lie between 0 and {end:.15g}.")
+    times = _joined(np.unique([0.0, *ends]), given)
+    parts = np.round(_LEAST_SAVES * np.diff(times) / end * add_some).clip(1).astype(int)
+    spans = zip(times, times[1:], parts, strict=False)
+    return np.concatenate([[0.0], *(np.linspace(a, b, count + 1)[1:] for a, b, count in spans)])
+
+
+def limits_of(limit: Limits, species: list[str]) -> dict[str, float]:
+    """By species, from one for all, one for each, or some by name."""
+    if not isinstance(limit, Mapping):
+        values = [] if limit is None else as_floats("limit", limit).ravel().tolist()
+        if len(values) not in (0, 1, len(species)):
+            raise ValueError(f"limit needs one value, or one for each of {', '.join(species)}.")
+        limit = dict(zip(species, values * len(species), strict=False))
+    for name in (name for name in limit if name.lower() not in species):
+        raise ValueError(f"limit names {name!r}, which is none of {', '.join(species)}.")
+    return {name.lower(): as_positive("limit", value) for name, value in limit.items()}

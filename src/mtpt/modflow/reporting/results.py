@@ -1,0 +1,180 @@
+"""The results of all species, on the grid of the model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mtpt.modflow.planning.errors import PLUME
+from mtpt.modflow.planning.groups import ModelGroup
+from mtpt.modflow.planning.request import Limits, limits_of
+from mtpt.modflow.reading.site import Site
+from mtpt.modflow.running.boundaries import NAMED, package_of
+from mtpt.particles.arrays import Array
+from mtpt.particles.checks import as_positive, require
+from mtpt.particles.flow.domain import FlowDomain
+from mtpt.particles.results import gridding, tables
+
+from . import curves, extent
+from .part import GroupResult, SpeciesResult, columns, volumes_at
+from .summary import summary
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Names = Sequence[str] | None
+_KINDS = "entered", "left", "reacted"
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What `Case.run` returns. Printing it gives the estimated errors.
+
+    In its tables, `species` gives other names to the transport models.
+
+    Attributes
+    ----------
+    times
+        The saved ones, from 0.
+    species
+        The names of the transport models.
+    """
+
+    times: Array
+    species: list[str]
+    _limits: dict[str, float] = field(repr=False)
+    _domain: FlowDomain = field(repr=False)
+    _site: Site = field(repr=False)
+    _parts: list[GroupResult] = field(repr=False)
+
+    @cached_property
+    def _columns(self) -> list[SpeciesResult]:
+        return list(columns(self._parts, self.species))
+
+    @property
+    def _labels(self) -> list[str]:
+        """The boundary names that the runs have kept apart."""
+        return self._site.labels if isinstance(self._parts[0].group, ModelGroup) else [""]
+
+    def _names(self, species: Names) -> list[str]:
+        usual = self.species if len(self.species) > 1 else ["concentration"]
+        names = usual if species is None else [species] if isinstance(species, str) else species
+        if len(set(names)) != len(usual) or len(names) != len(usual):
+            raise ValueError(f"species must hold {len(usual)} different names; got {names}.")
+        return list(names)
+
+    @cached_property
+    def _means(self) -> Array:
+        """(times, cells, species). Water outside a window has the background concentration."""
+        excess = [np.nan_to_num(part.outcome.means[..., k]) for part, k in self._columns]
+        means = np.stack(excess, axis=-1) + [own.background for own in self._columns]
+        means[np.array([volumes_at(self._domain, time) for time in self.times]) == 0] = np.nan
+        return means
+
+    def to_xarray(self, species: Names = None) -> Any:
+        """The mean concentration in each cell at each saved time, and its number of `particles`."""
+        counts = np.sum([[own.counts for own in p.outcome.snapshots] for p in self._parts], axis=0)
+        grid, names = self._domain.periods[0].grid, self._names(species)
+        return gridding.labelled(self.times, self._means, counts, names, grid, self._domain)
+
+    def budget(
+        self, species: Names = None, *, by_name: bool = False, by_boundary: bool = False
+    ) -> "DataFrame":
+        """As `Solution.budget`, with the three parts of what is stored.
+
+        They are the mass that is `dissolved` in mobile water, that `sorbed` beside it, and that in
+        `immobile` zones. `by_boundary` gives a row for each boundary name of each package.
+        """
+        pandas, zeros, frames = require("pandas", "plot"), np.zeros(len(self.times)), []
+        each = [own.masses(self._domain, self._labels) for own in self._columns]
+        sources = {name for _, terms in each for name, _ in terms}
+        titles = {name: name if by_boundary else package_of(name) * by_name for name in sources}
+        for name, (masses, terms) in zip(self._names(species), each, strict=True):
+            for title in sorted(set(titles.values()) if by_name or by_boundary else {""}):
+                moved = dict.fromkeys(_KINDS, zeros)
+                for (source, kind), mass in terms.items():
+                    moved[kind] = moved[kind] + mass * (titles[source] == title)
+                labels, (package, _, boundary) = (
+                    {"time": self.times, "species": name},
+                    title.partition(NAMED),
+                )
+                if by_boundary:
+                    frames += [labels | {"name": package, "boundary": boundary} | moved] * bool(
+                        boundary
+                    )
+                elif by_name:
+                    frames.append(labels | {"name": package} | moved)
+                else:
+                    stored, gained = (
+                        masses["stored"],
+                        moved["entered"] - moved["left"] - moved["reacted"],
+                    )
+                    imbalance = {"imbalance": stored - stored[0] - gained}
+                    frames.append(labels | {"stored": stored} | moved | imbalance | masses)
+        if not frames:
+            return pandas.DataFrame(
+                columns=["time", "species", "name", *["boundary"] * by_boundary, *_KINDS]
+            )
+        table = pandas.concat(map(pandas.DataFrame, frames))
+        return table.sort_values("time", kind="stable", ignore_index=True)
+
+    def breakthrough(
+        self, species: Names = None, interval: float | None = None, *, by_boundary: bool = False
+    ) -> "DataFrame":
+        """As `Solution.breakthrough`: for each package that takes water, and each observation well.
+
+        With `by_boundary`, the outlets are the named boundaries, as package/name.
+        """
+        span = None if interval is None else as_positive("interval", interval)
+
+        def title(name: str) -> str:
+            return name.replace(NAMED, "/") * (NAMED in name) if by_boundary else package_of(name)
+
+        passages = list(curves.outflows(self._columns, self._domain, self._labels, title))
+        passages += () if by_boundary else curves.observations(self._columns, self._domain)
+        return tables.breakthrough(passages, self._names(species), 0.0, span)
+
+    def extent(self, limit: Limits = None) -> "DataFrame":
+        """By saved time and species: the `area`, `length` and dissolved `mass` above the limit.
+
+        The area and the length are those of the cells in which some layer's mean exceeds it.
+        `limit` is by default that of the run. One that is lower may reach beyond the window.
+        """
+        if not (limits := self._limits if limit is None else limits_of(limit, self.species)):
+            raise ValueError("Give a limit, to this or to case.run.")
+        plan, rows = self._domain.periods[0].grid.plan, []
+        for time, means in zip(self.times, self._means, strict=True):
+            for own, values in zip(self._columns, means.T, strict=True):
+                if level := limits.get(own.name):
+                    above = extent.exceeding(plan, values, level)
+                    water = volumes_at(self._domain, time) * own.part.group.porosity
+                    sizes = plan.areas[above].sum(), extent.length(plan, above)
+                    rows.append(
+                        (time, own.name, level, *sizes, (water * values)[values > level].sum())
+                    )
+        labels = ["time", "species", "limit", "area", "length", "mass"]
+        return require("pandas", "plot").DataFrame(rows, columns=labels)
+
+    def errors(self) -> "DataFrame":
+        """The estimated relative errors: species, quantity, name and error.
+
+        The quantity "plume" is the cell means in L2, "well" is an observation well's curve in L2,
+        and "mass" is the net mass that a package has moved. All are relative to the excess over
+        the background, and are NaN where there is none.
+        """
+        rows = [
+            (own.name, *key, values[own.k])
+            for own in self._columns
+            for key, values in own.part.errors.items()
+        ]
+        labels = ["species", "quantity", "name", "error"]
+        return require("pandas", "plot").DataFrame(rows, columns=labels)
+
+    @property
+    def _worst_error(self) -> float:
+        return max(float(part.errors[PLUME, ""].max()) for part in self._parts)
+
+    def __str__(self) -> str:
+        return "\n".join(line for own in self._columns for line in summary(own))

@@ -1,0 +1,149 @@
+"""Dispersion and velocity, in each form that a user may give them."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtpt.particles.arrays import Array, Indices
+from mtpt.particles.checks import as_floats, columns, read_only
+from mtpt.particles.core.clock import at_time
+from mtpt.particles.core.context import Context
+
+from .tensors import plainly_valid
+
+Dispersion = ArrayLike | Callable[[Array], ArrayLike] | Callable[[Array, float], ArrayLike]
+Velocity = ArrayLike | Callable[[Array, float], ArrayLike]
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class PerSpecies:
+    """One dispersion for each species, for `MassTransfer`.
+
+    >>> x, mixing = np.arange(-50, 51) / 5, mtpt.MassTransfer(mtpt.PerSpecies(0.5, 1.0))
+    >>> run = mtpt.simulate(x, np.outer(x == 0, [1, 1]), mixing, dt=0.5, duration=1)
+    >>> (x**2 @ run.concentrations).round(3)
+    array([1., 2.])
+    """
+
+    values: tuple[Any, ...]
+
+    def __init__(self, *values: Dispersion) -> None:
+        if not values:
+            raise ValueError("PerSpecies needs a dispersion for each species.")
+        object.__setattr__(self, "values", tuple(map(as_dispersion, values)))
+
+
+def as_dispersion(value: Any) -> Any:
+    """A function as it is; otherwise a checked float, (N,) array or (d, d) tensor."""
+    if isinstance(value, PerSpecies):
+        raise ValueError("PerSpecies is for MassTransfer: a walk moves all species together.")
+    if callable(value):
+        return value
+    array = as_floats("dispersion", value)
+    if array.ndim > 2 or not array.size or (array.ndim == 2 and array.shape[0] != array.shape[1]):
+        raise ValueError(
+            "dispersion must be a number, one value per particle, a function of positions"
+            f" or a (d, d) tensor; got shape {array.shape}."
+        )
+    _check_dispersion(array)
+    return read_only(array) if array.ndim else float(array)
+
+
+def _check_dispersion(values: Array) -> None:
+    slack = 0.0
+    if values.ndim >= 2:
+        slack = 1e-6 * max(values.max(), -values.min())  # the round-off of a float32 tensor
+        if values.ndim == 3 and plainly_valid(values, slack):
+            return
+        if np.abs(values - values.swapaxes(-1, -2)).max() > slack:
+            raise ValueError("A dispersion tensor must be symmetric.")
+        values = np.asarray(np.linalg.eigvalsh(values), float)
+    if values.min() < -slack:
+        raise ValueError(f"dispersion must not be negative in any direction; got {values.min():g}.")
+
+
+def _takes_time(function: Any) -> bool:
+    """Whether its second argument has no default, or is named as a time."""
+    try:
+        _, second, *_ = inspect.signature(getattr(function, "pyfunc", function)).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    positional = second.kind in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD)
+    return positional and (second.default is second.empty or second.name in ("t", "time"))
+
+
+class DispersionField:
+    """A dispersion during a run. `steady` holds until it is seen to use the time."""
+
+    def __init__(self, given: Any) -> None:
+        self.given, self.is_function = given, callable(given)
+        self._timed = self.is_function and _takes_time(given)
+        self.steady = not self._timed
+
+    def during(self, context: Context, points: Array) -> Any:
+        """As `at`, for (N, d) points in a step. In a retarded flow, it is D / R."""
+        if context.particles.has_turned_over and not self.is_function and np.ndim(self.given) == 1:
+            raise ValueError(
+                "Particles enter and leave this run, so give the dispersion as a function."
+            )
+        values = self.at(context.particles.shaped(points), context.timing.now)
+        if isinstance(factors := context.water.retardation(points), float):
+            return values if factors == 1 else values / factors
+        return values / (factors[:, None, None] if np.ndim(values) > 1 else factors)
+
+    def tensors(self, context: Context, chosen: Indices | slice = slice(None)) -> Array:
+        """(M, d, d), for some of the particles or for all."""
+        points = context.particles.points
+        values = np.asarray(self.during(context, points[chosen] if self.is_function else points))
+        values = values[chosen] if values.ndim == 1 and not self.is_function else values
+        values = values[..., None, None] * np.eye(points.shape[1]) if values.ndim < 2 else values
+        return np.broadcast_to(values, (len(points[chosen]), *values.shape[-2:]))
+
+    def at(self, positions: Array, time: float) -> Any:
+        """A float, or an array of shape (N,), (d, d) or, from a function, (N, d, d)."""
+        values = self.given
+        if isinstance(values, float):
+            return values
+        size, dimension = columns(positions).shape
+        shapes: list[tuple[int, ...]] = [(size,), (dimension, dimension)]
+        if self.is_function:
+            with at_time(time) as clock:
+                values = self.given(read_only(positions), *[time] * self._timed)
+            self.steady &= not clock.was_read
+            values = as_floats("dispersion(positions)", values)
+            if values.shape in ((), (size, 1), (size, 1, 1)):
+                values = np.full(size, values.ravel())
+            shapes.append((size, dimension, dimension))
+        if values.shape not in shapes:
+            raise ValueError(
+                f"dispersion has shape {values.shape}, but {size} particles in {dimension}D need"
+                f" {' or '.join(map(str, shapes))}. For a value per species, use"
+                " PerSpecies(first, second, ...)."
+            )
+        if self.is_function:
+            _check_dispersion(values)
+        return values
+
+
+def as_velocity(value: Any) -> Any:
+    """A function as it is; otherwise a checked array."""
+    return value if callable(value) else read_only(as_floats("velocity", value))
+
+
+def velocity_at(velocity: Any, positions: Array, time: float) -> Array:
+    """The velocity of each particle, as (N, d)."""
+    size, dimension = columns(positions).shape
+    if callable(velocity):
+        velocity = as_floats("velocity(positions, time)", velocity(read_only(positions), time))
+    if dimension == 1 and velocity.shape in ((), (size,)):
+        velocity = velocity.reshape(-1, 1)
+    elif velocity.shape not in ((dimension,), (size, dimension)):
+        raise ValueError(
+            f"velocity has shape {velocity.shape}; give {dimension} components,"
+            f" or the shape of the positions, {positions.shape}."
+        )
+    return np.broadcast_to(velocity, (size, dimension))

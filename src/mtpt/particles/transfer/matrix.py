@@ -1,0 +1,56 @@
+"""One step as a sparse matrix."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse, spatial
+
+from mtpt.particles.arrays import Array
+from mtpt.particles.checks import for_kernels
+from mtpt.particles.core.clock import time_or_now
+from mtpt.particles.core.warnings import StabilityWarning, warn
+from mtpt.particles.fields.forms import DispersionField
+from mtpt.particles.geometry.box import Box
+from mtpt.particles.geometry.walls import walls_of
+
+from .cells.path import Cloud
+from .diagnostics.checks import overshoot
+from .options import Options
+from .paths import PathChooser
+from .scales import scales_of
+
+
+def step_matrix(
+    dispersion: Any, options: Options, positions: Array, dt: float, domain: Box, time: float | None
+) -> sparse.csr_array:
+    """A of Eq. 15, or 𝒢 of Eq. 17."""
+    field, points = DispersionField(dispersion), for_kernels(positions)
+    values = field.at(positions, time_or_now(time, lambda t: field.at(positions, t)))
+    scales = scales_of(values, options, dt, points, walls := walls_of(domain, points))
+    identity = sparse.eye_array(len(positions), format="csr")
+    if not scales.beta:
+        return identity
+    if message := overshoot(scales, options, dt):
+        warn(message, StabilityWarning)
+    planner = PathChooser(options, 1, 1, needs_doubles=True)
+    exchange = scales.beta * _weights(
+        planner.cloud(points, scales, walls, domain._water(time or 0.0).space)
+    )
+    if options.replaces:
+        return exchange
+    return (identity + exchange - sparse.diags_array(exchange.sum(axis=1))).tocsr()
+
+
+def _weights(cloud: Cloud) -> sparse.csr_array:
+    """𝒲_ij β_ij / β in the caller's order, with images added to their owners."""
+    size, real = cloud.particles.size, np.flatnonzero(cloud.order < cloud.size)
+    points = cloud.particles.coordinates[: cloud.scheme.dimension, :size].T
+    radius, everyone = cloud.scheme.reach * cloud.scheme.bandwidth, spatial.KDTree(points)
+    found = spatial.KDTree(points[real]).sparse_distance_matrix(
+        everyone, radius, output_type="ndarray"
+    )
+    i, j = real[found["i"]], np.array(found["j"], np.int64)
+    seen = ~np.isin(i * size + j, cloud.excluded[0] * size + cloud.excluded[1])
+    i, j = i[seen], j[seen]
+    entries = cloud.weigh(cloud.scheme, i, j), (cloud.owners[i], cloud.owners[j])
+    return sparse.coo_array(entries, shape=(cloud.size, cloud.size)).tocsr()

@@ -1,0 +1,181 @@
+"""Results do not depend on the origin, the units, or on what is far away."""
+
+import numpy as np
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+from problems import lattice
+
+import mtpt
+from mtpt.particles.geometry.walls import Walls
+
+pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
+
+
+def processes(dimension, origin=0.0, length=1.0, time=1.0):
+    """The same physics, with x = origin + length × the unit box, and t in units of `time`."""
+    unit, tensor = length**2 / time, np.diag([1.0, 0.5, 0.3][:dimension])
+
+    def first(x):
+        return np.clip((x[:, 0] - origin) / length, 0, 1)
+
+    def smooth(x):
+        return unit * (0.004 + 0.002 * np.sin(2 * np.pi * first(x)))
+
+    def wave(x, t):
+        return (
+            np.outer(np.sin(2 * np.pi * first(x)) * t / time, np.eye(dimension)[0])
+            * 0.03
+            * length
+            / time
+        )
+
+    return {
+        "transfer": mtpt.MassTransfer(0.004 * unit),
+        "sinkhorn": mtpt.MassTransfer(0.004 * unit, normalization="sinkhorn"),
+        "sph": mtpt.MassTransfer(smooth, bandwidth=0.15 * length, kernel="wendland"),
+        "variable transfer": mtpt.MassTransfer(smooth),
+        "tensor transfer": mtpt.MassTransfer(0.004 * unit * tensor),
+        "walk": mtpt.RandomWalk(0.004 * unit),
+        "tensor walk": mtpt.RandomWalk(0.003 * unit * (tensor + 0.2)),
+        "variable walk": mtpt.RandomWalk(lambda x: smooth(x) / 100),
+        "rough walk": mtpt.RandomWalk(lambda x: unit * np.where(first(x) < 0.5, 4e-5, 1e-5)),
+        "advection": mtpt.Advection(wave),
+    }
+
+
+CASES = {
+    "dimension": st.integers(1, 3),
+    "walls": st.sampled_from([{}, {"periodic": True}, {"mirror": True}]),
+}
+EVERY_PROCESS = pytest.mark.parametrize("name", processes(1))
+
+
+def run(name, x, box, time=1.0, **frame):
+    process = processes(x.shape[1], time=time, **frame)[name]
+    c = np.arange(len(x)) % 7
+    return mtpt.simulate(x, c, process, dt=time, duration=2 * time, domain=box, seed=1)
+
+
+def points(dimension):
+    return np.random.default_rng(3).random((60, dimension))
+
+
+@EVERY_PROCESS
+@given(
+    offset=st.sampled_from([0, -0.5, 5e5, -6e6]),
+    length=st.sampled_from([1e-70, 1e-9, 1, 3e4, 1e70]),
+    time=st.sampled_from([1e-12, 1, 86400, 3e16]),
+    **CASES,
+)
+def test_origin_and_units(name, offset, length, time, dimension, walls):
+    x, origin = points(dimension), offset * length
+    expected = run(name, x, mtpt.Box(0, 1, **walls))
+    box = mtpt.Box(origin, origin + length, **walls)
+    found = run(name, origin + length * x, box, time, origin=origin, length=length)
+    np.testing.assert_allclose((found.positions - origin) / length, expected.positions, atol=1e-6)
+    np.testing.assert_allclose(found.concentrations, expected.concentrations, atol=1e-5)
+
+
+@EVERY_PROCESS
+@given(
+    far=st.sampled_from([1e6, 1e13, 1e30, 1e300]),
+    mirror=st.booleans(),
+    side=st.booleans(),
+    dimension=CASES["dimension"],
+)
+def test_a_far_wall_is_no_wall(name, far, mirror, side, dimension):
+    boxes = (mtpt.Box(*((0, end) if side else (-end, 1)), mirror=mirror) for end in (far, np.inf))
+    found, expected = (run(name, points(dimension), box) for box in boxes)
+    np.testing.assert_allclose(found.positions, expected.positions, atol=1e-12)
+    np.testing.assert_allclose(found.concentrations, expected.concentrations, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", [name for name in processes(1) if "walk" not in name])
+@given(
+    far=st.sampled_from([1e3, 1e12, 1e25, 1e200]),
+    mirror=st.booleans(),
+    dimension=CASES["dimension"],
+)
+def test_a_far_particle_changes_nothing(name, far, mirror, dimension):
+    x, box = points(dimension), mtpt.Box(-np.inf, 1, mirror=mirror)
+    found, expected = run(name, np.vstack([x, np.full(dimension, -far)]), box), run(name, x, box)
+    np.testing.assert_allclose(found.positions[:-1], expected.positions, atol=1e-12)
+    np.testing.assert_allclose(found.concentrations[:-1], expected.concentrations, atol=1e-5)
+
+
+@given(
+    noise=st.sampled_from([6e-17, -1.2e-16, 3e-13, 4e-8]),
+    axis=st.integers(0, 2),
+    varying=st.booleans(),
+    dimension=st.integers(2, 3),
+)
+def test_a_velocity_component_that_is_only_round_off(noise, axis, varying, dimension):
+    ends, wall = [], np.arange(dimension) == axis % dimension
+    for across in (0, noise):
+        v = np.where(wall, across, [0.6, 0.8, 0.5][:dimension])
+        spreading = mtpt.split_dispersion((lambda x, t, v=v: v) if varying else v, 0.6, 0.1)[1]
+        x, box = np.zeros((50, dimension)), mtpt.Box(np.where(wall, 0, -np.inf), np.inf)
+        walk = mtpt.RandomWalk(spreading)
+        ends.append(mtpt.simulate(x, x, walk, dt=1, duration=2, domain=box, seed=0).positions)
+    np.testing.assert_allclose(*ends, atol=1e-6)
+
+
+@pytest.mark.parametrize("process", [mtpt.MassTransfer, mtpt.RandomWalk])
+@given(tiny=st.sampled_from([1e-40, 1e-125, 1e-250, 5e-324]), form=st.integers(0, 2), **CASES)
+@example(tiny=5e-324, form=1, dimension=1, walls={})
+def test_a_dispersion_that_fades_does_nothing(process, tiny, form, dimension, walls):
+    x = points(dimension)
+    dispersion = [tiny, lambda x: tiny * (1 + x[:, 0]), tiny * np.eye(dimension)][form]
+    end = mtpt.simulate(
+        x, x, process(dispersion), dt=0.1, duration=1, domain=mtpt.Box(0, 1, **walls)
+    )
+    np.testing.assert_allclose([end.positions, end.concentrations], [x, x], atol=1e-12)
+
+
+@pytest.mark.parametrize("walls", [{"periodic": True}, {"mirror": True}])
+@pytest.mark.parametrize("sides", [[2e4, 1], [1e-3, 1e6]])
+def test_a_thin_box_costs_what_its_square_twin_costs(sides, walls, monkeypatch):
+    sizes, original, x = [], Walls.with_images, lattice(30, 2)
+
+    def counted(*arguments):
+        points, owners = original(*arguments)
+        sizes.append(len(points))
+        return points, owners
+
+    monkeypatch.setattr(Walls, "with_images", counted)
+    square, thin = (
+        mtpt.simulate(
+            x * side,
+            x,
+            mtpt.MassTransfer(np.diag(1e-3 * side**2)),
+            dt=1,
+            duration=1,
+            domain=mtpt.Box(0, side, **walls),
+        )
+        for side in (np.ones(2), np.array(sides))
+    )
+    np.testing.assert_allclose(thin.concentrations, square.concentrations, atol=1e-9)
+    assert len(set(sizes)) == 1
+
+
+def test_a_release_on_a_wall_but_for_round_off():
+    box = mtpt.Box(0, 0.3)
+    assert mtpt.simulate(
+        [0.3 - 0.1 * 3, 0.1, 0.1 * 3], [1, 1, 1], [], dt=1, duration=1, domain=box
+    ).positions.tolist() == [0, 0.1, 0.3]
+    with pytest.raises(ValueError, match="by 1e-09"):
+        mtpt.simulate([0.3 + 1e-9], [1], [], dt=1, duration=1, domain=box)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("origin", [512345.6, 5412345.7, -9412345.3])
+@pytest.mark.parametrize("view", [{}, {"normalization": "classical"}, {"bandwidth": 0.1}])
+def test_pairs_at_the_cutoff_count_at_map_coordinates_too(view, origin, dimension):
+    index = np.indices((9,) * dimension).reshape(dimension, -1).T
+    process, pulse = mtpt.MassTransfer(0.005, cutoff=3, **view), (index == 4).all(axis=1)
+    near, far = (
+        mtpt.simulate(start + 0.1 * index, pulse, process, dt=1, duration=1).concentrations
+        for start in (0, origin)
+    )
+    assert np.abs(far - near).max() < 1e-6 * near.max()

@@ -1,0 +1,183 @@
+"""Configuration as people write it."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+from workflows import ROOT, checked, study
+
+from mtpt.replication import follow_up
+from mtpt.replication.study import layers, plan, settings
+from mtpt.replication.study.errors import Refusal
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def written(text, *later):
+    Path("my.yaml").write_text(text, "utf-8")
+    return checked(layers.read_file("my.yaml"), *later)
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("dispersion: 2e-3", "dispersion: 0.002"),
+        ("dt: 1", "dt: [1.0]"),
+        ("dt: [1, 1e-1, '0.1']", "dt: [0.1, 1]"),
+        ("realizations: 1e3", "realizations: {random-spaced: '1000', random-walking: 1000.0}"),
+        ("kernel: Wendland", "kernel: wendland"),
+        ("cutoff: None", "cutoff: none"),
+        ("name: e\u0301tude", "name: \u00e9tude"),
+        ("seed: 010", "seed: 10"),
+        ("duration: [2]", "duration: 2"),
+        (
+            "experiments: [random-walking, random-spaced]",
+            "experiments: [random-spaced, random-walking]",
+        ),
+    ],
+)
+def test_spellings_give_the_same_files(one, other):
+    assert written(one) == written(other)
+    assert plan.batches_of(written(one), None, None) == plan.batches_of(written(other), None, None)
+
+
+TEXT = "# Étude of 2 µm grains\r\nname: 1.10\r\ndt: [0.5]\r\n"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(
+            TEXT.encode(code)
+            for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        ),
+        *(TEXT.encode(code) for code in ("cp1252", "cp850", "mac-roman")),
+        b'{\n\t"name": 1.10,\n\t"dt": [\n\t\t5e-1\n\t]\n}',
+        '{\r\n\t"name": "1.10", "dt": 0.5}'.encode("utf-16"),
+    ],
+)
+def test_files_as_editors_save_them(data):
+    Path("my").write_bytes(data)
+    assert checked(layers.read_file("my")) == study(name="1.10", dt=0.5)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ("name: étude".encode("cp1252"), "Save it as UTF-8"),
+        (b"dt:\n\trandom-spaced: 1", "line 2.*spaces, not tabs"),
+        (b"dt: [1", "line 1"),
+        (b"", "key: value"),
+        (b'{"seed": 1, "seed": 2}', "given twice"),
+        (None, "No such file"),
+    ],
+)
+def test_unreadable_files_name_the_cure(data, message):
+    if data is not None:
+        Path("my").write_bytes(data)
+    with pytest.raises(Refusal, match=message):
+        layers.read_file("my")
+
+
+@pytest.mark.parametrize("name", ["1.10", "007", "1e3", "1_0", "True", "nan", "null"])
+@pytest.mark.parametrize("quote", ["", "'"])
+def test_an_argument_stays_as_it_was_typed(name, quote):
+    assert checked(layers.read_argument(f"name={quote}{name}{quote}")).name == name
+
+
+def test_a_nested_argument_needs_no_braces():
+    assert checked(layers.read_argument("dt=random-spaced: 0.5")) == study(
+        dt={"random-spaced": 0.5}
+    )
+
+
+def test_a_nested_key_changes_only_its_experiment():
+    assert written("dt: {random-spaced: 0.5}").dt == study().dt | {"random-spaced": [0.5]}
+    layered = written("realizations: 40", {"realizations": {"random-spaced": "200"}})
+    assert layered.realizations == {"random-spaced": 200, "random-walking": 40}
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("{}", "article"),
+        ("{batch_size: 500, dispersion: 1e-3}", "article"),
+        ("seed: 1", "custom"),
+        ("preset: quick", "quick"),
+        ("name: 007", "007"),
+        ("name: no", "no"),
+        ("name: 2026-01-05", "2026-01-05"),
+    ],
+)
+def test_only_the_articles_settings_are_the_article(text, name):
+    assert written(text).name == name
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("realisations: 5", "Did you mean 'realizations'"),
+        ("D: 1", "Did you mean 'dispersion'"),
+        ("1: 1", "not a setting"),
+        ("dt: {random-walk: 1}", "Did you mean 'random-walking'"),
+        ("dispersion: 0,001", "dispersion.*comma"),
+        ("dt: [0,1]", "dt.*decimals with a point"),
+        ("realizations: 9,520", "realizations.*comma"),
+        ("n_particles: [511, 2,047]", "n_particles.*comma"),
+        ("experiments: random-spaced, random-walking", "brackets"),
+        ("{seed: 1, seed: 2}", "seed is given twice"),
+        ("duration: -4", "duration.*above zero"),
+        ("duration:", "duration is empty"),
+        ("dt: []", "dt is empty"),
+        ("dt: {}", "dt is empty"),
+        ("name: ''", "name is empty"),
+        ("length: .nan", "length.*not a number"),
+        ("length: yes", "length.*not a number"),
+        ("transfer_share: [0.1, 0.5]", "transfer_share takes one number"),
+        ("transfer_share: 2", "transfer_share.*at most 1"),
+        ("dt: 0.3", "dt: 0.3 does not divide"),
+        ("dt: 8", "dt: 8 does not divide"),
+        ("n_particles: 100", "n_particles.*99 or 101"),
+        ("{n_particles: 100, dimension: 2}", "n_particles.*81 or 121"),
+        ("n_particles: 63.5", "n_particles.*whole"),
+        ("name: ../x", "name.*not a path"),
+        ("name: a/b", "name.*not a path"),
+        ("name: ..", "name.*not a path"),
+        ("{name: article, seed: 1}", "name.*kept"),
+        ("name: archive", "name.*kept"),
+        ("{kernel: wendland, cutoff: 3}", "cutoff"),
+        ("variance_correction: yes", "needs a cutoff"),
+        ("dispersion: 1", "max_bandwidth"),
+        ("experiments: mixing", "dt has no default"),
+        ("{experiments: anisotropy, dt: 1, realizations: 2}", "dimension must be 2"),
+        ("n_particles: 1e9", "n_particles.*1000000"),
+        ("dt: 1e-9", "dt.*limit"),
+        ("realizations: 1e6", "realizations.*limit"),
+        ("{n_particles: 99999, dt: 1e-5, realizations: 1e5}", "core-hours"),
+        ("batch_size: 1", "jobs"),
+    ],
+)
+def test_mistakes_are_named(text, message):
+    with pytest.raises(Refusal, match=message) as caught:
+        written(text)
+    assert "\n" not in str(caught.value)
+
+
+def test_every_key_has_a_default_and_is_documented():
+    assert (
+        yaml.safe_load((ROOT / "config/article.yaml").read_text()).keys() == settings.READERS.keys()
+    )
+    page = (ROOT / "docs/reference/settings.md").read_text()
+    assert [key for key in settings.READERS if f"`{key}`" not in page] == []
+
+
+@pytest.mark.parametrize("name", [experiment.name for experiment in follow_up.EXPERIMENTS])
+def test_no_experiment_ignores_the_variance_correction(name):
+    settings = f"experiments: {name}\nn_particles: 2000\ndt: 0.1\nrealizations: 2\n"
+    settings += f"dimension: {2 if name in ('anisotropy', 'widening') else 1}\n"
+    written(settings + "kernel: parabolic\nnormalization: moment" * (name == "widening"))
+    with pytest.raises(Refusal, match="variance_correction is for"):
+        written(settings + "cutoff: 3\nvariance_correction: yes")
