@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from pages import DOCS, fill, markdown
 
-from mtpt.replication import experiments, pulse
+from mtpt.replication.ensembles import experiments, pulse
 from mtpt.replication.workflow.request import Request
 
 REALIZATIONS = {"random-spaced": 150, "random-walking": 12}

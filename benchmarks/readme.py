@@ -3,7 +3,7 @@
 import pandas as pd
 from pages import DOCS, fill, markdown
 
-from mtpt.replication.claims import tally
+from mtpt.replication.claims.criteria import tally
 
 README = DOCS.parent / "README.md"
 

@@ -68,7 +68,7 @@ def test_wheel_read_only_with_empty_cache_in_an_awkward_folder(quick, tmp_path):
     assert "Nothing to be done" in jobs_after_editing(
         "particles/transfer/line/boxes.py", "smooth", "very smooth"
     )
-    jobs = planned(jobs_after_editing("study/style.py", "WIDTH = 7.0", "WIDTH = 7.5"))
+    jobs = planned(jobs_after_editing("replication/study/style.py", "WIDTH = 7.0", "WIDTH = 7.5"))
     assert "plot" in jobs
     assert not any(rule.startswith("simulate") for rule in jobs)
     assert "simulate_random_walking" in planned(

@@ -6,7 +6,8 @@ import pytest
 from workflows import ROOT, study
 
 import mtpt
-from mtpt.replication import experiments, optimum, pulse
+from mtpt.replication.analysis import optimum
+from mtpt.replication.ensembles import experiments, pulse
 
 
 @pytest.fixture

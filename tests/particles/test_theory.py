@@ -10,7 +10,7 @@ from mtpt.particles.theory import noise, walkers
 from mtpt.particles.theory.errors import mean_root, minimize
 from mtpt.particles.theory.even import even_bandwidth, even_error, even_error_closed
 from mtpt.particles.theory.loss import lost_share
-from mtpt.replication import predictions
+from mtpt.replication.analysis import predictions
 from mtpt.replication.follow_up import loss
 
 ARTICLE = study()

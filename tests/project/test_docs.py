@@ -15,8 +15,8 @@ from workflows import ARCHIVE, ROOT, computed, study
 
 import mtpt
 from mtpt._version import VERSION
-from mtpt.replication.claims import tally
-from mtpt.replication.compare import compare
+from mtpt.replication.checks.archive import compare
+from mtpt.replication.claims.criteria import tally
 from mtpt.replication.study import tables
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]

@@ -14,7 +14,8 @@ import pytest
 from workflows import ROOT, computed, study
 
 from mtpt import article, equations
-from mtpt.replication import engines, experiments, pulse, scan
+from mtpt.replication.checks import engines
+from mtpt.replication.ensembles import experiments, pulse, scan
 from mtpt.replication.study.errors import Refusal
 
 SOURCE = Path(article.__file__).read_text("utf-8")
@@ -80,7 +81,7 @@ def test_bad_input(arguments, name):
 
 
 def test_the_plain_engine_needs_no_compiled_code(monkeypatch, tmp_path):
-    from mtpt.replication import optimum, profiles
+    from mtpt.replication.analysis import optimum, profiles
     from mtpt.replication.study import files, tables
 
     monkeypatch.chdir(tmp_path)

@@ -6,8 +6,7 @@ import pytest
 from workflows import ARCHIVE, study
 
 from mtpt import equations as eq
-from mtpt.replication import claims
-from mtpt.replication.claims import equivalence
+from mtpt.replication.claims import criteria, equivalence
 from mtpt.replication.claims.verdict import Check, Part, verdict
 
 FAILED = ("partly", "not reproduced")
@@ -50,9 +49,9 @@ WRONG_PHYSICS = {
 )
 def test_wrong_physics_fails(claim, monkeypatch):
     small = study(realizations=32)
-    assert verdict(claims.CLAIMS[claim].test(small)) not in FAILED
+    assert verdict(criteria.CLAIMS[claim].test(small)) not in FAILED
     monkeypatch.setattr(equivalence.eq, *WRONG_PHYSICS[claim])
-    assert verdict(claims.CLAIMS[claim].test(small)) in FAILED
+    assert verdict(criteria.CLAIMS[claim].test(small)) in FAILED
 
 
 def archived(table, extension):
@@ -67,8 +66,8 @@ def judged(claim, optimum=None, rmse=None):
     """The checks' outcomes, by default on the archived tables."""
     optimum = archived("optimal_bandwidth", "extension") if optimum is None else optimum
     rmse = archived("rmse", "extension_rmse") if rmse is None else rmse
-    results = claims.as_results(study(realizations=32), rmse, optimum)
-    return claims.CLAIMS[claim].test(results)
+    results = criteria.as_results(study(realizations=32), rmse, optimum)
+    return criteria.CLAIMS[claim].test(results)
 
 
 def failures(parts):

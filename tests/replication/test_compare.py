@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from workflows import ARCHIVE, study
 
-from mtpt.replication.compare import compare
+from mtpt.replication.checks.archive import compare
 from mtpt.replication.study.errors import Refusal
 
 

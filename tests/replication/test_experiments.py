@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 from workflows import ARCHIVE, ROOT, study
 
 import mtpt
-from mtpt.replication import experiments, optimum, pulse
+from mtpt.replication.analysis import optimum
+from mtpt.replication.ensembles import experiments, pulse
 from mtpt.replication.follow_up import displacement, mixing
 from mtpt.replication.follow_up.dimensions import fill_distance
 

@@ -57,7 +57,7 @@ def forget():
 def digests(folder):
     forget()
     modules = {
-        "pulse": "mtpt.replication.experiments",
+        "pulse": "mtpt.replication.ensembles.experiments",
         "mixing": "mtpt.replication.follow_up.mixing",
     }
     modules["own"] = folder / "own.py"
@@ -77,11 +77,11 @@ ALL = "pulse mixing own"
             "= (\n PADDING+1  # why\n)",
             "",
         ),
-        ("mtpt/replication/paper.py", "not the published", "not our", ""),
+        ("mtpt/replication/papers/replication.py", "not the published", "not our", ""),
         ("mtpt/replication/follow_up/mixing.py", "duration / 8", "duration / 9", "mixing"),
-        ("mtpt/replication/experiments.py", "3 * 10**7", "4 * 10**7", "pulse"),
+        ("mtpt/replication/ensembles/experiments.py", "3 * 10**7", "4 * 10**7", "pulse"),
         ("mtpt/article.py", "CUTOFF = 8", "CUTOFF = 9", "pulse"),
-        ("mtpt/replication/scan.py", "2e-5", "1e-4", "pulse mixing"),
+        ("mtpt/replication/ensembles/scan.py", "2e-5", "1e-4", "pulse mixing"),
         ("mtpt/particles/compiled/simd.py", '"fadd", operator', '"fsub", operator', ALL),
         ("mtpt/particles/transfer/scales.py", "2 * largest", "3 * largest", ALL),
         ("mtpt/replication/study/problem.py", "SeedSequence(self.seed", "SeedSequence(1", ALL),
@@ -106,7 +106,7 @@ KERNELS = [
     "particles.geometry.pollock",
     "particles.transfer.line.path",
     "particles.transfer.mesh.windows",
-    "replication.kernels.fixed_line",
+    "replication.ensembles.fixed_line",
 ]
 
 

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 from workflows import ROOT
 
-from mtpt.replication import follow_up
-from mtpt.replication.follow_up import paper
+from mtpt.replication.follow_up import questions
+from mtpt.replication.papers import follow_up
 from mtpt.replication.study import style
 from mtpt.replication.workflow.request import FOLLOW_UP_FILES
 from mtpt.replication.workflow.tasks import paper_source
@@ -13,10 +13,10 @@ from mtpt.replication.workflow.tasks import paper_source
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("question", follow_up.QUESTIONS)
+@pytest.mark.parametrize("question", questions.QUESTIONS)
 def test_every_panel_of_a_figure_shows_data(question, tmp_path):
     table = pd.read_csv(ROOT / f"data/follow_up/{question}.csv")
-    figure = follow_up.load(question).draw(table)
+    figure = questions.load(question).draw(table)
     assert {panel.has_data() for panel in figure.axes if panel.axison} == {True}
     style.save(figure, str(tmp_path / "figure.pdf"), str(tmp_path / "figure.png"))
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
@@ -25,5 +25,7 @@ def test_every_panel_of_a_figure_shows_data(question, tmp_path):
 def test_the_paper_finds_every_number_that_it_quotes(tmp_path, monkeypatch):
     """Typst fails if the text asks for a number or a figure that is missing."""
     monkeypatch.chdir(ROOT)
-    paper.build(False, paper_source("follow_up"), FOLLOW_UP_FILES[:-1], str(tmp_path / "paper.pdf"))
+    follow_up.build(
+        False, paper_source("follow_up"), FOLLOW_UP_FILES[:-1], str(tmp_path / "paper.pdf")
+    )
     assert (tmp_path / "paper.pdf").read_bytes().startswith(b"%PDF")

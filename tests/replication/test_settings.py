@@ -6,7 +6,7 @@ import pytest
 import yaml
 from workflows import ROOT, checked, study
 
-from mtpt.replication import follow_up
+from mtpt.replication.follow_up import questions
 from mtpt.replication.study import layers, plan, settings
 from mtpt.replication.study.errors import Refusal
 
@@ -174,7 +174,7 @@ def test_every_key_has_a_default_and_is_documented():
     assert [key for key in settings.READERS if f"`{key}`" not in page] == []
 
 
-@pytest.mark.parametrize("name", [experiment.name for experiment in follow_up.EXPERIMENTS])
+@pytest.mark.parametrize("name", [experiment.name for experiment in questions.EXPERIMENTS])
 def test_no_experiment_ignores_the_variance_correction(name):
     settings = f"experiments: {name}\nn_particles: 2000\ndt: 0.1\nrealizations: 2\n"
     settings += f"dimension: {2 if name in ('anisotropy', 'widening') else 1}\n"

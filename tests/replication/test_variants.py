@@ -10,7 +10,9 @@ from all_pairs import step_matrix
 from matplotlib.image import imread
 from workflows import computed, snakemake, study
 
-from mtpt.replication import figures, own_scan, profiles, pulse
+from mtpt.replication.analysis import optimum, profiles
+from mtpt.replication.ensembles import pulse
+from mtpt.replication.figures import drawing
 from mtpt.replication.study import paired, style, tables
 from mtpt.replication.study.errors import Refusal
 from mtpt.replication.workflow.request import Request
@@ -139,13 +141,13 @@ def test_a_baseline_that_the_experiment_ignores_is_warned_of():
 
 def test_the_best_bandwidth_of_each_variant_is_found():
     chosen = computed(**OWN)
-    table = own_scan.optimal_bandwidths(chosen, "scan")
+    table = optimum.own_optimal_bandwidths(chosen, "scan")
     assert list(table)[:5] == ["experiment", "n_particles", "shift", "kind", "dt"]
     assert len(table) == 16
     np.testing.assert_allclose(table.bandwidth, 0.02 * table["shift"], rtol=0.03)
     assert (table.bandwidth_low < 0.02 * table["shift"]).all()
     assert (table.bandwidth_high / table.bandwidth_low).between(1.1, 1.3).all()
-    for figure in figures.draw_own(chosen, "scan", table):
+    for figure in drawing.draw_own(chosen, "scan", table):
         figure.savefig("drawn.png", dpi=20)
         assert len(figure.subfigs) == 4
 
@@ -159,7 +161,7 @@ def test_the_best_bandwidth_of_each_variant_is_found():
 )
 def test_a_minimum_beyond_the_grid_has_an_open_interval(old, new, column, bound):
     Path("scan.py").write_text(SCAN.replace(old, new))
-    assert set(own_scan.optimal_bandwidths(computed(**OWN), "scan")[column]) == {bound}
+    assert set(optimum.own_optimal_bandwidths(computed(**OWN), "scan")[column]) == {bound}
 
 
 def test_the_note_names_what_differs_from_the_article():

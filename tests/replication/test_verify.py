@@ -6,7 +6,7 @@ import shutil
 import pytest
 from workflows import ROOT, SNAKEMAKE, snakemake
 
-from mtpt.replication import pulse
+from mtpt.replication.ensembles import pulse
 from mtpt.replication.study.errors import Refusal
 from mtpt.replication.workflow import witnesses
 from mtpt.replication.workflow.request import WITNESS_FILES, Request
@@ -82,7 +82,11 @@ def test_the_target_fails_on_changed_code_and_writes_only_under_results(project)
     for name in ("src", "workflow", "config", "paper/source"):
         shutil.copytree(ROOT / name, project / name)
     shutil.copy(ROOT / "Snakefile", project)
-    edit(project / "src/mtpt/replication/pulse.py", "variance = 2 * ", "variance = 2.001 * ")
+    edit(
+        project / "src/mtpt/replication/ensembles/pulse.py",
+        "variance = 2 * ",
+        "variance = 2.001 * ",
+    )
     before = {path: path.read_bytes() for path in project.glob("data/**/*.*")}
     output = snakemake(project, "verify", succeeds=False, command=SNAKEMAKE[:3])
     assert (

@@ -15,7 +15,7 @@ from mtpt.replication.workflow.console import Console
 from mtpt.replication.workflow.planner import JobPlanner, any_of, needs, read_request, untracked
 from mtpt.replication.workflow.request import FOLLOW_UP_FILES, PROJECT, WITNESS_FILES
 from mtpt.replication.workflow.request import figure_files, table_files, within
-from mtpt.replication.follow_up import QUESTIONS
+from mtpt.replication.follow_up.questions import QUESTIONS
 
 REQUEST = read_request(workflow.config_settings)
 STUDY, PLAN = REQUEST.study, JobPlanner(REQUEST, logger.warning)

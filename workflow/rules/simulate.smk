@@ -1,5 +1,5 @@
 # A job stores the RMSE of a batch of realizations at one N, for every Δt and bandwidth. It calls
-# `measure` in src/mtpt/replication/experiments.py, which leads to Eq. 8 in src/mtpt/article.py.
+# `measure` in src/mtpt/replication/ensembles/experiments.py, which leads to Eq. 8 in src/mtpt/article.py.
 #
 # A batch's folder is named after a digest of its settings and code. A change to either makes new
 # batches beside the old ones, so these rules need no inputs.
@@ -22,7 +22,7 @@ rule simulate_equally_spaced:
     message:
         "equally-spaced, N = {wildcards.n_particles}, realizations {wildcards.start} to {wildcards.stop}"
     shell:
-        "{params.task:q} simulate {wildcards.study:q} mtpt.replication.experiments --output {output:q} --log {log:q}"
+        "{params.task:q} simulate {wildcards.study:q} mtpt.replication.ensembles.experiments --output {output:q} --log {log:q}"
 
 
 rule simulate_random_spaced:
@@ -40,7 +40,7 @@ rule simulate_random_spaced:
     message:
         "random-spaced, N = {wildcards.n_particles}, realizations {wildcards.start} to {wildcards.stop}"
     shell:
-        "{params.task:q} simulate {wildcards.study:q} mtpt.replication.experiments --output {output:q} --log {log:q}"
+        "{params.task:q} simulate {wildcards.study:q} mtpt.replication.ensembles.experiments --output {output:q} --log {log:q}"
 
 
 rule simulate_random_walking:
@@ -58,7 +58,7 @@ rule simulate_random_walking:
     message:
         "random-walking, N = {wildcards.n_particles}, realizations {wildcards.start} to {wildcards.stop}"
     shell:
-        "{params.task:q} simulate {wildcards.study:q} mtpt.replication.experiments --output {output:q} --log {log:q}"
+        "{params.task:q} simulate {wildcards.study:q} mtpt.replication.ensembles.experiments --output {output:q} --log {log:q}"
 
 
 # The follow-up's experiments and the user's own each get a rule of the same form.

@@ -1,19 +1,15 @@
-"""The article: its three experiments, h*, claims, figures and paper."""
+"""The replication of the article, its follow-up, and the workflow that runs any study.
 
-from mtpt.replication.study.experiment import Experiment
-from mtpt.replication.study.study import Study
+The method itself is `mtpt/article.py`. Start with `ensembles/experiments.py`, which runs it, and
+then read `claims/criteria.py`. A package imports only those that stand above it in this list:
 
-_PULSE, _FIXED = f"{__name__}.experiments", {"transfer_share": 1.0}
-EXPERIMENTS = (
-    Experiment("equally-spaced", _PULSE, "rmse", random=False, overrides=_FIXED),
-    Experiment("random-spaced", _PULSE, "rmse", overrides=_FIXED),
-    Experiment("random-walking", _PULSE, "rmse"),
-)
-FIGURES = {"equally-spaced": (2, 3), "random-spaced": (4, 5), "random-walking": (6, 7)}
-PULSES = tuple(FIGURES)
-
-
-def figures_of(study: Study) -> list[int]:
-    """The numbers of the article's figures that a study can draw."""
-    numbers = [n for name in PULSES if name in study.experiments for n in FIGURES[name]]
-    return [1, *numbers] if numbers else []
+- `study` has the settings, batches and tables of any experiment, ours or a user's.
+- `ensembles` has the article's three experiments, and the compiled engine that computes them.
+- `analysis` derives the best bandwidth and the article's other tables from the ensembles.
+- `claims` gives a verdict on each of the article's claims.
+- `figures` draws the article's figures.
+- `checks` compares a run with `article.py` and with the archived run.
+- `follow_up` answers the questions that the article leaves open.
+- `papers` typesets our two papers.
+- `workflow` is what the Snakefile calls: the plan of a run, its jobs, and `verify`.
+"""

@@ -7,9 +7,10 @@ from operator import itemgetter
 import numpy as np
 import pandas as pd
 
+from mtpt.replication.ensembles import pulse
+from mtpt.replication.ensembles.catalogue import PULSES
 from mtpt.replication.study.problem import Problem
 
-from .. import PULSES, pulse
 from .fixed import error_slopes
 from .results import NEAR, Evidence, Z, at_length, each, neighbours, slopes, wider
 from .verdict import Check, Part

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mtpt.replication import PULSES
-from mtpt.replication.profiles import is_radial
-from mtpt.replication.pulse import density
+from mtpt.replication.analysis.profiles import is_radial
+from mtpt.replication.ensembles.catalogue import PULSES
+from mtpt.replication.ensembles.pulse import density
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.style import LINE, new_figure
 

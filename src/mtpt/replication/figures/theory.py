@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mtpt.particles.theory.even import even_bandwidth
+from mtpt.replication.analysis import predictions
+from mtpt.replication.ensembles.catalogue import PULSES
 from mtpt.replication.study import style
 from mtpt.replication.study.study import Study
-
-from .. import PULSES, predictions
 
 _FINE = "black"  # for the walkers' Δt below the grid's
 _POINTS: dict[str, Any] = {

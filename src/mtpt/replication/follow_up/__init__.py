@@ -1,25 +1,7 @@
-"""The article's open questions, a module each; config/follow_up.yaml has their studies.
+"""The questions that the article leaves open, with a module for each.
 
-A module has `tabulate(studies)`, which joins the studies' tables; `draw(table)`; and
-`numbers(table)`, which is what the paper quotes. It may be an experiment as well.
+Start with `questions.py`, which lists them, and then read `kernels.py` as a short example. A
+question's module has `tabulate(studies)`, which joins the studies' tables, `draw(table)`, and
+`numbers(table)`, which returns what the paper quotes. The module may also be an experiment.
+`config/follow_up.yaml` has the studies' settings, and `densities.py` serves `own_weight.py`.
 """
-
-from importlib import import_module
-from types import ModuleType
-
-from mtpt.replication.study.experiment import Experiment
-from mtpt.replication.study.study import Study
-
-_SIMULATED = "mixing", "anisotropy", "displacement", "own_weight", "loss", "widening"
-QUESTIONS = "kernels", "dimensions", "predictions", "advice", *_SIMULATED
-EXPERIMENTS = tuple(Experiment(name, f"{__name__}.{name}", table=name) for name in _SIMULATED)
-
-
-def load(question: str) -> ModuleType:
-    """The module that answers a question."""
-    return import_module(f"{__name__}.{question}")
-
-
-def variant(study: Study) -> str:
-    """The part of a study's name after its question."""
-    return study.name.rpartition("/")[2].partition("-")[2]

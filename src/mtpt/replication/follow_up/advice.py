@@ -8,13 +8,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import mtpt
-from mtpt.replication import PULSES, pulse
+from mtpt.replication.ensembles import pulse
+from mtpt.replication.ensembles.catalogue import PULSES
 from mtpt.replication.study import style
+from mtpt.replication.study.rounding import percent
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import read
-from mtpt.replication.study.typeset import percent
 
-from . import variant
+from .questions import variant
 
 
 def _check(study: Study, row: Any) -> dict[str, float]:

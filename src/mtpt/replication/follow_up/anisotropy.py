@@ -18,12 +18,12 @@ from matplotlib.figure import Figure
 
 import mtpt
 from mtpt.particles.arrays import Array
-from mtpt.replication.pulse import check_uncorrected, run, transfer_options
+from mtpt.replication.ensembles.pulse import check_uncorrected, run, transfer_options
 from mtpt.replication.study import style
 from mtpt.replication.study.problem import Problem
+from mtpt.replication.study.rounding import plus_minus, span
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import ensemble, read
-from mtpt.replication.study.typeset import plus_minus, span
 
 MEASURES = ("relative_error", "lowest_of_plume", "lowest_of_pulse")
 DIMENSION = 2

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree, Voronoi
 
 from mtpt.particles.arrays import Array
-from mtpt.replication import PULSES
-from mtpt.replication.optimum import with_errors
+from mtpt.replication.analysis.optimum import with_errors
+from mtpt.replication.ensembles.catalogue import PULSES
 from mtpt.replication.study import style
 from mtpt.replication.study.problem import Problem
+from mtpt.replication.study.rounding import plus_minus
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import read
-from mtpt.replication.study.typeset import plus_minus
 
 _LENGTHS = {"spacing": "Spacing $s / \\ell$", "fill_distance": "Fill distance / $\\ell$"}
 _LAYOUTS, _RESAMPLES = 64, 200

@@ -6,13 +6,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mtpt.particles.transfer.kernels import support
-from mtpt.replication.pulse import kept_variance
+from mtpt.replication.ensembles.pulse import kept_variance
 from mtpt.replication.study import paired, style
+from mtpt.replication.study.rounding import percent, plus_minus
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import read
-from mtpt.replication.study.typeset import percent, plus_minus
 
-from . import variant
+from .questions import variant
 
 
 def tabulate(studies: list[Study]) -> pd.DataFrame:

@@ -19,14 +19,14 @@ from mtpt.particles.arrays import Array
 from mtpt.particles.geometry.points import UNIT_BALL
 from mtpt.particles.theory.loss import lost_share
 from mtpt.particles.transfer.kernels import support
-from mtpt.replication.experiments import check_plain_settings
-from mtpt.replication.pulse import check_uncorrected
+from mtpt.replication.ensembles.experiments import check_plain_settings
+from mtpt.replication.ensembles.pulse import check_uncorrected
 from mtpt.replication.study import style
 from mtpt.replication.study.errors import Refusal
 from mtpt.replication.study.problem import Problem
+from mtpt.replication.study.rounding import percent, plus_minus, span
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import read
-from mtpt.replication.study.typeset import percent, plus_minus, span
 
 MEASURES = ("lost", "scatter")
 DENSITIES = {1: (1.5, 3, 6, 12, 24), 2: (0.3, 1, 3), 3: (0.1, 0.3, 1)}  # particles per ℓ^d

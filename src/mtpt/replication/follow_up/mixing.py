@@ -16,12 +16,17 @@ from matplotlib.figure import Figure
 
 import mtpt
 from mtpt.particles.arrays import Array
-from mtpt.replication.pulse import check_bandwidths, check_uncorrected, run, transfer_options
+from mtpt.replication.ensembles.pulse import (
+    check_bandwidths,
+    check_uncorrected,
+    run,
+    transfer_options,
+)
 from mtpt.replication.study import style
 from mtpt.replication.study.problem import Problem
+from mtpt.replication.study.rounding import plus_minus
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import read
-from mtpt.replication.study.typeset import plus_minus
 
 MEASURES = ("plume_variance", "concentration_variance")
 DIMENSION = 1

@@ -13,14 +13,14 @@ from matplotlib.figure import Figure
 
 from mtpt import article
 from mtpt.particles.arrays import Array
-from mtpt.replication import PULSES
-from mtpt.replication.experiments import check_plain_settings
-from mtpt.replication.pulse import check_uncorrected
+from mtpt.replication.ensembles.catalogue import PULSES
+from mtpt.replication.ensembles.experiments import check_plain_settings
+from mtpt.replication.ensembles.pulse import check_uncorrected
 from mtpt.replication.study import style
 from mtpt.replication.study.problem import Problem
+from mtpt.replication.study.rounding import plus_minus, span
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import ensemble
-from mtpt.replication.study.typeset import plus_minus, span
 
 from .densities import SCHEMES, advance
 

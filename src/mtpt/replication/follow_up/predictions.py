@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mtpt.replication.optimum import with_errors
-from mtpt.replication.predictions import plume_width, predict_optimum
+from mtpt.replication.analysis.optimum import with_errors
+from mtpt.replication.analysis.predictions import plume_width, predict_optimum
 from mtpt.replication.study import style
+from mtpt.replication.study.rounding import percent, plus_minus
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import read
-from mtpt.replication.study.typeset import percent, plus_minus
 
 _DENSE = 0.045  # s / σ up to which the formulas are expected to hold; the article's N = 255
 

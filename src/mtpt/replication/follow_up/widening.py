@@ -15,13 +15,13 @@ from matplotlib.figure import Figure
 import mtpt
 from mtpt.particles.arrays import Array
 from mtpt.particles.transfer.kernels import support
-from mtpt.replication.pulse import check_uncorrected, run
+from mtpt.replication.ensembles.pulse import check_uncorrected, run
 from mtpt.replication.study import style
 from mtpt.replication.study.errors import Refusal
 from mtpt.replication.study.problem import Problem
+from mtpt.replication.study.rounding import plus_minus
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import read
-from mtpt.replication.study.typeset import plus_minus
 
 MEASURES = ("kept_fast", "kept_slow", "error_fast", "error_slow")
 DIMENSION = 2

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from mtpt.replication.follow_up import QUESTIONS
+from mtpt.replication.follow_up.questions import QUESTIONS
 from mtpt.replication.study import layers, plan
 from mtpt.replication.study.errors import Refusal
 from mtpt.replication.study.fingerprint import fingerprint
@@ -181,6 +181,6 @@ class JobPlanner:
         return seconds
 
     def refining_seconds(self, wildcards: Wildcards) -> float:
-        from mtpt.replication import optimum
+        from mtpt.replication.analysis import optimum
 
         return 2 + optimum.seconds(self.study(wildcards), wildcards.experiment)

@@ -12,8 +12,11 @@ import numpy as np
 import pandas as pd
 
 from mtpt.particles.arrays import Array
-from mtpt.replication import PULSES, claims, experiments, optimum, predictions, pulse, sensitivity
-from mtpt.replication.extension import extended
+from mtpt.replication.analysis import optimum, predictions, sensitivity
+from mtpt.replication.analysis.extension import extended
+from mtpt.replication.claims import criteria
+from mtpt.replication.ensembles import experiments, pulse
+from mtpt.replication.ensembles.catalogue import PULSES
 from mtpt.replication.study import tables
 from mtpt.replication.study.experiment import describe
 from mtpt.replication.study.study import Study
@@ -104,7 +107,7 @@ def theory(study: Study) -> Results:
 
 def verdicts(study: Study) -> Results:
     """The claims that rest on the tables."""
-    table = claims.judge_results(
+    table = criteria.judge_results(
         study, extended(study, "rmse"), extended(study, "optimal_bandwidth")
     )
     return _cells(table, ["id"], ["verdict", "alternative_verdict", "headline"])

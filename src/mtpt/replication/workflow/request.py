@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
-from mtpt import replication
-from mtpt.replication import follow_up
+from mtpt.replication.ensembles import catalogue
+from mtpt.replication.follow_up import questions
 from mtpt.replication.study import paired, settings
 from mtpt.replication.study.errors import Refusal
 from mtpt.replication.study.study import Study
@@ -27,12 +27,12 @@ REVIEW_FILES = [
     *("figures/theory.pdf", "figures/theory.png", "paper/replication.pdf"),
 ]
 FOLLOW_UP_FILES = [
-    *(f"data/follow_up/{name}.csv" for name in follow_up.QUESTIONS),
-    *(f"figures/follow_up/{n}.{kind}" for n in follow_up.QUESTIONS for kind in ("pdf", "png")),
+    *(f"data/follow_up/{name}.csv" for name in questions.QUESTIONS),
+    *(f"figures/follow_up/{n}.{kind}" for n in questions.QUESTIONS for kind in ("pdf", "png")),
     "paper/follow_up.pdf",
 ]
 WITNESS_FILES = {group: f"data/checks/{group}.json" for group in ("article", "follow_up")}
-_BUILT_IN = {entry.name: entry for entry in (*replication.EXPERIMENTS, *follow_up.EXPERIMENTS)}
+_BUILT_IN = {entry.name: entry for entry in (*catalogue.EXPERIMENTS, *questions.EXPERIMENTS)}
 _RESERVED_NAMES = "article", "archive"
 _SUFFIXES = "differences", "optimal_bandwidth", "error"  # of what is derived from a table
 _RESERVED_TABLES = {
@@ -205,7 +205,7 @@ def table_files(study: Study) -> list[str]:
 
 def figure_files(study: Study) -> list[str]:
     """The article's figures that it can draw, and plots of its other tables."""
-    names = [f"figure{number}" for number in replication.figures_of(study)]
+    names = [f"figure{number}" for number in catalogue.figures_of(study)]
     names += [table for table in study.tables if table != "rmse"]
     names += [f"{name}_{kind}" for name in _scans(study) for kind in ("error", "optimal_bandwidth")]
     return _figures(names + _differences(study))

@@ -59,7 +59,7 @@ def warnings_in(logs: Iterable[str], width: int) -> list[str]:
 def _verdicts(path: Path, width: int) -> list[str]:
     import pandas as pd  # Both are slow to import, and a dry run needs neither.
 
-    from mtpt.replication.claims import tally
+    from mtpt.replication.claims.criteria import tally
 
     claims = pd.read_csv(path)
     rows = (f"{row.id:<4} {row.verdict:<14} {row.claim}" for row in claims.itertuples())

@@ -6,7 +6,7 @@ Each imports what it needs itself, so that no job waits for a package that it do
 from pathlib import Path
 from typing import NamedTuple
 
-from mtpt.replication import PULSES
+from mtpt.replication.ensembles.catalogue import PULSES
 from mtpt.replication.study import files
 from mtpt.replication.study.errors import Refusal
 from mtpt.replication.study.study import Study
@@ -55,18 +55,19 @@ def differences(job: Job, table: str) -> None:
 
 
 def own_optimum(job: Job, experiment: str) -> None:
-    from mtpt.replication import figures, own_scan
+    from mtpt.replication.analysis.optimum import own_optimal_bandwidths
+    from mtpt.replication.figures import drawing
     from mtpt.replication.study import style, tables
 
-    files.write_table(own_scan.optimal_bandwidths(job.study, experiment), job.outputs[0])
+    files.write_table(own_optimal_bandwidths(job.study, experiment), job.outputs[0])
     optimum = tables.read(job.study, Path(job.outputs[0]).stem)
-    errors, best = figures.draw_own(job.study, experiment, optimum)
+    errors, best = drawing.draw_own(job.study, experiment, optimum)
     style.save(errors, *job.outputs[1:3], note=job.note)
     style.save(best, *job.outputs[3:], note=job.note)
 
 
 def refine(job: Job, experiment: str) -> None:
-    from mtpt.replication.optimum import optimal_bandwidths
+    from mtpt.replication.analysis.optimum import optimal_bandwidths
 
     files.write_table(optimal_bandwidths(job.study, experiment), *job.outputs)
 
@@ -82,14 +83,14 @@ def optimum_parts(study: Study) -> list[str]:
 
 
 def extension(job: Job) -> None:
-    from mtpt.replication.extension import FILES, join
+    from mtpt.replication.analysis.extension import FILES, join
 
     for table, output in zip(FILES, job.outputs, strict=True):
         files.write_table(join(job.request.extension, table), output)
 
 
 def theory(job: Job) -> None:
-    from mtpt.replication import predictions
+    from mtpt.replication.analysis import predictions
     from mtpt.replication.figures.theory import theory_figure
     from mtpt.replication.study import style, tables
 
@@ -100,7 +101,7 @@ def theory(job: Job) -> None:
 
 
 def profiles(job: Job) -> None:
-    from mtpt.replication import profiles
+    from mtpt.replication.analysis import profiles
 
     files.write_table(profiles.profiles(job.study), *job.outputs)
 
@@ -115,10 +116,10 @@ def record(job: Job) -> None:
 
 
 def plot(job: Job, number: str) -> None:
-    from mtpt.replication import figures
+    from mtpt.replication.figures import drawing
     from mtpt.replication.study import style
 
-    style.save(figures.draw(int(number), job.study), *job.outputs, note=job.note)
+    style.save(drawing.draw(int(number), job.study), *job.outputs, note=job.note)
 
 
 def plot_table(job: Job, table: str) -> None:
@@ -132,7 +133,7 @@ def unarchive(job: Job, table: str) -> None:
 
 
 def equivalence(job: Job) -> None:
-    from mtpt.replication.claims import judge_equations
+    from mtpt.replication.claims.criteria import judge_equations
 
     files.write_table(judge_equations(job.study), *job.outputs)
 
@@ -140,8 +141,8 @@ def equivalence(job: Job) -> None:
 def claims(job: Job) -> None:
     import pandas as pd
 
-    from mtpt.replication.claims import judge_results
-    from mtpt.replication.extension import extended
+    from mtpt.replication.analysis.extension import extended
+    from mtpt.replication.claims.criteria import judge_results
 
     study = job.study
     results = judge_results(study, extended(study, "rmse"), extended(study, "optimal_bandwidth"))
@@ -150,7 +151,7 @@ def claims(job: Job) -> None:
 
 
 def sensitivity(job: Job) -> None:
-    from mtpt.replication import sensitivity
+    from mtpt.replication.analysis import sensitivity
 
     files.write_table(sensitivity.sensitivity(job.study), *job.outputs)
 
@@ -161,7 +162,7 @@ def paper_source(name: str) -> list[Path]:
 
 
 def paper(job: Job) -> None:
-    from mtpt.replication.paper import build
+    from mtpt.replication.papers.replication import build
 
     results = [file for file in job.request.products() if not file.startswith("paper")]
     source, article = paper_source("replication"), job.request.article
@@ -171,18 +172,18 @@ def paper(job: Job) -> None:
 
 
 def compare(job: Job) -> None:
-    from mtpt.replication import compare, engines
+    from mtpt.replication.checks import archive, engines
     from mtpt.replication.study import tables
 
     ours = Path(job.study.folder, "data")
     agreement = engines.judge(tables.read(job.study, "checks/engines"))
     files.write_text(
-        agreement + compare.compare(job.study, job.request.article, ours, ARCHIVE), *job.outputs
+        agreement + archive.compare(job.study, job.request.article, ours, ARCHIVE), *job.outputs
     )
 
 
 def check_engines(job: Job) -> None:
-    from mtpt.replication import engines
+    from mtpt.replication.checks import engines
 
     files.write_table(engines.tabulate(job.study), *job.outputs)
 
@@ -200,7 +201,7 @@ def verify(job: Job, cores: str) -> None:
 
 
 def answer(job: Job, question: str) -> None:
-    from mtpt.replication.follow_up import load
+    from mtpt.replication.follow_up.questions import load
     from mtpt.replication.study import style
 
     module = load(question)
@@ -210,7 +211,7 @@ def answer(job: Job, question: str) -> None:
 
 
 def follow_up_paper(job: Job) -> None:
-    from mtpt.replication.follow_up.paper import build
+    from mtpt.replication.papers.follow_up import build
 
     results = within(job.study, FOLLOW_UP_FILES[:-1])
     build(job.request.quick, paper_source("follow_up"), results, *job.outputs)

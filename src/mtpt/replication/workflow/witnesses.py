@@ -14,7 +14,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from mtpt.replication.compare import ABSOLUTE, RELATIVE
+from mtpt.replication.checks.archive import ABSOLUTE, RELATIVE
 from mtpt.replication.study import tables
 from mtpt.replication.study.errors import Refusal
 

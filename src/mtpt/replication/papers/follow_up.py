@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from mtpt.replication.study.typeset import typeset
+from mtpt.replication.follow_up.questions import load
 
-from . import load
+from .typeset import typeset
 
 QUICK = "Quick preset: small grids and ensembles. The text describes the full run."
 

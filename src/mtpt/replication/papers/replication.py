@@ -13,17 +13,18 @@ from mtpt.particles.theory.errors import minimize
 from mtpt.particles.theory.even import even_bandwidth
 from mtpt.particles.theory.loss import lost_share
 from mtpt.particles.theory.walkers import walking_error, walking_floor
+from mtpt.replication.analysis.extension import extended
+from mtpt.replication.analysis.optimum import RESAMPLES, RESOLUTION
+from mtpt.replication.analysis.predictions import plume_width, predict
+from mtpt.replication.analysis.profiles import CANDIDATES
+from mtpt.replication.checks import engines
+from mtpt.replication.claims.criteria import tally
+from mtpt.replication.claims.results import NEAR
+from mtpt.replication.study.rounding import percent, plus_minus, span
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import read
-from mtpt.replication.study.typeset import percent, plus_minus, span, typeset
 
-from . import engines
-from .claims import tally
-from .claims.results import NEAR
-from .extension import extended
-from .optimum import RESAMPLES, RESOLUTION
-from .predictions import plume_width, predict
-from .profiles import CANDIDATES
+from .typeset import typeset
 
 _MANY, _LONG = 255, 0.5  # an N and a Δt that divide the cases
 

@@ -5,11 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
+from mtpt.replication.ensembles import experiments
 from mtpt.replication.study.problem import Problem
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import ensemble, read
-
-from . import experiments
 
 _N_PARTICLES, _STEPS = 255, 400
 # Among a whole ensemble, neighbours in rank are so close that round-off could choose between them.

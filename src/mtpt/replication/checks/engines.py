@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mtpt.replication.ensembles import experiments
 from mtpt.replication.study.errors import Refusal
 from mtpt.replication.study.experiment import describe
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import ensemble, read
-
-from . import experiments
 
 # The absolute part is for even spacing, whose RMSE of 1e-7 has few digits above round-off.
 RELATIVE, ABSOLUTE = 1e-4, 1e-10

@@ -16,7 +16,7 @@ from mtpt.particles.transfer import chebyshev
 from mtpt.particles.transfer.line.exchange import SPARE, LineScheme, prepare_doubles
 from mtpt.replication.study.problem import Problem
 
-from .kernels import fixed_line, walking_line
+from . import fixed_line, walking_line
 
 # These keep each RMSE right to 1e-4 of itself; benchmarks/ensemble_accuracy.py checks that.
 _TOLERANCE, _WALK_TOLERANCE = 2e-5, 3e-4

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 import mtpt
+from mtpt.replication.ensembles import pulse
 from mtpt.replication.study.problem import Problem
 from mtpt.replication.study.study import Study
-
-from . import pulse
 
 REALIZATIONS = 100
 _Row = tuple[str, str, int, float, str, Any]

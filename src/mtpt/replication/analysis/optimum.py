@@ -1,4 +1,4 @@
-"""h*, the bandwidth of least mean RMSE (Eq. 19)."""
+"""h*, the bandwidth of least mean error (Eq. 19), in the article's experiments and in a user's."""
 
 import math
 from collections.abc import Callable
@@ -9,16 +9,18 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
 from mtpt.particles.arrays import Array
+from mtpt.replication.ensembles import experiments
+from mtpt.replication.study.errors import Refusal
+from mtpt.replication.study.experiment import describe
 from mtpt.replication.study.problem import Problem
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import ensemble
-
-from . import experiments
 
 RESAMPLES = 1000
 # In ln h: the widest gap that may be left beside h*, and the precision for even spacing.
 RESOLUTION, _PRECISION = 0.0125, 1e-4
 _Z = 1.96
+_SAME_LENGTH = 1e-3  # A user's bandwidth within this share of ℓ is ℓ, but rounded.
 COLUMNS = "bandwidth", "bandwidth_low", "bandwidth_high"
 
 
@@ -157,3 +159,57 @@ def seconds(study: Study, experiment: str) -> float:
             )
             total += runs * (typical + 1e-4) + 2e-5 * count
     return total
+
+
+def variant_labels(study: Study, name: str) -> list[str]:
+    """Return the labels that tell apart the curves of one N and Δt in a user's experiment.
+
+    These are the parameters, and the labels that do not follow from Δt and h, as β would.
+    """
+    problem = study.problems(name)[0]
+    cases = pd.DataFrame(study.catalogue[name].cases(problem))
+    points = cases.groupby(list({*problem.parameters, "dt", "bandwidth"}))
+    return [
+        label
+        for label in cases.columns.drop(["dt", "bandwidth"])
+        if label in problem.parameters or points[label].nunique(dropna=False).max() > 1
+    ]
+
+
+def own_optimal_bandwidths(study: Study, name: str) -> pd.DataFrame:
+    """Return h* for a user's experiment that names a measure in MINIMIZE.
+
+    The table has a row for each N, variant and Δt, and rests only on the bandwidths that were run.
+    """
+    experiment = study.catalogue[name]
+    measure = str(experiment.minimized)
+    labels = [*variant_labels(study, name), "dt"]
+    rows = []
+    for problem in study.problems(name):
+        values = ensemble(study, problem)[:, :, experiment.measures.index(measure)]
+        cases = pd.DataFrame(experiment.cases(problem))
+        for key, curve in cases.groupby(labels, dropna=False):
+            case = {"n_particles": problem.n_particles} | dict(zip(labels, key, strict=True))
+            bandwidths = curve.bandwidth.sort_values()
+            errors = values[:, bandwidths.index]
+            if errors.min() < 0 or not errors.any(axis=0).all():
+                raise Refusal(
+                    f"MINIMIZE needs an error above zero, but {measure} of {name} is"
+                    f" {errors.min():g} at {describe(case)}."
+                )
+            best, low, high, least_error = locate(list(bandwidths), errors, problem.seed)
+            length = problem.dispersion_length(case["dt"])
+            # Only ℓ is a true lower limit. Below any other grid, the minimum may lie anywhere.
+            if math.isclose(low, bandwidths.min()) and low > (1 + _SAME_LENGTH) * length:
+                low = 0.0
+            rows.append(
+                {
+                    "experiment": name,
+                    **case,
+                    "spacing": problem.spacing,
+                    "dispersion_length": length,
+                    **dict(zip(COLUMNS, (best, low, high), strict=True)),
+                    f"{measure}_mean": least_error,
+                }
+            )
+    return pd.DataFrame(rows)

@@ -1,1 +1,0 @@
-"""Compiled loops that only the article's ensembles use."""
