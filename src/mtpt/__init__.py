@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from mtpt import equations
 from mtpt.particles.core.particles import State
-from mtpt.particles.core.step import Process, Step
+from mtpt.particles.core.process import Process, Step
 from mtpt.particles.core.warnings import ResolutionWarning, StabilityWarning
 from mtpt.particles.fields.dispersivity import dispersion_tensor, split_dispersion
 from mtpt.particles.fields.forms import PerSpecies

@@ -323,7 +323,7 @@ def test_results_without_a_plume_are_not_said_to_agree(tmp_path, capsys):
 def test_only_a_transport_model_keeps_a_grid_of_one_cell():
     flow = mtpt.Flow([[0, 1], [0, 1]], [0, 0], 0.25)
     run = mtpt.simulate(flow.fill(400), np.ones(400), [], dt=1, duration=1, domain=flow.domain)
-    named = replace(run, _kept=run._history._replace(species=("a",)))
+    named = replace(run, _kept=replace(run._history, species=("a",)))
     assert run.to_xarray().sizes["x"] > named.to_xarray().sizes["x"] == 1
 
 

@@ -31,14 +31,6 @@ def run(chain, duration=0.3, **options):
     )
 
 
-@dataclass(frozen=True)
-class Wrapped:
-    inner: object
-
-    def apply(self, state, step):
-        return self.inner.apply(state, step)
-
-
 @pytest.mark.parametrize("name", PROCESSES)
 def test_no_process_writes_to_what_it_is_given(name):
     seen = []
@@ -64,30 +56,31 @@ def test_a_term_that_is_booked_wrongly_shows_as_imbalance(name, monkeypatch):
     assert run(PROCESSES.values()).budget().imbalance.abs().max() > 1e-3
 
 
-@pytest.mark.parametrize("name", ["advection", "walk", "transfer", "decay", "probe"])
-def test_a_process_does_the_same_within_a_users_process(name):
-    wrapped = run((PROCESSES | {name: Wrapped(PROCESSES[name])}).values())
-    for table in ("to_frame", "budget", "breakthrough"):
-        found, expected = (
-            getattr(s, table)().select_dtypes("number") for s in (wrapped, run(PROCESSES.values()))
-        )
-        np.testing.assert_allclose(found, expected, atol=1e-6)
+@pytest.mark.parametrize("name", PROCESSES)
+def test_a_built_in_process_can_only_be_listed(name):
+    assert not hasattr(PROCESSES[name], "apply")
 
 
-def test_a_users_process_may_halve_the_step_or_pass_on_one_species():
-    class Halves:
+def test_what_a_users_process_destroys_is_booked_under_its_name():
+    class Fading:
         def apply(self, state, step):
-            first = mtpt.State(state.positions, state.concentrations[:, 0])
-            for part in range(2):
-                half = replace(step, time=step.time + part * step.dt / 2, dt=step.dt / 2)
-                first = mtpt.Decay(2).apply(first, half)
-            return replace(
-                state, concentrations=np.c_[first.concentrations, state.concentrations[:, 1]]
-            )
+            remaining = np.exp(-step.dt * np.array([2, 0]))
+            return replace(state, concentrations=state.concentrations * remaining)
 
-    found, expected = run(Halves()), run(mtpt.Decay([2, 0]))
-    np.testing.assert_allclose(found.concentrations, expected.concentrations)
-    np.testing.assert_allclose(found.budget().reacted, expected.budget().reacted, atol=1e-14)
+    found = run(Fading()).budget(by_name=True)
+    expected = run(mtpt.Decay([2, 0])).budget(by_name=True)
+    assert set(found.name) == {"Fading"}
+    np.testing.assert_allclose(found.reacted, expected.reacted, atol=1e-14)
+
+
+def test_runs_that_share_a_flow_leave_nothing_in_it():
+    def outflow(flow, dt):
+        processes = [mtpt.Advection(flow, 1), mtpt.MassTransfer(0.05)]
+        return mtpt.simulate(X, X, processes, dt=dt, duration=20 * dt).breakthrough()
+
+    shared = mtpt.Flow.column(1, 1, 0.3)
+    outflow(shared, 0.05 * (1 + 1e-12))
+    assert outflow(shared, 0.05).equals(outflow(mtpt.Flow.column(1, 1, 0.3), 0.05))
 
 
 def test_a_walks_memory_follows_its_settings_and_not_its_place_in_the_list():

@@ -69,6 +69,13 @@ def test_a_well_that_has_stopped_leaves_nothing_pending():
     assert end.mass[-1] * flow.pore_volume() / 7001 == pytest.approx(1000, rel=1e-9)
 
 
+@pytest.mark.parametrize("name", ["well1", "well", "wel", "x_m", ""])
+def test_a_name_that_only_begins_like_an_inlets_is_refused(name):
+    flow = Flow([0, 1], [[1, 4]], 1, {"well10": [1], "well-11": [2]})
+    with pytest.raises(ValueError, match=f"inflow names '{name}', but the flow has only"):
+        Advection(flow, {name: 5})
+
+
 def test_sources_whose_names_differ_by_case_stay_apart():
     flow = Flow([0, 1], [[0, 3]], 1, {"well": [1], "Well": [2]})
     assert run(flow, {"Well": 1}).budget().entered.iloc[-1] == pytest.approx(2 * 0.4)

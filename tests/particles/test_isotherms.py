@@ -92,9 +92,22 @@ def test_immobile_water_in_a_column_meets_the_closed_form():
     np.testing.assert_allclose(end.concentrations[::25], np.ravel(exact), atol=0.01)
 
 
-def test_decay_beside_immobile_water_says_that_it_leaves_that_out():
-    with pytest.warns(mtpt.ResolutionWarning, match="decay of its own"):
-        batch(1, MobileImmobile(1, 1), Decay(1))
+@pytest.mark.parametrize(
+    ("settings", "decays", "left"),
+    [
+        ({}, [Decay(1)], 3 / np.e),
+        ({}, [Decay(0.25), Decay(0.75)], 3 / np.e),
+        ({}, [Decay(0.25, order=0)], 3 * 0.75),
+        ({"sorption": Retardation(5)}, [Decay(1)], 7 / np.e),
+        ({"decay": Decay(0)}, [Decay(1)], 1 / np.e + 2),
+        ({"decay": Decay(2)}, [Decay(1)], 1 / np.e + 2 / np.e**2),
+    ],
+)
+def test_immobile_water_decays_with_the_run_unless_it_has_its_own_decay(settings, decays, left):
+    budget = batch(1, MobileImmobile(2, 0, initial=1, **settings), *decays).budget()
+    at_start = 7 if "sorption" in settings else 3
+    assert budget.stored[1] / budget.stored[0] == pytest.approx(left / at_start)
+    assert budget.imbalance[1] == pytest.approx(0, abs=1e-12)
 
 
 def test_a_front_slows_where_the_factor_is_larger():

@@ -2,7 +2,6 @@
 
 import tempfile
 import warnings
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -26,37 +25,17 @@ KINDS = [
     "varying",
     "transfer",
     "sorption",
-    "nested",
+    "more sorption",
     "decay",
     "reaction",
     "probe",
     "source",
     "immobile",
-    "zones",
+    "fast zone",
     "freundlich",
 ]
 SPLITTINGS = st.sampled_from(["sequential", "strang"])
 CHAINS = st.lists(st.sampled_from(KINDS), min_size=1, unique=True)
-
-
-@dataclass
-class Wrapped:
-    inner: object
-
-    def apply(self, state, step):
-        return self.inner.apply(state, step)
-
-
-@dataclass
-class Multirate:
-    """It makes its zones anew in each step."""
-
-    rates: list
-
-    def apply(self, state, step):
-        for rate in self.rates:
-            state = mtpt.MobileImmobile(0.5, rate).apply(state, step)
-        return state
 
 
 def build(setting, kinds, is_fed, even, splitting, species=(0, 1)):
@@ -81,13 +60,13 @@ def build(setting, kinds, is_fed, even, splitting, species=(0, 1)):
         "varying": mtpt.RandomWalk(lambda x: scale / 200 * (1 + x[:, 0] / length)),
         "transfer": mtpt.MassTransfer(mtpt.PerSpecies(*np.array([scale, scale / 300])[own])),
         "sorption": mtpt.Retardation(np.array([1, 3])[own]),
-        "nested": Wrapped(mtpt.Retardation(np.array([2, 1.5])[own])),
+        "more sorption": mtpt.Retardation(np.array([2, 1.5])[own]),
         "decay": mtpt.Decay(np.array([0.1, 0.3])[own] / dt),
         "reaction": mtpt.Reaction(exchange, immobile=np.array([1.0, 0.0])[own]),
         "probe": mtpt.Probe("port", x=length / 2),
         "source": mtpt.MassSource(np.array([1.0, 0.5])[own] * flow.pore_volume() / dt / 1e3),
         "immobile": mtpt.MobileImmobile(np.array([1, 0.2])[own], 0.5 / dt),
-        "zones": Multirate([0.1 / dt, 3 / dt]),
+        "fast zone": mtpt.MobileImmobile(0.5, 3 / dt),
         "freundlich": mtpt.Freundlich(np.array([0.5, 0])[own], 0.7),
     }
     values = np.column_stack([x[:, 0] / length, x[:, 0] < length / 3])[:, own]
@@ -158,23 +137,6 @@ def test_a_run_is_not_loaded_into_another_flow(other, tmp_path):
     mtpt.load(tmp_path / "run", Flow([[0, 1], [0, 1], [0, 1]], [1, 0, 0], 0.3).domain)
     with pytest.raises(ValueError, match="that same flow's domain"):
         mtpt.load(tmp_path / "run", OTHER_FLOWS[other].domain)
-
-
-@pytest.mark.parametrize("splitting", ["sequential", "strang"])
-def test_solids_belong_to_their_place_in_a_users_process(splitting):
-    class Rising:
-        def apply(self, state, step):
-            return mtpt.Retardation(2 if step.time < 0.5 else 4).apply(state, step)
-
-    def mean(*processes):
-        x, chain = (np.arange(20) + 0.5) / 20, [*processes, mtpt.MassTransfer(0.05)]
-        options = {"dt": 0.1, "duration": 2, "domain": mtpt.Box(0, 1), "splitting": splitting}
-        return mtpt.simulate(x, np.ones(20), chain, **options).concentrations.mean()
-
-    rates = [0.01, 0.1, 1.0, 10.0]
-    listed = mean(*(mtpt.MobileImmobile(0.5, rate) for rate in rates))
-    assert mean(Multirate(rates)) == pytest.approx(listed, abs=0.005)
-    assert mean(Rising()) == pytest.approx(2 / 4)
 
 
 def test_only_a_species_that_sorbs_has_solids_to_produce_on():

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -32,14 +31,6 @@ def layout(even, dimension):
         if even
         else np.random.default_rng(3).random((side**dimension, dimension))
     )
-
-
-@dataclass
-class Wrapped:
-    make: object
-
-    def apply(self, state, step):
-        return self.make(step).apply(state, step)
 
 
 @COARSE
@@ -175,22 +166,29 @@ def on_a_ring(chain, start=None, duration=2):
     return mtpt.simulate(LINE, start, chain, dt=1, duration=duration, domain=RING)
 
 
-@pytest.mark.parametrize("nested", [False, True])
 @pytest.mark.parametrize(
-    ("factors", "total"),
-    [([[2, 1], [1, 4]], [2, 4]), ([2, 3], [4, 4]), ([3, 3], [3, 3]), ([3], [3, 3])],
+    ("factors", "total"), [([[2, 1], [1, 4]], [2, 4]), ([2, 3], [4, 4]), ([3], [3, 3])]
 )
-def test_several_retardations_start_in_equilibrium(factors, total, nested):
-    chain = [Wrapped(lambda _, r=r: Retardation(r)) if nested else Retardation(r) for r in factors]
-    end = on_a_ring(chain)
+def test_several_retardations_start_in_equilibrium(factors, total):
+    end = on_a_ring([Retardation(factor) for factor in factors])
     np.testing.assert_allclose(end.concentrations, 1)
     np.testing.assert_allclose(end.budget().stored, 100 * np.tile(total, 2))
     np.testing.assert_allclose(end.budget()[["entered", "reacted", "imbalance"]], 0, atol=1e-11)
 
 
-def test_a_factor_that_a_users_process_changes_keeps_the_mass():
-    end = on_a_ring(Wrapped(lambda step: Retardation(2 + step.time)), duration=4)
-    np.testing.assert_allclose(end.concentrations, 2 / 5)
+@pytest.mark.parametrize(
+    "processes",
+    [
+        [Retardation(3), Retardation(3)],
+        [Retardation([3, 2]), MassTransfer(1e-4), Retardation([3, 1])],
+        [Retardation(3)] * 2,
+        [mtpt.Langmuir(1, 1)] * 2,
+        [mtpt.MobileImmobile(1, 1)] * 2,
+    ],
+)
+def test_an_exact_repeat_is_refused(processes):
+    with pytest.raises(ValueError, match="listed twice"):
+        on_a_ring(processes)
 
 
 @pytest.mark.parametrize(
@@ -200,7 +198,8 @@ def test_a_factor_that_a_users_process_changes_keeps_the_mass():
         ([Retardation([1, 3])], [3, 1]),
         ([], [3, 3]),
         ([MassTransfer(1e-4)], [3, 3]),
-        ([Wrapped(lambda _: Retardation(3))], [1, 1]),
+        ([mtpt.Freundlich(5, 1)], [0.5, 0.5]),
+        ([Retardation(lambda x: 3 + 0 * x)], [1, 1]),
         ([Retardation([2, 1]), Retardation(3)], [1, 1]),
     ],
 )
@@ -211,13 +210,35 @@ def test_sorption_that_is_changed_or_dropped_on_resuming(then, expected, tmp_pat
     assert end.budget().imbalance.abs().max() < 1e-11
 
 
-def test_solids_cannot_serve_only_some_of_the_species():
-    class First:
-        def apply(self, state, step):
-            return Retardation(2).apply(mtpt.State(LINE, state.concentrations[:, 0]), step)
+def sealed_zone(initial, **settings):
+    """Return a zone that exchanges nothing, so that its mass shows only once it is dropped."""
+    return mtpt.MobileImmobile(1, 0, initial=initial, **settings)
 
-    with pytest.raises(ValueError, match="needs all particles and species"):
-        on_a_ring(First())
+
+@pytest.mark.parametrize("as_functions", [False, True])
+@pytest.mark.parametrize("kept", [*itertools.permutations(range(3), 2), (2,), (2, 0, 1)], ids=str)
+def test_resuming_dissolves_the_dropped_zones_and_no_others(kept, as_functions, tmp_path):
+    loads = [1, 10, 100]
+
+    def zone(k):
+        return sealed_zone((lambda x: loads[k] * (1 + x)) if as_functions else loads[k] * 1.5)
+
+    on_a_ring(map(zone, range(3)), np.zeros(100)).save(tmp_path / "run")
+    end = mtpt.resume(mtpt.load(tmp_path / "run"), map(zone, kept), duration=1)
+    dropped = sum(loads) - sum(loads[k] for k in kept)
+    assert end.concentrations.mean() == pytest.approx(1.5 * dropped)
+    assert end.budget().entered.max() == 0
+
+
+def test_a_changed_process_keeps_its_pool_unless_that_is_ambiguous():
+    first = on_a_ring([sealed_zone(1), sealed_zone(10), Retardation(2), mtpt.Langmuir(1, 1)])
+    changed = [mtpt.Langmuir(2, 1), Retardation(3), sealed_zone(10), sealed_zone(7), mtpt.Decay(0)]
+    end = mtpt.resume(first, changed, duration=1)
+    assert end.budget().entered.max() == 0
+    with pytest.raises(ValueError, match="cannot tell which of the run's immobile mass"):
+        mtpt.resume(first, [sealed_zone(2), sealed_zone(20)], duration=1)
+    with pytest.raises(ValueError, match="cannot tell which of the run's sorbed mass"):
+        mtpt.resume(first, [mtpt.Freundlich(1, 0.5)], duration=1)
 
 
 @pytest.mark.parametrize("splitting", ["sequential", "strang"])

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from flow_problems import MODELS
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -62,40 +63,42 @@ def test_a_run_continues(start):
 MIXING = mtpt.split_dispersion(lambda x, t: 0 * x + 1 + t, 0.1, 0.1)[0]
 
 
-class Own:
-    def apply(self, state, step):
-        return mtpt.MassTransfer(MIXING(state.positions)).apply(state, step)
-
-
 @pytest.mark.parametrize(
-    "process",
+    "dispersion",
     [
-        *map(
-            mtpt.MassTransfer,
-            [
-                lambda x, t: 0.1 * (1 + t),
-                lambda x, time=0: 0.1 * (1 + time),
-                partial(lambda a, x, when: a * (1 + when), 0.1),
-                np.vectorize(lambda x, t: 0.1 * (1 + t)),
-                lambda x: MIXING(x),
-                lambda x, factor=2: factor * MIXING(x) / 2,
-            ],
-        ),
-        Own(),
+        lambda x, t: 0.1 * (1 + t),
+        lambda x, time=0: 0.1 * (1 + time),
+        partial(lambda a, x, when: a * (1 + when), 0.1),
+        np.vectorize(lambda x, t: 0.1 * (1 + t)),
+        MIXING,
+        lambda x, t: MIXING(x, t),
     ],
 )
-def test_no_dispersion_freezes(process):
+def test_no_dispersion_freezes(dispersion):
+    process = mtpt.MassTransfer(dispersion)
     assert added_variance(process) == pytest.approx(0.02 * np.sum(1 + np.arange(20) / 10), rel=1e-4)
 
 
-def test_an_unsteady_field_outside_a_run_needs_a_time():
-    with pytest.warns(mtpt.ResolutionWarning, match="t = 0"):
-        MIXING(X)
-    with pytest.warns(mtpt.ResolutionWarning, match="t = 0"):
+def test_an_unsteady_field_is_refused_without_a_time():
+    transient = mtpt.read_modflow(MODELS / "water_table", 0.3)
+    with pytest.raises(ValueError, match="needs the time"):
+        mtpt.dispersion_tensor(transient, 1, 0.1)(transient.fill(10))
+    with pytest.raises(ValueError, match="needs the time"):
+        added_variance(mtpt.MassTransfer(lambda x: 2 * MIXING(x)))
+    with pytest.raises(ValueError, match="needs the time"):
         mtpt.MassTransfer(MIXING).matrix(X, 0.1)
     later, constant = (mtpt.MassTransfer(d).matrix(X, 0.1, time=1) for d in (MIXING, 0.2))
     assert abs(later - constant).max() < 1e-12
     assert mtpt.split_dispersion(lambda x, t: x, 1, 1)[0](X)[0] == 10
+
+
+@pytest.mark.parametrize("time", [0, 1e5])
+def test_values_by_cell_need_no_time_under_a_moving_water_table(time):
+    flow = mtpt.read_modflow(MODELS / "water_table", 0.3)
+    shape = flow.domain.periods[0].grid.shape[::-1]
+    field = flow.by_cell(np.arange(np.prod(shape)).reshape(shape))
+    x = flow.fill(500, seed=1, time=time)
+    assert np.array_equal(field(x), field(x, time))
 
 
 SPANS = [np.timedelta64(1, "h"), np.timedelta64(5, "ns"), datetime.timedelta(1), pd.Timedelta("1s")]

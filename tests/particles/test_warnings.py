@@ -1,7 +1,6 @@
 """Runs that go wrong say so, wherever and whenever they do. Sound runs stay quiet."""
 
 import re
-import tracemalloc
 import warnings
 
 import numpy as np
@@ -170,29 +169,6 @@ def test_no_options_grow_or_lose_mass_in_silence(form, normalization, rng):
     said = {warning.category for warning in caught}
     assert (mtpt.StabilityWarning in said) == (end.concentrations.max() > 4)
     assert said or end.mass[-1] == pytest.approx(end.mass[0], rel=0.05)
-
-
-@pytest.mark.parametrize(
-    "build",
-    [
-        lambda t: MassTransfer(2e-4 * (1 + t / 1000)),
-        lambda t: RandomWalk(lambda x: 1e-6 * (1 + t + x[:, 0])),
-        lambda t: MassTransfer(mtpt.PerSpecies(2e-4, 3e-4 + t / 1e7)),
-    ],
-)
-@pytest.mark.slow
-def test_memory_stays_flat_when_each_step_builds_a_process(build, rng):
-    class Rebuilding:
-        def apply(self, state, step):
-            return build(step.time).apply(state, step)
-
-    x, peaks = rng.random((10_000, 2)), []
-    for steps in (1, 6, 60):
-        tracemalloc.start()
-        mtpt.simulate(x, x, Rebuilding(), dt=1, duration=steps, domain=Box(0, 1))
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[2] < 1.3 * peaks[1]
 
 
 @pytest.mark.parametrize("across", [0.2, 0.3])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -18,26 +19,29 @@ from mtpt.particles.checks import (
     check_choice,
     columns,
 )
-from mtpt.particles.core.budget import Budget, Record, total
+from mtpt.particles.core.budget import Budget, Record
 from mtpt.particles.core.context import Timing
 from mtpt.particles.core.loop import Loop, progress_bar
 from mtpt.particles.core.particles import Particles, State
-from mtpt.particles.core.process import BuiltIn
+from mtpt.particles.core.process import AnyProcess, BuiltIn, Tick
 from mtpt.particles.core.run import Run
-from mtpt.particles.core.solids import Pool, Solids
 from mtpt.particles.core.splitting import SPLITTINGS
-from mtpt.particles.core.step import Process
 from mtpt.particles.geometry.box import Box
 from mtpt.particles.geometry.walls import as_domain
 from mtpt.particles.processes.reaction import Reaction
 from mtpt.particles.results.history import History
 from mtpt.particles.results.solution import Solution
 
+# A time may miss a whole number of steps by the round-off of a float32, but by no more than a
+# hundredth of a step.
+_SINGLE_PRECISION = 2e-7
+_MOST_SLACK = 0.01
+
 
 def simulate(
     positions: ArrayLike,
     concentrations: ArrayLike,
-    processes: Process | Iterable[Process],
+    processes: AnyProcess | Iterable[AnyProcess],
     *,
     dt: float,
     duration: float,
@@ -84,52 +88,30 @@ def simulate(
     """
     check_choice("splitting", splitting, SPLITTINGS)
     state = initial_state(positions, concentrations)
-    chain, start = as_processes(processes), as_number("start", start)
-    brought = (process._domain for process in chain if isinstance(process, BuiltIn))
-    domain = as_domain(
-        next(filter(None, brought), None) if domain is None else domain, state.positions
-    )
-    duration, dt = as_positive("duration", duration, zero=True), as_positive("dt", dt)
+    processes = as_processes(processes)
+    start = as_number("start", start)
+    if domain is None:
+        domain = _domain_of(processes)
+    domain = as_domain(domain, state.positions)
+    duration = as_positive("duration", duration, zero=True)
+    dt = as_positive("dt", dt)
     steps = count_steps("duration", duration, dt)
+    # A rounded dt, such as 0.3333333, must not shift the end of the run.
     if steps and abs(duration / steps - dt) > 4 * math.ulp(dt):
         dt = duration / steps
     try:
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise ValueError(f"seed must be a non-negative integer or None; got {seed!r}.") from None
-    past = begin(state, domain, start, dt, splitting)
+    beginning = begin(state, domain, start, dt, splitting)
     stops = _stops(save_at, start, dt, steps)
     with progress_bar(steps, progress) as tick:
-        return advance(past, chain, stops, rng, tick)
-
-
-def begin(
-    state: State, domain: Box, start: float, dt: float, splitting: str, species: Sequence[str] = ()
-) -> Solution:
-    """A run of no steps, for `advance`. Only a transport model's `species` have names."""
-    points, earlier = columns(state.positions), start - 1e-9 * dt - 8 * math.ulp(start)
-    space, before, water_time = domain._water(start).space, domain._water(earlier).space, None
-    is_wet = space.holds(points)
-    # A run that ended with a period has left its particles under that period's water table.
-    if before is not space and before.holds(points).all():
-        has_risen = points.shape[1] == 3 and before.pore_volume(1) < space.pore_volume(1)
-        if has_risen or not is_wet.all():
-            space, is_wet, water_time = before, before.holds(points), earlier
-    if (dry := np.flatnonzero(~is_wet)).size:
-        raise ValueError(
-            f"positions: particle {dry[0]}, at {state.positions[dry[0]]}, is in an inactive cell,"
-            " or above or below the water. Use model coordinates, or flow.fill(n_particles)."
-        )
-    particles = Particles.of(state, space)._replace(water_time=water_time)
-    history = History(
-        (), particles, Solids(), [], domain, start, dt, 0, {}, [], [], splitting, species
-    )
-    return Solution(np.array([start]), (state,), history)
+        return advance(beginning, processes, stops, rng, tick)
 
 
 def resume(
     solution: Solution,
-    processes: Process | Iterable[Process],
+    processes: AnyProcess | Iterable[AnyProcess],
     *,
     duration: float,
     save_at: ArrayLike = (),
@@ -148,92 +130,166 @@ def resume(
     """
     if not isinstance(solution, Solution):
         raise ValueError(f"resume takes a Solution, such as mtpt.load returns; got {solution!r}.")
-    solution = solution if dt is None else _with_step(solution, as_positive("dt", dt))
+    processes = as_processes(processes)
+    if dt is not None:
+        solution = _with_step(solution, as_positive("dt", dt))
     history = solution._history
-    steps = count_steps("duration", as_positive("duration", duration, zero=True), history.dt)
+    duration = as_positive("duration", duration, zero=True)
+    steps = count_steps("duration", duration, history.dt)
     stops = _stops(save_at, solution.times[-1], history.dt, steps)
+    if not steps:
+        return solution
     with progress_bar(steps, progress) as tick:
-        return advance(solution, as_processes(processes), stops, _generator(history), tick)
+        return advance(solution, processes, stops, _generator(history), tick)
 
 
-def _with_step(solution: Solution, dt: float) -> Solution:
-    """The same run, as if all its steps had been that long."""
-    history = solution._history
-    start = float(solution.times[-1]) - history.steps * dt
-    return replace(solution, _kept=history._replace(start=start, dt=dt))
+def begin(
+    state: State, domain: Box, start: float, dt: float, splitting: str, species: Sequence[str] = ()
+) -> Solution:
+    """Return a run of no steps, for `advance`. Only a transport model's `species` have names."""
+    points = columns(state.positions)
+    water_time = _earlier_water_time(points, domain, start, dt)
+    space = domain._water(start if water_time is None else water_time).space
+    dry = np.flatnonzero(~space.holds(points))
+    if len(dry):
+        raise ValueError(
+            f"positions: particle {dry[0]}, at {state.positions[dry[0]]}, is in an inactive cell,"
+            " or above or below the water. Use model coordinates, or flow.fill(n_particles)."
+        )
+    volume = space.pore_volume(len(points)) / len(points)
+    history = History(
+        domain=domain,
+        particles=Particles.of(state, volume)._replace(water_time=water_time),
+        start=start,
+        dt=dt,
+        splitting=splitting,
+        species=species,
+    )
+    return Solution(np.array([start]), (state,), history)
 
 
-def _generator(history: History) -> np.random.Generator:
-    """The random numbers, from where the run stopped."""
-    kinds = {kind.__name__: kind for kind in np.random.BitGenerator.__subclasses__()}
-    bits: Any = kinds[history.random_state["bit_generator"]]()
-    bits.state = history.random_state
-    return np.random.Generator(bits)
+def _earlier_water_time(points: Array, domain: Box, start: float, dt: float) -> float | None:
+    """Return a time just before `start`, if the points fill the water of that time.
+
+    A run that ended with a stress period has left its particles under that period's water table.
+    """
+    just_before = start - 1e-9 * dt - 8 * math.ulp(start)
+    space = domain._water(start).space
+    earlier_space = domain._water(just_before).space
+    if earlier_space is space or not earlier_space.holds(points).all():
+        return None
+    has_risen = points.shape[1] == 3 and earlier_space.pore_volume(1) < space.pore_volume(1)
+    if has_risen or not space.holds(points).all():
+        return just_before
+    return None
 
 
 def advance(
     past: Solution,
-    chain: list[Process],
+    processes: Sequence[AnyProcess],
     stops: list[int],
     rng: np.random.Generator,
-    tick: Any,
+    tick: Tick,
     edges: Array | None = None,
     keep: Callable[[State, Record], tuple[State, Record]] = lambda state, record: (state, record),
 ) -> Solution:
-    """Go on from the end of `past`, and keep the states after each of `stops` further steps.
+    """Go on from the end of `past`, and keep the state after each of `stops` further steps.
 
-    Steps of unequal lengths lie between the times in `edges`. `keep` may thin out what is kept.
+    `stops` begins with 0. For steps of unequal lengths, `edges` gives the start of the first and
+    the end of each. `keep` may thin out what is kept.
     """
-    history, steps, first_save = past._history, stops[-1], min(stops[1:], default=1)
-    start, dt, done = history.start, history.dt, history.steps
+    history = past._history
+    steps = stops[-1]
+    timings = partial(_timing, history, stops, edges)
+    run = Run(
+        domain=history.domain,
+        rng=rng,
+        particles=history.particles,
+        solids=history.solids,
+        budget=_budget_so_far(history),
+        passages=list(history.passages),
+    )
+    loop = Loop(run, processes, history.splitting)
+    loop.prepare(timings(0), history.memories)
 
-    def timing(index: int) -> Timing:
-        time, end = start + (done + index) * dt, start + (done + index + 1) * dt
-        time, end = (time, end) if edges is None else edges[index : index + 2].tolist()
-        length, is_centred = dt if edges is None else end - time, history.splitting == "strang"
-        return Timing(time, length, end, index, steps, first_save, done, is_centred)
-
-    solids = history.solids._replace(pools=tuple(Pool(*p[:3]) for p in history.solids.pools))
-    run = Run(history.domain, rng, history.particles, solids, passages=[*history.passages])
-    kinds = [type(process).__name__ for process in chain]
-    loop = Loop(run, chain, timing(0), history.memories, kinds != history.kinds, history.splitting)
-    states, records = list(past.states), list(history.records)
-    if records:  # The solids that a resumed run adds have been booked as entered.
-        run.budget = run.budget.plus(Budget(*records[-1][2:5], terms=records[-1].terms))
-    else:  # At the start, they are part of what is stored.
+    states = list(past.states)
+    records = list(history.records)
+    if not history.steps:
+        # New solids are booked as mass that enters, but at the start they are simply stored.
         run.budget = Budget()
-        records.append(run.record())
+        records = [run.record()]
     for first, stop in pairwise(stops):
-        loop.advance(timing, first, stop, tick)
+        loop.advance(timings, first, stop, tick)
         state, record = keep(run.particles.state, run.record())
         states.append(state)
         records.append(record)
-    records[0] = records[0]._replace(stored=total(records[0].stored, run.budget.initial))
-    # Rounded to fifteen digits, three steps of 0.1 end at 0.3.
-    times = [start + float(f"{(done + stop) * dt:.15g}") for stop in stops[1:]]
-    if edges is not None:  # A resumed run goes on with steps as long as the last.
-        times, dt = edges[stops[1:]].tolist(), timing(steps - 1).dt
-        start = times[-1] - (done + steps) * dt
-    kept = History(
-        tuple(records),
-        run.particles,
-        run.solids._replace(contacts=None),
-        run.passages,
-        history.domain,
-        start,
-        dt,
-        done + steps,
-        dict(rng.bit_generator.state),
-        loop.memories(),
-        kinds if steps else history.kinds,
-        history.splitting,
-        history.species,
+
+    history = replace(
+        history,
+        particles=run.particles,
+        steps=history.steps + steps,
+        records=tuple(records),
+        passages=run.passages,
+        solids=run.solids._replace(contacts=None),
+        random_state=dict(rng.bit_generator.state),
+        memories=loop.memories(),
     )
-    return Solution(np.append(past.times, times), tuple(states), kept)
+    if edges is not None:
+        solution = Solution(np.append(past.times, edges[stops[1:]]), tuple(states), history)
+        return _with_step(solution, timings(steps - 1).dt)
+    elapsed = [(past._history.steps + stop) * history.dt for stop in stops[1:]]
+    # Rounded to fifteen digits, three steps of 0.1 end at 0.3.
+    times = [history.start + float(f"{time:.15g}") for time in elapsed]
+    return Solution(np.append(past.times, times), tuple(states), history)
+
+
+def _timing(history: History, stops: list[int], edges: Array | None, number: int) -> Timing:
+    """Return the timing of the step with that number, counted from the end of `history`."""
+    if edges is None:
+        time = history.start + (history.steps + number) * history.dt
+        end = history.start + (history.steps + number + 1) * history.dt
+        dt = history.dt
+    else:
+        time = float(edges[number])
+        end = float(edges[number + 1])
+        dt = end - time
+    return Timing(
+        time=time,
+        dt=dt,
+        end=end,
+        number=number,
+        steps=stops[-1],
+        first_save=stops[1] if len(stops) > 1 else 1,
+        earlier=history.steps,
+        is_centred=history.splitting == "strang",
+    )
+
+
+def _budget_so_far(history: History) -> Budget:
+    """Return the budget at the last saved time."""
+    if not history.records:
+        return Budget()
+    last = history.records[-1]
+    return Budget(entered=last.entered, left=last.left, reacted=last.reacted, terms=last.terms)
+
+
+def _with_step(solution: Solution, dt: float) -> Solution:
+    """Return the same run, as if all its steps had been that long."""
+    history = solution._history
+    start = float(solution.times[-1]) - history.steps * dt
+    return replace(solution, _kept=replace(history, start=start, dt=dt))
+
+
+def _generator(history: History) -> np.random.Generator:
+    """Return the generator of random numbers, as it was when the run stopped."""
+    classes = {subclass.__name__: subclass for subclass in np.random.BitGenerator.__subclasses__()}
+    bit_generator: Any = classes[history.random_state["bit_generator"]]()
+    bit_generator.state = history.random_state
+    return np.random.Generator(bit_generator)
 
 
 def _stops(save_at: ArrayLike, start: float, dt: float, steps: int) -> list[int]:
-    """The numbers of steps after which the state is kept."""
+    """Return the numbers of steps after which the state is kept, from 0 to `steps`."""
     times = as_floats("save_at", save_at).ravel()
     stops = sorted({0, steps, *(count_steps("save_at", time, dt, start) for time in times)})
     if stops[0] < 0 or stops[-1] > steps:
@@ -242,20 +298,26 @@ def _stops(save_at: ArrayLike, start: float, dt: float, steps: int) -> list[int]
 
 
 def count_steps(name: str, time: float, dt: float, start: float = 0.0) -> int:
-    """The steps from `start` to `time`: whole but for round-off, that of float32 included."""
+    """Return the number of steps from `start` to `time`, which must be whole but for round-off."""
     ratio = (time - start) / dt
-    steps, slack = round(ratio), 4 * math.ulp(start) / dt + 1e-9 * (name == "save_at")
-    if abs(ratio - steps) > min(2e-7 * abs(steps) + slack, 1e-2):
-        near, since = max(steps, 1), f" after {start:.15g}" if start else ""
+    steps = round(ratio)
+    slack = _SINGLE_PRECISION * abs(steps) + 4 * math.ulp(start) / dt
+    if name == "save_at":  # A saved time may be the start, with some round-off of its own.
+        slack += 1e-9
+    if abs(ratio - steps) > min(slack, _MOST_SLACK):
+        nearest = max(steps, 1)
+        since = f" after {start:.15g}" if start else ""
         raise ValueError(
             f"{name} = {time:.15g} is no multiple of dt = {dt:.10g}{since}; use"
-            f" {name} = {start + near * dt:.15g} or dt = {(time - start) / near:.10g}."
+            f" {name} = {start + nearest * dt:.15g} or dt = {(time - start) / nearest:.10g}."
         )
     return steps
 
 
 def initial_state(positions: ArrayLike, concentrations: ArrayLike) -> State:
-    points, values = as_positions(positions), as_floats("concentrations", concentrations)
+    """Return a checked copy of the user's arrays."""
+    points = as_positions(positions)
+    values = as_floats("concentrations", concentrations)
     if values.ndim not in (1, 2) or len(values) != len(points) or not values.size:
         raise ValueError(
             f"concentrations must have shape ({len(points)},) or ({len(points)}, species),"
@@ -264,14 +326,31 @@ def initial_state(positions: ArrayLike, concentrations: ArrayLike) -> State:
     return State(points, values)
 
 
-def as_processes(processes: Any) -> list[Process]:
-    chain = list(processes) if isinstance(processes, Iterable) else [processes]
-    for process in chain:
-        if isinstance(process, type) or not callable(getattr(process, "apply", None)):
+def as_processes(processes: Any) -> list[AnyProcess]:
+    """Return a checked list, from one process or from several."""
+    entries = list(processes) if isinstance(processes, Iterable) else [processes]
+    for entry in entries:
+        has_apply = not isinstance(entry, type) and callable(getattr(entry, "apply", None))
+        if not (has_apply or isinstance(entry, BuiltIn)):
             raise ValueError(
-                "processes must be objects with a method apply(state, step), such as"
-                f" MassTransfer(1e-3); got {process!r}."
+                "processes must be the library's, such as MassTransfer(1e-3), or objects with a"
+                f" method apply(state, step); got {entry!r}."
             )
-    if sum(isinstance(p, Reaction) and p.immobile is not None for p in chain) > 1:
+    with_solids = [entry for entry in entries if isinstance(entry, BuiltIn) and entry._needs_solids]
+    if sum(isinstance(entry, Reaction) for entry in with_solids) > 1:
         raise ValueError("Only one Reaction can have immobile species; let its function do it all.")
-    return chain
+    for entry in with_solids:
+        if with_solids.count(entry) > 1:
+            raise ValueError(
+                f"The same {type(entry).__name__} is listed twice, which would double its solids."
+                " List it once. For half steps, give splitting='strang'."
+            )
+    return entries
+
+
+def _domain_of(processes: Sequence[AnyProcess]) -> Box | None:
+    """Return the domain of the first process that brings one."""
+    for process in processes:
+        if isinstance(process, BuiltIn) and process._domain:
+            return process._domain
+    return None

@@ -72,7 +72,7 @@ class Watch(BuiltIn[None]):
             Snapshot(
                 np.where(grid.volumes[:, None] > 0, means, np.nan),
                 np.bincount(grid.nearest(points)[0] + 1, minlength=grid.n_cells + 1)[1:],
-                sum(particles.pending.values(), carried),
+                carried + particles.waiting.mass,
                 immobile[: values.shape[1]],
             )
         )

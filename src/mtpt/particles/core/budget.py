@@ -1,4 +1,7 @@
-"""The mass budget of a run. Masses have an entry per species, with the immobile ones last."""
+"""The mass budget of a run.
+
+A mass is an array with an entry for each species. The immobile species come last.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,59 +10,71 @@ import numpy as np
 
 from mtpt.particles.arrays import Array, Indices
 
-_NONE = np.zeros(0)
-Terms = Mapping[tuple[str, str], Array]  # by name, and by "entered", "left" or "reacted"
+_NO_MASS = np.zeros(0)
+# Masses by the name of an inlet, outlet, source or reaction, and by "entered", "left" or "reacted".
+Terms = Mapping[tuple[str, str], Array]
 
 
 def total(*masses: Array) -> Array:
-    """The sum of masses, of which some may list only the first species."""
-    if len(masses) == 2 and len(masses[0]) == len(masses[1]):  # By far the most usual case.
+    """Return the sum of masses, of which some may list only the first few species."""
+    # This case comes up several times in every step, so it takes a shortcut.
+    if len(masses) == 2 and len(masses[0]) == len(masses[1]):
         return masses[0] + masses[1]
-    result = np.zeros(max(map(len, masses)))
+    summed = np.zeros(max(map(len, masses)))
     for mass in masses:
-        result[: len(mass)] += mass
-    return result
+        summed[: len(mass)] += mass
+    return summed
 
 
 class Passage(NamedTuple):
-    """Water that left by an outlet in one step, or that a probe sampled."""
+    """A passage is the water that left by one outlet in one step, or that a probe sampled."""
 
     time: float
     outlet: str
-    volume: float  # NaN for a probe
+    volume: float  # This is NaN for a probe.
     concentrations: Array
 
 
 class Budget(NamedTuple):
-    """Mass that entered, that left, and that reactions removed: in one step, or in a whole run."""
+    """A budget is the mass that entered, left and reacted, in one step or in a whole run."""
 
-    entered: Array = _NONE
-    left: Array = _NONE
-    reacted: Array = _NONE
-    initial: Array = _NONE  # on solids that are laid out in the first step
+    entered: Array = _NO_MASS
+    left: Array = _NO_MASS
+    reacted: Array = _NO_MASS
     terms: Terms = {}  # noqa: RUF012 (it is never changed)
 
     @classmethod
     def of(cls, name: str, **masses: Array) -> "Budget":
-        """What `entered`, `left` or `reacted` by one inlet, outlet, source or reaction."""
-        return cls(**masses, terms={(name, kind): mass for kind, mass in masses.items()})
+        """Return the budget of one inlet, outlet, source or reaction.
 
-    def plus(self, other: "Budget") -> "Budget":
-        """Both together."""
-        added = {key: total(self.terms.get(key, _NONE), mass) for key, mass in other.terms.items()}
-        return Budget._make([*map(total, self[:4], other[:4]), {**self.terms, **added}])
+        The keywords are `entered`, `left` and `reacted`.
+        """
+        terms = {(name, kind): mass for kind, mass in masses.items()}
+        return cls(**masses, terms=terms)
+
+    def plus(self, addition: "Budget") -> "Budget":
+        """Return the sum of two budgets."""
+        terms = dict(self.terms)
+        for key, mass in addition.terms.items():
+            terms[key] = total(terms.get(key, _NO_MASS), mass)
+        return Budget(
+            entered=total(self.entered, addition.entered),
+            left=total(self.left, addition.left),
+            reacted=total(self.reacted, addition.reacted),
+            terms=terms,
+        )
 
 
 class Record(NamedTuple):
-    """What is kept at a saved time, besides the `State`."""
+    """A record is what a run keeps at a saved time, besides the `State`."""
 
-    numbers: Indices
+    numbers: Indices  # of the particles
     stored: Array
     entered: Array
     left: Array
     reacted: Array
     immobile: Array  # (sites, immobile species)
-    sites: Array  # (sites, d); empty if there is no immobile species, as is the next
-    site_volumes: Array
+    sites: Array  # (sites, d), or empty if there is no immobile species
+    site_volumes: Array  # (sites,), or empty if there is no immobile species
     terms: Terms
-    water_time: float | None = None  # as in `Particles`
+    water_time: float | None  # See `Particles`.

@@ -15,36 +15,48 @@ from mtpt.particles.geometry.water import Water
 
 from .budget import Budget, Passage
 from .particles import Particles
-from .solids import Owner, Solids
+from .solids import Solids
 from .warnings import Warnings
+
+# The multiples of the golden ratio, modulo 1, are spread as evenly as any sequence can be.
+_GOLDEN_RATIO = 0.6180339887498949
+# Particles count as filling the water if their distribution along each axis is off by less than
+# this share, plus what chance allows. By Kolmogorov's law, 2.5 / √N is exceeded once in 10⁵ runs.
+_UNEVENNESS = 0.02
+_CHANCE = 2.5
 
 
 class Timing(NamedTuple):
-    """Step `number`, from 0, of the `steps` in one call of `simulate` or `resume`."""
+    """A timing places one step within its run."""
 
     time: float
     dt: float
-    end: float  # exactly the time of the next step
-    number: int = 0
-    steps: int = 1
-    first_save: int = 1  # the number of steps before the first result is kept
+    end: float  # This is exactly the `time` of the next step.
+    number: int = 0  # of this step, from 0, within one call of `simulate` or `resume`
+    steps: int = 1  # in that call
+    first_save: int = 1  # the number of steps before that call first keeps a result
     earlier: int = 0  # the steps of earlier calls
     is_centred: bool = False  # whether `now` is the middle of the step
 
     @property
+    def is_first(self) -> bool:
+        """Whether this is the first step of the whole run."""
+        return self.earlier + self.number == 0
+
+    @property
     def dither(self) -> float:
-        """A number from 0 to 1, which successive steps spread evenly. It draws no random number."""
-        return (0.5 + (self.earlier + self.number) * 0.6180339887498949) % 1
+        """A number from 0 to 1, which successive steps spread evenly without random numbers."""
+        return (0.5 + (self.earlier + self.number) * _GOLDEN_RATIO) % 1
 
     @property
     def margin(self) -> float:
-        """A little more than the round-off of the step's start and end."""
-        longest = abs(self.time) + (self.number + 1) * self.dt
-        return min(8 * math.ulp(longest) + 1e-12 * self.dt, self.dt / 4)
+        """A time that is a little longer than the round-off of the step's start and end."""
+        largest_time = abs(self.time) + (self.number + 1) * self.dt
+        return min(8 * math.ulp(largest_time) + 1e-12 * self.dt, self.dt / 4)
 
     @property
     def span(self) -> tuple[float, float]:
-        """From just after the start to just before the end.
+        """The times just after the start and just before the end.
 
         Data that switch at either then give the step's own value, however the times were rounded.
         """
@@ -55,14 +67,16 @@ class Timing(NamedTuple):
         """The time for whatever is read once in a step, such as a dispersion."""
         return self.time + self.dt / 2 if self.is_centred else self.span[0]
 
-    def half(self, second: bool) -> "Timing":
-        """The first or the second half of the step."""
-        middle, dt = self.time + self.dt / 2, self.dt / 2
-        return self._replace(time=middle, dt=dt) if second else self._replace(end=middle, dt=dt)
+    def half(self, is_second: bool) -> "Timing":
+        """Return the first or the second half of the step."""
+        middle = self.time + self.dt / 2
+        if is_second:
+            return self._replace(time=middle, dt=self.dt / 2)
+        return self._replace(end=middle, dt=self.dt / 2)
 
 
 class Tally(NamedTuple):
-    """Sums over the steps, on which warnings rest. Arrays have an entry per species."""
+    """A tally has the sums over the steps on which warnings rest. Arrays are by species."""
 
     advected: float = 0.0  # the mean square distance that the flow moved a particle
     dispersed: Array | float = 0.0  # the variance per axis that walks and mass transfer added
@@ -74,7 +88,7 @@ class Tally(NamedTuple):
 
 
 class Context(NamedTuple):
-    """The state of the run, for a process to read."""
+    """A context is the state of the run, for a process to read."""
 
     timing: Timing
     domain: Box
@@ -82,17 +96,13 @@ class Context(NamedTuple):
     particles: Particles
     solids: Solids
     tally: Tally
-    settled: Tally  # as it was at the start of the step, when every process had had its turn
+    settled: Tally  # the tally at the start of the step, when every process had had its turn
     warnings: Warnings
-    opening: Particles  # as they were at the start of the step
-    spreaders: tuple["Spreader", ...] = ()  # one for each walk and mass transfer of the run
-    spread: tuple["Spreader", ...] = ()  # those of them that have acted in this step
-    owner: Owner = (0, 0)  # of the pools of the process that acts
-
-    def booking(self, mass: Array) -> Budget:
-        """For solids that are laid out now. After the run's first step, their mass has entered."""
-        is_late = self.timing.earlier + self.timing.number
-        return Budget.of("solids", entered=mass) if is_late else Budget(initial=mass)
+    opening: Particles  # the particles at the start of the step
+    processes: tuple[Any, ...]  # all of the run's, in the order of the list
+    spreaders: tuple["Spreader", ...]  # one for each walk and mass transfer of the run
+    spread: tuple["Spreader", ...]  # the spreaders that have acted in this step
+    owner: int  # the place in the list of the process that acts, which owns its pools
 
     @property
     def water_time(self) -> float:
@@ -105,42 +115,53 @@ class Context(NamedTuple):
 
     @property
     def water(self) -> Water:
-        """That which the particles fill."""
+        """The water that the particles fill."""
         return self.domain._water(self.water_time)
 
     @property
     def space(self) -> Space:
-        """Where that water is."""
+        """The space that this water takes up."""
         return self.water.space
 
     @property
     def grid(self) -> Grid:
-        """That water as cells."""
+        """The water as cells. An unbounded domain has none, and raises an error."""
         walls = self.walls
         return self.water.cells(walls.lower, walls.upper)
 
     @property
     def particle_size(self) -> float:
-        """The part of `grid`'s water that a particle stands for."""
+        """The volume of the water in `grid` that one particle stands for."""
         in_budget = self.space.pore_volume(len(self.particles.points))
         return self.particles.volume * (float(self.grid.volumes.sum()) / (in_budget or 1.0))
 
     @property
     def walls(self) -> Walls:
-        """Those of the domain."""
+        """The walls of the domain."""
         return walls_of(self.domain, self.particles.points)
 
+    def check_filled(self) -> None:
+        """Warn unless the particles fill the water, of which each stands for an equal share."""
+        points = self.particles.points
+        unevenness = self.grid.unevenness(points)
+        if unevenness > _UNEVENNESS + _CHANCE / max(len(points), 1) ** 0.5:
+            self.warnings.once(
+                "unfilled",
+                "With an inflow or solids, particles must fill the pore volume evenly, and about"
+                f" {unevenness:.0%} of them are misplaced. Start from flow.fill(n_particles).",
+            )
 
-# For some particles and a species, the (M, d, d) dispersion tensors of a process.
+
+# A spreader returns the (M, d, d) dispersion tensors of a process, for M particles and a species.
 Spreader = Callable[[Context, Indices, int], Array]
 
 
 class Change(NamedTuple):
-    """What a process has done. The loop leaves as it is whatever is None."""
+    """A change is what a process has done. Whatever is None stays as it was."""
 
     particles: Particles | None = None
     solids: Solids | None = None
-    budget: Budget | None = None  # added to the run's, as are the next two
-    passages: Sequence[Passage] = ()
-    tally: Tally | None = None
-    memory: Any = None  # the process's own, which it is given again in the next step
+    budget: Budget | None = None  # This is added to the run's budget.
+    passages: Sequence[Passage] = ()  # These are added to the run's passages.
+    tally: Tally | None = None  # This is added to the run's tally.
+    memory: Any = None  # The process is given this again in its next turn.

@@ -2,174 +2,194 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mtpt.particles.arrays import Array
 from mtpt.particles.checks import as_floats, columns, read_only
 from mtpt.particles.geometry.walls import walls_of
 
-from .adapter import Adapter
-from .budget import Budget, total
-from .clock import at_time
-from .context import Change, Spreader, Timing
-from .particles import Particles, State
-from .pools import release_unused
-from .process import BuiltIn, Resumable, describe
+from .budget import Budget
+from .context import Change, Context, Spreader, Timing
+from .particles import State
+from .pools import release_unowned, with_owners
+from .process import AnyProcess, BuiltIn, Process, Resumable, Step, Tick, describe
 from .run import Run
-from .solids import Owner
-from .splitting import schedule
-from .step import Process, Step
+from .splitting import SECOND_HALF, WHOLE, schedule
 
-# A process's settings as `describe` gives them, or None for any settings, and its memory's fields.
-SavedMemory = tuple[str | None, dict[str, Any]]
+
+class SavedMemory(NamedTuple):
+    """A saved memory lets a process go on after a break as if there had been none."""
+
+    settings: str | None  # of the process, as `describe` gives them; None matches any
+    fields: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class _UsersProcess(BuiltIn[None]):
+    """A user's process, wrapped so that the loop can treat it like any other."""
+
+    process: Process
+
+    def _advance(self, context: Context, memory: None) -> Change:
+        """Call the user's `apply`. The mass that it makes or destroys is booked as reacted."""
+        name = type(self.process).__name__
+        particles = context.particles
+        timing = context.timing
+        state = particles.state
+        before = State(read_only(state.positions), read_only(state.concentrations))
+        step = Step(timing.time, timing.dt, timing.steps, context.domain, context.rng)
+        after = self.process.apply(before, step)
+        if not isinstance(after, State):
+            raise ValueError(f"{name}.apply must return a State; got {type(after).__name__}.")
+
+        points = particles.points
+        if after.positions is not before.positions:
+            points = _checked_copy(name, "positions", after.positions, before.positions)
+        values = _checked_copy(name, "concentrations", after.concentrations, before.concentrations)
+        budget = Budget.of(name, reacted=particles.mass(particles.values - values))
+        return Change(particles._replace(points=points, values=values), budget=budget)
+
+
+def _checked_copy(process_name: str, array_name: str, after: Any, before: Array) -> Array:
+    """Return an (N, columns) copy of what a user's process returned, so that it keeps no hold."""
+    array = as_floats(f"{process_name}'s {array_name}", after)
+    if array.shape != before.shape:
+        raise ValueError(
+            f"{process_name} returned {array_name} of shape {array.shape};"
+            f" they must keep the shape {before.shape}."
+        )
+    return columns(array)
 
 
 @dataclass
 class _Stage:
-    process: Any
-    is_built_in: bool
+    """A stage is one entry of the list of processes, during one run."""
+
+    process: BuiltIn[Any]
+    name: str
+    place: int
+    spreader: Spreader | None
     memory: Any = None
-    owner: Owner = (0, 0)
-    spreader: Spreader | None = None
+
+    @classmethod
+    def of(cls, entry: Any, place: int) -> "_Stage":
+        """Return the stage for an entry. Whatever has a method `apply` is a user's process."""
+        process = _UsersProcess(entry) if hasattr(entry, "apply") else entry
+        return cls(process, type(entry).__name__, place, process._spreader)
 
 
 class Loop:
-    """Applies processes to a run in turn, and keeps each one's memory between the steps.
+    """The loop applies processes to a run in turn, and keeps their memories between the steps."""
 
-    `is_changed` says that a resumed run has other kinds of process than before. Its first step
-    then shows which sorbed mass has lost its process.
-    """
-
-    def __init__(
-        self,
-        run: Run,
-        processes: list[Process],
-        first: Timing,
-        saved: list[SavedMemory],
-        is_changed: bool,
-        splitting: str,
-    ) -> None:
-        self._run, unclaimed = run, list(saved)
-        # A subclass with an `apply` of its own is a user's process like any other.
-        self._stages = [
-            _Stage(p, type(p).apply is BuiltIn.apply if isinstance(p, BuiltIn) else False)
-            for p in processes
-        ]
-        is_known = is_changed or all(stage.is_built_in for stage in self._stages)
-        self._may_release = is_known and bool(run.solids.pools)
-        self._order = schedule([getattr(p, "_role", None) for p in processes], splitting)
-        for stage in self._stages:
-            if isinstance(stage.process, BuiltIn):
-                stage.spreader = stage.process._spreader
+    def __init__(self, run: Run, processes: Sequence[AnyProcess], splitting: str) -> None:
+        self._run = run
+        self._stages = [_Stage.of(process, place) for place, process in enumerate(processes)]
+        self._turns = schedule([stage.process._role for stage in self._stages], splitting)
+        run.processes = tuple(stage.process for stage in self._stages)
         run.spreaders = tuple(stage.spreader for stage in self._stages if stage.spreader)
-        self._owners: dict[object, Owner] = {}
-        for index, stage in enumerate(self._stages):
-            if stage.is_built_in:  # One that is listed twice has the same solids in both places.
-                stage.owner = self._owners.setdefault(stage.process, (index, 0))
-        for stage in filter(lambda stage: stage.is_built_in, self._stages):
-            run.commit(change := stage.process._prepare(run.context(first, stage.owner)))
+
+    def prepare(self, timing: Timing, saved_memories: Sequence[SavedMemory]) -> None:
+        """Let each process set itself up, and give it what it had before a break."""
+        run = self._run
+        if run.solids.pools:
+            wanted = [
+                pool
+                for stage in self._stages
+                for pool in stage.process._wanted_pools(run.context(timing, stage.place))
+            ]
+            run.solids = with_owners(run.solids, wanted)
+        unclaimed = list(saved_memories)
+        for stage in self._stages:
+            change = stage.process._prepare(run.context(timing, stage.place))
+            run.commit(change)
             stage.memory = change.memory
             if isinstance(stage.memory, Resumable):
-                for entry in [e for e in unclaimed if e[0] in (describe(stage.process), None)][:1]:
-                    stage.memory = replace(stage.memory, **entry[1])
-                    unclaimed.remove(entry)
+                matching = describe(stage.process), None
+                saved = next((saved for saved in unclaimed if saved.settings in matching), None)
+                if saved:
+                    stage.memory = replace(stage.memory, **saved.fields)
+                    unclaimed.remove(saved)
+        run.commit(release_unowned(run.context(timing)))
 
     def memories(self) -> list[SavedMemory]:
-        """What the processes need to go on in the same way after a break."""
-        resumable = (stage for stage in self._stages if isinstance(stage.memory, Resumable))
-        return [(describe(stage.process), asdict(stage.memory)) for stage in resumable]
+        """Return what the processes need in order to go on in the same way after a break."""
+        return [
+            SavedMemory(describe(stage.process), asdict(stage.memory))
+            for stage in self._stages
+            if isinstance(stage.memory, Resumable)
+        ]
 
-    def advance(self, timings: Callable[[int], Timing], first: int, stop: int, tick: Any) -> None:
+    def advance(self, timings: Callable[[int], Timing], first: int, stop: int, tick: Tick) -> None:
         """Take the steps from number `first` to `stop` - 1, and tell `tick` of each."""
         run = self._run
-        if len(self._stages) == 1 and self._stages[0].is_built_in and not self._may_release:
-            only, timing = self._stages[0], timings(first)
-            if change := only.process._leap(run.context(timing), only.memory, stop - first, tick):
-                return self._commit(only, run.particles, change, timing)
-        for whole in map(timings, range(first, stop)):
-            run.opening, run.spread, owners = run.particles, (), dict(self._owners)
-            for index, half in self._order:
-                stage, before = self._stages[index], run.particles
-                timing = whole if half is None else whole.half(half)
-                if not len(before.points) and (
-                    not stage.is_built_in or stage.process._needs_particles
-                ):
-                    continue
-                if stage.is_built_in:
-                    change = stage.process._advance(run.context(timing, stage.owner), stage.memory)
-                else:
-                    change = self._apply_own(stage.process, Adapter(run, timing, index, owners))
-                self._commit(stage, before, change, timing)
-                if stage.spreader and stage.spreader not in run.spread:
-                    run.spread += (stage.spreader,)
-            if self._may_release:
-                run.commit(release_unused(run.context(whole)))
-                self._may_release = False
-            run.settled = run.tally = run.tally._replace(duration=run.tally.duration + whole.dt)
+        if len(self._stages) == 1:
+            stage = self._stages[0]
+            timing = timings(first)
+            change = stage.process._leap(run.context(timing), stage.memory, stop - first, tick)
+            if change:
+                self._commit(stage, change, timing)
+                return
+        for number in range(first, stop):
+            self._take_step(timings(number))
             tick(1)
 
-    def _commit(self, stage: _Stage, before: Particles, change: Change, timing: Timing) -> None:
-        """Refuse values that are not finite, and bring particles back into the domain."""
+    def _take_step(self, step: Timing) -> None:
+        """Give each process its turns."""
+        run = self._run
+        run.opening = run.particles
+        run.spread = ()
+        for turn in self._turns:
+            timing = step if turn.part == WHOLE else step.half(turn.part == SECOND_HALF)
+            self._take_turn(self._stages[turn.place], timing)
+        run.tally = run.tally._replace(duration=run.tally.duration + step.dt)
+        run.settled = run.tally
+
+    def _take_turn(self, stage: _Stage, timing: Timing) -> None:
+        """Let one process act for a step or for a part of one."""
+        run = self._run
+        if stage.process._needs_particles and not len(run.particles.points):
+            return
+        change = stage.process._advance(run.context(timing, stage.place), stage.memory)
+        self._commit(stage, change, timing)
+        if stage.spreader and stage.spreader not in run.spread:
+            run.spread += (stage.spreader,)
+
+    def _commit(self, stage: _Stage, change: Change, timing: Timing) -> None:
+        """Refuse values that are not finite, bring particles back into the domain, and go on."""
+        before = self._run.particles
         after = change.particles or before
-        arrays = {
-            "positions": (before.points, after.points),
-            "concentrations": (before.values, after.values),
-        }
-        for name, (old, new) in arrays.items():
-            if new is not old and not np.isfinite(new).all():
-                raise ValueError(
-                    f"{type(stage.process).__name__} made the {name} overflow after"
-                    f" t = {timing.time:g}; reduce dt or beta."
-                )
-        if after.points is not before.points:
+        has_moved = after.points is not before.points
+        if has_moved:
+            _check_finite(after.points, "positions", stage, timing)
+        if after.values is not before.values:
+            _check_finite(after.values, "concentrations", stage, timing)
+        if has_moved:
             walls_of(self._run.domain, after.points).confine(after.points)
         self._run.commit(change)
         stage.memory = change.memory or stage.memory
 
-    def _apply_own(self, process: Process, adapter: Adapter) -> Change:
-        """Call a user's `apply`. Mass that it makes or destroys is booked as reacted."""
-        run, timing, name = self._run, adapter.timing, type(process).__name__
-        before, balance = run.particles, _balance(run)
-        given = State(*map(read_only, vars(before.state).values()))
-        step = Step(timing.time, timing.dt, timing.steps, run.domain, run.rng, adapter)
-        with at_time(timing.now):
-            after = process.apply(given, step)
-        if not isinstance(after, State):
-            raise ValueError(f"{name}.apply must return a State; got {type(after).__name__}.")
-        arrays = []
-        for field in ("positions", "concentrations"):  # Copies, so that it keeps no hold on them.
-            arrays.append(array := as_floats(f"{name}'s {field}", getattr(after, field)))
-            if array.shape != (
-                shape := (len(run.particles.points), *getattr(given, field).shape[1:])
-            ):
-                raise ValueError(
-                    f"{name} returned {field} of shape {array.shape};"
-                    f" they must keep the shape {shape}."
-                )
-        points = before.points if after.positions is given.positions else columns(arrays[0])
-        run.particles = run.particles._replace(
-            points=points, values=columns(arrays[1]), ranks=before.ranks
+
+def _check_finite(array: Array, array_name: str, stage: _Stage, timing: Timing) -> None:
+    if not np.isfinite(array).all():
+        raise ValueError(
+            f"{stage.name} made the {array_name} overflow after t = {timing.time:g};"
+            " reduce dt or beta."
         )
-        return Change(run.particles, budget=Budget.of(name, reacted=total(balance, -_balance(run))))
-
-
-def _balance(run: Run) -> Any:
-    """The mass at the start, as far as the budget accounts for every change since."""
-    record = run.record()
-    return total(record.stored - record.entered + record.left + record.reacted, -run.budget.initial)
 
 
 @contextmanager
-def progress_bar(steps: int, wanted: bool | None) -> Iterator[Any]:
-    """Yield a function that takes the number of steps just done."""
-    if wanted is None:
-        wanted = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    if not wanted:
-        yield lambda done: None
+def progress_bar(steps: int, is_wanted: bool | None) -> Iterator[Tick]:
+    """Show the progress of a run that takes over two seconds."""
+    if is_wanted is None:
+        is_in_terminal = bool(sys.stderr and sys.stderr.isatty())
+        is_wanted = is_in_terminal or "ipykernel" in sys.modules
+    if not is_wanted:
+        yield lambda steps_done: None
         return
     from tqdm import tqdm
 
@@ -177,6 +197,6 @@ def progress_bar(steps: int, wanted: bool | None) -> Iterator[Any]:
         _lock = threading.RLock()  # tqdm's own lock would fix multiprocessing's start method.
 
     # The margin keeps sums of fractional steps from overshooting by round-off.
-    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-    with Bar(total=steps * (1 + 1e-9), delay=2, bar_format=layout) as bar:
+    total = steps * (1 + 1e-9)
+    with Bar(total=total, delay=2, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
         yield bar.update

@@ -1,7 +1,6 @@
 """The particles of a run."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +8,8 @@ import numpy as np
 
 from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.checks import for_kernels
-from mtpt.particles.geometry.space import Space
+
+from .waiting import WaitingWater
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,40 +27,45 @@ class State:
 
 
 class Particles(NamedTuple):
-    """One table with a row per particle. Its arrays are never changed in place."""
+    """The particles are a table with a row for each. Its arrays are never changed in place."""
 
-    points: Array  # (N, d)
+    points: Array  # (N, d) positions
     values: Array  # (N, species) concentrations
-    numbers: Indices  # (N,), which a particle keeps while others enter and leave
+    numbers: Indices  # (N,) rising numbers, which particles keep while others enter and leave
     next_number: int
-    first_size: int
-    volume: float  # of the water that each carries
-    ranks: tuple[int, int]  # how many axes the user's positions and concentrations have
-    advected_until: float = -math.inf
-    water_time: float | None = None  # a moment of the flow whose water they fill, once it has moved
-    # By inlet, the (species,) mass that has entered and that no particle could take yet. It is
-    # negative if whole particles have brought in more than is due. See `flow/delivery.py`.
-    pending: Mapping[str, Array] = {}
-    pending_water: Mapping[str, float] = {}  # likewise, the volume that is no particle yet
+    first_size: int  # N at the start of the run
+    volume: float  # of the water that one particle carries, in the unit of the budget
+    has_flat_positions: bool  # whether the user gave (N,) positions
+    has_flat_values: bool  # whether the user gave (N,) concentrations
+    advected_until: float = -math.inf  # the time up to which a flow has moved the particles
+    # Once a flow has moved the particles, this is a moment of the period whose water they fill.
+    water_time: float | None = None
+    waiting: WaitingWater = WaitingWater()
 
     @classmethod
-    def of(cls, state: State, space: Space) -> "Particles":
-        """Particles that fill that space."""
-        points, values = for_kernels(state.positions), for_kernels(state.concentrations)
-        size, ranks = len(points), (state.positions.ndim, state.concentrations.ndim)
-        volume = space.pore_volume(size) / max(size, 1)
-        return cls(points, values, np.arange(size), size, size, volume, ranks)
+    def of(cls, state: State, volume: float) -> "Particles":
+        """Return the particles of a state, which each carry this volume of water."""
+        count = len(state.positions)
+        return cls(
+            points=for_kernels(state.positions),
+            values=for_kernels(state.concentrations),
+            numbers=np.arange(count),
+            next_number=count,
+            first_size=count,
+            volume=volume,
+            has_flat_positions=state.positions.ndim == 1,
+            has_flat_values=state.concentrations.ndim == 1,
+        )
 
     def shaped(self, points: Array) -> Array:
-        """Any (M, d) points, in the form in which the user gave the positions."""
-        return points[:, 0] if self.ranks[0] == 1 else points
+        """Return any (M, d) points in the form in which the user gave the positions."""
+        return points[:, 0] if self.has_flat_positions else points
 
     @property
     def state(self) -> State:
         """The positions and concentrations, in the user's shapes."""
-        return State(
-            self.shaped(self.points), self.values[:, 0] if self.ranks[1] == 1 else self.values
-        )
+        concentrations = self.values[:, 0] if self.has_flat_values else self.values
+        return State(self.shaped(self.points), concentrations)
 
     @property
     def has_turned_over(self) -> bool:
@@ -68,24 +73,29 @@ class Particles(NamedTuple):
         return not self.next_number == len(self.numbers) == self.first_size
 
     def mass(self, values: Array) -> Array:
-        """The (species,) mass that particles with these (M, species) concentrations carry."""
+        """Return the (species,) mass of particles with these (M, species) concentrations."""
         return self.volume * np.einsum("ns->s", values)
 
     @property
     def dissolved(self) -> Array:
         """The (species,) mass in all the water."""
-        return sum(self.pending.values(), self.mass(self.values))
+        return self.mass(self.values) + self.waiting.mass
 
     def adding(self, points: Array, values: Array) -> "Particles":
-        """With new particles after the others."""
+        """Return these particles, followed by new ones."""
+        new_numbers = self.next_number + np.arange(len(points))
         return self._replace(
             points=np.concatenate([self.points, points]),
             values=np.concatenate([self.values, values]),
-            numbers=np.append(self.numbers, self.next_number + np.arange(len(points))),
+            numbers=np.append(self.numbers, new_numbers),
             next_number=self.next_number + len(points),
         )
 
-    def without(self, gone: Mask) -> "Particles":
-        """The others."""
-        points, values = (array.compress(~gone, axis=0) for array in (self.points, self.values))
-        return self._replace(points=points, values=values, numbers=self.numbers[~gone])
+    def without(self, is_gone: Mask) -> "Particles":
+        """Return the particles that stay."""
+        stays = ~is_gone
+        return self._replace(
+            points=self.points.compress(stays, axis=0),
+            values=self.values.compress(stays, axis=0),
+            numbers=self.numbers[stays],
+        )

@@ -1,6 +1,6 @@
-"""Exchange between the water and the pools of sorbed mass."""
+"""The pools of sorbed mass: their exchange with the water, and their owners in a resumed run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,70 +10,135 @@ from mtpt.particles.geometry.sites import nearest_pairs
 
 from .context import Change, Context
 from .isotherms import Isotherm, Linear
-from .solids import Contacts
+from .solids import Contacts, Pool, Solids
 
-# From each site's water and its own volume, in particles, that water's concentration, and the
-# site's contents: the last two after the exchange, with their total mass unchanged.
+# A rule of exchange gets four arrays with an entry for each site: the volume of the water at the
+# site and the site's own pore volume, both in units of a particle's volume, the water's
+# concentration, and the pool's contents. It returns the last two after the exchange.
 Rule = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
 
 
-def with_contacts(context: Context) -> Context:
+def contacts_of(context: Context) -> Contacts:
     """Pair each site with its nearest particle, and each other particle with its nearest site."""
-    points, solids = context.particles.points, context.solids
-    if (
-        solids.contacts
-        and solids.contacts.points is points
-        and solids.contacts.sites is solids.points
-    ):
-        return context
-    pairs = nearest_pairs(context.space, context.walls, points, solids.points)
-    return context._replace(solids=solids._replace(contacts=Contacts(points, solids.points, pairs)))
+    points = context.particles.points
+    sites = context.solids.points
+    known = context.solids.contacts
+    if known and known.points is points and known.sites is sites:
+        return known
+    return Contacts(points, sites, nearest_pairs(context.space, context.walls, points, sites))
 
 
 def exchange(context: Context, rules: Mapping[int, Rule]) -> Change:
-    """Apply a rule to each of those pools, and to the particles in contact with their sites.
+    """Apply a rule to each of some pools, and to the particles in contact with their sites.
 
-    A particle at several sites gives each an equal part of its water, and the parts then mix
-    again. So mass passes from one site to another only by way of the water.
+    `rules` has a rule for each of those pools' columns. A particle at several sites gives each an
+    equal part of its water, and the parts then mix again. So mass passes from one site to another
+    only by way of the water.
     """
-    particles, solids = context.particles, with_contacts(context).solids
-    assert solids.contacts
+    particles = context.particles
+    solids = context.solids
+    contacts = contacts_of(context)
+    paired_particles, paired_sites = contacts.pairs
+    site_count = len(solids.points)
+
+    shares = 1 / np.bincount(paired_particles)[paired_particles]
+    water = np.bincount(paired_sites, shares, site_count).astype(float, copy=False)
+    is_wet = water > 0
+    water[~is_wet] = 1.0  # The result for such a site is not used.
+    site_volumes = solids.volumes / particles.volume
+
     values = particles.values.copy()
     sorbed = solids.sorbed.copy()
-    water, sites = solids.contacts.pairs
-    shares = 1 / np.bincount(water)[water]
-    wetted, volumes = np.bincount(sites, shares, len(sorbed)), solids.volumes / particles.volume
-    is_wet = wetted > 0
-    wetted[~is_wet] = 1.0
     for column, rule in rules.items():
         species = solids.pools[column].species
-        before = np.bincount(sites, shares * values[water, species], len(sorbed)) / wetted
-        shared, held = rule(wetted.astype(float, copy=False), volumes, before, sorbed[:, column])
-        sorbed[is_wet, column] = held[is_wet]
-        gained = shares * (shared[sites] - values[water, species])
-        values[:, species] += np.bincount(water, gained, len(values))
-    return Change(particles._replace(values=values), solids._replace(sorbed=sorbed))
+        paired_values = values[paired_particles, species]
+        before = np.bincount(paired_sites, shares * paired_values, site_count) / water
+        after, contents = rule(water, site_volumes, before, sorbed[:, column])
+        sorbed[is_wet, column] = contents[is_wet]
+        gains = shares * (after[paired_sites] - paired_values)
+        values[:, species] += np.bincount(paired_particles, gains, len(values))
+    return Change(
+        particles=particles._replace(values=values),
+        solids=solids._replace(sorbed=sorbed, contacts=contacts),
+    )
 
 
 def equilibrium(
-    isotherm: Isotherm, water: Array, solids: Array, c: Array, held: Array
+    isotherm: Isotherm, water: Array, solids: Array, concentrations: Array, contents: Array
 ) -> tuple[Array, Array]:
-    """The rule of sorption."""
-    mass = water * c + solids * held
-    c = isotherm.solve(water, solids, mass)
-    held = isotherm.sorbed(c)
+    """Bring the water and the solids to equilibrium. With an isotherm, this is a `Rule`."""
+    mass = water * concentrations + solids * contents
+    concentrations = isotherm.solve(water, solids, mass)
     # Where C is too small for a float, Freundlich's isotherm still holds mass.
-    return c, np.where(c == 0, mass / solids, held)
+    contents = np.where(concentrations == 0, mass / solids, isotherm.sorbed(concentrations))
+    return concentrations, contents
 
 
-def release_unused(context: Context) -> Change:
-    """Return to the water what no process has held on the solids in this step."""
-    unused = [column for column, pool in enumerate(context.solids.pools) if pool.owner is None]
-    if not unused:
+def with_owners(solids: Solids, wanted: Sequence[Pool]) -> Solids:
+    """Give the pools of a resumed run to the processes that now want pools.
+
+    A pool goes to a process with equal settings. Otherwise it goes to the only one of its class,
+    or of its kind, so that a user may change a parameter or an isotherm. A pool without stored
+    settings goes to the next process of its kind. The other pools are left without an owner.
+    """
+    pools = [pool._replace(owner=None) for pool in solids.pools]
+    unserved = list(wanted)
+
+    def hand_over(column: int, claim: Pool) -> None:
+        pools[column] = claim
+        unserved.remove(claim)
+
+    def unowned() -> list[int]:
+        return [column for column, pool in enumerate(pools) if pool.owner is None]
+
+    for key in (_by_settings, _by_kind):
+        for column in unowned():
+            claims = [claim for claim in unserved if key(claim) == key(pools[column])]
+            if claims and (key is _by_settings or pools[column].settings is None):
+                hand_over(column, claims[0])
+    for key in (_by_class, _by_kind):
+        for column in unowned():
+            claims = [claim for claim in unserved if key(claim) == key(pools[column])]
+            rivals = [rival for rival in unowned() if key(pools[rival]) == key(pools[column])]
+            if len(claims) == len(rivals) == 1:
+                hand_over(column, claims[0])
+    for claim in unserved:
+        if any(_by_kind(pools[column]) == _by_kind(claim) for column in unowned()):
+            raise ValueError(
+                f"resume cannot tell which of the run's {claim.kind} mass belongs to process"
+                f" {claim.owner} of the list, a {claim.process}, because several such processes"
+                " have changed. Change, add or drop them one at a time, in a resume each."
+            )
+    return solids._replace(pools=tuple(pools))
+
+
+def _by_settings(pool: Pool) -> tuple[object, ...]:
+    return pool.species, pool.kind, pool.process, pool.settings
+
+
+def _by_class(pool: Pool) -> tuple[object, ...]:
+    return pool.species, pool.kind, pool.process
+
+
+def _by_kind(pool: Pool) -> tuple[object, ...]:
+    return pool.species, pool.kind
+
+
+def release_unowned(context: Context) -> Change:
+    """Dissolve the pools whose processes a resumed run has dropped."""
+    pools = context.solids.pools
+    unowned = [column for column, pool in enumerate(pools) if pool.owner is None]
+    if not unowned:
         return Change()
-    change = exchange(context, dict.fromkeys(unused, partial(equilibrium, Linear(0.0))))
+    dissolve = partial(equilibrium, Linear(0.0))
+    change = exchange(context, dict.fromkeys(unowned, dissolve))
     assert change.solids
-    pools, sorbed = change.solids.pools, change.solids.sorbed
-    kept = [k for k, pool in enumerate(pools) if pool.owner or sorbed[:, k].any()]
-    solids = change.solids._replace(pools=tuple(pools[k] for k in kept), sorbed=sorbed[:, kept])
+    sorbed = change.solids.sorbed
+    # Mass stays on a site that has no water.
+    kept = [
+        column for column in range(len(pools)) if column not in unowned or sorbed[:, column].any()
+    ]
+    solids = change.solids._replace(
+        pools=tuple(pools[column] for column in kept), sorbed=sorbed[:, kept]
+    )
     return change._replace(solids=solids)

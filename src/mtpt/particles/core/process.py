@@ -1,43 +1,87 @@
-"""The base of the built-in processes."""
+"""The two kinds of process: a user's own, and the library's."""
 
 import zlib
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from mtpt.particles.geometry.box import Box
 
-from .adapter import Adapter
 from .context import Change, Context, Spreader
 from .particles import State
-from .step import Step
+from .solids import Pool
 
 Memory = TypeVar("Memory")
+# A function that is told how many steps have just been done, for the progress bar.
+Tick = Callable[[float], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One time step, from `time` to `time + dt`, in a run of `steps` steps.
+
+    A process of your own gets one, and draws its random numbers from `rng`.
+
+    >>> class Ageing:
+    ...     def apply(self, state, step):
+    ...         return mtpt.State(state.positions, state.concentrations + step.dt)
+    >>> mtpt.simulate([0.0], [0.0], Ageing(), dt=0.5, duration=3).concentrations
+    array([3.])
+    """
+
+    time: float
+    dt: float
+    steps: int
+    domain: Box
+    rng: np.random.Generator
+
+
+class Process(Protocol):
+    """Anything with this method can be given to `simulate`, beside the library's processes.
+
+    >>> class Halving:
+    ...     def apply(self, state, step):
+    ...         return mtpt.State(state.positions, state.concentrations / 2)
+    >>> mtpt.simulate([0.0], [8.0], Halving(), dt=1, duration=3).concentrations
+    array([1.])
+    """
+
+    def apply(self, state: State, step: Step) -> State:
+        """Return the state after `step`, and leave the given arrays as they are."""
 
 
 @dataclass(frozen=True)
 class Resumable:
-    """The base of a memory that is saved with the run. Its fields must be plain numbers."""
+    """A memory that derives from this class is saved with the run. Its fields must be numbers."""
 
 
 class BuiltIn(ABC, Generic[Memory]):
-    """A process of the library: an immutable dataclass of settings."""
+    """A process of the library is an immutable dataclass of settings.
 
-    _needs_particles = True  # If not, it also runs once all particles have left.
+    It can serve several runs, so it keeps nothing itself. What it must remember between steps is
+    its memory, which it returns in a `Change`, and which the loop hands back in the next step.
+    """
+
+    _needs_particles = True  # If not, the process also acts once all particles have left.
     _needs_solids = False
-    _role: str | None = None  # for `splitting.schedule`
+    _role: str | None = None  # This decides its turn in Strang's splitting; see `splitting.py`.
 
     @property
     def _domain(self) -> Box | None:
-        """The domain that it brings with it, if any."""
+        """The domain that the process brings with it, if any."""
         return None
 
     @property
     def _spreader(self) -> Spreader | None:
-        """Its dispersion, if it has one."""
+        """The dispersion that the process models, if any."""
         return None
+
+    def _wanted_pools(self, context: Context) -> list[Pool]:
+        """Return the pools that the process needs on the run's solids."""
+        return []
 
     def _prepare(self, context: Context) -> Change:
         """Check the run before the first step, and return the first memory and any new solids."""
@@ -47,21 +91,18 @@ class BuiltIn(ABC, Generic[Memory]):
     def _advance(self, context: Context, memory: Memory) -> Change:
         """Take one step."""
 
-    def _leap(self, context: Context, memory: Memory, steps: int, tick: Any) -> Change | None:
-        """Take many steps of this process alone, if there is a shortcut."""
+    def _leap(self, context: Context, memory: Memory, steps: int, tick: Tick) -> Change | None:
+        """Take many steps of this process alone, or return None if there is no shortcut."""
         return None
 
-    def apply(self, state: State, step: Step) -> State:
-        """Return the state after `step`. A process of your own can call this."""
-        adapter = step._adapter or Adapter.outside_a_run(state, step)
-        object.__setattr__(step, "_adapter", adapter)
-        return adapter(self, state, step)
+
+AnyProcess = Process | BuiltIn[Any]
 
 
 def describe(settings: Any) -> str:
-    """A text that is the same for equal settings, in any session. Functions go by their name."""
+    """Return a text that is the same for equal settings. Functions go by their names."""
     if is_dataclass(settings):
-        parts = (describe(getattr(settings, item.name)) for item in fields(settings))
+        parts = (describe(getattr(settings, field.name)) for field in fields(settings))
         return f"{type(settings).__name__}({', '.join(parts)})"
     if isinstance(settings, np.ndarray):
         return f"{zlib.crc32(settings.tobytes()):x}"

@@ -2,6 +2,7 @@
 
 import operator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -10,33 +11,45 @@ from mtpt.particles.geometry.box import Box
 from .budget import Budget, Passage, Record, total
 from .context import Change, Context, Spreader, Tally, Timing
 from .particles import Particles
-from .solids import Owner, Solids
+from .solids import Solids
 from .warnings import Warnings
 
 
 @dataclass
 class Run:
-    """Processes see it only as a `Context`, and alter it only by returning a `Change`."""
+    """A run is the state that `Context` describes. Processes alter it only by a `Change`."""
 
     domain: Box
     rng: np.random.Generator
     particles: Particles
-    solids: Solids = field(default_factory=Solids)
-    budget: Budget = field(default_factory=Budget)
-    passages: list[Passage] = field(default_factory=list)
+    solids: Solids
+    budget: Budget
+    passages: list[Passage]
     tally: Tally = field(default_factory=Tally)
     settled: Tally = field(default_factory=Tally)
     warnings: Warnings = field(default_factory=Warnings)
-    opening: Particles | None = None  # the particles at the start of the step under way
+    opening: Particles | None = None
+    processes: tuple[Any, ...] = ()
     spreaders: tuple[Spreader, ...] = ()
     spread: tuple[Spreader, ...] = ()
 
-    def context(self, timing: Timing, owner: Owner = (0, 0)) -> Context:
-        """What a process may read in that step."""
-        state = self.particles, self.solids, self.tally, self.settled, self.warnings
-        opening = self.opening or self.particles
-        transport = self.spreaders, self.spread
-        return Context(timing, self.domain, self.rng, *state, opening, *transport, owner)
+    def context(self, timing: Timing, owner: int = 0) -> Context:
+        """Return what the process at that place in the list may read in that step."""
+        return Context(
+            timing=timing,
+            domain=self.domain,
+            rng=self.rng,
+            particles=self.particles,
+            solids=self.solids,
+            tally=self.tally,
+            settled=self.settled,
+            warnings=self.warnings,
+            opening=self.opening or self.particles,
+            processes=self.processes,
+            spreaders=self.spreaders,
+            spread=self.spread,
+            owner=owner,
+        )
 
     def commit(self, change: Change) -> None:
         """Take over what a process has done."""
@@ -49,11 +62,21 @@ class Run:
             self.tally = Tally._make(map(operator.add, self.tally, change.tally))
 
     def record(self) -> Record:
-        """The budget now. What is stored is counted afresh, and so checks the other terms."""
-        dissolved, solids = self.particles.dissolved, self.solids
-        stored = total(dissolved, solids.mass(len(dissolved)))
-        entered, left, reacted = (total(0 * stored, term) for term in self.budget[:3])
-        held = solids if solids.immobile.size else Solids()
-        fixed = held.immobile, held.points, held.volumes
-        masses, particles = (stored, entered, left, reacted), self.particles
-        return Record(particles.numbers, *masses, *fixed, self.budget.terms, particles.water_time)
+        """Return the budget now. The stored mass is counted afresh, and so checks the others."""
+        dissolved = self.particles.dissolved
+        stored = total(dissolved, self.solids.mass(len(dissolved)))
+        nothing = np.zeros(len(stored))
+        # The sites are kept at each saved time only to show the immobile species.
+        solids = self.solids if self.solids.immobile.size else Solids()
+        return Record(
+            numbers=self.particles.numbers,
+            stored=stored,
+            entered=total(nothing, self.budget.entered),
+            left=total(nothing, self.budget.left),
+            reacted=total(nothing, self.budget.reacted),
+            immobile=solids.immobile,
+            sites=solids.points,
+            site_volumes=solids.volumes,
+            terms=self.budget.terms,
+            water_time=self.particles.water_time,
+        )

@@ -1,4 +1,4 @@
-"""The solids of a run."""
+"""The solids of a run, which hold sorbed mass, immobile water and immobile species."""
 
 from typing import NamedTuple
 
@@ -7,36 +7,41 @@ import numpy as np
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.geometry.sites import Pairs
 
-SORBED, IMMOBILE, DECAYING = "sorbed", "immobile", "immobile, with its own decay"
-# A process's place among the run's, and its place among those that a user's process applies.
-Owner = tuple[int, int]
+# The kinds of pool.
+SORBED = "sorbed"
+IMMOBILE = "immobile"
 
 
 class Pool(NamedTuple):
-    """The mass of one species that one process holds in place."""
+    """A pool is the mass of one species that one entry of the list of processes holds in place.
+
+    `process` and `settings` let a resumed run find the pool's owner. They are None for a pool
+    from a file that did not store them.
+    """
 
     species: int
-    factor: float  # of retardation, or 0 if that is not one number
-    kind: str = SORBED
-    owner: Owner | None = None  # It holds only during one call of `simulate` or `resume`.
+    kind: str
+    process: str | None  # the name of the owner's class
+    settings: str | None  # the owner's parameters for this species, as text
+    owner: int | None = None  # the owner's place in the list, or None if it was dropped
 
 
 class Contacts(NamedTuple):
-    """The pairs of particles and sites, which hold for as long as neither moves."""
+    """Contacts are the pairs of particles and sites. They hold for as long as neither moves."""
 
-    points: Array
-    sites: Array
+    points: Array  # the particles' positions, for which the pairs were found
+    sites: Array  # the sites' positions, for which the pairs were found
     pairs: Pairs
 
 
 class Solids(NamedTuple):
-    """A row per site. A site's contents are per unit of its pore volume.
+    """The solids are a table with a row for each site. There is none until a process needs them.
 
-    There are no sites until a process needs them.
+    A site's contents are per unit of its pore volume.
     """
 
-    points: Array = np.empty((0, 0))
-    volumes: Array = np.empty(0)
+    points: Array = np.empty((0, 0))  # (sites, d)
+    volumes: Array = np.empty(0)  # (sites,) pore volumes
     sorbed: Array = np.empty((0, 0))  # (sites, pools)
     immobile: Array = np.empty((0, 0))  # (sites, immobile species)
     pools: tuple[Pool, ...] = ()
@@ -44,21 +49,26 @@ class Solids(NamedTuple):
 
     @classmethod
     def at(cls, points: Array, volume: Array | float) -> "Solids":
-        """Sites of those pore volumes, with nothing on them."""
-        empty = np.empty((len(points), 0))
-        return cls(points, np.full(len(points), volume), empty, empty)
+        """Return sites of this pore volume, with nothing on them."""
+        nothing = np.empty((len(points), 0))
+        return cls(points, np.full(len(points), volume), sorbed=nothing, immobile=nothing)
 
     @property
     def sorbed_species(self) -> Indices:
         """The species of each pool."""
         return np.array([pool.species for pool in self.pools], np.int64)
 
-    def mass(self, mobile: int) -> Array:
-        """By species: first the sorbed mass of that many mobile ones, and then the immobile."""
-        sorbed = np.bincount(self.sorbed_species, self.volumes @ self.sorbed, mobile)
-        return np.append(sorbed, self.volumes @ self.immobile)
+    def mass(self, mobile_species: int) -> Array:
+        """Return the mass in the pools for each mobile species, and then each immobile species."""
+        in_pools = np.bincount(self.sorbed_species, self.volumes @ self.sorbed, mobile_species)
+        return np.append(in_pools, self.volumes @ self.immobile)
 
-    def rows(self, chosen: Indices) -> "Solids":
-        """Those sites, with their contents."""
-        points, volumes, sorbed, immobile = (array[chosen] for array in self[:4])
-        return Solids(points, volumes, sorbed, immobile, self.pools)
+    def rows(self, rows: Indices) -> "Solids":
+        """Return some of the sites, with their contents."""
+        return Solids(
+            points=self.points[rows],
+            volumes=self.volumes[rows],
+            sorbed=self.sorbed[rows],
+            immobile=self.immobile[rows],
+            pools=self.pools,
+        )

@@ -3,7 +3,6 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parents[2]) + os.sep
@@ -18,21 +17,23 @@ class ResolutionWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    """Warn, pointing at the user's line."""
-    level, frame = 2, sys._getframe(1)
+    """Give a warning that points at the user's line."""
+    level = 2
+    frame = sys._getframe(1)
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)
 
 
 class Warnings:
-    """Gives each warning once in a run. `given` holds their topics."""
+    """The warnings of one run, each of which is given only once."""
 
-    def __init__(self, given: Iterable[str] = ()) -> None:
-        self.given = set(given)
+    def __init__(self) -> None:
+        self.topics: set[str] = set()
 
     def once(self, topic: str, message: str, category: type[Warning] = ResolutionWarning) -> None:
         """Warn, unless there has been a warning on this topic."""
-        if topic not in self.given:
-            self.given.add(topic)
+        if topic not in self.topics:
+            self.topics.add(topic)
             warn(message, category)

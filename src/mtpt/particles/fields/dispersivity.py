@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.checks import as_floats, as_positive, columns
-from mtpt.particles.core.clock import time_or_now
 from mtpt.particles.flow.flow import Flow
 
-from .forms import Dispersion, Velocity, as_velocity, velocity_at
+from .forms import NEEDS_TIME, Dispersion, Velocity, as_velocity, at_any_time, velocity_at
 from .tensors import hydrodynamic
 
 
@@ -30,8 +29,13 @@ class FlowDispersion:
 
     def __call__(self, positions: Array, time: float | None = None) -> Array:
         positions = np.asarray(positions, float)
-        time = time_or_now(time, lambda t: self._at(positions, t))
-        return self._at(positions, time)
+        if time is not None:
+            return self._at(positions, time)
+        if not isinstance(self.velocity, Flow):
+            return at_any_time(lambda time: self._at(positions, time))
+        if len(self.velocity.domain.periods) > 1:
+            raise ValueError(NEEDS_TIME)
+        return self._at(positions, 0.0)
 
     def _at(self, positions: Array, time: float) -> Array:
         own, points = self.coefficients, columns(positions)

@@ -10,13 +10,17 @@ from numpy.typing import ArrayLike
 
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.checks import as_floats, columns, read_only
-from mtpt.particles.core.clock import at_time
 from mtpt.particles.core.context import Context
 
 from .tensors import plainly_valid
 
 Dispersion = ArrayLike | Callable[[Array], ArrayLike] | Callable[[Array, float], ArrayLike]
 Velocity = ArrayLike | Callable[[Array, float], ArrayLike]
+
+NEEDS_TIME = (
+    "This dispersion changes with time, so it needs the time. Call it as dispersion(x, t), as in"
+    " lambda x, t: 2 * dispersion(x, t). Give matrix the argument time."
+)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -76,13 +80,21 @@ def _takes_time(function: Any) -> bool:
     return positional and (second.default is second.empty or second.name in ("t", "time"))
 
 
+def at_any_time(field: Callable[[Any], Any]) -> Any:
+    """Return the value of a function of the time that never reads it, and refuse any other."""
+    try:
+        return field(None)
+    except (TypeError, ValueError) as error:
+        field(0.0)  # If the fault has nothing to do with the time, it is raised as it is.
+        raise ValueError(NEEDS_TIME) from error
+
+
 class DispersionField:
-    """A dispersion during a run. `steady` holds until it is seen to use the time."""
+    """A dispersion during a run. It is `steady` unless it is a function that takes the time."""
 
     def __init__(self, given: Any) -> None:
         self.given, self.is_function = given, callable(given)
-        self._timed = self.is_function and _takes_time(given)
-        self.steady = not self._timed
+        self.steady = not (self.is_function and _takes_time(given))
 
     def during(self, context: Context, points: Array) -> Any:
         """As `at`, for (N, d) points in a step. In a retarded flow, it is D / R."""
@@ -111,9 +123,8 @@ class DispersionField:
         size, dimension = columns(positions).shape
         shapes: list[tuple[int, ...]] = [(size,), (dimension, dimension)]
         if self.is_function:
-            with at_time(time) as clock:
-                values = self.given(read_only(positions), *[time] * self._timed)
-            self.steady &= not clock.was_read
+            arguments = [read_only(positions)]
+            values = self.given(*arguments) if self.steady else self.given(*arguments, time)
             values = as_floats("dispersion(positions)", values)
             if values.shape in ((), (size, 1), (size, 1, 1)):
                 values = np.full(size, values.ravel())

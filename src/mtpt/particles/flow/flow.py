@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.checks import as_floats, as_number, as_positions, as_positive, columns
-from mtpt.particles.core.clock import time_or_now
 from mtpt.particles.geometry.grid import Grid
 from mtpt.particles.geometry.numbering import shaped
 
@@ -168,15 +168,29 @@ class Flow:
 
 @dataclass(frozen=True, eq=False)
 class CellValues:
-    """A function of positions. `values` has an entry or a row for each cell of the domain."""
+    """Cell values are a function of positions. `values` has an entry or a row for each cell."""
 
     domain: FlowDomain
     values: Array
 
     def __call__(self, positions: Array, time: float | None = None) -> Array:
-        points = columns(np.asarray(positions, float))
-        grid = self.domain.period(time_or_now(time, lambda time: 0.0)).grid
-        return self.values.take(grid.nearest(points)[0], axis=0)
+        """Return the values there. With a time, a point above the water has the value below it."""
+        grid = self._ever_wet if time is None else self.domain.period(time).grid
+        cells = grid.nearest(columns(np.asarray(positions, float)))[0]
+        return self.values.take(cells, axis=0)
+
+    @cached_property
+    def _ever_wet(self) -> Grid:
+        """The grid in which each cell has the most water that it ever has."""
+        grid = self.domain.periods[0].grid
+        if len(self.domain.periods) == 1:
+            return grid
+        top = grid.top
+        volumes = grid.volumes
+        for period in self.domain.periods:
+            top = np.where(period.grid.volumes > volumes, period.grid.top, top)
+            volumes = np.maximum(volumes, period.grid.volumes)
+        return replace(grid, top=top, volumes=volumes, barrier=grid.barrier & (volumes == 0))
 
 
 def as_porosity(value: Any, shape: tuple[int, ...]) -> Array:

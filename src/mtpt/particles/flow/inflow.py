@@ -1,7 +1,6 @@
 """The water that enters a flow, and its concentration."""
 
 import math
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -18,9 +17,14 @@ from .domain import FlowDomain
 from .period import STORAGE, Period
 
 Concentration = ArrayLike | Callable[[Array, float], ArrayLike]
-PARTS = 16  # of a step, in each of which a function is asked once
-FEW, _POINTS = 64, 128  # parcels: to deliver solute with, and in each part to integrate over
 Inflow = Concentration | Mapping[str, Concentration]
+
+PARTS = 16  # of a step, in each of which a function is asked once
+FEW = 64  # samples of an inlet's water show which particles it reaches
+_SAMPLES_PER_PART = 128  # at which a function is asked, besides one for each cell
+_SAMPLES_PER_PART_IN_1D = 8
+_MOST_ARRIVALS = 5e7  # More particles in one step would take several gigabytes.
+_CELL_OFFSET = 1009  # This large prime keeps the sequences of neighbouring cells apart.
 
 
 class ByCell(ABC):
@@ -28,73 +32,92 @@ class ByCell(ABC):
 
     @abstractmethod
     def __call__(self, positions: Array, time: float) -> Array:
-        """(N, species) values."""
+        """Return the (N, species) concentrations."""
 
 
 def by_name(inflow: Any, domain: FlowDomain) -> dict[str, Any]:
-    """The concentration at each inlet. A package's kind, such as "wel", stands for all of it."""
-    kinds, inlets = domain.survey.kinds, domain.survey.inlets
-    names = [name for name, kind in kinds.items() if kind != STORAGE]
+    """Return the concentration at each inlet, from any form of `Advection`'s inflow."""
+    names = [name for name, kind in domain.survey.kinds.items() if kind != STORAGE]
     if not isinstance(inflow, Mapping):
         return dict.fromkeys(names, inflow if callable(inflow) else as_floats("inflow", inflow))
-    chosen: dict[str, Any] = {}
+    named: dict[str, Any] = {}
+    of_kinds: dict[str, Any] = {}
     for key, value in inflow.items():
-        exact = [name for name in names if name == str(key)]
-        exact = exact or [name for name in names if name.lower() == str(key).lower()]
-        like = re.compile(rf"(?i){re.escape(str(key))}a?[-_]?\d*")
-        kind = [
-            name for name in names if like.fullmatch(name) or like.fullmatch(kinds.get(name, ""))
-        ]
-        if not (exact or kind):
+        exact = _with_name(str(key), names)
+        matches = exact or _of_kind(str(key), names, domain.survey.kinds)
+        if not matches:
             raise ValueError(
                 f"inflow names {key!r}, but the flow has only {', '.join(names) or 'closed faces'}."
             )
-        given = value if callable(value) else as_floats(f"inflow[{key!r}]", value)
-        if inlets.isdisjoint(exact or kind) and (callable(given) or np.any(given)):
+        concentration = value if callable(value) else as_floats(f"inflow[{key!r}]", value)
+        has_solute = callable(concentration) or np.any(concentration)
+        if has_solute and domain.survey.inlets.isdisjoint(matches):
             raise ValueError(
                 f"inflow names {key!r}, where water only leaves. Is the flow reversed?"
             )
-        chosen = (
-            chosen | dict.fromkeys(exact, given) if exact else dict.fromkeys(kind, given) | chosen
-        )
-    return dict.fromkeys(names, np.array(0.0)) | chosen
+        if exact:
+            named |= dict.fromkeys(matches, concentration)
+        else:
+            of_kinds = dict.fromkeys(matches, concentration) | of_kinds
+    return dict.fromkeys(names, np.array(0.0)) | of_kinds | named
+
+
+def _with_name(key: str, names: list[str]) -> list[str]:
+    """Return the names that equal the key. Case counts only where it tells them apart."""
+    if key in names:
+        return [key]
+    return [name for name in names if name.lower() == key.lower()]
+
+
+def _of_kind(key: str, names: list[str], kinds: Mapping[str, str]) -> list[str]:
+    """Return the names of the MODFLOW packages of one type. "rch" also stands for "rcha"."""
+    wanted = key.lower(), f"{key.lower()}a"
+    return [name for name in names if kinds[name] and kinds[name].lower() in wanted]
 
 
 def arrivals(
     domain: FlowDomain, number: int, start: float, end: float, volume: float
 ) -> tuple[Array, Array, Indices]:
-    """The positions, times and inlets of the particles that enter between two times of a period.
+    """Return the positions, times and inlets of the particles that enter between two times.
 
-    One enters whenever another particle's volume has flowed in since t = 0. So the count never
-    drifts from the inflow, and does not depend on how time is cut into steps or runs.
+    Both times lie in the period with that number. A particle enters whenever another `volume` has
+    flowed in since t = 0. So the count never drifts from the inflow, and does not depend on how
+    time is cut into steps or runs.
     """
-    period, before = domain.periods[number], domain.survey.inflow_before[number]
-    rate, begins = period.inlets.flows.sum(), domain.ends[number - 1] if number else 0.0
-    first, stop = (math.floor((before + (t - begins) * rate) / volume + 0.5) for t in (start, end))
-    if stop - first > 5e7:
-        raise ValueError(f"{stop - first:.2g} particles would enter in one step; reduce dt.")
-    numbers = np.arange(first, stop)
-    if not len(numbers):
-        return np.empty((0, period.grid.dimension)), np.empty(0), numbers
-    times = (begins + ((numbers + 0.5) * volume - before) / rate).clip(start, end)
-    draws = even_sequence(numbers, period.grid.dimension)
-    entries, rest = pick(period.inlets.flows, draws[:, 0])
-    draws[:, 0] = rest
-    if (dimension := period.grid.dimension) > 1:
-        # A cell gets one in hundreds of the particles, and so thin a part of the sequence can
-        # drift slowly across it. They would leave a well's cell in bunches, so it has its own.
-        turns = np.floor(numbers * period.inlets.flows[entries] / rate).astype(np.int64)
-        is_inside = period.inlets.places[entries, None] % SIDES == SINK
-        own = even_sequence(turns + 1009 * entries, dimension - 1)
+    period = domain.periods[number]
+    dimension = period.grid.dimension
+    total_flow = period.inlets.flows.sum()
+    period_start = domain.ends[number - 1] if number else 0.0
+    earlier_volume = domain.survey.inflow_before[number]
+
+    def count_by(time: float) -> int:
+        return math.floor((earlier_volume + (time - period_start) * total_flow) / volume + 0.5)
+
+    count = count_by(end) - count_by(start)
+    if count > _MOST_ARRIVALS:
+        raise ValueError(f"{count:.2g} particles would enter in one step; reduce dt.")
+    numbers = count_by(start) + np.arange(count)
+    if not count:
+        return np.empty((0, dimension)), np.empty(0), numbers
+    times = period_start + ((numbers + 0.5) * volume - earlier_volume) / total_flow
+
+    draws = even_sequence(numbers, dimension)
+    entries, draws[:, 0] = pick(period.inlets.flows, draws[:, 0])
+    if dimension > 1:
+        # A well's cell gets one in hundreds of the particles, and so thin a part of the sequence
+        # can drift slowly across it. They would leave in bunches, so the cell has its own sequence.
+        turns = np.floor(numbers * period.inlets.flows[entries] / total_flow).astype(np.int64)
+        across = even_sequence(turns + _CELL_OFFSET * entries, dimension - 1)
         # The coordinate across the flow matters most, and in 2D either may be that one.
         along = draws[:, :1] if dimension == 3 else (turns[:, None] * 2**0.5) % 1
-        draws = np.where(is_inside, np.hstack([along, own]), draws)
-    rest, across = draws[:, 0], draws[:, 1:]
-    return _positions(period, entries, rest, across), times, period.inlets.names[entries]
+        is_interior = period.inlets.places[entries, None] % SIDES == SINK
+        draws = np.where(is_interior, np.hstack([along, across]), draws)
+    points = _positions(period, entries, draws[:, 0], draws[:, 1:])
+    return points, times.clip(start, end), period.inlets.names[entries]
 
 
 def _positions(period: Period, entries: Indices, along: Array, across: Array) -> Array:
-    """Places in those entries of the inlets, from d numbers from 0 to 1 for each."""
+    """Return a place in each of these entries of the inlets, from d numbers from 0 to 1."""
     cells, sides = np.divmod(period.inlets.places[entries], SIDES)
     # Inlets are ordered with y before x, so the place along them goes to y.
     local = np.column_stack([across[:, :1], along, across[:, 1:]])
@@ -102,46 +125,58 @@ def _positions(period: Period, entries: Indices, along: Array, across: Array) ->
 
 
 class InflowSamples(NamedTuple):
-    """Samples of the water that passes one inlet in a step."""
+    """Samples of the water that passes one inlet in a step, in the order of time."""
 
     points: Array
     moments: Array  # when each enters, as a share of the step
-    flows: Array  # which add up to the inlet's
+    flows: Array  # These add up to the inlet's flow.
 
 
-def parcels(period: Period, entries: Indices, dither: float, most: int) -> InflowSamples:
-    """A few parcels of equal flow or, to integrate a function, about `most` over all entries."""
-    flows, dimension, parts = period.inlets.flows[entries], period.grid.dimension, PARTS
-    if most:
-        parts = min(max(most // len(entries), 1), PARTS)
-        counts = np.ceil(flows / flows.sum() * (_POINTS if dimension > 1 else 8)).astype(np.int64)
-        own, ranks = members(counts)
-        # Each part of the step samples other places, so that together they resolve a narrow patch.
-        shifts = (np.arange(parts) * 7 % parts + dither) / parts
-        along = ((ranks + shifts[:, None]) / counts[own]).ravel()
-        own, weights = np.tile(own, parts), np.tile((flows / counts)[own] / parts, parts)
-    else:
-        own, along = pick(flows, (np.arange(FEW) * 27 % FEW + dither) / FEW)
-        weights = np.full(FEW, flows.sum() / FEW)
-    numbers = np.arange(len(own))
-    across = even_sequence(numbers + int(1e6 * dither), dimension - 1)
-    moments = (numbers * parts // len(own) + 0.5) / parts
-    return InflowSamples(_positions(period, entries[own], along, across), moments, weights)
+def few_samples(period: Period, entries: Indices, dither: float) -> InflowSamples:
+    """Return a few samples of equal flow."""
+    flows = period.inlets.flows[entries]
+    # A stride that shares no factor with their number spreads each part of the step over the inlet.
+    rows, along = pick(flows, (np.arange(FEW) * 27 % FEW + dither) / FEW)
+    return _samples(period, entries[rows], along, np.full(FEW, flows.sum() / FEW), PARTS, dither)
 
 
-def concentrations_at(given: Any, positions: Array, time: float, species: int) -> Array:
-    """(N, species) values, from a number, one per species, or a function."""
+def many_samples(period: Period, entries: Indices, dither: float, most: int) -> InflowSamples:
+    """Return samples of every entry, up to about `most`, with which to integrate a function."""
+    flows = period.inlets.flows[entries]
+    part_count = min(max(most // len(entries), 1), PARTS)
+    per_part = _SAMPLES_PER_PART if period.grid.dimension > 1 else _SAMPLES_PER_PART_IN_1D
+    counts = np.ceil(flows / flows.sum() * per_part).astype(np.int64)
+    rows, ranks = members(counts)
+    # Each part of the step samples other places, so that together they resolve a narrow patch.
+    shifts = (np.arange(part_count) * 7 % part_count + dither) / part_count
+    along = ((ranks + shifts[:, None]) / counts[rows]).ravel()
+    sample_flows = np.tile((flows / counts)[rows] / part_count, part_count)
+    sample_entries = np.tile(entries[rows], part_count)
+    return _samples(period, sample_entries, along, sample_flows, part_count, dither)
+
+
+def _samples(
+    period: Period, entries: Indices, along: Array, flows: Array, part_count: int, dither: float
+) -> InflowSamples:
+    """Place a sample in each of these entries, and deal them out to the parts of the step."""
+    numbers = np.arange(len(entries))
+    across = even_sequence(numbers + int(1e6 * dither), period.grid.dimension - 1)
+    moments = (numbers * part_count // len(entries) + 0.5) / part_count
+    return InflowSamples(_positions(period, entries, along, across), moments, flows)
+
+
+def concentrations_at(inflow: Any, positions: Array, time: float, species_count: int) -> Array:
+    """Return (N, species) concentrations, from a number, one per species, or a function."""
     size = len(positions)
-    values = (
-        as_floats("inflow(positions, time)", given(read_only(positions), time))
-        if callable(given)
-        else given
-    )
-    if species == 1 and values.shape == (size,):
+    values = inflow
+    if callable(inflow):
+        values = as_floats("inflow(positions, time)", inflow(read_only(positions), time))
+    if species_count == 1 and values.shape == (size,):
         return values[:, None]
-    if values.shape not in ((), (species,), (size, species)):
+    shape = size, species_count
+    if values.shape not in ((), (species_count,), shape):
         raise ValueError(
-            f"inflow has the shape {values.shape}. For {species} species it must be a number, one"
-            f" value per species or, from a function, a row for each position: {(size, species)}."
+            f"inflow has the shape {values.shape}. For {species_count} species it must be a number,"
+            f" one value per species or, from a function, a row for each position: {shape}."
         )
-    return np.broadcast_to(values, (size, species))
+    return np.broadcast_to(values, shape)

@@ -1,9 +1,19 @@
-"""One inlet during one step."""
+"""One inlet during one step: what its water carries, and how that solute reaches the particles.
+
+Particles enter whole, so those of one step carry more or less than the Q C Δt that is due. If
+they carry too little, the older particles at the inlet move towards its concentration. If they
+carry too much, they move towards the concentration of the older ones. No particle passes either
+value, so uniform water stays uniform. What cannot be given within these bounds waits at the inlet,
+with the water that has not made up a whole particle yet.
+
+Only the excess over the run's least concentration is given in this way. A background, such as a
+temperature of 285 K, stays with the waiting water, where it cannot outweigh a plume.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,86 +21,174 @@ from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.core.context import Context
 from mtpt.particles.geometry.scatter import pick
 
-from . import delivery
-from .inflow import FEW, PARTS, ByCell, InflowSamples, concentrations_at, parcels
+from .inflow import FEW, PARTS, ByCell, InflowSamples, concentrations_at, few_samples, many_samples
 from .period import Period
+from .sample_cache import SampleCache
+
+# An inlet's new particles that may be adjusted, the earliest first. Later ones lie further inside.
+_MOST_ADJUSTED = 1024
+# About this many samples in a step integrate a concentration that varies from cell to cell, or
+# one that is any function of the place and the time.
+_SAMPLES_BY_CELL = 2**10
+_SAMPLES_OF_A_FUNCTION = 2**18
+_ROUND_OFF = 1e-15
+_TINY = 1e-300  # This keeps a division by zero from giving NaN.
+
+
+class Intake(NamedTuple):
+    """An intake is the solute that enters by one inlet in one step."""
+
+    of_particles: Array  # (M, species): the concentrations of the particles that enter
+    of_samples: Array  # (samples, species): the concentrations of samples of the water
+    mass: Array  # (species,): the integral of Q C over the step
 
 
 @dataclass(frozen=True, eq=False)
 class Inlet:
-    """`given` is its concentration, and `entries` are its own among the period's inlets."""
+    """An inlet is all that lets water in under one name, between two times of one period."""
 
     period: Period
-    entries: Indices
-    given: Any
+    entries: Indices  # of `period.inlets`
+    concentration: Any  # an array, or a function of the positions and the time
     start: float
     end: float
     context: Context
+    cache: SampleCache
 
     @property
     def volume(self) -> float:
-        """That of the water which enters."""
+        """The volume of the water that enters."""
         return (self.end - self.start) * float(self.period.inlets.flows[self.entries].sum())
 
-    def inflow(self, points: Array, times: Array) -> tuple[Array, Array, Array]:
-        """The concentrations of particles that enter there and then, and those of the parcels.
+    def intake(self, points: Array, times: Array) -> Intake:
+        """Return the solute that enters, if particles do so at these points and times."""
+        particles = self.context.particles
+        species_count = particles.values.shape[1]
+        if not callable(self.concentration):
+            of_particles = concentrations_at(self.concentration, points, self.start, species_count)
+            uniform = concentrations_at(
+                self.concentration, np.empty(FEW), self.start, species_count
+            )
+            return Intake(of_particles, uniform, self.volume * uniform[0])
 
-        The third result is the (species,) mass that is due: the integral of Q C over the step.
-        """
-        particles, span = self.context.particles, self.end - self.start
-        species = particles.values.shape[1]
-        if not callable(self.given):
-            values = concentrations_at(self.given, points, self.start, species)
-            shared = concentrations_at(self.given, np.empty(FEW), self.start, species)
-            return values, shared, self.volume * shared[0]
-        places = np.concatenate([points, self._parcels.points])
-        moments = np.append((times - self.start) / span, self._parcels.moments)
-        count = 1 if isinstance(self.given, ByCell) else PARTS
-        values = np.empty((len(places), species))
-        parts = (moments * count).astype(int).clip(0, count - 1)
+        duration = self.end - self.start
+        places = np.concatenate([points, self._samples.points])
+        moments = np.append((times - self.start) / duration, self._samples.moments)
+        part_count = 1 if isinstance(self.concentration, ByCell) else PARTS
+        parts = (moments * part_count).astype(int).clip(0, part_count - 1)
+        values = np.empty((len(places), species_count))
         for part in np.flatnonzero(np.bincount(parts)):
-            own, time = np.flatnonzero(parts == part), self.start + (part + 0.5) / count * span
-            asked = particles.shaped(places.take(own, axis=0))
-            values[own] = concentrations_at(self.given, asked, time, species)
-        sampled = values[len(points) :]
-        return values[: len(points)], sampled, span * self._parcels.flows @ sampled
+            rows = np.flatnonzero(parts == part)
+            time = self.start + (part + 0.5) / part_count * duration
+            positions = particles.shaped(places.take(rows, axis=0))
+            values[rows] = concentrations_at(self.concentration, positions, time, species_count)
+        of_samples = values[len(points) :]
+        return Intake(
+            values[: len(points)], of_samples, duration * self._samples.flows @ of_samples
+        )
 
-    def deliver(
-        self,
-        values: Array,
-        points: Array,
-        new: Indices,
-        sampled: Array,
-        nearest_old: Callable[[Array], Indices],
-        amount: float,
-        background: float,
-    ) -> float:
-        """`delivery.deliver` for one species, of which the parcels have the `sampled` values.
+    def few_samples_at_the_end(self, concentrations: Array) -> tuple[Array, Array]:
+        """Return where a few samples of the water are at the end of the step, and what they carry.
 
-        The `background` has been taken from the `values` and the `amount` already.
+        `concentrations` is one species' column of `Intake.of_samples`.
         """
-        chosen = np.arange(FEW)
-        if callable(self.given):  # The parcels are then many, and those with solute count.
-            flows = self._parcels.flows
-            weights = flows * np.abs(sampled / np.abs(sampled).max()) if sampled.any() else flows
-            chosen = pick(weights, (chosen + self.context.timing.dither) / FEW)[0]
-            ends = self._carried(self._parcels, chosen)
-        elif self.period.grid.dimension > 1:
-            ends = self._carried(self._parcels, chosen)
-        else:  # Along a line, the same parcels serve in every step of one length.
-            key, kept = f"{self.end - self.start:.10g}", self.period.traced
-            if kept.get(own := ("inlet", int(self.entries[0])), ("",))[0] != key:
-                kept[own] = key, self._carried(parcels(self.period, self.entries, 0.5, 0), chosen)
-            ends = kept[own][1]
-        given = ends, sampled[chosen] - background
-        return delivery.deliver(values, points, new, given, nearest_old, amount)
+        rows = np.arange(FEW)
+        if callable(self.concentration):
+            # The samples are then many, and those with solute count.
+            weights = self._samples.flows
+            if concentrations.any():
+                weights = weights * np.abs(concentrations / np.abs(concentrations).max())
+            rows = pick(weights, (rows + self.context.timing.dither) / FEW)[0]
+        elif self.period.grid.dimension == 1:
+            # Along a line, the same samples serve in every step of one length.
+            places = self.cache.points(
+                name=("inlet", int(self.entries[0])),
+                period=self.period,
+                sizes=(self.end - self.start,),
+                compute=lambda: self._carried(few_samples(self.period, self.entries, 0.5), rows),
+            )
+            return places, concentrations[rows]
+        return self._carried(self._samples, rows), concentrations[rows]
 
-    def _carried(self, given: InflowSamples, chosen: Indices) -> Array:
-        """Where those parcels are at the end of the step."""
-        times = (1 - given.moments[chosen]) * (self.end - self.start)
-        return self.period.carried(given.points[chosen], times)
+    def _carried(self, samples: InflowSamples, rows: Indices) -> Array:
+        """Return where some of the samples are at the end of the step."""
+        times = (1 - samples.moments[rows]) * (self.end - self.start)
+        return self.period.carried(samples.points[rows], times)
 
     @cached_property
-    def _parcels(self) -> InflowSamples:
-        most = 2**10 if isinstance(self.given, ByCell) else 2**18 * callable(self.given)
-        return parcels(self.period, self.entries, self.context.timing.dither, most)
+    def _samples(self) -> InflowSamples:
+        dither = self.context.timing.dither
+        if not callable(self.concentration):
+            return few_samples(self.period, self.entries, dither)
+        is_by_cell = isinstance(self.concentration, ByCell)
+        count = _SAMPLES_BY_CELL if is_by_cell else _SAMPLES_OF_A_FUNCTION
+        return many_samples(self.period, self.entries, dither, count)
+
+
+def deliver(
+    values: Array,
+    points: Array,
+    new: Indices,
+    sample_places: Array,
+    sample_values: Array,
+    nearest_old: Callable[[Array], Indices],
+    amount: float,
+) -> float:
+    """Add up to `amount` to the sum of one species' (N,) values, in place, and return the rest.
+
+    `new` lists the inlet's new particles. The samples of its water are those of
+    `Inlet.few_samples_at_the_end`. `nearest_old` finds the older particle next to each place.
+    """
+    new = new[:_MOST_ADJUSTED]
+    nearest = nearest_old(np.concatenate([points[new], sample_places]))
+    beside_new, beside_samples = np.split(nearest, [len(new)])
+
+    # A new particle moves towards the older one beside it. The closest change the most.
+    new = new[beside_new >= 0]
+    beside_new = beside_new[beside_new >= 0]
+    distances = np.linalg.norm(points[new] - points[beside_new], axis=1) + _TINY
+    closeness = (distances.min(initial=np.inf) / distances) ** 4
+
+    # An older particle moves towards the mean of the samples that have reached it.
+    has_reached = beside_samples >= 0
+    old, old_of_sample, sample_counts = np.unique(
+        beside_samples[has_reached], return_inverse=True, return_counts=True
+    )
+    sample_means = np.bincount(old_of_sample, sample_values[has_reached]) / sample_counts
+
+    rows = np.append(new, old)
+    targets = np.append(values[beside_new], sample_means)
+    weights = np.append(closeness, sample_counts)
+    # Where the inflow varies along the inlet, neighbours differ a little for that reason alone.
+    differs = np.abs(targets - values[rows]) > 0.1 * np.ptp(sample_values)
+    return _share_out(values, rows[differs], targets[differs], weights[differs], amount)
+
+
+def dissolve(values: Array, amount: float) -> float:
+    """Do what `deliver` does for an inlet that has stopped, among all particles with solute."""
+    lowest = values.min()
+    rows = np.flatnonzero(values > lowest)
+    targets = np.full(len(rows), values.max() if amount > 0 else lowest)
+    return _share_out(values, rows, targets, values[rows] - lowest, amount)
+
+
+def _share_out(
+    values: Array, rows: Indices, targets: Array, weights: Array, amount: float
+) -> float:
+    """Move some values towards their targets until they have gained `amount`, and return the rest.
+
+    The amount is shared by weight, and whatever does not fit is shared by the room that is left.
+    """
+    sign = np.sign(amount)
+    remaining = abs(amount)
+    room = np.maximum(sign * (targets - values[rows]), 0.0)
+    contrasts = room / (np.maximum(np.abs(targets), np.abs(values[rows])) + _TINY)
+    for is_weighted in (True, False):
+        claims = weights * contrasts if is_weighted else room
+        if not claims.sum() or remaining < _ROUND_OFF * abs(amount):
+            continue
+        taken = np.minimum(room, remaining * (claims / claims.sum()))
+        values[rows] += sign * taken
+        room = room - taken
+        remaining -= taken.sum()
+    return float(sign * remaining) if remaining > _ROUND_OFF * abs(amount) else 0.0

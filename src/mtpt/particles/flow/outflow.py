@@ -6,48 +6,78 @@ that will leave is therefore traced back to the start of the step, and sampled a
 
 import numpy as np
 
-from mtpt.particles.arrays import Array
+from mtpt.particles.arrays import Array, Indices
+from mtpt.particles.core.particles import Particles
 from mtpt.particles.geometry import pollock
 from mtpt.particles.geometry.nearest import interpolated
 from mtpt.particles.geometry.scatter import even_sequence, pick
 from mtpt.particles.geometry.walls import Walls
 
 from .period import Period
+from .sample_cache import SampleCache
 
-_FEWEST, _MOST = 256, 8192  # places for an outlet
+# An outlet is sampled at two places for each particle that leaves, and at sixteen for each of its
+# cells, within these limits.
+_FEWEST_PLACES = 256
+_MOST_PLACES = 8192
 
 
 def mean_outflow(
     period: Period,
     outlet: int,
-    span: float,
-    volume: float,
+    duration: float,
+    particles: Particles,
     walls: Walls,
-    water: tuple[Array, Array],
+    cache: SampleCache,
 ) -> Array:
-    """The (species,) mean over the part of the `water` that an outlet takes within `span`.
+    """Return the (species,) mean of the particles' water that an outlet takes within `duration`.
 
-    `water` is the particles' points and values, and `volume` that of one particle. The result is
-    NaN if there is no such water.
+    The result is NaN if there is no such water.
     """
-    key = f"{span:.10g} {volume:.10g}"
-    if period.traced.get(own := ("outlet", outlet), ("",))[0] != key:
-        period.traced[own] = key, _catchment(period, outlet, span, volume)
-    values = interpolated(period.grid, walls, *water, period.traced[own][1])
+    places = cache.points(
+        name=("outlet", outlet),
+        period=period,
+        sizes=(duration, particles.volume),
+        compute=lambda: _catchment(period, outlet, duration, particles.volume),
+    )
+    values = interpolated(period.grid, walls, particles.points, particles.values, places)
     values = values[~np.isnan(values[:, 0])]
+    if not len(values):
+        return np.full(values.shape[1], np.nan)
     # Taking out the first value keeps uniform water exactly uniform.
-    return values[0] + (values - values[0]).mean(axis=0) if len(values) else values.sum(0) + np.nan
+    return values[0] + (values - values[0]).mean(axis=0)
 
 
-def _catchment(period: Period, outlet: int, span: float, volume: float) -> Array:
-    """Places for equal shares of the outlet's water, without that which has yet to enter."""
+def _catchment(period: Period, outlet: int, duration: float, particle_volume: float) -> Array:
+    """Return places for equal shares of an outlet's water, without water that has yet to enter."""
+    grid = period.grid
     entries = np.flatnonzero(period.outlets.names == outlet)
-    flows, grid = period.outlets.flows[entries], period.grid
-    wanted = max(2 * flows.sum() * span / volume, 16 * len(entries))
-    numbers = np.arange(int(np.clip(wanted, _FEWEST, _MOST)))
-    evenly, draws = (numbers + 0.5) / len(numbers), even_sequence(numbers + 1, grid.dimension + 1)
-    shares, times = (evenly, draws[:, -1]) if len(entries) > 1 else (draws[:, -1], evenly)
-    cells, sides = np.divmod(period.outlets.places[entries[pick(flows, shares)[0]]], pollock.SIDES)
+    flows = period.outlets.flows[entries]
+    wanted = max(2 * flows.sum() * duration / particle_volume, 16 * len(entries))
+    numbers = np.arange(int(np.clip(wanted, _FEWEST_PLACES, _MOST_PLACES)))
+    draws = even_sequence(numbers + 1, grid.dimension + 1)
+
+    # A regular sequence is the most even, so it goes to whichever varies more: cell or time.
+    regular = (numbers + 0.5) / len(numbers)
+    flow_shares = regular if len(entries) > 1 else draws[:, -1]
+    time_shares = draws[:, -1] if len(entries) > 1 else regular
+
+    exits = period.outlets.places[entries[pick(flows, flow_shares)[0]]]
+    cells, sides = np.divmod(exits, pollock.SIDES)
     ends = grid.position(cells, draws[:, :-1], sides)
-    starts, outcomes = grid.advect(period.flux, ends, -span * times, times + np.inf)
+    lives = np.full(len(ends), np.inf)
+    starts, outcomes = grid.advect(period.flux, ends, -duration * time_shares, lives)
     return starts[outcomes == pollock.STAYS]
+
+
+def outlets_of(period: Period, places: Indices, rng: np.random.Generator) -> Indices:
+    """Return the outlet that took each particle. Several in one place share them by their flows."""
+    outlets = period.outlets
+    first = np.searchsorted(outlets.places, places)
+    stop = np.searchsorted(outlets.places, places, side="right")
+    if (stop - first == 1).all():
+        return outlets.names[first]
+    totals = np.append(0.0, np.cumsum(outlets.flows))
+    targets = totals[first] + rng.random(len(places)) * (totals[stop] - totals[first])
+    entries = np.searchsorted(totals, targets, side="right") - 1
+    return outlets.names[entries.clip(first, stop - 1)]

@@ -12,11 +12,26 @@ from mtpt.particles.geometry.walls import Walls
 
 
 class Followed(NamedTuple):
-    """Points that fill the water evenly after the change."""
+    """The points after a change of the water table."""
 
-    gone: Mask  # of the old points
-    points: Array  # the other old points, and then the new ones
-    donors: Indices  # for each new point, the nearest old one, whose contents it copies
+    is_gone: Mask  # for each old point
+    points: Array  # the old points that stay, and then the added ones
+    # For each added point, this is the nearest old one, whose contents it copies. It is -1 if the
+    # point's water has no connection to any other.
+    donors: Indices
+
+    @property
+    def added_points(self) -> Array:
+        """The points that stand for newly wetted space."""
+        return self.points[len(self.points) - len(self.donors) :]
+
+
+def keep_elevations(new: Grid, points: Array) -> Followed:
+    """Keep each point's elevation, or stop it at the water table, as MODFLOW's tracking does."""
+    cells, heights = new.nearest(points)
+    stays = cells >= 0
+    kept = new.at_height(points[stays], cells[stays], heights[stays])
+    return Followed(~stays, kept, donors=np.arange(0))
 
 
 def follow(
@@ -25,19 +40,25 @@ def follow(
     """Keep each point's relative height, and remove or add points for the water lost or gained.
 
     Each point stands for that volume. Rounding running sums over neighbouring cells keeps the
-    count right in any region; `dither`, from 0 to 1, keeps it right over many small changes.
+    count right in any region. `dither`, from 0 to 1, keeps it right over many small changes.
     """
-    (cells, heights), order = old.nearest(points), new.order
-    by_cell, gone = np.argsort(np.argsort(order)[cells], kind="stable"), np.empty(len(cells), bool)
-    lost = np.maximum(1 - new.volumes[cells] / old.volumes[cells], 0.0)
-    gone[by_cell] = np.diff(np.floor(np.cumsum(lost[by_cell]) + dither), prepend=0.0) > 0
-    gone |= new.volumes[cells] == 0
+    cells, heights = old.nearest(points)
+    cell_order = new.order
+    point_order = np.argsort(np.argsort(cell_order)[cells], kind="stable")
+    lost_shares = np.maximum(1 - new.volumes[cells] / old.volumes[cells], 0.0)
+    is_gone = new.volumes[cells] == 0
+    is_gone[point_order] |= _whole_counts(np.cumsum(lost_shares[point_order]), dither) > 0
+    stays = ~is_gone
+    kept = new.at_height(points[stays], cells[stays], heights[stays])
 
-    gained = np.cumsum(np.maximum(new.volumes - old.volumes, 0.0)[order]) / volume
-    homes = order.repeat(np.diff(np.floor(gained + dither), prepend=0.0).astype(np.int64))
-    added = new.position(homes, even_sequence(np.arange(len(homes)) + int(1e6 * dither), 3))
-    kept = new.at_height(points[~gone], cells[~gone], heights[~gone])
-    donors = nearest_water(new, walls, kept, added)
-    # Water that has no connection to any other has no contents to copy; the donor -1 says so.
-    donors = np.append(np.flatnonzero(~gone), -1)[donors]
-    return Followed(gone, np.concatenate([kept, added]), donors)
+    gained_volumes = np.maximum(new.volumes - old.volumes, 0.0)[cell_order]
+    added_cells = cell_order.repeat(_whole_counts(np.cumsum(gained_volumes) / volume, dither))
+    draws = even_sequence(np.arange(len(added_cells)) + int(1e6 * dither), 3)
+    added = new.position(added_cells, draws)
+    donors = np.append(np.flatnonzero(stays), -1)[nearest_water(new, walls, kept, added)]
+    return Followed(is_gone, np.concatenate([kept, added]), donors)
+
+
+def _whole_counts(running_sums: Array, dither: float) -> Indices:
+    """Return whole numbers whose running sums follow these."""
+    return np.diff(np.floor(running_sums + dither), prepend=0.0).astype(np.int64)

@@ -14,11 +14,12 @@ from mtpt.particles.fields.forms import Velocity, as_velocity, velocity_at
 from mtpt.particles.flow.domain import FlowDomain
 from mtpt.particles.flow.flow import Flow
 from mtpt.particles.flow.inflow import Inflow, by_name
-from mtpt.particles.flow.pathlines import FlowStep, check_domain, check_filled
+from mtpt.particles.flow.pathlines import FlowStep, check_domain
+from mtpt.particles.flow.sample_cache import SampleCache
 
 
 @dataclass(frozen=True, eq=False)
-class Advection(BuiltIn[None]):
+class Advection(BuiltIn[SampleCache]):
     """Move particles along dx/dt = v(x, t), by the fourth-order Runge-Kutta method.
 
     `velocity` is a constant, or a function of (positions, time) that returns the shape
@@ -64,15 +65,15 @@ class Advection(BuiltIn[None]):
         if self._domain:
             check_domain(self._domain, context)
             if self.inflow is not None and not context.timing.number:
-                check_filled(context.grid, context)
+                context.check_filled()
             # A source that comes before this process must know that the water is about to move.
             until = max(context.particles.advected_until, context.timing.time)
-            return Change(context.particles._replace(advected_until=until))
+            return Change(context.particles._replace(advected_until=until), memory=SampleCache())
         return Change()
 
-    def _advance(self, context: Context, memory: None) -> Change:
+    def _advance(self, context: Context, memory: SampleCache) -> Change:
         if self._domain:
-            return FlowStep(self._domain, self._inlets, context).run()
+            return FlowStep(self._domain, self._inlets, memory, context).run()
         return _runge_kutta(self.velocity, context)
 
 

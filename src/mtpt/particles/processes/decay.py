@@ -9,7 +9,7 @@ from mtpt.particles.arrays import Array
 from mtpt.particles.core.budget import Budget
 from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.process import BuiltIn
-from mtpt.particles.core.solids import IMMOBILE, SORBED
+from mtpt.particles.core.solids import SORBED
 
 from .parameters import Parameter, as_parameter, values_at
 
@@ -20,7 +20,8 @@ class Decay(BuiltIn[None]):
 
     `rate` is a number, one per species, one per cell or a function of positions. Of order zero,
     it may be negative, which produces mass. `sorbed` is the rate for sorbed mass, per unit of
-    pore volume. By default that is `rate` for the first order, and 0 for order zero.
+    pore volume. By default that is `rate` for the first order, and 0 for order zero. Immobile water
+    decays at the same rates, unless its `MobileImmobile` has a `decay` of its own.
 
     >>> mtpt.simulate([0.0], [8.0], mtpt.Decay(np.log(2)), dt=1, duration=3).concentrations
     array([1.])
@@ -35,53 +36,62 @@ class Decay(BuiltIn[None]):
     def __post_init__(self) -> None:
         if self.order not in (0, 1):
             raise ValueError(f"order must be 0 or 1; got {self.order!r}.")
-        sorbed = (self.rate if self.order else 0.0) if self.sorbed is None else self.sorbed
-        object.__setattr__(self, "rate", as_parameter("rate", self.rate, self._least))
-        object.__setattr__(self, "sorbed", as_parameter("sorbed", sorbed, self._least))
+        sorbed = self.sorbed
+        if sorbed is None:
+            sorbed = self.rate if self.order == 1 else 0.0
+        object.__setattr__(self, "rate", as_parameter("rate", self.rate, self._least_rate))
+        object.__setattr__(self, "sorbed", as_parameter("sorbed", sorbed, self._least_rate))
 
     @property
-    def _least(self) -> float:
-        return 0.0 if self.order else -math.inf
+    def _least_rate(self) -> float:
+        return 0.0 if self.order == 1 else -math.inf
 
-    def _rates(self, name: str, points: Array, context: Context) -> Array:
-        return values_at(name, getattr(self, name), points, context, self._least)
+    def _dissolved_rates(self, points: Array, context: Context) -> Array:
+        """Return the (M, species) rates in the water, or one row for all points."""
+        return values_at("rate", self.rate, points, context, self._least_rate)
 
-    def _carried_rates(self, context: Context) -> Array:
-        """For the particles. In a retarded flow, they carry sorbed mass too."""
+    def _sorbed_rates(self, points: Array, context: Context) -> Array:
+        """Return the (M, species) rates on the solids, or one row for all points."""
+        return values_at("sorbed", self.sorbed, points, context, self._least_rate)
+
+    def _particle_rates(self, context: Context) -> Array:
+        """Return the rates for the particles, which in a retarded flow carry sorbed mass too."""
         points = context.particles.points
-        rates, factors = self._rates("rate", points, context), context.water.retardation(points)
-        if isinstance(factors, float) and factors == 1:
+        rates = self._dissolved_rates(points, context)
+        retardation = context.water.retardation(points)
+        if isinstance(retardation, float) and retardation == 1:
             return rates
-        factors = np.reshape(factors, (-1, 1))
-        share = factors - 1 if self.order else factors > 1
-        return (rates + share * self._rates("sorbed", points, context)) / factors
-
-    def _decayed(self, values: Array, rates: Array, dt: float) -> Array:
-        if self.order:
-            return values * np.exp(-dt * rates)
-        return values - np.minimum(dt * rates, np.maximum(values, 0.0))
+        retardation = np.reshape(retardation, (-1, 1))
+        sorbed_rates = self._sorbed_rates(points, context)
+        if self.order == 1:
+            return (rates + (retardation - 1) * sorbed_rates) / retardation
+        return (rates + np.where(retardation > 1, sorbed_rates, 0.0)) / retardation
 
     def _advance(self, context: Context, memory: None) -> Change:
-        particles, solids, dt = context.particles, context.solids, context.timing.dt
-        rates, pending = self._carried_rates(context), particles.pending
-        if self.order and len(rates):  # This mass is at the inlets, and a small part of the whole.
-            typical = rates.mean(axis=0)
-            pending = {name: self._decayed(mass, typical, dt) for name, mass in pending.items()}
-        after = particles._replace(
-            values=self._decayed(particles.values, rates, dt), pending=pending
-        )
-        reacted, kinds = particles.dissolved - after.dissolved, [p.kind for p in solids.pools]
-        if IMMOBILE in kinds:
-            context.warnings.once(
-                "immobile",
-                "Decay does not act in the immobile water. Give MobileImmobile a decay of its"
-                " own, which may be Decay(0).",
-            )
-        if SORBED in kinds:
-            rates = self._rates("sorbed", solids.points, context)[:, solids.sorbed_species]
-            sorbed = self._decayed(solids.sorbed, rates * (np.array(kinds) == SORBED), dt)
-            solids = solids._replace(sorbed=sorbed)
-            reacted += (context.solids.mass(len(reacted)) - solids.mass(len(reacted)))[
-                : len(reacted)
-            ]
+        particles = context.particles
+        dt = context.timing.dt
+        rates = self._particle_rates(context)
+        after = particles._replace(values=decayed(particles.values, rates, self.order, dt))
+        if self.order == 1 and len(rates):
+            # The waiting mass is a small part of the whole, so the mean rate will do.
+            remaining_shares = np.exp(-dt * rates.mean(axis=0))
+            after = after._replace(waiting=particles.waiting.decayed(remaining_shares))
+        reacted = particles.dissolved - after.dissolved
+
+        # Immobile water decays in the turn of its own process, which knows what it holds.
+        solids = context.solids
+        is_sorbed = np.array([pool.kind == SORBED for pool in solids.pools])
+        if is_sorbed.any():
+            rates = self._sorbed_rates(solids.points, context)[:, solids.sorbed_species] * is_sorbed
+            solids = solids._replace(sorbed=decayed(solids.sorbed, rates, self.order, dt))
+            species_count = len(reacted)
+            lost = context.solids.mass(species_count) - solids.mass(species_count)
+            reacted += lost[:species_count]
         return Change(after, solids, Budget.of("decay", reacted=reacted))
+
+
+def decayed(amounts: Array, rates: Array, order: int, dt: float) -> Array:
+    """Return what is left of some amounts after one step of decay."""
+    if order == 1:
+        return amounts * np.exp(-dt * rates)
+    return amounts - np.minimum(dt * rates, np.maximum(amounts, 0.0))

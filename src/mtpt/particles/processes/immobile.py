@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,43 +11,71 @@ from mtpt.particles.core.budget import Budget
 from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.isotherms import Isotherm, Linear
 from mtpt.particles.core.pools import exchange
-from mtpt.particles.core.process import BuiltIn
-from mtpt.particles.core.solids import DECAYING, IMMOBILE, Pool
+from mtpt.particles.core.solids import IMMOBILE, Pool
 
-from .decay import Decay
+from .decay import Decay, decayed
 from .parameters import Parameter, as_parameter, values_at
-from .sites import check_drained, claim, with_sites
+from .pool_holder import PoolHolder
 from .sorption import Sorption
+
+# A zone without water still has a concentration, at which its solids are in equilibrium.
+_LEAST_CAPACITY = 1e-100
+
+
+class _ZoneDecay(NamedTuple):
+    """The rates of one `Decay` for one species, at each site."""
+
+    order: int
+    dissolved: Array
+    sorbed: Array
 
 
 class _Zone(NamedTuple):
-    """One species' immobile water and solids, at each site."""
+    """A zone is the immobile water and its solids, for one species, at each site."""
 
     capacity: Array
     rate: Array
+    initial: Array
     isotherm: Isotherm
+    decays: tuple[_ZoneDecay, ...]
 
-    def contents(self, c: Array) -> Array:
-        return self.capacity * c + self.isotherm.sorbed(c)
+    def contents(self, concentrations: Array) -> Array:
+        """Return the dissolved and sorbed mass at these immobile concentrations."""
+        return self.capacity * concentrations + self.isotherm.sorbed(concentrations)
 
-    def concentration(self, held: Array) -> Array:
-        return self.isotherm.solve(np.maximum(self.capacity, 1e-100), np.ones(1), held)
+    def concentrations(self, contents: Array) -> Array:
+        """Return the immobile concentrations at which the zone has these contents."""
+        capacity = np.maximum(self.capacity, _LEAST_CAPACITY)
+        return self.isotherm.solve(capacity, np.ones(1), contents)
 
     def relax(
-        self, dt: float, water: Array, solids: Array, c: Array, held: Array
+        self, dt: float, water: Array, solids: Array, mobile: Array, contents: Array
     ) -> tuple[Array, Array]:
-        """Towards equilibrium, exponentially from the present rate: exact if sorption is linear."""
-        final = self.isotherm.solve(
-            water + solids * self.capacity, solids, water * c + solids * held
-        )
-        whole, first = self.contents(final) - held, dt * self.rate * (c - self.concentration(held))
+        """Approach equilibrium exponentially, starting at the present rate of exchange.
+
+        With `dt`, this is a `Rule`. It is exact if sorption is linear.
+        """
+        mass = water * mobile + solids * contents
+        at_equilibrium = self.isotherm.solve(water + solids * self.capacity, solids, mass)
+        gain_to_equilibrium = self.contents(at_equilibrium) - contents
+        gain_at_first_rate = dt * self.rate * (mobile - self.concentrations(contents))
+        divisor = np.where(gain_to_equilibrium == 0, 1.0, gain_to_equilibrium)
         with np.errstate(over="ignore"):
-            moved = -whole * np.expm1(-np.abs(first / np.where(whole == 0, 1.0, whole)))
-        return c - moved * solids / water, held + moved
+            gain = -gain_to_equilibrium * np.expm1(-np.abs(gain_at_first_rate / divisor))
+        return mobile - gain * solids / water, contents + gain
+
+    def decayed(self, contents: Array, dt: float) -> Array:
+        """Return the contents after one step of decay."""
+        for decay in self.decays:
+            concentrations = self.concentrations(contents)
+            dissolved = decayed(concentrations, decay.dissolved, decay.order, dt)
+            sorbed = decayed(self.isotherm.sorbed(concentrations), decay.sorbed, decay.order, dt)
+            contents = self.capacity * dissolved + sorbed
+        return contents
 
 
 @dataclass(frozen=True, eq=False)
-class MobileImmobile(BuiltIn[None]):
+class MobileImmobile(PoolHolder[_Zone]):
     """First-order exchange with immobile water: capacity × dC_im / dt = rate (C - C_im).
 
     Each number may also be one per species, one per cell or a function of positions.
@@ -60,9 +88,10 @@ class MobileImmobile(BuiltIn[None]):
         The coefficient of mass transfer, in 1 / time, over the mobile porosity.
     initial
         The immobile concentration at the start.
-    sorption, decay
-        Processes that act in the immobile zone. They too count per unit of mobile pore volume,
-        but for the rate of decay in the immobile water itself.
+    sorption
+        The sorption in the immobile zone, per unit of mobile pore volume. By default there is none.
+    decay
+        The decay in the immobile zone. By default, the run's `Decay` acts there too.
 
     Examples
     --------
@@ -77,7 +106,7 @@ class MobileImmobile(BuiltIn[None]):
     initial: Parameter = 0.0
     sorption: Sorption | None = None
     decay: Decay | None = None
-    _needs_solids = True
+    _kind = IMMOBILE
 
     def __post_init__(self) -> None:
         for name in ("capacity", "rate", "initial"):
@@ -87,49 +116,60 @@ class MobileImmobile(BuiltIn[None]):
         if not isinstance(self.decay, Decay | None):
             raise ValueError("decay must be a Decay or None.")
 
-    def _at_sites(self, name: str, context: Context) -> Array:
-        return values_at(name, getattr(self, name), context.solids.points, context, 0.0).T
-
-    def _zones(self, context: Context) -> list[_Zone]:
-        capacities, rates = self._at_sites("capacity", context), self._at_sites("rate", context)
-        isotherms = (
-            self.sorption._isotherms(context) if self.sorption else [Linear(0.0)] * len(rates)
-        )
-        return list(map(_Zone, capacities, rates, isotherms))
-
-    def _claim(self, zones: list[_Zone], context: Context) -> Any:
-        def start(species: int, water: Array) -> Array:
-            return zones[species].contents(self._at_sites("initial", context)[species] + 0 * water)
-
-        kind = DECAYING if self.decay else IMMOBILE
-        return claim(context, [Pool(k, 0.0, kind) for k in range(len(zones))], start, True)
-
-    def _prepare(self, context: Context) -> Change:
-        context = context._replace(solids=with_sites(context))
-        return self._claim(self._zones(context), context)[0]
-
-    def _advance(self, context: Context, memory: None) -> Change:
-        zones, dt = self._zones(context), context.timing.dt
-        claimed, by_species = self._claim(zones, context)
-        columns = list(by_species.values())
-        check_drained(context)
-        rules = {
-            column: partial(zone.relax, dt) for column, zone in zip(columns, zones, strict=True)
+    def _laws(self, context: Context) -> dict[int, _Zone]:
+        sites = context.solids.points
+        capacities = values_at("capacity", self.capacity, sites, context, 0.0)
+        rates = values_at("rate", self.rate, sites, context, 0.0)
+        initial = values_at("initial", self.initial, sites, context, 0.0)
+        isotherms: list[Isotherm] = [Linear(0.0)] * rates.shape[1]
+        if self.sorption:
+            isotherms = self.sorption._isotherms(context)
+        decays = [process for process in context.processes if isinstance(process, Decay)]
+        if self.decay:
+            decays = [self.decay]
+        decay_rates = [
+            (
+                decay.order,
+                decay._dissolved_rates(sites, context),
+                decay._sorbed_rates(sites, context),
+            )
+            for decay in decays
+        ]
+        return {
+            species: _Zone(
+                capacity=capacities[:, species],
+                rate=rates[:, species],
+                initial=initial[:, species],
+                isotherm=isotherm,
+                decays=tuple(
+                    _ZoneDecay(order, dissolved[:, species], sorbed[:, species])
+                    for order, dissolved, sorbed in decay_rates
+                ),
+            )
+            for species, isotherm in enumerate(isotherms)
         }
-        change = exchange(context._replace(solids=claimed.solids), rules)
-        if not self.decay or not (solids := change.solids):
-            return change._replace(budget=claimed.budget)
-        sorbed, decayed = solids.sorbed.copy(), partial(self.decay._decayed, dt=dt)
-        rates = (self.decay._rates(name, solids.points, context).T for name in ("rate", "sorbed"))
-        for column, zone, in_water, on_solids in zip(columns, zones, *rates, strict=True):
-            c = zone.concentration(sorbed[:, column])
-            held = decayed(zone.isotherm.sorbed(c), on_solids)
-            sorbed[:, column] = zone.capacity * decayed(c, in_water) + held
-        reacted = Budget.of(
-            "immobile decay", reacted=solids.volumes @ (solids.sorbed - sorbed)[:, columns]
+
+    def _pool(self, species: int, law: _Zone, context: Context) -> Pool:
+        # The run's decay is no setting of this process, so it may change without losing the pool.
+        settings = law if self.decay else law._replace(decays=())
+        return super()._pool(species, settings, context)
+
+    def _first_contents(self, law: _Zone, concentrations: Array) -> Array:
+        return law.contents(np.broadcast_to(law.initial, concentrations.shape))
+
+    def _exchange(self, context: Context, laws: dict[int, _Zone]) -> Change:
+        dt = context.timing.dt
+        change = exchange(
+            context, {column: partial(zone.relax, dt) for column, zone in laws.items()}
         )
-        return Change(
-            change.particles,
-            solids._replace(sorbed=sorbed),
-            reacted.plus(claimed.budget or Budget()),
-        )
+        if not any(zone.decays for zone in laws.values()):
+            return change
+        solids = change.solids
+        assert solids
+        sorbed = solids.sorbed.copy()
+        for column, zone in laws.items():
+            sorbed[:, column] = zone.decayed(sorbed[:, column], dt)
+        # The zones are in the order of the species.
+        reacted = solids.volumes @ (solids.sorbed - sorbed)[:, list(laws)]
+        budget = Budget.of("immobile decay", reacted=reacted)
+        return Change(change.particles, solids._replace(sorbed=sorbed), budget)

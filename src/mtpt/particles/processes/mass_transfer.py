@@ -194,12 +194,12 @@ class MassTransfer(BuiltIn[Groups]):
                 transfer.again, self._options, before, after, context
             ):
                 gains *= np.isin(np.arange(before.shape[1]), k)
-                pending, lost = dict(particles.pending), -particles.mass(gains)
-                if is_inlet:  # The water that is no particle yet has the rest.
-                    pending[name] = pending.get(name, 0.0) + lost
+                lost = -particles.mass(gains)
+                particles = particles._replace(values=particles.values + gains)
+                if is_inlet:
+                    particles = particles._replace(waiting=particles.waiting.adding(name, lost))
                 else:
                     budget = budget.plus(Budget.of(name, left=lost))
-                particles = particles._replace(values=particles.values + gains, pending=pending)
         tally = Tally(dispersed=variances, **growth)
         return Change(particles, None, budget if budget.terms else None, tally=tally)
 

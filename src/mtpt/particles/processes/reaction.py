@@ -14,7 +14,7 @@ from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.process import BuiltIn
 from mtpt.particles.geometry.matching import pair_up
 
-from .sites import check_drained, with_sites
+from .pool_holder import check_drained, with_sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Reaction(BuiltIn[None]):
         solids = with_sites(context)
         immobile = _starting_values(self.immobile, context.particles.shaped(solids.points))
         mass = np.append(np.zeros(context.particles.values.shape[1]), solids.volumes @ immobile)
-        return Change(None, solids._replace(immobile=immobile), context.booking(mass))
+        return Change(None, solids._replace(immobile=immobile), Budget.of("solids", entered=mass))
 
     def _advance(self, context: Context, memory: None) -> Change:
         particles, solids, timing = context.particles, context.solids, context.timing

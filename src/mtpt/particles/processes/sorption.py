@@ -3,28 +3,27 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.isotherms import Isotherm, Linear, Power, Saturating
-from mtpt.particles.core.pools import equilibrium, exchange, with_contacts
-from mtpt.particles.core.process import BuiltIn
-from mtpt.particles.core.solids import Pool
+from mtpt.particles.core.pools import equilibrium, exchange
+from mtpt.particles.core.solids import SORBED
 
 from .parameters import Parameter, as_parameter, values_at
-from .sites import check_drained, claim, with_sites
+from .pool_holder import PoolHolder
 
 _MOST_ADDED = 0.03  # of the other processes' dispersion, without a warning
 
 
-class Sorption(BuiltIn[None]):
-    """The water and the solids beside it come to equilibrium once in each step."""
+class Sorption(PoolHolder[Isotherm]):
+    """Sorption brings the water and the solids beside it to equilibrium."""
 
-    _needs_solids = True
-    _least: ClassVar[dict[str, float]]  # for each parameter
+    _kind = SORBED
+    _least: ClassVar[dict[str, float]]  # the least value of each parameter, by its name
 
     def __post_init__(self) -> None:
         for name, least in self._least.items():
@@ -32,39 +31,32 @@ class Sorption(BuiltIn[None]):
 
     @abstractmethod
     def _isotherm(self, *parameters: Array) -> Isotherm:
-        """From one species' values of the parameters."""
+        """Return the isotherm for one species' values of the parameters."""
 
     def _isotherms(self, context: Context) -> list[Isotherm]:
-        """For each species, at the sites."""
-        sites, limits = context.solids.points, self._least.items()
-        values = [
-            values_at(name, getattr(self, name), sites, context, least).T for name, least in limits
+        """Return each species' isotherm at the sites."""
+        parameters = [
+            values_at(name, getattr(self, name), context.solids.points, context, least).T
+            for name, least in self._least.items()
         ]
-        return [self._isotherm(*own) for own in zip(*values, strict=True)]
+        return [self._isotherm(*values) for values in zip(*parameters, strict=True)]
 
-    def _claim(self, isotherms: list[Isotherm], context: Context, take_over: bool) -> Any:
-        wanted = [
-            Pool(k, 1 + float(np.sum(own[0])))
-            if isinstance(own, Linear) and np.size(own[0]) == 1
-            else Pool(k, 0.0)
-            for k, own in enumerate(isotherms)
-        ]
-        idle = [k for k, own in enumerate(isotherms) if not np.any(own[0])]
-        return claim(context, wanted, lambda k, c: isotherms[k].sorbed(c), take_over, idle)
+    def _laws(self, context: Context) -> dict[int, Isotherm]:
+        # The first parameter of every isotherm is zero for a species that does not sorb.
+        isotherms = enumerate(self._isotherms(context))
+        return {species: isotherm for species, isotherm in isotherms if np.any(isotherm[0])}
 
-    def _prepare(self, context: Context) -> Change:
-        context = context._replace(solids=with_sites(context))
-        return self._claim(self._isotherms(context), context, take_over=False)[0]
+    def _first_contents(self, law: Isotherm, concentrations: Array) -> Array:
+        return law.sorbed(concentrations)
 
-    def _advance(self, context: Context, memory: None) -> Change:
-        isotherms, before = self._isotherms(context), context.solids.contacts
-        claimed, columns = self._claim(isotherms, context, take_over=True)
-        context = with_contacts(context._replace(solids=claimed.solids))
-        check_drained(context)
-        if context.solids.contacts is not before and context.timing.number & 7 == 1:
-            _check_step(type(self).__name__, isotherms, context)
-        rules = {column: partial(equilibrium, isotherms[k]) for k, column in columns.items()}
-        return exchange(context, rules)._replace(budget=claimed.budget)
+    def _exchange(self, context: Context, laws: dict[int, Isotherm]) -> Change:
+        rules = {column: partial(equilibrium, isotherm) for column, isotherm in laws.items()}
+        change = exchange(context, rules)
+        assert change.solids
+        if change.solids.contacts is not context.solids.contacts and context.timing.number & 7 == 1:
+            after = context._replace(solids=change.solids)
+            _check_step(type(self).__name__, self._isotherms(context), after)
+        return change
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +84,21 @@ class Retardation(Sorption):
 
     def _isotherm(self, *parameters: Array) -> Isotherm:
         return Linear(parameters[0] - 1)
+
+    def _prepare(self, context: Context) -> Change:
+        change = super()._prepare(context)
+        assert change.solids
+        factors = [
+            (pool.species, pool.settings)
+            for pool in change.solids.pools
+            if pool.process == type(self).__name__ and pool.owner is not None
+        ]
+        if len(set(factors)) < len(factors):
+            raise ValueError(
+                "Retardation is listed twice with the same factor for a species. List it once,"
+                " with the total R. Two processes would add their values of R - 1."
+            )
+        return change
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +149,7 @@ def _check_step(name: str, isotherms: list[Isotherm], context: Context) -> None:
     and its particle, each time that another particle is the nearest.
     """
     timing, walls, sites = context.timing, context.walls, context.solids.points
-    if name in context.warnings.given or not context.solids.contacts:
+    if name in context.warnings.topics or not context.solids.contacts:
         return
     pairs, dimension = context.solids.contacts.pairs, sites.shape[1]
     peaks = np.abs(context.particles.values).max(axis=0).clip(1e-100)[:, None]

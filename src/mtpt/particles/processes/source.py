@@ -12,7 +12,6 @@ from mtpt.particles.core.budget import Budget
 from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.process import BuiltIn
 from mtpt.particles.core.splitting import ADDS
-from mtpt.particles.flow.pathlines import check_filled
 from mtpt.particles.geometry.box import Box
 from mtpt.particles.geometry.sites import lattice
 
@@ -58,8 +57,8 @@ class MassSource(BuiltIn[None]):
         object.__setattr__(self, "rate", as_value("rate", self.rate))
 
     def _prepare(self, context: Context) -> Change:
-        if not context.timing.number + context.timing.earlier:
-            check_filled(context.grid, context)
+        if context.timing.is_first:
+            context.check_filled()
         return Change()
 
     def _advance(self, context: Context, memory: None) -> Change:

@@ -1,7 +1,8 @@
 """What a run keeps besides its states."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 from mtpt.particles.core.budget import Passage, Record
 from mtpt.particles.core.loop import SavedMemory
@@ -10,19 +11,19 @@ from mtpt.particles.core.solids import Solids
 from mtpt.particles.geometry.box import Box
 
 
-class History(NamedTuple):
-    """The budget at each saved time, and all that the next step would need."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class History:
+    """A history has the budget at each saved time, and all that the next step would need."""
 
-    records: tuple[Record, ...]
-    particles: Particles
-    solids: Solids
-    passages: list[Passage]
     domain: Box
+    particles: Particles
     start: float
     dt: float
-    steps: int  # taken since `start`
-    random_state: dict[str, Any]
-    memories: list[SavedMemory]
-    kinds: list[str]  # the class of each process
     splitting: str
-    species: Sequence[str] = ()  # their names, if the run is of a transport model
+    steps: int = 0  # taken since `start`
+    records: tuple[Record, ...] = ()  # one for each saved time
+    passages: Sequence[Passage] = ()
+    solids: Solids = field(default_factory=Solids)
+    random_state: dict[str, Any] = field(default_factory=dict)
+    memories: Sequence[SavedMemory] = ()
+    species: Sequence[str] = ()  # their names, if the run is of a MODFLOW transport model

@@ -1,6 +1,11 @@
-"""A run on disk; docs/reference/data.md describes the format."""
+"""A run on disk: a NumPy .npz file of arrays, with a header in JSON.
+
+`_header` and `_arrays` spell out the format, and nothing else decides it. docs/reference/data.md
+describes it for users. A change needs a new `FORMAT_VERSION`, and a migration from the last one.
+"""
 
 import json
+import math
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -8,114 +13,252 @@ from typing import Any
 
 import numpy as np
 
-from mtpt.particles.core.budget import Passage, Record
-from mtpt.particles.core.particles import Particles, State
-from mtpt.particles.core.solids import Pool, Solids
-from mtpt.particles.geometry.box import Box
-from mtpt.particles.geometry.space import Space
-from mtpt.particles.arrays import Array
 from mtpt._version import VERSION
+from mtpt.particles.arrays import Array
+from mtpt.particles.core.budget import Passage, Record
+from mtpt.particles.core.loop import SavedMemory
+from mtpt.particles.core.particles import Particles, State
+from mtpt.particles.core.solids import IMMOBILE, SORBED, Pool, Solids
+from mtpt.particles.core.waiting import Remainder, WaitingWater
+from mtpt.particles.geometry.box import Box
 
 from .files import atomic
 from .history import History
 
-FORMAT_VERSION = 3
-_BOX = "lower", "upper", "periodic", "mirror"
-_SOLIDS = "sites", "site_volumes", "sorbed"
-_RECORD = Record._fields[:-2]  # The last two are in the header.
-_HEADER = "start", "dt", "steps", "random_state", "memories", "kinds", "splitting", "species"
+FORMAT_VERSION = 4
+Header = dict[str, Any]
+Arrays = dict[str, Any]
 
 
 def write(
     path: str | PathLike[str], times: Array, states: Sequence[State], history: History
 ) -> None:
-    """Write one .npz file."""
-    particles, passages = history.particles, history.passages
-    header = {name: getattr(history, name) for name in _HEADER}
-    header |= {"mtpt": VERSION, "volume": particles.volume, "next_number": particles.next_number}
-    header |= {"flow": history.domain._digest, "outlets": [p.outlet for p in passages]}
-    header |= {"pending": particles.pending, "pools": [pool[:3] for pool in history.solids.pools]}
-    header["pending_water"] = particles.pending_water
-    header["is_advected"] = bool(particles.advected_until > -np.inf)
-    header["water_times"] = [record.water_time for record in history.records]
-    arrays: dict[str, Any] = {name: getattr(history.domain, name) for name in _BOX}
-    arrays.update(zip(_SOLIDS, history.solids, strict=False))
-    arrays["passages"] = np.array([[p.time, p.volume, *p.concentrations] for p in passages])
+    """Write a run to one file."""
+    header = json.dumps(_header(history), default=lambda array: array.tolist())
+    arrays = _arrays(times, states, history)
+    with atomic(path) as partial_file, partial_file.open("wb") as file:
+        np.savez(file, format_version=FORMAT_VERSION, header=header, **arrays)
+
+
+def _header(history: History) -> Header:
+    """Return all that is stored as JSON."""
+    particles = history.particles
+    waiting = particles.waiting.remainders
+    return {
+        "mtpt": VERSION,
+        "flow": history.domain._digest,
+        "start": history.start,
+        "dt": history.dt,
+        "steps": history.steps,
+        "splitting": history.splitting,
+        "species": history.species,
+        "random_state": history.random_state,
+        "memories": [[memory.settings, memory.fields] for memory in history.memories],
+        "volume": particles.volume,
+        "next_number": particles.next_number,
+        "is_advected": bool(particles.advected_until > -math.inf),
+        "pending": {inlet: remainder.mass for inlet, remainder in waiting.items()},
+        "pending_water": {inlet: remainder.volume for inlet, remainder in waiting.items()},
+        "pools": [
+            [pool.species, pool.kind, pool.process, pool.settings] for pool in history.solids.pools
+        ],
+        # This list has an entry for each row of the array `passages`.
+        "outlets": [passage.outlet for passage in history.passages],
+        # These lists have an entry for each saved time.
+        "water_times": [record.water_time for record in history.records],
+        "terms": [
+            [[name, kind, mass] for (name, kind), mass in record.terms.items()]
+            for record in history.records
+        ],
+    }
+
+
+def _arrays(times: Array, states: Sequence[State], history: History) -> Arrays:
+    """Return all that is stored as arrays."""
+    passages = [
+        [passage.time, passage.volume, *passage.concentrations] for passage in history.passages
+    ]
+    arrays = {
+        "times": times,
+        "lower": history.domain.lower,
+        "upper": history.domain.upper,
+        "periodic": history.domain.periodic,
+        "mirror": history.domain.mirror,
+        "sites": history.solids.points,
+        "site_volumes": history.solids.volumes,
+        "sorbed": history.solids.sorbed,
+        "passages": np.array(passages),
+    }
     for k, (state, record) in enumerate(zip(states, history.records, strict=True)):
-        saved = vars(state) | dict(zip(_RECORD, record, strict=False))
-        arrays |= {f"{name}_{k}": values for name, values in saved.items()}
-    header["terms"] = [[[*key, mass] for key, mass in r.terms.items()] for r in history.records]
-    text = json.dumps(header, default=lambda array: array.tolist())
-    with atomic(path) as partial, partial.open("wb") as file:
-        np.savez(file, format_version=FORMAT_VERSION, header=text, times=times, **arrays)
+        arrays |= {
+            f"positions_{k}": state.positions,
+            f"concentrations_{k}": state.concentrations,
+            f"numbers_{k}": record.numbers,
+            f"stored_{k}": record.stored,
+            f"entered_{k}": record.entered,
+            f"left_{k}": record.left,
+            f"reacted_{k}": record.reacted,
+            f"immobile_{k}": record.immobile,
+            f"sites_{k}": record.sites,
+            f"site_volumes_{k}": record.site_volumes,
+        }
+    return arrays
 
 
 def read(path: str | PathLike[str], domain: Box | None) -> tuple[Array, tuple[State, ...], History]:
-    """The inverse of `write`. A flow's domain is too large to store, so it is given again."""
+    """Read the times, states and history that `write` stored, in any format version.
+
+    A flow's domain is too large to store, so the user gives it again.
+    """
+    version, header, arrays = _unpack(path)
+    domain = _checked_domain(path, domain, version, header, arrays)
+    for migrate in _MIGRATIONS[version - 1 :]:
+        migrate(header, arrays)
+
+    times = arrays["times"]
+    states = tuple(
+        State(arrays[f"positions_{k}"], arrays[f"concentrations_{k}"]) for k in range(len(times))
+    )
+    records = tuple(_record(header, arrays, k) for k in range(len(times)))
+    passages = [
+        Passage(time=row[0], outlet=outlet, volume=row[1], concentrations=row[2:])
+        for outlet, row in zip(header["outlets"], arrays["passages"], strict=True)
+    ]
+    history = History(
+        domain=domain,
+        particles=_particles(header, float(times[-1]), states, records[-1]),
+        start=header["start"],
+        dt=header["dt"],
+        splitting=header["splitting"],
+        steps=header["steps"],
+        records=records,
+        passages=passages,
+        solids=_solids(header, arrays, records[-1]),
+        random_state=header["random_state"],
+        memories=[SavedMemory(settings, fields) for settings, fields in header["memories"]],
+        species=header["species"],
+    )
+    return times, states, history
+
+
+def _unpack(path: str | PathLike[str]) -> tuple[int, Header, Arrays]:
+    """Return a file's format version, header and arrays."""
     with Path(path).open("rb") as file:
         try:
             with np.load(file) as archive:
-                stored = dict(archive)
-            version, header = int(stored["format_version"]), json.loads(str(stored["header"]))
+                arrays = dict(archive)
+            version = int(arrays["format_version"])
+            header = json.loads(str(arrays["header"]))
         except Exception as error:  # A damaged archive can fail in any layer that reads it.
-            raise ValueError(
-                f"{path} is damaged, or no saved run ({type(error).__name__})."
-            ) from error
+            cause = type(error).__name__
+            raise ValueError(f"{path} is damaged, or no saved run ({cause}).") from error
     if version > FORMAT_VERSION:
         raise ValueError(f"{path} has format version {version}, and needs a later mtpt.")
-    box = Box(*(stored[name] for name in _BOX))
-    if not (domain._is_flow(header["flow"], box, version) if domain else header["flow"] is None):
-        ran = "in a flow. Give that same flow's domain, as in load(path, flow.domain)"
-        raise ValueError(f"{path} was run {ran if header['flow'] else 'without a flow'}.")
-    if version == 1:
-        _migrate_version_1(stored, header)
-    if version <= 2:
-        _migrate_version_2(stored, header)
-    saved = range(len(stored["times"]))
-    states = tuple(State(stored[f"positions_{k}"], stored[f"concentrations_{k}"]) for k in saved)
-    terms = [{(name, kind): np.array(mass) for name, kind, mass in row} for row in header["terms"]]
-    records = tuple(
-        Record._make([*(stored[f"{n}_{k}"] for n in _RECORD), terms[k], header["water_times"][k]])
-        for k in saved
+    return version, header, arrays
+
+
+def _checked_domain(
+    path: str | PathLike[str], domain: Box | None, version: int, header: Header, arrays: Arrays
+) -> Box:
+    """Return the run's domain, and refuse any but the one that it was run in."""
+    box = Box(arrays["lower"], arrays["upper"], arrays["periodic"], arrays["mirror"])
+    domain = domain or box
+    if domain._is_flow(header["flow"], box, version):
+        return domain
+    if header["flow"] is None:
+        raise ValueError(f"{path} was run without a flow.")
+    raise ValueError(
+        f"{path} was run in a flow. Give that same flow's domain, as in load(path, flow.domain)."
     )
-    particles = Particles.of(states[-1], Space())._replace(
-        numbers=records[-1].numbers,
+
+
+def _record(header: Header, arrays: Arrays, k: int) -> Record:
+    """Return the record of the saved time number k."""
+    return Record(
+        numbers=arrays[f"numbers_{k}"],
+        stored=arrays[f"stored_{k}"],
+        entered=arrays[f"entered_{k}"],
+        left=arrays[f"left_{k}"],
+        reacted=arrays[f"reacted_{k}"],
+        immobile=arrays[f"immobile_{k}"],
+        sites=arrays[f"sites_{k}"],
+        site_volumes=arrays[f"site_volumes_{k}"],
+        terms={(name, kind): np.array(mass) for name, kind, mass in header["terms"][k]},
+        water_time=header["water_times"][k],
+    )
+
+
+def _particles(header: Header, end: float, states: Sequence[State], last: Record) -> Particles:
+    """Return the particles at the end of the run."""
+    remainders = {
+        inlet: Remainder(header["pending_water"][inlet], np.array(mass))
+        for inlet, mass in header["pending"].items()
+    }
+    return Particles.of(states[-1], header["volume"])._replace(
+        numbers=last.numbers,
         next_number=header["next_number"],
         first_size=len(states[0].positions),
-        volume=header["volume"],
-        advected_until=float(stored["times"][-1]) if header["is_advected"] else -np.inf,
-        water_time=records[-1].water_time,
-        pending={inlet: np.array(mass) for inlet, mass in header["pending"].items()},
-        pending_water=header["pending_water"],
+        advected_until=end if header["is_advected"] else -math.inf,
+        water_time=last.water_time,
+        waiting=WaitingWater(remainders),
     )
-    sites, volumes, *held = *(stored[name] for name in _SOLIDS), records[-1].immobile
-    sorbed, immobile = (values if values.size else np.empty((len(sites), 0)) for values in held)
-    solids = Solids(sites, volumes, sorbed, immobile, tuple(Pool(*p) for p in header["pools"]))
-    rows = zip(header["outlets"], stored["passages"], strict=True)
-    passages = [Passage(row[0], outlet, row[1], row[2:]) for outlet, row in rows]
-    history = History(
-        records, particles, solids, passages, domain or box, *map(header.get, _HEADER)
-    )
-    return stored["times"], states, history
 
 
-def _migrate_version_1(stored: dict[str, Any], header: dict[str, Any]) -> None:
-    """Add what version 2 has besides."""
-    # It kept a memory for every process, and only a walk's had any content.
+def _solids(header: Header, arrays: Arrays, last: Record) -> Solids:
+    """Return the solids at the end of the run."""
+    nothing = np.empty((len(arrays["sites"]), 0))
+    return Solids(
+        points=arrays["sites"],
+        volumes=arrays["site_volumes"],
+        sorbed=arrays["sorbed"] if arrays["sorbed"].size else nothing,
+        immobile=last.immobile if last.immobile.size else nothing,
+        pools=tuple(
+            Pool(species, kind, process, settings)
+            for species, kind, process, settings in header["pools"]
+        ),
+    )
+
+
+def _migrate_version_1(header: Header, arrays: Arrays) -> None:
+    """Turn version 1 into version 2."""
+    # Version 1 kept a memory for every process, and only a walk's had any content.
     walks = [memory for _, memory in header["runners"] if memory]
-    header["memories"] = [(None, {k.lstrip("_"): v for k, v in m.items()}) for m in walks]
-    # It had a pool for each species, whose factor was not stored, and its sites never moved.
-    pools = [(species, 1.0) for species in range(stored["sorbed"].shape[1])]
-    header |= {"kinds": [], "splitting": "sequential", "pending": {}, "pools": pools}
-    header |= {"pending_water": {}, "species": [], "terms": []}
-    for k in range(len(stored["times"])):
+    header["memories"] = [
+        (None, {name.lstrip("_"): value for name, value in walk.items()}) for walk in walks
+    ]
+    # It had a pool for each species, and did not store the factor of retardation.
+    header["pools"] = [(species, 0.0, SORBED) for species in range(arrays["sorbed"].shape[1])]
+    header["splitting"] = "sequential"
+    header["pending"] = {}
+    header["pending_water"] = {}
+    header["species"] = []
+    header["terms"] = []
+    for k in range(len(arrays["times"])):
         kinds = "entered", "left", "reacted"
-        header["terms"].append([("unnamed", kind, stored[f"{kind}_{k}"]) for kind in kinds])
-        for name in ("sites", "site_volumes"):
-            stored[f"{name}_{k}"] = stored[name][: len(stored[f"immobile_{k}"])]
+        header["terms"].append([("unnamed", kind, arrays[f"{kind}_{k}"]) for kind in kinds])
+        # Its sites never moved.
+        site_count = len(arrays[f"immobile_{k}"])
+        arrays[f"sites_{k}"] = arrays["sites"][:site_count]
+        arrays[f"site_volumes_{k}"] = arrays["site_volumes"][:site_count]
 
 
-def _migrate_version_2(stored: dict[str, Any], header: dict[str, Any]) -> None:
-    """Add what version 3 has besides."""
-    # Its particles took a period's water table at the end of the period before.
-    header |= {"is_advected": False, "water_times": [None] * len(stored["times"])}
+def _migrate_version_2(header: Header, arrays: Arrays) -> None:
+    """Turn version 2 into version 3."""
+    # In version 2, particles took a period's water table at the end of the period before.
+    header["is_advected"] = False
+    header["water_times"] = [None] * len(arrays["times"])
+
+
+def _migrate_version_3(header: Header, arrays: Arrays) -> None:
+    """Turn version 3 into version 4."""
+    # Of a pool's settings, version 3 stored only a constant factor of retardation, or else 0.
+    pools: list[tuple[int, str, str | None, str | None]] = []
+    for species, factor, kind in header["pools"]:
+        if factor > 1:
+            pools.append((species, SORBED, "Retardation", f"{factor - 1:.7g}"))
+        else:
+            pools.append((species, SORBED if kind == SORBED else IMMOBILE, None, None))
+    header["pools"] = pools
+
+
+_MIGRATIONS = _migrate_version_1, _migrate_version_2, _migrate_version_3

@@ -1,5 +1,6 @@
 """One step as a sparse matrix."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,8 @@ from scipy import sparse, spatial
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.checks import for_kernels
-from mtpt.particles.core.clock import time_or_now
 from mtpt.particles.core.warnings import StabilityWarning, warn
-from mtpt.particles.fields.forms import DispersionField
+from mtpt.particles.fields.forms import DispersionField, at_any_time
 from mtpt.particles.geometry.box import Box
 from mtpt.particles.geometry.walls import walls_of
 
@@ -25,7 +25,9 @@ def step_matrix(
 ) -> sparse.csr_array:
     """A of Eq. 15, or 𝒢 of Eq. 17."""
     field, points = DispersionField(dispersion), for_kernels(positions)
-    values = field.at(positions, time_or_now(time, lambda t: field.at(positions, t)))
+    values = (
+        at_any_time(partial(field.at, positions)) if time is None else field.at(positions, time)
+    )
     scales = scales_of(values, options, dt, points, walls := walls_of(domain, points))
     identity = sparse.eye_array(len(positions), format="csr")
     if not scales.beta:

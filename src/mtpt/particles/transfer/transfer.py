@@ -8,7 +8,6 @@ from mtpt.particles.arrays import Array
 from mtpt.particles.core.context import Context
 from mtpt.particles.core.warnings import StabilityWarning
 from mtpt.particles.fields.forms import DispersionField
-from mtpt.particles.flow.pathlines import check_filled
 
 from .adaptive.operator import OwnKernels
 from .diagnostics.checks import ResolutionCheck, overshoot
@@ -44,7 +43,7 @@ class Transfer:
     def leap(self, context: Context, steps: int, tick: Callable[[float], Any]) -> Array | None:
         """The concentrations after many steps among fixed particles, if a series can give them."""
         operator = self._operator_for(context) if steps > 8 and self._dispersion.steady else None
-        if not (operator and self._dispersion.steady):  # Its first use may show that it is not.
+        if not operator:
             return None
         before, timing = context.particles.values, context.timing
         # A pulse ends up to N times lower than it starts.
@@ -82,8 +81,8 @@ class AdaptiveTransfer:
     def __init__(self, dispersion: Any, options: Options, context: Context) -> None:
         self._dispersion, self._options = DispersionField(dispersion), options
         self._kept: tuple[Array, OwnKernels, float] | None = None
-        if not context.timing.number + context.timing.earlier:
-            check_filled(context.grid, context)
+        if context.timing.is_first:
+            context.check_filled()
         if (options.beta or 1.0) > 1:
             raise ValueError(f"neighbours needs a beta of at most 1; got {options.beta:g}.")
 

@@ -108,7 +108,7 @@ def _run(
 ) -> list[float]:
     x = flow.fill(problem.n_particles, problem.rng(realization))
     width: dict[str, Any] = {"bandwidth": problem.max_bandwidth} if view == "bandwidth" else {}
-    chain: list[mtpt.Process] = [
+    chain: list[Any] = [
         mtpt.Advection(flow, inflow=[1, 0]),
         mtpt.RandomWalk((1 - share) * problem.dispersion),
         mtpt.MassTransfer(share * problem.dispersion, **width, **transfer_options(problem)),

@@ -46,7 +46,7 @@ class ResolutionCheck:
 
     def run(self, operator: Operator, values: Array, context: Context) -> None:
         """Check the layout, and examine the (N, species) concentrations if it is suspect."""
-        points, timing, given = context.particles.points, context.timing, context.warnings.given
+        points, timing, given = context.particles.points, context.timing, context.warnings.topics
         if operator.options.normalization == "moment" and points.shape[1] > 1:
             _check_thickness(operator.scales, context)
         if len(points) < 2 or {"narrow", "skipping"} <= given:
