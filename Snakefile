@@ -30,25 +30,25 @@ onerror:
 
 
 rule all:
-    """Tables and figures and, for the article's problem, claims, paper and comparison."""
+    """Make the tables and figures. For the article's problem, add the claims, paper and checks."""
     default_target: True
     input:
         PLAN.everything,
 
 
 rule tables:
-    """The simulations and their tables only."""
+    """Make only the simulations and their tables."""
     input:
         PLAN.tables,
 
 
 rule redraw:
-    """Figures 1 to 7 from the archived tables, in results/archive/, without simulating."""
+    """Draw Figures 1 to 7 from the archived tables, in results/archive/, without simulating."""
     input:
-        within(REQUEST.archived, figure_files(REQUEST.archived)),
+        within(REQUEST.archived, products.figure_files(REQUEST.archived)),
 
 
 rule follow_up:
-    """Answers to the article's open questions."""
+    """Answer the article's open questions, and typeset the follow-up paper."""
     input:
         PLAN.follow_up,

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from mtpt.replication.study import batches, files, plan, tables
+from mtpt.replication.study import batches, files, tables
 from mtpt.replication.workflow.request import Request
 
 ROOT = Path(__file__).parents[1]
@@ -29,7 +29,7 @@ def computed(**keys):
     """A study, with its batches and tables of means in the current folder."""
     chosen = study(**{"name": "stored"} | keys)
     for problem in chosen.problems():
-        (path,) = plan.batches(chosen, problem, 10**6)
+        (path,) = batches.of_problem(chosen, problem, 10**6)
         count = chosen.realizations_of(problem.experiment)
         batches.compute(chosen.catalogue[problem.experiment], problem, 0, count, path)
     for table in chosen.tables:

@@ -1,4 +1,7 @@
-"""Copy SOURCE to TARGET, such that the target is either whole or absent."""
+"""Copy SOURCE to TARGET, such that the target is either whole or absent.
+
+This script imports nothing of mtpt, so that it starts at once.
+"""
 
 import sys
 from pathlib import Path

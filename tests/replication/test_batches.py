@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from workflows import study
 
-from mtpt.replication.study import batches, files, plan, tables
+from mtpt.replication.study import batches, files, tables
 from mtpt.replication.study.errors import Refusal
 
 STUDY = study(name="t", experiments="random-walking", n_particles=15, dt=1, realizations=6)
@@ -30,7 +30,7 @@ def bounds(path):
 
 
 def computed(size):
-    paths = plan.batches(STUDY, PROBLEM, size)
+    paths = batches.of_problem(STUDY, PROBLEM, size)
     for path in paths:
         batches.compute(EXPERIMENT, PROBLEM, *bounds(path), path)
     return paths
@@ -53,7 +53,7 @@ def test_no_realization_is_planned_twice(requests):
     made = set()
     for count, size in requests:
         wanted = replace(STUDY, realizations={"random-walking": count})
-        paths = plan.batches(wanted, PROBLEM, size)
+        paths = batches.of_problem(wanted, PROBLEM, size)
         assert [k for path in paths for k in range(*bounds(path))][:count] == list(range(count))
         made |= set(paths)
         for path in map(Path, paths):

@@ -102,6 +102,30 @@ def test_an_edit_recomputes_what_it_affects(file, old, new, affected, sources):
     assert {name for name, _ in digests(sources).items() - before.items()} == {*affected.split()}
 
 
+@pytest.mark.parametrize(
+    ("code", "is_recomputed"),
+    [
+        ("import mtpt\ndef measure(): return mtpt.read_gwt('model')", True),
+        ("import mtpt\ndef measure(): return mtpt.simulate()  # not mtpt.read_gwt", False),
+        ("import mtpt as m\ndef measure(): return m.read_modflow('model')", True),
+        ("from mtpt import read_gwt as measure", True),
+        ("from mtpt import *\ndef measure(): return read_modflow('model')", True),
+        ("import mtpt\ndef measure(kind): return getattr(mtpt, f'read_{kind}')", True),
+        ("from mtpt_test_helper import measure", True),
+    ],
+)
+@pytest.mark.quick_one_in(6)
+def test_an_edit_to_the_modflow_code_recomputes_only_what_uses_it(code, is_recomputed, sources):
+    (sources / "own.py").write_text(f"MEASURES = 'a'\n{code}")
+    helper = "def measure(): return __import__('mtpt').read_gwt('model')"
+    (sources / "mtpt_test_helper.py").write_text(helper)
+    before = digests(sources)
+    with (sources / "mtpt/modflow/flow_model/reader.py").open("a") as reader:
+        reader.write("EDITED = True")
+    changed = {name for name, _ in digests(sources).items() - before.items()}
+    assert changed == ({"own"} if is_recomputed else set())
+
+
 KERNELS = [
     "particles.geometry.pollock",
     "particles.transfer.line.path",

@@ -7,8 +7,8 @@ from workflows import ROOT
 from mtpt.replication.follow_up import questions
 from mtpt.replication.papers import follow_up
 from mtpt.replication.study import style
-from mtpt.replication.workflow.request import FOLLOW_UP_FILES
-from mtpt.replication.workflow.tasks import paper_source
+from mtpt.replication.workflow.products import FOLLOW_UP_RESULTS
+from mtpt.replication.workflow.request import paper_source
 
 pytestmark = pytest.mark.slow
 
@@ -26,6 +26,6 @@ def test_the_paper_finds_every_number_that_it_quotes(tmp_path, monkeypatch):
     """Typst fails if the text asks for a number or a figure that is missing."""
     monkeypatch.chdir(ROOT)
     follow_up.build(
-        False, paper_source("follow_up"), FOLLOW_UP_FILES[:-1], str(tmp_path / "paper.pdf")
+        False, paper_source("follow_up"), FOLLOW_UP_RESULTS, str(tmp_path / "paper.pdf")
     )
     assert (tmp_path / "paper.pdf").read_bytes().startswith(b"%PDF")

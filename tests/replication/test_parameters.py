@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from workflows import checked, computed, study
 
-from mtpt.replication.study import layers, plan, plot, tables
+from mtpt.replication.study import batches, layers, plot, tables
 from mtpt.replication.study.errors import Refusal
 
 OWN = {"experiments": "own.py", "n_particles": 10, "realizations": 2}
@@ -55,9 +55,7 @@ def test_values_keep_their_kind_and_later_layers_win_by_name(write):
 def test_another_value_gets_other_batches_and_leaves_the_articles_alone(write):
     write("0")
     both = OWN | {"experiments": ["own.py", "random-spaced"]}
-    one, other = (
-        set(plan.batches_of(study(**both, parameters={"a": a}), None, None)) for a in (1, 2)
-    )
+    one, other = (set(batches.of_study(study(**both, parameters={"a": a}))) for a in (1, 2))
     assert [Path(path).parts[-3] for path in one & other] == ["random-spaced"]
     assert len(one) == 2
 

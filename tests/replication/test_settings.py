@@ -1,5 +1,7 @@
 """Configuration as people write it."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -7,7 +9,7 @@ import yaml
 from workflows import ROOT, checked, study
 
 from mtpt.replication.follow_up import questions
-from mtpt.replication.study import layers, plan, settings
+from mtpt.replication.study import batches, layers, settings
 from mtpt.replication.study.errors import Refusal
 
 
@@ -41,7 +43,7 @@ def written(text, *later):
 )
 def test_spellings_give_the_same_files(one, other):
     assert written(one) == written(other)
-    assert plan.batches_of(written(one), None, None) == plan.batches_of(written(other), None, None)
+    assert batches.of_study(written(one)) == batches.of_study(written(other))
 
 
 TEXT = "# Étude of 2 µm grains\r\nname: 1.10\r\ndt: [0.5]\r\n"
@@ -50,11 +52,7 @@ TEXT = "# Étude of 2 µm grains\r\nname: 1.10\r\ndt: [0.5]\r\n"
 @pytest.mark.parametrize(
     "data",
     [
-        *(
-            TEXT.encode(code)
-            for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-        ),
-        *(TEXT.encode(code) for code in ("cp1252", "cp850", "mac-roman")),
+        *(TEXT.encode(code) for code in ("utf-8", "utf-8-sig", "utf-16")),
         b'{\n\t"name": 1.10,\n\t"dt": [\n\t\t5e-1\n\t]\n}',
         '{\r\n\t"name": "1.10", "dt": 0.5}'.encode("utf-16"),
     ],
@@ -67,7 +65,9 @@ def test_files_as_editors_save_them(data):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        ("name: étude".encode("cp1252"), "Save it as UTF-8"),
+        (TEXT.encode("cp1252"), "line 1.*Save it as UTF-8"),
+        (TEXT.encode("utf-32"), "Save it as UTF-8"),
+        (b'{"name": null}\n{', "line 2"),
         (b"dt:\n\trandom-spaced: 1", "line 2.*spaces, not tabs"),
         (b"dt: [1", "line 1"),
         (b"", "key: value"),
@@ -136,7 +136,18 @@ def test_only_the_articles_settings_are_the_article(text, name):
         ("name: ''", "name is empty"),
         ("length: .nan", "length.*not a number"),
         ("length: yes", "length.*not a number"),
-        ("transfer_share: [0.1, 0.5]", "transfer_share takes one number"),
+        ("transfer_share: [0.1, 0.5]", "transfer_share takes one value"),
+        ("kernel: [gaussian, wendland]", "kernel takes one value"),
+        ("dispersion: {random-spaced: 1}", "dispersion takes one value"),
+        ("variance_correction: maybe", "variance_correction.*true or false"),
+        ("dt: {random-spaced: 0}", "dt of random-spaced: 0 must be above zero"),
+        ("n_particles: 1", "n_particles: 1 must be at least 2"),
+        ("seed: 1e30", "seed.*too many digits"),
+        (f"n_particles: {list(range(3, 29, 2))}", "n_particles has 13 values"),
+        ("name: '{key}'", "name: '{key}' must be a plain name"),
+        ("experiments: a!.py", "a!.py needs a plain name"),
+        ("parameters: {1a: 1}", "parameters: 1a must be a name"),
+        ("baseline: {dispersion: x}", "baseline: dispersion: 'x' is not a number"),
         ("transfer_share: 2", "transfer_share.*at most 1"),
         ("dt: 0.3", "dt: 0.3 does not divide"),
         ("dt: 8", "dt: 8 does not divide"),
@@ -166,12 +177,16 @@ def test_mistakes_are_named(text, message):
     assert "\n" not in str(caught.value)
 
 
+def test_a_job_that_only_simulates_starts_without_the_slow_packages():
+    code = "import sys, mtpt.replication.workflow.__main__; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {"pandas", "matplotlib", "typst"}.isdisjoint(loaded)
+
+
 def test_every_key_has_a_default_and_is_documented():
-    assert (
-        yaml.safe_load((ROOT / "config/article.yaml").read_text()).keys() == settings.READERS.keys()
-    )
+    assert yaml.safe_load((ROOT / "config/article.yaml").read_text()).keys() == set(settings.KEYS)
     page = (ROOT / "docs/reference/settings.md").read_text()
-    assert [key for key in settings.READERS if f"`{key}`" not in page] == []
+    assert [key for key in settings.KEYS if f"`{key}`" not in page] == []
 
 
 @pytest.mark.parametrize("name", [experiment.name for experiment in questions.EXPERIMENTS])

@@ -10,7 +10,7 @@ import workflows
 from workflows import checked
 
 from mtpt import _cli
-from mtpt.replication.study import files, layers, tables
+from mtpt.replication.study import files, layers, paired, tables
 
 RELEASED = Path(__file__).parents[1] / "released"
 
@@ -33,7 +33,13 @@ def computed(**keys):
 
 @pytest.mark.parametrize(
     ("name", "table"),
-    [("stored", "rmse"), ("tiny", "rmse"), ("mixing", "mixing"), ("anisotropy", "anisotropy")],
+    [
+        ("stored", "rmse"),
+        ("tiny", "rmse"),
+        ("paired", "rmse"),
+        ("mixing", "mixing"),
+        ("anisotropy", "anisotropy"),
+    ],
 )
 def test_released_batches_give_their_own_table(name, table, tabulate):
     assert tabulate(RELEASED / name) == (RELEASED / name / f"data/{table}.csv").read_text()
@@ -41,6 +47,23 @@ def test_released_batches_give_their_own_table(name, table, tabulate):
 
 def test_released_settings_open():
     assert checked(layers.read_file(RELEASED / "study.yaml")).realizations["random-spaced"] == 24
+
+
+def test_a_released_study_runs_again_beside_its_stored_batches(tabulate):
+    shutil.copytree(RELEASED / "paired", "results/paired")
+    stored_batches = workflows.contents(Path("results"), "**/*.npz")
+    layer = layers.read_file(RELEASED / "paired/study.yaml")
+    study = workflows.computed(**layer)
+    baseline = workflows.computed(**layer | layer["baseline"] | {"name": "other", "baseline": {}})
+    computed_tables = {
+        "rmse": tables.aggregate(study, "rmse"),
+        "rmse_differences": paired.differences(study, baseline, "rmse"),
+    }
+    for name, table in computed_tables.items():
+        stored_table = pd.read_csv(RELEASED / f"paired/data/{name}.csv")
+        pd.testing.assert_frame_equal(table, stored_table, rtol=2e-4, atol=1e-5)
+    assert stored_batches.items() < workflows.contents(Path("results"), "**/*.npz").items()
+    assert tabulate("results/paired", "--set", 1) == (RELEASED / "paired/data/rmse.csv").read_text()
 
 
 def test_the_user_chooses_between_sets(tabulate):

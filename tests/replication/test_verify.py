@@ -9,7 +9,8 @@ from workflows import ROOT, SNAKEMAKE, snakemake
 from mtpt.replication.ensembles import pulse
 from mtpt.replication.study.errors import Refusal
 from mtpt.replication.workflow import witnesses
-from mtpt.replication.workflow.request import WITNESS_FILES, Request
+from mtpt.replication.workflow.products import WITNESS_FILES
+from mtpt.replication.workflow.request import Request
 
 
 def stored(group):

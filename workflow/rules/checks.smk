@@ -1,5 +1,8 @@
+# These rules check a run, and the committed results.
+
+
 rule check_engines:
-    """The stored batches beside src/mtpt/article.py, for each experiment, N and Δt."""
+    """Repeat one stored result with src/mtpt/article.py, for each experiment, N and Δt."""
     input:
         PLAN.table_batches,
         "results/{study}/data/rmse.csv",
@@ -21,9 +24,9 @@ rule check_engines:
 
 
 rule compare:
-    """Compare with the archive. This comes last, so a mismatch withholds nothing."""
+    """Compare the run with the archive. This comes last, so that a mismatch withholds nothing."""
     input:
-        PLAN.products,
+        PLAN.results,
     output:
         report(
             "results/{study}/comparison.txt", caption="../report/comparison.rst", category="Claims"
@@ -45,7 +48,7 @@ rule compare:
 
 
 rule store_witnesses:
-    """The results that `verify` recomputes, with the settings and hashes of the tables."""
+    """Store the results that `verify` recomputes, with the settings and the tables' hashes."""
     input:
         PLAN.witnessed,
     output:
@@ -66,7 +69,7 @@ rule store_witnesses:
 
 
 rule verify:
-    """Are the committed results those of today's code? Without an output, it always runs."""
+    """Check that today's code gives the committed results. Having no output, this always runs."""
     log:
         "results/verify.log",
     localrule: True

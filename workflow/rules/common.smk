@@ -1,40 +1,52 @@
-# Set-up only. Each study writes under results/<study>/.
+# This file has no rules, only the names that they share. Each study writes under results/<study>/.
 
 import os
 import re
 import sys
 from pathlib import Path
 
+# A checkout runs its own code, installed or not, and so do its jobs.
 SOURCES = Path(workflow.basedir, "src")
-if SOURCES.is_dir():  # A checkout runs its own code, installed or not.
+if SOURCES.is_dir():
     sys.path.insert(0, str(SOURCES))
-    inherited = filter(None, [os.environ.get("PYTHONPATH")])
-    os.environ.update(PYTHONPATH=os.pathsep.join([str(SOURCES), *inherited]))
+    search_path = str(SOURCES)
+    if os.environ.get("PYTHONPATH"):
+        search_path += os.pathsep + os.environ.get("PYTHONPATH")
+    os.environ.update(PYTHONPATH=search_path)
 
+from mtpt.replication.follow_up.questions import QUESTIONS
+from mtpt.replication.workflow import products
 from mtpt.replication.workflow.console import Console
 from mtpt.replication.workflow.planner import JobPlanner, any_of, needs, read_request, untracked
-from mtpt.replication.workflow.request import FOLLOW_UP_FILES, PROJECT, WITNESS_FILES
-from mtpt.replication.workflow.request import figure_files, table_files, within
-from mtpt.replication.follow_up.questions import QUESTIONS
+from mtpt.replication.workflow.products import within
+from mtpt.replication.workflow.request import PROJECT, simulation_rule
 
 REQUEST = read_request(workflow.config_settings)
-STUDY, PLAN = REQUEST.study, JobPlanner(REQUEST, logger.warning)
+STUDY = REQUEST.study
+PLAN = JobPlanner(REQUEST, logger.warning)
 CONSOLE = Console(workflow, logger, REQUEST)
+# The report's front page reads these.
 config["mtpt"] = {"name": STUDY.name, "quick": REQUEST.quick, "reviewed": REQUEST.reviewed}
 
 # `{params.task} name` runs the function of that name in src/mtpt/replication/workflow/tasks.py.
+# A rule's parameter `identity` is a hash of that function's code and of the study's settings, so a
+# change to either runs the job again.
 TASK = untracked([sys.executable, "-P", "-m", "mtpt.replication.workflow"])
 ENVIRONMENT = str(PROJECT / "workflow/envs/jobs.yml")
-SIMULATED = f"{re.escape(STUDY.name)}(/(follow_up|extension)/[^/]+)?"
+
+# These two patterns match the name of any study that this run may simulate, and of any table.
+SIMULATED_STUDIES = f"{re.escape(STUDY.name)}(/(follow_up|extension)/[^/]+)?"
 if REQUEST.baseline:
-    SIMULATED += f"|{re.escape(REQUEST.baseline.name)}"
+    SIMULATED_STUDIES += f"|{re.escape(REQUEST.baseline.name)}"
 TABLES = any_of(experiment.table for experiment in REQUEST.catalogue.values())
-if os.name == "posix":  # On Ctrl-C, CONSOLE ends the jobs, which then print no traceback.
+
+# Jobs ignore Ctrl-C, so that they print no traceback. CONSOLE ends them.
+if os.name == "posix":
     shell.prefix("trap '' INT; ")
 
 
 wildcard_constraints:
-    study=SIMULATED,
+    study=SIMULATED_STUDIES,
     n_particles=r"\d+",
     digest="[0-9a-f]+",
     start=r"\d+",

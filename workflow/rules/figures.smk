@@ -1,5 +1,8 @@
+# These rules draw a study's tables.
+
+
 rule plot:
-    """One of the article's figures."""
+    """Draw one of the article's figures."""
     input:
         PLAN.figure_tables,
     output:
@@ -13,7 +16,7 @@ rule plot:
     log:
         "results/{study}/logs/figure{number}.log",
     wildcard_constraints:
-        study=f"{SIMULATED}|archive",
+        study=f"{SIMULATED_STUDIES}|archive",
         number="[1-7]",
     conda:
         ENVIRONMENT
@@ -29,7 +32,7 @@ rule plot:
 
 
 rule plot_table:
-    """A plot of any other experiment's table."""
+    """Draw the table of an experiment that is not the article's."""
     input:
         "results/{study}/data/{table}.csv",
     output:
@@ -58,7 +61,7 @@ rule plot_table:
 
 
 rule unarchive:
-    """An archived table, where the plotting rule finds it."""
+    """Copy an archived table to where the rule `plot` finds it."""
     output:
         "results/archive/data/{table}.csv",
     log:

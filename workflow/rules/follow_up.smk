@@ -1,5 +1,8 @@
+# These rules make the follow-up, from the studies in config/follow_up.yaml.
+
+
 rule answer:
-    """The table and figure that answer one open question."""
+    """Make the table and the figure that answer one open question."""
     input:
         PLAN.question_tables,
     output:
@@ -29,9 +32,9 @@ rule answer:
 
 
 rule follow_up_paper:
-    """The short paper on the open questions."""
+    """Typeset the paper on the open questions."""
     input:
-        within(STUDY, FOLLOW_UP_FILES[:-1]),
+        within(STUDY, products.FOLLOW_UP_RESULTS),
     output:
         report(
             "results/{study}/paper/follow_up.pdf", caption="../report/paper.rst", category="Papers"

@@ -1,11 +1,12 @@
 # Only the article's own settings write to data/, figures/ and paper/.
 
-# The script needs nothing but Python, so it starts at once.
 COPY = untracked([sys.executable, "-IS", str(PROJECT / "workflow/publish.py")])
+COMMITTED_FILES = [*REQUEST.files(), *products.FOLLOW_UP_FILES, *products.WITNESS_FILES.values()]
 
 if REQUEST.is_article:
 
     rule publish:
+        """Copy a result to its committed place."""
         input:
             "results/article/{file}",
         output:
@@ -13,7 +14,7 @@ if REQUEST.is_article:
         log:
             "results/article/logs/publish/{file}.log",
         wildcard_constraints:
-            file=any_of([*REQUEST.products(), *FOLLOW_UP_FILES, *WITNESS_FILES.values()]),
+            file=any_of(COMMITTED_FILES),
         localrule: True
         conda:
             ENVIRONMENT

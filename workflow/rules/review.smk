@@ -1,4 +1,4 @@
-# The claims, the theory and the paper. Only runs of the article's own problem make them.
+# These rules make the claims, the theory and the paper. They run only for the article's problem.
 
 RESULT_TABLES = expand(
     "data/{name}.csv", name=["rmse", "optimal_bandwidth", "extension", "extension_rmse"]
@@ -6,7 +6,7 @@ RESULT_TABLES = expand(
 
 
 rule equivalence:
-    """The claims that need no ensemble."""
+    """Judge the claims about the equations, which need no ensemble."""
     output:
         "results/{study}/equivalence.csv",
     log:
@@ -25,7 +25,7 @@ rule equivalence:
 
 
 rule extension:
-    """The cases beyond the grid, in two tables."""
+    """Join the cases beyond the article's grid into two tables."""
     input:
         PLAN.extension_tables,
     output:
@@ -45,7 +45,7 @@ rule extension:
 
 
 rule theory:
-    """The formulas for the RMSE, beside the results."""
+    """Set our formulas for the RMSE beside the results."""
     input:
         within(STUDY, RESULT_TABLES),
     output:
@@ -73,7 +73,7 @@ rule theory:
 
 
 rule claims:
-    """A verdict on each of the article's claims."""
+    """Give a verdict on each of the article's claims."""
     input:
         within(STUDY, RESULT_TABLES),
         "results/{study}/equivalence.csv",
@@ -95,7 +95,7 @@ rule claims:
 
 
 rule sensitivity:
-    """The evidence for the choices that the article leaves open."""
+    """Try the other way of each choice that the article leaves open."""
     output:
         report(
             "results/{study}/data/sensitivity.csv",
@@ -118,9 +118,9 @@ rule sensitivity:
 
 
 rule paper:
-    """The replication paper."""
+    """Typeset the replication paper."""
     input:
-        within(STUDY, [file for file in REQUEST.products() if not file.startswith("paper")]),
+        within(STUDY, REQUEST.paper_inputs()),
         "results/{study}/run.json",
     output:
         report(

@@ -1,84 +1,39 @@
-# A job stores the RMSE of a batch of realizations at one N, for every Δt and bandwidth. It calls
-# `measure` in src/mtpt/replication/ensembles/experiments.py, which leads to Eq. 8 in src/mtpt/article.py.
+# Each experiment gets a rule of the form below. The article has these three:
+#
+#   simulate_equally_spaced   Section 3.1: fixed particles on an even grid
+#   simulate_random_spaced    Section 3.2: fixed particles at random places
+#   simulate_random_walking   Section 3.3: particles that walk with half of D, and transfer mass
+#                             with the other half
+#
+# Their jobs store the RMSE of a batch of realizations at one N, for every Δt and bandwidth. They
+# call `measure` in src/mtpt/replication/ensembles/experiments.py, which leads to Eq. 8 in
+# src/mtpt/article.py. The other experiments are the follow-up's and the user's own.
 #
 # A batch's folder is named after a digest of its settings and code. A change to either makes new
 # batches beside the old ones, so these rules need no inputs.
 
-SIMULATION_MB = 3000 if STUDY.engine == "plain" else 1000
+BATCH = "n{n_particles}-{digest}/{start}-{stop}"
+BATCH_LABEL = "N = {wildcards.n_particles}, realizations {wildcards.start} to {wildcards.stop}"
+SIMULATION_MEGABYTES = 3000 if STUDY.engine == "plain" else 1000
 
 
-rule simulate_equally_spaced:
-    """Section 3.1: fixed particles on an even grid."""
-    output:
-        "results/{study}/batches/equally-spaced/n{n_particles}-{digest}/{start}-{stop}.npz",
-    log:
-        "results/{study}/logs/equally-spaced/n{n_particles}-{digest}/{start}-{stop}.log",
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs(PLAN.batch_seconds("equally-spaced"), megabytes=SIMULATION_MB),
-    params:
-        task=TASK,
-    message:
-        "equally-spaced, N = {wildcards.n_particles}, realizations {wildcards.start} to {wildcards.stop}"
-    shell:
-        "{params.task:q} simulate {wildcards.study:q} mtpt.replication.ensembles.experiments --output {output:q} --log {log:q}"
-
-
-rule simulate_random_spaced:
-    """Section 3.2: fixed particles at random places."""
-    output:
-        "results/{study}/batches/random-spaced/n{n_particles}-{digest}/{start}-{stop}.npz",
-    log:
-        "results/{study}/logs/random-spaced/n{n_particles}-{digest}/{start}-{stop}.log",
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs(PLAN.batch_seconds("random-spaced"), megabytes=SIMULATION_MB),
-    params:
-        task=TASK,
-    message:
-        "random-spaced, N = {wildcards.n_particles}, realizations {wildcards.start} to {wildcards.stop}"
-    shell:
-        "{params.task:q} simulate {wildcards.study:q} mtpt.replication.ensembles.experiments --output {output:q} --log {log:q}"
-
-
-rule simulate_random_walking:
-    """Section 3.3: particles that walk with half of D, and transfer mass with the other half."""
-    output:
-        "results/{study}/batches/random-walking/n{n_particles}-{digest}/{start}-{stop}.npz",
-    log:
-        "results/{study}/logs/random-walking/n{n_particles}-{digest}/{start}-{stop}.log",
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs(PLAN.batch_seconds("random-walking"), megabytes=SIMULATION_MB),
-    params:
-        task=TASK,
-    message:
-        "random-walking, N = {wildcards.n_particles}, realizations {wildcards.start} to {wildcards.stop}"
-    shell:
-        "{params.task:q} simulate {wildcards.study:q} mtpt.replication.ensembles.experiments --output {output:q} --log {log:q}"
-
-
-# The follow-up's experiments and the user's own each get a rule of the same form.
-for other in [entry for entry in REQUEST.catalogue.values() if entry.table != "rmse"]:
+for experiment in REQUEST.catalogue.values():
 
     rule:
         name:
-            re.sub(r"\W", "_", f"simulate_{other.name}")
+            simulation_rule(experiment.name)
         output:
-            f"results/{{study}}/batches/{other.name}/n{{n_particles}}-{{digest}}/{{start}}-{{stop}}.npz",
+            f"results/{{study}}/batches/{experiment.name}/{BATCH}.npz",
         log:
-            f"results/{{study}}/logs/{other.name}/n{{n_particles}}-{{digest}}/{{start}}-{{stop}}.log",
+            f"results/{{study}}/logs/{experiment.name}/{BATCH}.log",
         conda:
             ENVIRONMENT
         resources:
-            **needs(PLAN.batch_seconds(other.name), megabytes=SIMULATION_MB),
+            **needs(PLAN.batch_seconds(experiment.name), megabytes=SIMULATION_MEGABYTES),
         params:
             task=TASK,
-            code=untracked(str(other.source)),
+            source=untracked(str(experiment.source)),
         message:
-            f"{other.name}, N = {{wildcards.n_particles}}, realizations {{wildcards.start}} to {{wildcards.stop}}"
+            f"{experiment.name}, {BATCH_LABEL}"
         shell:
-            "{params.task:q} simulate {wildcards.study:q} {params.code:q} --output {output:q} --log {log:q}"
+            "{params.task:q} simulate {wildcards.study:q} {params.source:q} --output {output:q} --log {log:q}"

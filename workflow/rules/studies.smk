@@ -1,8 +1,8 @@
-# What only a user's own study asks for. docs/studies.md describes both.
+# Only a user's own study needs these two rules. docs/studies.md describes what they make.
 
 
 rule differences:
-    """The paired differences from the study's baseline, and their plot."""
+    """Take the paired differences from the study's baseline, and draw them."""
     input:
         PLAN.paired_batches,
     output:
@@ -32,7 +32,7 @@ rule differences:
 
 
 rule own_optimum:
-    """h* of an experiment that names a measure in MINIMIZE, and its two figures."""
+    """Find h* of an experiment that names a measure in MINIMIZE, and draw its two figures."""
     input:
         PLAN.table_batches,
         "results/{study}/data/{table}.csv",

@@ -1,5 +1,8 @@
+# These rules turn a study's batches into its tables.
+
+
 rule aggregate:
-    """Mean and standard error over the realizations (Eq. 18)."""
+    """Take the mean and its standard error over the realizations (Eq. 18)."""
     input:
         PLAN.table_batches,
     output:
@@ -22,7 +25,7 @@ rule aggregate:
 
 
 rule refine:
-    """h* with its interval (Eq. 19), from further bandwidths around the lowest."""
+    """Find h* and its interval (Eq. 19), with further bandwidths around the best of the grid."""
     input:
         PLAN.experiment_batches,
     output:
@@ -44,7 +47,7 @@ rule refine:
 
 
 rule optimal_bandwidth:
-    """The table of h* for all experiments."""
+    """Join the experiments' rows into the table of h*."""
     input:
         PLAN.optimum_parts,
     output:
@@ -67,7 +70,7 @@ rule optimal_bandwidth:
 
 
 rule profiles:
-    """The median realization of each experiment at its h*, for Figure 1."""
+    """Run the median realization of each experiment at its h*, for Figure 1."""
     input:
         PLAN.table_batches,
         "results/{study}/data/optimal_bandwidth.csv",
@@ -87,9 +90,9 @@ rule profiles:
 
 
 rule record:
-    """What was run, with which code, and where."""
+    """Record what was run, with which code, and on which machine."""
     input:
-        within(STUDY, table_files(STUDY)),
+        within(STUDY, products.table_files(STUDY)),
     output:
         "results/{study}/run.json",
     log:

@@ -1,6 +1,5 @@
-"""An experiment, ours or a user's; docs/reference/settings.md says what its file holds."""
+"""An experiment, ours or a user's. docs/reference/settings.md says what its file holds."""
 
-import hashlib
 import sys
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
@@ -15,103 +14,136 @@ import numpy as np
 
 from mtpt.particles.arrays import Array
 
-from . import values
-from .errors import Refusal
-from .fingerprint import Fingerprint, fingerprint
+from .errors import Refusal, suggestion
+from .fingerprint import Fingerprint, fingerprint, short_hash
 from .problem import Problem
 
-_REQUIRED = "MEASURES", "measure"
-_RUNS_IT = ["mtpt.replication.study.problem"]
+_REQUIRED_NAMES = ("MEASURES", "measure")
+_DEFAULT_SECONDS = 0.5  # for one realization of an experiment that gives no estimate
+_LEAST_SECONDS = 1e-6  # The size of a batch is a time divided by the estimate.
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """`source` is a module of this package, or a user's file."""
+    """The code that measures realizations, with checks of all that this code returns.
+
+    `source` is the dotted name of one of our modules, or the path of a user's file.
+    """
 
     name: str
     source: str | Path
-    table: str
-    random: bool = True  # If not, one realization is all that there is.
+    table: str  # The article's three experiments share one table.
+    random: bool = True  # If it is not, one realization is all that there is.
     overrides: Mapping[str, Any] = field(default_factory=dict)  # settings that it fixes
 
     @property
     def is_own(self) -> bool:
-        """Whether it is a user's file."""
+        """Whether the experiment is a user's own file."""
         return not isinstance(self.source, str)
+
+    @property
+    def is_articles(self) -> bool:
+        """Whether the experiment is one of the article's three."""
+        return self.table == "rmse"
 
     @cached_property
     def module(self) -> ModuleType:
-        """Its code."""
-        return import_module(self.source) if isinstance(self.source, str) else _load(self.source)
+        """The experiment's code, which is loaded on first use."""
+        if isinstance(self.source, str):
+            return import_module(self.source)
+        return _load(self.source)
 
     @cached_property
     def code(self) -> Fingerprint:
-        """What decides its numbers, besides the settings."""
+        """The fingerprint of all that decides the experiment's numbers, besides the settings."""
+        # Every experiment gets its random numbers from `Problem`, without importing it.
         if isinstance(self.source, str):
-            return fingerprint("", more=[*_RUNS_IT, self.source])
-        files = getattr(self.module, "FILES", ())  # Loading it may also extend the search path.
-        code = fingerprint(self.source.read_bytes(), more=_RUNS_IT)
-        digest = hashlib.sha256(code.digest.encode())
-        for name in [files] if isinstance(files, str | Path) else files:
+            return fingerprint("", modules=[Problem.__module__, self.source])
+        # This comes first, since loading the file may add the folders in which its imports lie.
+        data_files = getattr(self.module, "FILES", ())
+        if isinstance(data_files, str | Path):
+            data_files = [data_files]
+        code = fingerprint(self.source.read_bytes(), modules=[Problem.__module__])
+        contents = [code.digest.encode()]
+        for name in data_files:
             try:
-                digest.update((self.source.parent / name).read_bytes())
+                contents.append((self.source.parent / name).read_bytes())
             except OSError as error:
                 raise Refusal(f"FILES of {self.source} names {name}: {error.strerror}.") from None
-        return code._replace(digest=digest.hexdigest()[:12])
+        return Fingerprint(short_hash(*contents), code.packages)
 
     @property
     def measures(self) -> list[str]:
-        """The names of what it measures."""
+        """The names of the numbers that the experiment measures."""
         names = self.module.MEASURES
-        return [names] if isinstance(names, str) else list(map(str, names))
+        if isinstance(names, str):
+            return [names]
+        return [str(name) for name in names]
 
     @property
     def minimized(self) -> str | None:
-        """The measure whose best bandwidth a user's experiment asks for."""
-        return getattr(self.module, "MINIMIZE", None) if self.is_own else None
+        """The measure whose best bandwidth a user's experiment asks for, if there is one."""
+        if not self.is_own:
+            return None
+        return getattr(self.module, "MINIMIZE", None)
 
-    def parameters(self, given: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
-        """The values of each of its parameters: those given, or else its own defaults."""
+    def parameters(self, from_settings: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
+        """Return each parameter's values: those from the settings, or else the file's defaults."""
         if not self.is_own:
             return {}
         defaults = getattr(self.module, "PARAMETERS", None)
         if defaults is None:
-            return dict(given)
+            return dict(from_settings)
         if not isinstance(defaults, Mapping):
             raise Refusal(f"PARAMETERS of {self.source} must be a dict, such as {{'rate': 1}}.")
-        for name in sorted(given.keys() - defaults.keys()):
-            cure = values.suggestion(name, defaults)
-            raise Refusal(f"parameters: {self.source} has no parameter {name!r}. {cure}")
-        listed = {k: v if isinstance(v, list | tuple) else [v] for k, v in defaults.items()}
-        return {name: list(map(_plain, each)) for name, each in listed.items()} | dict(given)
+        unknown = sorted(from_settings.keys() - defaults.keys())
+        if unknown:
+            cure = suggestion(unknown[0], defaults)
+            raise Refusal(f"parameters: {self.source} has no parameter {unknown[0]!r}. {cure}")
+        parameters = {}
+        for name, default in defaults.items():
+            values = default if isinstance(default, list | tuple) else [default]
+            parameters[name] = [_plain(value) for value in values]
+        return parameters | dict(from_settings)
 
     def cases(self, problem: Problem) -> list[dict[str, Any]]:
-        """The labels of its table's rows, as plain numbers and text. Parameters come first."""
-        cases = [point.parameters | case for point in problem.sweep() for case in self.rows(point)]
-        taken = {"experiment", "n_particles", "realizations"}
-        taken |= {f"{name}_{kind}" for name in self.measures for kind in ("mean", "sem")}
-        if clash := taken & {key for case in cases for key in case}:
+        """Return the labels of the table's rows as plain numbers and text, parameters first."""
+        cases = [
+            point.parameters | case for point in problem.sweep() for case in self._cases_at(point)
+        ]
+        labels = {label for case in cases for label in case}
+        columns = {"experiment", "n_particles", "realizations"}
+        columns |= {f"{measure}_{kind}" for measure in self.measures for kind in ("mean", "sem")}
+        if labels & columns:
             raise Refusal(
-                f"The cases or parameters of {self.source} use {min(clash)!r}, which the table has"
-                " anyway. Rename it."
+                f"The cases or parameters of {self.source} use {min(labels & columns)!r}, which the"
+                " table has anyway. Rename it."
             )
-        return [{str(key): _plain(value) for key, value in case.items()} for case in cases]
+        return [{str(label): _plain(value) for label, value in case.items()} for case in cases]
 
-    def rows(self, point: Problem) -> list[dict[str, Any]]:
-        """Its own cases at one point of the sweep. Without a function `cases` there is one."""
-        cases = list(self.module.cases(point)) if hasattr(self.module, "cases") else [{}]
+    def _cases_at(self, point: Problem) -> list[dict[str, Any]]:
+        """Return the cases at one point of the sweep. Without a function `cases` there is one."""
+        if not hasattr(self.module, "cases"):
+            return [{}]
+        cases = list(self.module.cases(point))
         if not cases and not point.dt:
             raise Refusal(f"dt has no default for the experiment {self.name}; give one.")
         if not cases or not all(isinstance(case, Mapping) for case in cases):
             raise Refusal(f"cases of {self.source} must return dicts, such as [{{'dt': 0.1}}].")
-        return list(map(dict, cases))
+        return [dict(case) for case in cases]
 
     def measure(self, problem: Problem, realizations: Iterable[int]) -> Iterator[Array]:
-        """Each realization's finite results, by (case, measure)."""
-        points = [(point, len(self.rows(point))) for point in problem.sweep()]
+        """Yield the results of each realization, as a finite array of shape (cases, measures)."""
+        points = problem.sweep()
+        case_counts = [len(self._cases_at(point)) for point in points]
         for realization in realizations:
-            results = np.concatenate([self._measure(*point, realization) for point in points])
-            for row, column in np.argwhere(~np.isfinite(results)):
+            parts = [
+                self._measure_at(point, case_count, realization)
+                for point, case_count in zip(points, case_counts, strict=True)
+            ]
+            results = np.concatenate(parts)
+            if not np.isfinite(results).all():
+                row, column = np.argwhere(~np.isfinite(results))[0]
                 case = describe({"n_particles": problem.n_particles} | self.cases(problem)[row])
                 raise Refusal(
                     f"{self.measures[column]} is {results[row, column]} in realization"
@@ -120,9 +152,10 @@ class Experiment:
                 )
             yield results
 
-    def _measure(self, point: Problem, rows: int, realization: int) -> Array:
+    def _measure_at(self, point: Problem, case_count: int, realization: int) -> Array:
         results = np.asarray(self.module.measure(point, realization), np.float64)
-        shape = rows, len(self.measures)
+        shape = (case_count, len(self.measures))
+        # With one case or one measure, a flat list or a single number can mean only one thing.
         if results.ndim < 2 and 1 in shape and results.size == max(shape):
             return results.reshape(shape)
         if results.shape != shape:
@@ -133,33 +166,38 @@ class Experiment:
         return results
 
     def seconds(self, problem: Problem) -> float:
-        """A rough time for one realization."""
-        guess: Any = getattr(self.module, "seconds", 0.5)
-        each = (guess(point) if callable(guess) else guess for point in problem.sweep())
-        return max(float(sum(each)), 1e-6)
+        """Return a rough time for one realization, at all points of the sweep."""
+        estimate: Any = getattr(self.module, "seconds", _DEFAULT_SECONDS)
+        times = [estimate(point) if callable(estimate) else estimate for point in problem.sweep()]
+        return max(float(sum(times)), _LEAST_SECONDS)
 
     def check(self, problem: Problem) -> None:
-        """Refuse settings that it cannot run."""
-        needed = getattr(self.module, "DIMENSION", problem.dimension)
-        if problem.dimension != needed:
-            raise Refusal(f"dimension must be {needed} for the experiment {self.name}.")
+        """Refuse settings that the experiment cannot run, and name any fault in its file."""
+        dimension = getattr(self.module, "DIMENSION", problem.dimension)
+        if problem.dimension != dimension:
+            raise Refusal(f"dimension must be {dimension} for the experiment {self.name}.")
         try:
-            for point in problem.sweep():
-                getattr(self.module, "check", lambda problem: None)(point)
-            _ = self.cases(problem), self.seconds(problem), self.code
+            if hasattr(self.module, "check"):
+                for point in problem.sweep():
+                    self.module.check(point)
+            # The plan of the run needs these three, so let their faults show now.
+            self.cases(problem)
+            self.seconds(problem)
+            _ = self.code
             if self.minimized is not None:
                 self._check_scan(problem)
         except Refusal:
             raise
-        except Exception as error:
-            raise _explain(self.source, error) from error
+        except Exception as error:  # It comes from the user's code.
+            raise _fault_in(self.source, error) from error
 
     def _check_scan(self, problem: Problem) -> None:
+        """Refuse a MINIMIZE for which the cases give no curves of the error against h."""
         if self.minimized not in self.measures:
-            cure = values.suggestion(self.minimized, self.measures)
+            cure = suggestion(self.minimized, self.measures)
             raise Refusal(f"MINIMIZE of {self.source} must name one of its MEASURES. {cure}")
         cases = self.cases(problem)
-        if not all(c.get("dt") in problem.dt and c.get("bandwidth", 0) > 0 for c in cases):
+        if not all(case.get("dt") in problem.dt and case.get("bandwidth", 0) > 0 for case in cases):
             raise Refusal(
                 f"With MINIMIZE, each case of {self.source} needs a 'dt' from problem.dt and a"
                 " 'bandwidth', such as one of problem.bandwidths(dt)."
@@ -168,32 +206,47 @@ class Experiment:
             raise Refusal(f"With MINIMIZE, no two cases of {self.source} may have the same labels.")
 
 
+# Every experiment that the settings can choose, by its name.
+Catalogue = Mapping[str, Experiment]
+
+
 def describe(case: Mapping[str, Any]) -> str:
-    """A case's labels, for a message."""
-    return ", ".join(f"{k} = {f'{v:.6g}' if isinstance(v, float) else v}" for k, v in case.items())
+    """Format the labels of a case for a message, as in `dt = 0.1, scheme = upwind`."""
+    return ", ".join(
+        f"{label} = {value:.6g}" if isinstance(value, float) else f"{label} = {value}"
+        for label, value in case.items()
+    )
 
 
-def _plain(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
+def _plain(value: Any) -> int | float | str:
+    """Return a value as a number or text, which JSON can store."""
+    if isinstance(value, np.generic):
+        value = value.item()
     return value if isinstance(value, int | float | str) else str(value)
 
 
-def _explain(source: str | Path, error: Exception) -> Refusal:
-    frames = traceback.extract_tb(error.__traceback__)
-    lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(source)]
-    return Refusal(f"{source}{''.join(lines[-1:])}: {type(error).__name__}: {error}")
+def _fault_in(source: str | Path, error: Exception) -> Refusal:
+    """Return a refusal that names the last line of the experiment's file that an error passed."""
+    place = str(source)
+    for frame in traceback.extract_tb(error.__traceback__):
+        if frame.filename == str(source):
+            place = f"{source}, line {frame.lineno}"
+    return Refusal(f"{place}: {type(error).__name__}: {error}")
 
 
 def _load(path: Path) -> ModuleType:
+    """Run a user's file as a module, which may import the modules that lie beside it."""
     if not path.is_file():
         raise Refusal(f"experiments: there is no file {path}.")
     module = ModuleType(f"_mtpt_experiment_{path.stem}")
-    module.__file__, sys.modules[module.__name__] = str(path), module
-    sys.path.append(str(path.parent))  # last, so that a user's random.py hides nothing
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    sys.path.append(str(path.parent))  # It comes last, so that a user's random.py hides nothing.
     try:
         exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-    except Exception as error:
-        raise _explain(path, error) from error
-    if missing := [name for name in _REQUIRED if not hasattr(module, name)]:
+    except Exception as error:  # It comes from the user's code.
+        raise _fault_in(path, error) from error
+    missing = [name for name in _REQUIRED_NAMES if not hasattr(module, name)]
+    if missing:
         raise Refusal(f"{path} does not define {', '.join(missing)}; see docs/studies.md.")
     return module

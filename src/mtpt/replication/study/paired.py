@@ -12,40 +12,56 @@ from .tables import ensemble, summarize
 
 
 def partners(study: Study, baseline: Study, problem: Problem) -> dict[int, int]:
-    """For each case of a problem that the baseline has too, its row among the baseline's cases."""
-    experiment = study.catalogue[problem.experiment]
-    ignored = set(study.baseline.get("parameters", ()))
-    if experiment.table == "rmse":  # If the two differ in ℓ, their grids still share h / ℓ.
-        ignored.add("bandwidth")
+    """Map the index of each case of a problem to that of the same case in the baseline.
 
-    def labels(case: dict[str, Any]) -> tuple[str, ...]:
-        kept = (value for key, value in case.items() if key not in ignored)
-        return tuple(f"{value:.9g}" if isinstance(value, float) else str(value) for value in kept)
+    A case that the baseline lacks is left out.
+    """
+    experiment = study.experiment_of(problem)
+    ignored_labels = set(study.baseline.get("parameters", ()))
+    if experiment.is_articles:  # If the two differ in ℓ, their grids still share h / ℓ.
+        ignored_labels.add("bandwidth")
 
-    theirs = experiment.cases(baseline.problem(problem.experiment, problem.n_particles))
-    rows = {labels(case): row for row, case in enumerate(theirs)}
-    if len(rows) < len(theirs):
+    baseline_cases = experiment.cases(baseline.problem(problem.experiment, problem.n_particles))
+    baseline_indices = {
+        _identity(case, ignored_labels): index for index, case in enumerate(baseline_cases)
+    }
+    if len(baseline_indices) < len(baseline_cases):
         raise Refusal(f"baseline: two cases of {experiment.name} have the same labels.")
-    ours = map(labels, experiment.cases(problem))
-    found = {row: rows[key] for row, key in enumerate(ours) if key in rows}
-    if not found:
+
+    partner_of = {}
+    for index, case in enumerate(experiment.cases(problem)):
+        identity = _identity(case, ignored_labels)
+        if identity in baseline_indices:
+            partner_of[index] = baseline_indices[identity]
+    if not partner_of:
         raise Refusal(f"baseline: none of its cases of {experiment.name} has the study's labels.")
-    return found
+    return partner_of
+
+
+def _identity(case: dict[str, Any], ignored_labels: set[str]) -> tuple[str, ...]:
+    """Return the labels by which cases are matched, without the digits of round-off."""
+    values = [value for label, value in case.items() if label not in ignored_labels]
+    return tuple(f"{value:.9g}" if isinstance(value, float) else str(value) for value in values)
 
 
 def differences(study: Study, baseline: Study, table: str) -> pd.DataFrame:
-    """The mean of the study's result minus the baseline's, taken realization by realization."""
-    parts, differs = [], False
+    """Return the mean of the study's result minus the baseline's, taken in each realization."""
+    parts = []
+    any_differs = False
     for problem in study.problems(table):
-        name, size = problem.experiment, problem.n_particles
-        experiment, rows = study.catalogue[name], partners(study, baseline, problem)
-        ours = ensemble(study, problem)[:, list(rows)]
-        theirs = ensemble(baseline, baseline.problem(name, size))[:, list(rows.values())]
-        differs |= bool((ours != theirs).any())
-        cases = experiment.cases(problem)
+        experiment = study.experiment_of(problem)
+        partner_of = partners(study, baseline, problem)
+        baseline_problem = baseline.problem(problem.experiment, problem.n_particles)
+        values = ensemble(study, problem)[:, list(partner_of)]
+        baseline_values = ensemble(baseline, baseline_problem)[:, list(partner_of.values())]
+        gaps = values - baseline_values
+        if gaps.any():
+            any_differs = True
+        all_cases = experiment.cases(problem)
+        cases = [all_cases[index] for index in partner_of]
         measures = [f"{measure}_difference" for measure in experiment.measures]
-        parts.append(summarize(name, size, [cases[row] for row in rows], measures, ours - theirs))
-    if study.baseline and not differs:
+        parts.append(summarize(experiment.name, problem.n_particles, cases, measures, gaps))
+    if study.baseline and not any_differs:
         warnings.warn(
             f"All results of {table} equal the baseline's, so the baseline's settings"
             f" ({', '.join(study.baseline)}) have no effect on them. An experiment of your own must"

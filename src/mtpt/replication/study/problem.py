@@ -10,8 +10,12 @@ import numpy as np
 
 from .errors import Refusal
 
+_ROUND_OFF = 1e-9  # A bandwidth that exceeds `max_bandwidth` by no more than this still counts.
+
 
 class _Parameters(dict[str, Any]):
+    """One value for each parameter. Asking for a missing one tells the user how to give it."""
+
     def __missing__(self, name: str) -> Any:
         raise Refusal(
             f"The experiment asks for the parameter {name!r}. Give it in the settings, as in"
@@ -21,7 +25,7 @@ class _Parameters(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Problem:
-    """The fields are the configuration keys of the same names."""
+    """The settings that an experiment gets. Each field is the setting of the same name."""
 
     experiment: str
     n_particles: int
@@ -47,7 +51,7 @@ class Problem:
     parameters: dict[str, Any]  # a list of values for each name, or one value after `sweep`
 
     def sweep(self) -> list["Problem"]:
-        """The problem at each combination of its parameters' values."""
+        """Return the problem at each combination of its parameters' values."""
         return [
             replace(self, parameters=_Parameters(zip(self.parameters, values, strict=True)))
             for values in itertools.product(*self.parameters.values())
@@ -55,29 +59,29 @@ class Problem:
 
     @property
     def spacing(self) -> float:
-        """s = L / N, and its like in more dimensions."""
+        """The mean spacing of the particles, s = L / N^(1/d)."""
         return self.length / self.n_particles ** (1 / self.dimension)
 
     def steps(self, dt: float) -> int:
-        """T / Δt."""
+        """Return the number of time steps, T / Δt."""
         return round(self.duration / dt)
 
     def dispersion_length(self, dt: float) -> float:
-        """ℓ = √(2 D_MT Δt) of Eq. 9."""
+        """Return ℓ = √(2 D_MT Δt) of Eq. 9."""
         return math.sqrt(2 * self.transfer_share * self.dispersion * dt)
 
     def bandwidths(self, dt: float) -> list[float]:
-        """From ℓ to `max_bandwidth`, evenly in the logarithm.
-
-        Rounding lets several Δt share values.
-        """
-        length, per_decade = self.dispersion_length(dt), self.bandwidths_per_decade
-        last = math.floor(per_decade * math.log10(self.max_bandwidth / length) + 1e-9)
-        return [float(f"{length * 10 ** (k / per_decade):.13g}") for k in range(last + 1)]
+        """Return the bandwidths from ℓ to `max_bandwidth`, evenly spaced in the logarithm."""
+        narrowest = self.dispersion_length(dt)
+        per_decade = self.bandwidths_per_decade
+        last = math.floor(per_decade * math.log10(self.max_bandwidth / narrowest) + _ROUND_OFF)
+        unrounded = [narrowest * 10 ** (index / per_decade) for index in range(last + 1)]
+        # Without their last digits, the grids of several Δt share values, and so share work.
+        return [float(f"{bandwidth:.13g}") for bandwidth in unrounded]
 
     def rng(self, realization: int, dt: float = 0.0) -> np.random.Generator:
-        """The stream for a realization's positions or, given Δt, for its walks."""
-        key = zlib.crc32(self.experiment.encode()), self.n_particles, realization
-        return np.random.default_rng(
-            np.random.SeedSequence(self.seed, spawn_key=(*key, self.steps(dt) if dt else 0))
-        )
+        """Return the random numbers for a realization's positions or, given Δt, for its walk."""
+        experiment_number = zlib.crc32(self.experiment.encode())
+        steps = self.steps(dt) if dt else 0
+        spawn_key = (experiment_number, self.n_particles, realization, steps)
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=spawn_key))

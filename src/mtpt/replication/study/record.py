@@ -1,4 +1,4 @@
-"""The record of a run."""
+"""The record of a run, which the workflow writes to run.json."""
 
 import json
 import os
@@ -16,53 +16,25 @@ import llvmlite.binding
 
 from mtpt._version import VERSION
 
-from . import batches, plan
+from . import batches
 from .study import Study
 
-_PACKAGES = "numpy", "scipy", "numba", "pandas", "matplotlib", "snakemake", "typst"
-
-
-def _git(project: Path, *arguments: str) -> str:
-    command = ["git", "-C", str(project), *arguments]
-    return subprocess.run(command, capture_output=True, text=True).stdout.strip()
-
-
-def _commit(project: Path) -> str | None:
-    """The checkout's commit, or that of the URL which the package was installed from."""
-    if Path(project, ".git").exists() and shutil.which("git"):
-        # The run itself rewrites committed results, so only its sources count as edited.
-        edited = _git(project, "status", "--porcelain", "Snakefile", "config", "src", "workflow")
-        return _git(project, "rev-parse", "HEAD") + ("-edited" if edited else "")
-    origins = (found.read_text("direct_url.json") for found in metadata.distributions(name="mtpt"))
-    return json.loads(next(origins, None) or "{}").get("vcs_info", {}).get("commit_id")
-
-
-def _makers(study: Study) -> list[dict[str, Any]]:
-    """The code and versions that made the batches, which may have been on another machine."""
-    counts: Counter[str] = Counter()
-    for path in plan.batches_of(study, None, None):
-        settings, _, about = batches.read(path)
-        maker = {key: settings[key] for key in ("experiment", "code")}
-        counts[json.dumps(maker | {"versions": about["versions"]})] += 1
-    return [json.loads(maker) | {"batches": count} for maker, count in counts.items()]
-
-
-def _processor_model() -> str:
-    cpuinfo = Path("/proc/cpuinfo")
-    named = re.search(r"(?m)^model name\s*: (.*)", cpuinfo.read_text() if cpuinfo.exists() else "")
-    return named[1] if named else platform.processor() or platform.machine()
+_PACKAGES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "snakemake", "typst")
+# The run itself rewrites committed results, so only a change to these counts as an edit.
+_SOURCES = ("Snakefile", "config", "src", "workflow")
 
 
 def record(study: Study, project: Path) -> dict[str, Any]:
-    """Settings with the seed, the code's identity, package versions and the machine."""
+    """Return what was run: the settings, the code, the packages' versions and the machine."""
+    versions = {"python": platform.python_version(), "mtpt": VERSION}
+    versions |= {name: metadata.version(name) for name in _PACKAGES}
     return {
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "settings": study.settings,
         "commit": _commit(project),
         "simulation_code": study.catalogue[study.experiments[0]].code.digest,
-        "simulations": _makers(study),
-        "packages": {"python": platform.python_version(), "mtpt": VERSION}
-        | {name: metadata.version(name) for name in _PACKAGES},
+        "simulations": _origins_of_batches(study),
+        "packages": versions,
         "machine": {
             "system": platform.system(),
             "architecture": platform.machine(),
@@ -71,3 +43,45 @@ def record(study: Study, project: Path) -> dict[str, Any]:
             "cores": os.cpu_count(),
         },
     }
+
+
+def _commit(project: Path) -> str | None:
+    """Return the checkout's commit, or that of the URL from which the package was installed."""
+    if Path(project, ".git").exists() and shutil.which("git"):
+        commit = _git(project, "rev-parse", "HEAD")
+        if _git(project, "status", "--porcelain", *_SOURCES):
+            return f"{commit}-edited"
+        return commit
+    distribution = next(iter(metadata.distributions(name="mtpt")), None)
+    if distribution is None:
+        return None
+    origin = json.loads(distribution.read_text("direct_url.json") or "{}")
+    return origin.get("vcs_info", {}).get("commit_id")
+
+
+def _git(project: Path, *arguments: str) -> str:
+    command = ["git", "-C", str(project), *arguments]
+    return subprocess.run(command, capture_output=True, text=True).stdout.strip()
+
+
+def _origins_of_batches(study: Study) -> list[dict[str, Any]]:
+    """Count the batches by the code and versions that made them, maybe on another machine."""
+    counts: Counter[str] = Counter()
+    for path in batches.of_study(study):
+        batch = batches.read(path)
+        origin = {
+            "experiment": batch.settings["experiment"],
+            "code": batch.settings["code"],
+            "versions": batch.about["versions"],
+        }
+        counts[json.dumps(origin)] += 1
+    return [json.loads(origin) | {"batches": count} for origin, count in counts.items()]
+
+
+def _processor_model() -> str:
+    cpuinfo = Path("/proc/cpuinfo")  # Only Linux has this file.
+    if cpuinfo.exists():
+        model_line = re.search(r"(?m)^model name\s*: (.*)", cpuinfo.read_text())
+        if model_line:
+            return model_line[1]
+    return platform.processor() or platform.machine()

@@ -1,228 +1,295 @@
-"""From layers of configuration to a checked study, before any job starts."""
+"""Every setting with its type and range, and the messages for a value that does not fit.
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
+pydantic does the checking. The values from a file or from `--config` arrive as text.
+To add a setting, give it a line in `StudySettings`, a default in config/article.yaml, a row in
+docs/reference/settings.md and, if experiments read it, a field in `Problem`.
+"""
+
+import re
+import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal, TypeVar
 
-import mtpt
-from mtpt.particles.transfer.kernels import NAMES
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    FiniteFloat,
+    TypeAdapter,
+    ValidationError,
+    with_config,
+)
+from typing_extensions import TypedDict  # Before Python 3.12, pydantic refuses that of `typing`.
+
+from mtpt.particles.transfer.kernels import NAMES as KERNELS
 from mtpt.particles.transfer.options import NORMALIZATIONS
 
-from . import plan, values
-from .errors import Refusal
-from .experiment import Experiment
-from .problem import Problem
-from .study import Study
+from .errors import Refusal, suggestion
 
-MOST_STEPS, MOST_VALUES, MOST_JOBS, MOST_HOURS = 10**6, 2 * 10**7, 10**4, 10**4
-MOST_POINTS = 10**4
-
-READERS: dict[str, values.Reader] = {
-    "name": values.name,
-    "preset": values.one_of(("full", "quick", "plain")),
-    "experiments": values.several(values.text, 100),
-    "n_particles": values.several(values.whole(2, 10**6), 12),
-    "dt": values.several(values.positive(), 8),
-    "realizations": values.whole(2, 10**6),
-    "dispersion": values.positive(),
-    "duration": values.positive(),
-    "length": values.positive(),
-    "dimension": values.whole(1, 3),
-    "transfer_share": values.positive(most=1),
-    "kernel": values.one_of(NAMES),
-    "form": values.one_of(("kernel", "gradient")),
-    "cutoff": values.unless("none", values.positive()),
-    "variance_correction": values.flag,
-    "normalization": values.one_of(NORMALIZATIONS),
-    "bandwidths_per_decade": values.whole(1, 100),
-    "max_bandwidth": values.unless("auto", values.positive()),
-    "reference": values.one_of(("normalized", "density")),
-    "source_pairs": values.one_of(("same-beta", "same-bandwidth")),
-    "engine": values.one_of(("compiled", "plain")),
-    "initial": values.one_of(("pulse", "gaussian", "step")),
-    "initial_width": values.unless("auto", values.positive()),
-    "parameters": values.parameters,
-    "baseline": lambda key, value: _read_baseline(value),
-    "seed": values.whole(0, 2**32 - 1),
-    "batch_size": values.unless("auto", values.whole(1, 10**6)),
-}
-_PER_EXPERIMENT = ("n_particles", "dt", "realizations")
-# A baseline has the study's own, so that both have the same cases and the same random numbers.
-_PAIRED = {*_PER_EXPERIMENT, "experiments", "dimension", "seed", "preset", "batch_size", "baseline"}
-_SYMBOLS = {"D": "dispersion", "T": "duration", "L": "length", "N": "n_particles"}
+# A layer is some settings as they were written: one file, or one argument of --config.
 Layer = Mapping[str, Any]
-Catalogue = Mapping[str, Experiment]
+
+# These keys can have a value for each experiment. One value for all is filed under the star.
+PER_EXPERIMENT = ("n_particles", "dt", "realizations")
+EVERY_EXPERIMENT = "*"
+# A baseline cannot change these keys, so that it has the study's cases and random numbers.
+PAIRED = {*PER_EXPERIMENT, "experiments", "dimension", "seed", "preset", "batch_size", "baseline"}
+# The figures have this many markers for N, and this many colours for Δt.
+MOST_SIZES = 12
+MOST_TIME_STEPS = 8
+
+_SYMBOLS = {"D": "dispersion", "T": "duration", "L": "length", "N": "n_particles"}
+_PLAIN_NAME = re.compile(r"\w([\w .+-]{0,58}[\w+-])?")
+_PLAIN_NAME_RULE = "up to 60 letters, digits, spaces and _ . + -"
+_NUMBER_WITH_COMMA = re.compile(r"[-+\d.eE\s]*,[-+\d.,eE\s]*")
 
 
-def with_own_experiments(built_in: Catalogue, layers: Sequence[Layer]) -> Catalogue:
-    """Add the files that the layers name. Each gives its name to its experiment and table."""
-    catalogue = dict(built_in)
-    for layer in (layer for layer in layers if "experiments" in layer):
-        entries = READERS["experiments"]("experiments", layer["experiments"])
-        for path in (Path(entry).absolute() for entry in entries if values.is_file(entry)):
-            name = _own_name(str(path))
-            if name in catalogue and catalogue[name].source != path:
-                raise Refusal(f"experiments: the name {name!r} is taken; rename {path}.")
-            catalogue[name] = Experiment(name, path, table=name)
-    return catalogue
+# pydantic calls the following functions. The message of a ValueError that they raise is a
+# template, in which `_explain` fills in the key and the value.
 
 
-def _own_name(entry: str) -> str:
-    return values.name("experiments", Path(entry).stem).lower()
+def _not_empty(value: Any) -> Any:
+    if value in (None, [], {}) or not str(value).strip():
+        raise ValueError("{key} is empty. Give it a value, or leave the key out for its default.")
+    return value
 
 
-def merge(catalogue: Catalogue, *layers: Layer) -> dict[str, Any]:
-    """Read each layer's values; later layers win, experiment by experiment."""
-    merged: dict[str, Any] = {}
-    for layer in layers:
-        for key, value in layer.items():
-            _check_key(key)
-            if key in _PER_EXPERIMENT:
-                merged[key] = merged.get(key, {}) | _per_experiment(catalogue, key, value)
-            elif key == "parameters":
-                merged[key] = merged.get(key, {}) | READERS[key](key, value)
-            else:
-                merged[key] = READERS[key](key, value)
-    named = {_experiment(catalogue, "experiments", entry) for entry in merged["experiments"]}
-    return merged | {"experiments": [name for name in catalogue if name in named]}
+def _single_text(value: Any) -> str:
+    """Return one value as text. A list with one entry stands for that entry."""
+    _not_empty(value)
+    if isinstance(value, list) and len(value) == 1:
+        return _single_text(value[0])
+    if isinstance(value, list | dict):
+        raise ValueError("{key} takes one value, not {value}. Run a study for each value.")
+    return str(value).strip()
 
 
-def _check_key(key: str) -> None:
-    if key not in READERS:
-        cure = values.suggestion(_SYMBOLS.get(key, key), READERS)
-        raise Refusal(f"{key!r} is not a setting. {cure}")
+def _word(value: Any) -> str:
+    return _single_text(value).lower()
 
 
-def _read_baseline(given: Any) -> dict[str, Any]:
-    """The keys in which the baseline differs. They stay as written, to be laid over the others."""
-    if not isinstance(given, Mapping):
-        raise Refusal("baseline must give the settings that differ, as in {kernel: gaussian}.")
-    for key, value in given.items():
-        _check_key(key)
-        if key in _PAIRED:
-            raise Refusal(f"baseline cannot change {key}: both must have the same realizations.")
-        read = READERS[key](f"baseline: {key}", value)
-        if key == "parameters" and any(len(each) > 1 for each in read.values()):
-            raise Refusal("baseline: parameters must have one value each, to compare all with.")
-    return dict(given)
+def _none_for(word: str) -> BeforeValidator:
+    """Return a validator that reads one word, such as `auto`, as None."""
+    return BeforeValidator(lambda value: None if _word(value) == word else value)
 
 
-def _experiment(names: Catalogue | list[str], key: str, entry: Any) -> str:
-    return values.one_of(names)(key, _own_name(entry) if values.is_file(entry) else entry)
+def _as_list(value: Any) -> list[Any]:
+    _not_empty(value)
+    return value if isinstance(value, list) else [value]
 
 
-def _applies(catalogue: Catalogue, key: str) -> list[str]:
-    return [name for name, entry in catalogue.items() if key != "realizations" or entry.random]
+def _as_list_of_numbers(value: Any) -> list[Any]:
+    """Return a list, unless an entry with a leading zero shows that a comma split a number."""
+    entries = _as_list(value)
+    if any(re.match(r"0\d", str(entry)) for entry in entries[1:]):
+        raise ValueError(
+            "{key}: a comma splits a number in {value}. Write decimals with a point,"
+            " and thousands without separator."
+        )
+    return entries
 
 
-def _per_experiment(catalogue: Catalogue, key: str, value: Any) -> dict[str, Any]:
-    allowed = _applies(catalogue, key)
-    if not isinstance(value, Mapping) or not value:
-        return dict.fromkeys(allowed, READERS[key](key, value))
-    return {
-        _experiment(allowed, key, name): READERS[key](f"{key} of {name}", item)
-        for name, item in value.items()
-    }
+def _sorted_without_repeats(values: list[Any]) -> list[Any]:
+    return sorted(set(values))
 
 
-def build(catalogue: Catalogue, keys: Layer) -> Study:
-    """A study from merged keys."""
-    chosen, grids = keys["experiments"], {}
-    for key in _PER_EXPERIMENT:
-        needed = [name for name in _applies(catalogue, key) if name in chosen]
-        optional: dict[str, Any] = {
-            name: [] for name in needed if key == "dt" and catalogue[name].is_own
-        }
-        given = optional | keys[key]
-        if missing := [name for name in needed if name not in given]:
-            raise Refusal(f"{key} has no default for the experiment {missing[0]}; give one.")
-        grids[key] = {name: given[name] for name in needed}
-    shared = [item.name for item in fields(Problem) if item.name not in ("experiment", *grids)]
-    common = {key: keys[key] for key in shared}
-    common["max_bandwidth"] = keys["max_bandwidth"] or keys["length"] / 10
-    if keys["initial"] == "gaussian" and not keys["initial_width"]:
-        common["initial_width"] = math.sqrt(2 * keys["dispersion"] * keys["duration"]) / 4
-    return Study(
-        keys["name"], chosen, **grids, baseline=keys["baseline"], common=common, catalogue=catalogue
-    )
+def _without_repeats(values: list[Any]) -> list[Any]:
+    return list(dict.fromkeys(values))
 
 
-def check(study: Study, batch_size: int | None) -> None:
-    """Refuse settings that do not fit together, or that would take too long."""
-    options = {key: study.common[key] for key in ("kernel", "form", "cutoff", "normalization")}
+def _by_experiment(value: Any) -> Mapping[str, Any]:
+    if isinstance(value, Mapping) and value:
+        return value
+    return {EVERY_EXPERIMENT: value}
+
+
+def _folder_name(value: Any) -> str:
+    name = unicodedata.normalize("NFC", _single_text(value))
+    if not _PLAIN_NAME.fullmatch(name):
+        raise ValueError(
+            "{key}: {value!r} must be a plain name such as my-study, not a path:"
+            f" {_PLAIN_NAME_RULE}. Results go to results/<name>/."
+        )
+    return name
+
+
+def _experiment_entry(value: Any) -> str:
+    entry = _single_text(value)
+    if is_file(entry) and not _PLAIN_NAME.fullmatch(experiment_name(entry)):
+        raise ValueError(f"{{key}}: the file {{value}} needs a plain name: {_PLAIN_NAME_RULE}.")
+    return entry
+
+
+def _parameter_name(name: str) -> str:
+    if not name.isidentifier():
+        raise ValueError("{key} must be a name of letters, digits and _.")
+    return name
+
+
+def _parameter_value(value: Any) -> bool | int | float | str:
+    """Return true or false, a whole number or a decimal number, or else the text."""
+    if isinstance(value, list | dict):
+        raise ValueError("{key} takes numbers or words, or one list of them; got {value}.")
+    text = _single_text(value)
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if re.fullmatch(r"[-+]?\d+", text):
+        return int(text)
+    # A comma counts as part of a number here, so that 0,5 is refused and not taken for a word.
+    if re.fullmatch(r"[-+]?[\d.,]*\d[.,]?([eE][-+]?\d+)?", text) and text.count(".") < 2:
+        return _as_number(text)
+    return text
+
+
+_as_number = TypeAdapter(Annotated[FiniteFloat, BeforeValidator(_single_text)]).validate_python
+
+T = TypeVar("T")
+Word = Annotated[T, BeforeValidator(_word)]
+Whole = Annotated[int, BeforeValidator(_as_number)]  # This lets 1e3 stand for 1000.
+# Within these bounds, products of a few settings neither overflow nor vanish.
+Positive = Annotated[float, Field(ge=1e-30, le=1e30), BeforeValidator(_as_number)]
+EnsembleSize = Annotated[Whole, Field(ge=2, le=10**6)]
+Grid = Annotated[
+    list[T], BeforeValidator(_as_list_of_numbers), AfterValidator(_sorted_without_repeats)
+]
+PerExperiment = Annotated[dict[str, T], BeforeValidator(_by_experiment)]
+ExperimentEntry = Annotated[str, BeforeValidator(_experiment_entry)]
+ParameterName = Annotated[str, AfterValidator(_parameter_name)]
+ParameterValues = Annotated[
+    list[Annotated[Any, BeforeValidator(_parameter_value)]],
+    BeforeValidator(_as_list_of_numbers),
+    AfterValidator(_without_repeats),
+]
+
+
+@with_config(ConfigDict(extra="forbid"))
+class StudySettings(TypedDict, total=False):
+    """The keys that a layer may have. docs/reference/settings.md gives their meanings."""
+
+    # The problem
+    dispersion: Positive
+    duration: Positive
+    length: Positive
+    dimension: Annotated[Whole, Field(ge=1, le=3)]
+    initial: Word[Literal["pulse", "gaussian", "step"]]
+    initial_width: Annotated[Positive | None, _none_for("auto")]
+    reference: Word[Literal["normalized", "density"]]
+
+    # The scheme
+    kernel: Word[Literal[*KERNELS]]  # type: ignore[valid-type]
+    normalization: Word[Literal[*NORMALIZATIONS]]  # type: ignore[valid-type]
+    form: Word[Literal["kernel", "gradient"]]
+    cutoff: Annotated[Positive | None, _none_for("none")]
+    variance_correction: Word[bool]
+    transfer_share: Annotated[Positive, Field(le=1)]
+    source_pairs: Word[Literal["same-beta", "same-bandwidth"]]
+
+    # What is run
+    name: Annotated[str, BeforeValidator(_folder_name)]
+    experiments: Annotated[list[ExperimentEntry], BeforeValidator(_as_list)]
+    n_particles: PerExperiment[Annotated[Grid[EnsembleSize], Field(max_length=MOST_SIZES)]]
+    dt: PerExperiment[Annotated[Grid[Positive], Field(max_length=MOST_TIME_STEPS)]]
+    realizations: PerExperiment[EnsembleSize]
+    bandwidths_per_decade: Annotated[Whole, Field(ge=1, le=100)]
+    max_bandwidth: Annotated[Positive | None, _none_for("auto")]
+    parameters: dict[ParameterName, ParameterValues]
+    baseline: dict[str, Any]  # This is a layer itself, and so stays as it was written.
+    seed: Annotated[Whole, Field(ge=0, le=2**32 - 1)]
+    preset: Word[Literal["full", "quick", "plain"]]
+    engine: Word[Literal["compiled", "plain"]]
+    batch_size: Annotated[Annotated[Whole, Field(ge=1, le=10**6)] | None, _none_for("auto")]
+
+
+KEYS = tuple(StudySettings.__annotations__)
+_SETTINGS = TypeAdapter(StudySettings)
+
+
+def validate(layer: Layer) -> dict[str, Any]:
+    """Return the values of a layer in their proper types, or refuse the first that is wrong."""
     try:
-        mtpt.MassTransfer(study.dispersion, **options)
-    except ValueError as error:
-        raise Refusal(str(error)) from None
-    if study.variance_correction and not study.cutoff:
-        raise Refusal("variance_correction needs a cutoff.")
-    _check_who_reads(study)
-    if len({dt for grid in study.dt.values() for dt in grid}) > 8:
-        raise Refusal("dt has more than 8 values in all; the figures can tell 8 apart.")
-    for problem in study.problems():
-        for dt in problem.dt:
-            _check_time_step(problem, dt)
-        study.catalogue[problem.experiment].check(problem)
-    _check_size(study, batch_size)
+        values = dict(_SETTINGS.validate_python(layer))
+    except ValidationError as error:
+        raise Refusal(_explain(error.errors()[0])) from None
+    if "baseline" in layer:
+        _check_baseline(layer["baseline"])
+    return values
 
 
-def _check_who_reads(study: Study) -> None:
-    """Refuse settings that the chosen experiments would ignore."""
-    chosen = [study.catalogue[name] for name in study.experiments]
-    if study.parameters and not any(experiment.is_own for experiment in chosen):
-        raise Refusal("parameters are for an experiment of your own; see docs/studies.md.")
-    if math.prod(map(len, study.parameters.values())) > MOST_POINTS:
-        raise Refusal(f"parameters have over {MOST_POINTS} combinations. Sweep fewer values.")
-    if study.engine == "plain" and (others := [e.name for e in chosen if e.table != "rmse"]):
-        raise Refusal(f"engine: plain runs only the article's experiments, and not {others[0]}.")
-    if study.source_pairs != "same-beta" and "random-walking" not in study.experiments:
-        raise Refusal("source_pairs is only for the experiment random-walking.")
-    if study.initial_width and study.initial != "gaussian":
-        raise Refusal("initial_width is only for initial: gaussian.")
-    if study.initial != "pulse":
-        if study.source_pairs != "same-beta":
-            raise Refusal("source_pairs is only for initial: pulse, since no other has a source.")
-        if others := [e.name for e in chosen if e.table != "rmse" and not e.is_own]:
-            raise Refusal(
-                f"initial: the experiment {others[0]} has an initial condition of its own."
+def _check_baseline(changes: Layer) -> None:
+    for key in changes:
+        if key in PAIRED:
+            raise Refusal(f"baseline cannot change {key}: both must have the same realizations.")
+    try:
+        parameters = validate(changes).get("parameters", {})
+    except Refusal as refusal:
+        raise Refusal(f"baseline: {refusal}") from None
+    if any(len(values) > 1 for values in parameters.values()):
+        raise Refusal("baseline: parameters must have one value each, to compare all with.")
+
+
+def is_file(entry: Any) -> bool:
+    """Return whether an entry of `experiments` is the path of a user's Python file."""
+    return isinstance(entry, str) and entry.strip().lower().endswith(".py")
+
+
+def experiment_name(entry: str) -> str:
+    """Return the name of the experiment that an entry means. A file gives it the file's name."""
+    if is_file(entry):
+        entry = unicodedata.normalize("NFC", Path(entry).stem)
+    return entry.strip().lower()
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    """Put one of pydantic's errors into a sentence that names the key, the cause and the cure."""
+    key = _key_of(error["loc"])
+    value = error["input"]
+    context = error.get("ctx", {})
+    match error["type"]:
+        case "value_error":
+            return str(context["error"]).format(key=key, value=value)
+        case "extra_forbidden":
+            return f"{key!r} is not a setting. {suggestion(_SYMBOLS.get(key, key), KEYS)}"
+        case "literal_error":
+            choices = re.findall(r"'(.*?)'", context["expected"])
+            return f"{key}: {value!r} is not known. {suggestion(value, choices)}"
+        case "bool_parsing":
+            return f"{key}: {value!r} must be true or false."
+        case "float_parsing" if _NUMBER_WITH_COMMA.fullmatch(value):
+            return (
+                f"{key}: {value!r} has a comma. Write decimals with a point, as in 0.5,"
+                " thousands without separator, and lists in brackets, as in [63, 127]."
             )
+        case "float_parsing" | "finite_number":
+            return f"{key}: {value!r} is not a number. Write it like 0.001 or 1e-3."
+        case "int_from_float":
+            return f"{key}: {value:.12g} must be a whole number."
+        case "int_parsing_size":
+            return f"{key}: {value:.12g} has too many digits."
+        case "greater_than_equal" if isinstance(context["ge"], float):
+            # YAML reads [0,5] as two numbers, of which the first is zero.
+            hint = " In a list, write decimals with a point." if value == 0 else ""
+            return f"{key}: {value:.12g} must be above zero (at least {context['ge']:g}).{hint}"
+        case "greater_than_equal":
+            return f"{key}: {_as_number(value):.12g} must be at least {context['ge']}."
+        case "less_than_equal":
+            return f"{key}: {_as_number(value):.12g} must be at most {context['le']:.12g}."
+        case "too_long":
+            count = context["actual_length"]
+            return f"{key} has {count} values; the figures can tell {context['max_length']} apart."
+        case "dict_type" if key == "baseline":
+            return "baseline must give the settings that differ, as in {kernel: gaussian}."
+        case "dict_type":
+            return f"{key} must give names and their values, as in {{rate: [0.1, 1]}}."
+    return f"{key}: {error['msg']}."
 
 
-def _check_time_step(problem: Problem, dt: float) -> None:
-    ratio = problem.duration / dt
-    if ratio > MOST_STEPS * (1 + 1e-9):
-        raise Refusal(f"dt: {dt:g} takes {ratio:.3g} steps, and the limit is {MOST_STEPS}.")
-    if abs(ratio - round(ratio)) > 1e-9 * ratio:
-        raise Refusal(
-            f"dt: {dt:g} does not divide the duration, {problem.duration:g}."
-            f" Use {problem.duration / math.ceil(ratio):.12g}, or change duration."
-        )
-
-
-def _check_size(study: Study, batch_size: int | None) -> None:
-    hours = jobs = 0.0
-    for problem in study.problems():
-        experiment = study.catalogue[problem.experiment]
-        count, cases = study.realizations_of(problem.experiment), len(experiment.cases(problem))
-        if count * cases > MOST_VALUES:
-            raise Refusal(
-                f"realizations: {count} times {cases} cases is above the limit of {MOST_VALUES}."
-                " Lower it, or bandwidths_per_decade."
-            )
-        hours += count * experiment.seconds(problem) / 3600
-        jobs += math.ceil(count / plan.batch_size(experiment, problem, batch_size))
-    cost = f"The study would take about {float(f'{hours:.2g}'):,g} core-hours"
-    if study.engine == "plain":
-        cost += " with engine=plain (preset=plain takes a few minutes)"
-    if hours > MOST_HOURS:
-        raise Refusal(
-            f"{cost}, and the limit is {MOST_HOURS:,}. Lower n_particles, realizations or"
-            " max_bandwidth, or raise dt."
-        )
-    if jobs > MOST_JOBS:
-        raise Refusal(
-            f"{cost}, in {jobs:,.0f} jobs, and the limit is {MOST_JOBS:,} jobs. To run it all the"
-            " same, raise batch_size."
-        )
+def _key_of(location: tuple[str | int, ...]) -> str:
+    """Name the place of an error as a user would, such as `dt of random-spaced`."""
+    key = str(location[0])
+    if len(location) > 1 and key == "parameters":
+        return f"{key}: {location[1]}"
+    if len(location) > 1 and key in PER_EXPERIMENT and location[1] != EVERY_EXPERIMENT:
+        return f"{key} of {location[1]}"
+    return key

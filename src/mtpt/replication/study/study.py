@@ -1,19 +1,24 @@
 """A study: checked settings, and the problems that they stand for."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
-from .experiment import Experiment
+from .experiment import Catalogue, Experiment
 from .problem import Problem
 
-# Settings that choose a sample of the problem rather than the problem itself.
+# These settings choose a sample of the problem, and leave the problem itself as it is.
 _SAMPLING = {"name", "n_particles", "dt", "realizations", "seed"}
+# A figure's titles and legends show these settings, so its note leaves them out.
+_SHOWN_IN_FIGURES = {"name", "experiments", "n_particles", "dt", "realizations"}
 
 
 @dataclass(frozen=True)
 class Study:
-    """The keys of config/article.yaml. `common` has those that all its problems share."""
+    """The settings of one folder under results/. Each key of them is an attribute.
+
+    `n_particles`, `dt` and `realizations` have an entry for each experiment. `common` holds the
+    settings that all problems share. `catalogue` has every known experiment, run or not.
+    """
 
     name: str
     experiments: list[str]
@@ -22,68 +27,96 @@ class Study:
     realizations: dict[str, int]
     baseline: dict[str, Any]
     common: dict[str, Any]
-    catalogue: Mapping[str, Experiment] = field(compare=False, repr=False)
+    catalogue: Catalogue = field(compare=False, repr=False)
 
     def __getattr__(self, key: str) -> Any:
+        # A study that is being copied has no `common` yet, and `self.common` would then recurse.
         if key in vars(self).get("common", ()):
             return self.common[key]
         raise AttributeError(key)
 
     @property
     def settings(self) -> dict[str, Any]:
-        """All keys, as plain values."""
-        own = {item.name: getattr(self, item.name) for item in fields(self) if item.compare}
-        return own | own.pop("common")
+        """All settings as plain values, in the form that run.json and the witnesses store."""
+        return {
+            "name": self.name,
+            "experiments": self.experiments,
+            "n_particles": self.n_particles,
+            "dt": self.dt,
+            "realizations": self.realizations,
+            "baseline": self.baseline,
+            **self.common,
+        }
 
     @property
     def folder(self) -> str:
-        """Where the study's files go."""
+        """The folder for the study's files."""
         return f"results/{self.name}"
 
     @property
     def tables(self) -> list[str]:
-        """The names of its tables of ensemble means."""
+        """The names of the study's tables of ensemble means."""
         return list(dict.fromkeys(self.catalogue[name].table for name in self.experiments))
 
+    @property
+    def all_time_steps(self) -> list[float]:
+        """Every Δt that any of the experiments has, in rising order."""
+        return sorted({dt for time_steps in self.dt.values() for dt in time_steps})
+
     def realizations_of(self, experiment: str) -> int:
-        """The size of an ensemble, which is 1 where nothing is random."""
+        """Return the size of an experiment's ensemble, which is 1 if nothing in it is random."""
         return self.realizations.get(experiment, 1)
 
+    def experiment_of(self, problem: Problem) -> Experiment:
+        """Return the experiment that measures a problem."""
+        return self.catalogue[problem.experiment]
+
     def problem(self, experiment: str, n_particles: int) -> Problem:
-        """One experiment at one N."""
+        """Return the problem of one experiment at one N."""
         entry = self.catalogue[experiment]
-        keys = self.common | dict(entry.overrides)
-        keys["parameters"] = entry.parameters(self.parameters)
-        return Problem(experiment, n_particles, self.dt[experiment], **keys)
+        settings = self.common | dict(entry.overrides)
+        settings["parameters"] = entry.parameters(self.parameters)
+        return Problem(experiment, n_particles, self.dt[experiment], **settings)
 
     def problems(self, table: str | None = None) -> list[Problem]:
-        """Every experiment at each of its N, or those of one table."""
-        chosen = [name for name in self.experiments if table in (None, self.catalogue[name].table)]
-        return [self.problem(name, size) for name in chosen for size in self.n_particles[name]]
+        """Return the problem of each experiment at each of its N, or only those of one table."""
+        return [
+            self.problem(name, n_particles)
+            for name in self.experiments
+            if table is None or self.catalogue[name].table == table
+            for n_particles in self.n_particles[name]
+        ]
 
     def differences(self, other: "Study") -> set[str]:
-        """The keys in which two studies differ."""
-        theirs = other.settings
-        return {key for key, value in self.settings.items() if value != theirs[key]}
-
-    def note(self, article: "Study") -> str:
-        """For its figures: the settings that are not the article's, but for those drawn anyway."""
-        differing = self.differences(article) - {"experiments"} - (_SAMPLING - {"seed"})
-        changes = [f"{k}: {_as_written(v)}" for k, v in self.settings.items() if k in differing]
-        return f"Settings that differ from the article's: {'; '.join(changes)}." if changes else ""
+        """Return the keys in which this study differs from another."""
+        other_settings = other.settings
+        return {key for key, value in self.settings.items() if value != other_settings[key]}
 
     def samples(self, other: "Study") -> bool:
-        """Whether it is the same problem, on any grid and with any ensembles."""
+        """Return whether this study has another's problem, on any grid and with any ensembles."""
         return self.differences(other) <= _SAMPLING
+
+    def note(self, article: "Study") -> str:
+        """Return the note under a figure, which names the settings that are not the article's."""
+        keys = self.differences(article) - _SHOWN_IN_FIGURES
+        if not keys:
+            return ""
+        changes = [
+            f"{key}: {_as_written(value)}" for key, value in self.settings.items() if key in keys
+        ]
+        return f"Settings that differ from the article's: {'; '.join(changes)}."
 
 
 def _as_written(value: Any) -> str:
-    """As in a configuration file."""
+    """Format a value as one would write it in a file of settings."""
+    if isinstance(value, str):
+        return value
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_as_written(item)}" for key, item in value.items()) + "}"
+        entries = ", ".join(f"{key}: {_as_written(entry)}" for key, entry in value.items())
+        return f"{{{entries}}}"
     if isinstance(value, list):
-        items = ", ".join(map(_as_written, value))
-        return items if len(value) == 1 else f"[{items}]"
+        entries = ", ".join(map(_as_written, value))
+        return entries if len(value) == 1 else f"[{entries}]"
     if isinstance(value, float):
         return f"{value:g}"
-    return value if isinstance(value, str) else str(value).lower()
+    return str(value).lower()

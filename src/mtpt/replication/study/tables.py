@@ -9,47 +9,55 @@ import pandas as pd
 
 from mtpt.particles.arrays import Array
 
-from . import batches, plan
+from . import batches
 from .problem import Problem
 from .study import Study
 
 
 def ensemble(study: Study, problem: Problem) -> Array:
-    """A problem's checked values, by (realization, case, measure)."""
-    paths = plan.batches(study, problem, None)
-    values = batches.gather(study.catalogue[problem.experiment], problem, paths)
+    """Return a problem's stored results, with the shape (realizations, cases, measures)."""
+    paths = batches.of_problem(study, problem)
+    values = batches.gather(study.experiment_of(problem), problem, paths)
+    # The last batch may be from a run with a larger ensemble.
     return values[: study.realizations_of(problem.experiment)]
 
 
 def summarize(
-    name: str, size: int, cases: Sequence[dict[str, Any]], measures: Sequence[str], values: Array
+    experiment: str,
+    n_particles: int,
+    cases: Sequence[dict[str, Any]],
+    measures: Sequence[str],
+    values: Array,
 ) -> pd.DataFrame:
-    """A row per case, with the mean of each measure and its standard error."""
-    rows = pd.DataFrame([{"experiment": name, "n_particles": size} | case for case in cases])
+    """Return a row for each case, with the mean of each measure and its standard error."""
+    problem_labels = {"experiment": experiment, "n_particles": n_particles}
+    rows = pd.DataFrame([problem_labels | case for case in cases])
     rows["realizations"] = len(values)
+    degrees_of_freedom = max(len(values) - 1, 1)
     for measure, measured in zip(measures, values.transpose(2, 0, 1), strict=True):
         rows[f"{measure}_mean"] = measured.mean(axis=0)
-        rows[f"{measure}_sem"] = measured.std(axis=0) / np.sqrt(max(len(values) - 1, 1))
+        rows[f"{measure}_sem"] = measured.std(axis=0) / np.sqrt(degrees_of_freedom)
     return rows
 
 
 def aggregate(study: Study, table: str) -> pd.DataFrame:
-    """One of a study's tables."""
+    """Compute one of a study's tables from its batches."""
     parts = []
     for problem in study.problems(table):
-        experiment = study.catalogue[problem.experiment]
-        labels = experiment.cases(problem), experiment.measures
+        experiment = study.experiment_of(problem)
+        cases = experiment.cases(problem)
+        values = ensemble(study, problem)
         parts.append(
-            summarize(problem.experiment, problem.n_particles, *labels, ensemble(study, problem))
+            summarize(experiment.name, problem.n_particles, cases, experiment.measures, values)
         )
     return pd.concat(parts, ignore_index=True)
 
 
 def path(study: Study, table: str) -> Path:
-    """Where the workflow writes a study's table."""
+    """Return the file to which the workflow writes a study's table."""
     return Path(study.folder, "data", f"{table}.csv")
 
 
 def read(study: Study, table: str) -> pd.DataFrame:
-    """A table that the workflow has written."""
+    """Read a table that the workflow has written. A label such as `None` or `NA` stays text."""
     return pd.read_csv(path(study, table), keep_default_na=False, na_values=[""])

@@ -1,4 +1,4 @@
-"""Run one job: TASK ARGUMENT ... --output FILE ... --log FILE. `tasks.py` has the tasks.
+"""Run one job: TASK STUDY [ARGUMENT ...] --output FILE ... --log FILE. `tasks.py` has the tasks.
 
 The Snakefile leaves the user's settings in the environment, so they need no quoting.
 """
@@ -17,33 +17,45 @@ import psutil
 from mtpt.replication.study.errors import Refusal
 
 from . import tasks
-from .request import Request
+from .request import SETTINGS_VARIABLE, Request
 
 
-def main() -> None:
-    """Log to the job's file, and show a refusal without a traceback."""
+def _parse_command_line() -> argparse.Namespace:
     parser = argparse.ArgumentParser()
     parser.add_argument("task")
     parser.add_argument("study")
     parser.add_argument("arguments", nargs="*")
     parser.add_argument("--output", nargs="+", default=[])
     parser.add_argument("--log", required=True)
-    given, started = parser.parse_args(), time.monotonic()
+    return parser.parse_args()
+
+
+def _start_log(path: str) -> logging.Logger:
+    """Send our messages and all warnings to the job's log, where `summary.py` finds them."""
     layout = "%(asctime)s %(message)s"
-    logging.basicConfig(filename=given.log, filemode="w", format=layout, encoding="utf-8")
+    logging.basicConfig(filename=path, filemode="w", format=layout, encoding="utf-8")
     logging.captureWarnings(True)
     log = logging.getLogger("mtpt")
     log.setLevel(logging.INFO)
-    log.info("making %s", " ".join(given.output))
+    return log
+
+
+def main() -> None:
+    """Run the task. A refusal is shown without a traceback, and any other error with one."""
+    started = time.monotonic()
+    command = _parse_command_line()
+    log = _start_log(command.log)
+    log.info("making %s", " ".join(command.output))
     try:
-        request = Request(json.loads(os.environ["MTPT_SETTINGS"]))
-        job = tasks.Job(request, request.named(given.study), given.output)
-        getattr(tasks, given.task)(job, *given.arguments)
+        request = Request(json.loads(os.environ[SETTINGS_VARIABLE]))
+        job = tasks.Job(request, request.named(command.study), command.output)
+        task = getattr(tasks, command.task)
+        task(job, *command.arguments)
     except Exception as error:
         log.exception("failed")
-        sys.exit(
-            f"\nError: {error}" if isinstance(error, Refusal) else f"\n{traceback.format_exc()}"
-        )
+        if isinstance(error, Refusal):
+            sys.exit(f"\nError: {error}")
+        sys.exit(f"\n{traceback.format_exc()}")
     megabytes = psutil.Process().memory_info().rss / 1e6
     log.info("done in %.1f s, holding %.0f MB", time.monotonic() - started, megabytes)
 

@@ -16,10 +16,14 @@ from . import summary
 from .progress import Progress, Work, width_of
 from .request import Request
 
-_GO_ON = "Finished jobs are kept. To go on, run the same command again."
-_SIGNALS = [
+_HOW_TO_GO_ON = "Finished jobs are kept. To go on, run the same command again."
+_HOW_TO_MEND = "Finished jobs are kept. Once the cause is mended, run the same command again."
+# Windows has no SIGHUP.
+_STOPPING_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
+_SIGNAL_EXIT_STATUS = 128  # Shells report a process that a signal ended as this plus its number.
+_LEAST_SECONDS = 0.01  # Every job counts for some time, because the progress divides by it.
 
 
 class _Unread:
@@ -43,48 +47,71 @@ class _Unread:
 
 
 class Console(logging.Filter):
-    """Takes the place of Snakemake's lines on each job, unless the user asked for those."""
+    """A filter on Snakemake's log that shows a line of progress, and ends a failed run at once.
+
+    The progress takes the place of Snakemake's lines on each job, unless the user asked for those.
+    """
 
     def __init__(self, workflow: Any, logger: logging.Logger, request: Request) -> None:
         super().__init__()
-        self._workflow, self._request = workflow, request
-        self._err: Any = _Unread(sys.stderr)
+        self._workflow = workflow
+        self._request = request
+        self._stderr: Any = _Unread(sys.stderr)
         self._progress: Progress | None = None
         self._logs: list[str] = []
-        self._is_silent, self._lock = False, threading.RLock()
+        self._is_silent = False
+        self._lock = threading.RLock()
         output = workflow.output_settings
-        self._replaces = not (output.verbose or output.printshellcmds or output.quiet)
-        if not workflow.is_main_process:
-            return
+        self._shows_progress = not (output.verbose or output.printshellcmds or output.quiet)
+        if workflow.is_main_process:
+            self._attach_to(logger)
+
+    def _attach_to(self, logger: logging.Logger) -> None:
+        """Filter what Snakemake prints. Its log file still gets every record."""
         for handler in logger.handlers:
-            if (
-                isinstance(handler, logging.StreamHandler)
-                and handler.name == "DefaultStreamHandler"
-            ):
+            if handler.name != "DefaultStreamHandler":
+                continue
+            if isinstance(handler, logging.StreamHandler):
                 handler.setStream(_Unread(handler.stream))
                 handler.addFilter(self)
 
     def _jobs(self) -> dict[int, Work]:
         dag = self._workflow.dag
-        return {dag.jobid(job): _describe(job, self._request) for job in dag.needrun_jobs()}
+        return {dag.jobid(job): _as_work(job, self._request) for job in dag.needrun_jobs()}
 
     def _cores(self) -> int:
         settings = self._workflow.resource_settings
         return settings.nodes or settings.cores or os.cpu_count() or 1
 
+    # The Snakefile calls these three methods.
+
     def begin(self) -> None:
-        """Call this when the first job is about to start."""
+        """Start the display and take over the signals, when the first job is about to start."""
         self._logs = [str(log) for job in self._workflow.dag.needrun_jobs() for log in job.log]
         if threading.current_thread() is threading.main_thread():
-            for number in _SIGNALS:
-                if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            for number in _STOPPING_SIGNALS:
+                # A signal that is ignored, as SIGHUP is under nohup, stays ignored.
+                if signal.getsignal(number) != signal.SIG_IGN:
                     signal.signal(number, self._interrupt)
-        if self._replaces:
-            self._progress = Progress(self._jobs(), self._cores(), self._err)
+        if self._shows_progress:
+            self._progress = Progress(self._jobs(), self._cores(), self._stderr)
             threading.Thread(target=self._refresh, args=[self._progress], daemon=True).start()
 
+    def succeed(self) -> None:
+        """Print the summary, when all jobs are done."""
+        targets = {job.rule.name for job in self._workflow.dag.targetjobs}
+        text = summary.closing(self._request, targets, self._logs, width_of(sys.stdout))
+        print(text, file=_Unread(sys.stdout))
+
+    def fail(self) -> None:
+        """Say how to go on, when Snakemake gives up."""
+        print(_HOW_TO_GO_ON, file=self._stderr)
+
+    # The display
+
     def _refresh(self, progress: Progress) -> None:
-        while self._err.isatty():
+        """Keep the clock in a terminal running, also while no job starts or ends."""
+        while self._stderr.isatty():
             time.sleep(1)
             with self._lock:
                 if self._is_silent or progress.is_done:
@@ -92,22 +119,19 @@ class Console(logging.Filter):
                 progress.show()
 
     def filter(self, record: logging.LogRecord) -> bool:
-        """Whether Snakemake may print a record."""
-        event, details = getattr(record, "event", None), vars(record)
+        """Act on one of Snakemake's records, and return whether Snakemake may print it."""
+        details = vars(record)
+        event = details.get("event")
         with self._lock:
             if self._is_silent:
                 return False
             if event == "job_error" and self._stops_on_failure():
                 logs = "".join(f" Its log is {log}." for log in details["log"])
-                go_on = (
-                    "Finished jobs are kept. Once the cause is mended, run the same command again."
-                )
-                self._stop(f"Error in rule {details['rule_name']}.{logs}\n{go_on}", 1)
-            if not self._replaces:
-                return True
-            if event == "run_info" and self._workflow.dryrun:
-                plan = summary.plan(self._jobs().values(), self._cores())
-                record.msg, self._is_silent = f"{record.msg}\n{plan}", True
+                self._stop(f"Error in rule {details['rule_name']}.{logs}\n{_HOW_TO_MEND}", status=1)
+            if event == "run_info" and self._workflow.dryrun and self._shows_progress:
+                # This record is the table of jobs. Our plan replaces all that would follow it.
+                record.msg = f"{record.msg}\n{summary.plan(self._jobs().values(), self._cores())}"
+                self._is_silent = True
             if not self._progress:
                 return True
             if record.levelno >= logging.WARNING:
@@ -119,51 +143,52 @@ class Console(logging.Filter):
                 self._progress.finish(details["job_id"])
             return False
 
+    # Stopping
+
     def _stops_on_failure(self) -> bool:
         execution = self._workflow.execution_settings
         return self._workflow.local_exec and not (execution.keep_going or execution.retries)
 
     def _interrupt(self, number: int, frame: Any) -> None:
         if not self._workflow.local_exec:  # Snakemake must cancel the cluster's jobs.
-            _end_jobs()
+            _end_local_jobs()
             raise KeyboardInterrupt
-        self._stop(f"Stopped by {signal.Signals(number).name}. {_GO_ON}", 128 + number)
+        message = f"Stopped by {signal.Signals(number).name}. {_HOW_TO_GO_ON}"
+        self._stop(message, status=_SIGNAL_EXIT_STATUS + number)
 
     def _stop(self, message: str, status: int) -> NoReturn:
-        """End at once. Snakemake itself would wait for the running jobs."""
+        """End the run at once. Snakemake itself would wait for the running jobs."""
         self._is_silent = True
-        _end_jobs()
-        for job in list(self._workflow.scheduler.running):  # It may have written only some.
+        _end_local_jobs()
+        # A job that was running may have written only some of its outputs.
+        for job in list(self._workflow.scheduler.running):
             for output in job.output:
                 Path(output).unlink(missing_ok=True)
         self._workflow.persistence.unlock()
         if self._progress:
             self._progress.clear()
-        print(message, file=self._err)
+        print(message, file=self._stderr)
         os._exit(status)
 
-    def succeed(self) -> None:
-        """Call this when all jobs are done."""
-        targets = {job.rule.name for job in self._workflow.dag.targetjobs}
-        text = summary.closing(self._request, targets, self._logs, width_of(sys.stdout))
-        print(text, file=_Unread(sys.stdout))
 
-    def fail(self) -> None:
-        """Call this when Snakemake gives up."""
-        print(_GO_ON, file=self._err)
-
-
-def _end_jobs() -> None:
+def _end_local_jobs() -> None:
     for process in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.NoSuchProcess):
             process.kill()
 
 
-def _describe(job: Any, request: Request) -> Work:
-    """Batches of the user's own study are alike by experiment and N, and others by their study."""
-    rule, label = job.rule.name, job.message or job.rule.name
-    kind = label
-    if rule.startswith("simulate"):
-        is_own = job.wildcards.study == request.study.name
-        kind = label.partition(", realizations")[0] if is_own else job.wildcards.study
-    return Work(rule, kind, job.resources.get("seconds", 0) + 0.01, label)
+def _as_work(job: Any, request: Request) -> Work:
+    """Describe one of Snakemake's jobs.
+
+    Batches of the user's study are of one kind if they share their experiment and N. Batches of
+    any other study are all of one kind.
+    """
+    rule = job.rule.name
+    label = job.message or rule
+    if not rule.startswith("simulate"):
+        kind = label
+    elif job.wildcards.study == request.study.name:
+        kind = label.partition(", realizations")[0]
+    else:
+        kind = job.wildcards.study
+    return Work(rule, kind, job.resources.get("seconds", 0) + _LEAST_SECONDS, label)

@@ -1,6 +1,5 @@
 """What the rules ask of the settings: each job's inputs and time, and when it must run again."""
 
-import hashlib
 import inspect
 import json
 import os
@@ -10,51 +9,73 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from mtpt.replication.follow_up.questions import QUESTIONS
-from mtpt.replication.study import layers, plan
+from mtpt.replication.follow_up import questions
+from mtpt.replication.study import batches, layers
 from mtpt.replication.study.errors import Refusal
-from mtpt.replication.study.fingerprint import fingerprint
+from mtpt.replication.study.fingerprint import fingerprint, short_hash
 from mtpt.replication.study.study import Study
 
-from . import tasks
-from .request import ARCHIVE, FOLLOW_UP_FILES, WITNESS_FILES, Request, table_files, within
+from . import products, tasks
+from .products import within
+from .request import ARCHIVE, SETTINGS_VARIABLE, Request, paper_source
 
+# Snakemake's object with the values of a job's wildcards.
 Wildcards = Any
-_READS = {
+
+# Tasks read these files of the project. As a rule's inputs, they would rerun its job whenever the
+# project is moved or checked out, so their content goes into the job's identity instead.
+_PROJECT_INPUTS = {
     "unarchive": sorted(ARCHIVE.glob("*.csv")),
     "compare": sorted(ARCHIVE.glob("*.csv")),
-    "paper": tasks.paper_source("replication"),
-    "follow_up_paper": tasks.paper_source("follow_up"),
+    "paper": paper_source("replication"),
+    "follow_up_paper": paper_source("follow_up"),
 }
+_KEYS_OF_FOLLOW_UP = {"name", "preset", "seed", "batch_size"}
+
+# A cluster may be slower than our machine, and a job may first have to compile.
+_RUNTIME_FACTOR = 5
+_RUNTIME_MARGIN_MINUTES = 5
+# These are the times that two kinds of job take to start.
+_BATCH_START_SECONDS = 1
+_REFINE_START_SECONDS = 2
 
 
-def read_request(given: Any) -> Request:
-    """The checked settings, from Snakemake's `config_settings`. Jobs get them too."""
-    # Not Snakemake's `config`, which has read 1.10 as 1.1, and lets nested values wipe out others.
-    paths = [*given.configfiles, *json.loads(os.environ.get("MTPT_CONFIGFILES", "[]"))]
+def read_request(config_settings: Any) -> Request:
+    """Return the checked request from Snakemake's `config_settings`, and pass it on to the jobs."""
+    # Snakemake's `config` has read 1.10 as 1.1, and has let nested values wipe out others.
+    # `mtpt reproduce` hands its files of settings over in the environment.
+    paths = [*config_settings.configfiles, *json.loads(os.environ.get("MTPT_CONFIGFILES", "[]"))]
     try:
-        request = Request(
-            [*map(layers.read_file, paths), *map(layers.read_argument, given.config_args)]
-        )
+        from_files = [layers.read_file(path) for path in paths]
+        from_arguments = [layers.read_argument(text) for text in config_settings.config_args]
+        request = Request(from_files + from_arguments)
         request.check()
     except Refusal as refusal:
         sys.exit(f"Error in the configuration: {refusal}")
-    os.environ.update(MTPT_SETTINGS=json.dumps(request.layers), NUMBA_NUM_THREADS="1")
+    os.environ[SETTINGS_VARIABLE] = json.dumps(request.layers)
+    os.environ["NUMBA_NUM_THREADS"] = "1"  # Snakemake gives each job one core.
     return request
 
 
 def needs(seconds: float | Callable[[Wildcards], float], megabytes: int = 600) -> dict[str, Any]:
-    """A job's resources, from its usual time. A cluster is asked for more with each retry."""
-    usual = seconds if callable(seconds) else lambda wildcards: seconds
+    """Return a rule's resources from its usual time. A cluster gives more with each attempt."""
+
+    def usual_seconds(wildcards: Wildcards) -> float:
+        return seconds(wildcards) if callable(seconds) else seconds
+
+    def minutes_on_cluster(wildcards: Wildcards, attempt: int) -> int:
+        minutes = round(_RUNTIME_FACTOR * usual_seconds(wildcards) / 60)
+        return (minutes + _RUNTIME_MARGIN_MINUTES) * attempt
+
     return {
-        "seconds": lambda wildcards: max(round(usual(wildcards)), 1),
+        "seconds": lambda wildcards: max(round(usual_seconds(wildcards)), 1),
         "mem_mb": lambda wildcards, attempt: megabytes * attempt,
-        "runtime": lambda wildcards, attempt: (5 + round(5 * usual(wildcards) / 60)) * attempt,
+        "runtime": minutes_on_cluster,
     }
 
 
 def untracked(value: Any) -> Callable[..., Any]:
-    """A rule's parameter, such as a path, whose change reruns nothing.
+    """Wrap a rule's parameter, such as a path, so that a change of it reruns nothing.
 
     Snakemake does not track the result of a function that takes `output`.
     """
@@ -62,125 +83,157 @@ def untracked(value: Any) -> Callable[..., Any]:
 
 
 def any_of(names: Iterable[str]) -> str:
-    """A wildcard constraint that matches just these names."""
+    """Return a wildcard constraint that matches just these names."""
     return "|".join(map(re.escape, sorted(set(names))))
 
 
 class JobPlanner:
-    """Most methods take a job's wildcards, and so can stand in a rule without a call."""
+    """The inputs, times and identities of the jobs for one request.
+
+    Most methods take a job's wildcards, and so can stand in a rule without a call.
+    """
 
     def __init__(self, request: Request, warn: Callable[[str], None]) -> None:
-        self._request, self._main, self._warn = request, request.study, warn
+        self._request = request
+        self._warn = warn
 
-    def study(self, wildcards: Wildcards) -> Study:
-        """The study in whose folder a job writes."""
+    def _study(self, wildcards: Wildcards) -> Study:
+        """Return the study in whose folder a job writes. Only `unarchive` has no such wildcard."""
         return self._request.named(wildcards.get("study", "archive"))
-
-    def identity(self, task: str) -> Callable[[Wildcards], str]:
-        """A hash of a task's code, settings and unlisted inputs. A change reruns the job."""
-
-        def digest(wildcards: Wildcards) -> str:
-            studies, questions = [self.study(wildcards)], QUESTIONS * (task == "follow_up_paper")
-            if task == "answer":
-                studies += self._request.studies_for(wildcards.question)
-                questions = (wildcards.question,)
-            modules = [f"mtpt.replication.follow_up.{question}" for question in questions]
-            code = fingerprint(
-                inspect.getsource(getattr(tasks, task)), "mtpt.replication.workflow", modules
-            )
-            contents = [path.read_bytes() for path in _READS.get(task, [])]
-            parts = code.digest, [s.settings for s in studies], contents
-            return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
-
-        return digest
 
     def _batches(self, studies: Iterable[Study], table: str | None = None) -> list[str]:
         size = self._request.batch_size
-        return [path for study in studies for path in plan.batches_of(study, table, size)]
+        return [path for study in studies for path in batches.of_study(study, table, size)]
 
-    def _own_batches(self) -> list[str]:
-        return self._batches(filter(None, [self._main, self._request.baseline]))
+    def _in_main_folder(self, files: Iterable[str]) -> list[str]:
+        return within(self._request.study, files)
 
-    def _published(self, names: list[str], group: str) -> list[str]:
-        """The results, and for the article's own settings their witnesses and committed copies.
+    def _with_published(self, files: list[str], group: str) -> list[str]:
+        """Return the results and, for the article's settings, their witnesses and committed copies.
 
         Asking for the uncommitted originals is what makes a fresh clone recompute.
         """
         if not self._request.is_article:
-            return within(self._main, names)
-        names = [*names, WITNESS_FILES[group]]
-        return within(self._main, names) + names
+            return self._in_main_folder(files)
+        committed = [*files, products.WITNESS_FILES[group]]
+        return self._in_main_folder(committed) + committed
 
-    # Targets
+    def identity(self, task: str) -> Callable[[Wildcards], str]:
+        """Return a rule's parameter that reruns a job if its code or its settings change."""
+        source = inspect.getsource(getattr(tasks, task))
 
-    def tables(self, wildcards: Wildcards) -> list[str]:
-        return self._own_batches() + within(self._main, table_files(self._main))
+        def digest(wildcards: Wildcards) -> str:
+            studies = [self._study(wildcards)]
+            # The follow-up's two tasks load their modules by name, so no import leads to them.
+            loaded_questions: Iterable[str] = ()
+            if task == "answer":
+                studies += self._request.studies_for(wildcards.question)
+                loaded_questions = [wildcards.question]
+            elif task == "follow_up_paper":
+                loaded_questions = questions.QUESTIONS
+            modules = map(questions.module_name, loaded_questions)
+            code = fingerprint(source, "mtpt.replication.workflow", modules)
+            settings = [study.settings for study in studies]
+            contents = [path.read_bytes() for path in _PROJECT_INPUTS.get(task, [])]
+            return short_hash(repr([code.digest, settings, contents]).encode())
 
-    def products(self, wildcards: Wildcards) -> list[str]:
-        return self._published(self._request.products(), "article") + within(
-            self._main, ["run.json"]
-        )
+        return digest
+
+    # The inputs of the targets. They name the batches too, so that a missing one is made again.
 
     def everything(self, wildcards: Wildcards) -> list[str]:
+        """Return all that the default target makes."""
         if not self._request.reviewed:
-            return self._own_batches() + self.products(wildcards)
-        batches = self._batches(self._request.group("article"))
-        return batches + self.products(wildcards) + within(self._main, ["comparison.txt"])
+            return self._batches(self._request.compared_studies) + self.results(wildcards)
+        batch_paths = self._batches(self._request.group("article"))
+        return batch_paths + self.results(wildcards) + self._in_main_folder([products.COMPARISON])
+
+    def tables(self, wildcards: Wildcards) -> list[str]:
+        """Return the batches and tables of the user's study."""
+        table_paths = self._in_main_folder(products.table_files(self._request.study))
+        return self._batches(self._request.compared_studies) + table_paths
 
     def follow_up(self, wildcards: Wildcards) -> list[str]:
-        if ignored := self._request.own_keys - {"name", "preset", "seed", "batch_size"}:
-            self._warn(f"follow_up has its own settings, and ignores {', '.join(sorted(ignored))}.")
-        batches = self._batches(self._request.group("follow_up"))
-        return batches + self._published(FOLLOW_UP_FILES, "follow_up")
+        """Return the batches, tables, figures and paper of the follow-up."""
+        ignored_keys = sorted(self._request.own_keys - _KEYS_OF_FOLLOW_UP)
+        if ignored_keys:
+            self._warn(f"follow_up has its own settings, and ignores {', '.join(ignored_keys)}.")
+        batch_paths = self._batches(self._request.group("follow_up"))
+        return batch_paths + self._with_published(products.FOLLOW_UP_FILES, "follow_up")
 
-    # Inputs
+    # The inputs of the other rules
+
+    def results(self, wildcards: Wildcards) -> list[str]:
+        """Return the tables, figures, paper and record of the user's study."""
+        files = self._with_published(self._request.files(), "article")
+        return files + self._in_main_folder(["run.json"])
 
     def table_batches(self, wildcards: Wildcards) -> list[str]:
-        return self._batches([self.study(wildcards)], wildcards.get("table"))
+        """Return the batches behind the job's table, or all of its study if it names no table."""
+        return self._batches([self._study(wildcards)], wildcards.get("table"))
 
     def paired_batches(self, wildcards: Wildcards) -> list[str]:
-        return self._batches(filter(None, [self._main, self._request.baseline]), wildcards.table)
+        """Return the batches behind the job's table, in the user's study and in its baseline."""
+        return self._batches(self._request.compared_studies, wildcards.table)
 
     def experiment_batches(self, wildcards: Wildcards) -> list[str]:
-        paths = self._batches([self.study(wildcards)])
-        return [path for path in paths if plan.parse(path)[0] == wildcards.experiment]
+        """Return the batches of the job's experiment."""
+        paths = self._batches([self._study(wildcards)])
+        experiment = wildcards.experiment
+        return [path for path in paths if batches.parse_path(path).experiment == experiment]
 
     def optimum_parts(self, wildcards: Wildcards) -> list[str]:
-        return tasks.optimum_parts(self.study(wildcards))
+        """Return each experiment's rows of the table of h*."""
+        study = self._study(wildcards)
+        return within(study, products.optimum_parts(study))
 
     def extension_tables(self, wildcards: Wildcards) -> list[str]:
-        names = ["data/rmse.csv", "data/optimal_bandwidth.csv"]
-        return [file for study in self._request.extension.values() for file in within(study, names)]
+        """Return the tables of the studies beyond the article's grid."""
+        files = ["data/rmse.csv", "data/optimal_bandwidth.csv"]
+        return [path for study in self._request.extension.values() for path in within(study, files)]
 
     def figure_tables(self, wildcards: Wildcards) -> list[str]:
+        """Return the tables from which one of the article's figures is drawn."""
         number = int(wildcards.number)
-        tables = (
-            ["profiles"] if number == 1 else ["optimal_bandwidth"] + ["rmse"] * (number % 2 == 0)
-        )
-        return [f"results/{wildcards.study}/data/{table}.csv" for table in tables]
+        if number == 1:
+            files = ["data/profiles.csv"]
+        elif number % 2 == 0:
+            files = ["data/optimal_bandwidth.csv", "data/rmse.csv"]
+        else:
+            files = ["data/optimal_bandwidth.csv"]
+        return within(self._study(wildcards), files)
 
     def question_tables(self, wildcards: Wildcards) -> list[str]:
+        """Return the tables from which a question of the follow-up is answered."""
+        unused_tables = {"profiles"}
+        if wildcards.question == "kernels":  # Its studies run only h = ℓ.
+            unused_tables.add("optimal_bandwidth")
         studies = self._request.studies_for(wildcards.question)
-        tables = [file for study in studies for file in within(study, table_files(study))]
-        unused = ["profiles"] + ["optimal_bandwidth"] * (wildcards.question == "kernels")
-        return [file for file in tables if Path(file).stem not in unused]
+        paths = [path for study in studies for path in within(study, products.table_files(study))]
+        return [path for path in paths if Path(path).stem not in unused_tables]
 
     def witnessed(self, wildcards: Wildcards) -> list[str]:
-        tables = within(self._main, self._request.committed_tables(wildcards.group))
-        return tables + self._batches(self._request.group(wildcards.group))
+        """Return the tables and batches from which the witnesses of a paper are taken."""
+        table_paths = self._in_main_folder(self._request.committed_tables(wildcards.group))
+        return table_paths + self._batches(self._request.group(wildcards.group))
 
-    # Times, in seconds
+    # The usual times of jobs
 
     def batch_seconds(self, experiment: str) -> Callable[[Wildcards], float]:
+        """Return the function that estimates the time for a batch of an experiment."""
+
         def seconds(wildcards: Wildcards) -> float:
-            study = self.study(wildcards)
+            study = self._study(wildcards)
             problem = study.problem(experiment, int(wildcards.n_particles))
-            count = int(wildcards.stop) - int(wildcards.start)
-            return 1 + count * study.catalogue[experiment].seconds(problem)
+            realizations = int(wildcards.stop) - int(wildcards.start)
+            seconds_each = study.experiment_of(problem).seconds(problem)
+            return _BATCH_START_SECONDS + realizations * seconds_each
 
         return seconds
 
     def refining_seconds(self, wildcards: Wildcards) -> float:
-        from mtpt.replication.analysis import optimum
+        """Estimate the time that the search for an experiment's h* takes."""
+        from mtpt.replication.analysis import optimum  # It is slow to import.
 
-        return 2 + optimum.seconds(self.study(wildcards), wildcards.experiment)
+        study = self._study(wildcards)
+        return _REFINE_START_SECONDS + optimum.seconds(study, wildcards.experiment)

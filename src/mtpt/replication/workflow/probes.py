@@ -1,7 +1,8 @@
 """The small computations whose results a full run stores as witnesses.
 
-Each takes a study and some arguments that can be written as JSON, and returns its results by
-the name of their case. A study's tables are read from its folder.
+A probe takes a study and some arguments that can be written as JSON, and returns its results by
+the name of their case. It reads the study's tables from the study's folder. The stored witnesses
+hold the probes' names and arguments, and their results in order, so none of these may change.
 """
 
 from collections.abc import Iterator
@@ -23,91 +24,113 @@ from mtpt.replication.study.study import Study
 
 Results = dict[str, Any]
 
+# These ensembles are just large enough to run all the code, so that `verify` is quick.
+_SEARCH_REALIZATIONS = 16
+_SENSITIVITY_REALIZATIONS = 2
+
 
 def choose(study: Study, is_main: bool) -> Iterator[tuple[str, list[Any]]]:
-    """The probes of a study that has been run, each with its arguments."""
+    """Yield the name and the arguments of each probe for a study that has been run."""
     for problem in study.problems():
         yield "first_realization", [problem.experiment, problem.n_particles]
     if tables.path(study, "optimal_bandwidth").exists():
-        rows = tables.read(study, "optimal_bandwidth")
-        for (experiment, size), cases in rows.groupby(["experiment", "n_particles"], sort=False):
-            yield (
-                "at_best_bandwidth",
-                [experiment, int(size), cases[["dt", "bandwidth"]].to_numpy().tolist()],
-            )
+        table = tables.read(study, "optimal_bandwidth")
+        for (name, n_particles), rows in table.groupby(["experiment", "n_particles"], sort=False):
+            cases = rows[["dt", "bandwidth"]].to_numpy().tolist()
+            yield "at_best_bandwidth", [name, int(n_particles), cases]
     if is_main:
-        yield from (("best_bandwidth", [name]) for name in PULSES)
-        yield from ((name, []) for name in ("choices", "theory", "verdicts"))
+        for name in PULSES:
+            yield "best_bandwidth", [name]
+        yield "choices", []
+        yield "theory", []
+        yield "verdicts", []
 
 
-def label_realization(study: Study, name: str, size: int, values: Array) -> Results:
-    """Name the (case, measure) results of realization 0."""
+def first_realization(study: Study, name: str, n_particles: int) -> Results:
+    """Compute realization 0 of one experiment at one N, as a batch would hold it."""
+    (values,) = study.catalogue[name].measure(study.problem(name, n_particles), [0])
+    return _label_first_realization(study, name, n_particles, values)
+
+
+def stored_first_realization(study: Study, name: str, n_particles: int) -> Results:
+    """Return the results of `first_realization` from the study's batches."""
+    values = tables.ensemble(study, study.problem(name, n_particles))[0]
+    return _label_first_realization(study, name, n_particles, values)
+
+
+def _label_first_realization(study: Study, name: str, n_particles: int, values: Array) -> Results:
     experiment = study.catalogue[name]
-    cases = experiment.cases(study.problem(name, size))
-    return {
-        f"{name}, n_particles = {size}, {describe(case)}: {measure} of realization 0": value
-        for case, row in zip(cases, values, strict=True)
-        for measure, value in zip(experiment.measures, row, strict=True)
-    }
+    cases = experiment.cases(study.problem(name, n_particles))
+    results = {}
+    for case, row in zip(cases, values, strict=True):
+        label = f"{name}, n_particles = {n_particles}, {describe(case)}"
+        for measure, value in zip(experiment.measures, row, strict=True):
+            results[f"{label}: {measure} of realization 0"] = value
+    return results
 
 
-def first_realization(study: Study, name: str, size: int) -> Results:
-    """Realization 0 of one experiment at one N, as a batch would hold it."""
-    (values,) = study.catalogue[name].measure(study.problem(name, size), [0])
-    return label_realization(study, name, size, values)
-
-
-def at_best_bandwidth(study: Study, name: str, size: int, cases: list[list[float]]) -> Results:
-    """Realization 0 at each (Δt, h*), through the library's `simulate`."""
-    problem = study.problem(name, size)
-    label = f"{name}, n_particles = {size}"
-    return {
-        f"{label}, dt = {dt:g}, h* = {h:.6g}: rmse": pulse.error(problem, 0, dt, h)
-        for dt, h in cases
-    }
+def at_best_bandwidth(
+    study: Study, name: str, n_particles: int, cases: list[list[float]]
+) -> Results:
+    """Compute realization 0 at each pair of Δt and h*, through the library's `simulate`."""
+    problem = study.problem(name, n_particles)
+    results = {}
+    for dt, bandwidth in cases:
+        label = f"{name}, n_particles = {n_particles}, dt = {dt:g}, h* = {bandwidth:.6g}"
+        results[f"{label}: rmse"] = pulse.error(problem, 0, dt, bandwidth)
+    return results
 
 
 def best_bandwidth(study: Study, name: str) -> Results:
-    """The search for h* (Eq. 19), in a small ensemble at the smallest N."""
-    dt, count = study.dt[name][0], min(study.realizations_of(name), 16)
+    """Search for h* (Eq. 19) in a small ensemble, at the smallest N and Δt."""
+    dt = study.dt[name][0]
     problem = replace(study.problem(name, study.n_particles[name][0]), dt=[dt])
-    errors = np.array([experiments.measure(problem, r)[:, 0] for r in range(count)])
-    found = (
-        optimum.refine(problem, dt, errors) if count > 1 else optimum.search(problem, dt, *errors)
-    )
-    mean, error = tables.summarize(
-        name, 0, experiments.cases(problem), ["rmse"], errors[..., None]
-    ).iloc[0, -2:]
-    names = "h*", "its lower limit", "its upper limit", "its RMSE", "mean at ℓ", "its error"
+    count = min(study.realizations_of(name), _SEARCH_REALIZATIONS)
+    values = np.array([experiments.measure(problem, realization) for realization in range(count)])
+    errors = values[:, :, 0]
+    if count > 1:
+        best, low, high, least_error = optimum.refine(problem, dt, errors)
+    else:
+        best, low, high, least_error = optimum.search(problem, dt, errors[0])
+    cases = experiments.cases(problem)
+    narrowest = tables.summarize(name, problem.n_particles, cases, ["rmse"], values).iloc[0]
     label = f"{name}, {count} realizations"
     return {
-        f"{label}: {key}": value for key, value in zip(names, [*found, mean, error], strict=True)
-    }
-
-
-def _cells(table: pd.DataFrame, keys: list[str], columns: list[str]) -> Results:
-    return {
-        f"{describe({key: row[key] for key in keys})}: {column}": row[column]
-        for row in table.to_dict("records")
-        for column in columns
+        f"{label}: h*": best,
+        f"{label}: its lower limit": low,
+        f"{label}: its upper limit": high,
+        f"{label}: its RMSE": least_error,
+        f"{label}: mean at ℓ": narrowest.rmse_mean,
+        f"{label}: its error": narrowest.rmse_sem,
     }
 
 
 def choices(study: Study) -> Results:
-    """The table of sensitivities, from two realizations."""
-    small = replace(study, realizations=dict.fromkeys(study.realizations, 2))
-    return _cells(sensitivity.sensitivity(small), ["choice", "variant", "quantity"], ["mean"])
+    """Compute the table of sensitivities from a few realizations."""
+    realizations = dict.fromkeys(study.realizations, _SENSITIVITY_REALIZATIONS)
+    table = sensitivity.sensitivity(replace(study, realizations=realizations))
+    return _cells(table, labels=["choice", "variant", "quantity"], columns=["mean"])
 
 
 def theory(study: Study) -> Results:
-    """The formulas, at the simulated h*."""
-    keys = ["study", "experiment", "n_particles", "dt"]
-    return _cells(predictions.tabulate(study), keys, ["rmse_theory"])
+    """Evaluate our formulas at each simulated h*."""
+    labels = ["study", "experiment", "n_particles", "dt"]
+    return _cells(predictions.tabulate(study), labels, columns=["rmse_theory"])
 
 
 def verdicts(study: Study) -> Results:
-    """The claims that rest on the tables."""
-    table = criteria.judge_results(
-        study, extended(study, "rmse"), extended(study, "optimal_bandwidth")
-    )
-    return _cells(table, ["id"], ["verdict", "alternative_verdict", "headline"])
+    """Judge the claims that rest on the tables."""
+    rmse = extended(study, "rmse")
+    best_bandwidths = extended(study, "optimal_bandwidth")
+    table = criteria.judge_results(study, rmse, best_bandwidths)
+    return _cells(table, labels=["id"], columns=["verdict", "alternative_verdict", "headline"])
+
+
+def _cells(table: pd.DataFrame, labels: list[str], columns: list[str]) -> Results:
+    """Return the values in some columns of a table, each named by the labels of its row."""
+    results = {}
+    for row in table.to_dict("records"):
+        case = describe({label: row[label] for label in labels})
+        for column in columns:
+            results[f"{case}: {column}"] = row[column]
+    return results

@@ -3,10 +3,12 @@
 import os
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TextIO
 
-_WIDTH, _MOST_LINES = 100, 50
+_DEFAULT_WIDTH = 100  # characters, where there is no terminal
+_MOST_LINES = 50  # in a whole run, where the line cannot be rewritten
+_LEAST_JOBS = 3  # Fewer finished jobs than this say too little about the speed of their like.
 
 
 class Work(NamedTuple):
@@ -18,8 +20,18 @@ class Work(NamedTuple):
     label: str
 
 
+class _JobTime(NamedTuple):
+    """The seconds that a finished job took, and those that it was expected to take."""
+
+    taken: float
+    expected: float
+
+
 class Progress:
-    """In a terminal the line is rewritten. Elsewhere a line is added for every 2% of the work."""
+    """The display of a run's progress. `jobs` has the work of each job by its number.
+
+    In a terminal, one line is rewritten. Elsewhere, a line is added for every 2% of the work.
+    """
 
     def __init__(
         self,
@@ -28,84 +40,126 @@ class Progress:
         stream: TextIO,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._jobs, self._cores, self._stream, self._clock = jobs, cores, stream, clock
-        self._begun, self._shown = clock(), -1
-        self._running: dict[int, float] = {}  # when each began
-        self._took: dict[int, float] = {}
+        self._jobs = jobs
+        self._cores = cores
+        self._stream = stream
+        self._clock = clock
+        self._run_started = clock()
+        self._last_line_number = -1
+        self._start_times: dict[int, float] = {}  # of the jobs that are running
+        self._durations: dict[int, float] = {}  # of the jobs that have finished
 
     @property
     def is_done(self) -> bool:
         """Whether all jobs have finished."""
-        return len(self._took) == len(self._jobs)
+        return len(self._durations) == len(self._jobs)
 
     def start(self, job: int) -> None:
         """Note that a job has begun."""
-        self._running[job] = self._clock()
+        self._start_times[job] = self._clock()
         self.show()
 
     def finish(self, job: int) -> None:
         """Note that a job has ended."""
-        self._took[job] = self._clock() - self._running.pop(job, self._clock())
+        now = self._clock()
+        self._durations[job] = now - self._start_times.pop(job, now)
         if self.is_done:
             self.show()
 
     def seconds_left(self) -> float:
-        """The estimates, scaled by how long the most similar finished jobs took here."""
-        measured: dict[str | None, list[tuple[float, float]]] = defaultdict(list)
-        for job, took in self._took.items():
-            for key in (self._jobs[job].kind, self._jobs[job].rule, None):
-                measured[key].append((took, self._jobs[job].seconds))
-        ratios = {key: _median_ratio(pairs) for key, pairs in measured.items() if len(pairs) > 2}
-        now, left = self._clock(), [0.0]
-        for job in self._jobs.keys() - self._took.keys():
-            rule, kind, seconds, _ = self._jobs[job]
-            ratio = next((ratios[key] for key in (kind, rule, None) if key in ratios), 1.0)
-            left.append(max(seconds * ratio - (now - self._running.get(job, now)), 0.0))
-        return max(sum(left) / self._cores, max(left))
+        """Estimate the time left, from how long the most similar finished jobs took here."""
+        slowness = self._slowness()
+        now = self._clock()
+        seconds_of_jobs = []
+        for job in self._jobs.keys() - self._durations.keys():
+            work = self._jobs[job]
+            factor = next((slowness[group] for group in _groups(work) if group in slowness), 1.0)
+            elapsed = now - self._start_times.get(job, now)
+            seconds_of_jobs.append(max(work.seconds * factor - elapsed, 0.0))
+        return wall_seconds(seconds_of_jobs, self._cores)
+
+    def _slowness(self) -> dict[str | None, float]:
+        """Return the time taken over the time expected, for each group with enough jobs done."""
+        timings = defaultdict(list)
+        for job, duration in self._durations.items():
+            work = self._jobs[job]
+            for group in _groups(work):
+                timings[group].append(_JobTime(duration, work.seconds))
+        return {
+            group: _median_ratio(of_group)
+            for group, of_group in timings.items()
+            if len(of_group) >= _LEAST_JOBS
+        }
 
     def show(self) -> None:
         """Write the line, if that is due."""
-        total = sum(work.seconds for work in self._jobs.values())
-        share = sum(self._jobs[job].seconds for job in self._took) / total
-        live = self._stream.isatty()
-        if not (live or self.is_done) and int(share * _MOST_LINES) == self._shown:
+        total_seconds = sum(work.seconds for work in self._jobs.values())
+        share_done = sum(self._jobs[job].seconds for job in self._durations) / total_seconds
+        is_terminal = self._stream.isatty()
+        line_number = int(share_done * _MOST_LINES)
+        if not is_terminal and not self.is_done and line_number == self._last_line_number:
             return
-        self._shown = int(share * _MOST_LINES)
-        line = (
-            f"{100 if self.is_done else int(100 * share):3d}%  {span(self._clock() - self._begun)}"
-        )
-        if not self.is_done:
-            left = self.seconds_left()
-            newest = [self._jobs[job].label for job in self._running][-1:]
-            line += "  ".join(
-                [f" gone, about {span(left)} left" if left >= 1 else " gone", *newest]
-            )
+        self._last_line_number = line_number
+        line = self._line(share_done)[: width_of(self._stream)]
         self.clear()
-        end = "" if live and not self.is_done else "\n"
-        print(line[: width_of(self._stream)], end=end, file=self._stream, flush=True)
+        ending = "" if is_terminal and not self.is_done else "\n"
+        print(line, end=ending, file=self._stream, flush=True)
+
+    def _line(self, share_done: float) -> str:
+        elapsed = format_time(self._clock() - self._run_started)
+        if self.is_done:
+            return f"100%  {elapsed}"
+        line = f"{int(100 * share_done):3d}%  {elapsed} gone"
+        seconds_left = self.seconds_left()
+        if seconds_left >= 1:
+            line += f", about {format_time(seconds_left)} left"
+        if self._start_times:
+            newest_job = list(self._start_times)[-1]
+            line += f"  {self._jobs[newest_job].label}"
+        return line
 
     def clear(self) -> None:
-        """Make room for other text."""
+        """Blank the line in a terminal, to make room for other text."""
         if self._stream.isatty():
             print("\r" + " " * width_of(self._stream), end="\r", file=self._stream, flush=True)
 
 
+def _groups(work: Work) -> tuple[str, str, None]:
+    """Return the groups to which a job belongs, the most similar first. None means all jobs."""
+    return work.kind, work.rule, None
+
+
+def _median_ratio(timings: list[_JobTime]) -> float:
+    """Return the median of the time taken over the time expected, weighted by the latter.
+
+    A mean would be misled by the first few jobs, which have to compile.
+    """
+    seconds_to_middle = sum(timing.expected for timing in timings) / 2
+    for timing in sorted(timings, key=lambda timing: timing.taken / timing.expected):
+        seconds_to_middle -= timing.expected
+        if seconds_to_middle <= 0:
+            break
+    return timing.taken / timing.expected
+
+
+def wall_seconds(seconds_of_jobs: Sequence[float], cores: int) -> float:
+    """Return the time in which some cores finish some jobs. One job cannot be shared out."""
+    return max([sum(seconds_of_jobs) / cores, *seconds_of_jobs])
+
+
 def width_of(stream: TextIO) -> int:
-    """The longest line that a stream shows without wrapping it."""
-    columns = os.get_terminal_size(stream.fileno()).columns if stream.isatty() else 0
-    return columns - 1 if columns > 1 else _WIDTH
+    """Return the length of the longest line that a stream shows without wrapping it."""
+    if stream.isatty():
+        columns = os.get_terminal_size(stream.fileno()).columns
+        if columns > 1:  # Some terminals report no size.
+            return columns - 1
+    return _DEFAULT_WIDTH
 
 
-def _median_ratio(pairs: list[tuple[float, float]]) -> float:
-    """Of time taken to time expected, weighted by work: compiling slows the first few jobs."""
-    half = sum(expected for _, expected in pairs) / 2
-    for took, expected in sorted(pairs, key=lambda pair: pair[0] / pair[1]):
-        if (half := half - expected) <= 0:
-            return took / expected
-    return 1.0
-
-
-def span(seconds: float) -> str:
-    """A time as minutes and seconds, or as hours and minutes."""
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes // 60} h {minutes % 60:02d} min" if minutes > 59 else f"{minutes}:{rest:02d}"
+def format_time(seconds: float) -> str:
+    """Format a time as minutes and seconds, or as hours and minutes."""
+    minutes, odd_seconds = divmod(round(seconds), 60)
+    if minutes < 60:
+        return f"{minutes}:{odd_seconds:02d}"
+    hours, odd_minutes = divmod(minutes, 60)
+    return f"{hours} h {odd_minutes:02d} min"

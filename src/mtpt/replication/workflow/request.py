@@ -1,4 +1,4 @@
-"""What one call of the workflow was asked for, and the files that answer it."""
+"""What one call of the workflow was asked for: the user's study, and the studies beside it."""
 
 import re
 from collections.abc import Sequence
@@ -9,86 +9,103 @@ from typing import Any
 
 import yaml
 
-from mtpt.replication.ensembles import catalogue
-from mtpt.replication.follow_up import questions
-from mtpt.replication.study import paired, settings
+from mtpt.replication.ensembles.catalogue import EXPERIMENTS as ARTICLE_EXPERIMENTS
+from mtpt.replication.follow_up.questions import EXPERIMENTS as FOLLOW_UP_EXPERIMENTS
+from mtpt.replication.study import limits
 from mtpt.replication.study.errors import Refusal
+from mtpt.replication.study.experiment import Catalogue
+from mtpt.replication.study.layers import build, merge, with_own_experiments
+from mtpt.replication.study.settings import Layer
 from mtpt.replication.study.study import Study
 
+from . import products
+
+# The folder with the Snakefile. A wheel has a copy of it within the package.
 _PACKAGE = Path(__file__).parents[2]
 PROJECT = _PACKAGE / "_project" if (_PACKAGE / "_project").is_dir() else _PACKAGE.parents[1]
 ARCHIVE = PROJECT / "data" / "archive"
 
-DERIVED_TABLES = ["optimal_bandwidth", "profiles"]
-REVIEW_TABLES = ["claims", "sensitivity", "extension", "extension_rmse", "theory"]
-REVIEW_FILES = [
-    *(f"data/{table}.csv" for table in REVIEW_TABLES),
-    "data/checks/engines.csv",
-    *("figures/theory.pdf", "figures/theory.png", "paper/replication.pdf"),
-]
-FOLLOW_UP_FILES = [
-    *(f"data/follow_up/{name}.csv" for name in questions.QUESTIONS),
-    *(f"figures/follow_up/{n}.{kind}" for n in questions.QUESTIONS for kind in ("pdf", "png")),
-    "paper/follow_up.pdf",
-]
-WITNESS_FILES = {group: f"data/checks/{group}.json" for group in ("article", "follow_up")}
-_BUILT_IN = {entry.name: entry for entry in (*catalogue.EXPERIMENTS, *questions.EXPERIMENTS)}
-_RESERVED_NAMES = "article", "archive"
-_SUFFIXES = "differences", "optimal_bandwidth", "error"  # of what is derived from a table
-_RESERVED_TABLES = {
-    "rmse",
-    *REVIEW_TABLES,
-    *DERIVED_TABLES,
-    *(f"figure{n}" for n in range(8)),
+# This variable of the environment carries the user's layers from the Snakefile to each job.
+SETTINGS_VARIABLE = "MTPT_SETTINGS"
+
+_BUILT_IN = {
+    experiment.name: experiment for experiment in (*ARTICLE_EXPERIMENTS, *FOLLOW_UP_EXPERIMENTS)
 }
+_RESERVED_STUDY_NAMES = ("article", "archive")
 
 
-def _defaults(name: str) -> dict[str, Any]:
-    return yaml.safe_load((PROJECT / "config" / f"{name}.yaml").read_text("utf-8"))
+def paper_source(name: str) -> list[Path]:
+    """Return a paper's Typst files, the main one first."""
+    folder = PROJECT / "paper" / "source"
+    return [folder / f"{name}.typ", folder / "template.typ"]
+
+
+def simulation_rule(experiment: str) -> str:
+    """Return the name of the rule that simulates an experiment."""
+    return re.sub(r"\W", "_", f"simulate_{experiment}")
+
+
+def _read_config(name: str) -> dict[str, Any]:
+    """Read one of our files in config/. They use YAML's `<<`, which `read_yaml` does not have."""
+    return yaml.safe_load((PROJECT / "config" / f"{name}.yaml").read_bytes())
 
 
 class Request:
-    """The user's layers of keys, laid over the files in config/."""
+    """The user's layers of settings, laid over the files in config/.
 
-    def __init__(self, layers: Sequence[settings.Layer] = ()) -> None:
-        self.layers, self.own_keys = layers, {key for layer in layers for key in layer}
-        self.catalogue = settings.with_own_experiments(_BUILT_IN, layers)
-        derived = {f"{name}_{suffix}" for name in ("rmse", *self.catalogue) for suffix in _SUFFIXES}
-        if taken := (_RESERVED_TABLES | derived) & self.catalogue.keys():
-            raise Refusal(f"experiments: the name {min(taken)!r} is taken; rename its file.")
-        if len({re.sub(r"\W", "_", name) for name in self.catalogue}) < len(self.catalogue):
-            raise Refusal(
-                "experiments: two names differ only in their punctuation; rename your file."
-            )
-        self._article_keys = _defaults("article")
-        given = self._merge(*layers)
-        self.quick = given["preset"] != "full"
-        # The quick preset's grid would take the plain engine an hour.
-        preset = "plain" if given["engine"] == "plain" else given["preset"]
-        layers = [_defaults(preset) if self.quick else {}, *layers]
-        keys = self._merge(*layers)
-        self.batch_size: int | None = keys["batch_size"]
-        self.article = settings.build(self.catalogue, self._merge())
+    `study` is the user's study, and `baseline` the one that it is compared with, if any. `article`
+    has the article's settings, and `archived` has them too, under the name of the archived run.
+    """
+
+    def __init__(self, layers: Sequence[Layer] = ()) -> None:
+        self.layers = layers
+        self.own_keys = {key for layer in layers for key in layer}
+        self.catalogue = with_own_experiments(_BUILT_IN, layers)
+        _check_names(self.catalogue)
+
+        self._defaults = _read_config("article")
+        self.article = build(self.catalogue, self._merge())
         self.archived = replace(self.article, name="archive")
-        self.study = settings.build(self.catalogue, keys)
-        if self.study != self.article and keys["name"] == "article" and "name" not in self.own_keys:
-            self.study = replace(self.study, name="custom")
-        self.is_article = self.study == self.article
-        self.reviewed = self.study.samples(self.article)
-        self.baseline: Study | None = None
-        if changes := self.study.baseline:
-            theirs = self._merge(*layers, changes, {"baseline": {}})
-            if "name" not in changes:
-                theirs["name"] = f"{self.study.name}/baseline"
-            self.baseline = settings.build(self.catalogue, _without_unread(theirs, changes))
 
-    def _merge(self, *layers: settings.Layer) -> dict[str, Any]:
-        return settings.merge(self.catalogue, self._article_keys, *layers)
+        preset = self._preset()
+        self.quick = preset != "full"
+        if self.quick:
+            layers = [_read_config(preset), *layers]
+        merged = self._merge(*layers)
+        self.batch_size: int | None = merged["batch_size"]
+        self.study = build(self.catalogue, merged)
+        self.is_article = self.study == self.article
+        if not self.is_article and self.study.name == "article" and "name" not in self.own_keys:
+            self.study = replace(self.study, name="custom")
+        # Only a run of the article's own problem judges the claims and makes the paper.
+        self.reviewed = self.study.samples(self.article)
+        self.baseline = self._build_baseline(layers)
+
+    def _merge(self, *layers: Layer) -> dict[str, Any]:
+        return merge(self.catalogue, self._defaults, *layers)
+
+    def _preset(self) -> str:
+        merged = self._merge(*self.layers)
+        if merged["preset"] == "quick" and merged["engine"] == "plain":
+            return "plain"  # The quick preset's grid would take the plain engine an hour.
+        return merged["preset"]
+
+    def _build_baseline(self, layers: Sequence[Layer]) -> Study | None:
+        changes = self.study.baseline
+        if not changes:
+            return None
+        merged = self._merge(*layers, changes, {"baseline": {}})
+        if "name" not in changes:
+            merged["name"] = f"{self.study.name}/baseline"
+        # A baseline with another initial condition does not inherit the width of a Gaussian.
+        if merged["initial"] != "gaussian" and "initial_width" not in changes:
+            merged["initial_width"] = None
+        return build(self.catalogue, merged)
 
     def check(self) -> None:
         """Refuse what cannot be run."""
-        settings.check(self.study, self.batch_size)
-        if self.study.name.lower() in _RESERVED_NAMES and not self.is_article:
+        limits.check(self.study, self.batch_size)
+        if self.study.name.lower() in _RESERVED_STUDY_NAMES and not self.is_article:
             raise Refusal(
                 f"name: {self.study.name!r} is kept for the article's settings; choose another."
             )
@@ -96,121 +113,110 @@ class Request:
             self._check_baseline(self.baseline)
 
     def _check_baseline(self, baseline: Study) -> None:
+        from mtpt.replication.study import paired  # It loads pandas, which few jobs need.
+
         if baseline.name == self.study.name:
             raise Refusal("baseline: name must be that of another study.")
         if baseline.differences(self.study) <= {"name", "baseline"}:
             raise Refusal("baseline has the study's own settings. Give those that differ.")
         try:
-            settings.check(baseline, self.batch_size)
+            limits.check(baseline, self.batch_size)
         except Refusal as refusal:
             raise Refusal(f"baseline: {refusal}") from None
         for problem in self.study.problems():
             paired.partners(self.study, baseline, problem)
 
+    # The studies
+
+    @property
+    def compared_studies(self) -> list[Study]:
+        """The user's study and, if it has one, its baseline."""
+        if self.baseline:
+            return [self.study, self.baseline]
+        return [self.study]
+
     @cached_property
     def follow_up(self) -> dict[str, Study]:
         """The studies of config/follow_up.yaml."""
-        return self._listed("follow_up")
+        return self._studies_in("follow_up")
 
     @cached_property
     def extension(self) -> dict[str, Study]:
-        """The studies of config/extension.yaml, with no larger ensembles than the study's own."""
-        studies = self._listed("extension")
-        for name, study in studies.items():
-            sizes = {
-                k: min(v, self.study.realizations_of(k)) for k, v in study.realizations.items()
+        """The studies of config/extension.yaml, with no larger ensembles than the user's study."""
+        studies = {}
+        for name, study in self._studies_in("extension").items():
+            realizations = {
+                experiment: min(count, self.study.realizations_of(experiment))
+                for experiment, count in study.realizations.items()
             }
-            studies[name] = replace(study, realizations=sizes)
+            studies[name] = replace(study, realizations=realizations)
         return studies
 
-    def _listed(self, group: str) -> dict[str, Study]:
-        listed, studies = _defaults(group), {}
-        for name, changes in listed["studies"].items():
-            smaller = listed["quick"].get(name) if self.quick else {}
-            if smaller is not None:
-                keys = self._merge(changes, smaller, {"seed": self.study.seed})
-                keys["name"] = f"{self.study.name}/{group}/{name}"
-                studies[name] = settings.build(self.catalogue, keys)
+    def _studies_in(self, config_name: str) -> dict[str, Study]:
+        """Build the studies that a file in config/ lists, with the user's seed and preset."""
+        config = _read_config(config_name)
+        studies = {}
+        for name, layer in config["studies"].items():
+            if self.quick and name not in config["quick"]:
+                continue
+            quick_layer = config["quick"][name] if self.quick else {}
+            merged = self._merge(layer, quick_layer, {"seed": self.study.seed})
+            merged["name"] = f"{self.study.name}/{config_name}/{name}"
+            studies[name] = build(self.catalogue, merged)
         return studies
 
     def studies_for(self, question: str) -> list[Study]:
-        """The studies behind a question of the follow-up."""
+        """Return the studies behind a question of the follow-up."""
         return [study for name, study in self.follow_up.items() if name.startswith(question)]
 
     def group(self, name: str) -> list[Study]:
-        """The studies behind the committed results of "article" or "follow_up"."""
-        return (
-            [self.study, *self.extension.values()]
-            if name == "article"
-            else [*self.follow_up.values()]
-        )
+        """Return the studies behind the committed results of "article" or "follow_up"."""
+        if name == "article":
+            return [self.study, *self.extension.values()]
+        return list(self.follow_up.values())
 
     def named(self, name: str) -> Study:
-        """The study that writes to results/<name>/."""
+        """Return the study that writes to results/<name>/."""
         if self.baseline and name == self.baseline.name:
             return self.baseline
-        if "/" in name:
-            _, group, variant = name.split("/")
-            return getattr(self, group)[variant]
-        return self.archived if name == "archive" else self.study
+        if name == "archive":
+            return self.archived
+        if "/" not in name:
+            return self.study
+        _, config_name, listed_name = name.split("/")
+        studies = self.extension if config_name == "extension" else self.follow_up
+        return studies[listed_name]
 
-    def products(self) -> list[str]:
-        """The study's tables, figures and paper."""
-        review = REVIEW_FILES if self.reviewed else []
-        return table_files(self.study) + figure_files(self.study) + review
+    # The files, relative to the folder of the user's study
+
+    def files(self) -> list[str]:
+        """Return the study's tables and figures and, if it is reviewed, its claims and paper."""
+        files = products.table_files(self.study) + products.figure_files(self.study)
+        if self.reviewed:
+            files += products.REVIEW_FILES
+        return files
+
+    def paper_inputs(self) -> list[str]:
+        """Return the tables and figures from which the replication paper is made."""
+        return [file for file in self.files() if file != products.REPLICATION_PAPER]
 
     def committed_tables(self, group: str) -> list[str]:
-        """The tables that a full run of "article" or "follow_up" copies to data/."""
-        files = self.products() if group == "article" else FOLLOW_UP_FILES
+        """Return the tables that a full run of "article" or "follow_up" copies to data/."""
+        files = self.files() if group == "article" else products.FOLLOW_UP_FILES
         return [file for file in files if file.endswith(".csv")]
 
     def leftovers(self) -> list[str]:
-        """What other settings under this study's name may have made, and these do not."""
-        everything = replace(self.article, experiments=list(self.catalogue))
-        names = [f"{table}_{suffix}" for table in everything.tables for suffix in _SUFFIXES]
-        possible = {*table_files(everything), *figure_files(everything), *REVIEW_FILES}
-        possible |= {*_tables(names), *_figures(names)}
-        unwanted = possible - set(self.products())
-        return within(self.study, sorted(unwanted) + ["comparison.txt"] * (not self.reviewed))
+        """Return what other settings under this study's name may have made, and these do not."""
+        leftovers = sorted(products.possible_files(self.article) - set(self.files()))
+        if not self.reviewed:
+            leftovers.append(products.COMPARISON)
+        return leftovers
 
 
-def _without_unread(keys: dict[str, Any], changes: settings.Layer) -> dict[str, Any]:
-    """A baseline with another initial condition does not take over the width of a Gaussian."""
-    is_unread = keys["initial"] != "gaussian" and "initial_width" not in changes
-    return keys | {"initial_width": None} if is_unread else keys
-
-
-def _tables(names: Sequence[str]) -> list[str]:
-    return [f"data/{name}.csv" for name in names]
-
-
-def _figures(names: Sequence[str]) -> list[str]:
-    return [f"figures/{name}.{kind}" for name in names for kind in ("pdf", "png")]
-
-
-def _scans(study: Study) -> list[str]:
-    return [name for name in study.experiments if study.catalogue[name].minimized]
-
-
-def _differences(study: Study) -> list[str]:
-    return [f"{table}_differences" for table in study.tables if study.baseline]
-
-
-def table_files(study: Study) -> list[str]:
-    """A study's tables, relative to its folder."""
-    derived = DERIVED_TABLES if "rmse" in study.tables else []
-    optima = [f"{name}_optimal_bandwidth" for name in _scans(study)]
-    return _tables(study.tables + derived + optima + _differences(study))
-
-
-def figure_files(study: Study) -> list[str]:
-    """The article's figures that it can draw, and plots of its other tables."""
-    names = [f"figure{number}" for number in catalogue.figures_of(study)]
-    names += [table for table in study.tables if table != "rmse"]
-    names += [f"{name}_{kind}" for name in _scans(study) for kind in ("error", "optimal_bandwidth")]
-    return _figures(names + _differences(study))
-
-
-def within(study: Study, files: Sequence[str]) -> list[str]:
-    """The files' places in a study's folder."""
-    return [f"{study.folder}/{file}" for file in files]
+def _check_names(catalogue: Catalogue) -> None:
+    """Refuse a user's experiment whose files or rule would have the name of another."""
+    taken = products.reserved_names(catalogue) & catalogue.keys()
+    if taken:
+        raise Refusal(f"experiments: the name {min(taken)!r} is taken; rename its file.")
+    if len(set(map(simulation_rule, catalogue))) < len(catalogue):
+        raise Refusal("experiments: two names differ only in their punctuation; rename your file.")

@@ -1,21 +1,24 @@
 """What each rule does. A task takes its job, and the further arguments of its rule's command.
 
-Each imports what it needs itself, so that no job waits for a package that it does not use.
+Each task imports its own code within its body, for two reasons. No job then waits for a package
+that it does not use. And a job runs again if its task, or anything that the task's body imports,
+has changed; see `JobPlanner.identity`.
 """
 
 from pathlib import Path
 from typing import NamedTuple
 
-from mtpt.replication.ensembles.catalogue import PULSES
 from mtpt.replication.study import files
 from mtpt.replication.study.errors import Refusal
 from mtpt.replication.study.study import Study
 
-from .request import ARCHIVE, FOLLOW_UP_FILES, PROJECT, Request, within
+from . import products
+from .products import within
+from .request import ARCHIVE, PROJECT, Request, paper_source
 
 
 class Job(NamedTuple):
-    """`study` is the one in whose folder the outputs lie."""
+    """One run of a task. `study` is the one in whose folder the `outputs` lie."""
 
     request: Request
     study: Study
@@ -23,66 +26,107 @@ class Job(NamedTuple):
 
     @property
     def note(self) -> str:
-        """What its figures say of their settings."""
+        """The note that the job's figures carry about their settings."""
         return self.study.note(self.request.article)
 
 
-def simulate(job: Job, code: str) -> None:
-    """Store one batch of realizations of the function `measure` in `code`, a module or a file."""
-    from mtpt.replication.study import batches, plan
+# simulate.smk
 
-    path = Path(job.outputs[0])
-    name, n_particles, start, stop = plan.parse(path)
-    experiment, problem = job.study.catalogue[name], job.study.problem(name, n_particles)
-    if code != str(experiment.source) or plan.folder(job.study, problem) != path.parent:
+
+def simulate(job: Job, source: str) -> None:
+    """Store one batch of realizations of the function `measure` in a module or a file."""
+    from mtpt.replication.study import batches
+
+    (path,) = map(Path, job.outputs)
+    name = batches.parse_path(path)
+    problem = job.study.problem(name.experiment, name.n_particles)
+    experiment = job.study.experiment_of(problem)
+    if source != str(experiment.source) or batches.folder(job.study, problem) != path.parent:
         raise Refusal(f"The code, packages or settings have changed since {path} was planned.")
-    batches.compute(experiment, problem, start, stop, path)
+    batches.compute(experiment, problem, name.start, name.stop, path)
+
+
+# tables.smk
 
 
 def aggregate(job: Job, table: str) -> None:
+    """Write a table of ensemble means."""
     from mtpt.replication.study import tables
 
     files.write_table(tables.aggregate(job.study, table), *job.outputs)
 
 
-def differences(job: Job, table: str) -> None:
-    from mtpt.replication.study import paired, plot, style
-
-    assert job.request.baseline
-    rows = paired.differences(job.study, job.request.baseline, table)
-    files.write_table(rows, job.outputs[0])
-    style.save(plot.differences_figure(job.study, table, rows), *job.outputs[1:], note=job.note)
-
-
-def own_optimum(job: Job, experiment: str) -> None:
-    from mtpt.replication.analysis.optimum import own_optimal_bandwidths
-    from mtpt.replication.figures import drawing
-    from mtpt.replication.study import style, tables
-
-    files.write_table(own_optimal_bandwidths(job.study, experiment), job.outputs[0])
-    optimum = tables.read(job.study, Path(job.outputs[0]).stem)
-    errors, best = drawing.draw_own(job.study, experiment, optimum)
-    style.save(errors, *job.outputs[1:3], note=job.note)
-    style.save(best, *job.outputs[3:], note=job.note)
-
-
 def refine(job: Job, experiment: str) -> None:
+    """Write one experiment's rows of the table of h*."""
     from mtpt.replication.analysis.optimum import optimal_bandwidths
 
     files.write_table(optimal_bandwidths(job.study, experiment), *job.outputs)
 
 
 def optimal_bandwidth(job: Job) -> None:
-    first, *others = (Path(path).read_text("utf-8") for path in optimum_parts(job.study))
-    files.write_text("".join([first, *(text.partition("\n")[2] for text in others)]), *job.outputs)
+    """Join the experiments' rows into the table of h*, under one header."""
+    paths = within(job.study, products.optimum_parts(job.study))
+    text, *later_parts = [Path(path).read_text("utf-8") for path in paths]
+    for part in later_parts:
+        _header, _, rows = part.partition("\n")
+        text += rows
+    files.write_text(text, *job.outputs)
 
 
-def optimum_parts(study: Study) -> list[str]:
-    """Each experiment's rows of the table of h*."""
-    return within(study, [f"optimum/{name}.csv" for name in study.experiments if name in PULSES])
+def profiles(job: Job) -> None:
+    """Write the realizations that Figure 1 shows."""
+    from mtpt.replication.analysis import profiles
+
+    files.write_table(profiles.profiles(job.study), *job.outputs)
+
+
+def record(job: Job) -> None:
+    """Write the record of the run, and remove the tables and figures of other settings."""
+    from mtpt.replication.study import record
+
+    # The leftovers would pass for results of the settings recorded here. Their batches stay.
+    for path in within(job.request.study, job.request.leftovers()):
+        Path(path).unlink(missing_ok=True)
+    files.write_json(record.record(job.study, PROJECT), *job.outputs)
+
+
+# figures.smk
+
+
+def plot(job: Job, number: str) -> None:
+    """Draw one of the article's figures."""
+    from mtpt.replication.figures import drawing
+    from mtpt.replication.study import style
+
+    figure = drawing.draw(int(number), job.study)
+    style.save(figure, *job.outputs, note=job.note)
+
+
+def plot_table(job: Job, table: str) -> None:
+    """Draw the table of an experiment that is not the article's."""
+    from mtpt.replication.study import plot, style, tables
+
+    figure = plot.default_figure(tables.read(job.study, table))
+    style.save(figure, *job.outputs, note=job.note)
+
+
+def unarchive(job: Job, table: str) -> None:
+    """Copy an archived table to where `plot` finds it."""
+    files.copy(ARCHIVE / f"{table}.csv", *job.outputs)
+
+
+# review.smk
+
+
+def equivalence(job: Job) -> None:
+    """Write the verdicts on the claims about the equations."""
+    from mtpt.replication.claims.criteria import judge_equations
+
+    files.write_table(judge_equations(job.study), *job.outputs)
 
 
 def extension(job: Job) -> None:
+    """Join the tables of the studies beyond the article's grid."""
     from mtpt.replication.analysis.extension import FILES, join
 
     for table, output in zip(FILES, job.outputs, strict=True):
@@ -90,128 +134,136 @@ def extension(job: Job) -> None:
 
 
 def theory(job: Job) -> None:
+    """Write and draw our formulas beside the simulated results."""
     from mtpt.replication.analysis import predictions
     from mtpt.replication.figures.theory import theory_figure
     from mtpt.replication.study import style, tables
 
+    csv, pdf, png = job.outputs
     table = predictions.tabulate(job.study)
-    files.write_table(table, job.outputs[0])
+    files.write_table(table, csv)
     figure = theory_figure(job.study, tables.read(job.study, "rmse"), table)
-    style.save(figure, *job.outputs[1:], note=job.note)
-
-
-def profiles(job: Job) -> None:
-    from mtpt.replication.analysis import profiles
-
-    files.write_table(profiles.profiles(job.study), *job.outputs)
-
-
-def record(job: Job) -> None:
-    from mtpt.replication.study import record
-
-    # They would pass for results of the settings recorded here. Their batches stay.
-    for path in job.request.leftovers():
-        Path(path).unlink(missing_ok=True)
-    files.write_json(record.record(job.study, PROJECT), *job.outputs)
-
-
-def plot(job: Job, number: str) -> None:
-    from mtpt.replication.figures import drawing
-    from mtpt.replication.study import style
-
-    style.save(drawing.draw(int(number), job.study), *job.outputs, note=job.note)
-
-
-def plot_table(job: Job, table: str) -> None:
-    from mtpt.replication.study import plot, style, tables
-
-    style.save(plot.default_figure(tables.read(job.study, table)), *job.outputs, note=job.note)
-
-
-def unarchive(job: Job, table: str) -> None:
-    files.copy(ARCHIVE / f"{table}.csv", *job.outputs)
-
-
-def equivalence(job: Job) -> None:
-    from mtpt.replication.claims.criteria import judge_equations
-
-    files.write_table(judge_equations(job.study), *job.outputs)
+    style.save(figure, pdf, png, note=job.note)
 
 
 def claims(job: Job) -> None:
+    """Judge the claims that rest on the tables, and write them below those about the equations."""
     import pandas as pd
 
     from mtpt.replication.analysis.extension import extended
     from mtpt.replication.claims.criteria import judge_results
 
-    study = job.study
-    results = judge_results(study, extended(study, "rmse"), extended(study, "optimal_bandwidth"))
-    equations = pd.read_csv(f"{study.folder}/equivalence.csv", dtype=str)
-    files.write_table(pd.concat([equations, results]), *job.outputs)
+    rmse = extended(job.study, "rmse")
+    optimum = extended(job.study, "optimal_bandwidth")
+    about_results = judge_results(job.study, rmse, optimum)
+    about_equations = pd.read_csv(f"{job.study.folder}/equivalence.csv", dtype=str)
+    files.write_table(pd.concat([about_equations, about_results]), *job.outputs)
 
 
 def sensitivity(job: Job) -> None:
+    """Write the effects of the choices that the article leaves open."""
     from mtpt.replication.analysis import sensitivity
 
     files.write_table(sensitivity.sensitivity(job.study), *job.outputs)
 
 
-def paper_source(name: str) -> list[Path]:
-    """A paper's Typst files, the main one first."""
-    return [PROJECT / "paper" / "source" / f"{file}.typ" for file in (name, "template")]
-
-
 def paper(job: Job) -> None:
-    from mtpt.replication.papers.replication import build
+    """Typeset the replication paper."""
+    from mtpt.replication.papers import replication
 
-    results = [file for file in job.request.products() if not file.startswith("paper")]
-    source, article = paper_source("replication"), job.request.article
-    build(
-        job.study, article, job.request.extension, source, within(job.study, results), *job.outputs
+    (output,) = job.outputs
+    replication.build(
+        job.study,
+        article=job.request.article,
+        extensions=job.request.extension,
+        source=paper_source("replication"),
+        results=within(job.study, job.request.paper_inputs()),
+        output=output,
     )
 
 
-def compare(job: Job) -> None:
-    from mtpt.replication.checks import archive, engines
-    from mtpt.replication.study import tables
+# studies.smk
 
-    ours = Path(job.study.folder, "data")
-    agreement = engines.judge(tables.read(job.study, "checks/engines"))
-    files.write_text(
-        agreement + archive.compare(job.study, job.request.article, ours, ARCHIVE), *job.outputs
-    )
+
+def differences(job: Job, table: str) -> None:
+    """Write and draw the paired differences from the baseline."""
+    from mtpt.replication.study import paired, plot, style
+
+    assert job.request.baseline
+    csv, pdf, png = job.outputs
+    rows = paired.differences(job.study, job.request.baseline, table)
+    files.write_table(rows, csv)
+    style.save(plot.differences_figure(job.study, table, rows), pdf, png, note=job.note)
+
+
+def own_optimum(job: Job, experiment: str) -> None:
+    """Write h* of a user's experiment, and draw its error and its h*."""
+    from mtpt.replication.analysis.optimum import own_optimal_bandwidths
+    from mtpt.replication.figures import drawing
+    from mtpt.replication.study import style, tables
+
+    csv, error_pdf, error_png, optimum_pdf, optimum_png = job.outputs
+    files.write_table(own_optimal_bandwidths(job.study, experiment), csv)
+    # Read back, its labels have the same types and digits as those in the table of errors.
+    optimum = tables.read(job.study, Path(csv).stem)
+    error_figure, optimum_figure = drawing.draw_own(job.study, experiment, optimum)
+    style.save(error_figure, error_pdf, error_png, note=job.note)
+    style.save(optimum_figure, optimum_pdf, optimum_png, note=job.note)
+
+
+# follow_up.smk
+
+
+def answer(job: Job, question: str) -> None:
+    """Write and draw the answer to one question of the follow-up."""
+    from mtpt.replication.follow_up import questions
+    from mtpt.replication.study import style
+
+    csv, pdf, png = job.outputs
+    module = questions.load(question)
+    table = module.tabulate(job.request.studies_for(question))
+    files.write_table(table, csv)
+    style.save(module.draw(table), pdf, png)
+
+
+def follow_up_paper(job: Job) -> None:
+    """Typeset the follow-up paper."""
+    from mtpt.replication.papers import follow_up
+
+    results = within(job.study, products.FOLLOW_UP_RESULTS)
+    follow_up.build(job.request.quick, paper_source("follow_up"), results, *job.outputs)
+
+
+# checks.smk
 
 
 def check_engines(job: Job) -> None:
+    """Write the errors of the compiled engine beside those of `article.py`."""
     from mtpt.replication.checks import engines
 
     files.write_table(engines.tabulate(job.study), *job.outputs)
 
 
+def compare(job: Job) -> None:
+    """Write how well the run agrees with `article.py` and with the archive, or refuse it."""
+    from mtpt.replication.checks import archive, engines
+    from mtpt.replication.study import tables
+
+    with_plain_engine = engines.judge(tables.read(job.study, "checks/engines"))
+    table_folder = Path(job.study.folder, "data")
+    with_archive = archive.compare(job.study, job.request.article, table_folder, ARCHIVE)
+    files.write_text(with_plain_engine + with_archive, *job.outputs)
+
+
 def store_witnesses(job: Job, group: str) -> None:
+    """Write the witnesses of "article" or "follow_up"."""
     from . import witnesses
 
     files.write_text(witnesses.store(job.request, group), *job.outputs)
 
 
 def verify(job: Job, cores: str) -> None:
+    """Recompute the committed witnesses, and write a report if all agree."""
     from . import witnesses
 
-    files.write_text(witnesses.verify(PROJECT, int(cores)), "results/verify.txt")
-
-
-def answer(job: Job, question: str) -> None:
-    from mtpt.replication.follow_up.questions import load
-    from mtpt.replication.study import style
-
-    module = load(question)
-    table = module.tabulate(job.request.studies_for(question))
-    files.write_table(table, job.outputs[0])
-    style.save(module.draw(table), *job.outputs[1:])
-
-
-def follow_up_paper(job: Job) -> None:
-    from mtpt.replication.papers.follow_up import build
-
-    results = within(job.study, FOLLOW_UP_FILES[:-1])
-    build(job.request.quick, paper_source("follow_up"), results, *job.outputs)
+    files.write_text(witnesses.verify(PROJECT, int(cores)), products.VERIFY_REPORT)
