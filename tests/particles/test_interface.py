@@ -14,8 +14,7 @@ import pytest
 import mtpt
 from mtpt import Advection, Box, MassTransfer, RandomWalk, Reaction
 from mtpt.particles.compiled import jit
-from mtpt.particles.transfer.cells import half_sweep
-from mtpt.particles.transfer.cells import path as cloud
+from mtpt.particles.transfer.cells import half_sweep, sweep
 
 X = np.linspace(0, 1, 50)
 PLANE = np.random.default_rng(0).random((50, 2))
@@ -232,11 +231,13 @@ def test_saved_times_may_carry_round_off():
 
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize(
-    ("path", "options"), [(half_sweep, {"cutoff": 5}), (cloud, {"kernel": "wendland"})]
+    ("path", "options"), [(half_sweep, {"cutoff": 5}), (sweep, {"kernel": "wendland"})]
 )
 def test_ctrl_c_stops_within_a_step(path, options, threads, monkeypatch, rng):
     """The signal comes with the third compiled call, of thousands, and few follow it."""
-    calls, compiled = [], path._sum if path is cloud else path._compile(2, 0, False, False)
+    calls = []
+    densities_in_2d = half_sweep._SweepCase(2, 0, False, False, 0, False, False)
+    compiled = sweep.sum_neighbours if path is sweep else half_sweep._compile(densities_in_2d)
 
     def counted(*arguments):
         calls.append(arguments[-2])
@@ -246,7 +247,7 @@ def test_ctrl_c_stops_within_a_step(path, options, threads, monkeypatch, rng):
         assert (reached - arguments[-2]) / 8 * 200_000 < 2 * path.PAIRS_PER_CALL
         return reached
 
-    monkeypatch.setattr(cloud, "_sum", counted)
+    monkeypatch.setattr(sweep, "sum_neighbours", counted)
     monkeypatch.setattr(half_sweep, "_compile", lambda *case: counted)
     monkeypatch.setattr("numba.get_num_threads", lambda: threads)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -27,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 @pytest.fixture
 def always_meshed(monkeypatch):
     """Problems small enough for all pairs take the mesh, or else fail."""
-    monkeypatch.setattr(costs, "_FEWEST_PARTICLES", 1)
+    monkeypatch.setattr(costs, "FEWEST_PARTICLES", 1)
     monkeypatch.setattr(costs, "MOST_NODES", 1e4)
     monkeypatch.setattr(costs, "_NEIGHBOUR", (1e15,) * 3)
     monkeypatch.setattr(PathChooser, "_line", lambda *arguments: None)

@@ -8,6 +8,8 @@ from all_pairs import images, literal_step, multi_gaussian, peak_error, step_mat
 from layouts import LINES, assert_agrees, pulse
 
 import mtpt
+from mtpt.particles.transfer import weights
+from mtpt.particles.transfer.cells import lists
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::mtpt.ResolutionWarning", "ignore:.*form=.green. with"
@@ -150,3 +152,18 @@ def test_a_thin_tensor_that_varies_in_space(turning, rng):
     expected = literal_step(multi_gaussian(x, field(x, 0), 1.0), 1.0)
     found = mtpt.simulate(x, c, mtpt.MassTransfer(field), dt=1, duration=2).concentrations
     assert peak_error(found, expected @ expected @ c) < 1e-6
+
+
+@pytest.mark.parametrize("varies", [True, False])
+@pytest.mark.parametrize(
+    ("normalization", "rule"),
+    [("sinkhorn", weights.BY_PRODUCT), ("harmonic", weights.BY_HARMONIC_MEAN)],
+)
+@pytest.mark.quick_one_in(4)
+def test_the_half_sweep_takes_any_symmetric_rule(normalization, rule, varies, rng, monkeypatch):
+    monkeypatch.setattr(lists, "_HALVED_RULES", (weights.UNDIVIDED, rule))
+    monkeypatch.delattr(lists.CellLists, "_sweep")
+    x = rng.random((150, 2))
+    dispersion = rng.uniform(0.001, 0.003, 150) if varies else 0.002
+    process = mtpt.MassTransfer(dispersion, normalization=normalization)
+    assert_agrees(process, x, rng.random((150, 2)) ** 8, 12)

@@ -9,7 +9,7 @@ import numba
 
 from .simd import LANES
 
-_SMALLEST_PIECE, _LARGEST_PIECE = 512, 32768
+SMALLEST_PIECE, LARGEST_PIECE = 512, 32768
 _WORTH_A_THREAD = 400_000  # nanoseconds
 Work = Callable[[int, int], int]
 
@@ -25,9 +25,9 @@ def _thread_count() -> int:
 
 def run_in_pieces(work: Work, size: int, nanoseconds: float = 200.0) -> None:
     """Cover `range(size)`, whose items take about that long each, in pieces of whole vectors."""
-    piece = _LARGEST_PIECE
+    piece = LARGEST_PIECE
     if size * nanoseconds > _WORTH_A_THREAD:
-        least = min(_SMALLEST_PIECE, _WORTH_A_THREAD / 4 / nanoseconds)
+        least = min(SMALLEST_PIECE, _WORTH_A_THREAD / 4 / nanoseconds)
         piece = int(min(max(size / (16 * _thread_count()), least), piece)) // LANES * LANES + LANES
     run_each(work, [(start, min(start + piece, size)) for start in range(0, size, piece)])
 

@@ -3,8 +3,7 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-from scipy import sparse, spatial
+from scipy import sparse
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.checks import for_kernels
@@ -13,7 +12,6 @@ from mtpt.particles.fields.forms import DispersionField, at_any_time
 from mtpt.particles.geometry.box import Box
 from mtpt.particles.geometry.walls import walls_of
 
-from .cells.path import Cloud
 from .diagnostics.checks import overshoot
 from .options import Options
 from .paths import PathChooser
@@ -35,24 +33,9 @@ def step_matrix(
     if message := overshoot(scales, options, dt):
         warn(message, StabilityWarning)
     planner = PathChooser(options, 1, 1, needs_doubles=True)
-    exchange = scales.beta * _weights(
-        planner.cloud(points, scales, walls, domain._water(time or 0.0).space)
-    )
+    cloud = planner.cloud(points, scales, walls, domain._water(time or 0.0).space)
+    weights, i, j = cloud.entries()
+    exchange = scales.beta * sparse.coo_array((weights, (i, j)), shape=identity.shape).tocsr()
     if options.replaces:
         return exchange
     return (identity + exchange - sparse.diags_array(exchange.sum(axis=1))).tocsr()
-
-
-def _weights(cloud: Cloud) -> sparse.csr_array:
-    """𝒲_ij β_ij / β in the caller's order, with images added to their owners."""
-    size, real = cloud.particles.size, np.flatnonzero(cloud.order < cloud.size)
-    points = cloud.particles.coordinates[: cloud.scheme.dimension, :size].T
-    radius, everyone = cloud.scheme.reach * cloud.scheme.bandwidth, spatial.KDTree(points)
-    found = spatial.KDTree(points[real]).sparse_distance_matrix(
-        everyone, radius, output_type="ndarray"
-    )
-    i, j = real[found["i"]], np.array(found["j"], np.int64)
-    seen = ~np.isin(i * size + j, cloud.excluded[0] * size + cloud.excluded[1])
-    i, j = i[seen], j[seen]
-    entries = cloud.weigh(cloud.scheme, i, j), (cloud.owners[i], cloud.owners[j])
-    return sparse.coo_array(entries, shape=(cloud.size, cloud.size)).tocsr()

@@ -1,7 +1,12 @@
-"""The pairs between particles i to i + 7 and some blocks of eight others, as 8 × 8 tiles.
+"""The stages of the half sweep, for the pairs between one block and a few other blocks.
 
-Each stage is a short loop of its own, because a processor overlaps more of those than of a long
-one. `sums` begins at particle `first`.
+A block is eight consecutive particles, and is named by the first of them. The pairs between block
+i and one of the other `blocks` form a *tile* of 8 × 8 numbers. Row k of a tile is one vector: the
+pairs of particles i to i + 7 with particle k of the other block. The tiles lie one after the other
+in the flat arrays `kernels` and `weights`.
+
+Each stage is a short loop of its own, because a processor overlaps more turns of a short loop
+than of a long one.
 """
 
 from mtpt.particles.arrays import Array, Indices
@@ -19,9 +24,9 @@ from mtpt.particles.compiled.simd import (
     where_below,
     zero,
 )
-from mtpt.particles.transfer.weights import Scheme, is_unequal
+from mtpt.particles.transfer.weights import Normalization, Scheme, divide_by_density, is_unequal
 
-from .sweep import SortedCloud, block_at, kernel, squared_distances
+from .sweep import SortedCloud, kernel, load_block, squared_distances
 
 TILE = LANES * LANES
 
@@ -30,43 +35,63 @@ TILE = LANES * LANES
 def write_kernels(
     scheme: Scheme, particles: SortedCloud, ranks: Array, i: int, blocks: Indices, kernels: Array
 ) -> None:
-    """W_ij β_ij / β. Among unequal kernels it is zero unless i has the higher rank."""
-    own = block_at(scheme, particles.coordinates, i)
+    """Write W_ij β_ij / β. Among unequal kernels, write zero unless i has the higher rank."""
+    block = load_block(scheme, particles.coordinates, i)
     for tile in range(len(blocks)):
         j = blocks[tile]
         for k in range(LANES):
-            squared = squared_distances(scheme, particles.coordinates, own, j + k)
+            squared = squared_distances(scheme, particles.coordinates, block, j + k)
             store(kernels, tile * TILE + k * LANES, squared)
     for tile in range(len(blocks)):
         for k in range(LANES):
-            j, at = blocks[tile] + k, tile * TILE + k * LANES
-            value = kernel(scheme, particles, load(kernels, at), i, j)
+            j = blocks[tile] + k
+            row = tile * TILE + k * LANES
+            value = kernel(scheme, particles, load(kernels, row), i, j)
             if is_unequal(scheme):
                 value = where_below(repeat(ranks, j), load(ranks, i), value)
-            store(kernels, at, value)
+            store(kernels, row, value)
 
 
 @inlined
-def write_weights(density: Array, i: int, blocks: Indices, kernels: Array, weights: Array) -> None:
-    """Eq. 10 with the symmetric normalisation, in double precision. A division serves two rows."""
-    own = load(density, i)
+def divide_by_any_rule(
+    rule: int, normalization: Normalization, i: int, blocks: Indices, kernels: Array, weights: Array
+) -> None:
+    """Write the weights of Eq. 10 in double precision, for any symmetric rule."""
+    for tile in range(len(blocks)):
+        for k in range(LANES):
+            row = tile * TILE + k * LANES
+            value = convert(load(kernels, row), weights)
+            store(weights, row, divide_by_density(rule, normalization, value, i, blocks[tile] + k))
+
+
+@inlined
+def divide_by_mean(
+    densities: Array, i: int, blocks: Indices, kernels: Array, weights: Array
+) -> None:
+    """Write the weights for the rule `BY_MEAN`, with half as many divisions as it would take."""
+    density_i = load(densities, i)
     for tile in range(len(blocks)):
         for k in range(0, LANES, 2):
-            j, at = blocks[tile] + k, tile * TILE + k * LANES
-            a, b = own + repeat(density, j), own + repeat(density, j + 1)
+            j = blocks[tile] + k
+            row = tile * TILE + k * LANES
+            next_row = row + LANES
+            # 2 / a is b times 2 / (a b), and 2 / b is a times the same.
+            a = density_i + repeat(densities, j)
+            b = density_i + repeat(densities, j + 1)
             inverse = 2.0 / (a * b)
-            store(weights, at, convert(load(kernels, at), a) * b * inverse)
-            store(weights, at + LANES, convert(load(kernels, at + LANES), a) * a * inverse)
+            store(weights, row, convert(load(kernels, row), weights) * b * inverse)
+            store(weights, next_row, convert(load(kernels, next_row), weights) * a * inverse)
 
 
 @inlined
 def cap_weights(caps: Array, i: int, blocks: Indices, weights: Array) -> None:
     """Multiply each pair's weight by the smaller of its two caps."""
-    own = load(caps, i)
+    cap_i = load(caps, i)
     for tile in range(len(blocks)):
         for k in range(LANES):
-            at = tile * TILE + k * LANES
-            store(weights, at, load(weights, at) * minimum(own, repeat(caps, blocks[tile] + k)))
+            row = tile * TILE + k * LANES
+            cap = minimum(cap_i, repeat(caps, blocks[tile] + k))
+            store(weights, row, load(weights, row) * cap)
 
 
 @inlined
@@ -79,7 +104,10 @@ def add_both_ways(
     sums: Array,
     first: int,
 ) -> None:
-    """Add each weight to both its particles or, with values, move its flux between them."""
+    """Add each weight to both its particles or, with `values`, move its flux between them.
+
+    Entry 0 of `sums` belongs to particle `first`.
+    """
 
     def term(tile: int, k: int) -> Vector:
         weight = load(weights, tile * TILE + k * LANES)
@@ -87,13 +115,23 @@ def add_both_ways(
             return weight * (repeat(values, blocks[tile] + k) - load(values, i))
         return weight
 
-    gained = zero(sums)
+    sign_for_j = 1.0 if values is None else -1.0
+    sum_for_i = zero(sums)
     for tile in range(len(blocks)):
-        a, b, c, d = term(tile, 0), term(tile, 1), term(tile, 2), term(tile, 3)
-        e, f, g, h = term(tile, 4), term(tile, 5), term(tile, 6), term(tile, 7)
-        gained += convert(((a + b) + (c + d)) + ((e + f) + (g + h)), sums)
-        # Among equal kernels, a block meets itself in both orders anyway.
+        rows = (
+            term(tile, 0),
+            term(tile, 1),
+            term(tile, 2),
+            term(tile, 3),
+            term(tile, 4),
+            term(tile, 5),
+            term(tile, 6),
+            term(tile, 7),
+        )
+        # Sums of pairs need not wait for each other.
+        a, b, c, d, e, f, g, h = rows
+        sum_for_i += convert(((a + b) + (c + d)) + ((e + f) + (g + h)), sums)
+        # Among equal kernels, a block's tile with itself has each pair in both orders already.
         if is_unequal(scheme) or blocks[tile] > i:
-            others = convert(totals((a, b, c, d, e, f, g, h)), sums)
-            add(sums, blocks[tile] - first, others * (1.0 if values is None else -1.0))
-    add(sums, i - first, gained)
+            add(sums, blocks[tile] - first, convert(totals(rows), sums) * sign_for_j)
+    add(sums, i - first, sum_for_i)

@@ -7,14 +7,13 @@ import numpy as np
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.geometry.points import UNIT_BALL
-from mtpt.particles.geometry.walls import Walls
 from mtpt.particles.transfer import weights
 from mtpt.particles.transfer.options import Options
 from mtpt.particles.transfer.scales import Scales
 
 from .windows import ORDER
 
-_FEWEST_PARTICLES = 400
+FEWEST_PARTICLES = 400
 MOST_NODES = 20  # per particle, which keeps the memory linear in N
 # Nanoseconds with AVX2, by dimension where they differ. In cell lists: a neighbour, in both sums.
 _NEIGHBOUR = 1.5, 1.3, 2.0
@@ -37,21 +36,6 @@ class Allowance(NamedTuple):
     def allows_sorting(self, dimension: int) -> bool:
         """Whether it is worth sorting the particles to close the gaps between them."""
         return self.saved >= 4 * _SORT * dimension
-
-
-def covers(options: Options, scales: Scales, walls: Walls, size: int) -> bool:
-    """Whether a mesh is worth considering for these weights."""
-    oblique = scales.stretch is not None and np.count_nonzero(scales.stretch) > len(scales.stretch)
-    return (
-        size >= _FEWEST_PARTICLES
-        and options.kernel == "gaussian"
-        and not options.replaces
-        and options.normalization != "moment"
-        and options.tolerance > 1e-11
-        and scales.tensors is None
-        and (scales.relative is None or options.average == "arithmetic")
-        and not (oblique and walls.has_images)
-    )
 
 
 def crowds(points: Array, scales: Scales, options: Options) -> tuple[float, float]:

@@ -1,94 +1,118 @@
-"""Eq. 8 with a Gaussian kernel as a few Gauss transforms, for particles with many neighbours."""
+"""Eq. 8 with a Gaussian kernel, as a few Gauss transforms on a mesh.
+
+A mesh can sum W_ij times a value of particle j, but no factor that belongs to the pair. So the
+factor β_ij / (β ρ̂_ij) is written as a short sum of products (`separable.py`), and each of its terms
+takes one transform. Eq. 8 is then Σ_j 𝒲_ij C_j minus C_i Σ_j 𝒲_ij.
+"""
 
 from functools import cached_property
 
 import numpy as np
 
 from mtpt.particles.arrays import Array, Indices
-from mtpt.particles.transfer import sinkhorn
+from mtpt.particles.transfer import sinkhorn, weights
+from mtpt.particles.transfer.cells.sorting import inverse_order
 from mtpt.particles.transfer.excess import ROUND_OFF, take_back
-from mtpt.particles.transfer.weights import (
-    SINKHORN,
-    VARIABLE_BANDWIDTH,
-    VARIABLE_BETA,
-    Scheme,
-    fall_per_step,
-)
+from mtpt.particles.transfer.options import NORMALIZATIONS, Options
+from mtpt.particles.transfer.weights import Scheme
 
 from . import separable
 from .separable import Factors
 from .transform import Axis, Mesh
 
+# The normalisations that `_inverse_density` can separate. Any other goes to the cell lists.
+COVERED_NORMALIZATIONS = weights.SYMMETRIC, weights.HARMONIC, weights.CLASSICAL, weights.SINKHORN
+_LEAST_ERROR = 1e-14  # Round-off keeps a separated factor from being more accurate.
 
-class MeshedCloud:
-    """The weights 𝒲_ij β_ij / β among particles, with the methods of a `Cloud`."""
 
-    single = False
+class MeshedParticles:
+    """N particles on a mesh, with their densities. All arrays are in the order `mesh.order`.
+
+    `relative` holds the (N,) dispersions over the largest, if they differ.
+    """
+
+    single = False  # A mesh never computes in single precision.
 
     def __init__(
-        self,
-        positions: Array,
-        axes: list[Axis],
-        relative: Array | None,
-        scheme: Scheme,
-        first_save: int,
+        self, positions: Array, axes: list[Axis], relative: Array | None, scheme: Scheme
     ) -> None:
-        unequal = scheme.variation == VARIABLE_BANDWIDTH
-        self._mesh = Mesh(positions, axes, relative if unequal else None, scheme.reach)
-        self.scheme, self._order = scheme, self._mesh.order
+        is_unequal = scheme.variation == weights.VARIABLE_BANDWIDTH
+        self.scheme = scheme
+        self.mesh = Mesh(positions, axes, relative if is_unequal else None, scheme.reach)
         self._ones = np.ones((1, len(positions)))
-        self._relative = self._ones[0] if relative is None else relative[self._order]
-        self._factors = Factors(self._ones, self._ones)
-        self._density = self._mesh.transform(self._ones, self._factors)[0]  # Eq. 5
-        self._losses: Array | None = None
-        self._first_save = first_save
+        self.relative = self._ones[0] if relative is None else relative[self.mesh.order]
+        self.densities = self.row_sums(Factors(self._ones, self._ones))  # Eq. 5
+        self.crowding = self.densities  # each density, in units of the particle's own share of it
+        if is_unequal:
+            self.crowding = self.densities * self.relative ** (scheme.dimension / 2)
 
-    def crowding(self) -> Array:
-        """Each density, in units of the particle's own share of it."""
-        if self.scheme.variation != VARIABLE_BANDWIDTH:
-            return self._density
-        return self._density * self._relative ** (self.scheme.dimension / 2)
+    def row_sums(self, factors: Factors) -> Array:
+        """Return the (N,) sums over j of W_ij times the pair's factor."""
+        return self.mesh.transform(self._ones, factors)[0]
 
-    def sparseness(self) -> tuple[Indices, Array]:
-        """The particles, neighbours together, and each one's own share of its density."""
-        return self._order, 1 / self.crowding()
 
-    def normalize(self, normalization: int, tolerance: float, beta: float) -> None:
-        """Choose ρ̂_ij of Eq. 10."""
+class MeshedCloud:
+    """The weights 𝒲_ij β_ij / β among N particles on a mesh.
 
-        def row_sums(scales: Array) -> Array:
-            inverse = 1 / scales[None]
-            return self._mesh.transform(self._ones, Factors(inverse, inverse))[0]
+    They are accurate enough for results from step `first_save` on.
+    """
 
-        density, crowd = self._density, self.crowding().max()
-        if normalization == SINKHORN:
-            density = sinkhorn.balance(density, row_sums, 0.1 * tolerance / crowd)
-        error = max(tolerance / 2 / fall_per_step(float(crowd), self._first_save), 1e-14)
-        self._factors = separable.inverse_density(normalization, density, error)
-        if self.scheme.variation == VARIABLE_BETA:
-            self._factors = self._factors.times(separable.mean(self._relative))
+    def __init__(self, particles: MeshedParticles, options: Options, first_save: int) -> None:
+        self._particles = particles
+        self._order = particles.mesh.order
+        self._factors = _inverse_density(particles, options, first_save)
+        if particles.scheme.variation == weights.VARIABLE_BETA:
+            self._factors = self._factors.times(separable.mean(particles.relative))
+        self._sorted_row_sums: Array | None = None  # kept once a method has needed them
 
     def exchange(self, concentrations: Array) -> Array:
-        """Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, for (N, species) concentrations."""
-        species = concentrations.shape[1]
-        values = np.ones((species + (self._losses is None), len(self._order)))
-        values[:species] = concentrations.take(self._order, axis=0).T
-        sums = self._mesh.transform(values, self._factors)
-        if self._losses is None:
-            self._losses = sums[-1]
-        for given, change in zip(values[:species], sums, strict=False):
-            change -= self._losses * given
-            take_back(given, change, 0.0, ROUND_OFF)
-        return sums[:species].T.take(self._places, axis=0)
+        """Return Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, for (N, species) concentrations."""
+        count, species_count = concentrations.shape
+        # An extra row of ones gives the row sums in the same pass over the mesh.
+        extra_rows = 1 if self._sorted_row_sums is None else 0
+        values = np.ones((species_count + extra_rows, count))
+        values[:species_count] = concentrations.take(self._order, axis=0).T
+        sums = self._particles.mesh.transform(values, self._factors)
+        if self._sorted_row_sums is None:
+            self._sorted_row_sums = sums[-1]
+        changes = sums[:species_count]
+        for species in range(species_count):
+            changes[species] -= self._sorted_row_sums * values[species]
+            take_back(values[species], changes[species], 0.0, ROUND_OFF)
+        return changes.T.take(self._places, axis=0)
 
     def row_sums(self) -> Array:
-        """Σ_j 𝒲_ij for each particle."""
-        if self._losses is None:
-            self._losses = self._mesh.transform(self._ones, self._factors)[0]
-        return self._losses[self._places]
+        """Return the (N,) sums Σ_j 𝒲_ij."""
+        if self._sorted_row_sums is None:
+            self._sorted_row_sums = self._particles.row_sums(self._factors)
+        return self._sorted_row_sums[self._places]
+
+    def sparseness(self) -> tuple[Indices, Array]:
+        """Return the particles, neighbours together, and each one's own share of its density."""
+        return self._order, 1 / self._particles.crowding
 
     @cached_property
     def _places(self) -> Indices:
-        places = np.empty_like(self._order)
-        places[self._order] = np.arange(len(places))
-        return places
+        """The place of each particle in the mesh's order."""
+        return inverse_order(self._order)
+
+
+def _inverse_density(particles: MeshedParticles, options: Options, first_save: int) -> Factors:
+    """Return 1 / ρ̂_ij of Eq. 10, for one of the `COVERED_NORMALIZATIONS`."""
+    normalization = NORMALIZATIONS[options.normalization]
+    densities = particles.densities
+    crowd = float(particles.crowding.max())
+    if normalization == weights.SYMMETRIC:
+        # This error may use half of the tolerance. The mesh's spacing uses the other half.
+        error = options.tolerance / 2 / weights.fall_per_step(crowd, first_save)
+        return separable.inverse_mean(densities, max(error, _LEAST_ERROR))
+    if normalization == weights.HARMONIC:
+        return separable.mean(1 / densities)
+    if normalization == weights.CLASSICAL:
+        return Factors(np.ones((1, len(densities))), 1 / densities[None])
+
+    def row_sums(scales: Array) -> Array:
+        return particles.row_sums(separable.inverse_product(scales))
+
+    scales = sinkhorn.balance(densities, row_sums, options.tolerance, crowd)
+    return separable.inverse_product(scales)

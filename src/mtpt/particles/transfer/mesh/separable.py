@@ -9,7 +9,6 @@ import numpy as np
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.compiled.jit import compiled
-from mtpt.particles.transfer.weights import CLASSICAL, HARMONIC, SYMMETRIC
 
 
 class Factors(NamedTuple):
@@ -71,11 +70,7 @@ def inverse_mean(values: Array, error: float) -> Factors:
     return Factors(terms, terms)
 
 
-def inverse_density(normalization: int, density: Array, error: float) -> Factors:
-    """1 / ρ̂_ij of Eq. 10, as `weights.normalize` has it."""
-    if normalization == SYMMETRIC:
-        return inverse_mean(density, error)
-    inverse = 1 / density[None]
-    if normalization == HARMONIC:
-        return mean(inverse[0])
-    return Factors(np.ones_like(inverse) if normalization == CLASSICAL else inverse, inverse)
+def inverse_product(values: Array) -> Factors:
+    """Return 1 / (v_i v_j), for (N,) values."""
+    inverse = 1 / values[None]
+    return Factors(inverse, inverse)
