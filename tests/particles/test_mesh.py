@@ -16,7 +16,8 @@ import mtpt
 from mtpt.particles.compiled import jit
 from mtpt.particles.transfer.cells.path import Cloud
 from mtpt.particles.transfer.diagnostics.checks import ResolutionCheck
-from mtpt.particles.transfer.mesh import costs, separable
+from mtpt.particles.transfer.mesh import layout as mesh_layout
+from mtpt.particles.transfer.mesh import separable
 from mtpt.particles.transfer.mesh import transform as mesh
 from mtpt.particles.transfer.mesh.path import MeshedCloud
 from mtpt.particles.transfer.paths import PathChooser
@@ -27,9 +28,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 @pytest.fixture
 def always_meshed(monkeypatch):
     """Problems small enough for all pairs take the mesh, or else fail."""
-    monkeypatch.setattr(costs, "FEWEST_PARTICLES", 1)
-    monkeypatch.setattr(costs, "MOST_NODES", 1e4)
-    monkeypatch.setattr(costs, "_NEIGHBOUR", (1e15,) * 3)
+    monkeypatch.setattr(mesh_layout, "FEWEST_PARTICLES", 1)
+    monkeypatch.setattr(mesh_layout, "_MOST_NODES", 1e4)
+    monkeypatch.setattr(mesh_layout, "_NEIGHBOUR_NANOSECONDS", (1e15,) * 3)
     monkeypatch.setattr(PathChooser, "_line", lambda *arguments: None)
     monkeypatch.delattr(PathChooser, "_cells")
 
@@ -165,8 +166,8 @@ def test_the_path_is_chosen_by_cost(dimension, size, crowd, options, expected, p
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.slow
 def test_threads_and_species_do_not_change_the_result(dimension, unequal, paths, rng, monkeypatch):
-    monkeypatch.setattr(costs, "_NEIGHBOUR", (1e3,) * 3)
-    monkeypatch.setattr(costs, "MOST_NODES", 100)
+    monkeypatch.setattr(mesh_layout, "_NEIGHBOUR_NANOSECONDS", (1e3,) * 3)
+    monkeypatch.setattr(mesh_layout, "_MOST_NODES", 100)
     x, c = rng.random((20_000, dimension)), rng.random((20_000, 2))
     variance = 3e-4 if dimension == 2 else 3e-3
     process = mtpt.MassTransfer(variance / 2 * (1 + unequal * x[:, 0] / 9))

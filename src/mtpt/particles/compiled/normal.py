@@ -1,8 +1,11 @@
 """The numbers of `Generator.standard_normal`, to round-off, in a third of the time.
 
-This is the ziggurat of Marsaglia and Tsang (2000), on the same random bits as NumPy's. The gain
-is that the sign, which no processor can predict, takes no branch. With NumPy's own
-draws, a 1D step with a walk takes a fifth longer.
+This is the ziggurat of Marsaglia and Tsang (2000), on the same random bits as NumPy's. Layers of
+equal area cover the density. A draw picks a layer and a place in it, and nearly always that place
+lies under the density at every height of the layer. Only the other draws need an exponential.
+
+The gain over NumPy is that the sign, which no processor can predict, takes no branch. With NumPy's
+own draws, a 1D step with a walk takes a fifth longer.
 """
 
 import ctypes
@@ -18,63 +21,81 @@ from mtpt.particles.arrays import Array
 
 from .jit import compiled
 
-_LAYERS, _TAIL = 256, 3.6541528853610088  # The layers have equal areas if the tail begins there.
+# Of 64 random bits, the lowest eight pick the layer, the next is the sign, and 52 give the size.
+_LAYERS = 256
+_SIZE_SHIFT = 9
+_SIZES = 2**52
+_TAIL_SIGN = 1 << 8  # NumPy takes the sign of a draw in the tail from this bit of the size.
+_TAIL = 3.6541528853610088  # The layers have equal areas if the tail begins there.
 
 
-def _edges() -> Array:
-    """The half width of each layer, from the top down. Entry 0 is for the base with its tail."""
-    height = math.exp(-(_TAIL**2) / 2)
-    area = _TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
-    edges = [_TAIL]
-    while len(edges) < _LAYERS - 1:
-        edges.append(math.sqrt(-2 * math.log(area / edges[-1] + math.exp(-(edges[-1] ** 2) / 2))))
-    return np.array([area / height, *reversed(edges)])
+def _half_widths() -> Array:
+    """Return the half width of each layer, from the top down. Entry 0 is the base with its tail."""
+    base_height = math.exp(-(_TAIL**2) / 2)
+    area = _TAIL * base_height + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
+    upwards = [_TAIL]
+    while len(upwards) < _LAYERS - 1:
+        below = upwards[-1]
+        height = area / below + math.exp(-(below**2) / 2)
+        upwards.append(math.sqrt(-2 * math.log(height)))
+    return np.array([area / base_height, *reversed(upwards)])
 
 
-_EDGES = _edges()
-_UNITS = np.append(_EDGES, -_EDGES) / 2.0**52  # by layer and sign
-_CERTAIN = (np.r_[_TAIL, 0.0, _EDGES[1:-1]] / _EDGES * 2.0**52).astype(np.int64)
-_HEIGHTS = np.append(1.0, np.exp(-(_EDGES[1:] ** 2) / 2))
+_HALF_WIDTHS = _half_widths()
+_UNITS = np.append(_HALF_WIDTHS, -_HALF_WIDTHS) / _SIZES  # x for a size of 1, by layer and sign
+# Up to these sizes, a layer lies wholly under the density.
+_CERTAIN_SIZES = (np.r_[_TAIL, 0.0, _HALF_WIDTHS[1:-1]] / _HALF_WIDTHS * _SIZES).astype(np.int64)
+_HEIGHTS = np.append(1.0, np.exp(-(_HALF_WIDTHS[1:] ** 2) / 2))  # of the peak, and of each bottom
+
+
+def standard_normal(rng: np.random.Generator, rows: int, columns: int) -> Array:
+    """Return (rows, columns) normal numbers, and leave `rng` as its own method would."""
+    numbers = np.empty(rows * columns)
+    interface = rng.bit_generator.ctypes
+    next_bits = ctypes.c_size_t.from_buffer(interface.next_uint64).value
+    next_uniform = ctypes.c_size_t.from_buffer(interface.next_double).value
+    with rng.bit_generator.lock:
+        _fill(numbers, interface.state_address, next_bits, next_uniform)
+    return numbers.reshape(rows, columns)
 
 
 @intrinsic
 def _draw(typing: Any, function: Any, state: Any, like: Any) -> Any:
-    """Call the bit generator's C function at that address, for a number of the type of `like`."""
+    """Call the bit generator's C function at an address, for a number of the type of `like`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(values[2].type, [values[1].type])
-        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), [values[1]])
+        address, state_address, example = values
+        function_type = ir.FunctionType(example.type, [state_address.type])
+        pointer = builder.inttoptr(address, function_type.as_pointer())
+        return builder.call(pointer, [state_address])
 
-    return types.unliteral(like)(function, state, types.unliteral(like)), generate
+    number_type = types.unliteral(like)
+    return number_type(function, state, number_type), generate
 
 
 @compiled
 def _fill(numbers: Array, state: int, next_bits: int, next_uniform: int) -> None:
+    """Fill an array, given the addresses of a bit generator's state and of its two functions."""
     for k in range(len(numbers)):
         while True:
             bits = _draw(next_bits, state, 0)
-            layer, size = bits & 255, bits >> 9 & (2**52 - 1)
-            x = size * _UNITS[bits & 511]
-            if size < _CERTAIN[layer]:
+            layer = bits & (_LAYERS - 1)
+            layer_and_sign = bits & (2 * _LAYERS - 1)
+            size = (bits >> _SIZE_SHIFT) & (_SIZES - 1)
+            x = size * _UNITS[layer_and_sign]
+            if size < _CERTAIN_SIZES[layer]:
                 break
-            if not layer:
+            if layer == 0:
+                # Exponential draws beyond the tail's start are thinned out to the normal density.
                 beyond = level = 0.0
                 while 2 * level <= beyond * beyond:
                     beyond = -math.log1p(-_draw(next_uniform, state, 0.0)) / _TAIL
                     level = -math.log1p(-_draw(next_uniform, state, 0.0))
-                x = -(_TAIL + beyond) if size & 256 else _TAIL + beyond
+                x = -(_TAIL + beyond) if size & _TAIL_SIGN else _TAIL + beyond
                 break
-            low, high = _HEIGHTS[layer], _HEIGHTS[layer - 1]
-            if low + (high - low) * _draw(next_uniform, state, 0.0) < math.exp(-x * x / 2):
+            bottom = _HEIGHTS[layer]
+            top = _HEIGHTS[layer - 1]
+            height = bottom + (top - bottom) * _draw(next_uniform, state, 0.0)
+            if height < math.exp(-x * x / 2):
                 break
         numbers[k] = x
-
-
-def standard_normal(rng: np.random.Generator, rows: int, columns: int) -> Array:
-    """Leaves `rng` in the state that its own method would."""
-    numbers, bits = np.empty(rows * columns), rng.bit_generator.ctypes
-    functions = bits.next_uint64, bits.next_double
-    addresses = [ctypes.c_size_t.from_buffer(function).value for function in functions]
-    with rng.bit_generator.lock:
-        _fill(numbers, bits.state_address, *addresses)
-    return numbers.reshape(rows, columns)

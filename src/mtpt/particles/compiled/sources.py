@@ -1,4 +1,8 @@
-"""A hash of a source file and of the files that it imports. Remarks and layout do not count."""
+"""Hashes of source files, and of the files that they import.
+
+A hash is taken of a file's syntax tree, so comments, docstrings and layout do not count. Numba's
+cache and the workflow's stored batches both use these hashes to notice that code has changed.
+"""
 
 import ast
 import functools
@@ -11,35 +15,51 @@ from typing import Any
 ROOT = Path(__file__).parents[3]  # the folder that holds the package mtpt
 
 
-def _outline(node: Any, imports: list[ast.Import | ast.ImportFrom]) -> Any:
-    """A syntax tree without its docstrings, as plain values that all versions of Python share.
+@functools.cache
+def own_files(name: str) -> list[Path]:
+    """Return the one file of mtpt that defines a dotted name, or none for another package's."""
+    parts = name.split(".")
+    if parts[0] != "mtpt":
+        return []
+    while parts:
+        location = ROOT.joinpath(*parts)
+        # Some file systems ignore case, and would take the class Box for the module box.
+        if parts[-1].islower():
+            for path in (location / "__init__.py", location.with_suffix(".py")):
+                if path.is_file():
+                    return [path]
+        parts.pop()
+    return []
 
-    The same pass adds its import statements to `imports`, because every job waits for it.
-    """
-    if isinstance(node, list):
-        return [_outline(item, imports) for item in node if not _is_docstring(item)]
-    if not isinstance(node, ast.AST):
-        return node
-    if isinstance(node, ast.JoinedStr):  # Some versions of Python put in empty parts.
-        node.values = [part for part in node.values if getattr(part, "value", None) != ""]
-    elif isinstance(node, (ast.Import, ast.ImportFrom)):
-        imports.append(node)
-    fields = [(k, _outline(v, imports)) for k, v in ast.iter_fields(node) if v not in (None, [])]
-    return type(node).__name__, fields
+
+def hashes(names: Iterable[str], files_of: Callable[[str], list[Path]] = own_files) -> list[str]:
+    """Return the hashes of the files behind some dotted names, and of all that these import."""
+    waiting = set(names)
+    hash_by_file: dict[Path, str] = {}
+    while waiting:
+        for path in files_of(waiting.pop()):
+            if path not in hash_by_file:
+                hash_by_file[path], imported = parse_file(path)
+                waiting |= imported
+    return sorted(hash_by_file.values())
 
 
-def _is_docstring(node: Any) -> bool:
-    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+@functools.cache
+def parse_file(path: Path) -> tuple[str, set[str]]:
+    """Return what `parse` does, for a file. Relative imports are followed only within mtpt."""
+    package = ""
+    if path.is_relative_to(ROOT / "mtpt"):
+        package = ".".join(path.parent.relative_to(ROOT).parts)
+    return parse(path.read_bytes(), package)
 
 
 def parse(source: str | bytes, package: str) -> tuple[str, set[str]]:
-    """The hash of some code, and the dotted names that it may import."""
-    tree, names = ast.parse(source), set[str]()
-    tree.body = [
-        s for s in tree.body if getattr(getattr(s, "test", s), "id", "") != "TYPE_CHECKING"
-    ]
+    """Return the hash of some code, and the dotted names that it may import."""
+    tree = ast.parse(source)
+    tree.body = [statement for statement in tree.body if not _is_for_type_checkers(statement)]
     imports: list[ast.Import | ast.ImportFrom] = []
     outline = _outline(tree, imports)
+    names: set[str] = set()
     for node in imports:
         if isinstance(node, ast.Import):
             names.update(alias.name for alias in node.names)
@@ -49,34 +69,34 @@ def parse(source: str | bytes, package: str) -> tuple[str, set[str]]:
     return hashlib.sha256(repr(outline).encode()).hexdigest(), names
 
 
-@functools.cache
-def parse_file(path: Path) -> tuple[str, set[str]]:
-    """As `parse`. Relative imports are followed only within mtpt."""
-    inside = path.is_relative_to(ROOT / "mtpt")
-    return parse(path.read_bytes(), ".".join(path.parent.relative_to(ROOT).parts) if inside else "")
+def _outline(node: Any, imports: list[ast.Import | ast.ImportFrom]) -> Any:
+    """Return a syntax tree without docstrings, as plain values that all versions of Python share.
+
+    The same pass adds the import statements to `imports`, because every job waits for this work.
+    """
+    if isinstance(node, list):
+        return [_outline(child, imports) for child in node if not _is_docstring(child)]
+    if not isinstance(node, ast.AST):
+        return node
+    if isinstance(node, ast.JoinedStr):  # Some versions of Python put in empty parts.
+        node.values = [part for part in node.values if getattr(part, "value", None) != ""]
+    elif isinstance(node, (ast.Import, ast.ImportFrom)):
+        imports.append(node)
+    fields = [
+        (name, _outline(value, imports))
+        for name, value in ast.iter_fields(node)
+        if value not in (None, [])
+    ]
+    return type(node).__name__, fields
 
 
-@functools.cache
-def own_files(name: str) -> list[Path]:
-    """The file of mtpt that defines a dotted name, or none if the name is another package's."""
-    parts = name.split(".")
-    while parts[:1] == ["mtpt"]:
-        for path in (
-            ROOT.joinpath(*parts, "__init__.py"),
-            ROOT.joinpath(*parts).with_suffix(".py"),
-        ):
-            # Some file systems ignore case, and would take the class Box for the module box.
-            if parts[-1].islower() and path.is_file():
-                return [path]
-        parts.pop()
-    return []
+def _is_docstring(node: Any) -> bool:
+    """Return whether a node is a statement that holds only a constant."""
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
-def hashes(names: Iterable[str], files_of: Callable[[str], list[Path]] = own_files) -> list[str]:
-    """Those of the files behind some dotted names, and of all that these import in turn."""
-    waiting, found = set(names), set[Path]()
-    while waiting:
-        for path in set(files_of(waiting.pop())) - found:
-            found.add(path)
-            waiting |= parse_file(path)[1]
-    return sorted(parse_file(path)[0] for path in found)
+def _is_for_type_checkers(statement: ast.stmt) -> bool:
+    """Return whether a statement is an `if TYPE_CHECKING:`, which never runs."""
+    if not isinstance(statement, ast.If):
+        return False
+    return isinstance(statement.test, ast.Name) and statement.test.id == "TYPE_CHECKING"

@@ -1,7 +1,13 @@
-"""Kernels W and their F of Eq. 2, in plain NumPy. h is the standard deviation per axis."""
+"""The kernels W, and their F of Eq. 2, in plain NumPy.
+
+The bandwidth h of every kernel is its standard deviation along one axis, so all kernels of one
+bandwidth disperse alike. The literal equations use this module. The fast paths use the compiled
+kernels of `weights.py`, and share only the constants below.
+"""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,29 +20,54 @@ CUTOFF_SLACK = 1 + 1e-9
 # particles that are alone, and far apart, do not exchange mass.
 LEAST_MOMENT = 0.05
 
-# With `neighbours`, a kernel is widened in this many rounds, and reaches over no more than this
-# many lengths of the domain. At that reach it mixes the whole length in a step.
-WIDENINGS, LONGEST_REACH = 3, 2.0
+# With `neighbours`, a kernel is widened in this many rounds.
+WIDENINGS = 3
+# A widened kernel reaches over no more than this many lengths of the domain. At that reach it mixes
+# the whole length in a step.
+LONGEST_REACH = 2.0
 
-# For 1, 2 and 3 dimensions, on a support of radius 1: the variance per axis, and W(0).
-_MOMENTS = {
-    "wendland": [(2 / 21, 5 / 4), (5 / 72, 7 / math.pi), (1 / 15, 21 / (2 * math.pi))],
-    "cubic-spline": [(1 / 12, 4 / 3), (31 / 392, 40 / (7 * math.pi)), (3 / 40, 8 / math.pi)],
-    "parabolic": [(1 / 5, 3 / 4), (1 / 6, 2 / math.pi), (1 / 7, 15 / (8 * math.pi))],
+
+class _UnitKernel(NamedTuple):
+    """The constants of a compact kernel whose support has the radius 1."""
+
+    variance: float  # along one axis
+    peak: float  # W(0)
+
+
+# Each kernel's constants in 1, 2 and 3 dimensions.
+_COMPACT_KERNELS = {
+    "wendland": (
+        _UnitKernel(2 / 21, 5 / 4),
+        _UnitKernel(5 / 72, 7 / math.pi),
+        _UnitKernel(1 / 15, 21 / (2 * math.pi)),
+    ),
+    "cubic-spline": (
+        _UnitKernel(1 / 12, 4 / 3),
+        _UnitKernel(31 / 392, 40 / (7 * math.pi)),
+        _UnitKernel(3 / 40, 8 / math.pi),
+    ),
+    "parabolic": (
+        _UnitKernel(1 / 5, 3 / 4),
+        _UnitKernel(1 / 6, 2 / math.pi),
+        _UnitKernel(1 / 7, 15 / (8 * math.pi)),
+    ),
 }
-NAMES = ("gaussian", *_MOMENTS)
+NAMES = ("gaussian", *_COMPACT_KERNELS)
 
 
 def support(name: str, dimension: int) -> float:
-    """The radius, in bandwidths, beyond which the kernel is zero."""
-    return math.inf if name == "gaussian" else _MOMENTS[name][dimension - 1][0] ** -0.5
+    """Return the radius, in bandwidths, beyond which the kernel is zero."""
+    if name == "gaussian":
+        return math.inf
+    return _COMPACT_KERNELS[name][dimension - 1].variance ** -0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """A kernel, zero beyond `cutoff` bandwidths. Separations r have the axes last.
+    """A kernel that is zero beyond `cutoff` bandwidths.
 
-    With a matrix `shape`, the kernel's covariance is h² times it.
+    Its methods take separations r of the shape (..., d), and return values of the shape (...).
+    With a (d, d) matrix `shape`, the kernel's covariance is h² times that matrix.
     """
 
     name: str = "gaussian"
@@ -44,44 +75,51 @@ class Kernel:
     shape: Array | None = None
 
     def value(self, r: Array, h: Array | float) -> Array:
-        """W(r; h); Eq. 6 for the Gaussian."""
-        return self._evaluate(r, h)[0]
+        """Return W(r; h), which is Eq. 6 for the Gaussian."""
+        return self._value_and_slope(r, h)[0]
 
     def slope(self, r: Array, h: Array | float) -> Array:
-        """F(r; h), where r F = ∇W (Eq. 2); Eq. 7 for the Gaussian."""
-        return self._evaluate(r, h)[1]
+        """Return F(r; h), where r F = ∇W (Eq. 2). That is Eq. 7 for the Gaussian."""
+        return self._value_and_slope(r, h)[1]
 
     def moment(self, r: Array, h: Array | float) -> Array:
-        """W(r; h) r² / (d h²), whose integral is 1. With a `shape`, r² is rᵀ shape⁻¹ r."""
-        inverse = np.eye(r.shape[-1]) if self.shape is None else np.linalg.inv(self.shape)
-        return self.value(r, h) * np.sum(r @ inverse * r, axis=-1) / (r.shape[-1] * h**2)
+        """Return W(r; h) r² / (d h²), whose integral is 1. With a `shape`, r² is rᵀ shape⁻¹ r."""
+        dimension = r.shape[-1]
+        inverse = np.eye(dimension) if self.shape is None else np.linalg.inv(self.shape)
+        squared = np.sum(r @ inverse * r, axis=-1)
+        return self.value(r, h) * squared / (dimension * h**2)
 
-    def _evaluate(self, r: Array, h: Array | float) -> tuple[Array, Array]:
-        d, volume = r.shape[-1], 1.0
+    def _value_and_slope(self, r: Array, h: Array | float) -> tuple[Array, Array]:
+        """Return W and F."""
+        dimension = r.shape[-1]
+        volume = 1.0  # that the shape stretches a unit volume to
         if self.shape is not None:
             root = np.linalg.cholesky(self.shape)
-            r, volume = r @ np.linalg.inv(root).T, np.linalg.det(root)
+            r = r @ np.linalg.inv(root).T
+            volume = np.linalg.det(root)
         distance = np.linalg.norm(r, axis=-1)
         if self.name == "gaussian":
-            w = (2 * np.pi * h**2) ** (-d / 2) * np.exp(-(distance**2) / (2 * h**2))
-            f = -w / h**2
+            value = (2 * np.pi * h**2) ** (-dimension / 2) * np.exp(-(distance**2) / (2 * h**2))
+            slope = -value / h**2
         else:
-            radius, peak = support(self.name, d) * h, _MOMENTS[self.name][d - 1][1]
-            w, f = _compact(self.name, d, np.minimum(distance / radius, 1.0))
-            w, f = peak * w / radius**d, peak * f / radius ** (d + 2)
-        inside = distance < self.cutoff * CUTOFF_SLACK * h
-        return inside * w / volume, inside * f / volume
+            radius = support(self.name, dimension) * h
+            peak = _COMPACT_KERNELS[self.name][dimension - 1].peak
+            value, slope = _profile(self.name, dimension, np.minimum(distance / radius, 1.0))
+            value = peak * value / radius**dimension
+            slope = peak * slope / radius ** (dimension + 2)
+        is_inside = distance < self.cutoff * CUTOFF_SLACK * h
+        return is_inside * value / volume, is_inside * slope / volume
 
 
-def _compact(name: str, dimension: int, q: Array) -> tuple[Array, Array]:
-    """The profile w(q) and w'(q) / q."""
+def _profile(name: str, dimension: int, q: Array) -> tuple[Array, Array]:
+    """Return a compact kernel's w(q) and w'(q) / q, where w(0) = 1 and q runs from 0 to 1."""
     if name == "parabolic":
         return 1 - q**2, np.where(q < 1, -2.0, 0.0)
     if name == "cubic-spline":
-        return (
-            np.where(q < 0.5, 1 - 6 * q**2 + 6 * q**3, 2 * (1 - q) ** 3),
-            np.where(q < 0.5, 18 * q - 12, -6 * (1 - q) ** 2 / np.maximum(q, 0.5)),
-        )
+        value = np.where(q < 0.5, 1 - 6 * q**2 + 6 * q**3, 2 * (1 - q) ** 3)
+        slope = np.where(q < 0.5, 18 * q - 12, -6 * (1 - q) ** 2 / np.maximum(q, 0.5))
+        return value, slope
+    # Wendland's kernel has a lower degree on a line.
     if dimension == 1:
         return (1 - q) ** 3 * (1 + 3 * q), -12 * (1 - q) ** 2
     return (1 - q) ** 4 * (1 + 4 * q), -20 * (1 - q) ** 3

@@ -1,4 +1,7 @@
-"""The step C ← C + β L C at given positions, once or many times over."""
+"""The step C ← C + β L C at given positions, once or many times over.
+
+L C is the exchange Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, which a path computes.
+"""
 
 import math
 from collections.abc import Callable
@@ -15,33 +18,40 @@ from .options import Options
 from .paths import Path
 from .scales import Scales
 
+_LEAST_SERIES_ERROR = 1e-16  # Terms below this would be lost in round-off.
+
 
 @dataclass(frozen=True, eq=False)
 class Operator:
-    """Acts on (N, species) concentrations."""
+    """The mass transfer among particles at fixed places, for (N, species) concentrations."""
 
     options: Options
     scales: Scales
     path: Path
 
     def step(self, concentrations: Array) -> Array:
-        """Eq. 8, or Eq. 16."""
-        after = self.path.exchange(concentrations)
+        """Return the concentrations after one step of Eq. 8, or of Eq. 16."""
+        result = self.path.exchange(concentrations)
         if self.options.replaces:
-            return after + self.path.row_sums()[:, None] * concentrations
-        after *= self.scales.beta
-        after += concentrations
-        return after
+            return result + self.path.row_sums()[:, None] * concentrations  # Σ_j 𝒲_ij C_j
+        result *= self.scales.beta
+        result += concentrations
+        return result
 
     def leap(
         self, concentrations: Array, steps: int, error: float, tick: Callable[[float], Any]
     ) -> Array | None:
-        """Many steps by a series, if that is safe. `tick` is told the steps done."""
+        """Return the concentrations after many steps, or None if no series is safe.
+
+        After each term of the series, `tick` is told the number of steps that it stands for.
+        """
+        beta = self.scales.beta
         bound = self._spectral_bound
-        if self.scales.beta * bound > 2:
+        if beta * bound > 2:
             return None
-        series = chebyshev.coefficients(self.scales.beta, steps, bound, max(error, 1e-16))
-        term, difference = concentrations.copy(), np.zeros(concentrations.size)
+        series = chebyshev.coefficients(beta, steps, bound, max(error, _LEAST_SERIES_ERROR))
+        term = concentrations.copy()
+        difference = np.zeros(concentrations.size)
         result = series[0] * term
         for k in range(1, len(series)):
             change = self.path.exchange(term)
@@ -52,16 +62,17 @@ class Operator:
 
     @cached_property
     def _spectral_bound(self) -> float:
-        """A limit on the eigenvalues of -L; infinite unless L is symmetric."""
+        """A limit on the eigenvalues of -L, which is infinite unless L is symmetric."""
         options = self.options
         if options.normalization == "classical" or options.replaces:
             return math.inf
-        # Gershgorin gives twice the row sum. The weights of an uncut Gaussian are
+        # Gershgorin's theorem gives twice the largest row sum. The weights of an uncut Gaussian are
         # positive semidefinite under these normalisations, which saves the factor 2.
-        definite = (
+        is_semidefinite = (
             options.kernel == "gaussian"
             and options.cutoff is None
             and options.normalization in ("symmetric", "sinkhorn")
             and self.scales.relative is None
         )
-        return chebyshev.round_bound(self.path.row_sums().max() * (1 if definite else 2))
+        largest_row_sum = self.path.row_sums().max()
+        return chebyshev.round_bound(largest_row_sum if is_semidefinite else 2 * largest_row_sum)

@@ -22,12 +22,12 @@ from mtpt.particles.geometry.space import Space
 from mtpt.particles.geometry.walls import Walls
 
 from . import kernels, weights
-from .barriers import separated_pairs
+from .cells.barriers import separated_pairs
 from .cells.lists import CellLists
 from .cells.path import Cloud
 from .line.exchange import LineScheme
 from .line.path import Images, SortedLine
-from .mesh import costs, layout
+from .mesh import layout
 from .mesh.path import COVERED_NORMALIZATIONS, MeshedCloud, MeshedParticles
 from .options import NORMALIZATIONS, Options
 from .scales import Scales
@@ -169,13 +169,21 @@ class PathChooser:
         # The reach only grows, so a cutoff within it rules out the mesh before any sampling.
         if not self._mesh_covers(points, scales, walls) or self._is_cut(points, scales):
             return None
-        usual_crowd, largest_crowd = costs.crowds(points, scales, options)
+        usual_crowd, largest_crowd = layout.estimate_crowds(points, scales, options)
         if largest_crowd > _SAMPLED_CROWD_MARGIN * self.crowd:
             self.crowd = largest_crowd  # Knowing that now saves a second attempt.
         self._allow_for_fall(_CROWD_MARGIN * largest_crowd)
         scheme = self._scheme(points, scales)
-        demand = self.steps + self.crowd, weights.fall_per_step(self.crowd, self.first_save)
-        allowance = costs.budget(len(points), scales, scheme, options, demand, usual_crowd)
+        spacing = layout.node_spacing(
+            scales,
+            scheme,
+            options.tolerance,
+            repeats=self.steps + self.crowd,
+            fall=weights.fall_per_step(self.crowd, self.first_save),
+        )
+        allowance = layout.allowance(
+            len(points), scheme, options, spacing=spacing, crowd=usual_crowd
+        )
         if self._is_cut(points, scales) or allowance.saved < 0:
             return None
         placed = layout.lay_out(points, scales, walls, scheme, allowance)
@@ -190,7 +198,7 @@ class PathChooser:
         stretch = scales.stretch
         is_oblique = stretch is not None and np.count_nonzero(stretch) > len(stretch)
         return (
-            len(points) >= costs.FEWEST_PARTICLES
+            len(points) >= layout.FEWEST_PARTICLES
             and options.kernel == "gaussian"
             and not options.replaces
             and NORMALIZATIONS[options.normalization] in COVERED_NORMALIZATIONS

@@ -17,8 +17,9 @@ from mtpt.particles.transfer.options import NORMALIZATIONS, Options
 from mtpt.particles.transfer.weights import Scheme
 
 from . import separable
+from .filtering import Axis
 from .separable import Factors
-from .transform import Axis, Mesh
+from .transform import Mesh
 
 # The normalisations that `_inverse_density` can separate. Any other goes to the cell lists.
 COVERED_NORMALIZATIONS = weights.SYMMETRIC, weights.HARMONIC, weights.CLASSICAL, weights.SINKHORN
