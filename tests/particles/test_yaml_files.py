@@ -24,6 +24,7 @@ def test_values_stay_as_they_were_typed(tmp_path, encoding):
         (TEXT.encode("utf-32"), "my.yaml.*Save it as UTF-8"),
         ("a: 1".encode("utf-16-le"), "my.yaml.*Save it as UTF-8"),
         (b"dt:\n\ta: 1", "my.yaml, line 2: .*spaces, not tabs"),
+        ("a: 1\nb:\u00a02\nc: 3".encode(), "my.yaml, line 3: .*no-break spaces"),
         (b"dt: [1", "my.yaml, line 1: "),
         (b"dt:\n  a: 1\n  b: 2\n  'a': 3", "my.yaml, line 4: a is given twice"),
         (b"[a, b]: 1", "my.yaml, line 1: "),

@@ -57,4 +57,6 @@ def parse_yaml(content: bytes | str, origin: str) -> Any:
         message = f"{origin}, line {error.problem_mark.line + 1}: {problem}."
         if "'\\t'" in problem:
             message += " Indent with spaces, not tabs."
+        elif "\N{NO-BREAK SPACE}" in error.problem_mark.buffer:
+            message += " The text has no-break spaces, as from a web page. Use ordinary spaces."
         raise ValueError(message) from None
