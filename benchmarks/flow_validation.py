@@ -42,11 +42,12 @@ for model in ("quadtree", 0.25, 300), ("voronoi", 0.3, 200):
     measured = "{:.2%}; {:.2%}".format(*quantiles)
     rows.append([f"`{model[0]}`: that error's median and 95th percentile", measured, "0.5%; 2%"])
 started = time.perf_counter()
-spill = mtpt.read_gwt(problems.MODELS / "spill").simulate(seed=1)
-seconds, (errors, masses) = time.perf_counter() - started, problems.spill_errors(spill)
+spill = mtpt.read_gwt(problems.MODELS / "spill").run(progress=False)
+seconds = time.perf_counter() - started
+errors, masses = problems.spill_errors(spill)
 rows += [
     [
-        "`spill` by `case.simulate`, after 10 and 25 days: L2 error in blocks of 2 m",
+        "`spill` by `case.run`, after 10 and 25 days: L2 error in blocks of 2 m",
         "{:.1%}; {:.1%}".format(*errors),
         "3%",
     ],

@@ -78,7 +78,7 @@ def only_source(case):
     """The cell of the SRC package, or of the well that brings solute."""
     inlets = case.flow.domain.periods[0].inlets
     cells = inlets.places[inlets.solute[:, 0] > 0] // 1024
-    return int(cells[0] if len(cells) else case._transport.schedules[0].cells[0])
+    return int(cells[0] if len(cells) else case._site.schedules[0].cells[0])
 
 
 def point(*given):

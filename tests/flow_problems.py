@@ -190,13 +190,18 @@ def plume_difference(end, flow):
     return np.sqrt(np.mean((found - mass / water) ** 2))
 
 
-def spill_errors(solution):
-    """At both times: the L2 error over blocks of 2 × 2 m, and that of the dissolved mass."""
-    table, errors, masses = pd.read_csv(MODELS / "spill/concentration.csv"), [], []
+def spill_errors(results):
+    """Return for both times the L2 error over blocks of 2 × 2 m, and that of the dissolved mass."""
+    table = pd.read_csv(MODELS / "spill/concentration.csv")
     edges = [np.arange(0, 41, 2), np.arange(0, 25, 2)]
+    blocks = results.to_xarray().concentration.coarsen(x=2, y=2).mean()
+    dissolved = results.budget().set_index("time").dissolved
+    water = results._site.flow.pore_volume()  # The porosity is uniform.
+    errors = []
+    masses = []
     for time in (10, 25):
         expected = np.histogram2d(table.x, table.y, edges, weights=table[f"c_{time}"])[0] / 4
-        found = solution.to_xarray(edges=edges).concentration.sel(time=time).to_numpy().T
+        found = blocks.sel(time=time).to_numpy().T
         errors.append(np.linalg.norm(found - expected) / np.linalg.norm(expected))
-        masses.append(solution.at(time).concentrations.mean() / expected.mean() - 1)
+        masses.append(dissolved[time] / (water * expected.mean()) - 1)
     return errors, masses

@@ -11,7 +11,7 @@ import xarray
 from flow_problems import MODELS
 
 import mtpt
-from mtpt.modflow import command
+from mtpt import _cli
 from mtpt.modflow.reporting import comparison, picture
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
@@ -25,7 +25,7 @@ def run(folder, name, options, timing=""):
         text = (model / file).read_text()
         (model / file).write_text(text.replace("BEGIN OPTIONS\n", f"BEGIN OPTIONS\n{more}\n"))
     given = "--particles", "600", "--dt", "10", "--limit", "0.5"
-    command.main([str(model), "--out", str(folder / "p.nc"), *given])
+    _cli.main(["transport", str(model), "--out", str(folder / "p.nc"), *given])
     return folder / "p.nc"
 
 

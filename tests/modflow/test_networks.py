@@ -6,6 +6,7 @@ import transport_models as models
 from scipy.linalg import expm
 
 import mtpt
+from mtpt.modflow.reacting.network import read_network
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 QUICK = {"n_particles": 1000, "dt": 0.1, "progress": False}
@@ -111,6 +112,22 @@ def test_a_background_that_reacts_does_so_everywhere(tmp_path):
         ("r.yaml", "chains: [{parent: b, product: a, yield: 1}]", "b must decay"),
         ("r.yaml", "chains: []\nchains: []", "given twice"),
         ("r.yaml", "instantaneous: [{consumes: [a, b]}]", "a mass for each species"),
+        ("r.yaml", "instantaneous: [{consumes: {a: 1, A: 2}}]", "species is given twice"),
+        (
+            "r.yaml",
+            "instantaneous: [{consumes: {a: 1}}, {consumes: {b: .inf}}]",
+            "entry 2 .*positive",
+        ),
+        ("r.yaml", "instantaneous: [{consumes: {a: nan}}]", "positive number; got 'nan'"),
+        ("r.yaml", "instantaneous: [{consumes: {z: 1}}]", "no GWT model named 'z'"),
+        ("r.yaml", "instantaneous: [{consumes: {a: 1}, produces: {a: 1}}]", "only others"),
+        ("r.yaml", "instantaneous: [a]", "'a' should have the keys consumes, produces"),
+        ("r.yaml", "chains: {parent: a, product: b, yield: 1}", "chains must be a list"),
+        (
+            "r.yaml",
+            "chains:" + "\n- {parent: a, product: b, yield: 1}" * 2,
+            "a to b is given twice",
+        ),
         ("r.yaml", "chains: [", "not valid YAML"),
         ("r.yaml", "", "should have the keys"),
         ("r.py", "x = 1", "must define a function react"),
@@ -123,3 +140,23 @@ def test_a_faulty_file_is_refused_before_the_run(name, text, message, tmp_path):
     (tmp_path / name).write_text(text)
     with pytest.raises(ValueError, match=f"{name}.*{message}"):
         read(tmp_path, reacting(1, 0.1), {}).run(10**7, 1e-3, reactions=tmp_path / name)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_file_is_read_as_editors_save_it(encoding, tmp_path):
+    species = read(tmp_path, reacting(1, 0.1), {})._site.species
+    text = "# µg/L\r\nchains:\r\n- {parent: A, product: b, yield: 5e-1}\r\ninstantaneous:\r\n"
+    (tmp_path / "r.yaml").write_bytes(text.encode(encoding))
+    assert read_network(tmp_path / "r.yaml", species) == ([("a", "b", 0.5)], [])
+    (tmp_path / "r.yaml").write_bytes(text.encode("cp1252"))
+    with pytest.raises(ValueError, match=r"r\.yaml, line 1: .*Save it as UTF-8"):
+        read_network(tmp_path / "r.yaml", species)
+
+
+def test_a_dict_may_hold_numpys_numbers_and_tuples(tmp_path):
+    species = read(tmp_path, reacting(1, 0.1), {})._site.species
+    chains = ({"parent": "a", "product": np.str_("b"), "yield": np.float32(0.5)},)
+    burning = [{"consumes": {"a": np.int64(2)}, "produces": None}]
+    network = read_network({"chains": chains, "instantaneous": burning}, species)
+    assert network.links == [("a", "b", 0.5)]
+    assert network.steps[0].function.consumes == {"a": 2}

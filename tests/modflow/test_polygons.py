@@ -49,7 +49,8 @@ def flow_of(plan, stream, porosity=1.0):
         values = stream(*vertices[own[own >= 0][::-1]].T)
         gains[column, : len(values)] = np.roll(values, -1) - values
     cells, sides = np.nonzero(gains * grid.open_sides)
-    faces = {"edge": Source(cells, gains[cells, sides], sides, np.empty((len(cells), 0)))}
+    solute = np.empty((len(cells), 0))
+    faces = {"edge": Source(cells, gains[cells, sides], sides, solute, np.zeros_like(cells))}
     return mtpt.Flow._of(
         domain_of([build_period(grid, gains * ~grid.open_sides, faces)], [np.inf], None)
     )

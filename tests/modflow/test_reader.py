@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -88,6 +89,25 @@ def test_what_mf6_refuses_is_refused_with_its_file_and_line(name, old, new, mess
         mtpt.read_gwt(edited((name, old, new)))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems refuse such a file's name.")
+def test_a_files_name_keeps_its_bytes(edited):
+    folder = edited()
+    name = "Strömung.dsp".encode("latin-1")
+    content = (folder / "solute.nam").read_bytes()
+    (folder / "solute.nam").write_bytes(content.replace(b"solute.dsp", name))
+    with pytest.raises(ValueError, match=r"Str\\xf6mung.dsp is missing"):
+        mtpt.read_gwt(folder)
+    (folder / "solute.dsp").rename(folder / os.fsdecode(name))
+    assert rewritings.as_read(folder) == rewritings.as_read(TANK)
+
+
+def test_a_flow_package_whose_name_flopy_cannot_read_is_refused_with_its_cure(edited):
+    budget = edited() / "flow.cbc"
+    budget.write_bytes(budget.read_bytes().replace(b"WELLS", b"W\xe9LLS"))
+    with pytest.raises(ValueError, match=r"flow\.cbc has a name that is not ASCII.*Rename"):
+        mtpt.read_gwt(budget.parent)
+
+
 def test_a_series_must_cover_its_periods(edited):
     with pytest.raises(ValueError, match="must cover the times from 0 to 20"):
         mtpt.read_gwt(edited(("solute.ts", "40.0 0.25", "15.0 0.25")))
@@ -95,7 +115,7 @@ def test_a_series_must_cover_its_periods(edited):
 
 def test_of_two_orders_of_decay_the_zeroth_holds(edited):
     folder = edited(("solute.mst", "FIRST_ORDER_DECAY", "FIRST_ORDER_DECAY\nZERO_ORDER_DECAY"))
-    assert [p.order for p in mtpt.read_gwt(folder).processes if isinstance(p, mtpt.Decay)] == [0]
+    assert mtpt.read_gwt(folder)._site.species[0].reactions.order == 0
 
 
 @pytest.mark.parametrize(("method", "mass"), [("STEPWISE", 0.01), ("LINEAR", 0.01)])
@@ -196,22 +216,16 @@ def test_a_well_sees_the_water_of_its_cell_below_the_water_table(tmp_path):
     models.on_saved_flow(
         tmp_path, "newton", dsp=None, ic={"strt": 1.0}, obs={"continuous": {"o.csv": cells}}
     )
-    for results in (
-        mtpt.read_gwt(tmp_path).run(**COARSE),
-        mtpt.read_gwt(tmp_path).simulate(**COARSE),
-    ):
-        np.testing.assert_allclose(
-            results.breakthrough().query("outlet == 'wet'").concentration, 1, atol=1e-3
-        )
+    table = mtpt.read_gwt(tmp_path).run(**COARSE).breakthrough()
+    np.testing.assert_allclose(table.query("outlet == 'wet'").concentration, 1, atol=1e-3)
 
 
 def test_the_end_of_a_period_has_that_periods_water_table(tmp_path):
     models.on_saved_flow(tmp_path, "water_table", models.periods_of("water_table"), dsp=None)
     case = mtpt.read_gwt(tmp_path)
-    run = case.simulate(1000, case.times[0], seed=1, progress=False)
-    assert [len(state.positions) for state in run.states[:3]] == pytest.approx(
-        [1000, 1000, 2000], rel=0.02
-    )
+    counts = case.run(1000, case.times[0], progress=False).to_xarray().particles
+    totals = counts.sum(["y", "x"])[:3].to_numpy()
+    assert totals == pytest.approx([1000, 1000, 2000], rel=0.02)
 
 
 def test_cells_that_water_passes_through_are_warned_of_if_they_are_thick():

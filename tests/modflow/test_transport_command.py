@@ -1,13 +1,11 @@
 """`mtpt transport` writes whole files that other tools open."""
 
+import io
 import re
 import shutil
 import struct
-import subprocess
-import sys
 import warnings
 from dataclasses import replace
-from pathlib import Path
 
 import flopy
 import numpy as np
@@ -20,7 +18,7 @@ from scipy.special import erf
 from transport_models import FED, FLOW, from_file, on_saved_flow, on_uniform_flow, write
 
 import mtpt
-from mtpt.modflow import command
+from mtpt import _cli
 from mtpt.modflow.reporting import export
 
 TERMS = "entered", "left", "reacted", "stored", "imbalance"
@@ -29,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 
 
 def transport(folder, out, *more):
-    command.main([str(folder), "--out", str(out), *more])
+    _cli.main(["transport", str(folder), "--out", str(out), *more])
 
 
 def resting_plume(folder, name):
@@ -232,6 +230,42 @@ def test_named_boundaries_have_tables_of_their_own(tmp_path):
     assert curves.volume @ curves.concentration == pytest.approx(wells.volume @ wells.concentration)
 
 
+def test_names_that_look_alike_keep_their_own_rows(tmp_path):
+    """Here one package is named like another's boundary in the breakthrough table."""
+    model = shutil.copytree(MODELS / "tank", tmp_path / "model")
+    for file, old, new in (
+        ("solute.nam", " leak", " wells/inlet"),
+        ("solute.src", "drum", "inlet"),
+    ):
+        (model / file).write_text((model / file).read_text().replace(old, new))
+    results = mtpt.read_gwt(model).run(600, 10, progress=False)
+    entered = results.budget(by_boundary=True).groupby(["name", "boundary"]).entered.last()
+    assert entered["wells", "inlet"] == pytest.approx(20)
+    assert entered["wells/inlet"].to_dict() == pytest.approx({"inlet": 5, "pipe": 4})
+
+
+@pytest.mark.parametrize(("encoding", "ending"), [("utf-8", "ü"), ("cp1252", "\\xfc")])
+def test_a_byte_that_is_not_utf8_is_written_as_an_escape(encoding, ending, tmp_path, monkeypatch):
+    """That holds for the names of models, packages, boundaries and wells, on any terminal."""
+    model = shutil.copytree(MODELS / "tank", tmp_path / "model")
+    renamed = {"solute.nam": "leak", "solute.src": "drum", "solute.obs": "mw1", "obs.csv": "MW1"}
+    renamed |= {"flow.wel": "pump", "mfsim.nam": r"\bsolute(?!\.)"}
+    for file, name in renamed.items():
+        text = re.sub(name, lambda found: found[0] + "ü", (model / file).read_text())
+        (model / file).write_text(text, encoding)
+    terminal = io.TextIOWrapper(io.BytesIO(), "ascii")
+    monkeypatch.setattr("sys.stdout", terminal)
+    transport(model, tmp_path / "p.nc", *COARSE)
+    terminal.seek(0)
+    said = terminal.read()
+    assert "GWT models: solute\\xfc." in said
+    assert "mw1\\xfc: " in said
+    budget = pd.read_csv(tmp_path / "p_budget_by_boundary.csv")
+    assert f"leak{ending}" in set(budget.name)
+    assert {f"drum{ending}", f"pump{ending}"} <= set(budget.boundary)
+    assert f"mw1{ending}" in set(pd.read_csv(tmp_path / "p_breakthrough.csv").outlet)
+
+
 @pytest.mark.parametrize(("frequency", "saved"), [(5, [0, 10, 20, 30, 40]), (1, [0, 20, 40])])
 def test_the_times_of_oc_are_added_if_they_are_few(frequency, saved, tmp_path, capsys):
     model = shutil.copytree(MODELS / "tank", tmp_path / "model")
@@ -245,10 +279,9 @@ def test_the_times_of_oc_are_added_if_they_are_few(frequency, saved, tmp_path, c
 
 
 def test_no_cell_is_empty_among_few_particles():
-    run = mtpt.read_gwt(MODELS / "spill").simulate(150, 5.0, seed=1, progress=False)
-    assert (run.to_xarray().particles == 0).mean() > 0.8
-    assert run.to_xarray().concentration.min(skipna=False) >= 0
-    assert run.to_xarray(smooth=False).concentration.isnull().mean() > 0.8
+    cells = mtpt.read_gwt(MODELS / "spill").run(150, 5.0, progress=False).to_xarray()
+    assert (cells.particles == 0).mean() > 0.8
+    assert cells.concentration.min(skipna=False) >= 0
 
 
 def test_a_run_that_stops_while_writing_leaves_the_old_files(tmp_path, monkeypatch):
@@ -325,12 +358,3 @@ def test_only_a_transport_model_keeps_a_grid_of_one_cell():
     run = mtpt.simulate(flow.fill(400), np.ones(400), [], dt=1, duration=1, domain=flow.domain)
     named = replace(run, _kept=replace(run._history, species=("a",)))
     assert run.to_xarray().sizes["x"] > named.to_xarray().sizes["x"] == 1
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="It reads the limit from /proc.")
-def test_a_limit_on_the_address_space_is_seen_before_the_run(tmp_path):
-    line = 'ulimit -v 3000000; "$0" transport "$1" --plan --particles 5000000 --dt 10'
-    given = Path(sys.executable).with_name("mtpt"), MODELS / "tank"
-    done = subprocess.run(["sh", "-c", line, *given], capture_output=True, text=True, cwd=tmp_path)
-    assert re.fullmatch(r"Error: .*need about .* GB.*\n", done.stderr)

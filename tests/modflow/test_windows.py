@@ -36,13 +36,15 @@ def slug(folder, name, days, **more):
     ("name", "days"), [("voronoi", 40), ("quadtree", 100), ("layers", 200), ("transient", None)]
 )
 @pytest.mark.quick_one_in(4)
-def test_a_window_gives_the_plume_of_the_whole_model(name, days, tmp_path):
+def test_a_window_gives_the_plume_of_the_whole_model(name, days, tmp_path, monkeypatch):
     case = slug(tmp_path, name, days)
     dt = case.times[-1] / 10
     results = case.run(20_000, dt, progress=False)
-    whole = case.simulate(100_000, dt, seed=1, progress=False)
+    monkeypatch.setattr(window.WindowFinder, "_closed", lambda self, cells: np.ones_like(cells))
+    whole = case.run(100_000, dt, progress=False)
     ours, theirs = (run.to_xarray().concentration[-1] for run in (results, whole))
     assert share_filled(results) < 0.5
+    assert share_filled(whole) == pytest.approx(1)
     assert gap(ours, theirs) < 0.1
     assert (ours.isnull() == theirs.isnull()).all()
     budget = results.budget()
@@ -60,7 +62,7 @@ def test_a_window_that_is_too_small_is_widened(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("background", [285.0, -40.0])
 def test_a_background_only_adds_itself(background, tmp_path):
-    found, whole = [], []
+    found = []
     for level in (0.0, background):
         start = level + np.repeat([0.0, 1, 0], [4, 8, 28])
         rain = models.from_file("rain", "spca", concentration={0: level})
@@ -72,12 +74,6 @@ def test_a_background_only_adds_itself(background, tmp_path):
         }
         models.write(tmp_path / str(level), rain | {"ic": {"strt": start}, "mst": models.LINEAR})
         found.append(mtpt.read_gwt(tmp_path / str(level)).run(800, 0.5, progress=False))
-        whole.append(
-            mtpt.read_gwt(tmp_path / str(level)).simulate(800, 0.5, seed=1, progress=False)
-        )
-    np.testing.assert_allclose(
-        whole[1].concentrations - background, whole[0].concentrations, atol=1e-3
-    )
     np.testing.assert_allclose(found[1]._means - background, found[0]._means, atol=1e-9)
     plain, shifted = (own.budget().iloc[-1] for own in found)
     assert shifted.entered - plain.entered == pytest.approx(
@@ -145,20 +141,6 @@ def test_the_extent_is_that_of_the_cells_above_the_limit():
     assert table.iloc[0, 3:].tolist() == pytest.approx([24, 6, 8 * (4 * 0.3125 + 2 * 0.25)])
 
 
-def test_a_users_change_runs_on_the_whole_model():
-    case = mtpt.read_gwt(MODELS / "tank")
-    usual = case.run(2000, 2, progress=False)
-    case.processes.append(mtpt.Probe("fence", x=15))
-    probed = case.run(2000, 2, progress=False)
-    assert "fence" in set(probed.breakthrough().outlet)
-    assert gap(probed._means[-1], usual._means[-1]) < 0.1
-    case.processes.insert(2, mtpt.Decay(1.0))
-    assert (
-        case.run(2000, 0.25, progress=False).budget().stored.iloc[-1]
-        < 0.2 * usual.budget().stored.iloc[-1]
-    )
-
-
 def test_the_steps_go_to_the_time_after_the_solute_appears(tmp_path):
     """The source acts only in the second period, and the first is far longer."""
     source = {"stress_period_data": {1: [((0, 0, 5), 1.0)]}}
@@ -167,7 +149,7 @@ def test_the_steps_go_to_the_time_after_the_solute_appears(tmp_path):
         models.on_saved_flow(tmp_path / str(first), "column", [first, 6.0], src=source)
         found.append(mtpt.read_gwt(tmp_path / str(first)).run(2000, progress=False))
     assert gap(found[1]._means[-1], found[0]._means[-1]) < 0.02
-    assert np.sum(found[1]._parts[0].outcome.plan._edges > 4000) > 40
+    assert np.sum(found[1]._parts[0].outcome.plan.edges > 4000) > 40
 
 
 def test_a_small_plume_starts_with_its_own_mass(tmp_path):

@@ -1,7 +1,8 @@
 """A MODFLOW 6 transport model, ready to run on particles."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,54 +11,49 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtpt.particles.arrays import Array
+from mtpt.particles.checks import read_only
 from mtpt.particles.core.warnings import ResolutionWarning, warn
-from mtpt.particles.flow.flow import CellValues, Flow
-from mtpt.particles.processes.mass_transfer import MassTransfer
-from mtpt.particles.processes.probe import Probe
-from mtpt.particles.results.solution import Solution
+from mtpt.particles.flow.flow import Flow
 
-from .planning.groups import Group, ModelGroup
+from .planning.groups import Group
 from .planning.planner import AIM, Planner
+from .planning.probes import Probes
 from .planning.request import Limits, RunRequest, request_of
-from .reacting.network import Given, Network, read_network
+from .reacting.network import Reactions
 from .reacting.processes import Reacting
 from .reading.simulation import Simulation
 from .reading.site import Site, read_site
-from .reporting.part import GroupResult
 from .reporting.results import Results
+from .reporting.species import GroupResult
 from .running.plan import Plan
-from .running.processes import Transport
-from .running.wells import CellProbe, probes_of
+from .saved_runs import SiteDomain
+
+_FAR_OFF = 3  # times the aim: an error from which the user is warned
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """What `read_gwt` returns.
+    """The transport models that `read_gwt` has read. A case cannot be changed."""
 
-    Attributes
-    ----------
-    flow
-        With the model's mobile porosity.
-    processes
-        A list to change, or to add a `Reaction` to.
-    species
-        The names of the transport models, in the order of the concentrations' columns.
-    initial
-        A function of positions that gives the concentrations at the start.
-    times
-        The ends of the stress periods.
-    """
+    _site: Site
 
-    flow: Flow
-    processes: list[Any]
-    species: list[str]
-    initial: Callable[[Array], Array]
-    times: Array
-    _transport: Transport = field(repr=False)
-    _site: Site = field(repr=False)
+    @cached_property
+    def flow(self) -> Flow:
+        """The flow, with the mobile porosity of the first transport model."""
+        return Flow._of(SiteDomain.of(self._site))
 
-    def __post_init__(self) -> None:
-        self._as_read = [self.flow, self.initial, *self.processes]
+    @property
+    def species(self) -> list[str]:
+        """The names of the transport models."""
+        return list(self._site.simulation.models)
+
+    @property
+    def times(self) -> Array:
+        """The ends of the stress periods."""
+        return read_only(self._site.simulation.ends)
+
+    def __repr__(self) -> str:
+        return f"<Case of {', '.join(self.species)} in {self._site.simulation.folder}>"
 
     def run(
         self,
@@ -65,7 +61,8 @@ class Case:
         dt: float | None = None,
         *,
         error: float | None = None,
-        reactions: Given = None,
+        reactions: Reactions = None,
+        probes: Probes = (),
         limit: Limits = None,
         seed: Any = 1,
         save_at: ArrayLike = (),
@@ -73,8 +70,7 @@ class Case:
     ) -> Results:
         """Do what `mtpt transport` does, and return the results on the model's grid.
 
-        Each species runs on particles of its own, which fill a window around its plume. If you
-        have changed the flow, the start or a process, all share particles in the whole model.
+        Each species runs on particles of its own, which fill a window around its plume.
 
         Parameters
         ----------
@@ -85,6 +81,9 @@ class Case:
             within about a minute for each species.
         reactions
             A YAML or Python file, or the dict or the function that one would hold.
+        probes
+            A list of `Probe`, in model coordinates. The windows then include their places, and
+            `Results.breakthrough` has their curves.
         limit
             A concentration, or one for each species as a list or by name, for `Results.extent`.
             The windows then take in all water with a fifth of it.
@@ -93,113 +92,17 @@ class Case:
         progress
             If False, nothing is printed.
         """
-        request, parts = self._request(n_particles, dt, error, save_at, limit), list[GroupResult]()
-        for planner, plan in self._plans(request, reactions, progress):
-            parts.append(GroupResult.of(planner.group, *planner.run(plan, seed, progress), parts))
-        results = Results(
-            request.times, self.species, request.limits, self.flow.domain, self._site, parts
+        request = request_of(
+            self._site,
+            n_particles=n_particles,
+            dt=dt,
+            error=error,
+            reactions=reactions,
+            probes=probes,
+            limit=limit,
+            save_at=save_at,
         )
-        if not (n_particles or dt):
-            _warn_of(results._worst_error, error or AIM)
-        return results
-
-    def _request(self, *given: Any) -> RunRequest:
-        """From the arguments of `run`."""
-        return request_of(self.times, self.species, self._site.saved_times, *given)
-
-    def _plans(
-        self, request: RunRequest, reactions: Given, progress: bool | None
-    ) -> Iterator[tuple[Planner, Plan]]:
-        """For each group of species in turn, after its trials."""
-        groups = self._groups(read_network(reactions, self._site.species))
-        for note in [*self._site.notes, *request.notes] if progress is not False else ():
-            print(f"Note: {note}", flush=True)
-        water = self.flow.domain.periods[0].grid.volumes
-        for group in groups:
-            planner = Planner(group, request)
-            plan = planner.plan()
-            if progress is not False:
-                share = plan.flow.pore_volume() / np.sum(water * group.porosity)
-                window = f"Particles for {', '.join(group.names)} fill {share:.1%} of the model."
-                print(window, plan, sep="\n", flush=True)
-            yield planner, plan
-
-    def simulate(
-        self,
-        n_particles: int | None = None,
-        dt: float | None = None,
-        *,
-        seed: Any = None,
-        save_at: ArrayLike = (),
-        progress: bool | None = None,
-    ) -> Solution:
-        """Print the `plan`, unless `progress` is False, and run it. It keeps all particles."""
-        plan = self.plan(n_particles, dt, save_at=save_at)
-        if progress is not False:
-            print(plan, flush=True)
-        return plan.run(seed, progress)
-
-    def plan(
-        self, n_particles: int | None = None, dt: float | None = None, *, save_at: ArrayLike = ()
-    ) -> Plan:
-        """For one run of all species, whose particles fill the whole model.
-
-        What is not given is chosen as in `run`, but for a run of at least about 25 s.
-        """
-        request = request_of(self.times, self.species, np.empty(0), n_particles, dt, None, save_at)
-        planner = Planner(self._whole(Network([], []), keeps_particles=True), request)
-        plan = planner.plan(with_trials=False)
-        _warn_of(plan.error, AIM)
-        return plan
-
-    @property
-    def _probes(self) -> list[Any]:
-        return [process for process in self.processes if isinstance(process, Probe)]
-
-    def _is_as_read(self, with_start: bool) -> bool:
-        """Whether nothing but probes has been changed."""
-        flow, initial, *processes = self._as_read
-        now, read = (
-            [p for p in own if not isinstance(p, Probe)] for own in (self.processes, processes)
-        )
-        return self.flow is flow and now == read and (self.initial is initial or not with_start)
-
-    def _groups(self, network: Network) -> list[Group]:
-        # A probe of the user's needs water in its place, so it cannot lie outside a window.
-        if not self._is_as_read(True) or any(type(p) is not CellProbe for p in self._probes):
-            return [self._whole(network, keeps_particles=False)]
-        given, groups = (self.flow, self._probes, self.initial, Reacting(network)), list[Group]()
-        for names in network.groups(self.species):
-            self._transport.check_sharing(numbers := list(map(self.species.index, names)))
-            shared: dict[str, Any] = {"transport": self._transport, "labels": self._site.labels}
-            groups.append(ModelGroup(tuple(names), *given, numbers=numbers, **shared))
-        return groups
-
-    def _whole(self, network: Network, keeps_particles: bool) -> Group:
-        """All species on the same particles.
-
-        If they sorb linearly and alike, the particles move at v / R and carry the sorbed mass.
-        That is exact for any step, but a process of the user's would not expect it.
-        """
-        self._transport.check_sharing(range(len(self.species)))
-        flow, processes, own = self.flow, self.processes, self._as_read
-        factors = self._transport.shared_retardation
-        if self._is_as_read(False) and factors is not None and (factors != 1).any():
-            flow = Flow._of(flow.domain.retarded(factors))
-            own = self._transport.processes(flow, is_retarded=True)
-            processes = own + self._probes
-        transfer = next((p for p in own if isinstance(p, MassTransfer) and p in processes), None)
-        given = flow, processes, self.initial, Reacting(network)
-        return Group(tuple(self.species), *given, transfer, keeps_particles)
-
-
-def _warn_of(error: float, aim: float) -> None:
-    if error > 3 * aim:
-        warn(
-            f"This leaves an error of about {error:.0%} in the plume. For less, give a smaller"
-            " error to aim at, or more particles.",
-            ResolutionWarning,
-        )
+        return run_groups(self._site, request, seed, progress)
 
 
 def read_gwt(folder: str | PathLike[str], models: Sequence[str] | None = None) -> Case:
@@ -210,19 +113,56 @@ def read_gwt(folder: str | PathLike[str], models: Sequence[str] | None = None) -
     Parameters
     ----------
     folder
-        That of the mfsim.nam with the GWT models. Their flow model must have been run.
+        The folder of the mfsim.nam with the GWT models. Their flow model must have been run.
     models
-        The names of those to read; by default all.
+        The names of the models to read. By default, all are read.
 
     Examples
     --------
     >>> case = mtpt.read_gwt("tests/modflow/spill")
-    >>> case.species, case.times.tolist(), type(case.processes[-1]).__name__
-    (['solute'], [10.0, 25.0], 'HeldConcentration')
+    >>> case.species, case.times.tolist()
+    (['solute'], [10.0, 25.0])
     """
-    site = read_site(Simulation(Path(folder), [models] if isinstance(models, str) else models))
-    ends, start = site.simulation.ends, np.column_stack([own.initial for own in site.species])
-    transport = Transport(site.species, site.schedules, float(ends[-1]))
-    processes = [*transport.processes(site.flow, is_retarded=False), *probes_of(site)]
-    initial = CellValues(site.flow.domain, start if start.shape[1] > 1 else start[:, 0])
-    return Case(site.flow, processes, list(site.simulation.models), initial, ends, transport, site)
+    names = [models] if isinstance(models, str) else models
+    return Case(read_site(Simulation(Path(folder), names)))
+
+
+def run_groups(site: Site, request: RunRequest, seed: Any, progress: bool | None) -> Results:
+    """Plan and run each group of species in turn. A product runs after its parents."""
+    finished: list[GroupResult] = []
+    for planner, plan in plan_groups(site, request, progress):
+        outcome, errors = planner.run(plan, seed, progress)
+        finished.append(GroupResult.of(planner.group, outcome, errors, finished))
+    results = Results(request.times, list(site.simulation.models), request.limits, site, finished)
+    if not request.is_fixed and results._worst_error > _FAR_OFF * (request.error or AIM):
+        warn(
+            f"This leaves an error of about {results._worst_error:.0%} in the plume. For less, give"
+            " a smaller error to aim at, or more particles.",
+            ResolutionWarning,
+        )
+    return results
+
+
+def plan_groups(
+    site: Site, request: RunRequest, progress: bool | None
+) -> Iterator[tuple[Planner, Plan]]:
+    """Make the trial runs of each group of species in turn, and yield the plan of its final run."""
+    species = list(site.simulation.models)
+    reacting = Reacting(request.network)
+    groups = [
+        Group(site, [species.index(name) for name in names], reacting, request.probes)
+        for names in request.network.groups(species)
+    ]
+    is_quiet = progress is False
+    if not is_quiet:
+        for note in [*site.notes, *request.notes]:
+            print(f"Note: {note}", flush=True)
+    water = site.flow.domain.periods[0].grid.volumes
+    for group in groups:
+        planner = Planner(group, request)
+        plan = planner.plan()
+        if not is_quiet:
+            share = plan.flow.pore_volume() / np.sum(water * group.porosity)
+            print(f"Particles for {', '.join(group.names)} fill {share:.1%} of the model.")
+            print(plan, flush=True)
+        yield planner, plan

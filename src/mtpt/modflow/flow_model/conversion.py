@@ -14,13 +14,10 @@ from mtpt.particles.geometry.grid import Grid
 from mtpt.particles.geometry.pollock import SINK
 
 from . import packages, repairs
-from .files import BudgetFile, Flows, HeadFile, SavedStep
+from .binary import SAVE, BudgetFile, Flows, HeadFile, SavedStep
 from .inputs import Inputs
 from .model_grid import ModelGrid
 
-SAVE = (
-    "Add SAVE_FLOWS to the model's name file, and SAVE BUDGET LAST to its OC file for every period"
-)
 # Shares of the flow through the model. Up to the first, flows are balanced with a warning, if
 # MODFLOW's own discrepancy of the whole model is under the second.
 _MOST_IMBALANCE, _MOST_DISCREPANCY = 0.05, 0.01
@@ -44,7 +41,7 @@ class Conversion:
         for remark in self._remarks.values():
             warn(f"{self.budget.path}: {remark}", ResolutionWarning)
 
-    def period(self, step: SavedStep, has_gap: bool, solute: packages.Solute) -> Period:
+    def period(self, step: SavedStep, has_gap: bool, contents_of: packages.ContentsOf) -> Period:
         """`has_gap` says that it must stand for steps that were not saved."""
         flows = self.budget.flows(step)
         if flows.faces is None or len(flows.faces) != len(self.model.ja):
@@ -52,7 +49,7 @@ class Conversion:
                 f"{self.budget.path} lacks the flows between the cells of this grid. {SAVE}."
             )
         (grid, is_thinned), given = self._water(step, flows), self.model.gains(flows.faces)
-        sources = packages.sources_of(flows, self.model, self.other_models, solute)
+        sources = packages.sources_of(flows, self.model, self.other_models, contents_of)
         between, sources = repairs.below_dry_cells(grid, self.model.idomain != 0, given, sources)
         if STORAGE in sources:
             sources = repairs.without_dry_cells(grid, given, between, sources)

@@ -3,15 +3,15 @@
 MODFLOW has run on these files, so one that cannot be read here is passed over.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 from mtpt.particles.arrays import Indices
 
-from .files import nearest
 from .text import Block, Line, blocks_of, lines_of
 from .timing import Tdis, by_period, saved_steps
 
@@ -77,6 +77,15 @@ class Inputs:
         grids = self.paths("DIS6", "DISV6", "DISU6") if name == "GRID" else []
         return grids[0].with_name(f"{grids[0].name}.grb") if grids else None
 
+    def has_written(self, budget: Path) -> bool:
+        """Tell whether that is the model's budget file, which may have been moved since."""
+        named = self.output("BUDGET")
+        if named is None:
+            return False
+        if named.exists():
+            return named.samefile(budget)
+        return named.name == budget.name
+
     @cached_property
     def saved(self) -> list[Indices]:
         """For each period, the steps whose flows it saves; empty if that is not known."""
@@ -109,45 +118,40 @@ class Inputs:
         return found
 
 
-def inputs_of(name_file: Path, folder: Path, texts: list[Path], periods: Tdis | None) -> Inputs:
-    """A package's file that is not where the name file says is sought among the `texts`."""
-    packages, counts = [], dict[str, int]()
-    for line in (line for line in block(name_file, folder, "PACKAGES") if line.key(1)):
-        kind, name = line.key(), PureWindowsPath(line.words[1]).name
-        counts[kind] = counts.get(kind, 0) + 1
-        found = [line.target(1), *nearest([path for path in texts if path.name == name], name_file)]
-        path = next(filter(Path.is_file, found), found[0])
-        packages.append((kind, (line.name(2) or f"{kind[:-1]}-{counts[kind]}").lower(), path))
+def inputs_of(name_file: Path, folder: Path, periods: Tdis | None) -> Inputs:
+    """Read a model's name file. A file that is no name file gives a model without packages."""
+    packages = []
+    counts = Counter[str]()
+    for line in block(name_file, folder, "PACKAGES"):
+        if not line.key(1):
+            continue
+        kind = line.key()
+        counts[kind] += 1
+        path = line.target(1)
+        if not path.is_file():  # The model may have been moved from another machine.
+            path = name_file.parent / path.name
+        usual_name = f"{kind[:-1]}-{counts[kind]}".lower()
+        packages.append((kind, line.name(2) or usual_name, path))
     return Inputs(periods, name_file, folder, packages)
 
 
-def read_inputs(texts: list[Path], budget: Path) -> Inputs:
-    """For the model, among those text files, that wrote this budget file."""
-    texts, periods = nearest(texts, budget), None
-    simulations = [path.parent for path in texts if path.name == "mfsim.nam"]
+def periods_in(path: Path, folder: Path) -> Tdis | None:
+    """Return the stress periods that a file gives, or None if it is no TDIS file."""
+    if not any(line.key() == "NPER" for line in block(path, folder, "DIMENSIONS")):
+        return None
+    is_adaptive = any(line.key() == "ATS6" for line in block(path, folder, "OPTIONS"))
+    with suppress(ValueError):
+        return Tdis.of(block(path, folder, "PERIODDATA"), is_adaptive)
+    return None
 
-    def root(path: Path) -> Path:
-        return next((folder for folder in path.parents if folder in simulations), path.parent)
 
-    listed = [
-        line.target(1)
-        for folder in simulations
-        if folder in budget.parents
-        for line in block(folder / "mfsim.nam", folder, "TIMING")
-        if line.key(1)
-    ]
-    for path in [*listed, *(path for path in texts if path.parent in budget.parents)]:
-        if any(line.key() == "NPER" for line in block(path, root(path), "DIMENSIONS")):
-            is_adaptive = any(line.key() == "ATS6" for line in block(path, root(path), "OPTIONS"))
-            with suppress(ValueError):
-                periods = Tdis.of(block(path, root(path), "PERIODDATA"), is_adaptive)
-            break
-    for path in texts:
-        inputs = inputs_of(path, root(path), texts, periods)
-        if (
-            inputs.paths("NPF6")
-            and (named := inputs.output("BUDGET"))
-            and named.name == budget.name
-        ):
-            return inputs
-    return Inputs(periods)
+def simulated_flows(simulation: Path) -> list[Inputs]:
+    """Return the input of each flow model that an `mfsim.nam` lists."""
+    folder = simulation.parent
+    periods = None
+    for line in block(simulation, folder, "TIMING"):
+        if line.key(1):
+            periods = periods_in(line.target(1), folder)
+    lines = block(simulation, folder, "MODELS")
+    flows = [line for line in lines if line.key() == "GWF6" and line.key(1)]
+    return [inputs_of(line.target(1), folder, periods) for line in flows]

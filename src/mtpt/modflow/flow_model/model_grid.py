@@ -14,13 +14,14 @@ from mtpt.particles.geometry.numbering import from_modflow, our_numbers
 from mtpt.particles.geometry.plan_view import PlanView, Rectangles
 from mtpt.particles.geometry.polygons import BadPolygon, Polygons
 
-from .files import reading
+from .binary import reading
 
 
 @dataclass(frozen=True, eq=False)
 class ModelGrid:
     """Arrays with an entry per cell are in our order."""
 
+    path: Path  # of the binary grid file
     shape: tuple[int, ...]  # (nlay, nrow, ncol) or (nlay, ncpl)
     plan: PlanView
     side_lengths: Array  # (columns, sides)
@@ -95,7 +96,14 @@ def read_grid(path: Path) -> ModelGrid:
     plan, lengths = _rectangles(entries) if kind == "DIS" else _polygons(entries, path)
     ia, ja = (entries[name] - 1 for name in ("IA", "JA"))
     cells, crs = (bottom, top, idomain, is_convertible), str(entries.get("CRS", "")).strip()
-    return ModelGrid(shape, plan, lengths, placement, *cells, ia, ja, crs)
+    return ModelGrid(path, shape, plan, lengths, placement, *cells, ia, ja, crs)
+
+
+def count_connections(path: Path) -> int:
+    """Return the number of connections between the cells of a binary grid file."""
+    utils = require("flopy.mf6.utils", "modflow")
+    with reading(path):
+        return int(utils.MfGrdFile(path).nja)
 
 
 def _rectangles(entries: dict[str, Any]) -> tuple[PlanView, Array]:

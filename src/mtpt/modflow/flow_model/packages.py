@@ -1,7 +1,7 @@
 """The water that MODFLOW's packages give and take, and the faces through which it passes."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,21 @@ from mtpt.particles.flow.period import STORAGE, Source
 from mtpt.particles.geometry.grid import Grid
 from mtpt.particles.geometry.pollock import SINK
 
-from .files import Flows
+from .binary import Flows
 from .model_grid import ModelGrid
 
 UNKNOWN = -1  # a lateral side that the files do not tell
-# From a package's name and its entries in the budget file to their (entries, species) solute.
-Solute = Callable[[str, Any], Array]
+
+
+class Contents(NamedTuple):
+    """What a transport model adds to a package's entries in the budget file; see `Source`."""
+
+    solute: Array
+    boundaries: Indices
+
+
+# From a package's name and its entries in the budget file to their contents.
+ContentsOf = Callable[[str, Any], Contents]
 
 
 def is_storage(kind: str) -> bool:
@@ -24,32 +33,48 @@ def is_storage(kind: str) -> bool:
 
 
 def sources_of(
-    flows: Flows, model: ModelGrid, others: Callable[[], Iterator[ModelGrid]], solute: Solute
+    flows: Flows,
+    model: ModelGrid,
+    other_grids: Callable[[], Iterator[ModelGrid]],
+    contents_of: ContentsOf,
 ) -> dict[str, Source]:
-    """By package. `others` gives the grids of other models."""
-    sources, stored = dict[str, Source](), np.zeros(len(model.numbers))
+    """Return the water of each package, by its name. All kinds of storage count as one."""
+    sources: dict[str, Source] = {}
+    stored = np.zeros(len(model.numbers))
     for kind, package, data in flows.terms:
         if kind == "DATA-SAT":
             continue
-        if not data.dtype.names:
+        if not data.dtype.names:  # Only storage is saved as an array.
             stored += model.ours(data)
             continue
-        name, cells = package or kind.lower(), model.numbers[data["node"] - 1]
+        cells = model.numbers[data["node"] - 1]
         if is_storage(kind):
             np.add.at(stored, cells, data["q"])
             continue
+        name = package or kind.lower()
         if kind == "FLOW-JA-FACE":
-            found = (_exchange_sides(model, cells, other, data["node2"] - 1) for other in others())
-            sides = next((s for s in found if s is not None), np.full(len(cells), UNKNOWN))
+            sides = _sides_towards(other_grids(), model, cells, data["node2"] - 1)
         else:
             sides = _assigned_sides(name, data, model, cells)
-        source = Source(cells, data["q"], sides, solute(name, data), kind.lower().partition("-")[0])
+        solute, boundaries = contents_of(name, data)
+        source = Source(cells, data["q"], sides, solute, boundaries, kind.lower().partition("-")[0])
         # A package has a second term for what it gives a mover.
         sources[name] = sources[name].joined(source) if name in sources else source
     if stored.any():
-        source = Source.of(stored, SINK, solute(STORAGE, stored[:0]).shape[1])
-        sources[STORAGE] = source._replace(kind=STORAGE)
+        n_species = contents_of(STORAGE, stored[:0]).solute.shape[1]
+        sources[STORAGE] = Source.of(stored, SINK, n_species)._replace(kind=STORAGE)
     return sources
+
+
+def _sides_towards(
+    other_grids: Iterator[ModelGrid], model: ModelGrid, cells: Indices, partners: Indices
+) -> Indices:
+    """Return the sides of an exchange, from the first other grid that touches all its cells."""
+    for other_grid in other_grids:
+        sides = _exchange_sides(model, cells, other_grid, partners)
+        if sides is not None:
+            return sides
+    return np.full(len(cells), UNKNOWN)
 
 
 def _assigned_sides(name: str, data: Any, model: ModelGrid, cells: Indices) -> Indices:
@@ -115,30 +140,49 @@ def onto_faces(
     """
     if all((source.sides == SINK).all() for source in sources.values()):
         return sources, []
-    placed, misplaced, count = {}, [], between.shape[1]
-    passing = np.zeros((2, grid.n_cells, count + 1))  # out and in
+    placed = {}
+    misplaced = []
+    n_sides = between.shape[1]
+    n_tracked = n_sides if grid.dimension == 3 else n_sides - 2  # One layer has no top or bottom.
+    passing = np.zeros((2, grid.n_cells, n_sides + 1))  # out and in
     for name, source in sources.items():
-        cells, gains, sides = source.cells, source.gains, source.sides.copy()
+        cells, gains = source.cells, source.gains
+        sides = source.sides.copy()
         sides[sides == UNKNOWN] = _outer_sides(grid, cells[sides == UNKNOWN], side_lengths)
-        side = sides.clip(0, count - 1)
+        side = sides.clip(0, n_sides - 1)
         is_inflow = (gains > 0) & (between[cells, side] >= 0)
-        is_tracked = sides < count - 2 * (grid.dimension < 3)  # One layer has no top or bottom.
+        is_tracked = sides < n_tracked
         fits = (grid.open_sides[cells, side] | is_inflow) & (sides != UNKNOWN)
-        misplaced += [name] * bool((is_tracked & ~fits & (gains != 0)).any())
-        placed[name] = source._replace(sides=(sides := np.where(is_tracked & fits, sides, SINK)))
-        np.add.at(passing, ((gains > 0).astype(int), cells, sides.clip(0, count)), np.abs(gains))
-    for name, source in placed.items():
-        cells, gains, sides, solute, _ = source
-        gross, against = (
-            passing[way.astype(int), cells, sides.clip(0, count)] for way in (gains > 0, gains <= 0)
-        )
-        share = np.where(sides == SINK, 0.0, np.minimum(against / (gross + 1e-300), 1.0))
-        if (both := share > 0).any():
-            inner = Source(
-                cells[both], (gains * share)[both], np.full(both.sum(), SINK), solute[both]
-            )
-            placed[name] = source._replace(gains=gains * (1 - share)).joined(inner)
+        if (is_tracked & ~fits & (gains != 0)).any():
+            misplaced.append(name)
+        sides = np.where(is_tracked & fits, sides, SINK)
+        placed[name] = source._replace(sides=sides)
+        np.add.at(passing, ((gains > 0).astype(int), cells, sides.clip(0, n_sides)), np.abs(gains))
+    placed = {name: _without_counterflow(source, passing) for name, source in placed.items()}
     return placed, misplaced
+
+
+def _without_counterflow(source: Source, passing: Array) -> Source:
+    """Move to the cell's interior the share of each entry that other water passes against.
+
+    `passing` has the (2, cells, sides) flows of all sources out of each side, and into it.
+    """
+    enters = (source.gains > 0).astype(int)
+    sides = source.sides.clip(0, passing.shape[2] - 1)
+    along = passing[enters, source.cells, sides]
+    against = passing[1 - enters, source.cells, sides]
+    share = np.where(source.sides == SINK, 0.0, np.minimum(against / (along + 1e-300), 1.0))
+    is_opposed = share > 0
+    if not is_opposed.any():
+        return source
+    inner = Source(
+        cells=source.cells[is_opposed],
+        gains=(source.gains * share)[is_opposed],
+        sides=np.full(is_opposed.sum(), SINK),
+        solute=source.solute[is_opposed],
+        boundaries=source.boundaries[is_opposed],
+    )
+    return source._replace(gains=source.gains * (1 - share)).joined(inner)
 
 
 def _outer_sides(grid: Grid, cells: Indices, side_lengths: Array) -> Indices:

@@ -1,27 +1,29 @@
 """A `Flow` from the output of MODFLOW 6."""
 
-import filecmp
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.checks import as_floats
-from mtpt.particles.flow.domain import domain_of
+from mtpt.particles.flow.domain import FlowDomain, domain_of
 from mtpt.particles.flow.flow import Flow, as_porosity, as_retardation
 from mtpt.particles.geometry.numbering import in_model_shape
 
-from . import files
-from .conversion import SAVE, Conversion
-from .files import BudgetFile, HeadFile, SavedStep
-from .inputs import Inputs, read_inputs
-from .model_grid import ModelGrid, read_grid
+from .binary import SAVE, SavedStep
+from .conversion import Conversion
+from .inputs import Inputs
+from .model_grid import ModelGrid
+from .packages import Contents
+from .search import FlowFiles, find_flow
+
+# From the number of a step, a package's name and its entries in the budget file to their contents.
+ContentsByStep = Callable[[int, str, Any], Contents]
 
 
 def read_modflow(
@@ -48,114 +50,59 @@ def read_modflow(
     >>> mtpt.read_modflow("tests/modflow/triangles", porosity=0.25).pore_volume()
     25.0
     """
-    output = find_output(Path(folder), files.find_files(Path(folder)))
-    steps = output.budget.steps
-    given = in_model_shape("retardation", as_floats("retardation", retardation), output.grid.shape)
-    factors = output.grid.ours(as_retardation(given, output.grid.shape))
-    flow = output.flow(porosity, steps, ends_of(steps, output.inputs, output.budget.path))
-    return Flow._of(flow.domain.retarded(factors))
+    files = find_flow(Path(folder))
+    grid = files.grid()
+    factors = in_model_shape("retardation", as_floats("retardation", retardation), grid.shape)
+    factors = as_retardation(factors, grid.shape)
+    pores = in_model_shape("porosity", as_floats("porosity", porosity), grid.shape)
+    pores = as_porosity(pores, grid.shape)
+
+    steps = files.budget.steps
+    ends = ends_of(steps, files.inputs, files.budget.path)
+    domain = read_domain(files, grid, grid.ours(pores), steps, ends, _plain_water)
+    return Flow._of(domain.retarded(grid.ours(factors)))
 
 
-class FlowOutput(NamedTuple):
-    """The files of one flow model."""
-
-    grid: ModelGrid
-    budget: BudgetFile
-    inputs: Inputs
-    head_files: list[Path]
-    other_grids: list[Path]
-
-    def flow(
-        self,
-        porosity: ArrayLike,
-        steps: list[SavedStep],
-        ends: list[float],
-        solute: Callable[[int, str, Any], Array] = lambda *given: np.empty((len(given[2]), 0)),
-    ) -> Flow:
-        """Each step holds until its end. `solute` is as in `packages.py`, for step k of them."""
-        grid, path, shape = self.grid, self.budget.path, self.grid.shape
-        pores = as_porosity(
-            in_model_shape("porosity", as_floats("porosity", porosity), shape), shape
-        )
-        needs_heads = grid.is_convertible[grid.idomain > 0].any()
-        heads = _heads(self.head_files, path, self.inputs, pores.size) if needs_heads else None
-        given = grid.ours(pores), self.budget, heads, self._others, self.inputs
-        conversion, saved = Conversion(grid, *given), {step[:2] for step in steps}
-        periods = (
-            conversion.period(
-                step,
-                _has_gap(step, saved, self.inputs),
-                partial(solute, k),
-            )
-            for k, step in enumerate(steps)
-        )
-        domain = domain_of(periods, ends, grid.placement)
-        conversion.warn()
-        return Flow._of(domain)
-
-    def _others(self) -> Iterator[ModelGrid]:
-        for file in self.other_grids:
-            with suppress(ValueError):  # It may be of another type.
-                yield read_grid(file)
+def _plain_water(step: int, package: str, entries: Any) -> Contents:
+    """Return the contents of a flow without a transport model: no solute, and no names."""
+    return Contents(np.empty((len(entries), 0)), np.zeros(len(entries), np.int64))
 
 
-def _has_gap(step: SavedStep, saved: set[tuple[Any, ...]], inputs: Inputs) -> bool:
+def read_domain(
+    files: FlowFiles,
+    grid: ModelGrid,
+    porosity: Array,
+    steps: list[SavedStep],
+    ends: list[float],
+    contents: ContentsByStep,
+) -> FlowDomain:
+    """Read the flows of those saved steps, each of which holds until its time in `ends`."""
+    has_water_table = grid.is_convertible[grid.idomain > 0].any()
+    conversion = Conversion(
+        model=grid,
+        porosity=porosity,
+        budget=files.budget,
+        heads=files.heads(len(porosity)) if has_water_table else None,
+        other_models=partial(files.other_grids, grid),
+        inputs=files.inputs,
+    )
+    saved = {(step.period, step.number) for step in steps}
+    periods = (
+        conversion.period(step, _has_gap(step, saved, files.inputs), partial(contents, k))
+        for k, step in enumerate(steps)
+    )
+    domain = domain_of(periods, ends, grid.placement)
+    conversion.warn()
+    return domain
+
+
+def _has_gap(step: SavedStep, saved: set[tuple[int, int]], inputs: Inputs) -> bool:
     """Whether the step must stand for others, before it or after it, that were not saved."""
     if step.number > 1 and (step.period, step.number - 1) not in saved:
         return True
     periods, is_last = inputs.periods, (step.period, step.number + 1) not in saved
     length = sum(periods.lengths[step.period - 1 : step.period]) if periods else 0.0
     return is_last and step.end - step.period_start < length * (1 - 1e-6)
-
-
-def find_output(
-    folder: Path, found: dict[str | None, list[Path]], inputs: Inputs | None = None
-) -> FlowOutput:
-    """Among the files of each kind that were `found` there. Those may name the "own grid"."""
-    if not found["grid"]:
-        raise ValueError(
-            f"{folder} holds no binary grid file (.grb). Run the model with MODFLOW 6, without"
-            " the option NOGRB."
-        )
-    budgets = [budget for budget in map(BudgetFile, found["budget"]) if budget.steps]
-    # A mover and the advanced packages write budgets too, without the flows between cells.
-    budgets = [budget for budget in budgets if budget.has_faces] or budgets
-    if len(budgets) > 1:
-        names = ", ".join(str(budget.path) for budget in budgets)
-        raise ValueError(f"{folder} holds several flows: {names}. Name one of them.")
-    if not budgets:
-        read_grid(found["grid"][0])
-        raise ValueError(
-            f"{folder} holds no budget file (.cbc), or an empty one. {SAVE}, and run it."
-        )
-    grids = [*found["own grid"], *files.nearest(found["grid"], budgets[0].path)]
-    grid_file, *other_grids = dict.fromkeys(grids)
-    inputs = inputs or read_inputs(found[None], budgets[0].path)
-    return FlowOutput(read_grid(grid_file), budgets[0], inputs, found["heads"], other_grids)
-
-
-def _heads(paths: list[Path], budget: Path, inputs: Inputs, size: int) -> HeadFile | None:
-    """From the file that the model's input names, or else from the likeliest that fits."""
-    written = inputs.output("HEAD")
-    if named := [path for path in paths if written and path.name == written.name]:
-        return files.first_heads(files.nearest(named, budget)[:1], size)
-    rivals = [
-        b for b in files.find_files(budget.parent)["budget"] if not filecmp.cmp(b, budget, False)
-    ]
-    # A file whose name is more like that of another budget file is another run's.
-    own = [
-        path
-        for path in files.nearest(paths, budget)
-        if not any(files.likeness(path, b)[1] > files.likeness(path, budget)[1] for b in rivals)
-    ]
-    alike = [p for p in own if files.likeness(p, budget) == files.likeness(own[0], budget)]
-    fitting = [path for path in alike if files.first_heads([path], size)] if alike[1:] else []
-    if len({path.read_bytes() for path in fitting}) > 1:
-        raise ValueError(
-            f"The heads for {budget} could be in any of {', '.join(map(str, fitting))}."
-            f" Name the right one {budget.stem}.hds."
-        )
-    return files.first_heads(own, size)
 
 
 def ends_of(steps: list[SavedStep], inputs: Inputs, path: Path) -> list[float]:

@@ -3,6 +3,10 @@
 Those are in InputOutput.f90 and BlockParser.f90. Words part at blanks, tabs and commas, and a
 quotation mark counts only at the start of a word. A line that begins with #, ! or // is a comment.
 Words beyond those that a line needs are passed over, as is any text between the blocks.
+
+MODFLOW itself knows no encodings, and neither do we guess one. Text is decoded as UTF-8, and any
+other byte is kept as a surrogate, so that a file's name still leads to the file. Where such a byte
+is in a name that we print or write, it appears as an escape such as \\xfc.
 """
 
 import os
@@ -16,6 +20,21 @@ from typing import NamedTuple
 _WORD = re.compile(r"""'([^']*)'?|"([^"]*)"?|([^ ,\t]+)""")
 _REAL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[edq]([-+]?\d+)|([-+]\d+))?", re.I | re.A)
 _COMMENTS = "#", "!", "//"
+
+
+def decoded(content: bytes) -> str:
+    """Return MODFLOW's bytes as text, without losing any."""
+    return content.decode("utf-8", "surrogateescape")
+
+
+def printable(text: str) -> str:
+    """Return decoded text with a backslash escape for each byte that was not UTF-8."""
+    return text.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
+
+
+def as_name(word: str) -> str:
+    """Return the name of a model, package, boundary or observation as the results have it."""
+    return printable(word).lower()
 
 
 def as_real(word: str) -> float | None:
@@ -40,8 +59,8 @@ class Line:
         return ["".join(parts) for parts in _WORD.findall(self.text)]
 
     def error(self, cause: str) -> ValueError:
-        """To raise."""
-        return ValueError(f"{self.path}, line {self.number}: {cause}")
+        """Return an error that names this line."""
+        return ValueError(printable(f"{self.path}, line {self.number}: {cause}"))
 
     def key(self, k: int = 0) -> str:
         """Word k in capitals; empty if there is none."""
@@ -54,9 +73,11 @@ class Line:
         return self.words[k]
 
     def name(self, k: int) -> str:
-        """An optional name; empty if there is none, or if a comment stands in its place."""
-        found = list(_WORD.finditer(self.text))[k : k + 1]
-        return self.words[k] if found and not found[0][0].startswith(_COMMENTS) else ""
+        """Return word k as a name, or "" if there is none or a comment stands in its place."""
+        matches = list(_WORD.finditer(self.text))
+        if k >= len(matches) or matches[k][0].startswith(_COMMENTS):
+            return ""
+        return as_name(self.words[k])
 
     def real(self, k: int) -> float:
         """Word k as a number."""
@@ -78,31 +99,20 @@ class Line:
     def target(self, k: int) -> Path:
         """Word k as a file, which need not exist. It may have Windows's backslashes."""
         name = self.word(k, "a file's name").replace("\\", "/")
-        # The name has the bytes that the file has, in whatever encoding those are.
-        path = self.folder / os.fsdecode(name.encode("utf-8", "surrogateescape"))
-        return (
-            path
-            if path.exists() or not (self.folder / readable(name)).exists()
-            else self.folder / readable(name)
-        )
+        return self.folder / os.fsdecode(name.encode("utf-8", "surrogateescape"))
 
     def file(self, k: int) -> Path:
-        """Word k as a file that exists."""
-        if not (path := self.target(k)).is_file():
-            raise self.error(f"the file {readable(str(path))} is missing.")
+        """Return word k as a file, which must exist."""
+        path = self.target(k)
+        if not path.is_file():
+            raise self.error(f"the file {path} is missing.")
         return path
-
-
-def readable(text: str) -> str:
-    """Text from a file that was not in UTF-8, as Latin-1."""
-    content = text.encode("utf-8", "surrogateescape")
-    return text if content.decode("utf-8", "replace") == text else content.decode("latin-1")
 
 
 def lines_of(path: Path, folder: Path, limit: int = -1) -> Iterator[Line]:
     """Those within the first `limit` bytes."""
     with path.open("rb") as file:
-        content = file.read(limit).decode("utf-8", "surrogateescape")
+        content = decoded(file.read(limit))
     follows_comment = False
     for number, text in enumerate(re.split(r"\r\n?|\n", content), 1):
         if (text := text.lstrip(" ,\t")).startswith(_COMMENTS):

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from mtpt.modflow.running.boundaries import package_of
 from mtpt.modflow.running.outcome import Outcome
 from mtpt.particles.arrays import Array
 from mtpt.particles.flow.period import EDGE
@@ -59,38 +58,42 @@ def plume_error(
 
 
 def all_errors(runs: Sequence[tuple[float, Outcome]]) -> Errors:
-    """Of the plume, of each well's curve in L2, and of the mass that each package has moved."""
-    last, quantities = runs[-1][1], dict[tuple[str, str], Callable[[Outcome], Array]]()
-    for name, (times, _) in runs[0][1].wells.items():
-        quantities[WELL, name] = partial(_curve, name, times)
-    for name in sorted({package_of(name) for name, _ in last.terms} - {EDGE}):
-        quantities[MASS, name] = partial(_moved, name)
+    """Return the errors of the plume, of each well's curve, and of each package's mass."""
+    first, last = runs[0][1], runs[-1][1]
     errors = {(PLUME, ""): plume_error(runs)[0]}
-    for key, values in quantities.items():
-        size = (
-            np.linalg.norm(values(last), axis=0)
-            if key[0] == WELL
-            else _moved(key[1], last, True)[0]
-        )
-        errors[key] = _extrapolated(runs, values, is_single=key[0] == MASS)[0] / np.where(
-            size > 0, size, np.nan
-        )
+    for name, curve in first.wells.items():
+        weighted_curve = partial(_weighted_curve, name, curve.times)
+        size = np.linalg.norm(weighted_curve(last), axis=0)
+        errors[WELL, name] = _relative(_extrapolated(runs, weighted_curve)[0], size)
+    for package in sorted({account.package for account, _ in last.terms} - {EDGE}):
+        error = _extrapolated(runs, partial(_moved, package), is_single=True)[0]
+        errors[MASS, package] = _relative(error, _moved(package, last, is_gross=True)[0])
     return errors
 
 
-def _curve(well: str, times: Array, outcome: Outcome) -> Array:
-    """(times, species), weighted for the norm over the time."""
-    at, values = outcome.wells[well]
-    curves = np.transpose([np.interp(times, at, own) for own in np.nan_to_num(values).T])
-    return np.sqrt(np.diff(times, prepend=0.0))[:, None] * curves
+def _relative(errors: Array, sizes: Array) -> Array:
+    return errors / np.where(sizes > 0, sizes, np.nan)
+
+
+def _weighted_curve(well: str, times: Array, outcome: Outcome) -> Array:
+    """Return a well's (times, species) concentrations, weighted for the norm over the time."""
+    curve = outcome.wells[well]
+    columns = [np.interp(times, curve.times, c) for c in np.nan_to_num(curve.concentrations).T]
+    return np.sqrt(np.diff(times, prepend=0.0))[:, None] * np.transpose(columns)
 
 
 def _moved(package: str, outcome: Outcome, is_gross: bool = False) -> Array:
-    """(1, species): the net mass that it has brought, or all that it has brought and taken."""
-    total = np.zeros((1, outcome.stored.shape[1]))
-    for (name, kind), masses in outcome.terms.items():
-        if package_of(name) == package:
-            total += abs(masses[-1]) if is_gross else masses[-1] * (1 if kind == "entered" else -1)
+    """Return the (1, species) net mass that a package has brought, or all that it has moved."""
+    total = np.zeros((1, outcome.plan.n_species))
+    for (account, kind), masses in outcome.terms.items():
+        if account.package != package:
+            continue
+        if is_gross:
+            total += abs(masses[-1])
+        elif kind == "entered":
+            total += masses[-1]
+        else:
+            total -= masses[-1]
     return total
 
 

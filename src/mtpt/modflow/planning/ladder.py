@@ -5,7 +5,6 @@ kernels always hold about as many particles as they need, and the error falls ab
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -32,9 +31,15 @@ class Ladder:
     """The plans of one problem. The `base` has everything but the particles and the step."""
 
     base: Plan
-    transfer: Any  # the `MassTransfer` whose kernels may be chosen, or None
     held: Indices  # the cells with a held concentration
-    onset: float  # until when all water has the background concentration
+
+    @property
+    def transfer(self) -> MassTransfer | None:
+        """The mass transfer, if the species disperse by one."""
+        for process in self.base.processes:
+            if isinstance(process, MassTransfer):
+                return process
+        return None
 
     @cached_property
     def dimension(self) -> int:
@@ -47,7 +52,7 @@ class Ladder:
 
     @property
     def _duration(self) -> float:
-        return float(self.base.times[-1]) - self.onset
+        return float(self.base.times[-1]) - self.base.onset
 
     @cached_property
     def _exchange_time(self) -> float:
@@ -57,26 +62,25 @@ class Ladder:
 
     @property
     def _moments(self) -> Array:
-        return self.onset + (np.arange(4) + 0.5) / 4 * self._duration
+        return self.base.onset + (np.arange(4) + 0.5) / 4 * self._duration
 
     @cached_property
     def _tensors(self) -> Array:
-        """D / R of the mass transfers at the sample points, as a mean over species and time."""
-        points, dimension = self._points, self._points.shape[1]
-        shaped = points[:, 0] if dimension == 1 else points
-
-        def each() -> Iterator[Array]:
-            for process in (p for p in self.base.processes if isinstance(p, MassTransfer)):
-                given = process.dispersion
-                fields = given.values if isinstance(given, PerSpecies) else [given]
-                for own, time in ((own, time) for own in fields for time in self._moments):
-                    values = np.asarray(DispersionField(own).at(shaped, time)) / len(fields)
-                    yield values if values.ndim > 1 else values[..., None, None] * np.eye(dimension)
-
-        summed = sum(each(), np.zeros((len(points), dimension, dimension))) / len(self._moments)
-        return summed / np.reshape(
-            self.base.flow.domain.period(0.0).retardation(points), (-1, 1, 1)
-        )
+        """D / R of the mass transfer at the sample points, as a mean over species and time."""
+        points = self._points
+        dimension = points.shape[1]
+        summed = np.zeros((len(points), dimension, dimension))
+        if self.transfer is None:
+            return summed
+        dispersion = self.transfer.dispersion
+        fields = dispersion.values if isinstance(dispersion, PerSpecies) else [dispersion]
+        positions = points[:, 0] if dimension == 1 else points
+        for field in fields:
+            for time in self._moments:
+                values = np.asarray(DispersionField(field).at(positions, time)) / len(fields)
+                summed += values if values.ndim > 1 else values[..., None, None] * np.eye(dimension)
+        factors = self.base.flow.domain.period(0.0).retardation(points)
+        return summed / len(self._moments) / np.reshape(factors, (-1, 1, 1))
 
     @cached_property
     def _step_at_1(self) -> float:
@@ -124,42 +128,56 @@ class Ladder:
         return max(2 * resolution**0.5, _FEWEST_NEIGHBOURS)
 
     def _kernels(self, size: int, dt: float, least: float) -> Array:
-        domain, points = self.base.flow.domain, self._points
-        grid, options = domain.periods[0].grid, MassTransfer(0.0, beta=_BETA)._options
-        # A user's own tensor may be singular, and this is only an estimate.
+        """Return the kernels at the sample points, for that many particles and neighbours."""
+        domain = self.base.flow.domain
+        grid = domain.periods[0].grid
+        # A tensor may be singular, and this is only an estimate, so we widen its diagonal a little.
+        identity = np.eye(grid.dimension)
         traces = np.einsum("nii->n", self._tensors)[:, None, None]
-        tensors = self._tensors * (1 + 1e-6 * np.eye(grid.dimension)) + 1e-20 * traces * np.eye(
-            grid.dimension
-        )
-        given = grid.volumes.sum() / size, options._replace(neighbours=least), dt
-        return kernels_at(points, tensors, *given, grid, walls_of(domain, points))[0]
+        tensors = self._tensors * (1 + 1e-6 * identity) + 1e-20 * traces * identity
+        particle_volume = grid.volumes.sum() / size
+        options = MassTransfer(0.0, beta=_BETA)._options._replace(neighbours=least)
+        walls = walls_of(domain, self._points)
+        return kernels_at(self._points, tensors, particle_volume, options, dt, grid, walls)[0]
 
     def at(
         self, resolution: float, n_particles: int | None = None, dt: float | None = None
     ) -> Plan:
-        """The plan of that resolution, with whatever the user has fixed."""
-        size, least = n_particles or self._size(resolution), self._least(resolution)
-        plan = replace(self.base, n_particles=size, dt=dt or self._step(resolution))
-        plan = replace(plan, _idle=(self.onset, self._exchange_time if self.onset else math.inf))
-        ends, counts = plan._spans
-        counts = counts[ends[1:] > self.onset]
+        """Return the plan of that resolution, with whatever the user has fixed."""
+        plan = replace(
+            self.base,
+            n_particles=n_particles or self._size(resolution),
+            dt=dt or self._step(resolution),
+            idle_dt=self._exchange_time if self.base.onset else math.inf,
+        )
+        ends, counts = plan.spans
+        counts = counts[ends[1:] > plan.onset]
         if not dt:  # A brief period may bring all of the solute, so it must be refined too.
-            plan = replace(
-                plan,
-                _fewest_steps=max(round(min(resolution / 3, counts.sum()) / len(counts) / 2), 1),
+            mean_count = min(resolution / 3, counts.sum()) / len(counts)
+            plan = replace(plan, fewest_steps=max(round(mean_count / 2), 1))
+
+        neighbours = self._least(resolution) if self.transfer else 0.0
+        kernels = self._kernels(plan.n_particles, self._duration / counts.sum(), neighbours)
+        processes = list(plan.processes)
+        if self.transfer:
+            processes[processes.index(self.transfer)] = replace(
+                self.transfer, kernel="parabolic", cutoff=None, beta=_BETA, neighbours=neighbours
             )
-        kernels = self._kernels(size, self._duration / counts.sum(), least * bool(self.transfer))
-        grid, checked = plan.flow.domain.periods[0].grid, 0.0
-        if grid.has_barriers and len(own := kernels[kernels[:, HEIGHT] > 0]):
-            reach = np.sqrt(np.median(own[:, [XX, YY, ZZ]], axis=0))[: grid.dimension]
-            checked = float(grid.near_barriers(self._points, reach).mean())
-        scheme = {"kernel": "parabolic", "cutoff": None, "beta": _BETA, "neighbours": least}
         return replace(
             plan,
-            processes=[replace(p, **scheme) if p is self.transfer else p for p in plan.processes],
-            _neighbours=float(kernels[:, COUNT].mean()),
-            _checked=checked,
+            processes=processes,
+            neighbours=float(kernels[:, COUNT].mean()),
+            near_barriers=self._share_near_barriers(kernels),
         )
+
+    def _share_near_barriers(self, kernels: Array) -> float:
+        """Return the share of the water whose typical kernel may reach an inactive cell."""
+        grid = self.base.flow.domain.periods[0].grid
+        active = kernels[kernels[:, HEIGHT] > 0]
+        if not grid.has_barriers or not len(active):
+            return 0.0
+        reach = np.sqrt(np.median(active[:, [XX, YY, ZZ]], axis=0))[: grid.dimension]
+        return float(grid.near_barriers(self._points, reach).mean())
 
     def resolution_for(self, n_particles: int | None, dt: float | None) -> float:
         """The one that has so many particles or, failing those, that step."""

@@ -6,52 +6,79 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mtpt.modflow.reacting.network import Network, Reactions, read_network
+from mtpt.modflow.reading.site import Site
 from mtpt.particles.arrays import Array
 from mtpt.particles.checks import as_floats, as_positive
+
+from .probes import PlacedProbe, Probes, place_probes
 
 Limits = float | Sequence[float] | Mapping[str, float] | None
 _LEAST_SAVES, _MOST_ADDED = 4, 24
 
 
 class RunRequest(NamedTuple):
-    """What is None is to be chosen. `limits` are concentrations, by species."""
+    """A user's wishes for a run. The planner chooses whatever is None."""
 
     times: Array  # the saved ones, from 0
     n_particles: int | None
     dt: float | None
     error: float | None
-    limits: dict[str, float]
+    network: Network
+    probes: list[PlacedProbe]
+    limits: dict[str, float]  # concentrations, by species
     notes: list[str]
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the user has fixed the particles or the step, and so the error."""
+        return bool(self.n_particles or self.dt)
 
 
 def request_of(
-    ends: Array,
-    species: list[str],
-    controlled: Array,
+    site: Site,
+    *,
     n_particles: int | None,
     dt: float | None,
     error: float | None,
+    reactions: Reactions,
+    probes: Probes,
+    limit: Limits,
     save_at: ArrayLike,
-    limit: Limits = None,
 ) -> RunRequest:
-    """`ends` are those of the stress periods, and `controlled` are the times that OC saves."""
-    if n_particles is not None and not as_positive("n_particles", n_particles).is_integer():
-        raise ValueError(f"n_particles must be a whole number; got {n_particles!r}.")
-    dt = None if dt is None else as_positive("dt", dt)
-    if error is not None and not as_positive("error", error) < 1:
-        raise ValueError(f"error must be a fraction, such as 0.01 for 1%; got {error:g}.")
-    if error is not None and (n_particles or dt):
-        raise ValueError("Give an error to aim at, or the particles and the step, not both.")
-    times, notes = _saved_times(ends, save_at, dt is None), []
-    if len(controlled) <= _MOST_ADDED + len(ends):
-        times = _joined(times, controlled)
+    """Check the arguments of `Case.run` against the site."""
+    if n_particles is not None:
+        if not as_positive("n_particles", n_particles).is_integer():
+            raise ValueError(f"n_particles must be a whole number; got {n_particles!r}.")
+        n_particles = int(n_particles)
+    if dt is not None:
+        dt = as_positive("dt", dt)
+    if error is not None:
+        if not as_positive("error", error) < 1:
+            raise ValueError(f"error must be a fraction, such as 0.01 for 1%; got {error:g}.")
+        if n_particles or dt:
+            raise ValueError("Give an error to aim at, or the particles and the step, not both.")
+
+    ends = site.simulation.ends
+    times = _saved_times(ends, save_at, add_some=dt is None)
+    notes = []
+    if len(site.saved_times) <= _MOST_ADDED + len(ends):
+        times = _joined(times, site.saved_times)
     else:
         notes.append(
-            f"OC saves concentrations at {len(controlled):,} times, which are too many to add to"
-            " ours. Name those that you need with --save-at."
+            f"OC saves concentrations at {len(site.saved_times):,} times, which are too many to add"
+            " to ours. Name those that you need with --save-at."
         )
-    size = None if n_particles is None else int(n_particles)
-    return RunRequest(times, size, dt, error, limits_of(limit, species), notes)
+    return RunRequest(
+        times=times,
+        n_particles=n_particles,
+        dt=dt,
+        error=error,
+        limits=limits_of(limit, list(site.simulation.models)),
+        network=read_network(reactions, site.species),
+        probes=place_probes(probes, site),
+        notes=notes,
+    )
 
 
 def _joined(times: Array, more: Array) -> Array:

@@ -20,7 +20,8 @@ from mtpt.particles.geometry.scatter import pick
 from mtpt.particles.processes.decay import Decay
 from mtpt.particles.processes.parcels import Parcels, deposit, draws_for, parcel_count
 
-from .network import Instantaneous, Link, Network, SharedReaction, called
+from .functions import Instantaneous, called
+from .network import Link, Network, SharedReaction
 
 _MOST_KEPT = 4_000_000  # places in one run's sample of its decay
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtpt.modflow.flow_model.model_grid import ModelGrid
-from mtpt.modflow.flow_model.text import Block, Line, readable
+from mtpt.modflow.flow_model.text import Block, Line
 from mtpt.modflow.flow_model.timing import Tdis, by_period
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.processes.patches import CellList, Timetable
@@ -176,7 +176,7 @@ def _listed(
             raise row.error("this cell is held already.")
     columns = [_column(rows, axes + k, series, span) for k in range(1 + len(extras))]
     is_named = "BOUNDNAMES" in package.options
-    names = [readable(row.name(axes + len(columns))).lower() * is_named for row in rows]
+    names = [row.name(axes + len(columns)) if is_named else "" for row in rows]
     return _Listed(cells, [columns[k] for k in used], names)
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mtpt.modflow.flow_model import files
-from mtpt.modflow.flow_model.files import SavedStep
-from mtpt.modflow.flow_model.inputs import Inputs, files_named, inputs_of, read_inputs
-from mtpt.modflow.flow_model.reader import FlowOutput, ends_of, find_output
+from mtpt.modflow.flow_model.binary import SavedStep
+from mtpt.modflow.flow_model.inputs import Inputs, files_named, inputs_of
+from mtpt.modflow.flow_model.reader import ends_of
+from mtpt.modflow.flow_model.search import FlowFiles, find_flow_of
 from mtpt.modflow.flow_model.timing import Tdis
 from mtpt.particles.core.warnings import ResolutionWarning, warn
 
@@ -18,10 +18,17 @@ from .simulation import Simulation
 _CLEARLY = 60.0  # seconds; a checkout or a copy gives all files new times within less
 
 
-def flow_output(simulation: Simulation) -> FlowOutput:
-    """The files that the flow model has written."""
-    inputs, named = _flow_files(simulation)
-    if not (budget := named.get("BUDGET")):
+def flow_files(simulation: Simulation) -> FlowFiles:
+    """Find the flow model, which is in the same simulation or is linked to it by FMI."""
+    if simulation.flow_model:
+        inputs = inputs_of(simulation.flow_model, simulation.folder, simulation.periods)
+        linked = {}
+        budget = inputs.output("BUDGET")
+    else:
+        inputs = None
+        linked = _linked_files(simulation)
+        budget = linked.get("BUDGET")
+    if budget is None:
         raise ValueError(
             f"The transport model in {simulation.folder} has no saved flow. Give its flow model"
             " BUDGET FILEOUT and SAVE BUDGET in the OC file, or name a GWFBUDGET in FMI."
@@ -30,45 +37,27 @@ def flow_output(simulation: Simulation) -> FlowOutput:
         raise ValueError(
             f"The flow's budget file {budget} is missing. Run mf6 on the flow model first."
         )
-    budget = budget.resolve()
-    found, above = files.find_files(budget), budget.parent.parent
-    if not inputs:
-        inputs = read_inputs(found[None], budget)
-    if not inputs.name_file and (above / "mfsim.nam").is_file():  # The output has its own folder.
-        beside = read_inputs(files.find_files(above)[None], budget)
-        inputs = beside if (own := beside.output("BUDGET")) and own.resolve() == budget else inputs
-    found["grid"] = found["grid"] or sorted(above.glob("*.grb"))
-    if inputs.option("NOGRB", "DIS6", "DISV6") and "GRID" not in named:
-        found["grid"] = []
-    for kind, key in (("heads", "HEAD"), ("grid", "GRID")):
-        path = named.get(key) or (inputs.output(key) if key == "GRID" else None)
-        if path and path.is_file():
-            others = [other for other in found[kind] if other.resolve() != path.resolve()]
-            found[kind] = [path, *others] if kind == "grid" else [path]
-            found["own grid"] = [path] * (kind == "grid")
-    found["budget"] = [budget]
-    _warn_of(inputs, budget)
-    return find_output(budget.parent, found, inputs)
+    files = find_flow_of(budget.resolve(), inputs, linked)
+    _warn_of(files.inputs, files.budget.path)
+    return files
 
 
-def _flow_files(simulation: Simulation) -> tuple[Inputs | None, dict[str, Path]]:
-    """The input of a flow in the same simulation, and the flow's BUDGET, HEAD and GRID."""
-    if simulation.flow_model:
-        inputs = inputs_of(simulation.flow_model, simulation.folder, [], simulation.periods)
-        return inputs, {key: path for key in ("BUDGET", "HEAD") if (path := inputs.output(key))}
-    first, *others = map(_interface, simulation.models.values())
+def _linked_files(simulation: Simulation) -> dict[str, Path]:
+    """Return the files that FMI names, which must be of one flow for all transport models."""
+    first, *others = map(_files_in_fmi, simulation.models.values())
     if any(named.get("BUDGET") != first.get("BUDGET") for named in others):
         raise ValueError(
             f"{', '.join(simulation.models)} are on different flows. Choose some with models=[...]."
         )
-    return None, first
+    return first
 
 
-def _interface(model: GwtModel) -> dict[str, Path]:
+def _files_in_fmi(model: GwtModel) -> dict[str, Path]:
     named = {}
-    for line in (line for fmi in model.all("FMI6") for line in fmi.lines("PACKAGEDATA")):
-        check_words(line, ["*", "FILEIN", "*"])
-        named[line.key().removeprefix("GWF")] = line.target(2).resolve()
+    for fmi in model.all("FMI6"):
+        for line in fmi.lines("PACKAGEDATA"):
+            check_words(line, ["*", "FILEIN", "*"])
+            named[line.key().removeprefix("GWF")] = line.target(2).resolve()
     return named
 
 
@@ -89,17 +78,17 @@ def _warn_of(inputs: Inputs, budget: Path) -> None:
         )
 
 
-def flow_steps(simulation: Simulation, output: FlowOutput) -> tuple[list[SavedStep], list[float]]:
+def flow_steps(simulation: Simulation, files: FlowFiles) -> tuple[list[SavedStep], list[float]]:
     """The flow's steps, and until when each holds.
 
     FMI matches the periods by their numbers, and goes on with the last flow if the transport
     model has more.
     """
-    steps, path, periods = output.budget.steps, output.budget.path, simulation.periods
+    steps, path, periods = files.budget.steps, files.budget.path, simulation.periods
     if simulation.flow_model:
         _check_times(steps, periods, path)
-        return steps, ends_of(steps, output.inputs, path)
-    ends_of(steps, output.inputs, path)  # This refuses a flow that has ended early.
+        return steps, ends_of(steps, files.inputs, path)
+    ends_of(steps, files.inputs, path)  # This refuses a flow that has ended early.
     count = len(periods.counts)
     if steps[-1].period < count and steps[-1].number > 1:
         raise ValueError(
@@ -107,7 +96,7 @@ def flow_steps(simulation: Simulation, output: FlowOutput) -> tuple[list[SavedSt
         )
     placed, ends = [step for step in steps if step.period <= count], []
     for _, own in groupby(placed, lambda step: step.period):
-        ends += _within_period(list(own), periods, output)
+        ends += _within_period(list(own), periods, files)
     later = periods.ends[steps[-1].period :].tolist()
     return [*placed, *[steps[-1]] * len(later)], ends + later
 
@@ -127,9 +116,9 @@ def _check_times(steps: list[SavedStep], periods: Tdis, path: Path) -> None:
             raise ValueError(f"{path} has other times than TDIS in period {number}. Run mf6 again.")
 
 
-def _within_period(steps: list[SavedStep], periods: Tdis, output: FlowOutput) -> list[float]:
+def _within_period(steps: list[SavedStep], periods: Tdis, files: FlowFiles) -> list[float]:
     """By their saved times or, if the flow's period has another length, one for one as GWT does."""
-    period, own = steps[0].period - 1, output.inputs.periods
+    period, own = steps[0].period - 1, files.inputs.periods
     length, end = periods.lengths[period], float(periods.ends[period])
     elapsed = [step.end - step.period_start for step in steps]
     flow_length = own.lengths[period] if own and period < len(own.lengths) else elapsed[-1]
@@ -137,7 +126,7 @@ def _within_period(steps: list[SavedStep], periods: Tdis, output: FlowOutput) ->
         return [end - length + time for time in elapsed[:-1]] + [end]
     if steps[-1].number != periods.counts[period]:
         raise ValueError(
-            f"Period {period + 1} of {output.budget.path} has {steps[-1].number} steps in a time of"
+            f"Period {period + 1} of {files.budget.path} has {steps[-1].number} steps in a time of"
             f" {flow_length:g}, and TDIS has {periods.counts[period]} in {length:g}. Give the"
             " transport model the flow's times."
         )

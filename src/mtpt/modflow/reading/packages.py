@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from mtpt.modflow.flow_model.text import Block, Line, blocks_of, readable
+from mtpt.modflow.flow_model.text import Block, Line, blocks_of
 
 # In a pattern, # is a number, % a whole number, * a word, and < a file to read. A bar parts
 # alternatives.
@@ -177,7 +177,7 @@ def read_model(name: str, path: Path, folder: Path) -> GwtModel:
         if kind not in _BLOCKS or kind in ("SIM", "TDIS6", "GWT6", "SPC6", "TS6"):
             raise line.error(f"the package {kind} is unknown. Correct it, or remove it.")
         earlier = [package for package in packages if package.kind == kind]
-        own = readable(line.name(2)).lower() or f"{kind[:-1].lower()}-{len(earlier) + 1}"
+        own = line.name(2) or f"{kind[:-1].lower()}-{len(earlier) + 1}"
         if (earlier and kind not in _SEVERAL) or own in [package.name for package in earlier]:
             raise line.error(f"the model already has this {kind} package.")
         packages.append(read_package(kind, line.file(1), folder, own))

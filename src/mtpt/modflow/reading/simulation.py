@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mtpt.modflow.flow_model.text import Line, readable
+from mtpt.modflow.flow_model.text import Line, as_name
 from mtpt.modflow.flow_model.timing import Tdis, saved_steps
 from mtpt.particles.arrays import Array
 
@@ -55,7 +55,7 @@ class Simulation:
 
 
 def _name(line: Line, k: int) -> str:
-    return readable(line.word(k, "a model's name")).lower()
+    return as_name(line.word(k, "a model's name"))
 
 
 def _timing(file: Package) -> Package:

@@ -1,23 +1,25 @@
 """From a simulation's files to its flow, its species and its observation wells."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mtpt.modflow.flow_model.inputs import Inputs
 from mtpt.modflow.flow_model.model_grid import ModelGrid
-from mtpt.modflow.flow_model.text import Line, readable
+from mtpt.modflow.flow_model.packages import Contents
+from mtpt.modflow.flow_model.reader import read_domain
+from mtpt.modflow.flow_model.text import Line, as_name, printable
 from mtpt.particles.arrays import Array
 from mtpt.particles.core.warnings import ResolutionWarning, warn
 from mtpt.particles.flow.flow import Flow
 
-from .boundary_names import BoundaryNames
 from .cnc_src import CncOrSrc, schedules
-from .flows import flow_output, flow_steps
+from .flows import flow_files, flow_steps
 from .grid import check_grid, placement_of
-from .lists import cell_of
+from .lists import BoundaryNames, cell_of
 from .packages import GwtModel, check_words
 from .simulation import Simulation
 from .species import Species, read_species
@@ -33,66 +35,92 @@ class ObsEntry(NamedTuple):
     block: Line
 
 
-class Site(NamedTuple):
-    """All that has been read.
-
-    The flow's inlets and outlets have a column of solute for each species. A last column has the
-    number of each one's boundary name among the `labels`.
-    """
+@dataclass(frozen=True, eq=False)
+class Site:
+    """All that has been read. Nothing changes it afterwards."""
 
     simulation: Simulation
     grid: ModelGrid
     inputs: Inputs  # of the flow model
+    # It has the first species' porosity, and its inlets have a column of solute for each species.
     flow: Flow
-    labels: list[str]
+    boundary_names: list[str]  # by the numbers in the `boundaries` of the flow's periods
     species: list[Species]
     schedules: list[CncOrSrc]
     observations: list[ObsEntry]
     saved_times: Array  # by OC
     notes: list[str]  # where particles differ from GWT on purpose
 
+    @cached_property
+    def wells(self) -> dict[str, int]:
+        """The cell of each observation well, by its name.
+
+        If models give one name to several cells, the later ones also get their model's name.
+        """
+        cells: dict[str, int] = {}
+        for model, name, cell, _ in self.observations:
+            is_taken = cells.get(name, cell) != cell
+            cells.setdefault(f"{model}/{name}" if is_taken else name, cell)
+        return cells
+
     def grid_option(self, name: str) -> str:
         """From whichever model has it, such as CRS."""
         lines = [m.one("DIS6", "a grid").options.get(name) for m in self.simulation.models.values()]
         lines.append(self.inputs.option(name, "DIS6", "DISV6"))
-        return next((readable(line.words[1]) for line in lines if line and line.key(1)), "")
+        return next((printable(line.words[1]) for line in lines if line and line.key(1)), "")
 
     def time_option(self, name: str) -> str:
         """One of TDIS's."""
         line = self.simulation.timing.options.get(name)
-        return readable(line.words[1]) if line else ""
+        return printable(line.words[1]) if line else ""
 
 
 def read_site(simulation: Simulation) -> Site:
-    """The transport models are checked before the flows, which take longer to read."""
-    output, models, periods = flow_output(simulation), simulation.models, simulation.periods
+    """Read a simulation. Its transport models come first, since the flows take longer to read."""
+    models, periods = simulation.models, simulation.periods
+    files = flow_files(simulation)
+    grid = files.grid()
     for model in models.values():
-        check_grid(model, output.grid)
-    placements = [output.grid.placement, *map(placement_of, models.values())]
-    grid = replace(output.grid, placement=next(filter(any, placements), placements[0]))
-    species = [read_species(model, grid) for model in models.values()]
-    stresses, saved = list(schedules(models, grid, periods)), simulation.saved_times()
-    observations = [own for model in models.values() for own in _observations(model, grid)]
+        check_grid(model, grid)
+    placements = [grid.placement, *map(placement_of, models.values())]
+    grid = replace(grid, placement=next(filter(any, placements), grid.placement))
+
+    all_species = [read_species(model, grid) for model in models.values()]
+    cnc_and_src = list(schedules(models, grid, periods))
+    saved_times = simulation.saved_times()
+    observations = [entry for model in models.values() for entry in _observations(model, grid)]
     ssm = SsmPackages(models.values(), grid, len(periods.counts))
-    names = BoundaryNames(output.inputs, len(grid.shape))
-    steps, ends = flow_steps(simulation, output)
-    numbers = np.searchsorted(periods.ends * (1 + 1e-9), ends)
+    boundaries = BoundaryNames(files.inputs, len(grid.shape))
 
-    def solute(k: int, package: str, data: Any) -> Array:
-        labels = names.numbers(steps[k].period - 1, package, data)
-        return np.column_stack([ssm.solute(numbers[k], package, data), labels])
+    steps, ends = flow_steps(simulation, files)
+    transport_periods = np.searchsorted(periods.ends * (1 + 1e-9), ends)
 
-    porosity = species[0].porosity[grid.numbers].reshape(grid.shape)
-    flow = output._replace(grid=grid).flow(porosity, steps, ends, solute)
+    def contents(k: int, package: str, entries: Any) -> Contents:
+        return Contents(
+            solute=ssm.solute(transport_periods[k], package, entries),
+            boundaries=boundaries.numbers(steps[k].period - 1, package, entries),
+        )
+
+    flow = Flow._of(read_domain(files, grid, all_species[0].porosity, steps, ends, contents))
     ssm.check()
     for model in models.values():
         _check_packages(model, flow)
-    species = [_with_whole_cells(own, flow, grid) for own in species]
-    _check_pass_through(species, grid)
-    notes = list(_differences(models, species, flow))
-    notes += [f"{own} has too many boundary names to report by." for own in names.crowded]
-    given = names.labels, species, stresses, observations, saved, notes
-    return Site(simulation, grid, output.inputs, flow, *given)
+    all_species = [_with_whole_cells(species, flow, grid) for species in all_species]
+    _check_pass_through(all_species, grid)
+    notes = list(_differences(models, all_species, flow))
+    notes += [f"{name} has too many boundary names to report by." for name in boundaries.crowded]
+    return Site(
+        simulation=simulation,
+        grid=grid,
+        inputs=files.inputs,
+        flow=flow,
+        boundary_names=boundaries.names,
+        species=all_species,
+        schedules=cnc_and_src,
+        observations=observations,
+        saved_times=saved_times,
+        notes=notes,
+    )
 
 
 def _observations(model: GwtModel, grid: ModelGrid) -> Iterator[ObsEntry]:
@@ -101,7 +129,7 @@ def _observations(model: GwtModel, grid: ModelGrid) -> Iterator[ObsEntry]:
             check_words(block.header, ["*", "*", "FILEOUT", "*"])
             check_words(line, ["*", "CONCENTRATION|FLOW-JA-FACE"])
             if line.key(1) == "CONCENTRATION":
-                name = readable(line.words[0]).lower()
+                name = as_name(line.words[0])
                 yield ObsEntry(model.name, name, cell_of(line, 2, grid), block.header)
 
 

@@ -65,6 +65,19 @@ class Species(NamedTuple):
         return np.any([*(rate < 0 for rate in rates), *starts], axis=0)
 
 
+def shared_retardation(all_species: list[Species]) -> Array | None:
+    """Return each cell's R if those species sorb linearly and alike, or not at all; else None."""
+    if any(species.reactions.isotherm not in ("", "linear") for species in all_species):
+        return None
+    first, *others = (
+        1 + species.reactions.solids * species.reactions.distcoef / species.porosity
+        for species in all_species
+    )
+    if all(np.allclose(factors, first, rtol=1e-9, atol=0) for factors in others):
+        return first
+    return None
+
+
 class _Arrays:
     """Those of one package, which may be missing."""
 

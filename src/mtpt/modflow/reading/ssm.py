@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mtpt.modflow.flow_model.model_grid import ModelGrid
-from mtpt.modflow.flow_model.text import Line
+from mtpt.modflow.flow_model.text import Line, as_name
 from mtpt.modflow.flow_model.timing import by_period
 from mtpt.particles.arrays import Array
 
@@ -23,7 +23,7 @@ class SsmPackages:
         self._seen: dict[str, None] = {}
         for rules, model in zip(self._rules, models, strict=True):
             for rule in _rules(model, grid, count):
-                if rules.setdefault(rule.line.words[0].lower(), rule) is not rule:
+                if rules.setdefault(as_name(rule.line.words[0]), rule) is not rule:
                     raise rule.line.error("SSM has named this package before.")
 
     def solute(self, period: int, name: str, data: Any) -> Array:

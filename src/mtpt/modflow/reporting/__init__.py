@@ -1,1 +1,7 @@
-"""The results of transport models, as tables, files and a picture."""
+"""The results of all species on the model's own grid, as tables, files and a picture.
+
+Start with `results.py`, which has the class that `Case.run` returns. `species.py` and `curves.py`
+add the background to the masses and the curves of the runs, and `mtpt.particles.results.tables`
+lays out the tables. The command writes its files with `export.py` and `gis.py`, draws with
+`picture.py` and `maps.py`, and sets GWT's result beside ours with `comparison.py`.
+"""

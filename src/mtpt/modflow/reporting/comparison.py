@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from mtpt.modflow.flow_model.files import HeadFile, reading
+from mtpt.modflow.flow_model.binary import HeadFile, reading
 from mtpt.modflow.reading.site import ObsEntry, Site
 from mtpt.particles.arrays import Array
 from mtpt.particles.checks import require
 from mtpt.particles.core.warnings import ResolutionWarning, warn
 
 from . import curves
-from .part import volumes_at
 from .results import Results
+from .species import volumes_at
 
 Curves = dict[str, tuple[Array, Array]]  # by well: times and concentrations
 _FAINT = 1e-3  # of the plume's peak: a well that sees less is not compared
@@ -85,34 +85,62 @@ class Comparison:
 
 
 def compared(results: Results, k: int) -> Comparison:
-    """For species k, at the last time with a plume that both codes have saved."""
-    site, name, ours = results._site, results.species[k], results._means[..., k]
-    path, cells = _concentration_file(site, name), curves.observed_cells(results._columns[k])
-    try:
-        saved, wells = (
-            _read(site, path, results.times, cells) if path and path.is_file() else ({}, {})
-        )
-    except ValueError as error:
-        warn(f"{error} Until then, there is no comparison with GWT.", ResolutionWarning)
-        saved, wells = {}, {}
-    for own in (own for own in site.observations if own.model == name):
-        for well in (well for well, cell in cells.items() if cell == own.cell):
-            with suppress(ValueError, OSError):  # GWT may not have been run.
-                wells[well] = _observed(own)
+    """Compare species k with GWT's, at the last time with a plume that both codes have saved."""
+    name = results.species[k]
+    ours = results._means[..., k]
+    path = _concentration_file(results._site, name)
+    their_plumes, their_wells = _results_of_gwt(results._site, name, path, results.times)
+
     background = float(np.nanmedian(ours[0]))
     peaks = np.nanmax(np.abs(ours - background), axis=1)
-    last = max(saved or range(len(ours)), key=lambda n: (peaks[n] > 0.01 * peaks.max(), n))
-    time, seen = float(results.times[last]), dict[str, list[tuple[float, float]]]()
-    for passage in curves.observations(results._columns, results._domain):
-        seen.setdefault(passage.outlet, []).append((passage.time, passage.concentrations[k]))
-    our_wells = {well: (np.array(rows)[:, 0], np.array(rows)[:, 1]) for well, rows in seen.items()}
+    has_plume = peaks > 0.01 * peaks.max()
+    last = max(their_plumes or range(len(ours)), key=lambda n: (has_plume[n], n))
+    time = float(results.times[last])
     volumes = volumes_at(results._domain, time)
-    theirs = np.where(volumes > 0, saved[last], np.nan) if saved else None
+
     network = results._columns[k].part.group.reacting.network
     reacts = any(name in step.species for step in network.steps)
-    reacts |= any(name == link.product for link in network.links)
-    plumes = time, ours[last], theirs, volumes, background, float(peaks.max())
-    return Comparison(name, *plumes, our_wells, wells, reacts, path is not None)
+    is_product = any(name == link.product for link in network.links)
+    return Comparison(
+        name=name,
+        time=time,
+        ours=ours[last],
+        theirs=np.where(volumes > 0, their_plumes[last], np.nan) if their_plumes else None,
+        volumes=volumes,
+        background=background,
+        peak=float(peaks.max()),
+        our_wells=_our_wells(results, k),
+        their_wells=their_wells,
+        reacts=reacts or is_product,
+        is_saved=path is not None,
+    )
+
+
+def _our_wells(results: Results, k: int) -> Curves:
+    rows_by_well: dict[str, list[tuple[float, float]]] = {}
+    for time, well, _, concentrations in curves.observations(results._columns):
+        rows_by_well.setdefault(well, []).append((time, concentrations[k]))
+    tables = {well: np.array(rows) for well, rows in rows_by_well.items()}
+    return {well: (table[:, 0], table[:, 1]) for well, table in tables.items()}
+
+
+def _results_of_gwt(
+    site: Site, name: str, path: Path | None, times: Array
+) -> tuple[dict[int, Array], Curves]:
+    """Return what `_read` does, but with the finer curves of the model's OBS files, if any."""
+    plumes: dict[int, Array] = {}
+    wells = Curves()
+    if path and path.is_file():
+        try:
+            plumes, wells = _read(site, path, times, site.wells)
+        except ValueError as error:
+            warn(f"{error} Until then, there is no comparison with GWT.", ResolutionWarning)
+    for observation in site.observations:
+        for well, cell in site.wells.items():
+            if observation.model == name and observation.cell == cell:
+                with suppress(ValueError, OSError):  # GWT may not have been run.
+                    wells[well] = _observed(observation)
+    return plumes, wells
 
 
 def _concentration_file(site: Site, name: str) -> Path | None:
@@ -148,7 +176,8 @@ def _observed(observation: ObsEntry) -> tuple[Array, Array]:
         if observation.block.key(4) == "BINARY":
             table = require("flopy.utils", "modflow").Mf6Obs(path, isBinary=True).get_data()
         else:
-            table = require("pandas", "plot").read_csv(path).to_records(index=False)
+            frame = require("pandas", "plot").read_csv(path, encoding_errors="backslashreplace")
+            table = frame.to_records(index=False)
         names = {name.strip().lower(): name for name in table.dtype.names}
         times, values = table[table.dtype.names[0]], table[names[observation.name]]
         return times.astype(float), _wet(values.astype(float))

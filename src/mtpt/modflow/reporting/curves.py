@@ -1,71 +1,88 @@
-"""Breakthrough curves of all species, on the steps of the one that has the most."""
+"""Breakthrough curves of all species, on the steps of the species that has the most."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from mtpt.modflow.running.outcome import water_moved
-from mtpt.modflow.running.wells import CellProbe
+from mtpt.modflow.running.accounts import Account
+from mtpt.modflow.running.outcome import Curve
 from mtpt.particles.arrays import Array
 from mtpt.particles.core.budget import Passage
-from mtpt.particles.flow.domain import FlowDomain
 
-from .part import SpeciesResult
-
-
-def _edges(species: list[SpeciesResult]) -> Array:
-    return max((own.part.outcome.plan._edges for own in species), key=len)
+from .species import SpeciesResult
 
 
-def outflows(
-    species: list[SpeciesResult], whole: FlowDomain, labels: list[str], title: Callable[[str], str]
-) -> Iterator[Passage]:
-    """The water that the outlets of each `title` take. Those with an empty one are left out."""
-    edges, volumes = _edges(species), dict[str, Array]()
-    for (name, kind), total in water_moved(whole, edges, labels).items():
-        if kind == "left" and title(name):
-            volumes[title(name)] = volumes.get(title(name), 0.0) + np.diff(total)
-    masses = {name: np.outer(own, [s.background for s in species]) for name, own in volumes.items()}
-    for column, ((_, outcome, _), k) in enumerate(species):
-        inside = water_moved(outcome.plan.flow.domain, edges, [""])
-        for name, passed in outcome.outlets.items():
-            if (name, "left") in inside and title(name) in masses:
-                excess = _means_by_step(edges, *passed, k) * np.diff(inside[name, "left"])
-                masses[title(name)][:, column] += excess
-    for name, own in volumes.items():
-        for step in np.flatnonzero(own > 0):
-            middle = (edges[step] + edges[step + 1]) / 2
-            yield Passage(middle, name, own[step], masses[name][step] / own[step])
+def _finest_edges(results: list[SpeciesResult]) -> Array:
+    return max((species.part.outcome.plan.edges for species in results), key=len)
 
 
-def _means_by_step(edges: Array, times: Array, values: Array, volumes: Array, k: int) -> Array:
-    """The concentration of species k in each step, from water that left at other times."""
-    steps, count = np.searchsorted(edges[1:-1], times, side="right"), len(edges) - 1
-    water, mass = (np.bincount(steps, own, count) for own in (volumes, volumes * values[:, k]))
-    between = np.interp((edges[1:] + edges[:-1]) / 2, times, values[:, k])
+def _outlet_name(account: Account, by_boundary: bool) -> str | None:
+    """Return the outlet under which a table lists an account, or None if it leaves it out."""
+    if not by_boundary:
+        return account.package
+    if account.boundary:
+        return f"{account.package}/{account.boundary}"
+    return None
+
+
+def outflows(results: list[SpeciesResult], by_boundary: bool) -> Iterator[Passage]:
+    """Yield the water that each package, or each named boundary, takes in each step."""
+    edges = _finest_edges(results)
+    site, accounts = results[0].part.group.site, results[0].part.group.accounts
+    volumes: dict[str, Array] = {}
+    for (account, kind), totals in accounts.water_moved(site.flow.domain, edges).items():
+        name = _outlet_name(account, by_boundary)
+        if kind == "left" and name:
+            volumes[name] = volumes.get(name, 0.0) + np.diff(totals)
+
+    # All water has the background. That within a species' window also has its excess.
+    backgrounds = [species.background for species in results]
+    masses = {name: np.outer(taken, backgrounds) for name, taken in volumes.items()}
+    for column, species in enumerate(results):
+        outcome = species.part.outcome
+        in_window = accounts.water_moved(outcome.plan.flow.domain, edges)
+        for account, curve in outcome.outlets.items():
+            name = _outlet_name(account, by_boundary)
+            if (account, "left") in in_window and name in masses:
+                taken = np.diff(in_window[account, "left"])
+                masses[name][:, column] += _means_by_step(edges, curve, species.k) * taken
+
+    middles = (edges[:-1] + edges[1:]) / 2
+    for name, taken in volumes.items():
+        for step in np.flatnonzero(taken > 0):
+            yield Passage(middles[step], name, taken[step], masses[name][step] / taken[step])
+
+
+def _means_by_step(edges: Array, curve: Curve, k: int) -> Array:
+    """Return the concentration of species k in each step, from water that left in other steps."""
+    values = curve.concentrations[:, k]
+    steps = np.searchsorted(edges[1:-1], curve.times, side="right")
+    water = np.bincount(steps, curve.volumes, len(edges) - 1)
+    mass = np.bincount(steps, curve.volumes * values, len(edges) - 1)
+    between = np.interp((edges[1:] + edges[:-1]) / 2, curve.times, values)
     return np.where(water > 0, mass / water.clip(1e-300), between)
 
 
-def observed_cells(species: SpeciesResult) -> dict[str, int]:
-    """By the name of each observation well."""
-    return {str(p.name): p.cell for p in species.part.group.processes if isinstance(p, CellProbe)}
+def observations(results: list[SpeciesResult]) -> Iterator[Passage]:
+    """Yield what each observation well and each probe sees after each step, or NaN while dry."""
+    times = _finest_edges(results)[1:]
+    site = results[0].part.group.site
+    whole = site.flow.domain
+    numbers = [whole.number_at(time * (1 - 1e-12)) for time in times]
+    periods, rows = np.unique(numbers, return_inverse=True)
+    cells = list(site.wells.values())
+    water = np.array([whole.periods[number].grid.volumes[cells] for number in periods])
+    is_dry = dict(zip(site.wells, water[rows].T == 0, strict=True))
 
-
-def observations(species: list[SpeciesResult], whole: FlowDomain) -> Iterator[Passage]:
-    """A well outside a window sees the background, and a dry one NaN."""
-    times, cells = _edges(species)[1:], observed_cells(species[0])
-    numbers, rows = np.unique(
-        [whole.number_at(t * (1 - 1e-12)) for t in times], return_inverse=True
-    )
-    water = np.array([whole.periods[k].grid.volumes[list(cells.values())] for k in numbers])
-    is_dry = dict(zip(cells, water[rows].T == 0, strict=True))
-    for name in species[0].part.outcome.wells:
-        curves = np.empty((len(times), len(species)))
-        for column, own in enumerate(species):
-            at, values = own.part.outcome.wells[name]
-            values = np.nan_to_num(values) if name in cells else values
-            curves[:, column] = own.background + np.interp(times, at, values[:, own.k])
-        curves[is_dry.get(name, slice(0))] = np.nan
-        yield from (
-            Passage(time, name, np.nan, row) for time, row in zip(times, curves, strict=True)
-        )
+    for name in results[0].part.outcome.wells:
+        concentrations = np.empty((len(times), len(results)))
+        for column, species in enumerate(results):
+            curve = species.part.outcome.wells[name]
+            excess = curve.concentrations[:, species.k]
+            if name in site.wells:  # Unlike a probe, a well may lie outside the window.
+                excess = np.nan_to_num(excess)
+            concentrations[:, column] = species.background + np.interp(times, curve.times, excess)
+        if name in site.wells:
+            concentrations[is_dry[name]] = np.nan
+        for time, row in zip(times, concentrations, strict=True):
+            yield Passage(time, name, np.nan, row)

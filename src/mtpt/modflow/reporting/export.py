@@ -40,7 +40,7 @@ def paths(site: Site, out: Path, has_limit: bool) -> dict[str, Path]:
     """All that `write` makes, by what each holds."""
     species = list(site.simulation.models)
     found, tables = {"grid": out, "picture": out.with_suffix(".png")}, ["breakthrough", "budget"]
-    if len(site.labels) > 1 or any(any(own.by_name) for own in site.schedules):
+    if len(site.boundary_names) > 1 or any(any(own.by_name) for own in site.schedules):
         tables += ["breakthrough_by_boundary", "budget_by_boundary"]
     for table in [*tables, "errors", *["extent"] * has_limit]:
         found[table] = out.with_name(f"{out.stem}_{table}.csv")

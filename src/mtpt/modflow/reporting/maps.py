@@ -13,7 +13,7 @@ from mtpt.modflow.planning.window import first_fed
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.geometry.pollock import SIDES
 
-from . import curves, extent, gis
+from . import extent, gis
 from .comparison import Comparison
 from .results import Results
 
@@ -153,7 +153,7 @@ class Plume:
         for schedule in (own for own in site.schedules if own.species == self._k):
             for _, cells in schedule.active_cells():
                 is_source[cells] = True
-        observed = np.array([*curves.observed_cells(self._results._columns[self._k]).values()], int)
+        observed = np.array(list(site.wells.values()), int)
         return {
             "source": (np.flatnonzero(is_source), "s", "orange"),
             "pumping well": (np.concatenate(pumped), "v", "magenta"),

@@ -8,24 +8,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mtpt.modflow.planning.errors import PLUME
-from mtpt.modflow.planning.groups import ModelGroup
 from mtpt.modflow.planning.request import Limits, limits_of
 from mtpt.modflow.reading.site import Site
-from mtpt.modflow.running.boundaries import NAMED, package_of
+from mtpt.modflow.running.accounts import Terms
 from mtpt.particles.arrays import Array
 from mtpt.particles.checks import as_positive, require
 from mtpt.particles.flow.domain import FlowDomain
 from mtpt.particles.results import gridding, tables
 
 from . import curves, extent
-from .part import GroupResult, SpeciesResult, columns, volumes_at
-from .summary import summary
+from .species import GroupResult, SpeciesResult, species_results, volumes_at
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 Names = Sequence[str] | None
-_KINDS = "entered", "left", "reacted"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +42,16 @@ class Results:
     times: Array
     species: list[str]
     _limits: dict[str, float] = field(repr=False)
-    _domain: FlowDomain = field(repr=False)
     _site: Site = field(repr=False)
     _parts: list[GroupResult] = field(repr=False)
 
     @cached_property
     def _columns(self) -> list[SpeciesResult]:
-        return list(columns(self._parts, self.species))
+        return species_results(self._parts, self.species)
 
     @property
-    def _labels(self) -> list[str]:
-        """The boundary names that the runs have kept apart."""
-        return self._site.labels if isinstance(self._parts[0].group, ModelGroup) else [""]
+    def _domain(self) -> FlowDomain:
+        return self._site.flow.domain
 
     def _names(self, species: Names) -> list[str]:
         usual = self.species if len(self.species) > 1 else ["concentration"]
@@ -82,59 +77,37 @@ class Results:
     def budget(
         self, species: Names = None, *, by_name: bool = False, by_boundary: bool = False
     ) -> "DataFrame":
-        """As `Solution.budget`, with the three parts of what is stored.
+        """Return the table of `Solution.budget`, with the three parts of what is stored.
 
         They are the mass that is `dissolved` in mobile water, that `sorbed` beside it, and that in
         `immobile` zones. `by_boundary` gives a row for each boundary name of each package.
         """
-        pandas, zeros, frames = require("pandas", "plot"), np.zeros(len(self.times)), []
-        each = [own.masses(self._domain, self._labels) for own in self._columns]
-        sources = {name for _, terms in each for name, _ in terms}
-        titles = {name: name if by_boundary else package_of(name) * by_name for name in sources}
-        for name, (masses, terms) in zip(self._names(species), each, strict=True):
-            for title in sorted(set(titles.values()) if by_name or by_boundary else {""}):
-                moved = dict.fromkeys(_KINDS, zeros)
-                for (source, kind), mass in terms.items():
-                    moved[kind] = moved[kind] + mass * (titles[source] == title)
-                labels, (package, _, boundary) = (
-                    {"time": self.times, "species": name},
-                    title.partition(NAMED),
-                )
-                if by_boundary:
-                    frames += [labels | {"name": package, "boundary": boundary} | moved] * bool(
-                        boundary
-                    )
-                elif by_name:
-                    frames.append(labels | {"name": package} | moved)
-                else:
-                    stored, gained = (
-                        masses["stored"],
-                        moved["entered"] - moved["left"] - moved["reacted"],
-                    )
-                    imbalance = {"imbalance": stored - stored[0] - gained}
-                    frames.append(labels | {"stored": stored} | moved | imbalance | masses)
-        if not frames:
-            return pandas.DataFrame(
-                columns=["time", "species", "name", *["boundary"] * by_boundary, *_KINDS]
-            )
-        table = pandas.concat(map(pandas.DataFrame, frames))
-        return table.sort_values("time", kind="stable", ignore_index=True)
+        names = self._names(species)
+        all_masses = [column.masses() for column in self._columns]
+        if by_boundary:
+            terms = [_of_named_boundaries(masses.terms) for masses in all_masses]
+            return tables.budget_terms(self.times, names, ["name", "boundary"], terms)
+        if by_name:
+            terms = [_by_package(masses.terms) for masses in all_masses]
+            return tables.budget_terms(self.times, names, ["name"], terms)
+        totals = [masses.totals() for masses in all_masses]
+        columns = {key: np.column_stack([total[key] for total in totals]) for key in totals[0]}
+        return tables.budget_totals(self.times, names, columns)
 
     def breakthrough(
         self, species: Names = None, interval: float | None = None, *, by_boundary: bool = False
     ) -> "DataFrame":
-        """As `Solution.breakthrough`: for each package that takes water, and each observation well.
+        """Return the table of `Solution.breakthrough`.
 
-        With `by_boundary`, the outlets are the named boundaries, as package/name.
+        It has each package that takes water, each observation well and each probe. With
+        `by_boundary`, it has only the named boundaries that take water, as package/name.
         """
-        span = None if interval is None else as_positive("interval", interval)
-
-        def title(name: str) -> str:
-            return name.replace(NAMED, "/") * (NAMED in name) if by_boundary else package_of(name)
-
-        passages = list(curves.outflows(self._columns, self._domain, self._labels, title))
-        passages += () if by_boundary else curves.observations(self._columns, self._domain)
-        return tables.breakthrough(passages, self._names(species), 0.0, span)
+        if interval is not None:
+            interval = as_positive("interval", interval)
+        passages = list(curves.outflows(self._columns, by_boundary))
+        if not by_boundary:
+            passages += curves.observations(self._columns)
+        return tables.breakthrough(passages, self._names(species), 0.0, interval)
 
     def extent(self, limit: Limits = None) -> "DataFrame":
         """By saved time and species: the `area`, `length` and dissolved `mass` above the limit.
@@ -160,9 +133,9 @@ class Results:
     def errors(self) -> "DataFrame":
         """The estimated relative errors: species, quantity, name and error.
 
-        The quantity "plume" is the cell means in L2, "well" is an observation well's curve in L2,
-        and "mass" is the net mass that a package has moved. All are relative to the excess over
-        the background, and are NaN where there is none.
+        The quantity "plume" is the cell means in L2, "well" is the curve of an observation well or
+        a probe in L2, and "mass" is the net mass that a package has moved. All are relative to the
+        excess over the background, and are NaN where there is none.
         """
         rows = [
             (own.name, *key, values[own.k])
@@ -177,4 +150,17 @@ class Results:
         return max(float(part.errors[PLUME, ""].max()) for part in self._parts)
 
     def __str__(self) -> str:
-        return "\n".join(line for own in self._columns for line in summary(own))
+        return "\n".join(line for column in self._columns for line in column.summary())
+
+
+def _of_named_boundaries(terms: Terms) -> tables.LabelledTerms:
+    return {(account, kind): mass for (account, kind), mass in terms.items() if account.boundary}
+
+
+def _by_package(terms: Terms) -> tables.LabelledTerms:
+    """Add up the terms of each package's boundaries."""
+    sums: dict[tuple[tuple[str, ...], str], Array] = {}
+    for (account, kind), mass in terms.items():
+        key = (account.package,), kind
+        sums[key] = sums.get(key, 0.0) + mass
+    return sums

@@ -1,28 +1,19 @@
-"""One run on particles: their number, the steps, and what it costs."""
+"""One run on particles: their number, the steps, and what the run costs."""
 
 import math
-import os
-import re
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mtpt.particles.arrays import Array, Indices
-from mtpt.particles.core.budget import Record
-from mtpt.particles.core.loop import progress_bar
-from mtpt.particles.core.particles import State
+from mtpt.particles.arrays import Array
 from mtpt.particles.flow.flow import Flow
-from mtpt.particles.processes.mass_transfer import MassTransfer
-from mtpt.particles.results.solution import Solution
-from mtpt.particles.simulation import advance, as_processes, begin, initial_state
 
-from .watch import Watch
+from .accounts import Accounts
+from .memory import available_memory
 
 # Nanoseconds on a core of a Zen 3, by dimension: for a step, for each particle in it, for each of
 # a particle's neighbours, and for each place at which a saved time is evaluated.
@@ -33,168 +24,135 @@ _PLACE = 1500.0, 2200.0, 3200.0
 _SOLIDS, _TRIANGLES = 900.0, 1800.0  # for each particle, with solids and in a DISV grid
 _LAYER = 30.0  # for each particle and layer
 _CHECK = 60.0  # for each neighbour of a particle that is near an inactive cell
-_GAUSSIAN = 8.0  # times the cost of a parabolic kernel, for a user's own mass transfer
-_WORKING_BYTES, _SOLIDS_BYTES, _PAIR_BYTES = 700, 400, 50
-_WEEK = 7 * 86400.0
+_CELL = 300.0  # for each cell, when a period of the flow begins
+_MOST_PLACES = 216  # in a cell, as in `smoothing.cell_means`
+# Bytes for each particle: in any run, with solids, for each species, and for each checked pair.
+_WORKING_BYTES, _SOLIDS_BYTES, _SPECIES_BYTES, _PAIR_BYTES = 700, 400, 80, 50
+_STEP_BYTES = 1000  # for a step's rows of the breakthrough table
+_DAY = 86400.0
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """What `Case.plan` has chosen. Printing it says so in words.
+    """All that one run needs. Printing a plan describes it in words.
 
-    Attributes
-    ----------
-    flow, processes
-        What is run, and so what `mtpt.load` and `mtpt.resume` need.
-    n_particles, dt
-        Steps are shortened so that they end at each of the saved `times`, and wherever a held
-        concentration changes.
-    error
-        The estimated L2 error of the cell means, if N and Δt were both chosen; else NaN.
+    Steps are shortened so that they end at each of the saved `times`, and at each of the `breaks`.
     """
 
-    flow: Flow
+    flow: Flow  # within the window
     processes: list[Any]
-    n_particles: int
-    dt: float
+    initial: Callable[[Array], Array]  # the (N, species) excess at the particles' positions
+    n_species: int
+    accounts: Accounts
     times: Array
-    _initial: Callable[[Array], Array]
-    _species: tuple[str, ...]
-    _breaks: Array = field(default_factory=lambda: np.empty(0))  # further ends of steps
-    _fewest_steps: int = 1  # between two times at which steps must end
-    # Until when all water has the background concentration, and the longest step until then.
-    _idle: tuple[float, float] = 0.0, math.inf
-    _neighbours: float = 0.0
-    _checked: float = 0.0  # the share of the particles whose pairs an inactive cell may part
-    _keeps_particles: bool = True
-    error: float = math.nan
+    breaks: Array  # such as the times at which a held concentration changes
+    onset: float  # the time until which all water has the background concentration
+
+    # `Ladder.at` sets the rest, for one resolution.
+    n_particles: int = 1
+    dt: float = 1.0
+    idle_dt: float = math.inf  # the longest step before the onset
+    fewest_steps: int = 1  # between two times at which steps must end
+    neighbours: float = 0.0  # in a particle's kernel, on average
+    near_barriers: float = 0.0  # the share of the particles whose pairs an inactive cell may part
+    error: float = math.nan  # the expected L2 error of the cell means, if trials have chosen all
 
     @cached_property
-    def _spans(self) -> tuple[Array, Array]:
+    def spans(self) -> tuple[Array, Array]:
         """The times at which steps must end, and the number of steps between each two."""
-        breaks = self._breaks[(self._breaks > 0) & (self._breaks < self.times[-1])]
-        at = np.searchsorted(self.times, breaks)
-        gaps = np.minimum(self.times[at] - breaks, breaks - self.times[at - 1])
-        ends = np.union1d(self.times, breaks[gaps > 1e-12 * self.times[-1]])
-        counts = np.ceil(np.diff(ends) / self.dt - 1e-6).clip(self._fewest_steps)
-        while_idle = np.ceil(np.diff(ends) / self._idle[1]).clip(1, counts)
-        return ends, np.where(ends[1:] <= self._idle[0], while_idle, counts)
+        end = self.times[-1]
+        breaks = self.breaks[(self.breaks > 0) & (self.breaks < end)]
+        following = np.searchsorted(self.times, breaks)
+        gaps = np.minimum(self.times[following] - breaks, breaks - self.times[following - 1])
+        ends = np.union1d(self.times, breaks[gaps > 1e-12 * end])
+        lengths = np.diff(ends)
+        counts = np.ceil(lengths / self.dt - 1e-6).clip(self.fewest_steps)
+        idle_counts = np.ceil(lengths / self.idle_dt).clip(1, counts)
+        return ends, np.where(ends[1:] <= self.onset, idle_counts, counts)
 
     @property
-    def _steps(self) -> int:
-        return int(self._spans[1].sum())
+    def n_steps(self) -> int:
+        """The number of steps."""
+        return int(self.spans[1].sum())
 
     @property
-    def _edges(self) -> Array:
+    def edges(self) -> Array:
         """The start of the first step, and the end of each."""
-        ends, counts = self._spans
-        spans = zip(pairwise(ends), counts.astype(int), strict=True)
-        return np.concatenate([ends[:1], *(np.linspace(*s, n + 1)[1:] for s, n in spans)])
+        ends, counts = self.spans
+        edges = [ends[:1]]
+        for (start, end), count in zip(pairwise(ends), counts.astype(int), strict=True):
+            edges.append(np.linspace(start, end, count + 1)[1:])
+        return np.concatenate(edges)
 
     @property
-    def _has_solids(self) -> bool:
-        return any(getattr(process, "_needs_solids", False) for process in self.processes)
+    def has_solids(self) -> bool:
+        """Whether any process keeps mass on the solids or in immobile water."""
+        return any(process._needs_solids for process in self.processes)
 
     @property
     def seconds(self) -> float:
-        """About how long it takes on a laptop's core, without compiling."""
-        grid = self.flow.domain.periods[0].grid
-        k, species = grid.dimension - 1, len(self._species)
-        is_own = all(p.neighbours for p in self.processes if isinstance(p, MassTransfer))
-        pair = _NEIGHBOUR[k] * (0.75 + species / 4) * (1 if is_own else _GAUSSIAN)
-        each = (
-            _PARTICLE[k]
-            + _TRIANGLES * (len(grid.shape) == 2)
-            + _SOLIDS * self._has_solids * species**0.5
-        )
-        each += _LAYER * grid.layers + self._neighbours * (pair + _CHECK * self._checked)
-        each *= 0.85 + 0.15 * species
-        cells = np.count_nonzero(grid.volumes)
-        places = min(self.n_particles + 2**grid.dimension * cells, 216 * cells)
+        """About how long the run takes on a laptop's core, without compiling."""
+        domain = self.flow.domain
+        grid = domain.periods[0].grid
+        k = grid.dimension - 1
+        is_disv = len(grid.shape) == 2
+
+        per_pair = _NEIGHBOUR[k] * (0.75 + self.n_species / 4) + _CHECK * self.near_barriers
+        per_particle = _PARTICLE[k]
+        if is_disv:
+            per_particle += _TRIANGLES
+        if self.has_solids:
+            per_particle += _SOLIDS * self.n_species**0.5
+        per_particle += _LAYER * grid.layers + self.neighbours * per_pair
+        per_particle *= 0.85 + 0.15 * self.n_species
+        n_outlets = len(domain.periods[0].outflows)
+        per_step = _STEP[k] * (0.75 + n_outlets / 12) + self.n_particles * per_particle
+
         # Each period of the flow is a step of its own for the advection.
-        periods = self.flow.domain.number_at(self.times[-1] * (1 - 1e-12))
-        return 1e-9 * (
-            self._steps
-            * (
-                _STEP[k] * (0.75 + len(self.flow.domain.periods[0].outflows) / 12)
-                + self.n_particles * each
-            )
-            + periods * (_STEP[k] + self.n_particles * _PARTICLE[k] + 300 * grid.n_cells) / 2
-            + (len(self.times) - 1) * places * _PLACE[k]
-        )
+        n_periods = domain.number_at(self.times[-1] * (1 - 1e-12))
+        per_period = (_STEP[k] + self.n_particles * _PARTICLE[k] + _CELL * grid.n_cells) / 2
+
+        n_cells = np.count_nonzero(grid.volumes)
+        n_places = min(self.n_particles + 2**grid.dimension * n_cells, _MOST_PLACES * n_cells)
+        saving = (len(self.times) - 1) * n_places * _PLACE[k]
+        return 1e-9 * (self.n_steps * per_step + n_periods * per_period + saving)
 
     @property
     def memory(self) -> float:
-        """About how many bytes it needs, besides the flow's."""
-        grid, species = self.flow.domain.periods[0].grid, len(self._species)
-        states = self._keeps_particles * self.n_particles * (grid.dimension + species + 1)
-        saved = 8 * len(self.times) * (states + grid.n_cells * (3 * species + 1))
-        pairs = _PAIR_BYTES * self._neighbours * self._checked
-        each = _WORKING_BYTES + _SOLIDS_BYTES * self._has_solids + 80 * species + pairs
-        return saved + self.n_particles * each + 1000 * self._steps
+        """About how many bytes the run needs, besides the flow's."""
+        n_cells = self.flow.domain.periods[0].grid.n_cells
+        saved = 8 * len(self.times) * n_cells * (3 * self.n_species + 1)
+        per_particle = _WORKING_BYTES + _SPECIES_BYTES * self.n_species
+        if self.has_solids:
+            per_particle += _SOLIDS_BYTES
+        pairs = _PAIR_BYTES * self.neighbours * self.near_barriers
+        return saved + self.n_particles * (per_particle + pairs) + _STEP_BYTES * self.n_steps
 
     def __str__(self) -> str:
         time = f"{self.seconds:.0f} s" if self.seconds < 120 else f"{self.seconds / 60:,.0f} min"
-        expected = "1% or less" if self.error < 0.01 else f"{self.error:.1%}"
-        error = f" The error should be about {expected}."
-        return (
-            f"The run has {self.n_particles:,} particles and {self._steps:,} steps of up to"
+        text = (
+            f"The run has {self.n_particles:,} particles and {self.n_steps:,} steps of up to"
             f" {self.dt:.3g} time units.\nIt should take about {time} on a laptop, and"
-            f" {self.memory / 1e6:,.0f} MB for its particles.{error * math.isfinite(self.error)}"
+            f" {self.memory / 1e6:,.0f} MB for its particles."
         )
+        if math.isfinite(self.error):
+            expected = "1% or less" if self.error < 0.01 else f"{self.error:.1%}"
+            text += f" The error should be about {expected}."
+        return text
 
-    def check_memory(self) -> None:
-        """Refuse a run that would not fit, or that would take over a week."""
-        if self.memory > (available := _available_memory()):
+    def check_cost(self) -> None:
+        """Refuse a run that would not fit in memory, or that would take over a week."""
+        available = available_memory()
+        if self.memory > available:
             raise ValueError(
-                f"{self.n_particles:,} particles, in {self._steps:,} steps and saved"
+                f"{self.n_particles:,} particles, in {self.n_steps:,} steps and saved"
                 f" {len(self.times)} times, need about {self.memory / 1e9:,.1f} GB, and"
                 f" {available / 1e9:.1f} GB are available. Use fewer particles, a longer dt, a"
                 " larger error or fewer saved times."
             )
-        if self.seconds > _WEEK:
+        if self.seconds > 7 * _DAY:
             raise ValueError(
-                f"{self.n_particles:,} particles and {self._steps:,} steps would take about"
-                f" {self.seconds / 86400:,.0f} days, which is over a week. Use fewer particles, a"
+                f"{self.n_particles:,} particles and {self.n_steps:,} steps would take about"
+                f" {self.seconds / _DAY:,.0f} days, which is over a week. Use fewer particles, a"
                 " longer dt or a larger error."
             )
-
-    def run(self, seed: Any = None, progress: bool | None = None) -> Solution:
-        """Carry it out."""
-        return self._run(seed, progress, None)
-
-    def _run(self, seed: Any, progress: bool | None, watch: Watch | None) -> Solution:
-        """With a `watch`, the saved states have no particles."""
-        self.check_memory()
-        rng, edges = np.random.default_rng(seed), self._edges
-        positions = self.flow.fill(self.n_particles, rng)
-        # With solids, half steps would double the search for contacts, and gain little.
-        splitting = "sequential" if self._has_solids else "strang"
-        state = initial_state(positions, self._initial(positions))
-        run = begin(state, self.flow.domain, 0.0, float(edges[1]), splitting, self._species)
-        stops: Indices = np.searchsorted(edges, self.times)
-        chain = as_processes([*self.processes, *filter(None, [watch])])
-
-        def keep(state: State, record: Record) -> tuple[State, Record]:
-            if not watch:
-                return state, record
-            empty = (values[:0].copy() for values in (state.positions, state.concentrations))
-            return State(*empty), record._replace(numbers=stops[:0])
-
-        with progress_bar(self._steps, progress) as tick:
-            return advance(run, chain, stops.tolist(), rng, tick, edges, keep)
-
-
-def _available_memory() -> float:
-    """In bytes: the least of the machine's, its container's, and what `ulimit -v` leaves."""
-    limits = [math.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    with suppress(OSError):
-        own = Path("/proc/self")
-        if limit := re.search(r"Max address space\s+(\d+)", (own / "limits").read_text()):
-            used = int((own / "statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
-            limits.append(int(limit[1]) - used)
-    return min(limits)

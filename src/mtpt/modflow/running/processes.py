@@ -1,104 +1,82 @@
 """The processes that do what a simulation's transport models do."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mtpt.modflow.reading.cnc_src import CncOrSrc
-from mtpt.modflow.reading.species import SorptionAndDecay, Species
+from mtpt.modflow.reading.site import Site
+from mtpt.modflow.reading.species import SorptionAndDecay, Species, shared_retardation
 from mtpt.particles.arrays import Array, Mask
-from mtpt.particles.core.context import Change, Context
-from mtpt.particles.core.process import BuiltIn
 from mtpt.particles.fields.dispersivity import FlowDispersion
 from mtpt.particles.fields.forms import PerSpecies
 from mtpt.particles.flow.flow import CellValues, Flow
 from mtpt.particles.processes.advection import Advection
 from mtpt.particles.processes.decay import Decay
-from mtpt.particles.processes.held import HeldConcentration
 from mtpt.particles.processes.immobile import MobileImmobile
 from mtpt.particles.processes.mass_transfer import MassTransfer
 from mtpt.particles.processes.sorption import Freundlich, Langmuir, Retardation, Sorption
-from mtpt.particles.processes.source import MassSource
 from mtpt.particles.processes.walk.process import RandomWalk
 
-from .boundaries import CncProcess, SrcProcess
+from .accounts import CncProcess, SrcProcess
 from .inflows import inflows
 
 _MOST_ANISOTROPY = 1000  # that mass transfer takes alone
-# A kernel that ends at four bandwidths loses under 1% of D, and has a fraction of the neighbours.
-# The harmonic mean keeps solute from passing too fast into a cell of nearly still water.
-SCHEME: dict[str, Any] = {"beta": 0.7, "cutoff": 4.0, "average": "harmonic"}
+_DIFFC, _ALH, _ATH1, _ATH2, _ALV, _ATV = range(6)  # the columns of a species' dispersion
+# A line has only a longitudinal dispersivity, which is ALV if the line is vertical.
+_UPRIGHT = [_DIFFC, _ALV, _ATH1, _ATH2, _ALV, _ATV]
 
 
 class Transport(NamedTuple):
-    """What the transport models give, besides the flow."""
+    """What the transport models of one group give, as the excess over its background."""
 
     species: list[Species]
     schedules: list[CncOrSrc]
-    duration: float
 
-    def only(self, numbers: list[int], background: Array) -> "Transport":
-        """For the excess of those species over their background."""
-        own = [self.species[k] for k in numbers]
-        species = [s._replace(initial=s.initial - c) for s, c in zip(own, background, strict=True)]
-        schedules = [
-            replace(s, species=k, n_species=len(own), background=background[k] * s.is_held)
-            for k, number in enumerate(numbers)
-            for s in self.schedules
-            if s.species == number
-        ]
-        return Transport(species, schedules, self.duration)
-
-    def odd_porosities(self, numbers: Iterable[int]) -> list[str]:
-        """Those of some species whose mobile porosity is not that of the first."""
-        first, *others = (self.species[k] for k in numbers)
-        return [s.name for s in others if not np.allclose(s.porosity, first.porosity, 1e-9, 0)]
-
-    def check_sharing(self, numbers: Sequence[int]) -> None:
-        """Refuse species that cannot share their particles."""
-        for name in self.odd_porosities(numbers):
-            raise ValueError(
-                f"{name} has another mobile porosity than {self.species[numbers[0]].name}, but in"
-                " this run they share their particles. Give them the same, or choose some with"
-                " models=[...]."
-            )
+    @classmethod
+    def of(cls, site: Site, numbers: list[int], background: Array) -> "Transport":
+        """Take the site's species of those numbers, and subtract their background."""
+        group_species = []
+        schedules = []
+        for k, number in enumerate(numbers):
+            species = site.species[number]
+            group_species.append(species._replace(initial=species.initial - background[k]))
+            for schedule in site.schedules:
+                if schedule.species == number:
+                    subtracted = background[k] if schedule.is_held else 0.0
+                    schedules.append(
+                        replace(schedule, species=k, n_species=len(numbers), background=subtracted)
+                    )
+        return cls(group_species, schedules)
 
     @property
     def shared_retardation(self) -> Array | None:
-        """Each cell's R, if all species sorb linearly and alike, or not at all."""
-        factors = [1 + s.reactions.solids * s.reactions.distcoef / s.porosity for s in self.species]
-        is_linear = all(s.reactions.isotherm in ("", "linear") for s in self.species)
-        is_alike = all(np.allclose(own, factors[0], 1e-9, 0) for own in factors)
-        return factors[0] if is_linear and is_alike else None
+        """Each cell's R if the species share one. Their flow is then retarded by that R."""
+        return shared_retardation(self.species)
 
-    def processes(
-        self, flow: Flow, is_retarded: bool, is_own: bool = False, is_upright: bool = False
-    ) -> list[Any]:
-        """A flow that `is_retarded` needs no sorption. One that `is_upright` is a vertical line.
-
-        If it `is_own`, no user will see it, so that diluted inflows can become sources and each
-        named boundary can have its own budget.
-        """
-        water, held = self.species[0].porosity, [s for s in self.schedules if s.is_held]
-        inflow, injections = inflows(flow.domain, held, len(self.species), is_own)
+    def processes(self, flow: Flow, is_upright: bool) -> list[Any]:
+        """Return the processes in a window's flow, which `is_upright` if it is a vertical line."""
+        water = self.species[0].porosity
         reactions = [species.reactions for species in self.species]
-        source, holding = (SrcProcess, CncProcess) if is_own else (MassSource, HeldConcentration)
         coefficients = [species.dispersion for species in self.species]
-        if is_upright:  # A line has only a longitudinal dispersivity, which is then ALV.
-            coefficients = [own[:, [0, 4, 2, 3, 4, 5]] for own in coefficients]
-        return [
-            *[_Unshared(self)] * bool(self.odd_porosities(range(len(self.species)))),
-            Advection(flow, inflow or 0.0),
-            *_dispersion(flow, coefficients),
-            *(source(s, name=s.name) for s in self.schedules if not s.is_held),
-            *injections,
-            *(() if is_retarded else _sorption(flow, reactions, water)),
-            *self._immobile(flow, water),
-            *_decay(flow, reactions, water),
-            *(holding(s, None, s.name) for s in held),
-        ]
+        if is_upright:
+            coefficients = [dispersion[:, _UPRIGHT] for dispersion in coefficients]
+        held = [schedule for schedule in self.schedules if schedule.is_held]
+        sources = [schedule for schedule in self.schedules if not schedule.is_held]
+        inflow, injections = inflows(flow.domain, held)
+
+        processes: list[Any] = [Advection(flow, inflow or 0.0)]
+        processes += _dispersion(flow, coefficients)
+        processes += [SrcProcess(schedule, name=schedule.name) for schedule in sources]
+        processes += injections
+        if self.shared_retardation is None:
+            processes += _sorption(flow, reactions, water)
+        processes += self._immobile(flow, water)
+        processes += _decay(flow, reactions, water)
+        processes += [CncProcess(schedule, None, schedule.name) for schedule in held]
+        return processes
 
     def _immobile(self, flow: Flow, water: Array) -> Iterator[MobileImmobile]:
         for k, species in enumerate(self.species):
@@ -114,17 +92,6 @@ class Transport(NamedTuple):
                 yield MobileImmobile(
                     capacity, rate, initial=initial, sorption=sorption, decay=decay
                 )
-
-
-@dataclass(frozen=True, eq=False)
-class _Unshared(BuiltIn[None]):
-    """Stops a run of all processes of species that can only run apart."""
-
-    transport: Transport
-
-    def _advance(self, context: Context, memory: None) -> Change:
-        self.transport.check_sharing(range(len(self.transport.species)))
-        return Change()
 
 
 def _parameter(flow: Flow, species: Sequence[Array]) -> Any:
@@ -183,43 +150,69 @@ def single_cell_axes(flow: Flow) -> Mask:
     )
 
 
-def _dispersion(flow: Flow, given: list[Array]) -> Iterator[Any]:
-    """Mass transfer with the whole tensor or, if that is nearly singular, beside a walk."""
-    grid, is_single = flow.domain.periods[0].grid, single_cell_axes(flow)
-    # The columns of the transverse dispersivities that have an effect.
-    across = [2] * (grid.dimension > 1 and not is_single[:2].any())
-    across += [3, 5] * (grid.dimension == 3 and not is_single[:2].all())
-    along = [1, 4][: 1 + (grid.dimension == 3)]
+def _dispersion(flow: Flow, coefficients: list[Array]) -> Iterator[Any]:
+    """Yield a mass transfer with each species' tensor, beside a walk if that is nearly singular."""
+    dimension = flow.domain.periods[0].grid.dimension
+    is_single = single_cell_axes(flow)
+    # These are the dispersivities that have an effect in this grid.
+    along = [_ALH, _ALV] if dimension == 3 else [_ALH]
+    across = []
+    if dimension > 1 and not is_single[:2].any():
+        across += [_ATH1]
+    if dimension == 3 and not is_single[:2].all():
+        across += [_ATH2, _ATV]
 
-    def is_singular(own: Array) -> bool:
-        least = own[:, along + across].min(axis=1) if across else np.inf
-        return bool((_MOST_ANISOTROPY * least < own[:, along + across].max(axis=1)).any())
+    if across and any(_is_singular(values[:, along + across]) for values in coefficients):
+        walk, coefficients = _with_walk(flow, coefficients, along, across)
+        yield walk
+    if not any(values[:, [_DIFFC, *along, *across]].any() for values in coefficients):
+        return
+    # Species with equal coefficients share one field, which is then evaluated once.
+    fields = {values.tobytes(): _field(flow, values, along + across) for values in coefficients}
+    by_species = [fields[values.tobytes()] for values in coefficients]
+    dispersion = by_species[0] if len(fields) == 1 else PerSpecies(*by_species)
+    # The harmonic mean keeps solute from passing too fast into a cell of nearly still water.
+    # `Ladder.at` chooses the kernel.
+    yield MassTransfer(dispersion, average="harmonic")
 
-    if any(map(is_singular, given)):
-        walked, transverse = np.zeros((len(given[0]), 4)), given[0][:, across].max(axis=1)
-        walked[:, 1] = np.maximum(given[0][:, 1] - transverse, 0.0)
-        given = [own - walked[:, 1:2] * [0, 1, 0, 0, 1, 0] for own in given]
-        if any(is_singular(own) or own[:, [1, 4]].min() < 0 for own in given):
+
+def _is_singular(dispersivities: Array) -> bool:
+    """Tell whether a cell's dispersivities are too unlike for mass transfer alone."""
+    return bool((_MOST_ANISOTROPY * dispersivities.min(axis=1) < dispersivities.max(axis=1)).any())
+
+
+def _with_walk(
+    flow: Flow, coefficients: list[Array], along: list[int], across: list[int]
+) -> tuple[RandomWalk, list[Array]]:
+    """Return a walk for the excess of ALH over the transverse dispersivities, and what remains."""
+    first = coefficients[0]
+    walked = np.zeros((len(first), 4))
+    walked[:, _ALH] = np.maximum(first[:, _ALH] - first[:, across].max(axis=1), 0.0)
+    remaining = [values.copy() for values in coefficients]
+    for values in remaining:
+        values[:, [_ALH, _ALV]] -= walked[:, [_ALH]]
+        if _is_singular(values[:, along + across]) or values[:, [_ALH, _ALV]].min() < 0:
             raise ValueError(
                 f"A dispersivity in DSP is under 1/{_MOST_ANISOTROPY} of another. That is allowed"
                 " only if all transverse dispersivities are so small, and all models have the same"
                 " ALH. Raise the smallest of ATH1, ATH2 and ATV."
             )
-        yield RandomWalk(FlowDispersion(flow, _rows(walked)))
-    fields: dict[bytes, Any] = {}
-    for own in given:
-        is_round = not is_single.any() and bool((own[:, [2, *along, *across]] == own[:, 1:2]).all())
-        field = FlowDispersion(flow, _rows(own), is_round)
-        if is_single.any():
-            lengths = np.subtract(flow.domain.upper, flow.domain.lower)
-            finest = grid.sizes[grid.volumes > 0, : grid.dimension][:, ~is_single].min()
-            fields.setdefault(
-                own.tobytes(), _MixedAcross(field, is_single * (1 + 100 * lengths / finest) ** 2)
-            )
-        fields.setdefault(own.tobytes(), field)
-    if any(own[:, [0, *along, *across]].any() for own in given):
-        each = [fields[own.tobytes()] for own in given]
-        yield MassTransfer(each[0] if len(fields) == 1 else PerSpecies(*each), **SCHEME)
+    return RandomWalk(FlowDispersion(flow, _rows(walked))), remaining
+
+
+def _field(flow: Flow, coefficients: Array, effective: list[int]) -> Any:
+    """Return one species' dispersion, of whose dispersivities the `effective` ones matter."""
+    is_single = single_cell_axes(flow)
+    if not is_single.any():
+        is_round = (coefficients[:, [_ATH1, *effective]] == coefficients[:, [_ALH]]).all()
+        return FlowDispersion(flow, _rows(coefficients), bool(is_round))
+    # Across a single cell, kernels must span its whole width even if they are a hundredth as long
+    # as the finest cell along the other axes.
+    grid = flow.domain.periods[0].grid
+    lengths = np.subtract(flow.domain.upper, flow.domain.lower)
+    finest = grid.sizes[grid.volumes > 0, : grid.dimension][:, ~is_single].min()
+    factors = is_single * (1 + 100 * lengths / finest) ** 2
+    return _MixedAcross(FlowDispersion(flow, _rows(coefficients), False), factors)
 
 
 def _rows(coefficients: Array) -> Array:

@@ -18,24 +18,37 @@ _IMBALANCE = 1e-3  # of the flow through the whole grid
 
 
 class Source(NamedTuple):
-    """The water that some cells gain by one package. A sink's is negative."""
+    """The water that some cells gain by one package. Each array has a row for each entry."""
 
     cells: Indices
-    gains: Array
+    gains: Array  # negative for a sink
     sides: Indices  # through which it passes; `SINK` stands for the cell's interior
     solute: Array  # (entries, species): what a transport model gives the water, if one was read
+    boundaries: Indices  # the number of the entry's boundary name in that model, or 0 for none
     kind: str = ""  # of a MODFLOW package, such as "wel"
 
     @classmethod
     def of(cls, gains: Array, side: int = SINK, species: int = 0) -> "Source":
-        """From a gain for every cell."""
+        """Make a source of clean water from a gain for every cell."""
         cells = np.flatnonzero(gains)
-        return cls(cells, gains[cells], np.full(len(cells), side), np.zeros((len(cells), species)))
+        return cls(
+            cells=cells,
+            gains=gains[cells],
+            sides=np.full(len(cells), side),
+            solute=np.zeros((len(cells), species)),
+            boundaries=np.zeros(len(cells), np.int64),
+        )
 
-    def joined(self, other: "Source") -> "Source":
-        """The entries of both."""
-        return Source._make(
-            [*map(np.concatenate, zip(self[:4], other[:4], strict=True)), self.kind]
+    def joined(self, *others: "Source") -> "Source":
+        """Return a source of this kind that also has the entries of the others."""
+        sources = self, *others
+        return Source(
+            cells=np.concatenate([source.cells for source in sources]),
+            gains=np.concatenate([source.gains for source in sources]),
+            sides=np.concatenate([source.sides for source in sources]),
+            solute=np.concatenate([source.solute for source in sources]),
+            boundaries=np.concatenate([source.boundaries for source in sources]),
+            kind=self.kind,
         )
 
 
@@ -45,7 +58,19 @@ class Exchanges(NamedTuple):
     names: Indices  # into `Period.names`
     places: Indices  # `SIDES` times the cell, plus the side
     flows: Array  # positive
-    solute: Array
+    solute: Array  # as in `Source`
+
+    def take(self, entries: Indices) -> "Exchanges":
+        """Return those entries, in the order of their places."""
+        ordered = entries[np.argsort(self.places[entries], kind="stable")]
+        return Exchanges._make(column[ordered] for column in self)
+
+
+class Boundaries(NamedTuple):
+    """The number of the boundary name, as in `Source`, of each entry of a period's exchanges."""
+
+    inlets: Indices
+    outlets: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +88,7 @@ class Period(Water):
     seeping: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     # Of retardation: one, or one for each cell. The grid's volumes are that many times the water's.
     factors: Array | float = 1.0
+    boundaries: Boundaries | None = None  # None if no entry has a boundary name
 
     def retarded(self, factors: Array) -> "Period":
         """For particles that move at v / R and carry the sorbed mass, with an R for each cell."""
@@ -134,33 +160,50 @@ class Period(Water):
 
 
 def build_period(grid: Grid, between: Array, sources: Mapping[str, Source]) -> Period:
-    """From the (cells, sides) flows into each cell from its neighbours, and named sources.
+    """Make a period from the (cells, sides) flows between the cells, and from named sources.
 
     Raises `Imbalance`.
     """
-    gains, wet = np.array(between), grid.volumes > 0
+    first, *others = list(sources.values()) or [Source.of(np.zeros(0))]
+    entries = first.joined(*others)
+    gains = np.array(between)
     # A flow that is only round-off would let particles through a wall, or out of a sink.
     gains[np.abs(gains) < 1e-13 * np.abs(gains).max()] = 0.0
-    listed = [source[:4] for source in sources.values()] or [Source.of(np.zeros(0))[:4]]
-    cells, amounts, sides, solute = map(np.concatenate, zip(*listed, strict=True))
-    numbers = np.arange(len(listed)).repeat([len(source[0]) for source in listed])
-    places, inner = SIDES * cells + sides, sides == SINK
-    np.add.at(gains, (cells[~inner], sides[~inner]), amounts[~inner])
+    by_side = entries.sides != SINK
+    np.add.at(gains, (entries.cells[by_side], entries.sides[by_side]), entries.gains[by_side])
+    _check_balance(grid, gains, entries)
 
-    def exchanges(sign: int) -> Exchanges:
-        chosen = np.flatnonzero(sign * amounts > 0)
-        chosen = chosen[np.argsort(places[chosen], kind="stable")]
-        return Exchanges(numbers[chosen], places[chosen], sign * amounts[chosen], solute[chosen])
+    counts = np.array([len(source.cells) for source in sources.values()], np.int64)
+    names = np.arange(len(sources)).repeat(counts)
+    places = SIDES * entries.cells + entries.sides
+    by_place = np.argsort(places, kind="stable")
+    entering = by_place[entries.gains[by_place] > 0]
+    leaving = by_place[entries.gains[by_place] < 0]
+    exchanges = Exchanges(names, places, np.abs(entries.gains), entries.solute)
+    boundaries = Boundaries(entries.boundaries[entering], entries.boundaries[leaving])
+    return Period(
+        grid=grid,
+        gains=gains,
+        names=tuple(sources),
+        inlets=exchanges.take(entering),
+        outlets=exchanges.take(leaving),
+        kinds={name: source.kind for name, source in sources.items()},
+        boundaries=boundaries if boundaries.inlets.any() or boundaries.outlets.any() else None,
+    )
 
-    residual = np.abs(gains.sum(axis=1) + np.bincount(cells, amounts * inner, len(wet)))
-    residual[~wet] = np.abs(gains[~wet]).sum(axis=1)
-    residual += ~wet * np.bincount(cells, np.abs(amounts) * inner, len(wet))
-    through = max(np.abs(amounts).sum() / 2, np.abs(gains).max())
+
+def _check_balance(grid: Grid, gains: Array, entries: Source) -> None:
+    """Refuse water that appears or vanishes in a wet cell, or that passes a dry one."""
+    is_wet = grid.volumes > 0
+    inner_gains = entries.gains * (entries.sides == SINK)
+    net = gains.sum(axis=1) + np.bincount(entries.cells, inner_gains, grid.n_cells)
+    gross = np.abs(gains).sum(axis=1)
+    gross += np.bincount(entries.cells, np.abs(inner_gains), grid.n_cells)
+    residual = np.where(is_wet, np.abs(net), gross)
+    through = max(np.abs(entries.gains).sum() / 2, np.abs(gains).max())
     if residual.sum() > _IMBALANCE * through:
         worst = int(residual.argmax())
-        raise Imbalance(worst, residual.sum() / through, bool(wet[worst]))
-    kinds = {name: source.kind for name, source in sources.items()}
-    return Period(grid, gains, tuple(sources), exchanges(1), exchanges(-1), kinds)
+        raise Imbalance(worst, residual.sum() / through, bool(is_wet[worst]))
 
 
 class Imbalance(ValueError):

@@ -1,14 +1,20 @@
-"""A run as pandas tables."""
+"""A run as pandas tables. A `Solution` and a transport model's `Results` share these builders."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mtpt.particles.checks import columns, require
 from mtpt.particles.core.budget import Passage, Record
 from mtpt.particles.core.particles import State
 from mtpt.particles.arrays import Array, Indices
+
+
+_KINDS = "entered", "left", "reacted"
+# One species' mass at each saved time, by the labels of a row and by one of `_KINDS`.
+LabelledTerms = Mapping[tuple[tuple[str, ...], str], Array]
 
 
 def _frame(labels: dict[str, Any], names: Sequence[str], values: Array) -> Any:
@@ -50,33 +56,63 @@ def series(table: Any) -> list[Any]:
 
 
 def budget(times: Array, records: Sequence[Record], names: Sequence[str]) -> Any:
-    """A row per saved time and species."""
-    terms = "stored", "entered", "left", "reacted"
-    stored, entered, left, reacted = masses = np.array(
-        [
-            [np.pad(getattr(r, term), (0, len(names) - len(r.stored))) for r in records]
-            for term in terms
-        ]
-    )
-    imbalance = (stored - stored[0]) - (entered - left - reacted)
-    labels = {"time": times.repeat(len(names)), "species": list(names) * len(times)}
-    return _frame(labels, [*terms, "imbalance"], np.reshape([*masses, imbalance], (5, -1)).T)
+    """Return a run's budget, with a row per saved time and species."""
+    masses = {
+        column: np.array([_padded(getattr(record, column), len(names)) for record in records])
+        for column in ("stored", *_KINDS)
+    }
+    return budget_totals(times, names, masses)
 
 
 def budget_by_name(times: Array, records: Sequence[Record], names: Sequence[str]) -> Any:
-    """A row per saved time, species and name."""
-    kinds, sources = ["entered", "left", "reacted"], sorted({name for name, _ in records[-1].terms})
-    masses = np.zeros((len(times), len(names), len(sources), len(kinds)))
-    for own, record in zip(masses, records, strict=True):
-        for (name, kind), mass in record.terms.items():
-            own[: len(mass), sources.index(name), kinds.index(kind)] = mass
-    time, species, source = np.unravel_index(np.arange(masses[..., 0].size), masses.shape[:3])
-    labels = {
-        "time": times[time],
-        "species": np.take(names, species),
-        "name": np.array(sources, str)[source],
-    }
-    return _frame(labels, kinds, masses.reshape(-1, len(kinds)))
+    """Return a run's budget, with a row per saved time, species and name."""
+    terms: list[dict[tuple[tuple[str, ...], str], Array]] = [{} for _ in names]
+    for name, kind in records[-1].terms:
+        masses = [_padded(record.terms.get((name, kind), ()), len(names)) for record in records]
+        for species_terms, species_masses in zip(terms, np.transpose(masses), strict=True):
+            species_terms[(name,), kind] = species_masses
+    return budget_terms(times, names, ["name"], terms)
+
+
+def _padded(masses: ArrayLike, n_species: int) -> Array:
+    """Give a mass of 0 to the last species, which a process may have left out."""
+    return np.pad(masses, (0, n_species - np.size(masses)))
+
+
+def budget_totals(times: Array, names: Sequence[str], masses: Mapping[str, Array]) -> Any:
+    """Return a table with a row per saved time and species, and with the imbalance.
+
+    `masses` has a (times, species) array for "stored", "entered", "left" and "reacted". Any other
+    array becomes a further column.
+    """
+    stored = masses["stored"]
+    net_gain = masses["entered"] - masses["left"] - masses["reacted"]
+    table = {column: masses[column] for column in ("stored", *_KINDS)}
+    table["imbalance"] = stored - stored[0] - net_gain
+    table.update(masses)
+    labels = {"time": times.repeat(len(names)), "species": list(names) * len(times)}
+    return _frame(labels, list(table), np.column_stack([np.ravel(m) for m in table.values()]))
+
+
+def budget_terms(
+    times: Array, names: Sequence[str], headings: Sequence[str], terms: Sequence[LabelledTerms]
+) -> Any:
+    """Return a table with a row per saved time, species and row of labels.
+
+    `terms` has an entry for each species. Each row of its labels has a text for each heading.
+    """
+    rows = sorted({row for species_terms in terms for row, _ in species_terms})
+    row_numbers = {row: number for number, row in enumerate(rows)}
+    masses = np.zeros((len(times), len(names), len(rows), len(_KINDS)))
+    for k, species_terms in enumerate(terms):
+        for (row, kind), mass in species_terms.items():
+            masses[:, k, row_numbers[row], _KINDS.index(kind)] = mass
+
+    time_index, species_index, row_index = np.indices(masses.shape[:3]).reshape(3, -1)
+    labels = {"time": times[time_index], "species": np.take(names, species_index)}
+    for k, heading in enumerate(headings):
+        labels[heading] = np.array([row[k] for row in rows], str)[row_index]
+    return _frame(labels, _KINDS, masses.reshape(-1, len(_KINDS)))
 
 
 def breakthrough(
