@@ -59,3 +59,9 @@ def test_a_saved_run_gives_the_tables_that_it_had(name, tmp_path):
 def test_a_model_with_another_retardation_is_not_taken_for_the_runs(model, tmp_path):
     with pytest.raises(ValueError, match="was run in a flow"):
         mtpt.load(RUNS / "retarded.npz", domain_of(tmp_path, model))
+
+
+def test_a_retarded_run_does_not_go_on_in_the_flow_of_the_water(tmp_path):
+    run = mtpt.load(RUNS / "retarded.npz", domain_of(tmp_path, "retarded"))
+    with pytest.raises(ValueError, match="needs that flow's domain"):
+        mtpt.resume(run, mtpt.Advection(mtpt.read_gwt(tmp_path).flow, 0), duration=2)

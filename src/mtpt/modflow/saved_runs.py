@@ -30,7 +30,7 @@ class SiteDomain(FlowDomain):
 
     def _domain_of_run(self, digest: str | None, box: Box, version: int) -> FlowDomain | None:
         """Return the domain in which a saved run took place, or None if it is another flow's."""
-        if super()._is_flow(digest, box, version):
+        if self._is_flow(digest, box, version):
             return self
         if self.shared_factors is None:
             return None
@@ -38,6 +38,3 @@ class SiteDomain(FlowDomain):
         if retarded is not self and retarded._is_flow(digest, box, version):
             return retarded
         return None
-
-    def _is_flow(self, digest: str | None, box: Box, version: int) -> bool:
-        return self._domain_of_run(digest, box, version) is not None

@@ -82,6 +82,10 @@ class Box:
         """Whether it is the domain of a run that was saved with these, in that format version."""
         return digest == self._digest
 
+    def _domain_of_run(self, digest: str | None, box: "Box", version: int) -> "Box | None":
+        """Return the domain in which a saved run took place, or None if it is another flow's."""
+        return self if self._is_flow(digest, box, version) else None
+
     def _water(self, time: float) -> Water:
         """Its water at that time."""
         return _AT_REST

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mtpt.particles.arrays import Array
 from mtpt.particles.checks import columns, require
 from mtpt.particles.core.particles import State
 from mtpt.particles.flow.flow import as_edges
@@ -13,7 +14,6 @@ from mtpt.particles.geometry.grid import Grid
 from mtpt.particles.geometry.plan_view import PlanView
 from mtpt.particles.geometry.reflection import outside
 from mtpt.particles.geometry.walls import walls_of
-from mtpt.particles.arrays import Array
 
 from . import smoothing
 from .history import History

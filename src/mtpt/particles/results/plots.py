@@ -10,10 +10,10 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
+from mtpt.particles.arrays import Array, Mask
 from mtpt.particles.checks import as_number, columns
 from mtpt.particles.core.particles import State
 from mtpt.particles.geometry.box import Box
-from mtpt.particles.arrays import Array, Mask
 
 from . import smoothing
 from .tables import series

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from mtpt.particles.arrays import Array, Mask
 from mtpt.particles.geometry.grid import Grid
 from mtpt.particles.geometry.nearest import nearest_water
 from mtpt.particles.geometry.sites import lattice
 from mtpt.particles.geometry.space import Space
 from mtpt.particles.geometry.walls import Walls
-from mtpt.particles.arrays import Array, Mask
 
 _NEIGHBOURS, _BLOCK = (6, 8, 8), 50_000  # by dimension, and places at a time
 _MOST_PLACES, _MANY = 216, 50  # places, and particles, in a cell

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mtpt.particles.arrays import Array
 from mtpt.particles.checks import as_number, as_positive, columns, require
 from mtpt.particles.core.particles import State
 from mtpt.particles.geometry.box import OPEN, Box
-from mtpt.particles.arrays import Array
 
 from . import gridding, storage, tables
 from .history import History

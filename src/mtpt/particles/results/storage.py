@@ -162,8 +162,8 @@ def _checked_domain(
 ) -> Box:
     """Return the run's domain, and refuse any but the one that it was run in."""
     box = Box(arrays["lower"], arrays["upper"], arrays["periodic"], arrays["mirror"])
-    domain = domain or box
-    if domain._is_flow(header["flow"], box, version):
+    domain = (domain or box)._domain_of_run(header["flow"], box, version)
+    if domain is not None:
         return domain
     if header["flow"] is None:
         raise ValueError(f"{path} was run without a flow.")

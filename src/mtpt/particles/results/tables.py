@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.checks import columns, require
 from mtpt.particles.core.budget import Passage, Record
 from mtpt.particles.core.particles import State
-from mtpt.particles.arrays import Array, Indices
-
 
 _KINDS = "entered", "left", "reacted"
 # One species' mass at each saved time, by the labels of a row and by one of `_KINDS`.
