@@ -13,8 +13,8 @@ from problems import lattice
 import mtpt
 from mtpt import Advection, Box, Flow, MassTransfer, RandomWalk, Reaction, Retardation
 from mtpt.particles.geometry.box import OPEN
-from mtpt.particles.geometry.matching import pair_up
-from mtpt.particles.geometry.space import Space
+from mtpt.particles.geometry.grid import Space
+from mtpt.particles.geometry.sites import pair_up
 from mtpt.particles.geometry.walls import walls_of
 
 COARSE = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")

@@ -11,8 +11,9 @@ from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.checks import require
 from mtpt.particles.flow.domain import Placement
 from mtpt.particles.geometry.numbering import from_modflow, our_numbers
-from mtpt.particles.geometry.plan_view import PlanView, Rectangles
+from mtpt.particles.geometry.plan_view import PlanView
 from mtpt.particles.geometry.polygons import BadPolygon, Polygons
+from mtpt.particles.geometry.rectilinear import Rectangles
 
 from .binary import reading
 

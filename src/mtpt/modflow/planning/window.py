@@ -16,8 +16,8 @@ from mtpt.particles.fields.tensors import hydrodynamic
 from mtpt.particles.flow.domain import FlowDomain, domain_of
 from mtpt.particles.flow.period import EDGE, STORAGE, Exchanges, Period
 from mtpt.particles.geometry.grid import Grid
-from mtpt.particles.geometry.plan_view import Rectangles
 from mtpt.particles.geometry.pollock import SIDES, SINK
+from mtpt.particles.geometry.rectilinear import Rectangles
 
 _SPREADS = 3.5  # standard deviations of dispersion that the first guess allows for
 _HOT = 8.0  # times a trace of solute: the window's edge must stay away from such water

@@ -16,7 +16,7 @@ from mtpt.particles.core.budget import Budget
 from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.process import BuiltIn
 from mtpt.particles.core.splitting import FEEDS, HOLDS, MOVES, OBSERVES
-from mtpt.particles.geometry.scatter import pick
+from mtpt.particles.geometry.points import pick
 from mtpt.particles.processes.decay import Decay
 from mtpt.particles.processes.parcels import Parcels, deposit, draws_for, parcel_count
 

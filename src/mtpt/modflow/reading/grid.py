@@ -6,7 +6,7 @@ from mtpt.modflow.flow_model.model_grid import ModelGrid
 from mtpt.modflow.flow_model.text import Line
 from mtpt.particles.arrays import Array
 from mtpt.particles.flow.domain import Placement
-from mtpt.particles.geometry.plan_view import Rectangles
+from mtpt.particles.geometry.rectilinear import Rectangles
 
 from .arrays import Layout, per_cell, read_arrays
 from .packages import GwtModel, Package

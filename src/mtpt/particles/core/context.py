@@ -7,11 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtpt.particles.arrays import Array, Indices
-from mtpt.particles.geometry.box import Box
-from mtpt.particles.geometry.grid import Grid
-from mtpt.particles.geometry.space import Space
+from mtpt.particles.geometry.box import Box, Water
+from mtpt.particles.geometry.grid import Grid, Space
 from mtpt.particles.geometry.walls import Walls, walls_of
-from mtpt.particles.geometry.water import Water
 
 from .budget import Budget, Passage
 from .particles import Particles

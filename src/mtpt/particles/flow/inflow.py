@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.checks import as_floats, read_only
+from mtpt.particles.geometry.points import even_sequence, members, pick
 from mtpt.particles.geometry.pollock import SIDES, SINK
-from mtpt.particles.geometry.scatter import even_sequence, members, pick
 
 from .domain import FlowDomain
 from .period import STORAGE, Period

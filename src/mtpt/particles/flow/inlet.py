@@ -19,7 +19,7 @@ import numpy as np
 
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.core.context import Context
-from mtpt.particles.geometry.scatter import pick
+from mtpt.particles.geometry.points import pick
 
 from .inflow import FEW, PARTS, ByCell, InflowSamples, concentrations_at, few_samples, many_samples
 from .period import Period

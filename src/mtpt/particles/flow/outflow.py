@@ -10,7 +10,7 @@ from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.core.particles import Particles
 from mtpt.particles.geometry import pollock
 from mtpt.particles.geometry.nearest import interpolated
-from mtpt.particles.geometry.scatter import even_sequence, pick
+from mtpt.particles.geometry.points import even_sequence, pick
 from mtpt.particles.geometry.walls import Walls
 
 from .period import Period

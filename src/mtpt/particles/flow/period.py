@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mtpt.particles.arrays import Array, Indices
+from mtpt.particles.geometry.box import Water
 from mtpt.particles.geometry.grid import Grid
 from mtpt.particles.geometry.pollock import SIDES, SINK, Flux
-from mtpt.particles.geometry.water import Water
 
 EDGE = "window_edge"  # the name and kind of the water that crosses the edge of a window
 STORAGE = "storage"  # the name and kind of the water that has the concentration of its cell

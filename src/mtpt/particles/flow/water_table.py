@@ -7,7 +7,7 @@ import numpy as np
 from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.geometry.grid import Grid
 from mtpt.particles.geometry.nearest import nearest_water
-from mtpt.particles.geometry.scatter import even_sequence
+from mtpt.particles.geometry.points import even_sequence
 from mtpt.particles.geometry.walls import Walls
 
 

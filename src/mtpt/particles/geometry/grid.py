@@ -1,4 +1,9 @@
-"""The water in the cells of a grid."""
+"""Where a domain holds water: everywhere alike, or in the cells of a grid.
+
+A `Space` answers what processes need to know about the water's geometry: whether a point is in the
+water, and whether a barrier lies between two points. A `Grid` is the space of a flow model. It is
+a plan view with layers (see `plan_view.py`), and also follows pathlines through its cells.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,20 +15,69 @@ from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.checks import for_kernels
 from mtpt.particles.compiled.threads import run_in_pieces
 
-from .plan_view import PlanView, Rectangles
-from .pollock import SINK, Flux
-from .scatter import even_sequence, pick
-from .space import Space
+from .plan_view import INSET, PlanView
+from .points import even_sequence, pick
+from .pollock import SINK, TRACKERS, Flux, Tracker
+from .rectilinear import Rectangles
 
 _ABOVE_THE_WATER = 1e-6  # of a cell's thickness, for positions that were rounded
-_FEW_LAYERS, _EVEN_SAMPLE = 12, 8192
+_EQUAL_DENSITIES = 1e-9  # Densities that differ by a smaller share differ by round-off.
+_EVEN_SAMPLE = 8192  # points, which give the distribution of an even filling to about 1e-4
+
+# Cells count as layers if they are few, or much wider than thick. More and rounder cells only
+# resolve one body of water.
+_FEW_LAYERS = 12
+_FLAT_CELL = 2  # the least ratio of a flat cell's width to its thickness
+_THIN_SECTION = 10  # the least ratio of length to height at which a 2D grid is a vertical section
+
+_BELOW, _ABOVE = -2, -1  # the last two sides of a cell
+
+
+class Space:
+    """Water that fills its domain evenly, as in a `Box`. Points are (N, d) throughout."""
+
+    is_uniform = True  # whether the water fills a box, with one porosity
+    has_barriers = False  # whether a straight line between two points may be obstructed
+    is_layered = False  # whether `zones` tells layers apart
+    n_cells = 1
+
+    def pore_volume(self, count: int) -> float:
+        """Return the water's volume in the budget's unit, if `count` particles fill the space.
+
+        In a box, each particle counts as 1.
+        """
+        return float(count)
+
+    def holds(self, points: Array) -> Mask:
+        """Return whether each point is in the water."""
+        return np.ones(len(points), bool)
+
+    def density_ratio(self, starts: Array, ends: Array) -> Array:
+        """Return the water per unit of space at each end, over that at its start.
+
+        The ratio is 0 across a barrier.
+        """
+        return np.ones(len(starts))
+
+    def obstructed(self, starts: Array, ends: Array) -> Mask:
+        """Return whether each straight line passes through a barrier."""
+        return np.zeros(len(starts), bool)
+
+    def near_barriers(self, points: Array, distances: Array) -> Mask:
+        """Return whether each point may be within these (d,) distances of a barrier."""
+        return np.zeros(len(points), bool)
+
+    def zones(self, points: Array) -> Indices:
+        """Return (N, 2) numbers: each point's body of connected water, and its layer."""
+        return np.zeros((len(points), 2), np.int64)
 
 
 @dataclass(frozen=True, eq=False)
 class Grid(Space):
-    """The water in the layers of a plan. Arrays have an entry per cell, as in `layers.py`.
+    """The water in the layers of a plan view. The arrays have an entry for each cell.
 
-    A cell's lateral sides are those of its column. Its bottom and its top follow them.
+    A cell's lateral sides are those of its column, and are followed by its bottom and its top. A
+    grid of fewer than three dimensions has one layer, and is 1 thick along each missing axis.
     """
 
     dimension: int
@@ -43,41 +97,47 @@ class Grid(Space):
         porosity: Array,
         barrier: Mask,
     ) -> Self:
-        """With that porosity in each cell."""
-        areas = plan.areas.repeat(len(top) // len(plan.areas))
-        return cls(dimension, plan, bottom, top, areas * (top - bottom) * porosity, barrier)
+        """Return the grid whose cells have these porosities."""
+        layers = len(top) // len(plan.areas)
+        volumes = plan.areas.repeat(layers) * (top - bottom) * porosity
+        return cls(dimension, plan, bottom, top, volumes, barrier)
 
     @classmethod
     def between(cls, edges: list[Array], porosity: Array) -> Self:
-        """From the edges along each of 1 to 3 axes. A cell of porosity 0 is a barrier."""
-        x, y, z = map(np.array, [*edges, *[np.array([0.0, 1.0])] * 2][:3])
-        plan, pores = Rectangles(x, y), porosity.ravel()
-        bottom, top = (np.tile(heights, len(plan.areas)) for heights in (z[:-1], z[1:]))
-        return cls.of(len(edges), plan, bottom, top, pores, pores == 0)
+        """Return the grid between the edges of 1 to 3 axes. A cell of porosity 0 is a barrier."""
+        dimension = len(edges)
+        unit_edges = [np.array([0.0, 1.0])] * (3 - dimension)
+        x, y, z = (np.array(axis) for axis in [*edges, *unit_edges])
+        plan = Rectangles(x, y)
+        bottom = np.tile(z[:-1], len(plan.areas))
+        top = np.tile(z[1:], len(plan.areas))
+        porosity = porosity.ravel()
+        return cls.of(dimension, plan, bottom, top, porosity, barrier=porosity == 0)
 
     def __post_init__(self) -> None:
         heights = np.reshape([self.top, self.bottom], (2, -1, self.layers))
         is_level = self.dimension < 3 or not np.ptp(heights, axis=1).any()
-        is_even = np.ptp(self.densities[:-1]) <= 1e-9 * self.densities.max()
-        vars(self).update(
-            is_uniform=bool(is_level and is_even and self.plan.is_box),
-            has_barriers=bool(self.barrier.any() or not self.plan.is_convex),
-            is_layered=self._has_layers(),
-            n_cells=len(self.volumes),
-        )
+        is_even = np.ptp(self.densities[:-1]) <= _EQUAL_DENSITIES * self.densities.max()
+        has_barriers = self.barrier.any() or not self.plan.is_convex
+        object.__setattr__(self, "is_uniform", bool(is_level and is_even and self.plan.is_box))
+        object.__setattr__(self, "has_barriers", bool(has_barriers))
+        object.__setattr__(self, "is_layered", self._has_layers())
+        object.__setattr__(self, "n_cells", len(self.volumes))
 
     def scaled(self, factors: Array) -> Self:
-        """With that many times the water in each cell."""
+        """Return the grid with each cell's water multiplied by its factor."""
         return replace(self, volumes=self.volumes * factors)
+
+    # The cells.
 
     @property
     def layers(self) -> int:
-        """Their number."""
+        """The number of layers."""
         return len(self.volumes) // len(self.plan.areas)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the plan, and the number of layers."""
+        """The shape of the plan view, followed by the number of layers."""
         return *self.plan.shape, self.layers
 
     @property
@@ -87,119 +147,177 @@ class Grid(Space):
 
     @property
     def cells(self) -> Any:
-        """The grid as its compiled functions take it."""
+        """The grid as the named tuple that its compiled functions take."""
         return self.plan.cells(self.layers, self.bottom, self.top, self.volumes, self.barrier)
 
     @property
+    def _tracker(self) -> Tracker:
+        """The compiled functions for this kind of grid."""
+        return TRACKERS[type(self.cells)]
+
+    @property
     def sizes(self) -> Array:
-        """(cells, 3): the extent of each cell's water; for a polygon, that of an equal square."""
-        return np.column_stack(
-            [self.plan.widths.repeat(self.layers, axis=0), self.top - self.bottom]
-        )
-
-    @cached_property
-    def densities(self) -> Array:
-        """Water per unit of space in each cell, and a last entry of 0 for the cell number -1."""
-        space = self.sizes[:, : self.dimension].prod(axis=1)
-        return np.append(self.volumes / np.where(self.volumes > 0, space, 1.0), 0.0)
-
-    @cached_property
-    def water_columns(self) -> Array:
-        """(columns, 2): the bottom and the top of each column's water."""
-        wet = (self.volumes > 0).reshape(-1, self.layers)
-        bottom, top = self.bottom.reshape(wet.shape), self.top.reshape(wet.shape)
-        lowest = np.where(wet, bottom, top.max()).min(axis=1)
-        return np.column_stack([lowest, np.where(wet, top, bottom.min()).max(axis=1)])
-
-    def _has_layers(self) -> bool:
-        """Whether the cells along the last axis are layers, within which to take samples.
-
-        They are if they are flat, or if they are few, which in 2D needs a long and thin section.
-        """
-        (along, across), count = np.median(self.plan.widths, axis=0), self.layers
-        if self.dimension == 3:
-            thinnest = np.median((self.top - self.bottom).reshape(-1, count), axis=0).min()
-            return count > 1 and bool(count <= _FEW_LAYERS or 2 * thinnest < max(along, across))
-        (length, height), rows = np.ptp(self.plan.bounds, axis=0), (*self.plan.shape, 1)[1]
-        return rows > 1 and bool(
-            (rows <= _FEW_LAYERS and 10 * height < length) or 2 * across < along
-        )
-
-    def neighbours(self, passable: Mask) -> Indices:
-        """(cells, sides): the next `passable` cell beside, below and above each, or -1."""
-        layers, beside = self.layers, self.plan.beside
-        numbers = np.where(passable, np.arange(self.n_cells), -1).reshape(-1, layers)
-        result = np.full((len(numbers), layers, beside.shape[1] + 2), -1)
-        result[..., :-2] = np.vstack([numbers, np.full(layers, -1)])[beside].swapaxes(1, 2)
-        result[:, 1:, -2] = np.maximum.accumulate(numbers, axis=1)[:, :-1]
-        above = np.minimum.accumulate(np.where(numbers < 0, self.n_cells, numbers)[:, ::-1], axis=1)
-        result[:, :-1, -1] = np.where(above < self.n_cells, above, -1)[:, ::-1][:, 1:]
-        return result.reshape(self.n_cells, -1)
-
-    @cached_property
-    def open_sides(self) -> Mask:
-        """(cells, sides): whether a side has no wet cell beyond it."""
-        return self.neighbours(self.volumes > 0) < 0
-
-    @cached_property
-    def cell_zones(self) -> Indices:
-        """`zones` for each cell."""
-        zones = np.zeros((self.n_cells, 2), np.int64)
-        if self.has_barriers:
-            from scipy import sparse  # Slow to import, and rarely needed.
-
-            beyond = self.neighbours(~self.barrier)
-            is_linked = (beyond >= 0) & ~self.barrier[:, None]
-            is_linked[:, -2:] &= np.abs(beyond[:, -2:] - np.arange(self.n_cells)[:, None]) == 1
-            links = np.ones(is_linked.sum(), bool), (np.nonzero(is_linked)[0], beyond[is_linked])
-            graph = sparse.coo_array(links, shape=(self.n_cells,) * 2)
-            bodies = sparse.csgraph.connected_components(graph, directed=False)[1]
-            zones[~self.barrier, 0] = 1 + np.unique(bodies[~self.barrier], return_inverse=True)[1]
-        if self.is_layered:
-            zones[:, 1] = np.arange(self.n_cells) % self.shape[-1 if self.dimension == 3 else 1]
-        return zones
-
-    def zones(self, points: Array) -> Indices:
-        if not (self.has_barriers or self.is_layered):
-            return super().zones(points)
-        return self.cell_zones.take(self.nearest(points)[0], axis=0)
+        """The (cells, 3) extents of each cell's water. A polygon has those of an equal square."""
+        widths = self.plan.widths.repeat(self.layers, axis=0)
+        return np.column_stack([widths, self.top - self.bottom])
 
     @cached_property
     def extent(self) -> float:
         """The length, area or volume of the wet cells."""
         return float(self.sizes[self.volumes > 0, : self.dimension].prod(axis=1).sum())
 
+    @cached_property
+    def densities(self) -> Array:
+        """The water per unit of space in each cell, and a last entry of 0 for the cell -1."""
+        space = self.sizes[:, : self.dimension].prod(axis=1)
+        return np.append(self.volumes / np.where(self.volumes > 0, space, 1.0), 0.0)
+
+    @cached_property
+    def water_columns(self) -> Array:
+        """The (columns, 2) heights of the bottom and the top of each column's water."""
+        is_wet = (self.volumes > 0).reshape(-1, self.layers)
+        bottom = self.bottom.reshape(is_wet.shape)
+        top = self.top.reshape(is_wet.shape)
+        lowest = np.where(is_wet, bottom, top.max()).min(axis=1)
+        highest = np.where(is_wet, top, bottom.min()).max(axis=1)
+        return np.column_stack([lowest, highest])
+
+    def _has_layers(self) -> bool:
+        """Return whether the cells along the last axis are layers, within which to take samples."""
+        x_width, y_width = np.median(self.plan.widths, axis=0)
+        if self.dimension == 3:
+            thicknesses = (self.top - self.bottom).reshape(-1, self.layers)
+            thinnest = np.median(thicknesses, axis=0).min()
+            are_flat = _FLAT_CELL * thinnest < max(x_width, y_width)
+            return self.layers > 1 and bool(self.layers <= _FEW_LAYERS or are_flat)
+        # In 2D, the rows may be the layers of a vertical section. Polygons have no rows.
+        rows = self.plan.shape[1] if len(self.plan.shape) > 1 else 1
+        length, height = np.ptp(self.plan.bounds, axis=0)
+        is_section = _THIN_SECTION * height < length
+        are_flat = _FLAT_CELL * y_width < x_width
+        return rows > 1 and bool((rows <= _FEW_LAYERS and is_section) or are_flat)
+
+    # How the cells are connected.
+
+    def neighbours(self, passable: Mask) -> Indices:
+        """Return the (cells, sides) numbers of the `passable` cell beyond each side, or -1.
+
+        Below and above a cell, that is the next passable one, however many layers away it lies.
+        """
+        layers = self.layers
+        beside = self.plan.beside
+        numbers = np.where(passable, np.arange(self.n_cells), -1).reshape(-1, layers)
+        result = np.full((len(numbers), layers, beside.shape[1] + 2), -1)
+
+        with_outside = np.vstack([numbers, np.full(layers, -1)])  # a last row for the column -1
+        result[..., :_BELOW] = with_outside[beside].swapaxes(1, 2)
+
+        highest_so_far = np.maximum.accumulate(numbers, axis=1)
+        result[:, 1:, _BELOW] = highest_so_far[:, :-1]
+
+        # From the top down, a number above all cells stands for one that is not passable.
+        downwards = np.where(numbers < 0, self.n_cells, numbers)[:, ::-1]
+        lowest_so_far = np.minimum.accumulate(downwards, axis=1)[:, ::-1]
+        result[:, :-1, _ABOVE] = np.where(lowest_so_far < self.n_cells, lowest_so_far, -1)[:, 1:]
+        return result.reshape(self.n_cells, -1)
+
+    @cached_property
+    def open_sides(self) -> Mask:
+        """Whether each of the (cells, sides) sides has no wet cell beyond it."""
+        return self.neighbours(self.volumes > 0) < 0
+
+    @cached_property
+    def cell_zones(self) -> Indices:
+        """The (cells, 2) `zones` of the cells."""
+        zones = np.zeros((self.n_cells, 2), np.int64)
+        if self.has_barriers:
+            zones[~self.barrier, 0] = 1 + self._bodies_of_water()
+        if self.is_layered:
+            layers = self.layers if self.dimension == 3 else self.plan.shape[1]
+            zones[:, 1] = np.arange(self.n_cells) % layers
+        return zones
+
+    def _bodies_of_water(self) -> Indices:
+        """Return the body of connected water, from 0, of each cell that is not a barrier."""
+        from scipy import sparse  # Slow to import, and rarely needed.
+
+        beyond = self.neighbours(~self.barrier)
+        is_linked = (beyond >= 0) & ~self.barrier[:, None]
+        # A vertical link must not skip a barrier.
+        layers_apart = np.abs(beyond[:, _BELOW:] - np.arange(self.n_cells)[:, None])
+        is_linked[:, _BELOW:] &= layers_apart == 1
+        cells, _ = np.nonzero(is_linked)
+        links = np.ones(len(cells), bool), (cells, beyond[is_linked])
+        graph = sparse.coo_array(links, shape=(self.n_cells, self.n_cells))
+        _, components = sparse.csgraph.connected_components(graph, directed=False)
+        _, bodies = np.unique(components[~self.barrier], return_inverse=True)
+        return bodies
+
+    # From points to cells, and back.
+
     def nearest(self, points: Array) -> tuple[Indices, Array]:
-        """Each point's cell, or -1, and its relative height there, which is ½ without a z.
+        """Return each point's cell, or -1, and its relative height there, which is ½ without a z.
 
         A point above or below the water counts for the nearest wet cell of its column.
         """
-        cells, heights = np.empty(len(points), np.int64), np.empty(len(points))
-        self.plan.tracker.find(self.cells, for_kernels(points), cells, heights)
+        cells = np.empty(len(points), np.int64)
+        heights = np.empty(len(points))
+        self._tracker.find(self.cells, for_kernels(points), cells, heights)
         return cells, heights
 
     def wet_cells(self, points: Array) -> Indices:
-        """Each point's cell, or -1 if it is not in the water."""
+        """Return each point's cell, or -1 if the point is not in the water."""
         cells, heights = self.nearest(points)
         return np.where(np.abs(heights - 0.5) > 0.5 + _ABOVE_THE_WATER, -1, cells)
 
     def position(self, cells: Indices, local: Array, sides: Indices | None = None) -> Array:
-        """Map (N, d) numbers from 0 to 1 evenly into the cells, or onto those of their sides."""
-        local = np.column_stack([local, np.full((len(cells), 3 - local.shape[1]), 0.5)])
-        flat = self.plan.position(cells // self.layers, local[:, :2], sides)
+        """Map (N, d) numbers from 0 to 1 evenly into the cells, and return the (N, d) points.
+
+        With `sides`, each point lands on that side of its cell, unless the side is `SINK`.
+        """
+        missing_axes = np.full((len(cells), 3 - local.shape[1]), 0.5)
+        local = np.column_stack([local, missing_axes])
+        in_plan = self.plan.position(cells // self.layers, local[:, :2], sides)
+        heights = local[:, 2]
         if sides is not None:
-            vertical = sides - self.plan.beside.shape[1]
-            local[:, 2] = np.where((vertical >= 0) & (sides != SINK), vertical, local[:, 2])
-        return self.at_height(flat, cells, local[:, 2])
+            side_heights = sides - self.plan.beside.shape[1]  # 0 for the bottom, and 1 for the top
+            heights = np.where((side_heights >= 0) & (sides != SINK), side_heights, heights)
+        return self.at_height(in_plan, cells, heights)
 
     def at_height(self, points: Array, cells: Indices, heights: Array) -> Array:
-        """The points at these relative heights, just inside their cells."""
+        """Return the (N, d) points at these relative heights, just inside their cells."""
         if self.dimension < 3:
             return np.array(points[:, : self.dimension])
-        bottom, top = self.bottom[cells], self.top[cells]
-        return np.column_stack(
-            [points[:, :2], bottom + heights.clip(1e-12, 1 - 1e-12) * (top - bottom)]
-        )
+        bottom = self.bottom[cells]
+        z = bottom + heights.clip(INSET, 1 - INSET) * (self.top[cells] - bottom)
+        return np.column_stack([points[:, :2], z])
+
+    def fill(self, count: int, rng: np.random.Generator) -> Array:
+        """Return (count, d) evenly spread points, each for the same volume of water.
+
+        The points go along the curve `order` at equal steps of volume. That gives each its cell and
+        its first coordinate there, and an even sequence gives the other coordinates.
+        """
+        numbers = np.arange(count)
+        other_axes = self.dimension - 1
+        order = self.order
+        # Without a random shift for each point, a regular stride could fall in step with the rows.
+        shifts = rng.random(count) if other_axes else 0.5
+        places_on_curve, along = pick(self.volumes[order], (numbers + shifts) / count)
+        across = (even_sequence(numbers, other_axes) + rng.random(other_axes)) % 1
+        return self.position(order[places_on_curve], np.column_stack([along, across]))
+
+    def unevenness(self, points: Array) -> float:
+        """Return the Kolmogorov-Smirnov distance from an even filling, along the worst axis."""
+        even = np.sort(self.fill(_EVEN_SAMPLE, np.random.default_rng(0)), axis=0)
+        shares = (np.arange(len(points)) + 0.5) / len(points)
+        distances = []
+        for even_coordinates, coordinates in zip(even.T, points.T, strict=True):
+            even_shares = np.searchsorted(even_coordinates, np.sort(coordinates)) / _EVEN_SAMPLE
+            distances.append(np.abs(even_shares - shares).max(initial=0.0))
+        return max(distances)
+
+    # The methods of a `Space`.
 
     def pore_volume(self, count: int) -> float:
         return float(self.volumes.sum())
@@ -208,62 +326,60 @@ class Grid(Space):
         return self.wet_cells(points) >= 0
 
     def density_ratio(self, starts: Array, ends: Array) -> Array:
-        reached = self.densities[self.wet_cells(ends)] * ~self.obstructed(starts, ends)
-        return reached / self.densities[self.nearest(starts)[0]]
+        start_cells, _ = self.nearest(starts)
+        at_ends = np.where(self.obstructed(starts, ends), 0.0, self.densities[self.wet_cells(ends)])
+        return at_ends / self.densities[start_cells]
 
     def obstructed(self, starts: Array, ends: Array) -> Mask:
-        result = super().obstructed(starts, ends)
+        result = np.zeros(len(starts), bool)
         if self.has_barriers:
-            self.plan.tracker.obstructed(self.cells, for_kernels(starts), for_kernels(ends), result)
+            self._tracker.obstructed(self.cells, for_kernels(starts), for_kernels(ends), result)
         return result
 
     def near_barriers(self, points: Array, distances: Array) -> Mask:
         # Layers slope, so whole columns count as near.
-        marked = np.asarray(self.barrier.reshape(-1, self.layers).any(axis=1))
-        flat = np.column_stack([points[:, :2], np.zeros(len(points))])[:, :2]
-        return self.plan.near(marked, flat, np.append(distances, 0.0)[:2])
+        has_barrier = np.asarray(self.barrier.reshape(-1, self.layers).any(axis=1))
+        if points.shape[1] == 1:  # A plan view always has two axes.
+            points = np.column_stack([points, np.zeros(len(points))])
+            distances = np.append(distances, 0.0)
+        return self.plan.near(has_barrier, points[:, :2], distances[:2])
 
-    def fill(self, count: int, rng: np.random.Generator) -> Array:
-        """Evenly spread points, each for the same volume of water."""
-        numbers, others, order = np.arange(count), self.dimension - 1, self.order
-        # Without a random shift for each, a regular stride could fall in step with the rows.
-        shares = (numbers + (rng.random(count) if others else 0.5)) / count
-        chosen, along = pick(self.volumes[order], shares)
-        across = (even_sequence(numbers, others) + rng.random(others)) % 1
-        return self.position(order[chosen], np.column_stack([along, across]))
+    def zones(self, points: Array) -> Indices:
+        if not (self.has_barriers or self.is_layered):
+            return super().zones(points)
+        cells, _ = self.nearest(points)
+        return self.cell_zones.take(cells, axis=0)
 
-    def unevenness(self, points: Array) -> float:
-        """The Kolmogorov-Smirnov distance from an even filling, along the worst axis."""
-        even = np.sort(self.fill(_EVEN_SAMPLE, np.random.default_rng(0)), axis=0)
-        ranks = (np.arange(len(points)) + 0.5) / len(points)
-        shares = (np.searchsorted(a, np.sort(b)) for a, b in zip(even.T, points.T, strict=True))
-        return max(np.abs(share / _EVEN_SAMPLE - ranks).max(initial=0.0) for share in shares)
+    # Flow through the cells.
 
     def flux(self, gains: Array, sinks: Array, is_trap: Mask) -> Flux:
-        """For the (cells, sides) flows into each cell, and the flows that its sinks take."""
-        wet = self.volumes > 0
-        per_volume = np.where(wet, 1 / np.where(wet, self.volumes, 1.0), 0.0)
+        """Return the flux for the (cells, sides) flows into each cell, and those to its sinks."""
+        is_wet = self.volumes > 0
+        per_volume = np.where(is_wet, 1 / np.where(is_wet, self.volumes, 1.0), 0.0)
         inflows = gains * per_volume[:, None]
-        rates, squares = self.plan.rates(self.layers, inflows)
-        squares += np.sum((inflows[:, -2:] * (self.top - self.bottom)[:, None]) ** 2, axis=1) / 2
-        return Flux(rates, sinks * per_volume, np.sqrt(squares), is_trap)
+        rates, horizontal_squares = self.plan.rates(self.layers, inflows)
+        vertical_velocities = inflows[:, _BELOW:] * (self.top - self.bottom)[:, None]
+        vertical_squares = np.sum(vertical_velocities**2, axis=1) / 2
+        speed = np.sqrt(horizontal_squares + vertical_squares)
+        return Flux(rates, sinks * per_volume, speed, is_trap)
 
     def velocity(self, flux: Flux, points: Array) -> Array:
-        """The (N, d) pore velocity, which is zero in inactive cells."""
-        return self.plan.tracker.velocities(self.cells, flux, for_kernels(points))
+        """Return the (N, d) pore velocity, which is zero in inactive cells."""
+        return self._tracker.velocities(self.cells, flux, for_kernels(points))
 
     def advect(
         self, flux: Flux, points: Array, times: Array, lives: Array
     ) -> tuple[Array, Indices]:
-        """The points after their times, and each one's outcome; see `pollock.advect`."""
-        moved, outcomes = points.copy(), np.empty(len(points), np.int64)
-        work = partial(self.plan.tracker.advect, self.cells, flux, moved, times, lives, outcomes)
+        """Return the points after their times, and each one's outcome; see `pollock.advect`."""
+        moved = points.copy()
+        outcomes = np.empty(len(points), np.int64)
+        work = partial(self._tracker.advect, self.cells, flux, moved, times, lives, outcomes)
         run_in_pieces(work, len(points))
         return moved, outcomes
 
     def walk_along(self, flux: Flux, points: Array, steps: Array, draws: Array) -> Array:
-        """The points after a step along their streamlines; see `pollock.walk_along`."""
+        """Return the points after a step along their streamlines; see `pollock.walk_along`."""
         moved = points.copy()
-        work = partial(self.plan.tracker.walk_along, self.cells, flux, moved, steps, draws)
+        work = partial(self._tracker.walk_along, self.cells, flux, moved, steps, draws)
         run_in_pieces(work, len(points))
         return moved

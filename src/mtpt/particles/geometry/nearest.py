@@ -1,4 +1,11 @@
-"""Finding the nearest particle that the water connects with a place."""
+"""Finding the nearest particle that the water connects with a place.
+
+The search uses a k-d tree. Its points have one more coordinate, which puts other layers far away
+and other bodies of water out of reach. If a barrier hides the nearest particle, the next few are
+tried. A few places, such as those along an inlet, need a tree of the particles around them only.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -6,50 +13,62 @@ from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.checks import for_kernels
 from mtpt.particles.compiled.jit import compiled
 
+from .grid import Space
 from .points import extremes
-from .space import Space
 from .walls import Walls
 
 _CANDIDATES = 32  # to try for a place whose nearest particle is behind a barrier
-_MOST_BINS = 100  # along an axis
-_TIE_BREAK = np.array([1.0, 0.61, 0.37]) * 1e-7  # of the spacing, for lattices
+_TIE_BREAK = np.array([1.0, 0.61, 0.37]) * 1e-7  # of the spacing, for ties on a lattice
+_BODY_DISTANCE = 1e6  # spans between two bodies of water, which is more than all layers take
+_EXTENT_SAMPLE = 256  # points, which give the extent well enough
+_THINNEST = 1e-3  # of the span: a flat cloud counts as this thick, so that it has a spacing
+
+# The tree is built of the particles around the places, while there are this many for each place.
+_PARTICLES_PER_PLACE = 4
+_FIRST_MARGIN = 2  # spacings around each place
+_MARGIN_GROWTH = 3  # for the places that found no particle within the margin
+_SAFE_MARGIN = 0.99  # of the margin, which leaves room for the tie-break and for rounding
+_MOST_BINS = 100  # along an axis, which keeps the table of bins within a megabyte
 
 
 def nearest_water(
     space: Space, walls: Walls, points: Array, places: Array, metric: Array | None = None
 ) -> Indices:
-    """For each of the (M, d) places, the nearest of the (N, d) points, or -1.
+    """Return the nearest of the (N, d) points to each of the (M, d) places, or -1.
 
     The point is in the same body of water, with no barrier between the two. It is in the same
-    layer, unless that has none. Distances pass through periodic walls. Without such walls, they
-    may be taken after multiplying all coordinates by a (d, d) `metric`.
+    layer, unless that layer has none. Distances pass through periodic walls. Without such walls,
+    they may be taken after multiplying all coordinates by a (d, d) `metric`.
     """
+    nearest = np.full(len(places), -1)
     if not len(points) or not len(places):
-        return np.full(len(places), -1)
-    dimension, is_periodic = points.shape[1], walls.periodic.any()
-    if dimension == 1 and not (is_periodic or space.has_barriers):
+        return nearest
+    if _is_plain_line(space, walls, points):
         order = np.argsort(points[:, 0], kind="stable")
         x = points[order, 0]
         shift = _TIE_BREAK[0] * (x[-1] - x[0]) / len(x)
         return order[np.searchsorted((x[1:] + x[:-1]) / 2, places[:, 0] + shift)]
-    metric = np.eye(dimension) if metric is None or is_periodic else np.ascontiguousarray(metric)
-    sample = np.concatenate([points[:: len(points) // 256 + 1], places[:: len(places) // 256 + 1]])
-    extents = np.ptp(sample @ metric, axis=0)
-    span = 2 * float(np.linalg.norm(extents)) or 1.0
-    spacing = (np.maximum(extents, 1e-3 * span).prod() / len(points)) ** (1 / dimension)
-    found, waiting, margin = np.full(len(places), -1), np.arange(len(places)), 2 * spacing
-    # Places such as those along an inlet need a tree of the particles around them only.
-    while not is_periodic and 4 * len(waiting) < len(points) and margin < span:
+
+    is_periodic = walls.periodic.any()
+    if metric is None or is_periodic:
+        metric = np.eye(points.shape[1])
+    metric = np.ascontiguousarray(metric)
+    span, spacing = _span_and_spacing(points, places, metric)
+    search = _TreeSearch(space, walls, metric, span, spacing)
+
+    waiting = np.arange(len(places))
+    margin = _FIRST_MARGIN * spacing
+    while not is_periodic and _PARTICLES_PER_PLACE * len(waiting) < len(points) and margin < span:
         around = _around(for_kernels(points), places[waiting] @ metric, metric, margin)
         if len(around):
-            given = points[around], places[waiting], metric, span, spacing
-            nearest, distances = _search(space, walls, *given)
-            found[waiting] = around[nearest]
-            if not len(waiting := waiting[distances >= 0.99 * margin]):
-                return found
-        margin *= 3
-    found[waiting] = _search(space, walls, points, places[waiting], metric, span, spacing)[0]
-    return found
+            nearest_around, distances = search.nearest(points[around], places[waiting])
+            nearest[waiting] = around[nearest_around]
+            waiting = waiting[distances >= _SAFE_MARGIN * margin]
+            if not len(waiting):
+                return nearest
+        margin *= _MARGIN_GROWTH
+    nearest[waiting], _ = search.nearest(points, places[waiting])
+    return nearest
 
 
 def interpolated(
@@ -60,85 +79,139 @@ def interpolated(
     places: Array,
     metric: Array | None = None,
 ) -> Array:
-    """The (M, species) values at the places: linear along a line, and else the nearest or NaN."""
-    if len(points) and points.shape[1] == 1 and not (walls.periodic[0] or space.has_barriers):
+    """Return the (M, species) values at the places, from the points' (N, species) values.
+
+    Along a line they are interpolated linearly. Elsewhere they are those of `nearest_water`, and
+    NaN where that finds no point.
+    """
+    if len(points) and _is_plain_line(space, walls, points):
         order = np.argsort(points[:, 0], kind="stable")
         x = points[order, 0]
-        return np.array([np.interp(places[:, 0], x, own) for own in values[order].T]).T
-    found = nearest_water(space, walls, points, places, metric)
+        return np.array([np.interp(places[:, 0], x, species) for species in values[order].T]).T
+    nearest = nearest_water(space, walls, points, places, metric)
+    has_water = nearest >= 0
     result = np.full((len(places), values.shape[1]), np.nan)
-    result[found >= 0] = values[found[found >= 0]]
+    result[has_water] = values[nearest[has_water]]
     return result
+
+
+def copied(values: Array, donors: Indices) -> Array:
+    """Return the rows of the donors that `nearest_water` has found, and zeros for the donor -1."""
+    return np.vstack([values, np.zeros(values.shape[1])])[donors]
+
+
+def _is_plain_line(space: Space, walls: Walls, points: Array) -> bool:
+    """Return whether the points lie on a line that has neither barriers nor joined ends."""
+    return points.shape[1] == 1 and not (walls.periodic.any() or space.has_barriers)
+
+
+def _span_and_spacing(points: Array, places: Array, metric: Array) -> tuple[float, float]:
+    """Return a length beyond all distances in the metric, and the usual spacing of the points."""
+    samples = [rows[:: len(rows) // _EXTENT_SAMPLE + 1] for rows in (points, places)]
+    extents = np.ptp(np.concatenate(samples) @ metric, axis=0)
+    span = 2 * float(np.linalg.norm(extents)) or 1.0
+    volume = np.maximum(extents, _THINNEST * span).prod()
+    return span, (volume / len(points)) ** (1 / points.shape[1])
+
+
+@dataclass(frozen=True)
+class _TreeSearch:
+    """The search with a k-d tree, in which each layer between two points adds the `span`."""
+
+    space: Space
+    walls: Walls
+    metric: Array
+    span: float
+    spacing: float
+
+    def nearest(self, points: Array, places: Array) -> tuple[Indices, Array]:
+        """Return each place's nearest point and its distance, or -1 and infinity."""
+        from scipy.spatial import KDTree  # Slow to import, and not needed by every run.
+
+        walls = self.walls
+        origin = np.where(walls.periodic, walls.lower, points[0])
+        tree = KDTree(
+            self._coordinates(points, origin, shift=0.0),
+            balanced_tree=False,
+            compact_nodes=False,
+            boxsize=self._periods if walls.periodic.any() else None,
+        )
+        tie_break = self.spacing * _TIE_BREAK[: points.shape[1]]
+        targets = self._coordinates(places, origin, shift=tie_break)
+        distances, nearest = tree.query(targets)
+        if not self.space.has_barriers:
+            return nearest, distances
+
+        reach = _BODY_DISTANCE * self.span / 2
+        is_hidden = (distances > reach) | self.space.obstructed(places, points[nearest])
+        hidden = np.flatnonzero(is_hidden)
+        if not len(hidden):
+            return nearest, distances
+        nearest[hidden] = -1
+        distances[hidden] = np.inf
+        gaps, candidates = tree.query(targets[hidden], _CANDIDATES, distance_upper_bound=reach)
+        # The furthest candidates come first, so that nearer ones overwrite them.
+        for k in reversed(range(1, min(_CANDIDATES, len(points)))):
+            rows = np.flatnonzero(np.isfinite(gaps[:, k]))
+            rows = rows[~self.space.obstructed(places[hidden[rows]], points[candidates[rows, k]])]
+            nearest[hidden[rows]] = candidates[rows, k]
+            distances[hidden[rows]] = gaps[rows, k]
+        return nearest, distances
+
+    @property
+    def _periods(self) -> Array:
+        """The (d,) lengths of the periodic axes, and 0 for the others."""
+        return np.where(self.walls.periodic, self.walls.upper - self.walls.lower, 0.0)
+
+    def _coordinates(self, points: Array, origin: Array, shift: Array | float) -> Array:
+        """Return the points in the tree's coordinates, with one for their zone if zones differ."""
+        coordinates = (points - origin) @ self.metric + shift
+        for axis in np.flatnonzero(self.walls.periodic):
+            period = self._periods[axis]
+            coordinates[:, axis] = coordinates[:, axis] % period % period  # -1e-20 % 1 is 1.
+        if not (self.space.has_barriers or self.space.is_layered):
+            return coordinates
+        zone_offsets = self.space.zones(points) @ [_BODY_DISTANCE * self.span, self.span]
+        return np.column_stack([coordinates, zone_offsets])
 
 
 @compiled
 def _around(points: Array, targets: Array, metric: Array, margin: float) -> Indices:
-    """All points within `margin` of a target, and some others. Targets are in the metric."""
-    dimension, (low, high) = points.shape[1], extremes(targets)
-    counts, per_width = np.ones(3, np.int64), np.empty(dimension)
+    """Return all points within `margin` of a target, and some others. Targets are in the metric.
+
+    The space around the targets is cut into bins at least a margin wide. A point is taken if its
+    bin holds a target, or touches one that does.
+    """
+    dimension = points.shape[1]
+    lower, upper = extremes(targets)
+    bin_counts = np.ones(3, np.int64)
+    bins_per_length = np.empty(dimension)
     for axis in range(dimension):
-        width = max(margin, (high[axis] - low[axis]) / _MOST_BINS)
-        per_width[axis], low[axis] = 1 / width, low[axis] - width
-        counts[axis] = int((high[axis] - low[axis]) / width) + 2
-    is_near, index = np.zeros((counts[0], counts[1], counts[2]), np.bool_), np.zeros(3, np.int64)
+        width = max(margin, (upper[axis] - lower[axis]) / _MOST_BINS)
+        bins_per_length[axis] = 1 / width
+        lower[axis] -= width
+        bin_counts[axis] = int((upper[axis] - lower[axis]) / width) + 2
+
+    is_near = np.zeros((bin_counts[0], bin_counts[1], bin_counts[2]), np.bool_)
+    index = np.zeros(3, np.int64)
     for n in range(len(targets)):
         for axis in range(dimension):
-            index[axis] = max(int((targets[n, axis] - low[axis]) * per_width[axis]) - 1, 0)
+            own_bin = int((targets[n, axis] - lower[axis]) * bins_per_length[axis])
+            index[axis] = max(own_bin - 1, 0)
         is_near[index[0] : index[0] + 3, index[1] : index[1] + 3, index[2] : index[2] + 3] = True
-    chosen, count = np.empty(len(points), np.int64), 0
+
+    taken = np.empty(len(points), np.int64)
+    count = 0
     for n in range(len(points)):
         for axis in range(dimension):
-            place = -low[axis]
+            offset = -lower[axis]
             for k in range(dimension):
-                place += points[n, k] * metric[k, axis]
-            if not 0 <= place * per_width[axis] < counts[axis]:
+                offset += points[n, k] * metric[k, axis]
+            in_bins = offset * bins_per_length[axis]
+            if not 0 <= in_bins < bin_counts[axis]:
                 break
-            index[axis] = int(place * per_width[axis])
-        else:
-            chosen[count] = n
-            count += is_near[index[0], index[1], index[2]]
-    return chosen[:count]
-
-
-def copied(values: Array, donors: Indices) -> Array:
-    """The rows of the donors that `nearest_water` has found, and zeros where it found none."""
-    return np.vstack([values, np.zeros(values.shape[1])])[donors]
-
-
-def _search(
-    space: Space,
-    walls: Walls,
-    points: Array,
-    places: Array,
-    metric: Array,
-    span: float,
-    spacing: float,
-) -> tuple[Indices, Array]:
-    """The nearest points and their distances, to which each layer between adds the `span`."""
-    from scipy.spatial import KDTree  # Slow to import, and not needed by every run.
-
-    lengths = np.where(walls.periodic, walls.upper - walls.lower, 0.0)
-    bodies = 1e6 * span  # Other bodies of water are this far away, and so out of reach.
-
-    def coordinates(given: Array, shift: Array | float) -> Array:
-        result = (given - np.where(walls.periodic, walls.lower, points[0])) @ metric + shift
-        for axis in np.flatnonzero(walls.periodic):  # Twice, since -1e-20 % 1 is 1.
-            result[:, axis] = result[:, axis] % lengths[axis] % lengths[axis]
-        if space.has_barriers or space.is_layered:
-            return np.column_stack([result, space.zones(given) @ [bodies, span]])
-        return result
-
-    boxes = lengths if walls.periodic.any() else None
-    tree = KDTree(coordinates(points, 0.0), balanced_tree=False, compact_nodes=False, boxsize=boxes)
-    asked = coordinates(places, spacing * _TIE_BREAK[: points.shape[1]])
-    distances, found = tree.query(asked)
-    if not space.has_barriers:
-        return found, distances
-    hidden = np.flatnonzero((distances > bodies / 2) | space.obstructed(places, points[found]))
-    found[hidden], distances[hidden] = -1, np.inf
-    apart, others = tree.query(asked[hidden], _CANDIDATES, distance_upper_bound=bodies / 2)
-    for k in reversed(range(1, min(_CANDIDATES, len(points)) if len(hidden) else 0)):
-        clear = np.isfinite(apart[:, k])
-        clear[clear] = ~space.obstructed(places[hidden[clear]], points[others[clear, k]])
-        found[hidden[clear]], distances[hidden[clear]] = others[clear, k], apart[clear, k]
-    return found, distances
+            index[axis] = int(in_bins)
+        else:  # The point lies within the bins on every axis.
+            taken[count] = n
+            count += is_near[index[0], index[1], index[2]]  # A branch could not be predicted.
+    return taken[:count]

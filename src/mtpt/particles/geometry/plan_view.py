@@ -1,130 +1,140 @@
-"""A grid's columns in plan view, and the plan of a rectilinear grid."""
+"""What every kind of grid provides, and the compiled searches that all kinds share.
+
+A grid is a plan view of *columns*, each of which has the same number of layers. Cell k of a column,
+counted from the bottom, has the number column × layers + k.
+
+For pathlines, a cell consists of one or more *pieces*. A piece has three coordinates u, v and w,
+which run from 0 to 1, with w upwards. A kind of grid is a subclass of `PlanView`, and a module with
+a named tuple for its cells and with these compiled functions:
+
+- `locate` finds a point's piece and coordinates, and `put` turns those back into a point.
+- `piece_of` gives a piece's cell, and `frame` its horizontal axes.
+- `leave` steps through a side of a piece.
+- `obstructed` tests straight lines against the barriers.
+"""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from mtpt.particles.arrays import Array, Indices, Mask
+from mtpt.particles.compiled.jit import inlined
 
-from . import pollock, rectilinear
-from .scatter import z_order
+Place = tuple[int, float, float, float]  # a piece or -1, and the coordinates u, v and w in it
+
+# The sides of a piece: where u, v and w are 0 and 1.
+U_LOW, U_HIGH, V_LOW, V_HIGH, BOTTOM, TOP = range(6)
+NO_SIDE = -1
+
+INSET = 1e-12  # of a cell: a point stays this far inside, so that it is found in its cell again
 
 
 class PlanView(ABC):
-    """What never changes about a grid. A column's lateral sides are numbered from 0."""
+    """The columns of a grid, which never change. A column's lateral sides are numbered from 0."""
 
-    tracker: ClassVar[pollock.Tracker]
-    shape: tuple[int, ...]
-    areas: Array
-    centres: Array  # (columns, 2), as is the next
-    widths: Array
-    bounds: Array  # the least x and y, and then the greatest
+    shape: tuple[int, ...]  # of an array with a value for each column
+    areas: Array  # (columns,)
+    centres: Array  # (columns, 2)
+    widths: Array  # (columns, 2): along x and y; for a polygon, those of an equal square
+    bounds: Array  # (2, 2): the least x and y, and then the greatest
     beside: Indices  # (columns, sides): the column beyond each side, or -1
-    is_box, is_convex = True, True  # its outline
+    is_box = True  # whether the columns fill their bounds
+    is_convex = True  # whether the outline of all columns is convex
 
     @abstractmethod
     def cells(self, layers: int, bottom: Array, top: Array, volume: Array, barrier: Mask) -> Any:
-        """The grid as its compiled functions take it."""
+        """Return the named tuple that the compiled functions take, from arrays of all cells."""
 
     @abstractmethod
     def order(self, layers: int) -> Indices:
-        """The cells along a curve on which neighbours stay together."""
+        """Return the cells along a curve on which neighbours stay together."""
 
     @abstractmethod
     def position(self, columns: Indices, local: Array, sides: Indices | None) -> Array:
-        """Map (N, 2) numbers from 0 to 1 evenly onto the columns, or onto those of their sides."""
+        """Map (N, 2) numbers from 0 to 1 evenly onto the columns, and return the (N, 2) points.
+
+        A point lands on the column's outline if its entry in `sides` is a lateral side.
+        """
 
     @abstractmethod
     def bounds_of(self, columns: Indices) -> Array:
-        """As `bounds`, for some columns."""
+        """Return the (2, 2) bounds of some columns."""
 
     @abstractmethod
     def rates(self, layers: int, inflows: Array) -> tuple[Array, Array]:
-        """The rates of `pollock.Flux`, and each cell's mean square of the horizontal velocity.
+        """Return the rates of `pollock.Flux`, and each cell's mean square horizontal velocity.
 
-        `inflows` is what enters by each side of a cell, over its water.
+        The (cells, sides) `inflows` are what enters by each side of a cell, over the cell's water.
         """
 
     @abstractmethod
     def near(self, marked: Mask, points: Array, distances: Array) -> Mask:
-        """Whether each point may be that near to a marked column, or to a concave outline."""
+        """Return whether each (N, 2) point may be near a marked column or a concave outline.
+
+        `distances` says what counts as near, along x and y.
+        """
 
     @abstractmethod
     def outlines(self) -> tuple[Array, Indices]:
-        """The (vertices, 2) points, and each column's own, anticlockwise and padded with -1."""
+        """Return the (vertices, 2) points, and each column's, anticlockwise and padded with -1."""
 
 
-@dataclass(frozen=True, eq=False)
-class Rectangles(PlanView):
-    """Between edges along x and y. Sides 0 to 3 are at the least and greatest x, and then y."""
+@inlined
+def wet_cell(grid: Any, column: int, z: float, is_flat: bool) -> tuple[int, float]:
+    """Return the column's wet cell that is nearest to z, or -1, and the relative height in it.
 
-    x: Array
-    y: Array
-    tracker = pollock.Tracker.of(rectilinear)
+    The height is ½ if the grid `is_flat`, which means that its points have no z.
+    """
+    first = column * grid.layers
+    nearest = -1
+    least_distance = np.inf
+    for cell in range(first, first + grid.layers):
+        distance = max(grid.bottom[cell] - z, z - grid.top[cell])
+        if grid.volume[cell] > 0 and distance < least_distance:
+            nearest = cell
+            least_distance = distance
+    if is_flat or nearest < 0:
+        return nearest, 0.5
+    return nearest, (z - grid.bottom[nearest]) / (grid.top[nearest] - grid.bottom[nearest])
 
-    def __post_init__(self) -> None:
-        x, y = self.x, self.y
 
-        def pairs(first: Array, second: Array) -> Array:
-            return np.column_stack([first.repeat(len(second)), np.tile(second, len(first))])
+@inlined
+def layers_to_next(grid: Any, cell: int, side: int) -> int:
+    """Return how many layers up the next wet cell beyond the `BOTTOM` or `TOP` lies, or 0."""
+    direction = 1 if side == TOP else -1
+    layer = cell % grid.layers
+    offset = direction
+    while 0 <= layer + offset < grid.layers:
+        if grid.volume[cell + offset] > 0:
+            return offset
+        offset += direction
+    return 0
 
-        corners, widths = pairs(x[:-1], y[:-1]), pairs(np.diff(x), np.diff(y))
-        shape = len(x) - 1, len(y) - 1
-        padded = np.pad(np.arange(len(widths)).reshape(shape), 1, constant_values=-1)
-        beside = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
-        vars(self).update(
-            shape=shape,
-            areas=widths[:, 0] * widths[:, 1],
-            centres=corners + widths / 2,
-            widths=widths,
-            bounds=np.array([[x[0], y[0]], [x[-1], y[-1]]]),
-            beside=np.stack(beside, axis=-1).reshape(-1, 4),
-        )
 
-    @cached_property
-    def _orders(self) -> dict[int, Indices]:
-        return {}
+@inlined
+def clamped(coordinate: float) -> float:
+    """Return the nearest coordinate from 0 to 1."""
+    return min(max(coordinate, 0.0), 1.0)
 
-    def cells(self, layers: int, bottom: Array, top: Array, volume: Array, barrier: Mask) -> Any:
-        return rectilinear.RectangularCells(self.x, self.y, layers, bottom, top, volume, barrier)
 
-    def order(self, layers: int) -> Indices:
-        if layers not in self._orders:
-            self._orders[layers] = z_order((*self.shape, layers))
-        return self._orders[layers]
+@inlined
+def inside(coordinate: float) -> float:
+    """Return the nearest coordinate that lies just inside 0 to 1."""
+    return min(max(coordinate, INSET), 1 - INSET)
 
-    def position(self, columns: Indices, local: Array, sides: Indices | None) -> Array:
-        if sides is not None:
-            local, rows = local.copy(), np.flatnonzero(sides < 4)
-            local[rows, sides[rows] // 2] = sides[rows] % 2
-        i, j = np.divmod(columns, self.shape[1])
-        corners = np.column_stack([self.x[i], self.y[j]])
-        return corners + local.clip(1e-12, 1 - 1e-12) * self.widths.take(columns, axis=0)
 
-    def bounds_of(self, columns: Indices) -> Array:
-        i, j = np.divmod(columns, self.shape[1])
-        return np.array(
-            [[self.x[i.min()], self.y[j.min()]], [self.x[i.max() + 1], self.y[j.max() + 1]]]
-        )
+@inlined
+def overlap(
+    start: float, end: float, low: float, high: float, first: float, last: float
+) -> tuple[float, float]:
+    """Return the part of a move from `start` to `end` that lies between `low` and `high`.
 
-    def rates(self, layers: int, inflows: Array) -> tuple[Array, Array]:
-        rates = inflows * np.tile([1, -1], 3)
-        velocities = rates[:, :4] * self.widths.repeat(2, axis=1).repeat(layers, axis=0)
-        return rates, np.sum(velocities**2, axis=1) / 2
-
-    def near(self, marked: Mask, points: Array, distances: Array) -> Mask:
-        from scipy import ndimage  # Slow to import, and rarely needed.
-
-        reach = np.ceil(distances / self.widths.min(axis=0)).clip(0, max(self.shape)).astype(int)
-        close = ndimage.maximum_filter(marked.reshape(self.shape), 1 + 2 * reach)
-        i, j = (np.searchsorted(e[1:-1], points[:, k]) for k, e in enumerate((self.x, self.y)))
-        return close[i, j]
-
-    def outlines(self) -> tuple[Array, Indices]:
-        vertices = np.stack(np.meshgrid(self.x, self.y, indexing="ij"), axis=-1)
-        numbers = np.arange(vertices.size // 2).reshape(vertices.shape[:2])
-        corners = numbers[:-1, :-1], numbers[1:, :-1], numbers[1:, 1:], numbers[:-1, 1:]
-        return vertices.reshape(-1, 2), np.stack(corners, axis=-1).reshape(-1, 4)
+    A part is given by two shares of the move, and is empty if the first is the greater. Only the
+    part from `first` to `last` is considered.
+    """
+    if start == end:
+        return (first, last) if low < start < high else (1.0, 0.0)
+    at_low = (low - start) / (end - start)
+    at_high = (high - start) / (end - start)
+    return max(first, min(at_low, at_high)), min(last, max(at_low, at_high))

@@ -1,13 +1,19 @@
-"""Pathlines by Pollock's method: exact, since each rate is linear along its own axis.
+"""Pathlines by Pollock's method, in a grid of any kind.
 
-That also holds in a triangle with the velocity of Raviart and Thomas. A kind of grid brings a
-module with its own cells, and with `locate`, `put`, `piece_of`, `frame`, `leave` and `obstructed`.
+Within a piece of a cell (see `plan_view.py`), the rate at which each coordinate changes is linear
+in that coordinate alone. So each coordinate moves exponentially in time, and the time at which it
+reaches a side is a logarithm. A particle goes to the side that it reaches first, steps into the
+piece beyond, and so on until its time is up. The pathline is exact. The same formulas hold in a
+triangle with the velocity of Raviart and Thomas.
+
+The functions here are written once, and compiled for each kind of grid.
 """
 
 import math
 import sys
+from collections.abc import Callable
 from types import ModuleType
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import overload
@@ -16,121 +22,189 @@ from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.compiled.jit import compiled, inlined, loop
 
 from . import fans, rectilinear
-from .layers import Place
+from .plan_view import BOTTOM, NO_SIDE, TOP, U_HIGH, U_LOW, V_HIGH, V_LOW, Place, clamped
 
-# An outcome is one of the first two, or `SIDES` times the cell plus the side by which the particle
-# left. A cell's lateral sides come first, and then its bottom and top. `SINK` is its interior.
-STAYS, LOST, SINK, SIDES = -1, -2, 1023, 1024
-_MOST_STALLS = 32  # crossings that take no time, as on the very corner of an eddy
-_KINDS = rectilinear, fans  # Importing them here puts their source into this module's cache key.
+# The outcome of a particle's advection is `STAYS`, `LOST`, or `SIDES` times a cell plus the side by
+# which the particle left. A cell's lateral sides come first, and then its bottom and its top.
+STAYS = -1  # The particle is still in the water.
+LOST = -2  # The particle started where there is no water.
+SIDES = 1024  # more than any cell has
+SINK = SIDES - 1  # the "side" of a cell's interior
+
+_MOST_STALLS = 32  # crossings in a row that take no time, as on the very corner of an eddy
+# Below these arguments, a short series is as exact as log1p or expm1, and faster.
+_LOG_SERIES_LIMIT = 1e-8
+_EXP_SERIES_LIMIT = 0.005
+_NO_EXPANSION = 1e-9  # A smaller change in the logarithm of the volume is round-off.
 
 
 class Flux(NamedTuple):
     """The flow in each cell, and in each piece of one."""
 
-    # (pieces, 6): how fast each coordinate changes at 0 and at 1. In a triangle, the fourth entry
-    # is the rate of u + v at 1.
+    # (pieces, 6): how fast the coordinate that is constant on each side changes there. In a
+    # triangle, the entry `V_HIGH` is the rate of u + v at the outer side.
     rates: Array
-    sink: Array  # what wells, storage and other sinks take, over the water's volume
-    speed: Array  # the typical pore velocity
-    is_trap: Mask  # whether the cell has a sink, and water leaves by no side
+    sink: Array  # (cells,): what wells, storage and other sinks take, over the water's volume
+    speed: Array  # (cells,): the typical pore velocity
+    is_trap: Mask  # (cells,): whether the cell has a sink, and water leaves by no side
 
 
-def _of_grid(name: str) -> Any:
-    """For compiled code: the function of that name in the module of its first argument."""
+def _for_any_grid(name: str) -> Any:
+    """Return a function for compiled code, which calls `name` in the module of the grid's type."""
 
     def function(grid: Any, *arguments: Any) -> Any:
         raise TypeError(f"{name} can only be called from compiled code.")
 
     @overload(function, jit_options={"forceinline": True, "_nrt": False}, strict=False)
     def choose(grid: Any, *arguments: Any) -> Any:
-        own = getattr(sys.modules[grid.instance_class.__module__], name)
-        return lambda grid, *arguments: own(grid, *arguments)
+        # Numba calls this while it compiles, with the types of the arguments.
+        implementation = getattr(sys.modules[grid.instance_class.__module__], name)
+        return lambda grid, *arguments: implementation(grid, *arguments)
 
     return function
 
 
-locate, put, piece_of, frame, leave = map(_of_grid, ("locate", "put", "piece_of", "frame", "leave"))
+locate = _for_any_grid("locate")
+put = _for_any_grid("put")
+piece_of = _for_any_grid("piece_of")
+frame = _for_any_grid("frame")
+leave = _for_any_grid("leave")
 
 
 @inlined
-def _exit_time(low: float, high: float, s: float, limit: float) -> float:
-    """When a coordinate with these rates at 0 and 1 leaves its cell; infinite if after `limit`."""
-    rate = low + (high - low) * s
-    distance, final = (1 - s, high) if rate > 0 else (-s, low)
-    if rate * final <= 0 or max(abs(rate), abs(final)) * limit < abs(distance):
+def _rate_at(low: float, high: float, coordinate: float) -> float:
+    """Return a coordinate's rate of change, from its rates at 0 and at 1."""
+    return low + (high - low) * coordinate
+
+
+@inlined
+def _exit_time(low: float, high: float, coordinate: float, limit: float) -> float:
+    """Return when a coordinate with these rates at 0 and 1 reaches either, or infinity if never.
+
+    The result may also be infinite if that time is after `limit`.
+    """
+    rate = _rate_at(low, high, coordinate)
+    if rate > 0:
+        distance = 1 - coordinate
+        final_rate = high
+    else:
+        distance = -coordinate
+        final_rate = low
+    if rate * final_rate <= 0 or max(abs(rate), abs(final_rate)) * limit < abs(distance):
         return np.inf
-    growth = (final - rate) / rate
-    return distance / rate * (1 - growth / 2 if abs(growth) < 1e-8 else math.log1p(growth) / growth)
+    growth = (final_rate - rate) / rate
+    if abs(growth) < _LOG_SERIES_LIMIT:
+        return distance / rate * (1 - growth / 2)
+    return distance / rate * (math.log1p(growth) / growth)
 
 
 @inlined
-def _advance(low: float, high: float, s: float, time: float) -> float:
-    rate, x = low + (high - low) * s, (high - low) * time
+def _advance(low: float, high: float, coordinate: float, time: float) -> float:
+    """Return a coordinate with these rates at 0 and 1 after a time."""
+    rate = _rate_at(low, high, coordinate)
     if rate == 0:
-        return s
-    series = 1 + x / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5)))
-    return min(max(s + rate * time * (series if abs(x) < 0.005 else math.expm1(x) / x), 0.0), 1.0)
+        return coordinate
+    x = (high - low) * time
+    if abs(x) < _EXP_SERIES_LIMIT:
+        speed_up = 1 + x / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5)))
+    else:
+        speed_up = math.expm1(x) / x
+    return clamped(coordinate + rate * time * speed_up)
 
 
 @inlined
-def _second_rate(rates: Array, piece: int, is_triangle: bool) -> float:
-    """That of v at 1."""
-    return rates[piece, 2] + rates[piece, 1] - rates[piece, 0] if is_triangle else rates[piece, 3]
+def _v_high_rate(rates: Array, piece: int, is_triangle: bool) -> float:
+    """Return the rate of v at v = 1. In a triangle, it grows with v as that of u does with u."""
+    if is_triangle:
+        return rates[piece, V_LOW] + rates[piece, U_HIGH] - rates[piece, U_LOW]
+    return rates[piece, V_HIGH]
 
 
 @loop
 def _cross(
     rates: Array, place: Place, is_triangle: bool, sign: float, limit: float
 ) -> tuple[Place, float, int]:
-    """Follow the flow, or go against it, until `limit` or a side: the place, time and side."""
+    """Follow the flow within a piece, or go against it if `sign` is -1, for at most `limit`.
+
+    Returns the new place, the time taken, and the side that was reached or `NO_SIDE`.
+    """
     piece, u, v, w = place
-    a, b, c = sign * rates[piece, 0], sign * rates[piece, 1], sign * rates[piece, 2]
-    d = sign * _second_rate(rates, piece, is_triangle)
-    e, f = sign * rates[piece, 4], sign * rates[piece, 5]
-    tu, tv, tw = _exit_time(a, b, u, limit), _exit_time(c, d, v, limit), _exit_time(e, f, w, limit)
-    first, second, outer = int(a + (b - a) * u > 0), 2 + int(c + (d - c) * v > 0), np.inf
+    u_low = sign * rates[piece, U_LOW]
+    u_high = sign * rates[piece, U_HIGH]
+    v_low = sign * rates[piece, V_LOW]
+    v_high = sign * _v_high_rate(rates, piece, is_triangle)
+    w_low = sign * rates[piece, BOTTOM]
+    w_high = sign * rates[piece, TOP]
+
+    u_time = _exit_time(u_low, u_high, u, limit)
+    v_time = _exit_time(v_low, v_high, v, limit)
+    w_time = _exit_time(w_low, w_high, w, limit)
+    u_side = U_HIGH if _rate_at(u_low, u_high, u) > 0 else U_LOW
+    v_side = V_HIGH if _rate_at(v_low, v_high, v) > 0 else V_LOW
+    outer_time = np.inf
     if is_triangle:
-        tu, tv = np.inf if first == 1 else tu, np.inf if second == 3 else tv
-        high, s = sign * rates[piece, 3], min(u + v, 1.0)
-        if high > 0 and high - (b - a) * (1 - s) > 0:
-            outer = _exit_time(high - (b - a), high, s, limit)
-    time, side = min(tu, tv, tw, outer, limit), -1
+        # A triangle ends at u + v = 1, and not where u or v is 1.
+        if u_side == U_HIGH:
+            u_time = np.inf
+        if v_side == V_HIGH:
+            v_time = np.inf
+        outwards = min(u + v, 1.0)
+        outer_rate = sign * rates[piece, V_HIGH]
+        slope = u_high - u_low
+        if outer_rate > 0 and outer_rate - slope * (1 - outwards) > 0:
+            outer_time = _exit_time(outer_rate - slope, outer_rate, outwards, limit)
+
+    time = min(u_time, v_time, w_time, outer_time, limit)
+    side = NO_SIDE
     if time < limit:
-        side = first if time == tu else second if time == tv else 4 + int(e + (f - e) * w > 0)
-        side = 1 if time == outer else side
-    is_outer = is_triangle and side == 1
-    u = float(side) if 0 <= side < 2 and not is_outer else _advance(a, b, u, time)
-    v = side - 2.0 if 2 <= side < 4 else _advance(c, d, v, time)
-    w = side - 4.0 if side >= 4 else _advance(e, f, w, time)
+        if time == outer_time:
+            side = U_HIGH
+        elif time == u_time:
+            side = u_side
+        elif time == v_time:
+            side = v_side
+        else:
+            side = TOP if _rate_at(w_low, w_high, w) > 0 else BOTTOM
+
+    # The coordinate that has reached a side is set to exactly 0 or 1.
+    is_outer = is_triangle and side == U_HIGH
+    is_on_u_side = U_LOW <= side <= U_HIGH and not is_outer
+    u = float(side - U_LOW) if is_on_u_side else _advance(u_low, u_high, u, time)
+    v = float(side - V_LOW) if V_LOW <= side <= V_HIGH else _advance(v_low, v_high, v, time)
+    w = float(side - BOTTOM) if side >= BOTTOM else _advance(w_low, w_high, w, time)
     if is_triangle and (is_outer or u + v > 1):
-        u, v = u / (u + v), v / (u + v)
+        outwards = u + v
+        u /= outwards
+        v /= outwards
     return (piece, u, v, w), time, side
 
 
 def find(grid: Any, points: Array, cells: Indices, heights: Array) -> None:
-    """Each point's cell, or -1, and its relative height there."""
+    """Write each of the (N, d) points' cell, or -1, and its relative height there."""
     for n in range(len(points)):
-        piece, _, _, heights[n] = locate(grid, points, n)
+        piece, _, _, w = locate(grid, points, n)
+        heights[n] = w
         cells[n] = piece_of(grid, piece)[0] if piece >= 0 else -1
 
 
 def velocities(grid: Any, flux: Flux, points: Array) -> Array:
-    """The (N, d) pore velocity."""
-    result, rates = np.zeros(points.shape), flux.rates
+    """Return the (N, d) pore velocity at the points."""
+    rates = flux.rates
+    result = np.zeros(points.shape)
     for n in range(len(points)):
         piece, u, v, w = locate(grid, points, n)
         if piece < 0:
             continue
-        (cell, is_triangle), (ux, uy, vx, vy) = piece_of(grid, piece), frame(grid, piece)
-        du = rates[piece, 0] + (rates[piece, 1] - rates[piece, 0]) * u
-        dv = rates[piece, 2] + (_second_rate(rates, piece, is_triangle) - rates[piece, 2]) * v
-        result[n, 0] = du * ux + dv * vx
+        cell, is_triangle = piece_of(grid, piece)
+        ux, uy, vx, vy = frame(grid, piece)
+        u_rate = _rate_at(rates[piece, U_LOW], rates[piece, U_HIGH], u)
+        v_rate = _rate_at(rates[piece, V_LOW], _v_high_rate(rates, piece, is_triangle), v)
+        result[n, 0] = u_rate * ux + v_rate * vx
         if points.shape[1] > 1:
-            result[n, 1] = du * uy + dv * vy
+            result[n, 1] = u_rate * uy + v_rate * vy
         if points.shape[1] > 2:
-            dw = rates[piece, 4] + (rates[piece, 5] - rates[piece, 4]) * min(max(w, 0.0), 1.0)
-            result[n, 2] = dw * (grid.top[cell] - grid.bottom[cell])
+            w_rate = _rate_at(rates[piece, BOTTOM], rates[piece, TOP], clamped(w))
+            result[n, 2] = w_rate * (grid.top[cell] - grid.bottom[cell])
     return result
 
 
@@ -144,84 +218,118 @@ def advect(
     start: int,
     stop: int,
 ) -> int:
-    """Move each point for its time, in place. A negative time goes against the flow.
+    """Move the points from `start` to `stop` for their times, in place, and write their outcomes.
 
-    A sink takes a particle once the integral of its rate passes the particle's life. With an
-    infinite life, only a cell that water cannot leave takes it.
+    A negative time goes against the flow. A sink takes a particle once the integral of its rate
+    passes the particle's life. With an infinite life, only a cell that water cannot leave takes it.
     """
     for n in range(start, stop):
         piece, u, v, w = locate(grid, points, n)
-        place, left, life = (piece, u, v, min(max(w, 0.0), 1.0)), abs(times[n]), lives[n]
-        outcome, sign, stalls = LOST if piece < 0 else STAYS, math.copysign(1.0, times[n]), 0
-        while outcome == STAYS and left > 0 and stalls < _MOST_STALLS:
+        if piece < 0:
+            outcomes[n] = LOST
+            continue
+        place = piece, u, v, clamped(w)
+        time_left = abs(times[n])
+        sign = math.copysign(1.0, times[n])
+        life = lives[n]
+        outcome = STAYS
+        stalls = 0
+        while outcome == STAYS and time_left > 0 and stalls < _MOST_STALLS:
             cell, is_triangle = piece_of(grid, place[0])
-            place, time, side = _cross(flux.rates, place, is_triangle, sign, left)
-            left, life = left - time, life - flux.sink[cell] * time
-            stalls = (stalls + 1) * (time == 0)
+            place, time, side = _cross(flux.rates, place, is_triangle, sign, time_left)
+            time_left -= time
+            life -= flux.sink[cell] * time
+            stalls = stalls + 1 if time == 0 else 0
             if life < 0 or (flux.is_trap[cell] and math.isinf(life) and sign > 0):
                 outcome = SIDES * cell + SINK
-            elif side >= 0:
-                beyond, side = leave(grid, place, side)
-                outcome = STAYS if beyond[0] >= 0 else SIDES * cell + side
-                place = beyond if beyond[0] >= 0 else place
+            elif side != NO_SIDE:
+                beyond, cell_side = leave(grid, place, side)
+                if beyond[0] >= 0:
+                    place = beyond
+                else:
+                    outcome = SIDES * cell + cell_side
         outcomes[n] = outcome
-        if outcome != LOST:
-            put(grid, points, n, place)
+        put(grid, points, n, place)
     return stop
 
 
 def walk_along(
     grid: Any, flux: Flux, points: Array, steps: Array, draws: Array, start: int, stop: int
 ) -> int:
-    """Walk along the streamlines, in place. `steps` holds √(2 α Δt) ξ, and `draws` uniform numbers.
+    """Walk the points from `start` to `stop` along their streamlines, in place.
 
-    In a cell of speed v, a step takes the travel time step / √v. To keep the density uniform, a
-    walker passes into a faster cell with the chance √(v / v'), and otherwise turns back, as it
-    does at a boundary. Where sources make the flow diverge, the Metropolis rule covers the rest.
+    `steps` holds √(2 α Δt) ξ, and `draws` holds uniform random numbers. In a cell of speed v, a
+    step takes the travel time step / √v. To keep the density uniform, a walker passes into a faster
+    cell with the chance √(v / v'), and otherwise turns back, as it does at a boundary. Where
+    sources make the flow diverge, the Metropolis rule covers the rest.
     """
     rates = flux.rates
     for n in range(start, stop):
         piece, u, v, w = locate(grid, points, n)
         if piece < 0 or flux.speed[piece_of(grid, piece)[0]] == 0:
             continue
-        place = piece, u, v, min(max(w, 0.0), 1.0)
-        left, sign = abs(steps[n]), math.copysign(1.0, steps[n])
-        chance, expansion, stalls = draws[n], 0.0, 0
+        place = piece, u, v, clamped(w)
+        step_left = abs(steps[n])
+        sign = math.copysign(1.0, steps[n])
+        draw = draws[n]
+        expansion = 0.0  # the logarithm of the factor by which the flow has grown a volume
+        stalls = 0
         while stalls < _MOST_STALLS:
             piece = place[0]
             cell, is_triangle = piece_of(grid, piece)
-            root = math.sqrt(flux.speed[cell])
-            place, time, side = _cross(rates, place, is_triangle, sign, left / root)
-            expansion += sign * time * (rates[piece, 1] - rates[piece, 0])
-            expansion += sign * time * (_second_rate(rates, piece, is_triangle) - rates[piece, 2])
-            expansion += sign * time * (rates[piece, 5] - rates[piece, 4])
-            if side < 0:
+            root_speed = math.sqrt(flux.speed[cell])
+            place, time, side = _cross(rates, place, is_triangle, sign, step_left / root_speed)
+            v_high = _v_high_rate(rates, piece, is_triangle)
+            expansion += sign * time * (rates[piece, U_HIGH] - rates[piece, U_LOW])
+            expansion += sign * time * (v_high - rates[piece, V_LOW])
+            expansion += sign * time * (rates[piece, TOP] - rates[piece, BOTTOM])
+            if side == NO_SIDE:
                 break
-            left, stalls = max(left - time * root, 0.0), (stalls + 1) * (time == 0)
-            beyond, odds = leave(grid, place, side)[0], 0.0
+            step_left = max(step_left - time * root_speed, 0.0)
+            stalls = stalls + 1 if time == 0 else 0
+
+            beyond, _ = leave(grid, place, side)
+            chance = 0.0
             if beyond[0] >= 0:
-                odds = min(root / math.sqrt(flux.speed[piece_of(grid, beyond[0])[0]]), 1.0)
+                cell_beyond, _ = piece_of(grid, beyond[0])
+                chance = min(root_speed / math.sqrt(flux.speed[cell_beyond]), 1.0)
             # What a decision leaves of the random number is uniform again.
-            if chance < odds:
-                place, chance = beyond, chance / odds
+            if draw < chance:
+                place = beyond
+                draw /= chance
             else:
-                sign, chance = -sign, (chance - odds) / (1 - odds)
-        if expansion > -1e-9 or chance < math.exp(expansion):
+                sign = -sign
+                draw = (draw - chance) / (1 - chance)
+        if expansion > -_NO_EXPANSION or draw < math.exp(expansion):
             put(grid, points, n, place)
     return stop
 
 
 class Tracker(NamedTuple):
-    """The functions above, compiled for one kind of grid."""
+    """The functions that Python calls, compiled for one kind of grid."""
 
-    find: Any
-    velocities: Any
-    advect: Any
-    walk_along: Any
-    obstructed: Any
+    find: Callable[..., None]
+    velocities: Callable[..., Array]
+    advect: Callable[..., int]
+    walk_along: Callable[..., int]
+    obstructed: Callable[..., None]
 
-    @classmethod
-    def of(cls, kind: ModuleType) -> Self:
-        """For one of `_KINDS`."""
-        shared = find, velocities, advect, walk_along
-        return cls._make([*(compiled(f, str(_KINDS.index(kind))) for f in shared), kind.obstructed])
+
+def _compile_for(kind: ModuleType) -> Tracker:
+    """Return the tracker for the module of one kind of grid."""
+    variant = kind.__name__.rpartition(".")[2]
+    return Tracker(
+        find=compiled(find, variant),
+        velocities=compiled(velocities, variant),
+        advect=compiled(advect, variant),
+        walk_along=compiled(walk_along, variant),
+        obstructed=kind.obstructed,
+    )
+
+
+# The tracker for each type that `PlanView.cells` returns. Importing the kinds' modules here also
+# puts their source into this module's cache key.
+TRACKERS: dict[type, Tracker] = {
+    rectilinear.RectangularCells: _compile_for(rectilinear),
+    fans.PolygonalCells: _compile_for(fans),
+}

@@ -17,7 +17,7 @@ from mtpt.particles.core.context import Context
 from mtpt.particles.fields.tensors import gaussian_steps
 from mtpt.particles.geometry.nearest import interpolated, nearest_water
 from mtpt.particles.geometry.pollock import locate, piece_of
-from mtpt.particles.geometry.reflection import outside, reflect
+from mtpt.particles.geometry.walls import outside, reflect
 
 from .parcels import covariances, metric_of
 from .patches import Patch

@@ -9,7 +9,7 @@ from mtpt.particles.core.context import Context, Spreader
 from mtpt.particles.core.particles import Particles
 from mtpt.particles.fields.tensors import gaussian_steps
 from mtpt.particles.geometry.nearest import nearest_water
-from mtpt.particles.geometry.scatter import even_sequence
+from mtpt.particles.geometry.points import even_sequence
 
 _FEWEST, _MOST = 1024, 16384  # parcels in a step
 _SAMPLE = 64  # places at which to judge the shape of the dispersion

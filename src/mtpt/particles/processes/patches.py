@@ -15,8 +15,7 @@ from mtpt.particles.checks import as_floats, columns
 from mtpt.particles.core.context import Context
 from mtpt.particles.geometry.box import Box
 from mtpt.particles.geometry.grid import Grid
-from mtpt.particles.geometry.reflection import outside
-from mtpt.particles.geometry.walls import walls_of
+from mtpt.particles.geometry.walls import outside, walls_of
 
 _MOST_BOXES = 32
 

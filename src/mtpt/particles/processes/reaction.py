@@ -12,7 +12,7 @@ from mtpt.particles.checks import as_floats, columns, read_only
 from mtpt.particles.core.budget import Budget
 from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.process import BuiltIn
-from mtpt.particles.geometry.matching import pair_up
+from mtpt.particles.geometry.sites import pair_up
 
 from .pool_holder import check_drained, with_sites
 

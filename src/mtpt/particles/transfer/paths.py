@@ -17,8 +17,8 @@ from typing import TypeVar
 import numpy as np
 
 from mtpt.particles.arrays import Array
+from mtpt.particles.geometry.grid import Space
 from mtpt.particles.geometry.points import extremes, middle_of
-from mtpt.particles.geometry.space import Space
 from mtpt.particles.geometry.walls import Walls
 
 from . import kernels, weights

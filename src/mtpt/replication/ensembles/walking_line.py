@@ -12,7 +12,7 @@ import numpy as np
 
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.compiled.jit import compiled
-from mtpt.particles.geometry.reflection import reflect
+from mtpt.particles.geometry.walls import reflect
 from mtpt.particles.transfer.line.exchange import SPARE, LineScheme, exchange, prepare
 from mtpt.particles.transfer.line.sorting import sort_by_buckets
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.fields.tensors import ROUND_OFF, gaussian_steps
-from mtpt.particles.geometry.reflection import outside
-from mtpt.particles.geometry.walls import Walls
+from mtpt.particles.geometry.walls import Walls, outside
 
 _MOST_REFLECTIONS = 1000
 

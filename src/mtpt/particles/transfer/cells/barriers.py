@@ -9,7 +9,7 @@ slow down the search for all others.
 import numpy as np
 
 from mtpt.particles.arrays import Array, Indices
-from mtpt.particles.geometry.space import Space
+from mtpt.particles.geometry.grid import Space
 from mtpt.particles.transfer.options import Options
 from mtpt.particles.transfer.scales import Scales
 
