@@ -12,8 +12,7 @@ from mtpt.particles.flow.flow import as_edges
 from mtpt.particles.geometry.box import Box
 from mtpt.particles.geometry.grid import Grid
 from mtpt.particles.geometry.plan_view import PlanView
-from mtpt.particles.geometry.walls import outside
-from mtpt.particles.geometry.walls import walls_of
+from mtpt.particles.geometry.walls import outside, walls_of
 
 from . import smoothing
 from .history import History

@@ -3,10 +3,9 @@
 import numpy as np
 
 from mtpt.particles.arrays import Array, Mask
-from mtpt.particles.geometry.grid import Grid
+from mtpt.particles.geometry.grid import Grid, Space
 from mtpt.particles.geometry.nearest import nearest_water
 from mtpt.particles.geometry.sites import lattice
-from mtpt.particles.geometry.grid import Space
 from mtpt.particles.geometry.walls import Walls
 
 _NEIGHBOURS, _BLOCK = (6, 8, 8), 50_000  # by dimension, and places at a time
