@@ -107,7 +107,8 @@ def test_mass_in_a_box_far_from_the_origin(walls, rng):
 @pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
 @pytest.mark.parametrize("walls", [{"periodic": True}, {"mirror": True}])
 def test_no_mass_passes_the_walls_of_a_line_at_any_scale(walls, scale, rng):
-    x, box = np.sort(rng.uniform(0, 30, 500)), mtpt.Box(0, 30, **walls)
+    x = np.sort(rng.uniform(0, 30, 500))
+    box = mtpt.Box(0, 30, **walls)
     solution = mtpt.simulate(
         x, scale * pulse(500), mtpt.MassTransfer(0.5), dt=1, duration=8, domain=box
     )
@@ -121,8 +122,14 @@ def test_tensor_with_an_outlier(place, rng):
 
 
 def test_fixed_particles_need_far_fewer_products_than_steps(rng, monkeypatch):
-    products, exchange = [], Cloud.exchange
-    monkeypatch.setattr(Cloud, "exchange", lambda *a: products.append(1) or exchange(*a))
+    products = []
+    exchange = Cloud.exchange
+
+    def counted(*arguments):
+        products.append(1)
+        return exchange(*arguments)
+
+    monkeypatch.setattr(Cloud, "exchange", counted)
     x = rng.uniform(0, 30, (200, 2))
     solution = mtpt.simulate(x, pulse(200), mtpt.MassTransfer(0.5), dt=1, duration=10_000)
     assert len(products) < 700
@@ -134,7 +141,8 @@ def test_fixed_particles_need_far_fewer_products_than_steps(rng, monkeypatch):
 @pytest.mark.parametrize("steps", [1, 9, 400, 40_000])
 @pytest.mark.parametrize("beta", [1e-5, 0.01, 1, 1.6])
 def test_series_is_accurate_and_as_short_as_the_spreading_allows(beta, steps, error):
-    series, rate = chebyshev.coefficients(beta, steps, 1.25, error), np.linspace(0, 1.25, 999)
+    series = chebyshev.coefficients(beta, steps, 1.25, error)
+    rate = np.linspace(0, 1.25, 999)
     values = np.polynomial.chebyshev.chebval(1 - 2 * rate / 1.25, series)
     np.testing.assert_allclose(values, (1 - beta * rate) ** steps, atol=2 * error + 1e-10)
     assert len(series) < 30 + 8 * (beta * steps) ** 0.5
@@ -169,7 +177,8 @@ def test_cell_lists(layout, dimension, steps, rng):
 def test_scattered_pairs_need_no_cells_between_them(rng):
     """So many pairs, so far apart, that the cells must be coarsened to be numbered."""
     centres = rng.uniform(0, 1e9, (20_000, 3))
-    x, c = np.r_[centres, centres + 0.5], np.repeat([1.0, 0.0], 20_000)
+    x = np.r_[centres, centres + 0.5]
+    c = np.repeat([1.0, 0.0], 20_000)
     process = mtpt.MassTransfer(0.5)
     expected = evolve(process, x[[0, 20_000]], np.array([1.0, 0.0]), 1.0, 1)
     after = mtpt.simulate(x, c, process, dt=1, duration=1).concentrations
@@ -186,7 +195,8 @@ def test_lattice_with_pairs_exactly_at_the_cutoff(rng):
 @pytest.mark.parametrize("view", [{"beta": 0.5}, {"bandwidth": 0.1}])
 @pytest.mark.parametrize("average", ["arithmetic", "harmonic"])
 def test_zero_dispersion_is_the_limit_of_a_small_one(average, view, rng):
-    x, c = rng.random((50, 2)), rng.random(50)
+    x = rng.random((50, 2))
+    c = rng.random(50)
     process = mtpt.MassTransfer(np.where(x[:, 0] < 0.5, 0, 0.003), average=average, **view)
     nearly = mtpt.MassTransfer(process.dispersion + 1e-25, average=average, **view)
     after = mtpt.simulate(x, c, process, dt=1, duration=20).concentrations
@@ -194,7 +204,8 @@ def test_zero_dispersion_is_the_limit_of_a_small_one(average, view, rng):
 
 
 def test_walking_particles_get_new_weights_in_every_step(rng):
-    x, process = rng.random(400), mtpt.MassTransfer(np.r_[1e-3, np.full(399, 5e-4)])
+    x = rng.random(400)
+    process = mtpt.MassTransfer(np.r_[1e-3, np.full(399, 5e-4)])
     chain = [mtpt.RandomWalk(np.r_[0, np.full(399, 5e-4)]), process]
     solution = mtpt.simulate(
         x, pulse(400), chain, dt=0.5, duration=4, seed=1, save_at=np.arange(8) / 2
@@ -207,7 +218,8 @@ def test_walking_particles_get_new_weights_in_every_step(rng):
 
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_threads_and_species_do_not_change_the_result(dimension, rng, monkeypatch):
-    x, c = rng.random((20_000, dimension)), rng.random((20_000, 2))
+    x = rng.random((20_000, dimension))
+    c = rng.random((20_000, 2))
     options = {"dt": 1, "duration": 2, "domain": mtpt.Box(0, 1, periodic=True)}
     process = mtpt.MassTransfer(1e-4)
     results = []
@@ -244,7 +256,9 @@ def test_any_clusters_agree_and_conserve_mass(clusters, dimension, beta, steps, 
 
 
 def test_the_mass_transfer_schemes_are_options(rng):
-    x, c, d = rng.random((60, 2)), rng.random(60), rng.uniform(0.002, 0.01, 60)
+    x = rng.random((60, 2))
+    c = rng.random(60)
+    d = rng.uniform(0.002, 0.01, 60)
     schemes = {
         equations.colocation_step: {"beta": 0.5},
         equations.greens_function_step: {"form": "green"},
@@ -259,7 +273,8 @@ def test_the_mass_transfer_schemes_are_options(rng):
 @pytest.mark.parametrize(("dimension", "side"), [(1, 900), (2, 50), (3, 40)])
 def test_cell_lists_conserve_mass_in_a_box_much_wider_than_the_kernel(dimension, side, walls, rng):
     x = rng.uniform(0, side, (3000, dimension))
-    process, box = mtpt.MassTransfer(0.4 + rng.random(3000) / 10), mtpt.Box(0, side, **walls)
+    process = mtpt.MassTransfer(0.4 + rng.random(3000) / 10)
+    box = mtpt.Box(0, side, **walls)
     solution = mtpt.simulate(x, x[:, 0] < 5, process, dt=1, duration=8, domain=box)
     assert solution.mass[-1] == pytest.approx(solution.mass[0], rel=1e-14, abs=0)
 

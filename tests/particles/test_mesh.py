@@ -37,12 +37,14 @@ def always_meshed(monkeypatch):
 
 @pytest.fixture
 def paths(monkeypatch):
-    """The kinds of path that runs have taken."""
-    taken, path = set(), PathChooser.path
+    """Return the set of the kinds of path that runs have taken."""
+    taken = set()
+    path = PathChooser.path
 
     def record(*arguments):
-        taken.add(type(found := path(*arguments)))
-        return found
+        chosen_path = path(*arguments)
+        taken.add(type(chosen_path))
+        return chosen_path
 
     monkeypatch.setattr(PathChooser, "path", record)
     return taken
@@ -92,14 +94,16 @@ def test_options_between_walls(view, normalization, kinds, rng):
 @pytest.mark.parametrize("dispersion", [0.3, [[0.02, 0, 0], [0, 0.3, 0], [0, 0, 0.01]]])
 @pytest.mark.usefixtures("always_meshed")
 def test_kernels_wider_than_the_box(dispersion, rng):
-    x, kinds = rng.random((30, 3)), ["wall", "periodic", "mirror"]
+    x = rng.random((30, 3))
+    kinds = ["wall", "periodic", "mirror"]
     box = mtpt.Box(0, 1, [False, True, False], [False, False, True])
     assert_agrees(mtpt.MassTransfer(dispersion), x, pulse(30), 3, box, images(x, kinds, 6))
 
 
 @pytest.mark.usefixtures("always_meshed")
 def test_an_oblique_tensor_a_half_line_and_a_seam_in_a_vast_box(rng):
-    x, process = rng.random((80, 2)), mtpt.MassTransfer(0.01)
+    x = rng.random((80, 2))
+    process = mtpt.MassTransfer(0.01)
     assert_agrees(mtpt.MassTransfer([[0.02, 0.01], [0.01, 0.01]]), x, pulse(80), 9)
     half_line = mtpt.Box(0, np.inf, mirror=[True, False])
     assert_agrees(process, x, pulse(80), 9, half_line, [x * [-1, 1]])
@@ -168,7 +172,8 @@ def test_the_path_is_chosen_by_cost(dimension, size, crowd, options, expected, p
 def test_threads_and_species_do_not_change_the_result(dimension, unequal, paths, rng, monkeypatch):
     monkeypatch.setattr(mesh_layout, "_NEIGHBOUR_NANOSECONDS", (1e3,) * 3)
     monkeypatch.setattr(mesh_layout, "_MOST_NODES", 100)
-    x, c = rng.random((20_000, dimension)), rng.random((20_000, 2))
+    x = rng.random((20_000, dimension))
+    c = rng.random((20_000, 2))
     variance = 3e-4 if dimension == 2 else 3e-3
     process = mtpt.MassTransfer(variance / 2 * (1 + unequal * x[:, 0] / 9))
     options = {"dt": 1, "duration": 1, "domain": mtpt.Box(0, 1, periodic=True)}
@@ -185,10 +190,15 @@ def test_threads_and_species_do_not_change_the_result(dimension, unequal, paths,
 
 
 def test_one_crowded_slab_is_visited_in_calls_that_ctrl_c_can_come_between(rng, monkeypatch):
-    calls, visitor = [], mesh.visitor
+    calls = []
+    visitor = mesh.visitor
 
     def counting(*case):
-        return lambda *arguments: calls.append(arguments[-2]) or visitor(*case)(*arguments)
+        def visit(*arguments):
+            calls.append(arguments[-2])
+            return visitor(*case)(*arguments)
+
+        return visit
 
     monkeypatch.setattr(mesh, "visitor", counting)
     x = rng.random((150_000, 3))
@@ -198,7 +208,8 @@ def test_one_crowded_slab_is_visited_in_calls_that_ctrl_c_can_come_between(rng, 
 
 
 def test_a_mesh_of_many_slabs_agrees_with_the_cell_lists(paths, rng):
-    x, c = rng.random((40_000, 2)), rng.random(40_000) ** 8
+    x = rng.random((40_000, 2))
+    c = rng.random(40_000) ** 8
     ends = [
         mtpt.simulate(
             x, c, mtpt.MassTransfer(3e-4, tolerance=tolerance), dt=1, duration=2
@@ -230,7 +241,7 @@ def test_neither_crowds_nor_empty_space_cost_memory(places, rng):
 def test_single_precision_in_the_cell_lists_keeps_the_tolerance(
     layout, dimension, rng, monkeypatch
 ):
-    """A pulse on every particle in turn, in crowds up to and beyond the largest that it takes."""
+    """Each particle gets a pulse, in crowds up to and beyond the limit of single precision."""
     monkeypatch.setattr(ResolutionCheck, "is_due", lambda *_: False)  # It judges each species.
     for crowd in (5, 12, 20, 60):
         x = 1e4 + rng.uniform(0, 2.5 * (300 / crowd) ** (1 / dimension), (300, dimension))
@@ -248,7 +259,8 @@ def test_single_precision_in_the_cell_lists_keeps_the_tolerance(
 @pytest.mark.parametrize("walls", [{}, {"mirror": True}, {"periodic": True}], ids=str)
 @pytest.mark.usefixtures("always_meshed")
 def test_a_far_origin_changes_nothing(walls, dimension, rng):
-    x, process = rng.integers(0, 1024, (300, dimension)) / 256, mtpt.MassTransfer(0.5)
+    x = rng.integers(0, 1024, (300, dimension)) / 256
+    process = mtpt.MassTransfer(0.5)
     near, far = (
         mtpt.simulate(
             origin + x,
@@ -265,7 +277,8 @@ def test_a_far_origin_changes_nothing(walls, dimension, rng):
 
 
 def test_scattered_wide_kernels_stay_in_the_cell_lists(paths, rng):
-    x, dispersion = rng.uniform(0, 8, (6000, 2)), np.where(rng.random(6000) < 0.01, 50, 0.5)
+    x = rng.uniform(0, 8, (6000, 2))
+    dispersion = np.where(rng.random(6000) < 0.01, 50, 0.5)
     mtpt.simulate(x, x[:, 0], mtpt.MassTransfer(dispersion), dt=1, duration=1)
     assert paths == {Cloud}
 
@@ -273,7 +286,8 @@ def test_scattered_wide_kernels_stay_in_the_cell_lists(paths, rng):
 @pytest.mark.parametrize("spread", [0, 0.1])
 @pytest.mark.parametrize("walls", [{"mirror": True}, {"periodic": True}], ids=str)
 def test_a_box_far_thinner_than_the_kernel_is_refused(walls, spread, rng):
-    x, process = rng.uniform(0, 1e-7, 20_000), mtpt.MassTransfer(0.5 + spread * rng.random(20_000))
+    x = rng.uniform(0, 1e-7, 20_000)
+    process = mtpt.MassTransfer(0.5 + spread * rng.random(20_000))
     with pytest.raises(ValueError, match="too many images"):
         mtpt.simulate(x, x, process, dt=1, duration=1, domain=mtpt.Box(0, 1e-7, **walls))
 
@@ -287,7 +301,7 @@ def test_mass_does_not_drift(rng):
 
 @pytest.mark.slow
 def test_each_compiled_function_has_one_signature(rng):
-    """A second one could be swapped with the first in Numba's cache."""
+    """A second signature could be swapped with the first in Numba's cache."""
     for dimension, variance, tolerance in itertools.product((1, 2, 3), (1e-4, 0.1), (1e-6, 1e-9)):
         x = rng.random((2000, dimension))
         for dispersion in (variance, lambda x, d=variance: d * (1 + x[:, 0] / 9)):

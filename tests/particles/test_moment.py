@@ -15,14 +15,18 @@ pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 
 
 def lost_percent(layout, normalization):
-    """Of D, from the decay of a long wave in 2D, at β = ½ and with one particle per ℓ²."""
-    side, steps, rng = 120, 60, np.random.default_rng(3)
+    """Return the percentage of D that a long wave loses in 2D, at β = ½ and one particle per ℓ²."""
+    side = 120
+    steps = 60
+    rng = np.random.default_rng(3)
     x = rng.uniform(0, side, (side**2, 2))
     if layout == "lattice":
         x = np.indices((side, side)).reshape(2, -1).T + 0.5
-    k, walk = 2 * np.pi / side, [mtpt.RandomWalk(0.5)] * (layout == "walking")
+    k = 2 * np.pi / side
+    walk = [mtpt.RandomWalk(0.5)] if layout == "walking" else []
     tracer = mtpt.MassTransfer(mtpt.PerSpecies(0.5, 0.0), beta=0.5, normalization=normalization)
-    box, c = mtpt.Box(0, side, periodic=True), np.cos(k * x[:, [0, 0]])
+    box = mtpt.Box(0, side, periodic=True)
+    c = np.cos(k * x[:, [0, 0]])
     end = mtpt.simulate(x, c, [*walk, tracer], dt=1, duration=steps, domain=box, seed=1)
     mixed, unmixed = np.cos(k * end.positions[:, 0]) @ end.concentrations
     return 100 * (1 - np.log(unmixed / mixed) / (0.5 * k**2 * steps))
@@ -53,18 +57,19 @@ def test_no_weight_is_negative_and_mass_is_kept(dimension, beta, bandwidth, seed
 
 @pytest.mark.parametrize("beta", [0.3, 1.0])
 def test_the_follow_ups_step_is_the_literal_one(beta, rng):
-    x, c = rng.random(60), rng.random(60) ** 8
+    x = rng.random(60)
+    c = rng.random(60) ** 8
     dispersion = np.append(2e-4, np.full(59, 1e-4))
-    found = advance(x, np.tile(c[:, None], 3), 2 * dispersion / beta, beta, 2)
+    after = advance(x, np.tile(c[:, None], 3), 2 * dispersion / beta, beta, 2)
     for column, normalization in ((0, "symmetric"), (2, "moment")):
         process = mtpt.MassTransfer(dispersion, beta=beta, normalization=normalization)
         matrix = step_matrix(process, x, 1)
-        assert peak_error(found[:, column], matrix @ matrix @ c) < 1e-9
+        assert peak_error(after[:, column], matrix @ matrix @ c) < 1e-9
     w = article.kernel(x[:, None] - x, np.sqrt((dispersion[:, None] + dispersion) / beta))
     w -= np.diag(np.diag(w))
     w *= 2 * beta / (w.sum(axis=1)[:, None] + w.sum(axis=1))
     matrix = np.eye(60) + w - np.diag(w.sum(axis=1))
-    assert peak_error(found[:, 1], matrix @ matrix @ c) < 1e-6
+    assert peak_error(after[:, 1], matrix @ matrix @ c) < 1e-6
 
 
 @pytest.mark.slow
@@ -74,6 +79,7 @@ def test_the_derived_loss_holds_for_a_small_own_weight():
 
 
 def test_water_that_is_thinner_than_the_kernel_is_warned_of(rng):
-    x, mixing = rng.random((2000, 2)) * [1, 0.02], mtpt.MassTransfer(1e-4, normalization="moment")
+    x = rng.random((2000, 2)) * [1, 0.02]
+    mixing = mtpt.MassTransfer(1e-4, normalization="moment")
     with pytest.warns(mtpt.ResolutionWarning, match="five bandwidths thick along y"):
         mtpt.simulate(x, x[:, 0], mixing, dt=1, duration=1)

@@ -45,7 +45,8 @@ SCHEMES += [
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda s: "-".join(map(str, s.values())))
 @pytest.mark.quick_one_in(7)
 def test_options(scheme, dimension, rng):
-    x, c = rng.random((37, dimension)), rng.random((37, 3)) ** 8
+    x = rng.random((37, dimension))
+    c = rng.random((37, 3)) ** 8
     views = [{}, {"beta": 0.5, "average": "harmonic"}, {"bandwidth": 0.15}]
     if scheme.get("form") == "green":
         views = [{}, {"average": "harmonic"}]
@@ -74,8 +75,10 @@ WALLS = [
 @pytest.mark.parametrize("bandwidth", [0.1, 0.6], ids=["narrow", "wider than half a period"])
 @pytest.mark.parametrize("kinds", WALLS, ids="-".join)
 def test_boundaries(kinds, bandwidth, rng):
-    x, c = rng.random((21, len(kinds))), pulse(21)
-    x[0], x[1] = 0.0, 1.0
+    x = rng.random((21, len(kinds)))
+    c = pulse(21)
+    x[0] = 0.0
+    x[1] = 1.0
     box = mtpt.Box(0, 1, [k == "periodic" for k in kinds], [k == "mirror" for k in kinds])
     copies = images(x, kinds, 1 if bandwidth < 0.2 else 4)
     largest = bandwidth**2 / 2
@@ -100,7 +103,8 @@ def test_boundaries(kinds, bandwidth, rng):
 def test_line_between_walls(steps, layout, kind, rng):
     x = LINES[layout](rng)[:, None]
     length = np.ptp(x)
-    x, box = (x - x.min()) / length, mtpt.Box(0, 1, **{kind: True})
+    x = (x - x.min()) / length
+    box = mtpt.Box(0, 1, **{kind: True})
     process = mtpt.MassTransfer(0.5 / length**2)
     assert_agrees(process, x, pulse(len(x), x.argmin()), steps, box, images(x, [kind], 1))
 
@@ -126,7 +130,8 @@ def test_kernels_of_very_different_widths(field, view, dimension, rng):
 @pytest.mark.parametrize("periodic", [False, True])
 @pytest.mark.quick_one_in(5)
 def test_a_tensor_that_varies_in_space(periodic, average, normalization, dimension, rng):
-    x, c = rng.random((150, dimension)), rng.random((150, 2)) ** 8
+    x = rng.random((150, dimension))
+    c = rng.random((150, 2)) ** 8
     field = mtpt.dispersion_tensor(lambda x, t: np.sin(6 * x[:, ::-1]) + 0.3, 2e-3, 4e-4, 1e-5)
     process = mtpt.MassTransfer(field, beta=0.8, normalization=normalization, average=average)
     box = mtpt.Box(0, 1, periodic)
@@ -135,23 +140,24 @@ def test_a_tensor_that_varies_in_space(periodic, average, normalization, dimensi
         multi_gaussian(x, field(x, 0), 0.8, copies, moment, average) for moment in (False, True)
     )
     expected = literal_step(w, 0.8, normalization, moments)
-    found = mtpt.simulate(x, c, process, dt=1, duration=2, domain=box).concentrations
-    assert peak_error(found, expected @ expected @ c) < 1e-6
+    after = mtpt.simulate(x, c, process, dt=1, duration=2, domain=box).concentrations
+    assert peak_error(after, expected @ expected @ c) < 1e-6
     assert peak_error(process.matrix(x, 1, box).toarray(), expected) < 1e-6
 
 
 @pytest.mark.parametrize("turning", [0.0, 0.02, 1.0], ids=["constant", "nearly", "any direction"])
 def test_a_thin_tensor_that_varies_in_space(turning, rng):
     """The search runs in axes that the mean tensor scales, which must lose no pair."""
-    x, c = rng.random((300, 3)) * [1, 1, 0.05], rng.random(300) ** 8
+    x = rng.random((300, 3)) * [1, 1, 0.05]
+    c = rng.random(300) ** 8
 
     def velocity(x, time):
         return [1, 0.2, 0] + turning * np.sin(9 * x[:, [1, 0, 1]]) * [2, 2, 0.1]
 
     field = mtpt.dispersion_tensor(velocity, 5e-3, 5e-4, vertical=2e-5)
     expected = literal_step(multi_gaussian(x, field(x, 0), 1.0), 1.0)
-    found = mtpt.simulate(x, c, mtpt.MassTransfer(field), dt=1, duration=2).concentrations
-    assert peak_error(found, expected @ expected @ c) < 1e-6
+    after = mtpt.simulate(x, c, mtpt.MassTransfer(field), dt=1, duration=2).concentrations
+    assert peak_error(after, expected @ expected @ c) < 1e-6
 
 
 @pytest.mark.parametrize("varies", [True, False])

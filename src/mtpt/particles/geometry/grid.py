@@ -22,7 +22,7 @@ from .rectilinear import Rectangles
 
 _ABOVE_THE_WATER = 1e-6  # of a cell's thickness, for positions that were rounded
 _EQUAL_DENSITIES = 1e-9  # Densities that differ by a smaller share differ by round-off.
-_EVEN_SAMPLE = 8192  # points, which give the distribution of an even filling to about 1e-4
+_EVEN_SAMPLE = 8192  # points, which stand for an even filling in `Grid.unevenness`
 
 # Cells count as layers if they are few, or much wider than thick. More and rounder cells only
 # resolve one body of water.
