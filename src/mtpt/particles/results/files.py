@@ -1,21 +1,98 @@
-"""Writing such that a file is either whole or absent."""
+"""Writing such that files are either whole or absent, also if the program is told to stop."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+# By default, these end a program at once, without any cleaning up. Windows has no SIGHUP.
+_TERMINATING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+class Drafts:
+    """Temporary files, each of which is to replace one target."""
+
+    def __init__(self) -> None:
+        self._by_target: dict[Path, Path] = {}
+
+    def of(self, target: Path) -> Path:
+        """Return the hidden file to write in place of a target. It lies in the same folder."""
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(f".{target.name}.{os.getpid()}.part")
+        self._by_target[target] = draft
+        draft.touch()
+        return draft
+
+    def publish(self, obsolete: Iterable[Path] = ()) -> None:
+        """Give all drafts their targets' names, and remove the obsolete files.
+
+        A request to stop waits until that is done, so the files are never of two runs.
+        """
+        for draft in self._by_target.values():
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+        with _signals_postponed():
+            for target, draft in self._by_target.items():
+                draft.replace(target)
+            for path in obsolete:
+                path.unlink(missing_ok=True)
+
+    def discard(self) -> None:
+        """Remove the drafts that have not been published."""
+        with _signals_postponed():
+            for draft in self._by_target.values():
+                with suppress(OSError):  # It has been published, or could not be made.
+                    draft.unlink()
+
+
+@contextmanager
+def drafting() -> Iterator[Drafts]:
+    """Yield drafts, of which none is left behind after an error, Ctrl-C or SIGTERM."""
+
+    def stop(number: int) -> None:
+        raise SystemExit(128 + number)  # This is the status that a shell reports for a signal.
+
+    unhandled = [number for number in _TERMINATING if signal.getsignal(number) == signal.SIG_DFL]
+    drafts = Drafts()
+    with _handled(unhandled, stop):
+        try:
+            yield drafts
+        finally:
+            drafts.discard()
 
 
 @contextmanager
 def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a name to write to, which replaces `path` only if all goes well."""
-    target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{target.name}.{os.getpid()}.part")
+    with drafting() as drafts:
+        yield drafts.of(Path(path))
+        drafts.publish()
+
+
+@contextmanager
+def _handled(numbers: list[int], handler: Callable[[int], None]) -> Iterator[None]:
+    """Give some signals another handler for a while. Python allows that only in the main thread."""
+    earlier = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in numbers:
+            if signal.getsignal(number) is not None:  # A handler from outside Python must stay.
+                earlier[number] = signal.signal(number, lambda caught, _: handler(caught))
     try:
-        yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
-        partial.replace(target)
+        yield
     finally:
-        partial.unlink(missing_ok=True)
+        for number, earlier_handler in earlier.items():
+            signal.signal(number, earlier_handler)
+
+
+@contextmanager
+def _signals_postponed() -> Iterator[None]:
+    """Put off Ctrl-C and the terminating signals until the end of a block."""
+    received: list[int] = []
+    try:
+        with _handled([signal.SIGINT, *_TERMINATING], received.append):
+            yield
+    finally:
+        for number in received:
+            signal.raise_signal(number)
