@@ -3,6 +3,7 @@
 `random` is a `random.Random`. benchmarks/reader_against_mf6.py gives the same files to mf6.
 """
 
+import os
 import re
 import warnings
 
@@ -131,6 +132,13 @@ REWRITINGS = (
 )
 
 
+def _backdate_input(folder):
+    """TDIS is the flow's input too, and must not be newer than its output."""
+    for path in folder.rglob("*"):
+        if path.suffix not in (".cbc", ".hds", ".grb"):
+            os.utime(path, (0, 0))
+
+
 def rewrite(folder, random):
     """Several changes that leave the model as it is."""
     for path in random.sample(inputs(folder), 5):
@@ -142,6 +150,7 @@ def rewrite(folder, random):
         text = random.choice(["\n", "\r\n"]).join([*lines, ""])
         is_latin = random.random() < 0.3 and not re.search("Strömung|’", text)
         path.write_bytes(text.encode("latin-1" if is_latin else "utf-8"))
+    _backdate_input(folder)
 
 
 def mutate(folder, random):
@@ -171,6 +180,7 @@ def mutate(folder, random):
         if kind < 4
         else f"{('without', 'twice', 'a note before')[kind - 4]} {' '.join(words)!r}"
     )
+    _backdate_input(folder)
     return path, what
 
 

@@ -3,10 +3,15 @@
 The column is 20 m long, in 40 cells with a section of 1 m². A well feeds its first cell with
 0.25 m³ a day, in two periods of 4 and 6 days. Its auxiliary variable A is 1 and then 0, and B is 0
 and then 2. Recharge adds a ten-thousandth of that flow to each cell.
+
+`on_uniform_flow` and `on_row` make flows of their own, and write them as mf6 would.
 """
 
+import os
+import shutil
 import struct
 from pathlib import Path
+from typing import NamedTuple
 
 import flopy
 import flopy.mf6 as mf
@@ -39,14 +44,14 @@ def write_flow(folder):
     simulation.write_simulation(silent=True)
 
 
-def _add_packages(model, flow, given):
+def _add_packages(model, budget, given):
     usual = {
         "ic": {"strt": 0},
         "adv": {"scheme": "central"},
         "dsp": {"alh": 1.0, "ath1": 0.1},
         "mst": {"porosity": 0.25},
         "ssm": {},
-        "fmi": {"packagedata": [("GWFBUDGET", str(next(flow.glob("*.cbc"))))]},
+        "fmi": {"packagedata": [("GWFBUDGET", str(budget))]},
         "oc": {
             "concentration_filerecord": f"{model.name}.ucn",
             "saverecord": [("CONCENTRATION", "LAST")],
@@ -73,7 +78,7 @@ def write(folder, *models, steps=1):
             simulation, linear_acceleration="BICGSTAB", filename=f"{name}.ims", **closure
         )
         simulation.register_ims_package(solver, [name])
-        _add_packages(model, FLOW, given | {"dis": GRID | given.get("dis", {})})
+        _add_packages(model, FLOW / "flow.cbc", given | {"dis": GRID | given.get("dis", {})})
     simulation.write_simulation(silent=True)
     return simulation
 
@@ -103,71 +108,196 @@ def on_saved_flow(folder, name, periods=(1e-6,), **given):
         cells = [(k, 0, 0, len(own), *own) for k, own in enumerate(grid.iverts)]
         vertices = [(k, *xy) for k, xy in enumerate(grid.verts)]
         mf.ModflowGwtdisv(model, ncpl=grid.ncpl, vertices=vertices, cell2d=cells, **shared)
-    _add_packages(model, SAVED / name, given)
+    _add_packages(model, next((SAVED / name).glob("*.cbc")), given)
     simulation.write_simulation(silent=True)
     return read_grid(path)
 
 
-def on_uniform_flow(folder, shape, days, **given):
-    """Cells of 1 m with a pore velocity of 1 along the longest axis, as mf6 would save them."""
-    nodes, axis = np.arange(np.prod(shape)).reshape(shape), int(np.argmax(shape))
-    stride, rows = nodes.strides[axis] // nodes.itemsize, []
+def copy_of(name, folder):
+    """Copy a saved model as a checkout would, so that a change made right away is not newer."""
+    return Path(shutil.copytree(SAVED / name, folder, copy_function=shutil.copyfile))
+
+
+def make_newer(*paths, seconds=3600):
+    for path in paths:
+        time = path.stat().st_mtime + seconds
+        os.utime(path, (time, time))
+
+
+def _write_grid(path, shape):
+    """Write a binary grid of cells of 1 m. Returns the two cells of each connection, from 0."""
+    nodes = np.arange(np.prod(shape)).reshape(shape)
+    rows = []
     for index in np.ndindex(shape):
-        steps = [index + sign * own for own in np.eye(3, dtype=int) for sign in (-1, 1)]
-        near = [nodes[tuple(own)] for own in steps if (own >= 0).all() and (own < shape).all()]
-        rows.append([nodes[index], *sorted(near)])
-    ia, ja = np.cumsum([1, *map(len, rows)]), np.concatenate(rows) + 1
-    offsets = np.concatenate([row[0] - np.array(row) for row in rows])
-    bottom = -1.0 - np.indices(shape)[0].ravel()
-    numbers = {
+        places = [index + sign * step for step in np.eye(3, dtype=int) for sign in (-1, 1)]
+        inside = [place for place in places if (place >= 0).all() and (place < shape).all()]
+        rows.append([nodes[index], *sorted(nodes[tuple(place)] for place in inside)])
+    counts = list(map(len, rows))
+    partners = np.concatenate(rows)
+    entries = {
         "NCELLS": nodes.size,
         **dict(zip(("NLAY", "NROW", "NCOL"), shape, strict=True)),
-        "NJA": len(ja),
-    }
-    entries = numbers | dict.fromkeys(("XORIGIN", "YORIGIN", "ANGROT"), 0.0)
-    entries |= {
+        "NJA": len(partners),
+        **dict.fromkeys(("XORIGIN", "YORIGIN", "ANGROT"), 0.0),
         "DELR": np.ones(shape[2]),
         "DELC": np.ones(shape[1]),
         "TOP": np.zeros(nodes[0].size),
+        "BOTM": -1.0 - np.indices(shape)[0].ravel(),
+        "IA": np.cumsum([1, *counts]),
+        "JA": partners + 1,
+        "IDOMAIN": np.ones_like(nodes),
+        "ICELLTYPE": np.zeros_like(nodes),
     }
-    entries |= {
-        "BOTM": bottom,
-        "IA": ia,
-        "JA": ja,
-        "IDOMAIN": 1 + 0 * nodes,
-        "ICELLTYPE": 0 * nodes,
-    }
-    (flow := Path(folder, "flow")).mkdir(parents=True)
-    with (flow / "flow.dis.grb").open("wb") as file:
-        for line in ("GRID DIS", "VERSION 1", f"NTXT {len(entries)}", "LENTXT 100"):
-            file.write(f"{line:49}\n".encode())
-        arrays = [
-            np.asarray(own, "<f8" if np.asarray(own).dtype.kind == "f" else "<i4")
-            for own in entries.values()
-        ]
-        for name, own in zip(entries, arrays, strict=True):
-            size = f"1 {own.size}" if own.ndim else "0"
-            line = f"{name} {'DOUBLE' if own.itemsize == 8 else 'INTEGER'} NDIM {size}"
-            file.write(f"{line:99}\n".encode())
-        file.writelines(own.tobytes() for own in arrays)
-    ends = np.append(nodes.take(0, axis), nodes.take(-1, axis)) + 1
-    wells = np.rec.fromarrays(
-        [ends, ends, np.repeat([0.25, -0.25], len(ends) // 2)], formats="<i4,<i4,<f8"
+    lines = ["GRID DIS", "VERSION 1", f"NTXT {len(entries)}", "LENTXT 100"]
+    header = "".join(f"{line:49}\n" for line in lines)
+    content = b""
+    for name, values in entries.items():
+        values = np.asarray(values)
+        kind, dtype = ("DOUBLE", "<f8") if values.dtype.kind == "f" else ("INTEGER", "<i4")
+        size = f"1 {values.size}" if values.ndim else "0"
+        header += f"{name} {kind} NDIM {size}".ljust(99) + "\n"
+        content += values.astype(dtype).tobytes()
+    path.write_bytes(header.encode() + content)
+    return nodes.ravel().repeat(counts), partners
+
+
+class Term(NamedTuple):
+    """A package's term of the budget. Its cells count from 0, and its numbers (node2) from 1."""
+
+    kind: str
+    name: str
+    cells: list
+    flows: list
+    numbers: list = ()
+
+
+def _budget_of_step(timing, shape, faces, terms, released=None):
+    """`timing` is the step, the period, the step's length, and the period's and the total time."""
+
+    def header(label, sizes, form):
+        label = label.rjust(16).encode()
+        return struct.pack("<2i16s4i3d", *timing[:2], label, *sizes, form, *timing[2:])
+
+    grid_sizes = shape[2], shape[1], -shape[0]
+    content = b"" if released is None else header("STO-SS", grid_sizes, 1) + released.tobytes()
+    content += header("FLOW-JA-FACE", (len(faces), 1, -1), 1) + faces.tobytes()
+    for kind, name, cells, flows, numbers in terms:
+        columns = np.add(cells, 1), numbers or np.arange(len(cells)) + 1, flows
+        entries = np.rec.fromarrays(columns, formats="<i4,<i4,<f8")
+        content += header(kind, grid_sizes, 6) + b"FLOW".ljust(16) * 3
+        content += name.upper().ljust(16).encode() + struct.pack("<2i", 1, len(cells))
+        content += entries.tobytes()
+    return content
+
+
+def on_uniform_flow(folder, shape, days, **given):
+    """Cells of 1 m with a pore velocity of 1 along the longest axis, as mf6 would save them."""
+    flow = Path(folder, "flow")
+    flow.mkdir(parents=True)
+    cells, partners = _write_grid(flow / "flow.dis.grb", shape)
+    nodes = np.arange(np.prod(shape)).reshape(shape)
+    axis = int(np.argmax(shape))
+    stride = nodes.strides[axis] // nodes.itemsize
+    faces = 0.25 * np.sign(cells - partners) * (np.abs(cells - partners) == stride)
+    ends = np.append(nodes.take(0, axis), nodes.take(-1, axis))
+    wells = Term("WEL", "wel", ends, np.repeat([0.25, -0.25], len(ends) // 2))
+    (flow / "flow.cbc").write_bytes(
+        _budget_of_step((1, 1, days, days, days), shape, faces, [wells])
     )
-    with (flow / "flow.cbc").open("wb") as file:
-        head = struct.Struct("<2i16s4i3d")
-        file.write(head.pack(1, 1, b"    FLOW-JA-FACE", len(ja), 1, -1, 1, days, days, days))
-        file.write((0.25 * np.sign(offsets) * (np.abs(offsets) == stride)).tobytes())
-        file.write(
-            head.pack(1, 1, b"WEL".rjust(16), shape[2], shape[1], -shape[0], 6, days, days, days)
-        )
-        file.write(
-            b"FLOW".ljust(16) * 3
-            + b"WEL".ljust(16)
-            + struct.pack("<2i", 1, len(wells))
-            + wells.tobytes()
-        )
     return on_saved_flow(folder, flow, [days], **given)
+
+
+ROW = {"nlay": 1, "nrow": 1, "ncol": 10, "delr": 1.0, "delc": 1.0, "top": 0.0, "botm": -1.0}
+
+
+def _solve_row(folder, periods, saved, ss, terms):
+    """Write the output of `on_row`'s flow, from implicit finite differences as in mf6."""
+    shape = 1, 1, ROW["ncol"]
+    cells, partners = _write_grid(folder / "flow.dis.grb", shape)
+    gains = np.zeros(shape[2])
+    for term in terms:
+        np.add.at(gains, term.cells, term.flows)
+    conductances = np.eye(shape[2], k=1) + np.eye(shape[2], k=-1) - 2 * np.eye(shape[2])
+    heads = np.zeros(shape[2])
+    start = 0.0
+    budget = b""
+    saved_heads = b""
+    for period, (length, count) in enumerate(periods, 1):
+        dt = length / count
+        for step in range(1, count + 1):
+            earlier = heads
+            matrix = ss / dt * np.eye(shape[2]) - conductances
+            known = ss / dt * earlier + gains
+            matrix[[0, -1]] = np.eye(shape[2])[[0, -1]]
+            known[[0, -1]] = 1.0, 0.0
+            heads = np.linalg.solve(matrix, known)
+            if saved is not None and step not in saved:
+                continue
+            released = ss * (earlier - heads) / dt
+            released[[0, -1]] = 0.0
+            edges = Term("CHD", "edges", [0, shape[2] - 1], heads[[0, -1]] - heads[[1, -2]])
+            timing = step, period, dt, step * dt, start + step * dt
+            faces = heads[partners] - heads[cells]
+            budget += _budget_of_step(timing, shape, faces, [edges, *terms], released)
+            label = b"HEAD".rjust(16)
+            saved_heads += struct.pack("<2i2d16s3i", step, period, *timing[3:], label, *shape[::-1])
+            saved_heads += heads.tobytes()
+        start += length
+    (folder / "flow.cbc").write_bytes(budget)
+    (folder / "flow.hds").write_bytes(saved_heads)
+
+
+def _simulation(folder, periods):
+    simulation = mf.MFSimulation(sim_ws=folder)
+    rows = [(length, count, 1) for length, count in periods]
+    mf.ModflowTdis(simulation, nper=len(rows), perioddata=rows, filename="sim.tdis")
+    return simulation
+
+
+def _with_solver(model):
+    solver = mf.ModflowIms(model.simulation, filename=f"{model.name}.ims")
+    model.simulation.register_ims_package(solver, [model.name])
+    return model
+
+
+def on_row(folder, periods=((10, 1),), saved=None, ss=0.0, terms=(), flow=(), fmi=None, **given):
+    """A flow in ten cells with its input and output, and a transport model `a` as in `write`.
+
+    The conductivity is 1, the heads start at 0, and those at the ends are 1 and 0. With a specific
+    storage `ss`, the flow settles in a few times 8 `ss` days. Each period has a length and a number
+    of steps, of which those in `saved` are saved, or all. `terms` are further `Term`s of the
+    budget, and `flow` has further packages of the input. If `fmi` gives the transport model periods
+    of its own, the flow is a simulation in the subfolder `flow`.
+    """
+    flow_folder = Path(folder, "flow" if fmi else "")
+    simulation = _simulation(flow_folder, periods)
+    model = _with_solver(mf.ModflowGwf(simulation, modelname="flow", save_flows=True))
+    steps = ("ALL",) if saved is None else ("STEPS", *saved)
+    packages = {
+        "dis": ROW,
+        "ic": {"strt": 0.0},
+        "npf": {"k": {"filename": "k.txt", "data": np.ones(ROW["ncol"])}},
+        "sto": {"ss": ss, "transient": {0: True}},
+        "chd": {"stress_period_data": [((0, 0, 0), 1.0), ((0, 0, 9), 0.0)], "pname": "edges"},
+        "oc": {
+            "budget_filerecord": "flow.cbc",
+            "head_filerecord": "flow.hds",
+            "saverecord": [("BUDGET", *steps), ("HEAD", *steps)],
+        },
+    }
+    for kind, arguments in (packages | dict(flow)).items():
+        getattr(mf, f"ModflowGwf{kind}")(model, **arguments)
+    if fmi:
+        simulation.write_simulation(silent=True)
+        simulation = _simulation(folder, fmi)
+    else:
+        mf.ModflowGwfgwt(simulation, exgmnamea="flow", exgmnameb="a")
+        given = {"fmi": None} | given
+    transport = _with_solver(mf.ModflowGwt(simulation, modelname="a"))
+    _add_packages(transport, "flow/flow.cbc", given | {"dis": ROW | given.get("dis", {})})
+    simulation.write_simulation(silent=True)
+    _solve_row(flow_folder, periods, saved, ss, terms)
+    return folder
 
 
 def series(method):

@@ -4,7 +4,6 @@ import os
 import shutil
 import sys
 import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 from random import Random
@@ -30,7 +29,7 @@ def edited(tmp_path):
     """A copy of the tank, after replacing some text in its files."""
 
     def edit(*changes):
-        folder = shutil.copytree(TANK, tmp_path / "model", copy_function=shutil.copyfile)
+        folder = models.copy_of("tank", tmp_path / "model")
         for name, old, new in changes:
             text = (folder / name).read_text() if old else ""
             assert old in text
@@ -163,25 +162,6 @@ def test_a_neighbours_grid_is_not_taken_for_a_missing_one(edited, tmp_path):
     shutil.copytree(TANK, tmp_path / "other")
     with pytest.raises(ValueError, match="NOGRB"):
         mtpt.read_gwt(folder)
-
-
-def test_input_that_is_newer_than_the_flow_is_warned_of(edited):
-    os.utime((folder := edited()) / "flow.wel", (time.time() + 600,) * 2)
-    with pytest.warns(mtpt.ResolutionWarning, match="flow.wel is newer"):
-        mtpt.read_gwt(folder)
-
-
-@pytest.mark.parametrize(
-    ("line", "text", "message"),
-    [
-        ("STO6", "BEGIN PERIOD 1\nTRANSIENT\nEND PERIOD\n", "period 1 is transient, and not all"),
-        ("BUY6", "BEGIN OPTIONS\nEND OPTIONS\n", "do not respond|variable density"),
-    ],
-)
-def test_a_flow_that_may_have_changed_unseen_runs_with_a_warning(line, text, message, edited):
-    folder = edited(("flow.nam", "  OC6", f"{line} more\nOC6"), ("more", "", text))
-    with pytest.warns(mtpt.ResolutionWarning, match=message):
-        assert entered(folder, "wells") == pytest.approx(20)
 
 
 def test_fmi_places_the_flows_steps_by_their_times(tmp_path):

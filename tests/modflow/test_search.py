@@ -40,7 +40,7 @@ def digest(path):
 def edit(path, old, new):
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new))
-    os.utime(path, (0, 0))  # Input that is newer than the output would be warned of.
+    os.utime(path, (0, 0))  # Input that is newer than the output would be refused.
 
 
 def move(folder, old, new):

@@ -35,12 +35,12 @@ def test_stored_water_has_the_concentration_of_its_cell():
     )
 
 
-def test_steps_that_were_not_saved_are_warned_of(tmp_path):
+def test_steps_that_were_not_saved_are_refused(tmp_path):
     model = shutil.copytree(MODELS / "transient", tmp_path / "model")
     content = (model / "flow.cbc").read_bytes()
     size = len(content) // 17
     (model / "flow.cbc").write_bytes(content[:size] + content[2 * size :])
-    with pytest.warns(mtpt.ResolutionWarning, match="period 2 is transient.*SAVE BUDGET ALL"):
+    with pytest.raises(ValueError, match=r"steps of period 2.*SAVE BUDGET ALL"):
         mtpt.read_modflow(model, 0.25)
 
 

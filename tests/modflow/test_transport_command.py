@@ -2,7 +2,6 @@
 
 import io
 import re
-import shutil
 import struct
 import warnings
 from dataclasses import replace
@@ -15,11 +14,22 @@ import xarray
 from flopy.mf6.utils import MfGrdFile
 from flow_problems import MODELS
 from scipy.special import erf
-from transport_models import FED, FLOW, from_file, on_saved_flow, on_uniform_flow, write
+from transport_models import (
+    FED,
+    FLOW,
+    copy_of,
+    from_file,
+    make_newer,
+    on_row,
+    on_saved_flow,
+    on_uniform_flow,
+    write,
+)
 
 import mtpt
 from mtpt import _cli
-from mtpt.modflow.reporting import export
+from mtpt.modflow.planning import request
+from mtpt.modflow.reporting.gwt_output import read_gwt_output
 
 TERMS = "entered", "left", "reacted", "stored", "imbalance"
 COARSE = "--particles", "300", "--dt", "10"
@@ -180,7 +190,7 @@ def test_a_plume_in_3d_has_the_closed_form_and_an_honest_estimate(tmp_path):
 
 
 def test_a_damaged_result_of_gwt_costs_only_the_comparison(tmp_path, capsys):
-    model = shutil.copytree(MODELS / "tank", tmp_path / "model")
+    model = copy_of("tank", tmp_path / "model")
     (model / "solute.ucn").write_bytes((model / "solute.ucn").read_bytes()[:700])
     with warnings.catch_warnings(action="always"):
         transport(model, tmp_path / "p.nc", *COARSE)
@@ -201,7 +211,7 @@ def test_a_damaged_result_of_gwt_costs_only_the_comparison(tmp_path, capsys):
     ],
 )
 def test_no_file_of_any_model_is_overwritten(file, old, new, tmp_path):
-    model = shutil.copytree(MODELS / "tank", tmp_path / "model")
+    model = copy_of("tank", tmp_path / "model")
     (model / "p.ucn").write_text("60*1.0")
     (model / file).write_text((model / file).read_text().replace(old, new))
     with pytest.raises(SystemExit, match=f"{new.split()[-1]} is .*Choose another name"):
@@ -232,7 +242,7 @@ def test_named_boundaries_have_tables_of_their_own(tmp_path):
 
 def test_names_that_look_alike_keep_their_own_rows(tmp_path):
     """Here one package is named like another's boundary in the breakthrough table."""
-    model = shutil.copytree(MODELS / "tank", tmp_path / "model")
+    model = copy_of("tank", tmp_path / "model")
     for file, old, new in (
         ("solute.nam", " leak", " wells/inlet"),
         ("solute.src", "drum", "inlet"),
@@ -247,7 +257,7 @@ def test_names_that_look_alike_keep_their_own_rows(tmp_path):
 @pytest.mark.parametrize(("encoding", "ending"), [("utf-8", "ü"), ("cp1252", "\\xfc")])
 def test_a_byte_that_is_not_utf8_is_written_as_an_escape(encoding, ending, tmp_path, monkeypatch):
     """That holds for the names of models, packages, boundaries and wells, on any terminal."""
-    model = shutil.copytree(MODELS / "tank", tmp_path / "model")
+    model = copy_of("tank", tmp_path / "model")
     renamed = {"solute.nam": "leak", "solute.src": "drum", "solute.obs": "mw1", "obs.csv": "MW1"}
     renamed |= {"flow.wel": "pump", "mfsim.nam": r"\bsolute(?!\.)"}
     for file, name in renamed.items():
@@ -266,16 +276,86 @@ def test_a_byte_that_is_not_utf8_is_written_as_an_escape(encoding, ending, tmp_p
     assert f"mw1{ending}" in set(pd.read_csv(tmp_path / "p_breakthrough.csv").outlet)
 
 
-@pytest.mark.parametrize(("frequency", "saved"), [(5, [0, 10, 20, 30, 40]), (1, [0, 20, 40])])
-def test_the_times_of_oc_are_added_if_they_are_few(frequency, saved, tmp_path, capsys):
-    model = shutil.copytree(MODELS / "tank", tmp_path / "model")
-    control = (model / "solute.oc").read_text().replace("LAST", f"FREQUENCY {frequency * 10}")
-    (model / "solute.oc").write_text(control)
-    (model / "sim.tdis").write_text(
-        (model / "sim.tdis").read_text().replace(" 10 ", f" {100 if frequency > 1 else 1000} ")
-    )
-    assert mtpt.read_gwt(model).run(300, 10).times.tolist() == pytest.approx(saved)
-    assert ("too many to add" in capsys.readouterr().out) == (frequency == 1)
+SAVES_ALL = {"saverecord": [("CONCENTRATION", "ALL")]}
+
+
+def requested(folder):
+    unset = dict.fromkeys(["n_particles", "error", "reactions", "limit"])
+    return request.request_of(mtpt.read_gwt(folder)._site, dt=1, probes=(), save_at=(), **unset)
+
+
+def test_the_results_have_all_times_of_oc(tmp_path):
+    on_row(tmp_path, fmi=[(3, 30)], oc=SAVES_ALL)
+    times = mtpt.read_gwt(tmp_path).run(100, 1, progress=False).times
+    np.testing.assert_allclose(times, np.arange(31) / 10)
+
+
+@pytest.mark.parametrize(
+    ("periods", "spacing"),
+    [([(501, 501)], 1), ([(1, 1)] * 700, 1), ([(600, 600)], 2), ([(600, 600), (900, 900)], 3)],
+)
+def test_beyond_500_times_of_oc_an_even_selection_is_kept(periods, spacing, tmp_path):
+    wishes = requested(on_row(tmp_path, fmi=periods, oc=SAVES_ALL))
+    np.testing.assert_allclose(np.diff(wishes.times), spacing)
+    assert any("even selection" in note for note in wishes.notes) == (spacing > 1)
+
+
+def test_a_large_model_keeps_fewer_times_of_oc(tmp_path, monkeypatch):
+    monkeypatch.setattr(request, "_MOST_VALUES", 500)
+    wishes = requested(on_row(tmp_path, fmi=[(200, 200)], oc=SAVES_ALL))
+    np.testing.assert_allclose(np.diff(wishes.times), 4)
+
+
+def test_only_the_periods_of_ats_have_no_known_times(tmp_path):
+    on_row(tmp_path, fmi=[(4, 4), (4, 4)], oc=SAVES_ALL)
+    (tmp_path / "sim.ats").write_text("BEGIN PERIODDATA\n1 0.1 0.1 1 2 2\nEND PERIODDATA\n")
+    timing = tmp_path / "sim.tdis"
+    timing.write_text(timing.read_text().replace("END options", "ATS6 FILEIN sim.ats\nEND options"))
+    assert requested(tmp_path).times.tolist() == [0, 4, 5, 6, 7, 8]
+
+
+@pytest.mark.parametrize(
+    ("fmi", "changed", "is_compared"),
+    [
+        (None, "a.mst", False),
+        (None, "a.ims", False),
+        (None, "mfsim.nam", False),
+        (None, "flow.cbc", True),  # GWT's last saved time may be long before the flow's.
+        ([(10, 1)], "sim.tdis", False),
+        ([(10, 1)], "flow/flow.cbc", False),
+        ([(10, 1)], "notes.txt", True),
+    ],
+)
+def test_gwts_result_is_not_used_if_its_input_is_newer(fmi, changed, is_compared, tmp_path):
+    wells = [("mw", "concentration", (0, 0, 3))]
+    on_row(tmp_path, fmi=fmi, obs={"continuous": {"o.csv": wells}})
+    write_ucn(tmp_path / "a.ucn", np.ones(10))
+    (tmp_path / "o.csv").write_text("time,MW\n10,1\n")
+    (tmp_path / changed).touch()
+    make_newer(tmp_path / changed)
+    gwt = read_gwt_output(mtpt.read_gwt(tmp_path)._site, "a", np.array([0.0, 10.0]))
+    assert bool(gwt.plumes) == bool(gwt.wells) == is_compared
+    assert (f"older than its input in {changed.split('/')[-1]}" in gwt.why_no_plume) != is_compared
+
+
+@pytest.mark.parametrize("is_binary", [False, True])
+def test_wells_of_one_name_are_compared_with_their_own_columns(is_binary, tmp_path):
+    lines = [
+        ("mw", "concentration", (0, 0, 3)),
+        ("mw", "flow-ja-face", (0, 0, 3), (0, 0, 4)),
+        ("mw", "concentration", (0, 0, 5)),
+    ]
+    on_row(tmp_path, obs={"continuous": {("o.csv", "BINARY") if is_binary else "o.csv": lines}})
+    if is_binary:
+        header = b"cont double  40".ljust(100) + struct.pack("<i", 3) + b"MW".ljust(40) * 3
+        (tmp_path / "o.csv").write_bytes(header + struct.pack("<4d", 10, 1, 2, 3))
+    else:
+        (tmp_path / "o.csv").write_text("time,MW,MW,MW\n10,1,2,3\n")
+    wells = read_gwt_output(mtpt.read_gwt(tmp_path)._site, "a", np.zeros(1)).wells
+    assert {name: curve.concentrations[0] for name, curve in wells.items()} == {
+        "mw": 1,
+        "mw (1 1 6)": 3,
+    }
 
 
 def test_no_cell_is_empty_among_few_particles():
@@ -284,26 +364,10 @@ def test_no_cell_is_empty_among_few_particles():
     assert cells.concentration.min(skipna=False) >= 0
 
 
-def test_a_run_that_stops_while_writing_leaves_the_old_files(tmp_path, monkeypatch):
-    def stop(*given):
-        given[-1].write_bytes(b"half")
-        raise KeyboardInterrupt
-
-    write(tmp_path / "model", FED)
-    (tmp_path / "out").mkdir()
-    (tmp_path / "out/p.nc").write_bytes(b"old")
-    monkeypatch.setattr(export, "_write_concentrations", stop)
-    with pytest.raises(SystemExit, match="Stopped"):
-        transport(tmp_path / "model", tmp_path / "out/p.nc", "--particles", "300", "--dt", "2")
-    assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()} == {
-        "p.nc": b"old"
-    }
-
-
 @pytest.mark.parametrize(
     ("out", "more", "message"),
     [
-        ("a.nc", [], "where GWT writes its own result"),
+        ("a.nc", [], "where MODFLOW writes its own result"),
         ("p.csv", [], "ends in .nc"),
         ("mfsim.nam/p.nc", [], "mfsim.nam"),
         ("p.nc", ["--dt", "-1"], "dt must be"),

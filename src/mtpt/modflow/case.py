@@ -88,7 +88,7 @@ class Case:
             A concentration, or one for each species as a list or by name, for `Results.extent`.
             The windows then take in all water with a fifth of it.
         save_at
-            Times to keep besides the ends of the stress periods, and OC's if it has few.
+            Times to keep besides the ends of the stress periods, and those at which OC saves.
         progress
             If False, nothing is printed.
         """
@@ -105,7 +105,9 @@ class Case:
         return run_groups(self._site, request, seed, progress)
 
 
-def read_gwt(folder: str | PathLike[str], models: Sequence[str] | None = None) -> Case:
+def read_gwt(
+    folder: str | PathLike[str], models: Sequence[str] | None = None, *, as_saved: bool = False
+) -> Case:
     """Read the transport models of a MODFLOW 6 simulation, each of which becomes a species.
 
     docs/reference/modflow-input.md lists what each package and option does, and what is refused.
@@ -116,6 +118,8 @@ def read_gwt(folder: str | PathLike[str], models: Sequence[str] | None = None) -
         The folder of the mfsim.nam with the GWT models. Their flow model must have been run.
     models
         The names of the models to read. By default, all are read.
+    as_saved
+        As in `read_modflow`: if True, an outdated or incomplete flow is read all the same.
 
     Examples
     --------
@@ -124,7 +128,7 @@ def read_gwt(folder: str | PathLike[str], models: Sequence[str] | None = None) -
     (['solute'], [10.0, 25.0])
     """
     names = [models] if isinstance(models, str) else models
-    return Case(read_site(Simulation(Path(folder), names)))
+    return Case(read_site(Simulation(Path(folder), names), as_saved))
 
 
 def run_groups(site: Site, request: RunRequest, seed: Any, progress: bool | None) -> Results:

@@ -12,8 +12,9 @@ from .flow_model.text import printable
 from .planning.request import Limits, request_of
 from .reading.simulation import Simulation
 from .reading.site import read_site
-from .reporting import export, gis, picture
+from .reporting import picture
 from .reporting.comparison import compared
+from .reporting.export import Destination
 
 
 def main(options: Namespace) -> None:
@@ -57,12 +58,13 @@ def _run(options: Namespace) -> None:
         limit=limit,
         save_at=options.save_at,
     )
-    targets = export.paths(site, options.out, has_limit=bool(limit))
-    other_inputs = [options.reactions] if options.reactions else []
-    export.check_paths(site, list(targets.values()), other_inputs)
-    gis.reference_system(site)  # This warns of an unknown one before the run.
+    destination = Destination(site, options.out, bool(limit), options.reactions)
+    if not options.plan:
+        destination.check()
+    if site.map.warning:
+        _show_warning(site.map.warning)
     print(
-        f"GWT models: {', '.join(site.simulation.models)}. The grid has {len(site.grid.top):,}"
+        f"GWT models: {', '.join(site.simulation.models)}. The grid has {site.grid.n_cells:,}"
         f" cells, and the run ends at t = {request.times[-1]:g}. Trial runs come first.",
         flush=True,
     )
@@ -70,14 +72,13 @@ def _run(options: Namespace) -> None:
         list(plan_groups(site, request, progress=True))
         return
 
-    export.try_paths(list(targets.values()))
     results = run_groups(site, request, options.seed, progress=True)
     comparisons = [compared(results, k) for k in range(len(site.species))]
     print(results, *comparisons, sep="\n")
     if limit:
         print(results.extent().to_string(index=False, float_format="{:.6g}".format))
-    export.write(results, targets, picture.draw(results, comparisons))
-    print("Wrote", printable(", ".join(map(str, targets.values()))))
+    paths = destination.write(results, picture.draw(results, comparisons))
+    print("Wrote", printable(", ".join(map(str, paths))))
 
 
 def _limits(words: list[str]) -> Limits:

@@ -1,4 +1,4 @@
-"""What only the input files of a flow model tell, if they lie beside its output.
+"""What only the input files of a model tell, if they lie beside its output.
 
 MODFLOW has run on these files, so one that cannot be read here is passed over.
 """
@@ -9,73 +9,107 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
-from mtpt.particles.arrays import Indices
+from .text import Block, Line, blocks_of
+from .timing import Tdis
 
-from .text import Block, Line, blocks_of, lines_of
-from .timing import Tdis, by_period, saved_steps
+# How much of a file is searched for a block. A folder may hold huge files that are no input.
+START_OF_FILE = 2**20
+# For each package with a plain list: the numbers in a row, between its cell and its auxiliaries.
+VALUES_IN_A_ROW = {"WEL6": 1, "CHD6": 1, "RCH6": 1, "DRN6": 2, "GHB6": 2, "RIV6": 3}
 
-_START, _LARGEST = 2**20, 2**25  # bytes: in which to look for a block, and of a file to look in
 
-
-def blocks(path: Path, folder: Path, limit: int = -1) -> Iterator[Block]:
-    """As many as can be read."""
+def readable_blocks(path: Path, folder: Path, limit: int | None = None) -> Iterator[Block]:
+    """Yield a file's blocks, up to the first that cannot be read."""
     with suppress(ValueError, OSError):
         yield from blocks_of(path, folder, limit)
 
 
-def block(path: Path, folder: Path, name: str) -> list[Line]:
-    """The first of that name, near the start of a file."""
+def first_block(path: Path, folder: Path, name: str) -> list[Line]:
+    """Return the lines of the first block of that name, if there is one near a file's start."""
     with suppress(OSError), path.open("rb") as file:
-        if name.encode() not in file.read(_START).upper():  # Most files hold only an array.
+        if name.encode() not in file.read(START_OF_FILE).upper():  # Most hold only an array.
             return []
-    return next((own.lines for own in blocks(path, folder, _START) if own.name == name), [])
+    blocks = readable_blocks(path, folder, START_OF_FILE)
+    return next((block.lines for block in blocks if block.name == name), [])
 
 
-def files_named(path: Path, folder: Path) -> dict[Path, bool]:
-    """That file, and all that it leads to, each with whether MODFLOW writes it."""
-    found, waiting = {path.resolve(): False}, [path]
-    while waiting:
-        if not (own := waiting.pop()).is_file() or own.stat().st_size > _LARGEST:
-            continue
-        with own.open("rb") as file:
-            is_text = b"\0" not in file.read(256)
-        for line in lines_of(own, folder) if is_text else ():
-            for k, key in enumerate(map(str.upper, line.words[:-1] if line.text[0] > "9" else ())):
-                is_input = key in ("FILEIN", "OPEN/CLOSE") or (k == 0 and key.endswith("6"))
-                if (is_input or key in ("FILEOUT", "LIST")) and line.key(k + 1):
-                    named = line.target(k + 1).resolve()
-                    waiting += [named] * (is_input and named not in found)
-                    found[named] = found.get(named, False) or not is_input
-    return found
+def package_name(line: Line, count: int) -> str:
+    """Return the name of a package in a name file, which is the `count`th of its kind."""
+    return line.name(2) or f"{line.key()[:-1].lower()}-{count}"
+
+
+def auxiliary_names(options: list[Line]) -> list[str]:
+    """Return the names of a package's auxiliary variables, in capitals."""
+    lines = [line for line in options if line.key() in ("AUXILIARY", "AUX")]
+    return [word.upper() for word in lines[-1].words[1:]] if lines else []
+
+
+@dataclass(frozen=True, eq=False)
+class InputFile:
+    """The file of one package."""
+
+    kind: str  # such as "WEL6"
+    name: str
+    path: Path
+    folder: Path  # in which MODFLOW runs
+
+    @cached_property
+    def options(self) -> list[Line]:
+        """The lines of the block OPTIONS."""
+        return self.lines("OPTIONS")
+
+    @property
+    def is_plain_list(self) -> bool:
+        """Whether each period has a row for each cell, of the form in `VALUES_IN_A_ROW`."""
+        has_arrays = any(line.key() in ("READASARRAYS", "READARRAYGRID") for line in self.options)
+        return self.kind in VALUES_IN_A_ROW and not has_arrays
+
+    def lines(self, name: str) -> list[Line]:
+        """Return the lines of a block near the file's start."""
+        return first_block(self.path, self.folder, name)
+
+    def blocks(self) -> Iterator[Block]:
+        """Yield all blocks that can be read."""
+        return readable_blocks(self.path, self.folder)
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """Those of one flow model, whose files are named relative to the `folder`."""
+    """The input of one model, as far as it is known."""
 
     periods: Tdis | None = None
     name_file: Path | None = None
-    folder: Path = Path()
-    packages: list[tuple[str, str, Path]] = field(default_factory=list)  # kinds, names and files
+    simulation: Path | None = None  # the `mfsim.nam` that lists the model
+    folder: Path = Path()  # in which MODFLOW runs
+    packages: list[InputFile] = field(default_factory=list)
 
-    def paths(self, *kinds: str) -> list[Path]:
-        """The files of its packages of those kinds, such as "OC6"."""
-        return [path for kind, _, path in self.packages if kind in kinds]
+    def all(self, *kinds: str) -> list[InputFile]:
+        """Return the model's packages of those kinds, such as "OC6"."""
+        return [package for package in self.packages if package.kind in kinds]
+
+    @property
+    def depends_on_solute(self) -> bool:
+        """Whether this is a flow with a variable density or viscosity."""
+        return bool(self.all("BUY6", "VSC6"))
 
     def option(self, name: str, *kinds: str) -> Line | None:
-        """The last line of that option in those packages."""
-        lines = [
-            line for path in self.paths(*kinds) for line in block(path, self.folder, "OPTIONS")
-        ]
-        return {line.key(): line for line in lines if line.key(1) != "PRINT_FORMAT"}.get(name)
+        """Return the last line that gives an option in the packages of those kinds."""
+        lines = [line for package in self.all(*kinds) for line in package.options]
+        # In OC, a second line of the same name may say how to print that output.
+        named = [line for line in lines if line.key() == name and line.key(1) != "PRINT_FORMAT"]
+        return named[-1] if named else None
 
     def output(self, name: str) -> Path | None:
-        """The file to which it writes its BUDGET, HEAD or GRID."""
-        if line := self.option("GRB6" if name == "GRID" else name, "OC6", "DIS6", "DISV6"):
+        """Return the file to which the model writes its GRID, BUDGET, HEAD or CONCENTRATION."""
+        line = self.option("GRB6" if name == "GRID" else name, "OC6", "DIS6", "DISV6")
+        if line is not None:
             return line.target(2) if line.key(2) else None
-        grids = self.paths("DIS6", "DISV6", "DISU6") if name == "GRID" else []
-        return grids[0].with_name(f"{grids[0].name}.grb") if grids else None
+        grids = self.all("DIS6", "DISV6", "DISU6")
+        if name == "GRID" and grids:
+            return grids[0].path.with_name(f"{grids[0].path.name}.grb")
+        return None
 
     def has_written(self, budget: Path) -> bool:
         """Tell whether that is the model's budget file, which may have been moved since."""
@@ -86,43 +120,14 @@ class Inputs:
             return named.samefile(budget)
         return named.name == budget.name
 
-    @cached_property
-    def saved(self) -> list[Indices]:
-        """For each period, the steps whose flows it saves; empty if that is not known."""
-        with suppress(ValueError):
-            if self.periods and (controls := self.paths("OC6")):
-                return saved_steps(blocks(controls[0], self.folder), "BUDGET", self.periods.counts)
-        return []
 
-    @cached_property
-    def has_series(self) -> bool:
-        """Whether a time series, or the concentration, can change the flow within a period."""
-        kinds = {kind for kind, _, _ in self.packages}
-        series = self.option("TS6", *kinds) or self.option("TAS6", *kinds)
-        return bool(series or kinds & {"BUY6", "VSC6"})
-
-    @cached_property
-    def changing(self) -> set[int]:
-        """The periods, from 1, that have storage or a time series."""
-        count = len(self.periods.counts) if self.periods else 0
-        if self.has_series:
-            return set(range(1, count + 1))
-        found, is_transient = set(), True
-        with suppress(ValueError):
-            for path in self.paths("STO6"):
-                given = by_period(blocks(path, self.folder), count)
-                for period in range(count):
-                    for line in given[period].lines if period in given else ():
-                        is_transient = line.key() == "TRANSIENT"
-                    found |= {period + 1} if is_transient else set()
-        return found
-
-
-def inputs_of(name_file: Path, folder: Path, periods: Tdis | None) -> Inputs:
+def inputs_of(
+    name_file: Path, folder: Path, periods: Tdis | None = None, simulation: Path | None = None
+) -> Inputs:
     """Read a model's name file. A file that is no name file gives a model without packages."""
     packages = []
     counts = Counter[str]()
-    for line in block(name_file, folder, "PACKAGES"):
+    for line in first_block(name_file, folder, "PACKAGES"):
         if not line.key(1):
             continue
         kind = line.key()
@@ -130,28 +135,63 @@ def inputs_of(name_file: Path, folder: Path, periods: Tdis | None) -> Inputs:
         path = line.target(1)
         if not path.is_file():  # The model may have been moved from another machine.
             path = name_file.parent / path.name
-        usual_name = f"{kind[:-1]}-{counts[kind]}".lower()
-        packages.append((kind, line.name(2) or usual_name, path))
-    return Inputs(periods, name_file, folder, packages)
+        packages.append(InputFile(kind, package_name(line, counts[kind]), path, folder))
+    return Inputs(periods, name_file, simulation, folder, packages)
+
+
+def adaptive_periods(options: list[Line], n_periods: int) -> set[int]:
+    """Return the periods, from 0, in which ATS chooses the steps. `options` are those of TDIS."""
+    lines = [line for line in options if line.key() == "ATS6"]
+    if not lines:
+        return set()
+    listed = set()
+    with suppress(ValueError):
+        rows = first_block(lines[-1].target(2), lines[-1].folder, "PERIODDATA")
+        listed = {row.integer(0) - 1 for row in rows}
+    return listed or set(range(n_periods))  # If the file cannot be read, it may be any.
 
 
 def periods_in(path: Path, folder: Path) -> Tdis | None:
     """Return the stress periods that a file gives, or None if it is no TDIS file."""
-    if not any(line.key() == "NPER" for line in block(path, folder, "DIMENSIONS")):
+    if not any(line.key() == "NPER" for line in first_block(path, folder, "DIMENSIONS")):
         return None
-    is_adaptive = any(line.key() == "ATS6" for line in block(path, folder, "OPTIONS"))
-    with suppress(ValueError):
-        return Tdis.of(block(path, folder, "PERIODDATA"), is_adaptive)
-    return None
+    rows = first_block(path, folder, "PERIODDATA")
+    try:
+        return Tdis.of(rows, adaptive_periods(first_block(path, folder, "OPTIONS"), len(rows)))
+    except ValueError:
+        return None
 
 
-def simulated_flows(simulation: Path) -> list[Inputs]:
-    """Return the input of each flow model that an `mfsim.nam` lists."""
-    folder = simulation.parent
-    periods = None
-    for line in block(simulation, folder, "TIMING"):
-        if line.key(1):
-            periods = periods_in(line.target(1), folder)
-    lines = block(simulation, folder, "MODELS")
-    flows = [line for line in lines if line.key() == "GWF6" and line.key(1)]
-    return [inputs_of(line.target(1), folder, periods) for line in flows]
+class SimulationFile(NamedTuple):
+    """The lines of an `mfsim.nam` that name files. In each, the file is the second word."""
+
+    path: Path
+    timing: Path | None  # the TDIS file
+    models: list[Line]
+    exchanges: list[Line]
+    solutions: list[Line]
+
+    @classmethod
+    def of(cls, path: Path) -> "SimulationFile":
+        """Read an `mfsim.nam`. A missing one has no lines."""
+        blocks = list(readable_blocks(path, path.parent, START_OF_FILE))
+
+        def lines(name: str) -> list[Line]:
+            named = [block for block in blocks if block.name == name]
+            return [line for block in named for line in block.lines if line.key(1)]
+
+        timings = lines("TIMING")
+        return cls(
+            path=path,
+            timing=timings[-1].target(1) if timings else None,
+            models=lines("MODELS"),
+            exchanges=lines("EXCHANGES"),
+            solutions=lines("SOLUTIONGROUP"),
+        )
+
+    def flows(self) -> list[Inputs]:
+        """Read the input of each of the simulation's flow models."""
+        folder = self.path.parent
+        name_files = [line.target(1) for line in self.models if line.key() == "GWF6"]
+        periods = periods_in(self.timing, folder) if self.timing and name_files else None
+        return [inputs_of(name_file, folder, periods, self.path) for name_file in name_files]

@@ -1,4 +1,8 @@
-"""The grid of a MODFLOW model, from its binary grid file."""
+"""The grid of a MODFLOW model, from its binary grid file.
+
+Our order of the cells is that of `mtpt.particles`: column by column, and upwards in each column.
+A cell's lateral sides come first, and then its bottom and its top.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,70 +21,126 @@ from mtpt.particles.geometry.rectilinear import Rectangles
 
 from .binary import reading
 
+BOTTOM, TOP = -2, -1  # the last two sides of a cell
+
 
 @dataclass(frozen=True, eq=False)
 class ModelGrid:
-    """Arrays with an entry per cell are in our order."""
+    """A DIS or DISV grid. Arrays with an entry for each cell are in our order."""
 
     path: Path  # of the binary grid file
     shape: tuple[int, ...]  # (nlay, nrow, ncol) or (nlay, ncpl)
     plan: PlanView
-    side_lengths: Array  # (columns, sides)
+    side_lengths: Array  # (columns, lateral sides)
     placement: Placement
     bottom: Array
     top: Array
     idomain: Indices
     is_convertible: Mask
-    ia: Indices  # MODFLOW's lists of each cell's connections, from 0
-    ja: Indices
+    ia: Indices  # where each cell's connections begin in `ja`, in MODFLOW's order and from 0
+    ja: Indices  # the cell at the far end of each connection
     crs: str = ""
+
+    @property
+    def n_cells(self) -> int:
+        """The number of cells, including the inactive ones."""
+        return len(self.top)
+
+    @property
+    def n_layers(self) -> int:
+        """The number of layers."""
+        return self.shape[0]
+
+    @property
+    def n_lateral_sides(self) -> int:
+        """The most lateral sides that any cell has."""
+        return int(self.plan.beside.shape[1])
+
+    @property
+    def is_rectilinear(self) -> bool:
+        """Whether the grid is of the type DIS."""
+        return len(self.shape) == 3
+
+    @property
+    def has_water_table(self) -> bool:
+        """Whether the wet thickness of any active cell depends on its head."""
+        return bool(self.is_convertible[self.idomain > 0].any())
 
     @cached_property
     def numbers(self) -> Indices:
         """Our number for each of MODFLOW's cells."""
         return our_numbers(self.shape).ravel()
 
+    @cached_property
+    def volumes(self) -> Array:
+        """The whole volume of each active cell, and 0 for the others."""
+        volumes = self.plan.areas.repeat(self.n_layers) * (self.top - self.bottom)
+        return np.where(self.idomain > 0, volumes, 0.0)
+
+    @cached_property
+    def polygons(self) -> Array:
+        """The (columns, corners, 2) outlines. A column with fewer corners repeats its first."""
+        vertices, corners = self.plan.outlines()
+        return vertices[np.where(corners < 0, corners[:, :1], corners)]
+
     def ours(self, values: Any) -> Any:
-        """From MODFLOW's order of the cells."""
+        """Put a value for each cell from MODFLOW's order into ours."""
         return from_modflow(values, self.shape)
 
+    def cells_of(self, entries: Any) -> Indices:
+        """Return our number for the cell of each entry of a budget record."""
+        return self.numbers[entries["node"] - 1]
+
+    def cell_id(self, cell: int) -> list[int]:
+        """Return the numbers, from 1, by which MODFLOW's input names one of our cells."""
+        node = np.flatnonzero(self.numbers == cell)[0]
+        return [int(index) + 1 for index in np.unravel_index(node, self.shape)]
+
     def describe(self, cell: int) -> str:
-        """One of our cells, in MODFLOW's terms."""
-        index = np.unravel_index(np.flatnonzero(self.numbers == cell)[0], self.shape)
-        names = ("layer", "row", "column") if len(index) == 3 else ("layer", "cell")
-        return ", ".join(f"{name} {k + 1}" for name, k in zip(names, index, strict=True))
+        """Name one of our cells in MODFLOW's terms, such as "layer 1, row 2, column 3"."""
+        axes = ("layer", "row", "column") if self.is_rectilinear else ("layer", "cell")
+        numbers = self.cell_id(cell)
+        return ", ".join(f"{axis} {number}" for axis, number in zip(axes, numbers, strict=True))
 
     def gains(self, faces: Array) -> Array:
-        """From the flow of each of MODFLOW's connections to that into each side of each cell."""
+        """Turn the flow of each of MODFLOW's connections into the (cells, sides) inflows."""
         connections, shares = self._connections
         return faces[connections] * shares
 
     @cached_property
     def _connections(self) -> tuple[Indices, Array]:
-        """(cells, sides): each side's connection, and its share of it. Several may share one."""
-        cells, others = self.numbers.repeat(np.diff(self.ia)), self.numbers[self.ja]
-        columns, beyond, beside = cells // self.shape[0], others // self.shape[0], self.plan.beside
-        connections = np.zeros((len(self.numbers), beside.shape[1] + 2), np.int64)
-        lengths, is_vertical = np.zeros(connections.shape), columns == beyond
-        for side in range(connections.shape[1]):
-            if side < beside.shape[1]:
-                own = np.flatnonzero(beside[columns, side] == beyond)
-                lengths[cells[own], side] = self.side_lengths[columns[own], side]
-            else:
-                own = np.flatnonzero(
-                    is_vertical & (np.sign(others - cells) == 2 * (side - beside.shape[1]) - 1)
-                )
-                lengths[cells[own], side] = 1.0
-            connections[cells[own], side] = own
+        """The (cells, sides) connection of each side, and the side's share of its flow.
+
+        Two polygons may have several sides in common, which share the flow by their lengths.
+        A side without a connection has a share of 0.
+        """
+        cells = self.numbers.repeat(np.diff(self.ia))
+        partners = self.numbers[self.ja]
+        columns = cells // self.n_layers
+        partner_columns = partners // self.n_layers
+        connections = np.zeros((self.n_cells, self.n_lateral_sides + 2), np.int64)
+        lengths = np.zeros(connections.shape)
+
+        for side in range(self.n_lateral_sides):
+            passing = np.flatnonzero(self.plan.beside[columns, side] == partner_columns)
+            connections[cells[passing], side] = passing
+            lengths[cells[passing], side] = self.side_lengths[columns[passing], side]
+        is_vertical = columns == partner_columns
+        for side, leads_there in ((BOTTOM, partners < cells), (TOP, partners > cells)):
+            passing = np.flatnonzero(is_vertical & leads_there)
+            connections[cells[passing], side] = passing
+            lengths[cells[passing], side] = 1.0
+
         totals = np.bincount(connections.ravel(), lengths.ravel())[connections]
         return connections, lengths / np.where(lengths > 0, totals, 1.0)
 
 
 def read_grid(path: Path) -> ModelGrid:
-    """A DIS or DISV grid."""
+    """Read a binary grid file, and refuse any grid but DIS and DISV."""
     utils = require("flopy.mf6.utils", "modflow")
     with path.open("rb") as file:
-        kind = file.read(50).split()[1].decode("ascii", "replace")
+        first_line = file.read(50)  # such as "GRID DISV"
+    kind = first_line.split()[1].decode("ascii", "replace")
     if kind not in ("DIS", "DISV"):
         raise ValueError(
             f"{path} is a {kind} grid, and only DIS and DISV are supported. Rebuild the model"
@@ -88,16 +148,28 @@ def read_grid(path: Path) -> ModelGrid:
         )
     with reading(path):
         entries = utils.MfGrdFile(path)._datadict
-        counts = ("NLAY", "NROW", "NCOL") if kind == "DIS" else ("NLAY", "NCPL")
-        shape, bottom = tuple(int(entries[name]) for name in counts), np.ravel(entries["BOTM"])
-        top = np.append(np.ravel(entries["TOP"])[: len(bottom) // shape[0]], bottom)[: len(bottom)]
-        per_cell = bottom, top, entries["IDOMAIN"], entries["ICELLTYPE"] != 0
-        bottom, top, idomain, is_convertible = (from_modflow(v, shape) for v in per_cell)
-    placement = float(entries["XORIGIN"]), float(entries["YORIGIN"]), float(entries["ANGROT"])
-    plan, lengths = _rectangles(entries) if kind == "DIS" else _polygons(entries, path)
-    ia, ja = (entries[name] - 1 for name in ("IA", "JA"))
-    cells, crs = (bottom, top, idomain, is_convertible), str(entries.get("CRS", "")).strip()
-    return ModelGrid(path, shape, plan, lengths, placement, *cells, ia, ja, crs)
+        dimensions = ("NLAY", "NROW", "NCOL") if kind == "DIS" else ("NLAY", "NCPL")
+        shape = tuple(int(entries[name]) for name in dimensions)
+        bottoms = np.reshape(entries["BOTM"], (shape[0], -1))
+        surface = np.ravel(entries["TOP"])[: bottoms.shape[1]]
+        tops = np.vstack([surface, bottoms[:-1]])
+        idomain = from_modflow(entries["IDOMAIN"], shape)
+        is_convertible = from_modflow(entries["ICELLTYPE"] != 0, shape)
+    plan, side_lengths = _rectangles(entries) if kind == "DIS" else _polygons(entries, path)
+    return ModelGrid(
+        path=path,
+        shape=shape,
+        plan=plan,
+        side_lengths=side_lengths,
+        placement=(float(entries["XORIGIN"]), float(entries["YORIGIN"]), float(entries["ANGROT"])),
+        bottom=from_modflow(bottoms, shape),
+        top=from_modflow(tops, shape),
+        idomain=idomain,
+        is_convertible=is_convertible,
+        ia=entries["IA"] - 1,
+        ja=entries["JA"] - 1,
+        crs=str(entries.get("CRS", "")).strip(),
+    )
 
 
 def count_connections(path: Path) -> int:
@@ -108,15 +180,20 @@ def count_connections(path: Path) -> int:
 
 
 def _rectangles(entries: dict[str, Any]) -> tuple[PlanView, Array]:
-    x, y = (np.append(0.0, np.cumsum(sizes)) for sizes in (entries["DELR"], entries["DELC"][::-1]))
+    """Return the columns of a DIS grid, and the lengths of their sides."""
+    x = np.append(0.0, np.cumsum(entries["DELR"]))
+    y = np.append(0.0, np.cumsum(entries["DELC"][::-1]))  # The rows run against y.
     plan = Rectangles(x, y)
+    # The two sides across x are as long as the cell is along y, and conversely.
     return plan, plan.widths[:, ::-1].repeat(2, axis=1)
 
 
 def _polygons(entries: dict[str, Any], path: Path) -> tuple[PlanView, Array]:
-    first, numbers = (entries[name].astype(np.int64) - 1 for name in ("IAVERT", "JAVERT"))
+    """Return the columns of a DISV grid, and the lengths of their sides."""
+    first_corners = entries["IAVERT"].astype(np.int64) - 1
+    corners = entries["JAVERT"].astype(np.int64) - 1
     try:
-        plan = Polygons(entries["VERTICES"].reshape(-1, 2), first, numbers)
+        plan = Polygons(entries["VERTICES"].reshape(-1, 2), first_corners, corners)
     except BadPolygon as error:
         raise ValueError(
             f"Cell {error.args[0] + 1} of {path} is far from convex, has no area, or does not"

@@ -1,6 +1,8 @@
 """What a user asks of a run, checked."""
 
+import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,12 @@ from mtpt.particles.checks import as_floats, as_positive
 from .probes import PlacedProbe, Probes, place_probes
 
 Limits = float | Sequence[float] | Mapping[str, float] | None
-_LEAST_SAVES, _MOST_ADDED = 4, 24
+_LEAST_SAVES = 4  # times, to which long stress periods are divided
+_MOST_OF_OC = 500  # times, besides the ends of the stress periods
+# A large model keeps fewer of OC's times, so that they hold at most this many concentrations.
+# Those then take about 500 MB, with the copies that are made for the files.
+_MOST_VALUES, _ALWAYS_OF_OC = 10**7, 24
+_SAME_TIME = 1e-9  # of the whole run: times that are nearer to each other count as one
 
 
 class RunRequest(NamedTuple):
@@ -59,18 +66,16 @@ def request_of(
         if n_particles or dt:
             raise ValueError("Give an error to aim at, or the particles and the step, not both.")
 
-    ends = site.simulation.ends
-    times = _saved_times(ends, save_at, add_some=dt is None)
+    times = _saved_times(site.simulation.ends, save_at, add_some=dt is None)
+    times_of_oc = _times_of_oc(site)
     notes = []
-    if len(site.saved_times) <= _MOST_ADDED + len(ends):
-        times = _joined(times, site.saved_times)
-    else:
+    if len(times_of_oc) < len(site.saved_times):
         notes.append(
-            f"OC saves concentrations at {len(site.saved_times):,} times, which are too many to add"
-            " to ours. Name those that you need with --save-at."
+            f"OC saves concentrations at {len(site.saved_times):,} times, of which we keep an even"
+            f" selection of {len(times_of_oc):,}. Name any others that you need with --save-at."
         )
     return RunRequest(
-        times=times,
+        times=_joined(times, times_of_oc),
         n_particles=n_particles,
         dt=dt,
         error=error,
@@ -81,29 +86,53 @@ def request_of(
     )
 
 
+def _times_of_oc(site: Site) -> Array:
+    """Return the times at which OC saves concentrations, or every nth if they are too many."""
+    ends = site.simulation.ends
+    n_further = len(_joined(ends, site.saved_times)) - len(ends)
+    affordable = _MOST_VALUES // (site.grid.n_cells * len(site.species))
+    most = min(max(affordable, _ALWAYS_OF_OC), _MOST_OF_OC)
+    if n_further <= most:
+        return site.saved_times
+    stride = math.ceil(len(site.saved_times) / most)
+    return site.saved_times[stride - 1 :: stride]
+
+
 def _joined(times: Array, more: Array) -> Array:
-    for time in more:
-        times = times if np.abs(times - time).min() <= 1e-9 * times[-1] else np.union1d(times, time)
-    return times
+    """Return rising times with some more, but for those that only rounding sets apart."""
+    tolerance = _SAME_TIME * times[-1]
+    more = np.sort(more)
+    more = more[np.diff(more, prepend=-np.inf) > tolerance]
+    has_twin = np.searchsorted(times, more - tolerance) < np.searchsorted(times, more + tolerance)
+    return np.union1d(times, more[~has_twin])
 
 
 def _saved_times(ends: Array, save_at: ArrayLike, add_some: bool) -> Array:
-    given, end = as_floats("save_at", save_at).ravel(), ends[-1]
-    if given.min(initial=0) < 0 or given.max(initial=0) > end * (1 + 1e-9):
-        raise ValueError(f"save_at must lie between 0 and {end:.15g}.")
-    times = _joined(np.unique([0.0, *ends]), given)
-    parts = np.round(_LEAST_SAVES * np.diff(times) / end * add_some).clip(1).astype(int)
-    spans = zip(times, times[1:], parts, strict=False)
-    return np.concatenate([[0.0], *(np.linspace(a, b, count + 1)[1:] for a, b, count in spans)])
+    """Return 0, the periods' ends and the user's times, and perhaps some in the longest gaps."""
+    wanted = as_floats("save_at", save_at).ravel()
+    duration = ends[-1]
+    if wanted.min(initial=0) < 0 or wanted.max(initial=0) > duration * (1 + _SAME_TIME):
+        raise ValueError(f"save_at must lie between 0 and {duration:.15g}.")
+    times = _joined(np.unique([0.0, *ends]), wanted)
+    if not add_some:
+        return times
+    pieces = [times[:1]]
+    for start, end in pairwise(times):
+        n_parts = max(round(_LEAST_SAVES * (end - start) / duration), 1)
+        pieces.append(np.linspace(start, end, n_parts + 1)[1:])
+    return np.concatenate(pieces)
 
 
 def limits_of(limit: Limits, species: list[str]) -> dict[str, float]:
-    """By species, from one for all, one for each, or some by name."""
+    """Return the limits by species, from one for all, one for each, or some by name."""
     if not isinstance(limit, Mapping):
         values = [] if limit is None else as_floats("limit", limit).ravel().tolist()
         if len(values) not in (0, 1, len(species)):
             raise ValueError(f"limit needs one value, or one for each of {', '.join(species)}.")
-        limit = dict(zip(species, values * len(species), strict=False))
-    for name in (name for name in limit if name.lower() not in species):
-        raise ValueError(f"limit names {name!r}, which is none of {', '.join(species)}.")
+        if len(values) == 1:
+            values *= len(species)
+        limit = dict(zip(species, values, strict=False))
+    for name in limit:
+        if name.lower() not in species:
+            raise ValueError(f"limit names {name!r}, which is none of {', '.join(species)}.")
     return {name.lower(): as_positive("limit", value) for name, value in limit.items()}

@@ -1,6 +1,7 @@
 """The CNC and SRC packages of a transport model, as functions of the time."""
 
 import bisect
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,39 +10,57 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mtpt.modflow.flow_model.inputs import auxiliary_names
 from mtpt.modflow.flow_model.model_grid import ModelGrid
+from mtpt.modflow.flow_model.series import TimeSeries
 from mtpt.modflow.flow_model.text import Block, Line
 from mtpt.modflow.flow_model.timing import Tdis, by_period
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.processes.patches import CellList, Timetable
 
-from .lists import auxiliary_names, cell_of, rows_of
+from .lists import cell_of, rows_of
 from .packages import GwtModel, Package
-from .series import TimeSeries, series_of
+from .series import series_of
 
 _MOST_PARTS = 16  # into which a step is cut for one list of a source
+# Gauss's two points in a piece of time. Their mean is exact for the product of two linear series.
+_GAUSS_POINTS = 0.5 + np.array([-1, 1]) / 12**0.5
+_ROUNDING = 1e-9  # of a period's end, by which a time series may fall short of the period
 
 
-class _ListColumn(NamedTuple):
-    """One column of a period's list: numbers, and the rows that follow each time series."""
+class _Column(NamedTuple):
+    """One column of a period's list."""
 
-    numbers: Array
-    series: list[tuple[Indices, TimeSeries]]
+    numbers: Array  # for each row; 0 where the row follows a series
+    series: list[tuple[Indices, TimeSeries]]  # each with the rows that follow it
 
     def at(self, times: Array) -> Array:
-        """(times, rows)."""
+        """Return the (times, rows) values."""
         values = np.tile(self.numbers, (len(times), 1))
         for rows, series in self.series:
             values[:, rows] = series.at(times)[:, None]
         return values
 
 
-class _Listed(NamedTuple):
-    """One period's rows: their cells, the factors of their values, and their boundary names."""
+class _Rows(NamedTuple):
+    """The list of one period."""
 
     cells: Indices
-    factors: list[_ListColumn]
-    names: list[str]
+    factors: list[_Column]  # whose product is each row's value
+    names: list[str]  # of the boundaries
+
+    @property
+    def series(self) -> list[tuple[Indices, TimeSeries]]:
+        """The time series of all factors, each with the rows that follow it."""
+        return [entry for factor in self.factors for entry in factor.series]
+
+    def only(self, name: str) -> "_Rows":
+        """Return a list in which the rows of all other boundaries give nothing."""
+        is_named = np.array([row_name == name for row_name in self.names], float)
+        return self._replace(factors=[*self.factors, _Column(is_named, [])])
+
+
+_NO_ROWS = _Rows(np.empty(0, np.int64), [_Column(np.empty(0), [])], [])
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,151 +68,175 @@ class CncOrSrc(Timetable):
     """A CNC or SRC package, as a function of the time."""
 
     name: str
-    is_held: bool
+    is_held: bool  # whether it is a CNC package
     species: int
     n_species: int
     falls: bool  # HIGHEST_SATURATED: a dry cell's source goes to the first wet cell below it
     starts: list[float]
-    lists: list[_Listed]  # from each start on
+    lists: list[_Rows]  # from each start on
     background: float = 0.0  # which is taken from all values
 
     def __call__(self, time: float) -> CellList:
         return self._mean(np.array([time]), np.ones(1))
 
-    def listed(self, time: float) -> _Listed:
-        """The rows that hold then."""
+    def listed(self, time: float) -> _Rows:
+        """Return the list that holds at that time."""
         return self.lists[bisect.bisect_right(self.starts, time) - 1]
 
     def _mean(self, times: Array, weights: Array) -> CellList:
-        """Over some times of one list."""
-        listed, factors, _ = self.listed(times[0])
-        cells, rows = np.unique(listed, return_inverse=True)
-        means = weights @ np.prod([factor.at(times) for factor in factors], axis=0) / weights.sum()
+        """Return each cell's weighted mean over some times, at all of which one list holds."""
+        rows = self.listed(times[0])
+        products = np.prod([factor.at(times) for factor in rows.factors], axis=0)
+        means = weights @ products / weights.sum()
+        cells, cell_of_row = np.unique(rows.cells, return_inverse=True)
         values = np.full((len(cells), self.n_species), np.nan)
-        values[:, self.species] = np.bincount(rows, means) - self.background
+        values[:, self.species] = np.bincount(cell_of_row, means) - self.background
         return CellList(cells, values, self.falls)
 
     def parts(self, start: float, end: float) -> Iterator[tuple[float, float, CellList]]:
-        for first, last in pairwise([start, *(t for t in self.starts if start < t < end), end]):
-            inner = self.changes[(self.changes > first) & (self.changes < last)]
-            knots = np.concatenate([[first], inner, [last]])
-            for pieces in np.array_split(
-                np.arange(len(inner) + 1), min(len(inner) + 1, _MOST_PARTS)
-            ):
-                # Two of Gauss's points are exact for the product of two linear series.
-                lows, lengths = knots[pieces], np.diff(knots)[pieces]
-                times = lows[:, None] + lengths[:, None] * (0.5 + np.array([-1, 1]) / 12**0.5)
-                yield lows[0], knots[pieces[-1] + 1], self._mean(times.ravel(), lengths.repeat(2))
+        """Cut a time into a few parts, and yield each one's start, its end and its exact mean."""
+        new_lists = [time for time in self.starts if start < time < end]
+        for first, last in pairwise([start, *new_lists, end]):
+            changes = self.changes[(self.changes > first) & (self.changes < last)]
+            edges = np.concatenate([[first], changes, [last]])
+            n_pieces = len(edges) - 1
+            for pieces in np.array_split(np.arange(n_pieces), min(n_pieces, _MOST_PARTS)):
+                piece_starts = edges[pieces]
+                piece_ends = edges[pieces + 1]
+                lengths = piece_ends - piece_starts
+                times = piece_starts[:, None] + lengths[:, None] * _GAUSS_POINTS
+                yield piece_starts[0], piece_ends[-1], self._mean(times.ravel(), lengths.repeat(2))
 
     @cached_property
     def changes(self) -> Array:
-        """The times at which it jumps or may bend."""
+        """The times at which any value jumps or may bend."""
         times = [np.array(self.starts[1:])]
-        ends = [*self.starts[1:], np.inf]
-        for (_, factors, _), start, end in zip(self.lists, self.starts, ends, strict=True):
-            for own in (series.changes for factor in factors for _, series in factor.series):
-                times.append(own[(own > start) & (own < end)])
+        for rows, (start, end) in zip(self.lists, pairwise([*self.starts, np.inf]), strict=True):
+            for _, series in rows.series:
+                changes = series.changes
+                times.append(changes[(changes > start) & (changes < end)])
         return np.unique(np.concatenate(times))
 
     @cached_property
     def by_name(self) -> dict[str, "CncOrSrc"]:
-        """For each boundary name, a schedule in which the other rows give nothing."""
-
-        def only(name: str, own: _Listed) -> _Listed:
-            is_own = np.array([other == name for other in own.names], float)
-            return own._replace(factors=[*own.factors, _ListColumn(is_own, [])])
-
-        names = sorted({name for own in self.lists for name in own.names})
+        """A schedule for each boundary name, in which the other rows give nothing."""
+        names = sorted({name for rows in self.lists for name in rows.names})
         return {
-            name: replace(self, lists=[only(name, own) for own in self.lists]) for name in names
+            name: replace(self, lists=[rows.only(name) for rows in self.lists]) for name in names
         }
 
     @cached_property
     def cells(self) -> Indices:
-        """All that it ever lists."""
-        return np.unique(np.concatenate([own.cells for own in self.lists]))
+        """All cells that the package ever lists."""
+        return np.unique(np.concatenate([rows.cells for rows in self.lists]))
 
     def active_cells(self) -> Iterator[tuple[float, Indices]]:
-        """Each list's start, and its cells whose value may differ from the background."""
-        for start, (cells, factors, _) in zip(self.starts, self.lists, strict=True):
-            differs = np.prod([factor.numbers for factor in factors], axis=0) != self.background
-            for rows, _ in (entry for factor in factors for entry in factor.series):
-                differs[rows] = True
-            yield start, cells[differs]
+        """Yield each list's start, and its cells whose value may differ from the background."""
+        for start, rows in zip(self.starts, self.lists, strict=True):
+            values = np.prod([factor.numbers for factor in rows.factors], axis=0)
+            differs = values != self.background
+            for following, _ in rows.series:
+                differs[following] = True
+            yield start, rows.cells[differs]
 
 
-def held_cells(stresses: list[CncOrSrc]) -> Indices:
-    """All that a CNC package ever lists."""
-    return np.concatenate([np.empty(0, np.int64), *(s.cells for s in stresses if s.is_held)])
+def held_cells(packages: list[CncOrSrc]) -> Indices:
+    """Return all cells that the CNC packages among these ever list."""
+    held = [package.cells for package in packages if package.is_held]
+    return np.concatenate([np.empty(0, np.int64), *held])
 
 
 def schedules(models: dict[str, GwtModel], grid: ModelGrid, periods: Tdis) -> Iterator[CncOrSrc]:
-    """For each CNC and SRC package. With several models, its name begins with the model's."""
-    for species, (name, model) in enumerate(models.items()):
+    """Read each SRC and CNC package. With several models, its name begins with the model's."""
+    for species, model in enumerate(models.values()):
         for package in (*model.all("SRC6"), *model.all("CNC6")):
-            blocks, series = (
-                by_period(package.blocks, len(periods.counts)),
-                series_of(package, periods),
-            )
-            bounds = np.append(0.0, periods.ends)[[*blocks, -1]].tolist()
-            lists = [
-                _listed(package, block, series, span, grid)
-                for block, span in zip(blocks.values(), pairwise(bounds), strict=True)
-            ]
-            package.dimensions("MAXBOUND")
-            yield (
-                CncOrSrc(
-                    f"{name}/" * (len(models) > 1) + package.name,
-                    package.kind == "CNC6",
-                    species,
-                    len(models),
-                    "HIGHEST_SATURATED" in package.options,
-                    [-np.inf, *(start or -np.inf for start in bounds[:-1])],
-                    [_Listed(np.empty(0, np.int64), [_ListColumn(np.empty(0), [])], []), *lists],
-                )
+            starts, lists = _read_lists(package, grid, periods)
+            yield CncOrSrc(
+                name=f"{model.name}/{package.name}" if len(models) > 1 else package.name,
+                is_held=package.kind == "CNC6",
+                species=species,
+                n_species=len(models),
+                falls="HIGHEST_SATURATED" in package.options,
+                starts=starts,
+                lists=lists,
             )
 
 
-def _listed(
+def _read_lists(
+    package: Package, grid: ModelGrid, periods: Tdis
+) -> tuple[list[float], list[_Rows]]:
+    """Return the times from which a package has a new list, and those lists. The first is empty."""
+    blocks = by_period(package.blocks, periods.n_periods)
+    series = series_of(package, periods)
+    (most_rows,) = package.dimensions("MAXBOUND")
+    edges = periods.edges[[*blocks, -1]].tolist()
+    starts = [-np.inf]
+    lists = [_NO_ROWS]
+    for block, (start, end) in zip(blocks.values(), pairwise(edges), strict=True):
+        starts.append(start if start > 0 else -np.inf)  # The first period also holds before t = 0.
+        lists.append(_read_rows(package, block, most_rows, series, (start, end), grid))
+    return starts, lists
+
+
+def _read_rows(
     package: Package,
     block: Block,
+    most_rows: int,
     series: dict[str, TimeSeries],
     span: tuple[float, float],
     grid: ModelGrid,
-) -> _Listed:
-    """One period's block, which holds during the `span`."""
-    extras, axes = auxiliary_names(package.lines("OPTIONS")), len(grid.shape)
-    rows, used = rows_of(block, axes, 1 + len(extras)), [0]
-    if len(rows) > (most := package.dimensions("MAXBOUND")[0]):
-        raise rows[most].error(f"this period has more than MAXBOUND = {most} lines.")
-    if factor := package.options.get("AUXMULTNAME"):
-        if factor.key(1) not in extras:
-            raise factor.error(f"AUXILIARY has no variable {factor.key(1)}.")
-        used.append(1 + extras.index(factor.key(1)))
-    cells, seen = np.array([cell_of(row, 0, grid) for row in rows], np.int64), dict[int, Line]()
-    for row, cell in zip(rows, cells, strict=True) if package.kind == "CNC6" else ():
-        if seen.setdefault(cell, row) is not row:
-            raise row.error("this cell is held already.")
-    columns = [_column(rows, axes + k, series, span) for k in range(1 + len(extras))]
-    is_named = "BOUNDNAMES" in package.options
-    names = [row.name(axes + len(columns)) if is_named else "" for row in rows]
-    return _Listed(cells, [columns[k] for k in used], names)
+) -> _Rows:
+    """Read one period's block, which holds during the `span`."""
+    auxiliary = auxiliary_names(package.lines("OPTIONS"))
+    n_axes = len(grid.shape)
+    n_values = 1 + len(auxiliary)
+    lines = rows_of(block, n_axes, n_values)
+    if len(lines) > most_rows:
+        raise lines[most_rows].error(f"this period has more than MAXBOUND = {most_rows} lines.")
+    multiplier = package.options.get("AUXMULTNAME")
+    if multiplier is not None and multiplier.key(1) not in auxiliary:
+        raise multiplier.error(f"AUXILIARY has no variable {multiplier.key(1)}.")
+    cells = [cell_of(line, 0, grid) for line in lines]
+    if package.kind == "CNC6":
+        _check_held_once(lines, cells)
+
+    columns = [_read_column(lines, n_axes + k, series, span) for k in range(n_values)]
+    factors = [columns[0]]
+    if multiplier is not None:
+        factors.append(columns[1 + auxiliary.index(multiplier.key(1))])
+    has_names = "BOUNDNAMES" in package.options
+    names = [line.name(n_axes + n_values) if has_names else "" for line in lines]
+    return _Rows(np.array(cells, np.int64), factors, names)
 
 
-def _column(
-    rows: list[Line], k: int, series: dict[str, TimeSeries], span: tuple[float, float]
-) -> _ListColumn:
-    numbers, following = np.zeros(len(rows)), dict[str, list[int]]()
-    for number, row in enumerate(rows):
-        if not (own := series.get(row.key(k))):
-            if row.word(k, "a number")[0].isalpha():
-                raise row.error(f"there is no time series {row.words[k]}. Add it to a TS6 file.")
-            numbers[number] = row.real(k)
-        elif own.span[0] > span[0] + 1e-9 * span[1] or own.span[1] < span[1] * (1 - 1e-9):
-            raise row.error(
-                f"the time series {row.words[k]} must cover the times from {span[0]:g} to"
-                f" {span[1]:g}."
-            )
+def _check_held_once(lines: list[Line], cells: list[int]) -> None:
+    held = set()
+    for line, cell in zip(lines, cells, strict=True):
+        if cell in held:
+            raise line.error("this cell is held already.")
+        held.add(cell)
+
+
+def _read_column(
+    lines: list[Line], k: int, series: dict[str, TimeSeries], span: tuple[float, float]
+) -> _Column:
+    """Read word k of each line, which is a number or the name of a series that covers the span."""
+    start, end = span
+    numbers = np.zeros(len(lines))
+    rows_by_series = defaultdict(list)
+    for row, line in enumerate(lines):
+        name = line.key(k)
+        if name in series:
+            first_time, last_time = series[name].span
+            if first_time > start + _ROUNDING * end or last_time < end * (1 - _ROUNDING):
+                raise line.error(
+                    f"the time series {line.words[k]} must cover the times from {start:g} to"
+                    f" {end:g}."
+                )
+            rows_by_series[name].append(row)
+        elif line.word(k, "a number")[0].isalpha():
+            raise line.error(f"there is no time series {line.words[k]}. Add it to a TS6 file.")
         else:
-            following.setdefault(row.key(k), []).append(number)
-    return _ListColumn(numbers, [(np.array(own), series[name]) for name, own in following.items()])
+            numbers[row] = line.real(k)
+    following = [(np.array(rows), series[name]) for name, rows in rows_by_series.items()]
+    return _Column(numbers, following)

@@ -3,25 +3,20 @@
 from itertools import groupby
 from pathlib import Path
 
-import numpy as np
-
 from mtpt.modflow.flow_model.binary import SavedStep
-from mtpt.modflow.flow_model.inputs import Inputs, files_named, inputs_of
-from mtpt.modflow.flow_model.reader import ends_of
+from mtpt.modflow.flow_model.reader import ends_of, fit_period
 from mtpt.modflow.flow_model.search import FlowFiles, find_flow_of
-from mtpt.modflow.flow_model.timing import Tdis
+from mtpt.modflow.flow_model.timing import TIME_TOLERANCE, Tdis
 from mtpt.particles.core.warnings import ResolutionWarning, warn
 
-from .packages import GwtModel, check_words
-from .simulation import Simulation
-
-_CLEARLY = 60.0  # seconds; a checkout or a copy gives all files new times within less
+from .packages import GwtModel
+from .simulation import Simulation, on_different_flows
 
 
-def flow_files(simulation: Simulation) -> FlowFiles:
+def flow_files(simulation: Simulation, as_saved: bool) -> FlowFiles:
     """Find the flow model, which is in the same simulation or is linked to it by FMI."""
     if simulation.flow_model:
-        inputs = inputs_of(simulation.flow_model, simulation.folder, simulation.periods)
+        inputs = simulation.inputs(simulation.flow_model)
         linked = {}
         budget = inputs.output("BUDGET")
     else:
@@ -37,97 +32,85 @@ def flow_files(simulation: Simulation) -> FlowFiles:
         raise ValueError(
             f"The flow's budget file {budget} is missing. Run mf6 on the flow model first."
         )
-    files = find_flow_of(budget.resolve(), inputs, linked)
-    _warn_of(files.inputs, files.budget.path)
+    files = find_flow_of(budget.resolve(), inputs, linked, as_saved)
+    files.check_age()
+    for package in files.inputs.all("BUY6", "VSC6"):
+        warn(
+            f"{package.path} makes the flow depend on the concentration (BUY or VSC). Particles"
+            " follow the flows that GWT's run has saved, which do not respond to our"
+            " concentrations.",
+            ResolutionWarning,
+        )
     return files
 
 
 def _linked_files(simulation: Simulation) -> dict[str, Path]:
     """Return the files that FMI names, which must be of one flow for all transport models."""
-    first, *others = map(_files_in_fmi, simulation.models.values())
-    if any(named.get("BUDGET") != first.get("BUDGET") for named in others):
-        raise ValueError(
-            f"{', '.join(simulation.models)} are on different flows. Choose some with models=[...]."
-        )
-    return first
+    files_by_model = [_files_in_fmi(model) for model in simulation.models.values()]
+    if len({files.get("BUDGET") for files in files_by_model}) > 1:
+        raise on_different_flows(list(simulation.models))
+    return files_by_model[0]
 
 
 def _files_in_fmi(model: GwtModel) -> dict[str, Path]:
-    named = {}
+    """Return the flow's files that a model's FMI names, by kinds such as "BUDGET"."""
+    files = {}
     for fmi in model.all("FMI6"):
         for line in fmi.lines("PACKAGEDATA"):
-            check_words(line, ["*", "FILEIN", "*"])
-            named[line.key().removeprefix("GWF")] = line.target(2).resolve()
-    return named
-
-
-def _warn_of(inputs: Inputs, budget: Path) -> None:
-    for path in inputs.paths("BUY6", "VSC6"):
-        warn(
-            f"{path} makes the flow depend on the concentration (BUY or VSC). Particles follow the"
-            " flows that GWT's run has saved, which do not respond to our concentrations.",
-            ResolutionWarning,
-        )
-    named = files_named(inputs.name_file, inputs.folder) if inputs.name_file else {}
-    read = [path for path, is_written in named.items() if not is_written and path.is_file()]
-    if newer := [p.name for p in read if p.stat().st_mtime > budget.stat().st_mtime + _CLEARLY]:
-        warn(
-            f"The flow's input in {', '.join(newer[:5])} is newer than {budget}. If the flow has"
-            " changed, run mf6 again.",
-            ResolutionWarning,
-        )
+            line.check("<word> FILEIN <word>")
+            files[line.key().removeprefix("GWF")] = line.target(2).resolve()
+    return files
 
 
 def flow_steps(simulation: Simulation, files: FlowFiles) -> tuple[list[SavedStep], list[float]]:
-    """The flow's steps, and until when each holds.
+    """Return the flow's steps that the transport models use, and until when each holds for them.
 
     FMI matches the periods by their numbers, and goes on with the last flow if the transport
-    model has more.
+    models have more periods.
     """
-    steps, path, periods = files.budget.steps, files.budget.path, simulation.periods
+    steps = files.budget.steps
+    flow_ends = ends_of(files)
     if simulation.flow_model:
-        _check_times(steps, periods, path)
-        return steps, ends_of(steps, files.inputs, path)
-    ends_of(steps, files.inputs, path)  # This refuses a flow that has ended early.
-    count = len(periods.counts)
-    if steps[-1].period < count and steps[-1].number > 1:
+        return steps, flow_ends
+
+    periods = simulation.periods
+    last = steps[-1]
+    if last.period < periods.n_periods and last.number > 1:
         raise ValueError(
-            f"{path} ends with period {steps[-1].period}; it may be truncated. Run mf6 again."
+            f"{files.budget.path} ends with period {last.period}; it may be truncated. Run mf6"
+            " again."
         )
-    placed, ends = [step for step in steps if step.period <= count], []
-    for _, own in groupby(placed, lambda step: step.period):
-        ends += _within_period(list(own), periods, files)
-    later = periods.ends[steps[-1].period :].tolist()
-    return [*placed, *[steps[-1]] * len(later)], ends + later
+    period_ends = {step.period: end for step, end in zip(steps, flow_ends, strict=True)}
+    used = [step for step in steps if step.period <= periods.n_periods]
+    ends = []
+    for period, group in groupby(used, lambda step: step.period):
+        ends += _ends_in_period(list(group), period_ends[period], periods, files.budget.path)
+    later_ends = periods.ends[last.period :].tolist()
+    return used + [last] * len(later_ends), ends + later_ends
 
 
-def _check_times(steps: list[SavedStep], periods: Tdis, path: Path) -> None:
-    starts, slack = np.append(0.0, periods.ends), 1e-6 * periods.ends[-1]
-    for number, own in groupby(steps, lambda step: step.period):
-        fits = number <= len(periods.counts)
-        expected = periods.steps(number - 1) if fits else starts
-        for step in own if fits else ():
-            fits &= abs(step.period_start - starts[number - 1]) <= slack
-            fits &= step.end <= starts[number] + slack
-            # NSTP may have been changed since, so a step that ends with its period always fits.
-            ends = [starts[number], *expected[step.number - 1 : step.number]]
-            fits &= periods.is_adaptive or np.abs(np.subtract(ends, step.end)).min() <= slack
-        if not fits:
-            raise ValueError(f"{path} has other times than TDIS in period {number}. Run mf6 again.")
+def _ends_in_period(
+    steps: list[SavedStep], flow_end: float, periods: Tdis, path: Path
+) -> list[float]:
+    """Return until when each saved step of one period holds, in the transport models' `periods`.
 
-
-def _within_period(steps: list[SavedStep], periods: Tdis, files: FlowFiles) -> list[float]:
-    """By their saved times or, if the flow's period has another length, one for one as GWT does."""
-    period, own = steps[0].period - 1, files.inputs.periods
-    length, end = periods.lengths[period], float(periods.ends[period])
-    elapsed = [step.end - step.period_start for step in steps]
-    flow_length = own.lengths[period] if own and period < len(own.lengths) else elapsed[-1]
-    if len(steps) == 1 or abs(flow_length - length) <= 1e-6 * length:
-        return [end - length + time for time in elapsed[:-1]] + [end]
+    The steps keep their saved times if the period is as long in both models. Otherwise they are
+    paired with the transport models' steps one for one, as in GWT.
+    """
+    period = steps[0].period - 1
+    length = periods.lengths[period]
+    end = float(periods.ends[period])
+    flow_length = flow_end - steps[0].period_start
+    is_as_long = abs(flow_length - length) <= TIME_TOLERANCE * length
+    # Without the flow's TDIS, its last period seems shorter if the last step was not saved.
+    if len(steps) == 1 or is_as_long or (flow_end == steps[-1].end and fit_period(steps, periods)):
+        elapsed = [step.end - step.period_start for step in steps[:-1]]
+        return [end - length + time for time in elapsed] + [end]
     if steps[-1].number != periods.counts[period]:
         raise ValueError(
-            f"Period {period + 1} of {files.budget.path} has {steps[-1].number} steps in a time of"
+            f"Period {period + 1} of {path} has {steps[-1].number} steps in a time of"
             f" {flow_length:g}, and TDIS has {periods.counts[period]} in {length:g}. Give the"
             " transport model the flow's times."
         )
-    return [float(periods.steps(period)[step.number - 1]) for step in steps]
+    step_ends = periods.step_ends(period)
+    return [float(step_ends[step.number - 1]) for step in steps]

@@ -1,74 +1,63 @@
 """The lists of MODFLOW's boundary packages: their rows, cells and boundary names."""
 
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 
-from mtpt.modflow.flow_model.inputs import Inputs, block, blocks
+from mtpt.modflow.flow_model.binary import Term
+from mtpt.modflow.flow_model.inputs import VALUES_IN_A_ROW, InputFile, Inputs, auxiliary_names
 from mtpt.modflow.flow_model.model_grid import ModelGrid
 from mtpt.modflow.flow_model.text import Block, Line
-from mtpt.modflow.flow_model.timing import by_period
+from mtpt.modflow.flow_model.timing import by_period, in_force
 from mtpt.particles.arrays import Indices
 
-# The numbers in a row, after its cell. An advanced package has a row for each well or lake.
-_LISTS = {"WEL6": 1, "CHD6": 1, "RCH6": 1, "DRN6": 2, "GHB6": 2, "RIV6": 3}
-_ADVANCED = {"MAW6": 6, "LAK6": 3}
+# An advanced package has a row for each well or lake, with this many words before its auxiliaries.
+_WORDS_IN_PACKAGEDATA = {"MAW6": 6, "LAK6": 3}
 _MOST_NAMES = 100  # in a package; more are those of single cells, and each costs time in a step
-_ALL_PERIODS = 2**31
 
 
-def rows_of(period: Block, axes: int, numbers: int) -> list[Line]:
-    """A period's lines. A binary file's rows, of a cell and that many numbers, become text."""
+def rows_of(period: Block, n_axes: int, n_values: int) -> list[Line]:
+    """Return a period's rows, each of a cell and some values. A binary file's become text."""
     if not period.lines or period.lines[0].key() != "OPEN/CLOSE":
         return period.lines
     control = period.lines[0]
-    row = np.dtype([("cell", "<i4", (axes,)), ("values", "<f8", (numbers,))])
+    row_type = np.dtype([("cell", "<i4", (n_axes,)), ("values", "<f8", (n_values,))])
     path = control.file(1)
     content = path.read_bytes()
-    if len(content) % row.itemsize:
+    if len(content) % row_type.itemsize:
         raise control.error(f"{path.name} ends within a row.")
-
-    def lines() -> Iterator[Line]:
-        for number, (cell, values) in enumerate(np.frombuffer(content, row), 1):
-            words = map(repr, [*cell.tolist(), *values.tolist()])
-            yield Line(path, number, " ".join(words), control.folder)
-
-    return list(lines())
+    rows = []
+    for number, (cell, values) in enumerate(np.frombuffer(content, row_type), 1):
+        words = map(repr, [*cell.tolist(), *values.tolist()])
+        rows.append(Line(path, number, " ".join(words), control.folder))
+    return rows
 
 
-def cell_of(line: Line, first: int, grid: ModelGrid) -> int:
-    """Our number for the active cell that the words from `first` on name."""
+def cell_of(line: Line, first_word: int, grid: ModelGrid) -> int:
+    """Return our number for the active cell that a line names, from that word on."""
     node = 0
-    for k, size in enumerate(grid.shape):
-        if not 1 <= (index := line.integer(first + k)) <= size:
+    for axis, size in enumerate(grid.shape):
+        index = line.integer(first_word + axis)
+        if not 1 <= index <= size:
             raise line.error(f"this cell is outside the grid, whose shape is {grid.shape}.")
         node = node * size + index - 1
-    if grid.idomain[cell := int(grid.numbers[node])] <= 0:
+    cell = int(grid.numbers[node])
+    if grid.idomain[cell] <= 0:
         raise line.error("this cell is inactive.")
     return cell
-
-
-def auxiliary_names(options: list[Line]) -> list[str]:
-    """In capitals."""
-    lines = [line for line in options if line.key() in ("AUXILIARY", "AUX")]
-    return [word.upper() for line in lines[-1:] for word in line.words[1:]]
 
 
 class BoundaryNames:
     """The boundary names of the flow model's packages, which its budget file does not hold."""
 
-    def __init__(self, inputs: Inputs, axes: int) -> None:
+    def __init__(self, flow: Inputs, n_axes: int) -> None:
         self.names = [""]  # The number 0 stands for a boundary without a name.
         self.crowded: list[str] = []  # the packages that have too many names to keep apart
         self._numbers: dict[str, dict[int, Indices]] = {}
-        for kind, package, path in inputs.packages:
+        for package in flow.packages:
             try:
-                names_by_period = _boundary_names(kind, path, inputs.folder, axes)
+                names_by_period = _boundary_names(package, n_axes)
             except ValueError:
                 continue  # MODFLOW has run on this file, so at worst its names are left out.
-            self._add(package, names_by_period)
+            self._add(package.name, names_by_period)
 
     def _add(self, package: str, names_by_period: dict[int, list[str]]) -> None:
         distinct = {name for names in names_by_period.values() for name in names}
@@ -82,28 +71,26 @@ class BoundaryNames:
             for period, names in names_by_period.items()
         }
 
-    def numbers(self, period: int, package: str, entries: Any) -> Indices:
-        """Return the number of the name of each of a package's entries in the budget file."""
-        numbers_by_period = self._numbers.get(package, {})
-        begun = [first for first in numbers_by_period if first <= period]
-        if not begun or not len(entries):
-            return np.zeros(len(entries), np.int64)
-        numbers = numbers_by_period[max(begun)]
-        return numbers[np.minimum(entries["node2"], len(numbers)) - 1]
+    def numbers(self, period: int, term: Term) -> Indices:
+        """Return the number of each entry's name, for a term of the budget in a period from 0."""
+        numbers = in_force(self._numbers.get(term.name, {}), period)
+        if numbers is None:
+            return np.zeros(len(term.entries), np.int64)
+        # The field node2 has the entry's row, or the number of its well or lake.
+        return numbers[np.minimum(term.entries["node2"], len(numbers)) - 1]
 
 
-def _boundary_names(kind: str, path: Path, folder: Path, axes: int) -> dict[int, list[str]]:
+def _boundary_names(package: InputFile, n_axes: int) -> dict[int, list[str]]:
     """Return the name of each row of a package, from each period on."""
-    if kind not in _LISTS | _ADVANCED:
+    is_advanced = package.kind in _WORDS_IN_PACKAGEDATA
+    if not is_advanced and not package.is_plain_list:
         return {}
-    options = block(path, folder, "OPTIONS")
-    keys = {line.key() for line in options}
-    if "BOUNDNAMES" not in keys or keys & {"READASARRAYS", "READARRAYGRID"}:
+    if not any(line.key() == "BOUNDNAMES" for line in package.options):
         return {}
-    n_auxiliary = len(auxiliary_names(options))
-    if kind in _ADVANCED:
-        rows = sorted(block(path, folder, "PACKAGEDATA"), key=lambda line: line.integer(0))
-        return {0: [row.name(_ADVANCED[kind] + n_auxiliary) for row in rows]}
-    column = axes + _LISTS[kind] + n_auxiliary
-    periods = by_period(blocks(path, folder), _ALL_PERIODS)
-    return {period: [row.name(column) for row in rows.lines] for period, rows in periods.items()}
+    n_auxiliary = len(auxiliary_names(package.options))
+    if is_advanced:
+        rows = sorted(package.lines("PACKAGEDATA"), key=lambda row: row.integer(0))
+        return {0: [row.name(_WORDS_IN_PACKAGEDATA[package.kind] + n_auxiliary) for row in rows]}
+    column = n_axes + VALUES_IN_A_ROW[package.kind] + n_auxiliary
+    periods = by_period(package.blocks())
+    return {period: [row.name(column) for row in block.lines] for period, block in periods.items()}

@@ -4,66 +4,98 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from mtpt.modflow.flow_model.inputs import package_name
 from mtpt.modflow.flow_model.text import Block, Line, blocks_of
 
-# In a pattern, # is a number, % a whole number, * a word, and < a file to read. A bar parts
-# alternatives.
-_PRINTING = "PRINT_INPUT; PRINT_FLOWS; SAVE_FLOWS"
-_EXPORT = "EXPORT_ARRAY_ASCII; EXPORT_ARRAY_NETCDF"
-_BUDGETS = "BUDGET FILEOUT *; BUDGETCSV FILEOUT *"
-_GRID = f"""LENGTH_UNITS *; NOGRB; GRB6 FILEOUT *; XORIGIN #; YORIGIN #; ANGROT #; CRS *;
-    NCF6 FILEIN <; {_EXPORT}"""
-_REACTIONS = """SAVE_FLOWS; FIRST_ORDER_DECAY; ZERO_ORDER_DECAY; SORBATE FILEOUT *;
-    SORPTION LINEAR|FREUNDLICH|LANGMUIR"""
-_LISTS = f"""AUXILIARY|AUX *; AUXMULTNAME *; BOUNDNAMES; TS6 FILEIN <; OBS6 FILEIN <; {_PRINTING}"""
+# The options of each kind of file, as patterns for `Line.check`.
+_PRINTING = ["PRINT_INPUT", "PRINT_FLOWS", "SAVE_FLOWS"]
+_EXPORT = ["EXPORT_ARRAY_ASCII", "EXPORT_ARRAY_NETCDF"]
+_BUDGETS = ["BUDGET|BUDGETCSV FILEOUT <word>"]
+_GRID = [
+    "LENGTH_UNITS|CRS <word>",
+    "NOGRB",
+    "GRB6 FILEOUT <word>",
+    "XORIGIN|YORIGIN|ANGROT <number>",
+    "NCF6 FILEIN <file>",
+    *_EXPORT,
+]
+_REACTIONS = [
+    "SAVE_FLOWS",
+    "FIRST_ORDER_DECAY|ZERO_ORDER_DECAY",
+    "SORBATE FILEOUT <word>",
+    "SORPTION LINEAR|FREUNDLICH|LANGMUIR",
+    *_EXPORT,
+]
+_LISTS = ["AUXILIARY|AUX|AUXMULTNAME <word>", "BOUNDNAMES", "TS6|OBS6 FILEIN <file>", *_PRINTING]
 _OPTIONS = {
-    "SIM": """CONTINUE; NOCHECK; MEMORY_PRINT_OPTION *; PROFILE_OPTION *; MAXERRORS %; PRINT_INPUT;
-        HPC6 FILEIN <""",
-    "TDIS6": """TIME_UNITS UNDEFINED|UNKNOWN|SECONDS|MINUTES|HOURS|DAYS|YEARS; START_DATE_TIME *;
-        ATS6 FILEIN <""",
-    "GWT6": f"""LIST *; {_PRINTING}; DEPENDENT_VARIABLE_SCALING;
-        NETCDF_MESH2D|NETCDF_STRUCTURED FILEOUT *""",
+    "SIM": [
+        "CONTINUE|NOCHECK|PRINT_INPUT",
+        "MEMORY_PRINT_OPTION|PROFILE_OPTION <word>",
+        "MAXERRORS <integer>",
+        "HPC6 FILEIN <file>",
+    ],
+    "TDIS6": [
+        "TIME_UNITS UNDEFINED|UNKNOWN|SECONDS|MINUTES|HOURS|DAYS|YEARS",
+        "START_DATE_TIME <word>",
+        "ATS6 FILEIN <file>",
+    ],
+    "GWT6": [
+        "LIST <word>",
+        "DEPENDENT_VARIABLE_SCALING",
+        "NETCDF_MESH2D|NETCDF_STRUCTURED FILEOUT <word>",
+        *_PRINTING,
+    ],
     "DIS6": _GRID,
     "DISV6": _GRID,
     "IC6": _EXPORT,
-    "ADV6": "SCHEME UPSTREAM|CENTRAL|TVD|UTVD; ATS_PERCEL #",
-    "DSP6": f"XT3D_OFF; XT3D_RHS; {_EXPORT}",
-    "MST6": f"{_REACTIONS}; {_EXPORT}",
-    "IST6": f"{_REACTIONS}; {_EXPORT}; {_BUDGETS}; CIM FILEOUT|PRINT_FORMAT *",
-    "SSM6": "PRINT_FLOWS; SAVE_FLOWS",
+    "ADV6": ["SCHEME UPSTREAM|CENTRAL|TVD|UTVD", "ATS_PERCEL <number>"],
+    "DSP6": ["XT3D_OFF|XT3D_RHS", *_EXPORT],
+    "MST6": _REACTIONS,
+    "IST6": [*_REACTIONS, *_BUDGETS, "CIM FILEOUT|PRINT_FORMAT <word>"],
+    "SSM6": ["PRINT_FLOWS|SAVE_FLOWS"],
     "CNC6": _LISTS,
-    "SRC6": f"{_LISTS}; HIGHEST_SATURATED",
-    "FMI6": "SAVE_FLOWS; FLOW_IMBALANCE_CORRECTION",
-    "OC6": f"{_BUDGETS}; CONCENTRATION FILEOUT|PRINT_FORMAT *",
-    "OBS6": "DIGITS %; PRINT_INPUT",
-    "SPC6": "PRINT_INPUT; READASARRAYS",
-    "TS6": "",
+    "SRC6": [*_LISTS, "HIGHEST_SATURATED"],
+    "FMI6": ["SAVE_FLOWS|FLOW_IMBALANCE_CORRECTION"],
+    "OC6": [*_BUDGETS, "CONCENTRATION FILEOUT|PRINT_FORMAT <word>"],
+    "OBS6": ["DIGITS <integer>", "PRINT_INPUT"],
+    "SPC6": ["PRINT_INPUT|READASARRAYS"],
+    "TS6": [],
 }
-# The blocks after OPTIONS, in order. One with ? may be missing, and one with * may also repeat.
+# The blocks of each kind of file, in order. One with ? may be missing, and one with * may also
+# be repeated.
 _BLOCKS = {
-    "SIM": "TIMING MODELS EXCHANGES SOLUTIONGROUP SOLUTIONGROUP*",
-    "TDIS6": "DIMENSIONS PERIODDATA",
-    "GWT6": "PACKAGES",
-    "DIS6": "DIMENSIONS GRIDDATA",
-    "DISV6": "DIMENSIONS GRIDDATA VERTICES CELL2D",
-    **dict.fromkeys(["IC6", "MST6", "IST6"], "GRIDDATA"),
-    "ADV6": "",
-    "DSP6": "GRIDDATA?",
-    "SSM6": "SOURCES FILEINPUT?",
-    **dict.fromkeys(["CNC6", "SRC6"], "DIMENSIONS PERIOD*"),
-    "FMI6": "PACKAGEDATA?",
-    "OC6": "PERIOD*",
-    "OBS6": "CONTINUOUS*",
-    "SPC6": "DIMENSIONS? PERIOD*",
+    "SIM": "OPTIONS? TIMING MODELS EXCHANGES SOLUTIONGROUP SOLUTIONGROUP*",
+    "TDIS6": "OPTIONS? DIMENSIONS PERIODDATA",
+    "GWT6": "OPTIONS? PACKAGES",
+    "DIS6": "OPTIONS? DIMENSIONS GRIDDATA",
+    "DISV6": "OPTIONS? DIMENSIONS GRIDDATA VERTICES CELL2D",
+    "IC6": "OPTIONS? GRIDDATA",
+    "ADV6": "OPTIONS?",
+    "DSP6": "OPTIONS? GRIDDATA?",
+    "MST6": "OPTIONS? GRIDDATA",
+    "IST6": "OPTIONS? GRIDDATA",
+    "SSM6": "OPTIONS? SOURCES FILEINPUT?",
+    "CNC6": "OPTIONS? DIMENSIONS PERIOD*",
+    "SRC6": "OPTIONS? DIMENSIONS PERIOD*",
+    "FMI6": "OPTIONS? PACKAGEDATA?",
+    "OC6": "OPTIONS? PERIOD*",
+    "OBS6": "OPTIONS? CONTINUOUS*",
+    "SPC6": "OPTIONS? DIMENSIONS? PERIOD*",
     "TS6": "ATTRIBUTES TIMESERIES",
 }
-_SEVERAL = "CNC6", "SRC6", "IST6"
-_ADVANCED = "Remove it, and give that package's water its concentration in SSM."
-_PER_PERIOD = "Give the concentrations by stress period, or as an auxiliary variable of the flow."
-_CURES = {
-    **dict.fromkeys(["LKT6", "SFT6", "MWT6", "UZT6", "MVT6"], _ADVANCED),
-    **dict.fromkeys(["TS6", "TAS6"], _PER_PERIOD),
+_PACKAGES = _BLOCKS.keys() - {"SIM", "TDIS6", "GWT6", "SPC6", "TS6"}  # that a name file may list
+_REPEATABLE = "CNC6", "SRC6", "IST6"
+
+# What particles cannot honour, and what a user can do instead.
+_THROUGH_SSM = "Remove it, and give that package's water its concentration in SSM."
+_BY_PERIOD = "Give the concentrations by stress period, or as an auxiliary variable of the flow."
+_REFUSED_PACKAGES = {
+    **dict.fromkeys(["LKT6", "SFT6", "MWT6", "UZT6", "MVT6"], _THROUGH_SSM),
     "DISU6": "Rebuild the model with DIS or DISV.",
+}
+_REFUSED_OPTIONS = {
+    "TS6": _BY_PERIOD,
+    "TAS6": _BY_PERIOD,
     "NETCDF": "Give the arrays in the packages' own files.",
 }
 
@@ -72,78 +104,89 @@ _CURES = {
 class Package:
     """One input file, whose blocks and options have been checked."""
 
-    kind: str
+    kind: str  # such as "CNC6"
     name: str
     path: Path
     blocks: list[Block]
 
     def lines(self, name: str) -> list[Line]:
-        """Of all blocks of that name."""
+        """Return the lines of all blocks of that name."""
         return [line for block in self.blocks if block.name == name for line in block.lines]
 
     def header(self, name: str) -> Line:
-        """Of a block that it must have."""
+        """Return the first line of a block that this kind of file must have."""
         return next(block.header for block in self.blocks if block.name == name)
 
     @cached_property
     def options(self) -> dict[str, Line]:
-        """The last line of each."""
+        """The last line of each option, by its keyword."""
         return {line.key(): line for line in self.lines("OPTIONS")}
 
     def dimensions(self, *names: str) -> list[int]:
-        """Those are all that it has."""
-        given = {}
+        """Return the named dimensions, and refuse any other."""
+        sizes = {}
         for line in self.lines("DIMENSIONS"):
             if line.key() not in names:
                 raise line.error(f"{line.key()} is none of {', '.join(names)}.")
-            given[line.key()] = line.integer(1, 1)
-        for name in (name for name in names if name not in given):
-            raise ValueError(f"{self.path} lacks {name} in its DIMENSIONS.")
-        return [given[name] for name in names]
+            sizes[line.key()] = line.integer(1, least=1)
+        for name in names:
+            if name not in sizes:
+                raise ValueError(f"{self.path} lacks {name} in its DIMENSIONS.")
+        return [sizes[name] for name in names]
 
 
 def read_package(kind: str, path: Path, folder: Path, name: str = "") -> Package:
-    """Refuse a block or an option that would otherwise be passed over."""
+    """Read a file of that kind. Any block or option that we would not honour is refused."""
     package = Package(kind, name, path, list(blocks_of(path, folder)))
-    expected = ["OPTIONS?"] * (kind != "TS6") + _BLOCKS[kind].split()
-    for block in package.blocks:
-        allowed = " or ".join(dict.fromkeys(_next_blocks(expected))) or "no further block"
-        while expected and expected[0][-1] in "?*" and expected[0][:-1] != block.name:
-            expected.pop(0)
-        if not expected or expected[0].rstrip("?*") != block.name:
-            raise block.header.error(f"here MODFLOW expects {allowed}, and not {block.name}.")
-        expected = expected[not expected[0].endswith("*") :]
-    if kind == "OBS6" and not package.blocks:
-        raise ValueError(f"{path} has no blocks; it may be cut short.")
-    for missing in (own for own in expected if own[-1] not in "?*"):
-        raise ValueError(f"{path} ends without the block {missing}; it may be cut short.")
-    patterns = [pattern.split() for pattern in _OPTIONS[kind].split(";") if pattern]
+    _check_blocks(package)
     for line in package.lines("OPTIONS"):
-        pattern = next((own for own in patterns if line.key() in own[0].split("|")), None)
-        if not pattern and line.key() in _CURES:
-            raise line.error(
-                f"the option {line.key()} cannot be run on particles. {_CURES[line.key()]}"
-            )
-        if not pattern:
-            raise line.error(f"the option {line.key()} is unknown. Correct it, or remove it.")
-        check_words(line, pattern)
+        _check_option(line, _OPTIONS[kind])
     return package
 
 
+def _check_blocks(package: Package) -> None:
+    """Refuse a file whose blocks are not those of its kind, in their order."""
+    expected = _BLOCKS[package.kind].split()
+    for block in package.blocks:
+        allowed = _next_blocks(expected)
+        if block.name not in allowed:
+            choices = " or ".join(dict.fromkeys(allowed)) or "no further block"
+            raise block.header.error(f"here MODFLOW expects {choices}, and not {block.name}.")
+        expected = expected[allowed.index(block.name) :]
+        if not expected[0].endswith("*"):
+            expected = expected[1:]
+    if package.kind == "OBS6" and not package.blocks:
+        raise ValueError(f"{package.path} has no blocks; it may be cut short.")
+    for name in expected:
+        if not _is_optional(name):
+            raise ValueError(f"{package.path} ends without the block {name}; it may be cut short.")
+
+
+def _is_optional(block: str) -> bool:
+    return block.endswith(("?", "*"))
+
+
 def _next_blocks(expected: list[str]) -> list[str]:
-    last = next((k for k, own in enumerate(expected) if own[-1] not in "?*"), len(expected))
-    return [own.rstrip("?*") for own in expected[: last + 1]]
+    """Return the names of the blocks that may come next: all up to the first that must come."""
+    names = []
+    for block in expected:
+        names.append(block.rstrip("?*"))
+        if not _is_optional(block):
+            break
+    return names
 
 
-def check_words(line: Line, pattern: list[str]) -> None:
-    """Refuse a line that does not begin with that pattern."""
-    readers = {"#": line.real, "%": line.integer, "*": line.word, "<": line.file}
-    for k, expected in enumerate(pattern):
-        if expected in readers:
-            readers[expected](k)  # type: ignore[operator]
-        elif line.key(k) not in expected.split("|"):
-            choices = " or ".join(expected.split("|"))
-            raise line.error(f"word {k + 1} should be {choices}.")
+def _check_option(line: Line, patterns: list[str]) -> None:
+    """Refuse an option unless it fits the pattern that begins with its keyword."""
+    keyword = line.key()
+    for pattern in patterns:
+        if keyword in pattern.split()[0].split("|"):
+            line.check(pattern)
+            return
+    if keyword in _REFUSED_OPTIONS:
+        cure = _REFUSED_OPTIONS[keyword]
+        raise line.error(f"the option {keyword} cannot be run on particles. {cure}")
+    raise line.error(f"the option {keyword} is unknown. Correct it, or remove it.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,34 +194,42 @@ class GwtModel:
     """A transport model's packages, in the order of its name file."""
 
     name: str
+    name_file: Path
     packages: list[Package]
 
+    @property
+    def grid(self) -> Package:
+        """The model's DIS or DISV package."""
+        polygons = self.all("DISV6")
+        return polygons[0] if polygons else self.one("DIS6", "a grid")
+
     def all(self, *kinds: str) -> list[Package]:
-        """Those of some kinds, such as "CNC6"."""
+        """Return the packages of some kinds, such as "CNC6"."""
         return [package for package in self.packages if package.kind in kinds]
 
-    def one(self, kind: str, reason: str) -> Package:
-        """One that particles need for that reason."""
-        if not (found := self.all(kind, "DISV6" if kind == "DIS6" else kind)):
+    def one(self, kind: str, need: str) -> Package:
+        """Return the package of that kind. If there is none, the error says what particles need."""
+        packages = self.all(kind)
+        if not packages:
             raise ValueError(
-                f"The model {self.name} has no {kind[:-1]} package. Add one: particles need"
-                f" {reason}."
+                f"The model {self.name} has no {kind[:-1]} package. Add one: particles need {need}."
             )
-        return found[0]
+        return packages[0]
 
 
-def read_model(name: str, path: Path, folder: Path) -> GwtModel:
-    """From its name file."""
-    packages = list[Package]()
-    for line in read_package("GWT6", path, folder).lines("PACKAGES"):
+def read_model(name: str, name_file: Path, folder: Path) -> GwtModel:
+    """Read all packages that a transport model's name file lists."""
+    packages: list[Package] = []
+    for line in read_package("GWT6", name_file, folder).lines("PACKAGES"):
         kind = line.key()
-        if kind in _CURES and kind not in ("TS6", "TAS6"):
-            raise line.error(f"the package {kind} cannot be run on particles. {_CURES[kind]}")
-        if kind not in _BLOCKS or kind in ("SIM", "TDIS6", "GWT6", "SPC6", "TS6"):
+        if kind in _REFUSED_PACKAGES:
+            cure = _REFUSED_PACKAGES[kind]
+            raise line.error(f"the package {kind} cannot be run on particles. {cure}")
+        if kind not in _PACKAGES:
             raise line.error(f"the package {kind} is unknown. Correct it, or remove it.")
-        earlier = [package for package in packages if package.kind == kind]
-        own = line.name(2) or f"{kind[:-1].lower()}-{len(earlier) + 1}"
-        if (earlier and kind not in _SEVERAL) or own in [package.name for package in earlier]:
+        earlier_names = [package.name for package in packages if package.kind == kind]
+        new_name = package_name(line, len(earlier_names) + 1)
+        if new_name in earlier_names or (earlier_names and kind not in _REPEATABLE):
             raise line.error(f"the model already has this {kind} package.")
-        packages.append(read_package(kind, line.file(1), folder, own))
-    return GwtModel(name, packages)
+        packages.append(read_package(kind, line.file(1), folder, new_name))
+    return GwtModel(name, name_file, packages)

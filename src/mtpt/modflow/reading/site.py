@@ -3,36 +3,36 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
+from mtpt.modflow.flow_model.binary import Term
+from mtpt.modflow.flow_model.conversion import Coupling
 from mtpt.modflow.flow_model.inputs import Inputs
 from mtpt.modflow.flow_model.model_grid import ModelGrid
 from mtpt.modflow.flow_model.packages import Contents
 from mtpt.modflow.flow_model.reader import read_domain
-from mtpt.modflow.flow_model.text import Line, as_name, printable
+from mtpt.modflow.flow_model.search import FlowFiles
+from mtpt.modflow.flow_model.text import printable
 from mtpt.particles.arrays import Array
 from mtpt.particles.core.warnings import ResolutionWarning, warn
+from mtpt.particles.flow.domain import FlowDomain
 from mtpt.particles.flow.flow import Flow
 
 from .cnc_src import CncOrSrc, schedules
+from .coordinates import SYMBOLS, MapFrame, map_frame
 from .flows import flow_files, flow_steps
 from .grid import check_grid, placement_of
-from .lists import BoundaryNames, cell_of
-from .packages import GwtModel, check_words
+from .lists import BoundaryNames
+from .observations import Observation, observes_mass_flows, read_observations, wells_of
+from .packages import GwtModel
 from .simulation import Simulation
 from .species import Species, read_species
 from .ssm import SsmPackages
 
-
-class ObsEntry(NamedTuple):
-    """One of a model's concentration in a cell. `block` is the header that names GWT's output."""
-
-    model: str
-    name: str
-    cell: int
-    block: Line
+_TIME_UNITS = "seconds", "minutes", "hours", "days", "years"
+_STILL = 0.01  # the share by which each cell's water may change, if the water table is to be still
+_THIN = 0.02  # of the thinnest active cell in its column: a cell that is as good as absent
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,73 +47,81 @@ class Site:
     boundary_names: list[str]  # by the numbers in the `boundaries` of the flow's periods
     species: list[Species]
     schedules: list[CncOrSrc]
-    observations: list[ObsEntry]
+    observations: list[Observation]
     saved_times: Array  # by OC
     notes: list[str]  # where particles differ from GWT on purpose
 
     @cached_property
     def wells(self) -> dict[str, int]:
-        """The cell of each observation well, by its name.
+        """The cell of each observation well, by its name in the breakthrough table."""
+        domain = self.flow.domain
+        outlets = set()
+        if any(observation.name in domain.survey.kinds for observation in self.observations):
+            outlets = {period.names[k] for period in domain.periods for k in period.outflows}
+        return wells_of(self.observations, outlets, self.grid)
 
-        If models give one name to several cells, the later ones also get their model's name.
-        """
-        cells: dict[str, int] = {}
-        for model, name, cell, _ in self.observations:
-            is_taken = cells.get(name, cell) != cell
-            cells.setdefault(f"{model}/{name}" if is_taken else name, cell)
-        return cells
+    @cached_property
+    def map(self) -> MapFrame:
+        """The map that the model lies on."""
+        crs = self._grid_option("CRS") or self.grid.crs
+        return map_frame(self.grid.placement, self.length_unit, crs)
 
-    def grid_option(self, name: str) -> str:
-        """From whichever model has it, such as CRS."""
-        lines = [m.one("DIS6", "a grid").options.get(name) for m in self.simulation.models.values()]
+    @property
+    def length_unit(self) -> str:
+        """The symbol of the model's unit of length, or "" if no grid gives it."""
+        return SYMBOLS.get(self._grid_option("LENGTH_UNITS").lower(), "")
+
+    @property
+    def time_unit(self) -> str:
+        """The name of the model's unit of time, or "" if TDIS does not give it."""
+        unit = self._time_option("TIME_UNITS").lower()
+        return unit if unit in _TIME_UNITS else ""
+
+    @property
+    def start_date(self) -> str:
+        """The start of the simulation as TDIS has it, which may be any text, or ""."""
+        return self._time_option("START_DATE_TIME")
+
+    def _grid_option(self, name: str) -> str:
+        """Return an option's value in the first grid that has it. The flow's comes last."""
+        lines = [model.grid.options.get(name) for model in self.simulation.models.values()]
         lines.append(self.inputs.option(name, "DIS6", "DISV6"))
         return next((printable(line.words[1]) for line in lines if line and line.key(1)), "")
 
-    def time_option(self, name: str) -> str:
-        """One of TDIS's."""
+    def _time_option(self, name: str) -> str:
         line = self.simulation.timing.options.get(name)
         return printable(line.words[1]) if line else ""
 
 
-def read_site(simulation: Simulation) -> Site:
+def read_site(simulation: Simulation, as_saved: bool = False) -> Site:
     """Read a simulation. Its transport models come first, since the flows take longer to read."""
-    models, periods = simulation.models, simulation.periods
-    files = flow_files(simulation)
+    models = list(simulation.models.values())
+    files = flow_files(simulation, as_saved)
     grid = files.grid()
-    for model in models.values():
+    for model in models:
         check_grid(model, grid)
-    placements = [grid.placement, *map(placement_of, models.values())]
+    # Often only one of the models says where the grid lies on the map.
+    placements = [grid.placement, *map(placement_of, models)]
     grid = replace(grid, placement=next(filter(any, placements), grid.placement))
 
-    all_species = [read_species(model, grid) for model in models.values()]
-    cnc_and_src = list(schedules(models, grid, periods))
+    all_species = [read_species(model, grid) for model in models]
+    cnc_and_src = list(schedules(simulation.models, grid, simulation.periods))
     saved_times = simulation.saved_times()
-    observations = [entry for model in models.values() for entry in _observations(model, grid)]
-    ssm = SsmPackages(models.values(), grid, len(periods.counts))
+    observations = [entry for model in models for entry in read_observations(model, grid)]
     boundaries = BoundaryNames(files.inputs, len(grid.shape))
+    domain = _read_flow(simulation, files, grid, all_species[0].porosity, boundaries)
 
-    steps, ends = flow_steps(simulation, files)
-    transport_periods = np.searchsorted(periods.ends * (1 + 1e-9), ends)
-
-    def contents(k: int, package: str, entries: Any) -> Contents:
-        return Contents(
-            solute=ssm.solute(transport_periods[k], package, entries),
-            boundaries=boundaries.numbers(steps[k].period - 1, package, entries),
-        )
-
-    flow = Flow._of(read_domain(files, grid, all_species[0].porosity, steps, ends, contents))
-    ssm.check()
-    for model in models.values():
-        _check_packages(model, flow)
-    all_species = [_with_whole_cells(species, flow, grid) for species in all_species]
+    for model in models:
+        _check_packages(model, domain)
+    all_species = [_with_whole_cells(species, domain, grid) for species in all_species]
     _check_pass_through(all_species, grid)
-    notes = list(_differences(models, all_species, flow))
+    notes = list(_differences(models, all_species, domain))
     notes += [f"{name} has too many boundary names to report by." for name in boundaries.crowded]
     return Site(
         simulation=simulation,
         grid=grid,
         inputs=files.inputs,
-        flow=flow,
+        flow=Flow._of(domain),
         boundary_names=boundaries.names,
         species=all_species,
         schedules=cnc_and_src,
@@ -123,87 +131,121 @@ def read_site(simulation: Simulation) -> Site:
     )
 
 
-def _observations(model: GwtModel, grid: ModelGrid) -> Iterator[ObsEntry]:
-    for block in (block for file in model.all("OBS6") for block in file.blocks):
-        for line in block.lines if block.name == "CONTINUOUS" else ():
-            check_words(block.header, ["*", "*", "FILEOUT", "*"])
-            check_words(line, ["*", "CONCENTRATION|FLOW-JA-FACE"])
-            if line.key(1) == "CONCENTRATION":
-                name = as_name(line.words[0])
-                yield ObsEntry(model.name, name, cell_of(line, 2, grid), block.header)
+def _read_flow(
+    simulation: Simulation,
+    files: FlowFiles,
+    grid: ModelGrid,
+    porosity: Array,
+    boundaries: BoundaryNames,
+) -> FlowDomain:
+    """Read the flow, with the solute and the boundary name of all water that its packages bring."""
+    is_coupled = simulation.flow_model is not None
+    ssm = SsmPackages(simulation.models.values(), grid, simulation.periods.n_periods, is_coupled)
+    steps, ends = flow_steps(simulation, files)
+    # A step that ends with its period belongs to that period, in spite of any rounding.
+    transport_periods = np.searchsorted(simulation.ends * (1 + 1e-9), ends)
+
+    def contents(k: int, term: Term) -> Contents:
+        return Contents(
+            solute=ssm.solute(transport_periods[k], term),
+            boundaries=boundaries.numbers(steps[k].period - 1, term),
+        )
+
+    # Within one simulation, GWT gets a single flow for each cell of a package (exg-gwfgwt.f90).
+    coupling = Coupling(len(simulation.models), contents, ssm.auxiliary, nets_uzf=is_coupled)
+    domain = read_domain(files, grid, porosity, steps, ends, coupling)
+    ssm.check_packages()
+    return domain
 
 
-def _check_packages(model: GwtModel, flow: Flow) -> None:
-    if not model.all("ADV6") and any(period.gains.any() for period in flow.domain.periods):
+def _check_packages(model: GwtModel, domain: FlowDomain) -> None:
+    """Refuse a transport model that lacks a package which this flow calls for."""
+    if not model.all("ADV6") and any(period.gains.any() for period in domain.periods):
         raise ValueError(
             f"The model {model.name} has no ADV package, but particles follow the flow. Add one."
         )
-    if flow.domain.survey.kinds.keys() - {"storage"}:
+    if domain.survey.kinds.keys() - {"storage"}:
         model.one("SSM6", "to know what the flow's packages bring")
 
 
-def _saturations(flow: Flow, grid: ModelGrid) -> tuple[Array, bool]:
-    """Each cell's mean over the periods in which it is wet, and whether any changes."""
-    total, count, changes = np.zeros(len(grid.top)), np.zeros(len(grid.top)), False
-    for period in flow.domain.periods:
-        own, first = period.grid, flow.domain.periods[0].grid
-        total += (own.top - own.bottom) * (own.volumes > 0)
-        count += own.volumes > 0
-        changes |= not np.allclose(own.volumes, first.volumes, 0.01, 0)
-    full = count * (grid.top - grid.bottom)
-    return np.where(count > 0, total / np.where(count > 0, full, 1.0), 1.0), changes
+def _water_table_moves(domain: FlowDomain) -> bool:
+    first = domain.periods[0].grid.volumes
+    all_volumes = (period.grid.volumes for period in domain.periods)
+    return not all(np.allclose(volumes, first, rtol=_STILL, atol=0) for volumes in all_volumes)
 
 
-def _with_whole_cells(species: Species, flow: Flow, grid: ModelGrid) -> Species:
+def _mean_saturation(domain: FlowDomain, grid: ModelGrid) -> Array:
+    """Return each cell's mean saturation over the periods in which it is wet, or 1 if in none."""
+    wet_thickness = np.zeros(grid.n_cells)
+    n_wet_periods = np.zeros(grid.n_cells)
+    for period in domain.periods:
+        is_wet = period.grid.volumes > 0
+        wet_thickness += (period.grid.top - period.grid.bottom) * is_wet
+        n_wet_periods += is_wet
+    full_thickness = n_wet_periods * (grid.top - grid.bottom)
+    saturation = np.divide(
+        wet_thickness, full_thickness, out=np.ones(grid.n_cells), where=n_wet_periods > 0
+    )
+    return np.where(saturation > 1 - 1e-9, 1.0, saturation)  # Full cells keep their exact values.
+
+
+def _with_whole_cells(species: Species, domain: FlowDomain, grid: ModelGrid) -> Species:
+    """Return a species whose wet parts of the cells have the immobile water of the whole cells."""
     if not species.immobile:
         return species
-    saturation, changes = _saturations(flow, grid)
-    if changes:
+    if _water_table_moves(domain):
         warn(
             f"{species.name} has an IST package, and the water table moves. GWT keeps a cell's"
             " immobile water as it is. Here that water has the same mean volume, but comes and"
             " goes with the water table.",
             ResolutionWarning,
         )
-    saturation = np.where(saturation > 1 - 1e-9, 1.0, saturation)
+    saturation = _mean_saturation(domain, grid)
     return species._replace(immobile=[zone.in_cells(saturation) for zone in species.immobile])
 
 
-def _check_pass_through(species: list[Species], grid: ModelGrid) -> None:
-    """GWT joins the cells above and below one. Particles disperse across its true thickness."""
-    states, thickness = (
-        a.reshape(-1, grid.shape[0]) for a in (grid.idomain, grid.top - grid.bottom)
-    )
-    is_active = states > 0
-    is_between = np.cumsum(is_active, 1) * np.cumsum(is_active[:, ::-1], 1)[:, ::-1] > 0
+def _check_pass_through(all_species: list[Species], grid: ModelGrid) -> None:
+    """Warn of a thick cell with IDOMAIN = -1. GWT ignores its thickness, but particles do not."""
+    idomain = grid.idomain.reshape(-1, grid.n_layers)
+    thickness = (grid.top - grid.bottom).reshape(-1, grid.n_layers)
+    is_active = idomain > 0
+    has_active_below = np.logical_or.accumulate(is_active, axis=1)
+    has_active_above = np.logical_or.accumulate(is_active[:, ::-1], axis=1)[:, ::-1]
+    is_passed = (idomain < 0) & has_active_below & has_active_above
     thinnest = np.where(is_active, thickness, np.inf).min(axis=1, keepdims=True)
-    thick = np.flatnonzero((states < 0) & is_between & (thickness > 0.02 * thinnest))
-    if len(thick) and any(own.dispersion.any() for own in species):
+    thick_cells = np.flatnonzero(is_passed & (thickness > _THIN * thinnest))
+    if len(thick_cells) and any(species.dispersion.any() for species in all_species):
         warn(
-            f"Cells with IDOMAIN = -1 have a thickness, as in {grid.describe(thick[0])}. Water"
-            " carries solute through them, but less disperses across them than in GWT. Give them"
-            " a thickness of 0.",
+            f"Cells with IDOMAIN = -1 have a thickness, as in {grid.describe(thick_cells[0])}."
+            " Water carries solute through them, but less disperses across them than in GWT. Give"
+            " them a thickness of 0.",
             ResolutionWarning,
         )
 
 
-def _differences(models: dict[str, GwtModel], species: list[Species], flow: Flow) -> Iterator[str]:
-    packages = [package for model in models.values() for package in model.packages]
+def _differences(
+    models: list[GwtModel], all_species: list[Species], domain: FlowDomain
+) -> Iterator[str]:
+    """Yield a note for each way in which we treat these models otherwise than GWT does."""
+    packages = [package for model in models for package in model.packages]
     if any(package.kind == "CNC6" for package in packages):
         yield (
             "We hold the whole of a CNC cell at its concentration. GWT holds only the cell's"
             " centre, so its plume has less solute than ours."
         )
-    if flow.domain.periods[0].grid.n_cells > max(flow.domain.periods[0].grid.shape) and any(
-        "XT3D_OFF" in package.options for package in packages
-    ):
+    grid = domain.periods[0].grid
+    is_line = grid.n_cells == max(grid.shape)
+    if not is_line and any("XT3D_OFF" in package.options for package in packages):
         yield "XT3D_OFF drops the cross terms of the dispersion in GWT, but not here."
-    first = flow.domain.periods[0].grid.volumes
-    if any(own.reactions.isotherm for own in species) and not all(
-        np.allclose(period.grid.volumes, first, 0.01, 0) for period in flow.domain.periods
-    ):
+    sorbs = any(species.reactions.isotherm for species in all_species)
+    if sorbs and _water_table_moves(domain):
         yield (
             "When the water table falls, the drained solids keep their sorbed mass. When it rises,"
             " the wetted solids get the sorbed concentration of their neighbours. GWT gives the"
             " drained mass to the water, and takes wetted solids to be clean."
+        )
+    if any(map(observes_mass_flows, models)):
+        yield (
+            "The model observes flows of mass, and we make curves only of concentrations. The"
+            " budget has the mass that each CNC and SRC package and each named boundary has moved."
         )

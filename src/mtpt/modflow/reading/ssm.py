@@ -1,109 +1,195 @@
 """The SSM package of a transport model: the concentration of the water that enters."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from mtpt.modflow.flow_model.arrays import per_column, read_arrays
+from mtpt.modflow.flow_model.binary import Term
 from mtpt.modflow.flow_model.model_grid import ModelGrid
 from mtpt.modflow.flow_model.text import Line, as_name
-from mtpt.modflow.flow_model.timing import by_period
+from mtpt.modflow.flow_model.timing import by_period, in_force
 from mtpt.particles.arrays import Array
 
-from .arrays import Layout, read_arrays
-from .packages import GwtModel, Package, check_words, read_package
+from .packages import GwtModel, Package, read_package
+
+_ARRAY_PACKAGES = "RCHA", "EVTA"  # by their labels in the budget file
 
 
 class SsmPackages:
-    """The SSM packages. `solute` gives the concentration of each entry in the flow's budget."""
+    """The SSM packages of all transport models."""
 
-    def __init__(self, models: Iterable[GwtModel], grid: ModelGrid, count: int) -> None:
-        self._rules = [dict[str, _SsmSource]() for _ in models]
-        self._seen: dict[str, None] = {}
-        for rules, model in zip(self._rules, models, strict=True):
-            for rule in _rules(model, grid, count):
-                if rules.setdefault(as_name(rule.line.words[0]), rule) is not rule:
-                    raise rule.line.error("SSM has named this package before.")
+    def __init__(
+        self, models: Iterable[GwtModel], grid: ModelGrid, n_periods: int, is_coupled: bool
+    ) -> None:
+        """`is_coupled` says that the flow is in the same simulation, and does not come by FMI."""
+        self._sources: list[dict[str, _Source]] = []  # of each model, by the flow's package
+        self._in_budget: dict[str, None] = {}  # the packages that the budget has had, in order
+        for model in models:
+            by_package: dict[str, _Source] = {}
+            for source in _read_sources(model, grid, n_periods, is_coupled):
+                if source.package in by_package:
+                    raise source.line.error("SSM has named this package before.")
+                by_package[source.package] = source
+            self._sources.append(by_package)
 
-    def solute(self, period: int, name: str, data: Any) -> Array:
-        """(entries, species), in that stress period from 0."""
-        values, self._seen[name] = np.zeros((len(data), len(self._rules))), None
-        for k, rules in enumerate(self._rules):
-            if name in rules:
-                values[:, k] = rules[name].values(period, name, data)
+    @property
+    def auxiliary(self) -> set[str]:
+        """The auxiliary variables of the flow that hold concentrations."""
+        sources = [source for by_package in self._sources for source in by_package.values()]
+        return {source.variable for source in sources if isinstance(source, _Auxiliary)}
+
+    def solute(self, period: int, term: Term) -> Array:
+        """Return the (entries, species) concentrations of a budget's term, in a period from 0."""
+        self._in_budget[term.name] = None
+        values = np.zeros((len(term.entries), len(self._sources)))
+        for species, by_package in enumerate(self._sources):
+            source = by_package.get(term.name)
+            if source is None:
+                continue
+            if source.is_mixed and (term.entries["q"] < 0).any():
+                raise source.line.error(
+                    f"SSM has AUXMIXED or MIXED for {term.name}, by which water leaves its solute"
+                    " behind. Particles leave with theirs. Use AUX, or leave out MIXED."
+                )
+            values[:, species] = source.concentrations(period, term)
         return values
 
-    def check(self) -> None:
-        """Refuse a package of SSM that the flow's budget does not have."""
-        for name, rule in (item for rules in self._rules for item in rules.items()):
-            if name not in self._seen:
-                raise rule.line.error(
-                    f"SSM names the package {name}, but the flow's budget has only"
-                    f" {', '.join(self._seen)}. Give the flow model the option SAVE_FLOWS."
-                )
+    def check_packages(self) -> None:
+        """Once the flow has been read, refuse a package of SSM that its budget did not have."""
+        for by_package in self._sources:
+            for package, source in by_package.items():
+                if package not in self._in_budget:
+                    raise source.line.error(
+                        f"SSM names the package {package}, but the flow's budget has only"
+                        f" {', '.join(self._in_budget)}. Give the flow model the option SAVE_FLOWS."
+                    )
 
 
 @dataclass(frozen=True)
-class _SsmSource:
-    """An auxiliary variable, or the values of an SPC file from each stress period on."""
+class _Source(ABC):
+    """A line of SSM, which gives the concentrations of one of the flow's packages."""
 
     line: Line
     is_mixed: bool
-    variable: str = ""
-    periods: dict[int, Array] = field(default_factory=dict)
-    is_array: bool = False
 
-    def values(self, period: int, name: str, data: Any) -> Array:
-        if self.is_mixed and (data["q"] < 0).any():
+    @property
+    def package(self) -> str:
+        return as_name(self.line.words[0])
+
+    @abstractmethod
+    def concentrations(self, period: int, term: Term) -> Array | float:
+        """Return the concentration of each entry of a budget's term, in a period from 0."""
+
+
+@dataclass(frozen=True)
+class _Auxiliary(_Source):
+    """Concentrations that an auxiliary variable of the flow's package holds."""
+
+    variable: str
+
+    def concentrations(self, period: int, term: Term) -> Array:
+        values = term.auxiliary(self.variable)
+        if values is None:
             raise self.line.error(
-                f"SSM has AUXMIXED or MIXED for {name}, by which water leaves its solute behind."
-                " Particles leave with theirs. Use AUX, or leave out MIXED."
+                f"the flow's package {self.package} has no auxiliary variable {self.variable}. Add"
+                " it, and run mf6."
             )
-        if self.variable:
-            fields = {key.strip().upper(): key for key in data.dtype.names[3:]}
-            if self.variable not in fields:
-                raise self.line.error(
-                    f"the flow's package {name} has no auxiliary variable {self.variable}. Add it,"
-                    " and run mf6."
-                )
-            return data[fields[self.variable]]
-        given = self.periods.get(
-            max((k for k in self.periods if k <= period), default=-1), np.zeros(1)
-        )
-        if self.is_array:
-            return given[(data["node"] - 1) % len(given)]
-        return np.append(given, 0.0)[np.minimum(data["node2"] - 1, len(given))]
+        return values
 
 
-def _rules(model: GwtModel, grid: ModelGrid, count: int) -> Iterator[_SsmSource]:
+@dataclass(frozen=True)
+class _SpcArrays(_Source):
+    """An SPC file with a concentration for each column of cells."""
+
+    periods: dict[int, Array]  # from each period on
+
+    def concentrations(self, period: int, term: Term) -> Array | float:
+        if term.kind not in _ARRAY_PACKAGES:
+            raise self.line.error(
+                f"the flow's package {self.package} is a list, so its SPC file must be one too."
+                " Leave out READASARRAYS, and give a row for each boundary."
+            )
+        values = in_force(self.periods, period)
+        return 0.0 if values is None else values[(term.entries["node"] - 1) % len(values)]
+
+
+@dataclass(frozen=True)
+class _SpcList(_Source):
+    """An SPC file with a concentration for each boundary.
+
+    GWT counts the entries of the flow's package (TspSpc.f90), so MAW and LAK need a row for each
+    connection. The budget file lacks any reach of SFR that has no cell. GWT therefore counts such a
+    reach only if it gets the flow from a model in the same simulation.
+    """
+
+    periods: dict[int, Array]  # from each period on
+    n_rows: int
+    is_coupled: bool
+
+    def concentrations(self, period: int, term: Term) -> Array | float:
+        if term.kind in _ARRAY_PACKAGES:
+            raise self.line.error(
+                f"the flow's package {self.package} has arrays, so its SPC file must have them too."
+                " Give it the option READASARRAYS, and an array for each period."
+            )
+        if self.is_coupled and term.kind == "SFR":
+            rows = term.entries["node2"] - 1  # This is the reach's number.
+        else:
+            rows = np.arange(len(term.entries))
+        n_needed = rows.max(initial=-1) + 1
+        if n_needed > self.n_rows:
+            raise self.line.error(
+                f"this SPC file has MAXBOUND = {self.n_rows}, but the flow's package"
+                f" {self.package} has {n_needed} boundaries. MAW and LAK need a row for each"
+                " connection."
+            )
+        values = in_force(self.periods, period)
+        return 0.0 if values is None else values[rows]
+
+
+def _read_sources(
+    model: GwtModel, grid: ModelGrid, n_periods: int, is_coupled: bool
+) -> Iterator[_Source]:
     for ssm in model.all("SSM6"):
         for line in ssm.lines("SOURCES"):
-            check_words(line, ["*", "AUX|AUXMIXED", "*"])
-            yield _SsmSource(line, line.key(1) == "AUXMIXED", line.key(2))
+            line.check("<word> AUX|AUXMIXED <word>")
+            yield _Auxiliary(line, is_mixed=line.key(1) == "AUXMIXED", variable=line.key(2))
         for line in ssm.lines("FILEINPUT"):
-            check_words(line, ["*", "SPC6", "FILEIN", "<"])
+            line.check("<word> SPC6 FILEIN <file>")
             spc = read_package("SPC6", line.file(3), line.folder)
-            is_array = "READASARRAYS" in spc.options
-            periods = _arrays(spc, grid, count) if is_array else _lists(spc, count)
-            yield _SsmSource(line, line.key(4) == "MIXED", "", dict(periods), is_array)
+            is_mixed = line.key(4) == "MIXED"
+            if "READASARRAYS" in spc.options:
+                yield _SpcArrays(line, is_mixed, _read_arrays(spc, grid, n_periods))
+            else:
+                (n_rows,) = spc.dimensions("MAXBOUND")
+                periods = _read_lists(spc, n_rows, n_periods)
+                yield _SpcList(line, is_mixed, periods, n_rows, is_coupled)
 
 
-def _arrays(spc: Package, grid: ModelGrid, count: int) -> Iterator[tuple[int, Array]]:
-    layout = Layout(int(np.prod(grid.shape[1:-1])), grid.shape[-1])
-    for period, block in by_period(spc.blocks, count).items():
-        for _, values in read_arrays(block.lines, {"CONCENTRATION": layout}).values():
-            yield period, values
+def _read_arrays(spc: Package, grid: ModelGrid, n_periods: int) -> dict[int, Array]:
+    """Return the array of each period that gives one."""
+    periods = {}
+    for period, block in by_period(spc.blocks, n_periods).items():
+        arrays = read_arrays(block.lines, {"CONCENTRATION": per_column(grid.shape)})
+        if arrays:
+            periods[period] = arrays["CONCENTRATION"].values
+    return periods
 
 
-def _lists(spc: Package, count: int) -> Iterator[tuple[int, Array]]:
-    """A boundary keeps its value until a later period gives it another."""
-    values = np.zeros(spc.dimensions("MAXBOUND"))
-    for period, block in by_period(spc.blocks, count).items():
+def _read_lists(spc: Package, n_rows: int, n_periods: int) -> dict[int, Array]:
+    """Return the values from each period on. A boundary keeps its value until it gets another."""
+    periods = {}
+    values = np.zeros(n_rows)
+    for period, block in by_period(spc.blocks, n_periods).items():
         values = values.copy()
         for line in block.lines:
-            check_words(line, ["%", "CONCENTRATION", "#"])
-            if line.integer(0, 1) > len(values):
-                raise line.error(f"the boundary's number is over MAXBOUND = {len(values)}.")
-            values[line.integer(0) - 1] = line.real(2)
-        yield period, values
+            line.check("<integer> CONCENTRATION <number>")
+            number = line.integer(0, least=1)
+            if number > n_rows:
+                raise line.error(f"the boundary's number is over MAXBOUND = {n_rows}.")
+            values[number - 1] = line.real(2)
+        periods[period] = values
+    return periods

@@ -1,23 +1,33 @@
 """GWT's own results, beside ours."""
 
-from contextlib import suppress
+from collections import defaultdict
 from dataclasses import dataclass
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from mtpt.modflow.flow_model.binary import HeadFile, reading
-from mtpt.modflow.reading.site import ObsEntry, Site
 from mtpt.particles.arrays import Array
-from mtpt.particles.checks import require
-from mtpt.particles.core.warnings import ResolutionWarning, warn
 
 from . import curves
+from .gwt_output import WellCurve, read_gwt_output
 from .results import Results
 from .species import volumes_at
 
-Curves = dict[str, tuple[Array, Array]]  # by well: times and concentrations
-_FAINT = 1e-3  # of the plume's peak: a well that sees less is not compared
+# Both are shares of the greatest difference from the background that we find at any time.
+_HAS_PLUME = 0.01  # The plumes are compared at the last time at which so much is left.
+_FAINT = 1e-3  # A well that sees less is not compared.
+# GWT's solver leaves a noise of about these shares of the background, and of the plume's peak.
+_NOISE_OF_BACKGROUND, _NOISE_OF_PEAK = 1e-5, 1e-6
+
+
+class _WellGap(NamedTuple):
+    """The moment at which the two codes differ most at one well."""
+
+    share: float  # the difference, over the most that the well sees
+    well: str
+    time: float
+    ours: float
+    theirs: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,71 +40,73 @@ class Comparison:
     theirs: Array | None
     volumes: Array
     background: float  # the median concentration at the start
-    peak: float  # the greatest difference from it, at any time
-    our_wells: Curves
-    their_wells: Curves
+    peak: float  # the greatest difference from the background, at any time
+    our_wells: dict[str, WellCurve]
+    their_wells: dict[str, WellCurve]
     reacts: bool  # in a way that GWT lacks
-    is_saved: bool  # whether GWT is told to save its concentrations
+    why_no_plume: str  # of GWT's, if `theirs` is None
 
     @property
     def difference(self) -> float:
-        """In L2 over the water, relative to GWT's plume. It is NaN if GWT has none."""
+        """The L2 difference over the water, relative to GWT's plume. It is NaN if GWT has none."""
         if self.theirs is None:
             return np.nan
-        gap, *sizes = (
-            np.nansum(self.volumes * (self.theirs - c) ** 2) ** 0.5
-            for c in (self.ours, 0.0, self.background)
-        )
-        # A smaller plume is only the noise of GWT's solver.
-        least = max(1e-5 * abs(self.background), 1e-6 * self.peak)
-        has_plume = np.nanmax(np.abs(self.theirs - self.background)) > least and min(sizes) > 0
-        return float(gap / min(sizes)) if has_plume else np.nan
+        # A plume is what differs from clean water or, if that is less, from the background.
+        size = min(self._norm(self.theirs), self._norm(self.theirs - self.background))
+        noise = max(_NOISE_OF_BACKGROUND * abs(self.background), _NOISE_OF_PEAK * self.peak)
+        has_plume = size > 0 and np.nanmax(np.abs(self.theirs - self.background)) > noise
+        return self._norm(self.theirs - self.ours) / size if has_plume else np.nan
 
-    def _at_wells(self) -> str:
-        """The largest difference at any well, as a share of the most that it sees."""
-        found = []
-        for name, (times, theirs) in self.their_wells.items():
-            at, values = self.our_wells[name]
-            ours = np.interp(times, at, values, left=np.nan)
-            size = np.nanmax(np.abs(np.append([ours, theirs], self.background) - self.background))
-            if size > _FAINT * self.peak and np.isfinite(gaps := np.abs(ours - theirs)).any():
-                k = np.nanargmax(gaps)
-                found.append((gaps[k] / size, name, times[k], ours[k], theirs[k]))
-        if not found:
-            return ""
-        _, name, time, ours, theirs = max(found)
-        return (
-            f"\n  The observation well that differs most is {name}, at t = {time:g}: {ours:.3g}"
-            f" here, and {theirs:.3g} in GWT."
-        )
+    def _norm(self, values: Array) -> float:
+        return float(np.nansum(self.volumes * values**2) ** 0.5)
+
+    def _gap_at(self, well: str) -> _WellGap | None:
+        """Return the largest difference at a well, or None if the well sees next to nothing."""
+        times, theirs = self.their_wells[well]
+        ours = np.interp(times, *self.our_wells[well], left=np.nan)
+        gaps = np.abs(ours - theirs)
+        if not np.isfinite(gaps).any():
+            return None
+        most_seen = np.nanmax(np.abs(np.array([ours, theirs]) - self.background))
+        if most_seen <= _FAINT * self.peak:
+            return None
+        n = np.nanargmax(gaps)
+        return _WellGap(gaps[n] / most_seen, well, times[n], ours[n], theirs[n])
 
     def __str__(self) -> str:
         if self.theirs is None:
-            cure = "Run mf6" if self.is_saved else "Save its concentrations, and run mf6"
-            whole = f"GWT has no result for {self.name} at these times. {cure} to compare."
+            text = self.why_no_plume
         elif np.isnan(self.difference):
-            whole = (
+            text = (
                 f"GWT has no plume of {self.name} at t = {self.time:g}, and ours differs from its"
                 f" uniform value by up to {np.nanmax(np.abs(self.ours - self.theirs)):.2g}."
             )
         else:
-            gap = f"{self.difference:.1%} at t = {self.time:g}"
-            whole = f"{self.name} differs from GWT by {gap}, in L2."
-        caveat = " GWT leaves out the reactions between species." * self.reacts
-        return whole + caveat + self._at_wells()
+            text = (
+                f"{self.name} differs from GWT by {self.difference:.1%} at t = {self.time:g}, in"
+                " L2."
+            )
+        if self.reacts:
+            text += " GWT leaves out the reactions between species."
+        worst = max(filter(None, map(self._gap_at, self.their_wells)), default=None)
+        if worst is not None:
+            text += (
+                f"\n  The observation well that differs most is {worst.well}, at"
+                f" t = {worst.time:g}: {worst.ours:.3g} here, and {worst.theirs:.3g} in GWT."
+            )
+        return text
 
 
 def compared(results: Results, k: int) -> Comparison:
     """Compare species k with GWT's, at the last time with a plume that both codes have saved."""
     name = results.species[k]
     ours = results._means[..., k]
-    path = _concentration_file(results._site, name)
-    their_plumes, their_wells = _results_of_gwt(results._site, name, path, results.times)
+    gwt = read_gwt_output(results._site, name, results.times)
 
     background = float(np.nanmedian(ours[0]))
     peaks = np.nanmax(np.abs(ours - background), axis=1)
-    has_plume = peaks > 0.01 * peaks.max()
-    last = max(their_plumes or range(len(ours)), key=lambda n: (has_plume[n], n))
+    has_plume = peaks > _HAS_PLUME * peaks.max()
+    last = max(gwt.plumes or range(len(ours)), key=lambda n: (has_plume[n], n))
     time = float(results.times[last])
     volumes = volumes_at(results._domain, time)
 
@@ -105,79 +117,20 @@ def compared(results: Results, k: int) -> Comparison:
         name=name,
         time=time,
         ours=ours[last],
-        theirs=np.where(volumes > 0, their_plumes[last], np.nan) if their_plumes else None,
+        theirs=np.where(volumes > 0, gwt.plumes[last], np.nan) if gwt.plumes else None,
         volumes=volumes,
         background=background,
         peak=float(peaks.max()),
         our_wells=_our_wells(results, k),
-        their_wells=their_wells,
+        their_wells=gwt.wells,
         reacts=reacts or is_product,
-        is_saved=path is not None,
+        why_no_plume=gwt.why_no_plume,
     )
 
 
-def _our_wells(results: Results, k: int) -> Curves:
-    rows_by_well: dict[str, list[tuple[float, float]]] = {}
+def _our_wells(results: Results, k: int) -> dict[str, WellCurve]:
+    """Return our curve of species k at each observation well."""
+    rows_by_well = defaultdict(list)
     for time, well, _, concentrations in curves.observations(results._columns):
-        rows_by_well.setdefault(well, []).append((time, concentrations[k]))
-    tables = {well: np.array(rows) for well, rows in rows_by_well.items()}
-    return {well: (table[:, 0], table[:, 1]) for well, table in tables.items()}
-
-
-def _results_of_gwt(
-    site: Site, name: str, path: Path | None, times: Array
-) -> tuple[dict[int, Array], Curves]:
-    """Return what `_read` does, but with the finer curves of the model's OBS files, if any."""
-    plumes: dict[int, Array] = {}
-    wells = Curves()
-    if path and path.is_file():
-        try:
-            plumes, wells = _read(site, path, times, site.wells)
-        except ValueError as error:
-            warn(f"{error} Until then, there is no comparison with GWT.", ResolutionWarning)
-    for observation in site.observations:
-        for well, cell in site.wells.items():
-            if observation.model == name and observation.cell == cell:
-                with suppress(ValueError, OSError):  # GWT may not have been run.
-                    wells[well] = _observed(observation)
-    return plumes, wells
-
-
-def _concentration_file(site: Site, name: str) -> Path | None:
-    lines = [n for own in site.simulation.models[name].all("OC6") for n in own.lines("OPTIONS")]
-    named = [line for line in lines if (line.key(0), line.key(1)) == ("CONCENTRATION", "FILEOUT")]
-    return named[-1].target(2) if named else None
-
-
-def _read(
-    site: Site, path: Path, times: Array, cells: dict[str, int]
-) -> tuple[dict[int, Array], Curves]:
-    """GWT's plumes by the number of our saved time, and its curves in those cells."""
-    file, saved, rows = HeadFile(path, "concentration"), dict[int, Array](), []
-    if file.size != len(site.grid.top):
-        raise ValueError(f"{path} is of another grid. Run mf6 again.")
-    for key, time in file.times.items():
-        if len(numbers := np.flatnonzero(np.isclose(times, time, 1e-7, 0)).tolist()) or cells:
-            with reading(path):
-                values = _wet(site.grid.ours(file.get(*key)))
-            saved |= dict.fromkeys(numbers, values)
-            rows.append([time, *values[list(cells.values())]])
-    table = np.transpose(rows)
-    return saved, {well: (table[0], table[k]) for k, well in enumerate(cells, 1)}
-
-
-def _wet(values: Array) -> Array:
-    return np.where(np.abs(values) < 1e29, values, np.nan)
-
-
-def _observed(observation: ObsEntry) -> tuple[Array, Array]:
-    """From the file that OBS writes."""
-    with reading(path := observation.block.target(3)):
-        if observation.block.key(4) == "BINARY":
-            table = require("flopy.utils", "modflow").Mf6Obs(path, isBinary=True).get_data()
-        else:
-            frame = require("pandas", "plot").read_csv(path, encoding_errors="backslashreplace")
-            table = frame.to_records(index=False)
-        names = {name.strip().lower(): name for name in table.dtype.names}
-        times, values = table[table.dtype.names[0]], table[names[observation.name]]
-        return times.astype(float), _wet(values.astype(float))
+        rows_by_well[well].append((time, concentrations[k]))
+    return {well: WellCurve(*np.transpose(rows)) for well, rows in rows_by_well.items()}

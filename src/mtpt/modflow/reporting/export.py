@@ -1,144 +1,212 @@
-"""A run of a transport model, as files for a hydrogeologist's own tools."""
+"""The files of `mtpt transport`: their names, what each holds, and what they may replace."""
 
 import json
+import os
 import re
-import struct
-import tempfile
-from collections.abc import Callable
-from contextlib import ExitStack
-from functools import partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mtpt.modflow.flow_model.inputs import files_named
+from mtpt.modflow.flow_model.ages import NamedFiles, files_named
+from mtpt.modflow.flow_model.binary import ARRAY_HEADER
 from mtpt.modflow.reading.site import Site
-from mtpt.particles.arrays import Array
-from mtpt.particles.results.files import atomic
+from mtpt.particles.core.warnings import ResolutionWarning, warn
+from mtpt.particles.results.files import drafting
 
-from . import gis
+from . import geojson, netcdf
+from .earlier import beside, files_of_earlier_run, write_with_list
 from .results import Results
 
 _INACTIVE = 1e30  # as GWT writes it
-_TAKEN = """time particles layer cell x y easting northing mesh crs node corner node_x node_y
-    face_nodes cell_top cell_bottom outlet volume"""
+_DOTS_PER_INCH = 150
+_STORED = ["stored", "imbalance", "dissolved", "sorbed", "immobile"]  # the budget's last columns
 
 
-def variables(species: list[str]) -> list[str]:
-    """The species' names in the NetCDF file, which allows only some."""
-    plain = [re.sub(r"[^\w.@+ -]", "_", name, flags=re.A).rstrip() for name in species]
-    names = [
-        name if re.match(r"\w", name) and name not in _TAKEN.split() else f"species_{name}"
-        for name in plain
+@dataclass(frozen=True, eq=False)
+class Destination:
+    """Where the files of one run go. They are named after the NetCDF file `out`.
+
+    They replace the files of an earlier run of that name, and no other file.
+    """
+
+    site: Site
+    out: Path
+    has_limit: bool
+    reactions: Path | None  # a file that the run reads
+
+    @cached_property
+    def paths(self) -> dict[str, Path]:
+        """All files of the run, by the endings of their names."""
+        endings = [".nc", ".png", "_breakthrough.csv", "_budget.csv"]
+        has_named_cnc_or_src = any(any(schedule.by_name) for schedule in self.site.schedules)
+        if len(self.site.boundary_names) > 1 or has_named_cnc_or_src:
+            endings += ["_breakthrough_by_boundary.csv", "_budget_by_boundary.csv"]
+        endings.append("_errors.csv")
+        if self.has_limit:
+            endings += ["_extent.csv", ".geojson"]
+        endings += _ucn_endings(list(self.site.simulation.models))
+        return {ending: beside(self.out, ending) for ending in endings}
+
+    def check(self) -> None:
+        """Refuse now, and not after the run, if a file is in the way or cannot be written."""
+        obstacles = list(self._obstacles(files_of_earlier_run(self.out)))
+        if obstacles:
+            raise ValueError(f"{' '.join(obstacles)} Choose another name for --out.")
+        with drafting() as drafts:
+            for path in self.paths.values():
+                drafts.of(path)
+
+    def write(self, results: Results, figure: Any) -> list[Path]:
+        """Write all files, and return them. They get their names only once all are whole."""
+        earlier = files_of_earlier_run(self.out)
+        obstacle = next(self._obstacles(earlier), None)
+        if obstacle is not None:  # It has appeared or been changed during the run.
+            elsewhere = self._next_free()
+            warn(f"{obstacle} So this run goes to {elsewhere.out}.", ResolutionWarning)
+            return elsewhere.write(results, figure)
+
+        writers = _writers(results, figure)
+        with drafting() as drafts:
+            companions = {}
+            for ending, path in self.paths.items():
+                if ending != ".nc":
+                    companions[ending] = drafts.of(path)
+                    writers[ending](companions[ending])
+            write_with_list(netcdf.dataset(results), drafts.of(self.out), companions)
+            left_over = earlier - set(self.paths.values())
+            drafts.publish(obsolete=[path for path in left_over if not self._use_of(path)])
+        return list(self.paths.values())
+
+    def _obstacles(self, earlier: set[Path]) -> Iterator[str]:
+        """Yield a sentence on each thing that the run's files must not replace."""
+        foreign = []
+        for path in self.paths.values():
+            use = self._use_of(path)
+            if use:
+                yield f"{path} is {use}."
+            elif path.is_dir():
+                yield f"{path} is a folder."
+            elif os.path.lexists(path) and path not in earlier:
+                foreign.append(str(path))
+        if foreign:
+            yield (
+                f"The run would replace {', '.join(foreign)}, which {self.out.name} does not show"
+                " to be the unchanged result of an earlier run."
+            )
+
+    @cached_property
+    def _model_files(self) -> NamedFiles:
+        """All files that the simulations of the transport and of the flow read or write."""
+        simulation = self.site.simulation
+        flow = self.site.inputs
+        transport_files = files_named([simulation.path], simulation.folder)
+        flow_roots = [path for path in (flow.simulation, flow.name_file) if path is not None]
+        flow_files = files_named(flow_roots, flow.folder)
+        read = transport_files.read | flow_files.read
+        if self.reactions is not None:
+            read.add(self.reactions.resolve())
+        return NamedFiles(read, transport_files.written | flow_files.written)
+
+    def _use_of(self, path: Path) -> str:
+        """Say what the models use a file for, or return ""."""
+        if _is_among(path, self._model_files.written):
+            return "where MODFLOW writes its own result"
+        if _is_among(path, self._model_files.read):
+            return "input of the model"
+        return ""
+
+    def _next_free(self) -> "Destination":
+        """Return the first destination such as plume-2.nc where there is no file at all."""
+        numbered = (replace(self, out=beside(self.out, f"-{number}.nc")) for number in count(2))
+        return next(place for place in numbered if not any(place._obstacles(set())))
+
+
+def _is_among(path: Path, files: set[Path]) -> bool:
+    """Tell whether a path is one of some resolved ones. Some disks take A and a for the same."""
+    if path.resolve() in files:
+        return True
+    return path.exists() and any(file.exists() and file.samefile(path) for file in files)
+
+
+def _ucn_endings(species: list[str]) -> list[str]:
+    """Return the ending of each species' binary file."""
+    if len(species) == 1:
+        return [".ucn"]
+    endings = []
+    for name, variable in zip(species, netcdf.variable_names(species), strict=True):
+        has_slash = re.search(r"[/\\]", name)
+        endings.append(f"_{variable if has_slash else name}.ucn")
+    return endings
+
+
+def _writers(results: Results, figure: Any) -> dict[str, Callable[[Path], object]]:
+    """Return the function that writes each file beside the NetCDF file, by the file's ending."""
+    headings = [
+        f"species_{name}" if name in ("time", "outlet", "volume") else name
+        for name in results._names(None)
     ]
-    names = [f"{name}_{k}" if name in names[:k] else name for k, name in enumerate(names)]
-    return names if len(species) > 1 else ["concentration"]
-
-
-def paths(site: Site, out: Path, has_limit: bool) -> dict[str, Path]:
-    """All that `write` makes, by what each holds."""
-    species = list(site.simulation.models)
-    found, tables = {"grid": out, "picture": out.with_suffix(".png")}, ["breakthrough", "budget"]
-    if len(site.boundary_names) > 1 or any(any(own.by_name) for own in site.schedules):
-        tables += ["breakthrough_by_boundary", "budget_by_boundary"]
-    for table in [*tables, "errors", *["extent"] * has_limit]:
-        found[table] = out.with_name(f"{out.stem}_{table}.csv")
-    if has_limit:
-        found["outlines"] = out.with_suffix(".geojson")
-    for name, variable in zip(species, variables(species), strict=True):
-        part = variable if re.search(r"[/\\]", name) else name
-        found[f"{name}.ucn"] = out.with_name(f"{out.stem}{f'_{part}' * (len(species) > 1)}.ucn")
-    return found
-
-
-def check_paths(site: Site, targets: list[Path], others: list[Path]) -> None:
-    """Refuse to write a file that a model reads or writes, or one of the `others` that we read."""
-    used = dict.fromkeys(map(Path.resolve, others), False)
-    for folder in {site.simulation.folder, site.inputs.folder}:
-        used |= files_named(folder / "mfsim.nam", folder)
-    for path in targets:
-        # Some file systems take capitals and small letters for the same.
-        for own, is_written in used.items():
-            if own == path.resolve() or (own.exists() and path.exists() and own.samefile(path)):
-                use = (
-                    "is where GWT writes its own result" if is_written else "is input of the model"
-                )
-                raise ValueError(f"{path} {use}. Choose another name for --out.")
-        if path.is_dir():
-            raise ValueError(f"{path} is a folder. Choose another name for --out.")
-
-
-def try_paths(targets: list[Path]) -> None:
-    """Fail now, and not after the run, if their folder or the length of their names will not do."""
-    targets[0].parent.mkdir(parents=True, exist_ok=True)
-    longest = max((path.name for path in targets), key=len)
-    tempfile.NamedTemporaryFile(
-        prefix=f".{longest}.", suffix=".part", dir=targets[0].parent
-    ).close()
-
-
-def write(results: Results, targets: dict[str, Path], figure: Any) -> None:
-    """The files get their names only once all are whole."""
     tables: dict[str, Callable[[], Any]] = {
-        "breakthrough": partial(results.breakthrough, _headings(results)),
-        "budget": partial(_budget, results),
-        "breakthrough_by_boundary": partial(
-            results.breakthrough, _headings(results), by_boundary=True
-        ),
-        "budget_by_boundary": partial(results.budget, by_boundary=True),
-        "errors": results.errors,
-        "extent": results.extent,
+        "_breakthrough.csv": partial(results.breakthrough, headings),
+        "_breakthrough_by_boundary.csv": partial(results.breakthrough, headings, by_boundary=True),
+        "_budget.csv": partial(_budget_with_totals, results),
+        "_budget_by_boundary.csv": partial(results.budget, by_boundary=True),
+        "_errors.csv": results.errors,
+        "_extent.csv": results.extent,
     }
-    writers: dict[str, Callable[[Path], Any]] = {
-        "grid": lambda path: gis.dataset(results, variables(results.species)).to_netcdf(
-            path, engine="scipy"
-        ),
-        "picture": partial(figure.savefig, format="png", dpi=150),
-        "outlines": lambda path: path.write_text(json.dumps(gis.outlines(results))),
-        **{kind: partial(_write_table, table) for kind, table in tables.items()},
+    writers: dict[str, Callable[[Path], object]] = {
+        ".png": partial(figure.savefig, format="png", dpi=_DOTS_PER_INCH),
+        ".geojson": lambda path: path.write_text(json.dumps(geojson.outlines(results))),
     }
-    for k, name in enumerate(results.species):
-        writers[f"{name}.ucn"] = partial(_write_concentrations, results, results._means[..., k])
-    with ExitStack() as stack:
-        for kind, path in targets.items():
-            writers[kind](stack.enter_context(atomic(path)))
+    for ending, make_table in tables.items():
+        writers[ending] = partial(_write_table, make_table)
+    for k, ending in enumerate(_ucn_endings(results.species)):
+        writers[ending] = partial(_write_concentrations, results, k)
+    return writers
 
 
-def _headings(results: Results) -> list[str]:
-    names = results._names(None)
-    return [f"species_{name}" if name in ("time", "outlet", "volume") else name for name in names]
+def _budget_with_totals(results: Results) -> Any:
+    """Return the budget of each package and reaction, with rows named "all" for their sums."""
+    by_name = results.budget(by_name=True)
+    totals = results.budget().assign(name="all")
+    table = totals.merge(by_name, how="outer") if len(by_name) else totals
+    return table[[*by_name.columns, *_STORED]].sort_values(["time", "species", "name"])
 
 
-def _budget(results: Results) -> Any:
-    by_name, totals = results.budget(by_name=True), results.budget().assign(name="all")
-    table = totals.merge(by_name, "outer") if len(by_name) else totals
-    order = [*by_name, "stored", "imbalance", "dissolved", "sorbed", "immobile"]
-    return table[order].sort_values(["time", "species", "name"])
-
-
-def _write_table(make: Callable[[], Any], path: Path) -> None:
-    def as_text(value: Any) -> Any:
-        """A spreadsheet would take a name that begins like this for a formula."""
-        return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+@-]", value) else value
-
-    table = make().rename(columns=as_text)
-    for name in table.select_dtypes(exclude="number"):
-        table[name] = table[name].map(as_text)
+def _write_table(make_table: Callable[[], Any], path: Path) -> None:
+    table = make_table().rename(columns=_as_text)
+    for column in table.select_dtypes(exclude="number"):
+        table[column] = table[column].map(_as_text)
     table.to_csv(path, index=False)
 
 
-def _write_concentrations(results: Results, means: Array, path: Path) -> None:
-    """In the binary format of GWT's own. The steps are the saved times within each period."""
-    ends, grid, steps = results._site.simulation.ends, results._site.grid, dict[int, int]()
+def _as_text(value: Any) -> Any:
+    """Put an apostrophe before a name that a spreadsheet would take for a formula."""
+    if isinstance(value, str) and re.match(r"\s*[=+@-]", value):
+        return f"'{value}"
+    return value
+
+
+def _write_concentrations(results: Results, k: int, path: Path) -> None:
+    """Write species k in GWT's binary format. The steps are the saved times within each period."""
+    grid = results._site.grid
+    periods = results._site.simulation.periods
+    period_starts = periods.edges
+    times = results.times[1:]
+    # A time that ends a period belongs to that period, in spite of any rounding.
+    period_of_time = np.searchsorted(periods.ends * (1 + 1e-12), times)
     with path.open("wb") as file:
-        for time, values in zip(results.times[1:], means[1:], strict=True):
-            period = int(np.searchsorted(ends * (1 + 1e-12), time))
-            steps[period] = steps.get(period, 0) + 1
-            timing = steps[period], period + 1, time - np.append(0.0, ends)[period], time
-            for number, layer in enumerate(values[grid.numbers].reshape(grid.shape), 1):
-                rows, columns = np.atleast_2d(layer).shape
+        for n, (time, period) in enumerate(zip(times, period_of_time, strict=True)):
+            step = 1 + n - np.searchsorted(period_of_time, period)
+            timing = step, period + 1, time - period_starts[period], time
+            means = results._means[1 + n, grid.numbers, k].reshape(grid.shape)
+            for layer, values in enumerate(means, 1):
+                n_rows, n_columns = np.atleast_2d(values).shape
                 file.write(
-                    struct.pack("<2i2d16s3i", *timing, b"CONCENTRATION   ", columns, rows, number)
+                    ARRAY_HEADER.pack(*timing, b"CONCENTRATION   ", n_columns, n_rows, layer)
                 )
-                file.write(np.nan_to_num(layer, nan=_INACTIVE).astype("<f8").tobytes())
+                file.write(np.nan_to_num(values, nan=_INACTIVE).astype("<f8").tobytes())

@@ -4,40 +4,37 @@ from typing import Any
 
 import numpy as np
 
+from mtpt.modflow.flow_model.model_grid import ModelGrid
+from mtpt.modflow.reading.site import Site
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.checks import require
-from mtpt.particles.flow.domain import FlowDomain
-from mtpt.particles.geometry.plan_view import PlanView
+
+_SLIVER = 1e-4  # of the narrowest cell: the widest gap that rounded vertices leave between cells
 
 
-def exceeding(plan: PlanView, means: Array, limit: float) -> Indices:
-    """The columns in which the mean of some cell is above the limit."""
-    return np.flatnonzero((means > limit).reshape(len(plan.areas), -1).any(axis=1))
+def exceeding(grid: ModelGrid, means: Array, limit: float) -> Indices:
+    """Return the columns in which the mean of some cell is above the limit."""
+    return np.flatnonzero((means > limit).reshape(-1, grid.n_layers).any(axis=1))
 
 
-def polygons(plan: PlanView, columns: Indices) -> Array:
-    """(columns, corners, 2) in the model's coordinates. Some repeat their first corner."""
-    vertices, corners = plan.outlines()
-    own = corners[columns]
-    return vertices[np.where(own < 0, own[:, :1], own)]
-
-
-def length(plan: PlanView, columns: Indices) -> float:
-    """Their extent along the direction in which their area is most spread out."""
-    if not len(columns):
+def length(grid: ModelGrid, columns: Indices) -> float:
+    """Return the extent of some columns along the direction in which they are most spread out."""
+    if len(columns) == 0:
         return 0.0
-    corners = polygons(plan, columns)
-    spread = np.cov(corners.reshape(-1, 2).T)
-    if len(columns) > 1:
-        spread = np.cov(plan.centres[columns].T, aweights=plan.areas[columns])
-    return float(np.ptp(corners @ np.linalg.eigh(spread)[1][:, -1]))
+    corners = grid.polygons[columns]
+    if len(columns) == 1:
+        spread = np.cov(corners[0].T)
+    else:
+        spread = np.cov(grid.plan.centres[columns].T, aweights=grid.plan.areas[columns])
+    long_axis = np.linalg.eigh(spread).eigenvectors[:, -1]
+    return float(np.ptp(corners @ long_axis))
 
 
-def outline(domain: FlowDomain, columns: Indices) -> Any:
-    """Their union in map coordinates, as a geometry of Shapely's."""
-    shapely, plan = require("shapely", "transport"), domain.periods[0].grid.plan
-    # Widening closes the slivers that rounded vertices leave beside a refined cell.
-    margin = 1e-4 * plan.widths.min()
-    cells = shapely.buffer(shapely.polygons(polygons(plan, columns)), margin, join_style="mitre")
-    union = shapely.union_all(cells).buffer(-margin, join_style="mitre").simplify(margin)
-    return shapely.transform(union, lambda points: np.column_stack(domain.to_map(*points.T)))
+def outline(site: Site, columns: Indices) -> Any:
+    """Return the union of some columns in map coordinates, as a geometry of Shapely's."""
+    shapely = require("shapely", "transport")
+    margin = _SLIVER * site.grid.plan.widths.min()
+    cells = shapely.polygons(site.grid.polygons[columns])
+    widened = shapely.union_all(shapely.buffer(cells, margin, join_style="mitre"))
+    union = widened.buffer(-margin, join_style="mitre").simplify(margin)
+    return shapely.transform(union, site.map.points_to_map)

@@ -13,7 +13,7 @@ from mtpt.modflow.planning.window import first_fed
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.geometry.pollock import SIDES
 
-from . import extent, gis
+from . import extent
 from .comparison import Comparison
 from .results import Results
 
@@ -27,7 +27,9 @@ class Plume:
     def __init__(self, results: Results, k: int, comparison: Comparison) -> None:
         self._results, self._k, self._comparison = results, k, comparison
         self._domain, self._grid = results._domain, results._domain.periods[0].grid
-        self._unit = gis.length_unit(results._site) or "model units"
+        self._site = results._site
+        self._unit = self._site.length_unit or "model units"
+        self._map_unit = self._site.map.unit or "model units"
         self.times, self.limit = results.times, results._limits.get(results.species[k])
         self._background = results._columns[k].background
         self.values = np.abs(results._means[..., k] - self._background)
@@ -47,14 +49,14 @@ class Plume:
         return np.fmax.reduce(self.values.reshape(len(self.times), -1, self._grid.layers), axis=2)
 
     def _on_map(self, points: Array) -> Array:
-        return np.stack(self._domain.to_map(points[..., 0], points[..., 1]), axis=-1)
+        return self._site.map.points_to_map(points)
 
     @cached_property
     def _frame(self) -> Array:
         """(2, 2): the corners of the part of the map that has the plume."""
-        plan, has_plume = self._grid.plan, (self._highest >= self.least).any(axis=0)
+        has_plume = (self._highest >= self.least).any(axis=0)
         columns = np.flatnonzero(has_plume | ~has_plume.any())
-        corners = self._on_map(extent.polygons(plan, columns)).reshape(-1, 2)
+        corners = self._on_map(self._site.grid.polygons[columns]).reshape(-1, 2)
         middle, size = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0)
         return middle + np.outer([-0.55, 0.55], np.maximum(size, size.max() / 3))
 
@@ -77,7 +79,7 @@ class Plume:
             upper, lower = figure.subfigures(2, height_ratios=[self.height - 2.4, 2.4])
             axes = upper.subplots(1, len(shown), squeeze=False, sharex=True, sharey=True)[0]
             colours = [self._map(ax, n) for ax, n in zip(axes, shown, strict=True)][-1]
-            axes[0].set(ylabel=f"northing ({self._unit})")
+            axes[0].set(ylabel=f"northing ({self._map_unit})")
             upper.legend(
                 *axes[-1].get_legend_handles_labels(),
                 loc="outside lower center",
@@ -92,7 +94,7 @@ class Plume:
         bar.ax.yaxis.set_minor_formatter(NullFormatter())
 
     def _title(self, n: int) -> str:
-        return f"t = {self.times[n]:g} {gis.time_unit(self._results._site)}".strip()
+        return f"t = {self.times[n]:g} {self._site.time_unit}".strip()
 
     def _cells(self, ax: Axes, outlines: Array, values: Array) -> PolyCollection:
         """Water below the scale is white, and where there is none is grey."""
@@ -112,12 +114,12 @@ class Plume:
 
     def _map(self, ax: Axes, n: int) -> PolyCollection:
         plan, (low, high) = self._grid.plan, self._frame
-        outlines = self._on_map(extent.polygons(plan, np.arange(len(plan.areas))))
+        outlines = self._on_map(self._site.grid.polygons)
         is_near = ((outlines.max(axis=1) > low) & (outlines.min(axis=1) < high)).all(axis=1)
         cells = self._cells(ax, outlines[is_near], self._highest[n, is_near])
         means = self._results._means[n, :, self._k]
-        if self.limit and len(above := extent.exceeding(plan, means, self.limit)):
-            edge = extent.outline(self._domain, above).boundary
+        if self.limit and len(above := extent.exceeding(self._site.grid, means, self.limit)):
+            edge = extent.outline(self._site, above).boundary
             rings = [[*ring.coords, (np.nan, np.nan)] for ring in getattr(edge, "geoms", [edge])]
             ax.plot(*np.concatenate(rings).T, color="red", lw=1, label=f"limit of {self.limit:g}")
         ax.plot(*self._on_map(self._path).T, "--", color="0.35", lw=0.8, label="section")
@@ -133,7 +135,7 @@ class Plume:
                     label=label,
                 )
         where = ", maximum over layers" * (self._grid.layers > 1)
-        ax.set(title=self._title(n) + where, xlabel=f"easting ({self._unit})", aspect="equal")
+        ax.set(title=self._title(n) + where, xlabel=f"easting ({self._map_unit})", aspect="equal")
         ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         ax.ticklabel_format(style="plain", useOffset=False)
         ax.locator_params(nbins=3)

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from . import gis
 from .comparison import Comparison
 from .maps import Plume
 from .results import Results
@@ -41,7 +40,7 @@ def draw(results: Results, comparisons: list[Comparison]) -> Figure:
                 _wells(axes[0], own, plume.limit)
             _budget(axes[-1], *(table[table.species == own.name] for table in (budget, totals)))
             for ax in axes:
-                ax.set(xlabel=f"time ({gis.time_unit(results._site) or 'model units'})")
+                ax.set(xlabel=f"time ({results._site.time_unit or 'model units'})")
                 ax.set_xlim(0, results.times[-1])
         return figure
 

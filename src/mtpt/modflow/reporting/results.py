@@ -64,15 +64,24 @@ class Results:
     def _means(self) -> Array:
         """(times, cells, species). Water outside a window has the background concentration."""
         excess = [np.nan_to_num(part.outcome.means[..., k]) for part, k in self._columns]
-        means = np.stack(excess, axis=-1) + [own.background for own in self._columns]
+        means = np.stack(excess, axis=-1) + [species.background for species in self._columns]
         means[np.array([volumes_at(self._domain, time) for time in self.times]) == 0] = np.nan
         return means
 
     def to_xarray(self, species: Names = None) -> Any:
-        """The mean concentration in each cell at each saved time, and its number of `particles`."""
-        counts = np.sum([[own.counts for own in p.outcome.snapshots] for p in self._parts], axis=0)
-        grid, names = self._domain.periods[0].grid, self._names(species)
-        return gridding.labelled(self.times, self._means, counts, names, grid, self._domain)
+        """Return each cell's mean concentration and number of `particles` at each saved time."""
+        by_group = [[saved.counts for saved in part.outcome.snapshots] for part in self._parts]
+        counts = np.sum(by_group, axis=0)
+        grid = self._domain.periods[0].grid
+        names = self._names(species)
+        cells = gridding.labelled(self.times, self._means, counts, names, grid, self._domain)
+
+        # The library knows no CRS, whose unit may not be the model's.
+        to_map = self._site.map.to_map
+        on_map: Any = to_map(cells.x, cells.y)
+        for name, values in zip(("easting", "northing"), on_map, strict=True):
+            cells[name].values = values.transpose(*cells[name].dims).to_numpy()
+        return gridding.with_mesh(cells, grid.plan, to_map) if "mesh" in cells else cells
 
     def budget(
         self, species: Names = None, *, by_name: bool = False, by_boundary: bool = False
@@ -110,37 +119,40 @@ class Results:
         return tables.breakthrough(passages, self._names(species), 0.0, interval)
 
     def extent(self, limit: Limits = None) -> "DataFrame":
-        """By saved time and species: the `area`, `length` and dissolved `mass` above the limit.
+        """Return the `area`, `length` and dissolved `mass` above a limit, by time and species.
 
         The area and the length are those of the cells in which some layer's mean exceeds it.
         `limit` is by default that of the run. One that is lower may reach beyond the window.
         """
-        if not (limits := self._limits if limit is None else limits_of(limit, self.species)):
+        limits = self._limits if limit is None else limits_of(limit, self.species)
+        if not limits:
             raise ValueError("Give a limit, to this or to case.run.")
-        plan, rows = self._domain.periods[0].grid.plan, []
+        grid = self._site.grid
+        rows = []
         for time, means in zip(self.times, self._means, strict=True):
-            for own, values in zip(self._columns, means.T, strict=True):
-                if level := limits.get(own.name):
-                    above = extent.exceeding(plan, values, level)
-                    water = volumes_at(self._domain, time) * own.part.group.porosity
-                    sizes = plan.areas[above].sum(), extent.length(plan, above)
-                    rows.append(
-                        (time, own.name, level, *sizes, (water * values)[values > level].sum())
-                    )
+            for species, values in zip(self._columns, means.T, strict=True):
+                level = limits.get(species.name)
+                if level is None:
+                    continue
+                columns = extent.exceeding(grid, values, level)
+                area = grid.plan.areas[columns].sum()
+                water = volumes_at(self._domain, time) * species.part.group.porosity
+                mass = (water * values)[values > level].sum()
+                rows.append((time, species.name, level, area, extent.length(grid, columns), mass))
         labels = ["time", "species", "limit", "area", "length", "mass"]
         return require("pandas", "plot").DataFrame(rows, columns=labels)
 
     def errors(self) -> "DataFrame":
-        """The estimated relative errors: species, quantity, name and error.
+        """Return the estimated relative errors: species, quantity, name and error.
 
         The quantity "plume" is the cell means in L2, "well" is the curve of an observation well or
         a probe in L2, and "mass" is the net mass that a package has moved. All are relative to the
         excess over the background, and are NaN where there is none.
         """
         rows = [
-            (own.name, *key, values[own.k])
-            for own in self._columns
-            for key, values in own.part.errors.items()
+            (species.name, *key, values[species.k])
+            for species in self._columns
+            for key, values in species.part.errors.items()
         ]
         labels = ["species", "quantity", "name", "error"]
         return require("pandas", "plot").DataFrame(rows, columns=labels)
