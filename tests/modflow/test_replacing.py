@@ -174,40 +174,40 @@ def test_a_file_that_appears_during_the_run_costs_neither_itself_nor_the_run(run
     assert files().keys() == {"plume_budget.csv"} | {n.replace("plume", "plume-2") for n in USUAL}
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
-def test_a_run_that_is_stopped_while_writing_leaves_the_old_files(name, run, monkeypatch):
+def test_a_run_that_is_interrupted_while_writing_leaves_the_old_files(run, monkeypatch):
     def stop(results, k, path):
         path.write_bytes(b"half")
-        assert callable(signal.getsignal(number))  # Or else this would end the tests.
-        signal.raise_signal(number)
+        raise KeyboardInterrupt
 
-    number = getattr(signal, name, signal.SIGTERM)
     run(*LIMIT)
     before = files()
     monkeypatch.setattr(export, "_write_concentrations", stop)
-    handler = signal.default_int_handler if name == "SIGINT" else signal.SIG_DFL
-    earlier = signal.signal(number, handler)
-    try:
-        with pytest.raises(SystemExit, match="Stopped" if name == "SIGINT" else str(128 + number)):
-            run("--seed", "2")
-    finally:
-        assert signal.signal(number, earlier) == handler
+    with pytest.raises(SystemExit, match="Stopped"):
+        run("--seed", "2")
     assert files() == before
 
 
-def test_sigterm_waits_until_all_files_have_their_names(tmp_path):
-    code = """
-import pathlib, signal
+@pytest.mark.skipif(os.name == "nt", reason="Windows ends a program without a signal.")
+@pytest.mark.parametrize(
+    ("name", "moment", "left"),
+    [("SIGTERM", "touch", {"old"}), ("SIGHUP", "touch", {"old"}), ("SIGTERM", "replace", {*"ab"})],
+)
+def test_a_signal_leaves_either_the_old_files_or_all_new_ones(name, moment, left, tmp_path):
+    code = f"""
+import contextlib, pathlib, signal
 from mtpt.particles.results.files import drafting
-def replace(draft, target, replace=pathlib.Path.replace):
-    signal.raise_signal(signal.SIGTERM)
-    replace(draft, target)
-pathlib.Path.replace = replace
+def signalled(*paths, method=pathlib.Path.{moment}):
+    method(*paths)
+    with contextlib.suppress(BaseException):
+        signal.raise_signal(signal.{name})
+signal.signal(signal.{name}, signal.SIG_DFL)
+pathlib.Path.{moment} = signalled
 with drafting() as drafts:
     for name in "ab":
         drafts.of(pathlib.Path(name))
     drafts.publish(obsolete=[pathlib.Path("old")])
 """
     (tmp_path / "old").touch()
-    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 143
-    assert {path.name for path in tmp_path.iterdir()} == {"a", "b"}
+    status = subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode
+    assert status == -getattr(signal, name)
+    assert {path.name for path in tmp_path.iterdir()} == left

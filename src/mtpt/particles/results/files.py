@@ -47,20 +47,33 @@ class Drafts:
                     draft.unlink()
 
 
+_unfinished: list[Drafts] = []
+
+
+def _terminate(number: int) -> None:
+    """Remove all drafts, and end the program as the signal would have.
+
+    An exception would not do, since the code that it interrupts may catch it.
+    """
+    for drafts in _unfinished:
+        drafts.discard()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    raise SystemExit(128 + number)  # A container's first process ignores that signal.
+
+
 @contextmanager
 def drafting() -> Iterator[Drafts]:
     """Yield drafts, of which none is left behind after an error, Ctrl-C or SIGTERM."""
-
-    def stop(number: int) -> None:
-        raise SystemExit(128 + number)  # This is the status that a shell reports for a signal.
-
     unhandled = [number for number in _TERMINATING if signal.getsignal(number) == signal.SIG_DFL]
     drafts = Drafts()
-    with _handled(unhandled, stop):
+    with _handled(unhandled, _terminate):
+        _unfinished.append(drafts)
         try:
             yield drafts
         finally:
             drafts.discard()
+            _unfinished.remove(drafts)
 
 
 @contextmanager
