@@ -30,6 +30,7 @@ _MOST_PLACES = 216  # in a cell, as in `smoothing.cell_means`
 _WORKING_BYTES, _SOLIDS_BYTES, _SPECIES_BYTES, _PAIR_BYTES = 700, 400, 80, 50
 _STEP_BYTES = 1000  # for a step's rows of the breakthrough table
 _DAY = 86400.0
+_COUNTED_SAVES = 25  # Any further saved times make a run longer, and not coarser.
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,11 @@ class Plan:
 
     @property
     def seconds(self) -> float:
-        """About how long the run takes on a laptop's core, without compiling."""
+        """The cost by which the planner chooses: the run's time, with few saved times."""
+        return self._seconds(n_saves=min(len(self.times) - 1, _COUNTED_SAVES))
+
+    def _seconds(self, n_saves: int) -> float:
+        """Return about how long the run takes on a laptop's core, without compiling."""
         domain = self.flow.domain
         grid = domain.periods[0].grid
         k = grid.dimension - 1
@@ -114,7 +119,7 @@ class Plan:
 
         n_cells = np.count_nonzero(grid.volumes)
         n_places = min(self.n_particles + 2**grid.dimension * n_cells, _MOST_PLACES * n_cells)
-        saving = (len(self.times) - 1) * n_places * _PLACE[k]
+        saving = n_saves * n_places * _PLACE[k]
         return 1e-9 * (self.n_steps * per_step + n_periods * per_period + saving)
 
     @property
@@ -129,7 +134,8 @@ class Plan:
         return saved + self.n_particles * (per_particle + pairs) + _STEP_BYTES * self.n_steps
 
     def __str__(self) -> str:
-        time = f"{self.seconds:.0f} s" if self.seconds < 120 else f"{self.seconds / 60:,.0f} min"
+        seconds = self._seconds(n_saves=len(self.times) - 1)
+        time = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:,.0f} min"
         text = (
             f"The run has {self.n_particles:,} particles and {self.n_steps:,} steps of up to"
             f" {self.dt:.3g} time units.\nIt should take about {time} on a laptop, and"
