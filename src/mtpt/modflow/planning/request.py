@@ -19,8 +19,8 @@ Limits = float | Sequence[float] | Mapping[str, float] | None
 _LEAST_SAVES = 4  # times, to which long stress periods are divided
 _MOST_OF_OC = 500  # times, besides the ends of the stress periods
 # A large model keeps fewer of OC's times, so that they hold at most this many concentrations.
-# Those then take about 500 MB, with the copies that are made for the files.
-_MOST_VALUES, _ALWAYS_OF_OC = 10**7, 24
+# Those then take about 400 MB, with the copies that are made for the files.
+_MOST_VALUES, _ALWAYS_OF_OC = 5 * 10**6, 24
 _SAME_TIME = 1e-9  # of the whole run: times that are nearer to each other count as one
 
 
