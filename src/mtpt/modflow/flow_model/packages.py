@@ -134,7 +134,7 @@ def _sides_towards(
     return np.full(len(cells), _UNKNOWN)
 
 
-class _Boxes(NamedTuple):
+class _CellsOnMap(NamedTuple):
     """Some cells of a DIS grid, on the map."""
 
     centres: Array  # complex numbers: the easting, plus i times the northing
@@ -142,7 +142,7 @@ class _Boxes(NamedTuple):
     half_sizes: Array  # (cells, 3), along the grid's own axes
 
     @classmethod
-    def of(cls, model: ModelGrid, cells: Indices) -> "_Boxes":
+    def of(cls, model: ModelGrid, cells: Indices) -> "_CellsOnMap":
         east, north, degrees = model.placement
         columns = cells // model.n_layers
         turned = model.plan.centres[columns] @ [1, 1j] * np.exp(1j * np.radians(degrees))
@@ -163,8 +163,8 @@ def _touching_sides(
         return None
     if partners.max(initial=0) >= other_grid.n_cells:
         return None
-    here = _Boxes.of(model, cells)
-    there = _Boxes.of(other_grid, other_grid.numbers[partners])
+    here = _CellsOnMap.of(model, cells)
+    there = _CellsOnMap.of(other_grid, other_grid.numbers[partners])
     _, _, degrees = model.placement
     in_plan = (there.centres - here.centres) * np.exp(-1j * np.radians(degrees))
     offsets = np.column_stack([in_plan.real, in_plan.imag, there.elevations - here.elevations])

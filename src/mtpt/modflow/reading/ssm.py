@@ -25,10 +25,10 @@ class SsmPackages:
         self, models: Iterable[GwtModel], grid: ModelGrid, n_periods: int, is_coupled: bool
     ) -> None:
         """`is_coupled` says that the flow is in the same simulation, and does not come by FMI."""
-        self._sources: list[dict[str, _Source]] = []  # of each model, by the flow's package
+        self._sources: list[dict[str, _SsmSource]] = []  # of each model, by the flow's package
         self._in_budget: dict[str, None] = {}  # the packages that the budget has had, in order
         for model in models:
-            by_package: dict[str, _Source] = {}
+            by_package: dict[str, _SsmSource] = {}
             for source in _read_sources(model, grid, n_periods, is_coupled):
                 if source.package in by_package:
                     raise source.line.error("SSM has named this package before.")
@@ -69,7 +69,7 @@ class SsmPackages:
 
 
 @dataclass(frozen=True)
-class _Source(ABC):
+class _SsmSource(ABC):
     """A line of SSM, which gives the concentrations of one of the flow's packages."""
 
     line: Line
@@ -85,7 +85,7 @@ class _Source(ABC):
 
 
 @dataclass(frozen=True)
-class _Auxiliary(_Source):
+class _Auxiliary(_SsmSource):
     """Concentrations that an auxiliary variable of the flow's package holds."""
 
     variable: str
@@ -101,7 +101,7 @@ class _Auxiliary(_Source):
 
 
 @dataclass(frozen=True)
-class _SpcArrays(_Source):
+class _SpcArrays(_SsmSource):
     """An SPC file with a concentration for each column of cells."""
 
     periods: dict[int, Array]  # from each period on
@@ -117,7 +117,7 @@ class _SpcArrays(_Source):
 
 
 @dataclass(frozen=True)
-class _SpcList(_Source):
+class _SpcList(_SsmSource):
     """An SPC file with a concentration for each boundary.
 
     GWT counts the entries of the flow's package (TspSpc.f90), so MAW and LAK need a row for each
@@ -152,7 +152,7 @@ class _SpcList(_Source):
 
 def _read_sources(
     model: GwtModel, grid: ModelGrid, n_periods: int, is_coupled: bool
-) -> Iterator[_Source]:
+) -> Iterator[_SsmSource]:
     for ssm in model.all("SSM6"):
         for line in ssm.lines("SOURCES"):
             line.check("<word> AUX|AUXMIXED <word>")
