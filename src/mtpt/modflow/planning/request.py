@@ -20,7 +20,8 @@ _LEAST_SAVES = 4  # times, to which long stress periods are divided
 _MOST_OF_OC = 500  # times, besides the ends of the stress periods
 # A large model keeps fewer of OC's times, so that they hold at most this many concentrations.
 # Those then take about 400 MB, with the copies that are made for the files.
-_MOST_VALUES, _ALWAYS_OF_OC = 5 * 10**6, 24
+_MOST_VALUES = 5 * 10**6
+_ALWAYS_OF_OC = 24  # times, which even the largest model keeps
 _SAME_TIME = 1e-9  # of the whole run: times that are nearer to each other count as one
 
 
