@@ -1,4 +1,4 @@
-"""Copy the verdicts into the README, and the lost dispersion into docs/choosing.md."""
+"""Copy the verdicts into the README."""
 
 import pandas as pd
 from pages import DOCS, fill, markdown
@@ -19,21 +19,3 @@ escaped = claims.replace(r"\*", r"\\*", regex=True)
 rows = [(c.id, c.claim, c.figure, verdict(c), c.headline) for c in escaped.itertuples()]
 fill(README, "claims", markdown(["", "Claim", "Figure", "Verdict", "Measured"], rows))
 fill(README, "tally", f"We tested {len(claims)} claims: {tally(claims)}")
-
-SCHEMES = {
-    "default": "Default, fixed",
-    "default, walking": "Default, walking",
-    "moment": "Moment, fixed",
-    "moment, walking": "Moment, walking",
-}
-loss = pd.read_csv(DOCS.parent / "data/follow_up/loss.csv")
-lost = loss.pivot(index=["dimension", "density"], columns="scheme", values="lost_mean")
-rows = [
-    (
-        f"{dimension}D",
-        f"{density:g} per ℓ{' ²³'[dimension - 1].strip()}",
-        *map("{:.0%}".format, row),
-    )
-    for (dimension, density), row in lost[list(SCHEMES)].iterrows()
-]
-fill(DOCS / "choosing.md", "loss", markdown(["", "Particles", *SCHEMES.values()], rows))

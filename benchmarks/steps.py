@@ -44,7 +44,7 @@ def run(x, c, chain, steps=1, threads=1, **walls):
 
 
 def transfer(h, **options):
-    return mtpt.MassTransfer(h**2 / 2, **options)
+    return mtpt.MassTransfer(h**2 / 2, beta=1, **options)
 
 
 def walk(h):
@@ -75,7 +75,7 @@ def line():
     def steps(mixing, **walls):
         return partial(run, x, c, [walk(h), mixing], LINE_STEPS, **walls)
 
-    smooth = mtpt.MassTransfer(lambda x: h**2 / 2 * (0.5 + x[:, 0]))
+    smooth = mtpt.MassTransfer(lambda x: h**2 / 2 * (0.5 + x[:, 0]), beta=1)
     variants = {
         "periodic walls": steps(transfer(h), periodic=True),
         "mirroring walls": steps(transfer(h), mirror=True),
@@ -126,7 +126,8 @@ def options():
     patch = mtpt.MassTransfer(
         lambda x: (
             np.where((abs(x[:, 0] - 0.5) < 0.05) & (abs(x[:, 1] - 0.5) < 0.05), 50, 0.5) * h**2
-        )
+        ),
+        beta=1,
     )
     variants = {
         "D 100 times larger in 1% of the area": walking(x, c, h, patch),
@@ -137,6 +138,20 @@ def options():
     plain, *times = best_times(walking(x, c, h), *variants.values(), rounds=5)
     for name, seconds in zip(variants, times, strict=True):
         yield ratio(f"2D: {name} / plain", seconds, plain, len(x) * STEPS)
+
+
+def default_scheme():
+    """Yield the cost of the default scheme among walkers, at several densities."""
+    size = 50_000
+    for dimension, densities in ((1, (1.5, 6, 20)), (2, (0.3, 1, 8)), (3, (0.1, 1, 3))):
+        x = RNG.random((size, dimension))
+        c = RNG.random(size)
+        for density in densities:
+            h = (density / size) ** (1 / dimension)
+            default = walking(x, c, h, mtpt.MassTransfer(h**2 / 2))
+            times = best_times(default, walking(x, c, h))
+            work = f"{dimension}D, {density:g} per ℓ{' ²³'[dimension - 1].strip()}"
+            yield ratio(f"{work}: the default scheme / `beta=1`", *times, size * STEPS)
 
 
 def tensor_walk():
@@ -202,7 +217,18 @@ def start_up():
             yield work, f"{time.perf_counter() - started:.1f} s"
 
 
-GROUPS = line, long_line, peers, neighbours, options, tensor_walk, varying_tensor, threads, start_up
+GROUPS = (
+    line,
+    long_line,
+    peers,
+    neighbours,
+    options,
+    default_scheme,
+    tensor_walk,
+    varying_tensor,
+    threads,
+    start_up,
+)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mtpt.ResolutionWarning)

@@ -5,7 +5,14 @@ import math
 
 import numpy as np
 
+import mtpt
 from mtpt import equations as eq
+from mtpt.particles.transfer.kernels import LEAST_MOMENT
+
+
+def article_transfer(dispersion, **options):
+    """Return a MassTransfer with the article's scheme, also if no option is given."""
+    return mtpt.MassTransfer(dispersion, **{"kernel": "gaussian"} | options)
 
 
 def images(x, kinds, copies):
@@ -21,6 +28,7 @@ def images(x, kinds, copies):
 
 def step_matrix(process, x, dt, copies=()):
     dispersion, shape = process.dispersion, None
+    process = process._options  # These have the values of the options that were left out.
     if callable(dispersion):
         dispersion = dispersion(x)
     if np.ndim(dispersion) == 2:
@@ -58,7 +66,7 @@ def multi_gaussian(x, tensors, beta, copies=(), moment=False, average="arithmeti
 def literal_step(w, beta, normalization="symmetric", moments=None):
     """Eqs. 10 and 15, from any kernel matrix. "moment" also needs that with the factor r²."""
     if normalization == "moment":
-        rho = np.maximum(moments.sum(axis=1), eq.LEAST_MOMENT * np.diag(w))
+        rho = np.maximum(moments.sum(axis=1), LEAST_MOMENT * np.diag(w))
         exchange = 2 * beta * (w - np.diag(np.diag(w))) / (rho[:, None] + rho)
         given = exchange.sum(axis=1).clip(1)
         exchange /= np.maximum(given[:, None], given)

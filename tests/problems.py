@@ -63,12 +63,12 @@ def anisotropic_error(degrees):
     return np.abs(c - exact).max() / exact.max()
 
 
-def jump_error(beyond, size=5000, dt=0.01, average="harmonic", length=50):
+def jump_error(beyond, size=5000, dt=0.01, average="harmonic", length=50, **options):
     """RMSE over the peak for a jump in D (Schmidt, Engdahl, Pankavich and Bolster 2020)."""
     source, interface, near, duration = -6.5, -1.0, 5.0, 6.0
     spacing = length / size
     x = source + (np.arange(size) - size // 2) * spacing
-    process = mtpt.MassTransfer(np.where(x <= interface, near, beyond), average=average)
+    process = mtpt.MassTransfer(np.where(x <= interface, near, beyond), average=average, **options)
     c = mtpt.simulate(x, (x == source) / spacing, process, dt=dt, duration=duration).concentrations
 
     def heat(r):
@@ -100,9 +100,11 @@ def front_error():
     return np.abs(c - exact).max()
 
 
-def wall_error(mirror):
+def wall_error(mirror, **options):
     """The largest error of a cosine that decays between reflecting walls."""
     x = lattice(200, 1)[:, 0]
     box, mode = mtpt.Box(0, 1, mirror=mirror), np.cos(np.pi * x)
-    solution = mtpt.simulate(x, mode, mtpt.MassTransfer(0.01), dt=0.1, duration=5, domain=box)
+    solution = mtpt.simulate(
+        x, mode, mtpt.MassTransfer(0.01, **options), dt=0.1, duration=5, domain=box
+    )
     return np.abs(solution.concentrations - mode * np.exp(-0.05 * np.pi**2)).max()

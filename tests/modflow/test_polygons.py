@@ -108,7 +108,9 @@ def test_nothing_crosses_a_gap(as_hole, rng):
     assert np.array_equal(*blocked)
     assert 0.2 < blocked[0].mean() < 0.7
     mixed = [
-        mtpt.simulate(x, x[:, 0] < 0.5, mtpt.MassTransfer(3e-3), dt=1, duration=2, domain=f.domain)
+        mtpt.simulate(
+            x, x[:, 0] < 0.5, mtpt.MassTransfer(3e-3, beta=1), dt=1, duration=2, domain=f.domain
+        )
         for f in (flow, twin)
     ]
     np.testing.assert_allclose(mixed[0].concentrations, mixed[1].concentrations, atol=1e-9)

@@ -195,4 +195,4 @@ def test_nothing_is_passed_over(file, block, line, message, tmp_path):
 def test_the_spill_meets_the_fine_grid():
     errors, masses = spill_errors(mtpt.read_gwt(MODELS / "spill").run(progress=False))
     assert max(errors) < 0.03
-    assert max(map(abs, masses)) < 0.02
+    assert max(map(abs, masses)) < 0.01

@@ -83,7 +83,7 @@ def test_the_order_in_a_shear(splitting, order):
         return np.exp(-square / (2 * (xx * yy - xy**2))) / np.sqrt(xx * yy - xy**2)
 
     def error(steps):
-        chain = [mtpt.Advection(lambda x, t: x[:, ::-1] * [1, 0]), mtpt.MassTransfer(0.5)]
+        chain = [mtpt.Advection(lambda x, t: x[:, ::-1] * [1, 0]), mtpt.MassTransfer(0.5, beta=1)]
         end = mtpt.simulate(x, plume(x, 0), chain, dt=1 / steps, duration=1, splitting=splitting)
         return np.abs(end.concentrations - plume(end.positions, 1)).max()
 

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 import pytest
-from all_pairs import evolve, images, peak_error
+from all_pairs import article_transfer, evolve, images, peak_error
 from hypothesis import example, given
 from hypothesis import strategies as st
 from layouts import LINES, assert_agrees, normal, pulse
@@ -31,7 +31,7 @@ def test_line(layout, source, steps, rng):
     dispersion = np.r_[source, np.ones(len(x) - 1)] / 2
     c = np.column_stack([pulse(len(x)), pulse(len(x), len(x) - 1)])
     for species in c.T:
-        assert_agrees(mtpt.MassTransfer(dispersion), x, species, steps)
+        assert_agrees(article_transfer(dispersion), x, species, steps)
 
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-8, 1e-10, 1e-13])
@@ -39,7 +39,7 @@ def test_line(layout, source, steps, rng):
 @pytest.mark.quick_one_in(4)
 def test_tolerance_moves_the_error(layout, tolerance, rng):
     x = LINES[layout](rng)
-    assert_agrees(mtpt.MassTransfer(0.4, bandwidth=1, tolerance=tolerance), x, pulse(len(x)), 30)
+    assert_agrees(article_transfer(0.4, bandwidth=1, tolerance=tolerance), x, pulse(len(x)), 30)
 
 
 @numba.njit
@@ -61,7 +61,7 @@ def test_line_path_is_chosen_by_cost(layout, interpolated, tolerance, copies, rn
 
 @pytest.mark.slow
 def test_strays_beyond_gaps_of_any_width():
-    process = mtpt.MassTransfer(0.5)
+    process = article_transfer(0.5)
     for seed in range(40, 100):
         x = normal(np.random.default_rng(seed), 0, 4, 400)
         c = 1.0 * (x == x.max())
@@ -72,7 +72,7 @@ def test_strays_beyond_gaps_of_any_width():
 @pytest.mark.parametrize("normalization", ["symmetric", "classical"])
 @pytest.mark.parametrize("form", ["kernel", "gradient", "green"])
 def test_one_special_particle_in_every_form(form, normalization, rng):
-    process = mtpt.MassTransfer(np.r_[1, np.full(59, 0.5)], form=form, normalization=normalization)
+    process = article_transfer(np.r_[1, np.full(59, 0.5)], form=form, normalization=normalization)
     assert_agrees(process, rng.uniform(0, 10, 60), pulse(60), 3)
 
 
@@ -83,14 +83,14 @@ def test_one_special_particle_in_every_form(form, normalization, rng):
 def test_a_pulse_in_a_crowd(layout, form, steps, normalization, rng):
     x = LINES[layout](rng)
     dispersion = np.r_[np.full(len(x) - 1, 0.5), 5]
-    process = mtpt.MassTransfer(dispersion, form=form, normalization=normalization)
+    process = article_transfer(dispersion, form=form, normalization=normalization)
     assert_agrees(process, x, pulse(len(x), len(x) - 1), steps)
 
 
 def test_mass_does_not_drift_at_equilibrium(rng):
     for _ in range(10):
         x = rng.uniform(0, 3, 4).repeat(100)
-        solution = mtpt.simulate(x, x, mtpt.MassTransfer(0.5), dt=1, duration=100_000)
+        solution = mtpt.simulate(x, x, article_transfer(0.5), dt=1, duration=100_000)
         assert solution.mass[-1] == pytest.approx(x.sum(), rel=1e-12)
 
 
@@ -99,7 +99,7 @@ def test_mass_in_a_box_far_from_the_origin(walls, rng):
     box = mtpt.Box(2**22 - 0.5, 2**22 + 0.5, **walls)
     x = rng.uniform(box.lower, box.upper, 300)
     solution = mtpt.simulate(
-        x, rng.random(300), mtpt.MassTransfer(1e-4), dt=1, duration=100, domain=box
+        x, rng.random(300), article_transfer(1e-4), dt=1, duration=100, domain=box
     )
     assert solution.mass[-1] == pytest.approx(solution.mass[0], rel=1e-12)
 
@@ -110,7 +110,7 @@ def test_no_mass_passes_the_walls_of_a_line_at_any_scale(walls, scale, rng):
     x = np.sort(rng.uniform(0, 30, 500))
     box = mtpt.Box(0, 30, **walls)
     solution = mtpt.simulate(
-        x, scale * pulse(500), mtpt.MassTransfer(0.5), dt=1, duration=8, domain=box
+        x, scale * pulse(500), article_transfer(0.5), dt=1, duration=8, domain=box
     )
     assert solution.mass[-1] / solution.mass[0] == pytest.approx(1, rel=1e-13)
 
@@ -118,7 +118,7 @@ def test_no_mass_passes_the_walls_of_a_line_at_any_scale(walls, scale, rng):
 @pytest.mark.parametrize("place", [0, 50])
 def test_tensor_with_an_outlier(place, rng):
     x = np.insert(rng.random((50, 2)), place, 1e12, axis=0)
-    assert_agrees(mtpt.MassTransfer([[2e-3, 1e-3], [1e-3, 2e-3]]), x, pulse(51, 1), 3)
+    assert_agrees(article_transfer([[2e-3, 1e-3], [1e-3, 2e-3]]), x, pulse(51, 1), 3)
 
 
 def test_fixed_particles_need_far_fewer_products_than_steps(rng, monkeypatch):
@@ -131,9 +131,9 @@ def test_fixed_particles_need_far_fewer_products_than_steps(rng, monkeypatch):
 
     monkeypatch.setattr(Cloud, "exchange", counted)
     x = rng.uniform(0, 30, (200, 2))
-    solution = mtpt.simulate(x, pulse(200), mtpt.MassTransfer(0.5), dt=1, duration=10_000)
+    solution = mtpt.simulate(x, pulse(200), article_transfer(0.5), dt=1, duration=10_000)
     assert len(products) < 700
-    expected = evolve(mtpt.MassTransfer(0.5), x, pulse(200), 1.0, 10_000)
+    expected = evolve(article_transfer(0.5), x, pulse(200), 1.0, 10_000)
     assert peak_error(solution.concentrations, expected) < 1e-6
 
 
@@ -151,7 +151,7 @@ def test_series_is_accurate_and_as_short_as_the_spreading_allows(beta, steps, er
 def test_mirror_in_a_single_wall(rng):
     x = rng.random((40, 1))
     box = mtpt.Box(0, np.inf, mirror=True)
-    assert_agrees(mtpt.MassTransfer(0.01), x, pulse(40), 20, box, [-x])
+    assert_agrees(article_transfer(0.01), x, pulse(40), 20, box, [-x])
 
 
 CLOUDS = {
@@ -171,7 +171,7 @@ CLOUDS = {
 @pytest.mark.quick_one_in(3)
 def test_cell_lists(layout, dimension, steps, rng):
     x = CLOUDS[layout](rng, dimension)
-    assert_agrees(mtpt.MassTransfer(0.5), x, pulse(len(x), len(x) - 1), steps)
+    assert_agrees(article_transfer(0.5), x, pulse(len(x), len(x) - 1), steps)
 
 
 def test_scattered_pairs_need_no_cells_between_them(rng):
@@ -179,7 +179,7 @@ def test_scattered_pairs_need_no_cells_between_them(rng):
     centres = rng.uniform(0, 1e9, (20_000, 3))
     x = np.r_[centres, centres + 0.5]
     c = np.repeat([1.0, 0.0], 20_000)
-    process = mtpt.MassTransfer(0.5)
+    process = article_transfer(0.5)
     expected = evolve(process, x[[0, 20_000]], np.array([1.0, 0.0]), 1.0, 1)
     after = mtpt.simulate(x, c, process, dt=1, duration=1).concentrations
     np.testing.assert_allclose(after, np.repeat(expected, 20_000), atol=1e-6)
@@ -187,7 +187,7 @@ def test_scattered_pairs_need_no_cells_between_them(rng):
 
 def test_lattice_with_pairs_exactly_at_the_cutoff(rng):
     x = (np.arange(50)[:, None] + 0.5) / 50
-    process = mtpt.MassTransfer(1e-4, bandwidth=0.02, cutoff=3)
+    process = article_transfer(1e-4, bandwidth=0.02, cutoff=3)
     box = mtpt.Box(0, 1, periodic=True)
     assert_agrees(process, x, rng.random(50), 5, box, images(x, ["periodic"], 1))
 
@@ -197,15 +197,15 @@ def test_lattice_with_pairs_exactly_at_the_cutoff(rng):
 def test_zero_dispersion_is_the_limit_of_a_small_one(average, view, rng):
     x = rng.random((50, 2))
     c = rng.random(50)
-    process = mtpt.MassTransfer(np.where(x[:, 0] < 0.5, 0, 0.003), average=average, **view)
-    nearly = mtpt.MassTransfer(process.dispersion + 1e-25, average=average, **view)
+    process = article_transfer(np.where(x[:, 0] < 0.5, 0, 0.003), average=average, **view)
+    nearly = article_transfer(process.dispersion + 1e-25, average=average, **view)
     after = mtpt.simulate(x, c, process, dt=1, duration=20).concentrations
     assert peak_error(after, evolve(nearly, x, c, 1.0, 20)) < 1e-6
 
 
 def test_walking_particles_get_new_weights_in_every_step(rng):
     x = rng.random(400)
-    process = mtpt.MassTransfer(np.r_[1e-3, np.full(399, 5e-4)])
+    process = article_transfer(np.r_[1e-3, np.full(399, 5e-4)])
     chain = [mtpt.RandomWalk(np.r_[0, np.full(399, 5e-4)]), process]
     solution = mtpt.simulate(
         x, pulse(400), chain, dt=0.5, duration=4, seed=1, save_at=np.arange(8) / 2
@@ -221,7 +221,7 @@ def test_threads_and_species_do_not_change_the_result(dimension, rng, monkeypatc
     x = rng.random((20_000, dimension))
     c = rng.random((20_000, 2))
     options = {"dt": 1, "duration": 2, "domain": mtpt.Box(0, 1, periodic=True)}
-    process = mtpt.MassTransfer(1e-4)
+    process = article_transfer(1e-4)
     results = []
     for threads in (1, 2, 5):
         monkeypatch.setattr(numba, "get_num_threads", lambda threads=threads: threads)
@@ -252,7 +252,7 @@ def test_sort_line_sorts(values):
 def test_any_clusters_agree_and_conserve_mass(clusters, dimension, beta, steps, seed):
     rng = np.random.default_rng(seed)
     x = np.concatenate([normal(rng, at, width, (n, dimension)) for at, width, n in clusters])
-    assert_agrees(mtpt.MassTransfer(beta / 2, beta=beta), rng.permutation(x), pulse(len(x)), steps)
+    assert_agrees(article_transfer(beta / 2, beta=beta), rng.permutation(x), pulse(len(x)), steps)
 
 
 def test_the_mass_transfer_schemes_are_options(rng):
@@ -264,7 +264,7 @@ def test_the_mass_transfer_schemes_are_options(rng):
         equations.greens_function_step: {"form": "green"},
     }
     for literal, options in schemes.items():
-        process = mtpt.MassTransfer(d, normalization="classical", **options)
+        process = article_transfer(d, normalization="classical", **options)
         after = mtpt.simulate(x, c, process, dt=1, duration=1).concentrations
         assert peak_error(after, literal(x, c, d, 1.0)) < 1e-6
 
@@ -273,7 +273,7 @@ def test_the_mass_transfer_schemes_are_options(rng):
 @pytest.mark.parametrize(("dimension", "side"), [(1, 900), (2, 50), (3, 40)])
 def test_cell_lists_conserve_mass_in_a_box_much_wider_than_the_kernel(dimension, side, walls, rng):
     x = rng.uniform(0, side, (3000, dimension))
-    process = mtpt.MassTransfer(0.4 + rng.random(3000) / 10)
+    process = article_transfer(0.4 + rng.random(3000) / 10)
     box = mtpt.Box(0, side, **walls)
     solution = mtpt.simulate(x, x[:, 0] < 5, process, dt=1, duration=8, domain=box)
     assert solution.mass[-1] == pytest.approx(solution.mass[0], rel=1e-14, abs=0)

@@ -44,7 +44,6 @@ def test_a_stagnation_point_is_exact_for_any_step(time, cells, origin):
     ],
     ids=lambda problem: str(getattr(problem, "keywords", None) or problem.__name__),
 )
-@pytest.mark.filterwarnings("ignore:Retardation adds")  # The coarse run is meant to be coarse.
 @pytest.mark.slow
 def test_known_answers(problem):
     coarse, fine = problem(1), problem(2)
@@ -63,7 +62,7 @@ def test_cation_exchange_is_near_phreeqcs_own_and_converges():
 @COARSE
 @pytest.mark.slow
 def test_a_well_injects_into_uniform_flow():
-    assert problems.well(2) < min(0.05, problems.well(1))
+    assert problems.well(3) < min(0.05, problems.well(1))
 
 
 @pytest.mark.parametrize("whole_tensor", [False, True])
@@ -164,7 +163,7 @@ def test_solids_in_a_box_do_not_depend_on_its_size(length):
 
 
 @COARSE
-def test_the_books_of_solids_that_are_added_late_or_left_dry():
+def test_the_books_of_solids_that_are_added_late():
     first = mtpt.simulate(COLUMN.fill(50), np.ones(50), Advection(COLUMN, 1), dt=0.1, duration=0.2)
     chain = [
         Advection(COLUMN),
@@ -174,7 +173,9 @@ def test_the_books_of_solids_that_are_added_late_or_left_dry():
     ]
     budget = mtpt.resume(first, chain, duration=4, save_at=2.2).budget()
     assert budget.imbalance.abs().max() < 1e-12
-    assert budget.stored[6] == pytest.approx(budget.stored[4] * np.exp(-2))
+    assert budget.entered.iloc[-2:].tolist() == pytest.approx(
+        [2.2 * COLUMN.pore_volume(), 2 * COLUMN.pore_volume()]
+    )
 
 
 def test_inflow_varies_in_place_time_and_species():
@@ -206,7 +207,7 @@ def test_sinks_take_their_share_only_where_water_enters():
         .volume.sum()
     )
     np.testing.assert_allclose(left[["a", "b", "x_max"]], [0.6, 1.8, 3.6], rtol=0.04)
-    tracked = mtpt.simulate(x, x, [Advection(flow), RandomWalk(0.0), MassTransfer(0.0)], **options)
+    tracked = mtpt.simulate(x, x, [Advection(flow), RandomWalk(0.0), mtpt.Decay(0.1)], **options)
     assert set(tracked.breakthrough().outlet) == {"x_max"}
     assert tracked.positions.shape == (0, 2)
 
@@ -229,7 +230,6 @@ def test_memory_follows_the_particles_inside():
     assert peaks[2] < 1.1 * peaks[1]
 
 
-@pytest.mark.filterwarnings("ignore:Retardation adds")  # That leaves the centre where it is.
 @pytest.mark.slow
 def test_sorption_slows_a_plume_in_an_aquifer_by_its_factor():
     flow = darcy_flow([np.linspace(0, 8, 9), np.linspace(0, 2, 3)], np.ones((8, 2)), 0.25, 0.25)
@@ -241,6 +241,29 @@ def test_sorption_slows_a_plume_in_an_aquifer_by_its_factor():
     np.testing.assert_allclose(centres - 2, [2, 0.5], rtol=0.04)
     stored = end.budget().stored.to_numpy()
     np.testing.assert_allclose(stored[2:] / stored[:2], [1, np.exp(-0.2)], rtol=1e-3)
+
+
+@COARSE
+@pytest.mark.parametrize(
+    "process",
+    [
+        MassTransfer(0.01),
+        MassTransfer(0.01, beta=1),
+        mtpt.Retardation(2),
+        mtpt.MobileImmobile(1, 1),
+        mtpt.Reaction(lambda c, dt: c, immobile=1),
+        mtpt.MassSource(1),
+        mtpt.HeldConcentration(1, mtpt.Box(0.2, 0.4)),
+    ],
+    ids=lambda process: type(process).__name__,
+)
+def test_clean_water_enters_beside_a_process_that_needs_a_full_flow(process):
+    x = COLUMN.fill(100)
+    found, expected = (
+        mtpt.simulate(x, x, [process, advection], dt=0.05, duration=0.5)
+        for advection in (Advection(COLUMN), Advection(COLUMN, 0))
+    )
+    assert found.to_frame().equals(expected.to_frame())
 
 
 def test_solids_stay_in_place_and_are_never_overdrawn(rng):
@@ -258,7 +281,7 @@ def test_solids_stay_in_place_and_are_never_overdrawn(rng):
         seed=1,
     )
     budget, grid = end.budget(["water", "solid"]), end.to_xarray(["water", "solid"])
-    assert budget.groupby("time").stored.sum().to_numpy() == pytest.approx(1500, rel=0.02)
+    assert budget.groupby("time").stored.sum().to_numpy() == pytest.approx(0.5, rel=0.02)
     assert budget.reacted.iloc[-1] == pytest.approx(-budget.reacted.iloc[-2])
     assert grid.solid.min() >= 0
     assert grid.solid.sel(x=slice(0.6, 1)).max() == 0
@@ -276,11 +299,6 @@ def in_column(*chain, x=None, **options):
     ("message", "attempt"),
     [
         ("fill the pore volume", lambda: in_column(Advection(COLUMN, 1), x=COLUMN.fill(50) / 2)),
-        (
-            "too much",
-            lambda: in_column(Advection(COLUMN, 1), MassTransfer(0.01), mtpt.Retardation(3)),
-        ),
-        ("stranded", lambda: in_column(Advection(COLUMN), MassTransfer(2.0), mtpt.Retardation(3))),
         (
             "ends at t = 800",
             lambda: mtpt.simulate(

@@ -172,10 +172,19 @@ BAD = {
     "no single bandwidth": lambda: run(MassTransfer(OBLIQUE, bandwidth=1), PLANE),
     "singular": lambda: run(MassTransfer([[1, 1], [1, 1]]), PLANE),
     "varies in space": lambda: run(MassTransfer(lambda x: [OBLIQUE] * 50, bandwidth=1), PLANE),
-    "oblique to the wall": lambda: run(MassTransfer(OBLIQUE), PLANE, domain=Box(0, 1, mirror=True)),
-    "lengths of the domain": lambda: run(MassTransfer(1e9), domain=Box(0, 1, periodic=True)),
+    "oblique to the wall": lambda: run(
+        MassTransfer(OBLIQUE, beta=1), PLANE, domain=Box(0, 1, mirror=True)
+    ),
+    "same unit": lambda: mtpt.simulate([0, 1], [0, 1], RandomWalk(1), dt=1e-12, duration=1e3),
+    "inf steps": lambda: mtpt.simulate([0], [0], [], dt=1e-300, duration=1e300),
+    "would take weeks": lambda: mtpt.simulate(
+        np.zeros(10**5), np.zeros(10**5), [], dt=1, duration=1e9
+    ),
+    "lengths of the domain": lambda: run(
+        MassTransfer(1e9, beta=1), domain=Box(0, 1, periodic=True)
+    ),
     "too many images": lambda: run(
-        MassTransfer(200), np.ones((50, 3)), domain=Box(0, 1, mirror=True)
+        MassTransfer(200, beta=1), np.ones((50, 3)), domain=Box(0, 1, mirror=True)
     ),
     "h = 1e-200": lambda: run(MassTransfer(1, bandwidth=1e-200)),
     "for 1 species": lambda: run(MassTransfer(mtpt.PerSpecies(1, 2))),

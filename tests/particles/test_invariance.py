@@ -1,5 +1,7 @@
 """Results do not depend on the origin, the units, or on what is far away."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import example, given
@@ -31,11 +33,13 @@ def processes(dimension, origin=0.0, length=1.0, time=1.0):
         )
 
     return {
-        "transfer": mtpt.MassTransfer(0.004 * unit),
+        "default": mtpt.MassTransfer(0.004 * unit),
+        "variable default": mtpt.MassTransfer(smooth),
+        "transfer": mtpt.MassTransfer(0.004 * unit, beta=1),
         "sinkhorn": mtpt.MassTransfer(0.004 * unit, normalization="sinkhorn"),
         "sph": mtpt.MassTransfer(smooth, bandwidth=0.15 * length, kernel="wendland"),
-        "variable transfer": mtpt.MassTransfer(smooth),
-        "tensor transfer": mtpt.MassTransfer(0.004 * unit * tensor),
+        "variable transfer": mtpt.MassTransfer(smooth, beta=1),
+        "tensor transfer": mtpt.MassTransfer(0.004 * unit * tensor, beta=1),
         "walk": mtpt.RandomWalk(0.004 * unit),
         "tensor walk": mtpt.RandomWalk(0.003 * unit * (tensor + 0.2)),
         "variable walk": mtpt.RandomWalk(lambda x: smooth(x) / 100),
@@ -91,7 +95,10 @@ def test_a_far_wall_is_no_wall(name, far, mirror, side, dimension):
     np.testing.assert_allclose(found.concentrations, expected.concentrations, atol=1e-9)
 
 
-@pytest.mark.parametrize("name", [name for name in processes(1) if "walk" not in name])
+# The default scheme chooses its kernels by all of the particles.
+@pytest.mark.parametrize(
+    "name", [name for name in processes(1) if not re.search("walk|default", name)]
+)
 @given(
     far=st.sampled_from([1e3, 1e12, 1e25, 1e200]),
     mirror=st.booleans(),

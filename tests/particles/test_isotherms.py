@@ -58,7 +58,7 @@ def test_decay_of_order_zero_stops_at_zero_and_may_produce():
     )
     assert batch(0, Retardation(4), Decay(-1, sorbed=-3, order=0), steps=4).budget().reacted.iloc[
         -1
-    ] == pytest.approx(-4 * 50)
+    ] == pytest.approx(-4)
 
 
 def test_sorbed_mass_has_a_rate_of_its_own_at_first_order():

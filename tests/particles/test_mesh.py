@@ -7,7 +7,7 @@ import tracemalloc
 import numba
 import numpy as np
 import pytest
-from all_pairs import evolve, images, peak_error
+from all_pairs import article_transfer, evolve, images, peak_error
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from layouts import assert_agrees, normal, pulse
@@ -15,7 +15,6 @@ from layouts import assert_agrees, normal, pulse
 import mtpt
 from mtpt.particles.compiled import jit
 from mtpt.particles.transfer.cells.path import Cloud
-from mtpt.particles.transfer.diagnostics.checks import ResolutionCheck
 from mtpt.particles.transfer.mesh import layout as mesh_layout
 from mtpt.particles.transfer.mesh import separable
 from mtpt.particles.transfer.mesh import transform as mesh
@@ -71,7 +70,7 @@ CROWDS = {
 @pytest.mark.quick_one_in(7)
 def test_pulses_among_clusters_and_gaps(layout, dimension, unequal, rng):
     x = CROWDS[layout](rng, dimension)
-    process = mtpt.MassTransfer(rng.uniform(0.45, 0.5, len(x)) if unequal else 0.5)
+    process = article_transfer(rng.uniform(0.45, 0.5, len(x)) if unequal else 0.5)
     for steps in (1, 3 if dimension == 3 else 200):
         assert_agrees(process, x, pulse(len(x), len(x) - 1), steps)
 
@@ -86,7 +85,7 @@ def test_options_between_walls(view, normalization, kinds, rng):
     x = rng.random((120, len(kinds)))
     dispersion = 0.01 if view == "one D" else 0.004 * (1 + 2 * x[:, 0])
     fixed = {"bandwidth": 0.16} if view == "betas" else {}
-    process = mtpt.MassTransfer(dispersion, normalization=normalization, **fixed)
+    process = article_transfer(dispersion, normalization=normalization, **fixed)
     box = mtpt.Box(0, 1, [k == "periodic" for k in kinds], [k == "mirror" for k in kinds])
     assert_agrees(process, x, pulse(120), 12, box, images(x, kinds, 2))
 
@@ -97,14 +96,14 @@ def test_kernels_wider_than_the_box(dispersion, rng):
     x = rng.random((30, 3))
     kinds = ["wall", "periodic", "mirror"]
     box = mtpt.Box(0, 1, [False, True, False], [False, False, True])
-    assert_agrees(mtpt.MassTransfer(dispersion), x, pulse(30), 3, box, images(x, kinds, 6))
+    assert_agrees(article_transfer(dispersion), x, pulse(30), 3, box, images(x, kinds, 6))
 
 
 @pytest.mark.usefixtures("always_meshed")
 def test_an_oblique_tensor_a_half_line_and_a_seam_in_a_vast_box(rng):
     x = rng.random((80, 2))
-    process = mtpt.MassTransfer(0.01)
-    assert_agrees(mtpt.MassTransfer([[0.02, 0.01], [0.01, 0.01]]), x, pulse(80), 9)
+    process = article_transfer(0.01)
+    assert_agrees(article_transfer([[0.02, 0.01], [0.01, 0.01]]), x, pulse(80), 9)
     half_line = mtpt.Box(0, np.inf, mirror=[True, False])
     assert_agrees(process, x, pulse(80), 9, half_line, [x * [-1, 1]])
     period = np.array([2.0**24, 0])
@@ -119,7 +118,7 @@ def test_an_oblique_tensor_a_half_line_and_a_seam_in_a_vast_box(rng):
 def test_tolerance_moves_the_error(unequal, tolerance, rng):
     x = CROWDS["cluster"](rng, 2)
     dispersion = rng.uniform(0.2, 0.5, len(x)) if unequal else 0.5
-    assert_agrees(mtpt.MassTransfer(dispersion, tolerance=tolerance), x, pulse(len(x)), 5)
+    assert_agrees(article_transfer(dispersion, tolerance=tolerance), x, pulse(len(x)), 5)
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -136,7 +135,7 @@ def test_tolerance_moves_the_error(unequal, tolerance, rng):
 def test_any_clusters_agree_and_conserve_mass(clusters, dimension, spread, steps, seed):
     rng = np.random.default_rng(seed)
     x = np.concatenate([normal(rng, at, width, (n + 9, dimension)) for at, width, n in clusters])
-    process = mtpt.MassTransfer(rng.uniform(0.5, 0.5 * spread, len(x)))
+    process = article_transfer(rng.uniform(0.5, 0.5 * spread, len(x)))
     assert_agrees(process, rng.permutation(x), pulse(len(x)), steps)
 
 
@@ -162,7 +161,7 @@ def test_the_inverse_mean_separates(ratio, error):
 def test_the_path_is_chosen_by_cost(dimension, size, crowd, options, expected, paths, rng):
     x = rng.random((size, dimension))
     variance = (crowd / size) ** (2 / dimension) / (2 * np.pi)
-    mtpt.simulate(x, x[:, 0], mtpt.MassTransfer(variance / 2, **options), dt=1, duration=1)
+    mtpt.simulate(x, x[:, 0], article_transfer(variance / 2, **options), dt=1, duration=1)
     assert paths == {expected}
 
 
@@ -175,7 +174,7 @@ def test_threads_and_species_do_not_change_the_result(dimension, unequal, paths,
     x = rng.random((20_000, dimension))
     c = rng.random((20_000, 2))
     variance = 3e-4 if dimension == 2 else 3e-3
-    process = mtpt.MassTransfer(variance / 2 * (1 + unequal * x[:, 0] / 9))
+    process = article_transfer(variance / 2 * (1 + unequal * x[:, 0] / 9))
     options = {"dt": 1, "duration": 1, "domain": mtpt.Box(0, 1, periodic=True)}
     results = set()
     for threads in (1, 2, 5):
@@ -202,7 +201,7 @@ def test_one_crowded_slab_is_visited_in_calls_that_ctrl_c_can_come_between(rng, 
 
     monkeypatch.setattr(mesh, "visitor", counting)
     x = rng.random((150_000, 3))
-    after = mtpt.simulate(x, x[:, 0], mtpt.MassTransfer(1.0), dt=1, duration=1).concentrations
+    after = mtpt.simulate(x, x[:, 0], article_transfer(1.0), dt=1, duration=1).concentrations
     assert len(set(calls)) > 1
     assert after.sum() == pytest.approx(x[:, 0].sum(), rel=1e-12)
 
@@ -212,7 +211,7 @@ def test_a_mesh_of_many_slabs_agrees_with_the_cell_lists(paths, rng):
     c = rng.random(40_000) ** 8
     ends = [
         mtpt.simulate(
-            x, c, mtpt.MassTransfer(3e-4, tolerance=tolerance), dt=1, duration=2
+            x, c, article_transfer(3e-4, tolerance=tolerance), dt=1, duration=2
         ).concentrations
         for tolerance in (1e-6, 1e-12)
     ]
@@ -224,7 +223,7 @@ def test_a_mesh_of_many_slabs_agrees_with_the_cell_lists(paths, rng):
 def test_neither_crowds_nor_empty_space_cost_memory(places, rng):
     centres = np.linspace(0, 1e6, places).repeat(20_000 // places)
     x = centres[:, None] + rng.uniform(0, 1 if places == 1 else 3, (20_000, 3))
-    process = mtpt.MassTransfer(0.5)
+    process = article_transfer(0.5)
     mtpt.simulate(x, x[:, 0], process, dt=1, duration=1)  # Compiling takes memory too.
     tracemalloc.start()
     try:
@@ -242,12 +241,11 @@ def test_single_precision_in_the_cell_lists_keeps_the_tolerance(
     layout, dimension, rng, monkeypatch
 ):
     """Each particle gets a pulse, in crowds up to and beyond the limit of single precision."""
-    monkeypatch.setattr(ResolutionCheck, "is_due", lambda *_: False)  # It judges each species.
     for crowd in (5, 12, 20, 60):
         x = 1e4 + rng.uniform(0, 2.5 * (300 / crowd) ** (1 / dimension), (300, dimension))
         if layout == "heaps":
             x = 2 * x[::crowd].repeat(crowd, axis=0) + normal(rng, 0, 0.01, x.shape)
-        process = mtpt.MassTransfer(rng.uniform(0.1, 0.5, 300) if layout == "unequal" else 0.5)
+        process = article_transfer(rng.uniform(0.1, 0.5, 300) if layout == "unequal" else 0.5)
         for steps in (1, 2, 8):
             after = mtpt.simulate(x, np.eye(300), process, dt=1, duration=steps).concentrations
             expected = evolve(process, x, np.eye(300), 1.0, steps)
@@ -260,7 +258,7 @@ def test_single_precision_in_the_cell_lists_keeps_the_tolerance(
 @pytest.mark.usefixtures("always_meshed")
 def test_a_far_origin_changes_nothing(walls, dimension, rng):
     x = rng.integers(0, 1024, (300, dimension)) / 256
-    process = mtpt.MassTransfer(0.5)
+    process = article_transfer(0.5)
     near, far = (
         mtpt.simulate(
             origin + x,
@@ -279,7 +277,7 @@ def test_a_far_origin_changes_nothing(walls, dimension, rng):
 def test_scattered_wide_kernels_stay_in_the_cell_lists(paths, rng):
     x = rng.uniform(0, 8, (6000, 2))
     dispersion = np.where(rng.random(6000) < 0.01, 50, 0.5)
-    mtpt.simulate(x, x[:, 0], mtpt.MassTransfer(dispersion), dt=1, duration=1)
+    mtpt.simulate(x, x[:, 0], article_transfer(dispersion), dt=1, duration=1)
     assert paths == {Cloud}
 
 
@@ -287,7 +285,7 @@ def test_scattered_wide_kernels_stay_in_the_cell_lists(paths, rng):
 @pytest.mark.parametrize("walls", [{"mirror": True}, {"periodic": True}], ids=str)
 def test_a_box_far_thinner_than_the_kernel_is_refused(walls, spread, rng):
     x = rng.uniform(0, 1e-7, 20_000)
-    process = mtpt.MassTransfer(0.5 + spread * rng.random(20_000))
+    process = article_transfer(0.5 + spread * rng.random(20_000))
     with pytest.raises(ValueError, match="too many images"):
         mtpt.simulate(x, x, process, dt=1, duration=1, domain=mtpt.Box(0, 1e-7, **walls))
 
@@ -295,7 +293,7 @@ def test_a_box_far_thinner_than_the_kernel_is_refused(walls, spread, rng):
 @pytest.mark.usefixtures("always_meshed")
 def test_mass_does_not_drift(rng):
     x = rng.normal(0, 0.01, (200, 2)) + np.repeat([[0, 0], [5.2, 0]], 100, axis=0)
-    solution = mtpt.simulate(x, x[:, 0] < 2, mtpt.MassTransfer(0.5), dt=1, duration=300_000)
+    solution = mtpt.simulate(x, x[:, 0] < 2, article_transfer(0.5), dt=1, duration=300_000)
     assert solution.mass[-1] == pytest.approx(solution.mass[0], rel=1e-12)
 
 
@@ -307,7 +305,7 @@ def test_each_compiled_function_has_one_signature(rng):
         for dispersion in (variance, lambda x, d=variance: d * (1 + x[:, 0] / 9)):
             chain = [
                 mtpt.RandomWalk(dispersion),
-                mtpt.MassTransfer(dispersion, tolerance=tolerance),
+                article_transfer(dispersion, tolerance=tolerance),
             ]
             mtpt.simulate(x, x, chain, dt=1, duration=1, domain=mtpt.Box(0, 1))
     functions = [f for f in gc.get_objects() if type(f) is numba.core.registry.CPUDispatcher]

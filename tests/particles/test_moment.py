@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from all_pairs import peak_error, step_matrix
+from all_pairs import article_transfer, peak_error, step_matrix
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -24,7 +24,7 @@ def lost_percent(layout, normalization):
         x = np.indices((side, side)).reshape(2, -1).T + 0.5
     k = 2 * np.pi / side
     walk = [mtpt.RandomWalk(0.5)] if layout == "walking" else []
-    tracer = mtpt.MassTransfer(mtpt.PerSpecies(0.5, 0.0), beta=0.5, normalization=normalization)
+    tracer = article_transfer(mtpt.PerSpecies(0.5, 0.0), beta=0.5, normalization=normalization)
     box = mtpt.Box(0, side, periodic=True)
     c = np.cos(k * x[:, [0, 0]])
     end = mtpt.simulate(x, c, [*walk, tracer], dt=1, duration=steps, domain=box, seed=1)
@@ -49,7 +49,7 @@ def test_less_dispersion_is_lost(layout, articles, most):
 )
 def test_no_weight_is_negative_and_mass_is_kept(dimension, beta, bandwidth, seed):
     x = np.random.default_rng(seed).random((40, dimension)) ** 2
-    process = mtpt.MassTransfer(beta * bandwidth**2 / 2, beta=beta, normalization="moment")
+    process = article_transfer(beta * bandwidth**2 / 2, beta=beta, normalization="moment")
     matrix = process.matrix(x, 1).toarray()
     assert matrix.min() > -1e-15
     np.testing.assert_allclose([matrix.sum(axis=0), matrix.sum(axis=1)], 1, rtol=1e-13)
@@ -62,7 +62,7 @@ def test_the_follow_ups_step_is_the_literal_one(beta, rng):
     dispersion = np.append(2e-4, np.full(59, 1e-4))
     after = advance(x, np.tile(c[:, None], 3), 2 * dispersion / beta, beta, 2)
     for column, normalization in ((0, "symmetric"), (2, "moment")):
-        process = mtpt.MassTransfer(dispersion, beta=beta, normalization=normalization)
+        process = article_transfer(dispersion, beta=beta, normalization=normalization)
         matrix = step_matrix(process, x, 1)
         assert peak_error(after[:, column], matrix @ matrix @ c) < 1e-9
     w = article.kernel(x[:, None] - x, np.sqrt((dispersion[:, None] + dispersion) / beta))
@@ -80,6 +80,6 @@ def test_the_derived_loss_holds_for_a_small_own_weight():
 
 def test_water_that_is_thinner_than_the_kernel_is_warned_of(rng):
     x = rng.random((2000, 2)) * [1, 0.02]
-    mixing = mtpt.MassTransfer(1e-4, normalization="moment")
+    mixing = article_transfer(1e-4, normalization="moment")
     with pytest.warns(mtpt.ResolutionWarning, match="five bandwidths thick along y"):
         mtpt.simulate(x, x[:, 0], mixing, dt=1, duration=1)

@@ -4,7 +4,14 @@ import itertools
 
 import numpy as np
 import pytest
-from all_pairs import images, literal_step, multi_gaussian, peak_error, step_matrix
+from all_pairs import (
+    article_transfer,
+    images,
+    literal_step,
+    multi_gaussian,
+    peak_error,
+    step_matrix,
+)
 from layouts import LINES, assert_agrees, pulse
 
 import mtpt
@@ -55,7 +62,7 @@ def test_options(scheme, dimension, rng):
     ):
         if kind == "tensor" and "bandwidth" in view:
             continue
-        process = mtpt.MassTransfer(dispersion, **scheme, **view)
+        process = article_transfer(dispersion, **scheme, **view)
         assert_agrees(process, x, c, 12)
         assert peak_error(process.matrix(x, dt=1).toarray(), step_matrix(process, x, 1)) < 1e-6
 
@@ -86,10 +93,10 @@ def test_boundaries(kinds, bandwidth, rng):
     if "mirror" not in kinds:
         tensor = 0.8 * tensor + 0.1
     for process in (
-        mtpt.MassTransfer(largest),
-        mtpt.MassTransfer(largest * rng.uniform(0.3, 1, 21), normalization="sinkhorn"),
-        mtpt.MassTransfer(largest * tensor, kernel="wendland"),
-        mtpt.MassTransfer(largest * tensor, normalization="moment"),
+        article_transfer(largest),
+        article_transfer(largest * rng.uniform(0.3, 1, 21), normalization="sinkhorn"),
+        article_transfer(largest * tensor, kernel="wendland"),
+        article_transfer(largest * tensor, normalization="moment"),
     ):
         assert_agrees(process, x, c, 2, box, copies)
         expected = step_matrix(process, x, 1, copies)
@@ -105,7 +112,7 @@ def test_line_between_walls(steps, layout, kind, rng):
     length = np.ptp(x)
     x = (x - x.min()) / length
     box = mtpt.Box(0, 1, **{kind: True})
-    process = mtpt.MassTransfer(0.5 / length**2)
+    process = article_transfer(0.5 / length**2)
     assert_agrees(process, x, pulse(len(x), x.argmin()), steps, box, images(x, [kind], 1))
 
 
@@ -121,7 +128,7 @@ def test_kernels_of_very_different_widths(field, view, dimension, rng):
         "noise": rng.random(700) ** 6 + 1e-9,
     }[field]
     largest = 4e-4 if "bandwidth" in view else 2e-3
-    assert_agrees(mtpt.MassTransfer(largest * share, **view), x, rng.random((700, 3)) ** 8, 3)
+    assert_agrees(article_transfer(largest * share, **view), x, rng.random((700, 3)) ** 8, 3)
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
@@ -133,7 +140,7 @@ def test_a_tensor_that_varies_in_space(periodic, average, normalization, dimensi
     x = rng.random((150, dimension))
     c = rng.random((150, 2)) ** 8
     field = mtpt.dispersion_tensor(lambda x, t: np.sin(6 * x[:, ::-1]) + 0.3, 2e-3, 4e-4, 1e-5)
-    process = mtpt.MassTransfer(field, beta=0.8, normalization=normalization, average=average)
+    process = article_transfer(field, beta=0.8, normalization=normalization, average=average)
     box = mtpt.Box(0, 1, periodic)
     copies = images(x, ["periodic" if periodic else "wall"] * dimension, 1)
     w, moments = (
@@ -156,7 +163,7 @@ def test_a_thin_tensor_that_varies_in_space(turning, rng):
 
     field = mtpt.dispersion_tensor(velocity, 5e-3, 5e-4, vertical=2e-5)
     expected = literal_step(multi_gaussian(x, field(x, 0), 1.0), 1.0)
-    after = mtpt.simulate(x, c, mtpt.MassTransfer(field), dt=1, duration=2).concentrations
+    after = mtpt.simulate(x, c, article_transfer(field), dt=1, duration=2).concentrations
     assert peak_error(after, expected @ expected @ c) < 1e-6
 
 
@@ -171,5 +178,5 @@ def test_the_half_sweep_takes_any_symmetric_rule(normalization, rule, varies, rn
     monkeypatch.delattr(lists.CellLists, "_sweep")
     x = rng.random((150, 2))
     dispersion = rng.uniform(0.001, 0.003, 150) if varies else 0.002
-    process = mtpt.MassTransfer(dispersion, normalization=normalization)
+    process = article_transfer(dispersion, normalization=normalization)
     assert_agrees(process, x, rng.random((150, 2)) ** 8, 12)

@@ -75,10 +75,14 @@ def test_anisotropic_pulse(degrees):
 
 
 @pytest.mark.parametrize("beyond", [2.5, 0.5, 0.05])
+# At the coarsest resolution, two errors of the default scheme partly cancel.
+@pytest.mark.parametrize(("options", "finenesses"), [({"beta": 1}, (1, 2, 4)), ({}, (2, 4, 8))])
 @pytest.mark.slow
-def test_jump_converges(beyond):
+def test_jump_converges(options, finenesses, beyond):
     # On the published length of 50, the plume's contact with the ends would set a floor.
-    errors = [problems.jump_error(beyond, 1500 * k, 0.12 / k**2, length=75) for k in (1, 2, 4)]
+    errors = [
+        problems.jump_error(beyond, 1500 * k, 0.12 / k**2, length=75, **options) for k in finenesses
+    ]
     assert errors[0] > 1.5 * errors[1] > 1.5**2 * errors[2]
 
 
@@ -87,7 +91,8 @@ def test_reaction_front():
 
 
 def test_mirror_removes_the_wall_error():
-    assert problems.wall_error(mirror=True) < 1e-6 < 1e-3 < problems.wall_error(mirror=False)
+    assert problems.wall_error(True, beta=1) < 1e-6 < 1e-3 < problems.wall_error(False, beta=1)
+    assert problems.wall_error(False) < 1e-6
 
 
 def test_advection_is_fourth_order_in_an_unsteady_flow():
@@ -171,7 +176,7 @@ def test_dispersion_follows_an_unsteady_flow():
 
 def test_only_sinkhorn_stays_non_negative_at_beta_one(rng):
     x = rng.random(1000)
-    assert mtpt.MassTransfer(1e-3).matrix(x, 1).min() < -1e-3
+    assert mtpt.MassTransfer(1e-3, beta=1).matrix(x, 1).min() < -1e-3
     assert mtpt.MassTransfer(1e-3, normalization="sinkhorn").matrix(x, 1).min() >= 0
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from adepy import uniform
 from flow_problems import MODELS
 from problems import lattice
 
@@ -74,3 +75,23 @@ def test_equal_names_do_not_merge():
     assert len(end.plot_breakthrough().lines) == 3
     with pytest.raises(ValueError, match="must differ"):
         mtpt.simulate(x, np.c_[x, x], [], dt=1, duration=1).budget(["a", "a"])
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_a_probe_follows_a_front_that_the_particles_resolve(dimension):
+    flow = Flow([[0, 6], [0, 0.6], [0, 0.6]][:dimension], [0.4, 0, 0][:dimension], 1)
+    probes = [Probe("point", *[2, 0.3, 0.3][:dimension]), Probe("plane", x=2)]
+    x = flow.fill(60 * 8 ** (dimension - 1), seed=1)
+    chain = [Advection(flow, 1), mtpt.MassTransfer(0.02), *probes]
+    seen = mtpt.simulate(x, np.zeros(len(x)), chain, dt=0.125, duration=8).breakthrough()
+    seen = seen[seen.volume.isna()]
+    exact = uniform.seminf3(1, 2, seen.time, 0.4, 0.05).ravel()
+    assert np.abs(seen.concentration - exact).max() < 0.01
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_a_point_among_random_particles_reads_a_parabola_exactly(dimension, rng):
+    x = rng.random((300, dimension))
+    field = np.sum((x + 0.3) ** 2, axis=1)
+    end = mtpt.simulate(x, field, Probe("port", *[0.5] * dimension), dt=1, duration=1)
+    assert end.breakthrough().concentration[0] == pytest.approx(0.64 * dimension, rel=1e-3)

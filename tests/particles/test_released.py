@@ -89,6 +89,17 @@ def test_a_released_run_opens_and_goes_on(version, name, tmp_path):
         np.testing.assert_allclose(numbers(budget), expected[f"{name}_unbroken_budget"], 0.01, 1e-3)
 
 
+def test_a_run_in_a_box_keeps_the_units_of_its_budget(tmp_path):
+    run = load(1, "box")
+    size = len(run.positions)
+    length = run._history.domain.upper - run._history.domain.lower
+    run.save(tmp_path / "again.npz")
+    resumed = mtpt.resume(mtpt.load(tmp_path / "again.npz"), MassSource(3), duration=0.6)
+    budget = resumed.budget().query("time == time.max()")
+    np.testing.assert_allclose(budget.stored, resumed.mass[-1])
+    np.testing.assert_allclose(budget.entered, 3 * 0.6 * size / np.prod(length))
+
+
 def test_pools_without_stored_settings_go_by_their_factor_or_by_their_order():
     run = load(3, "two_pools")
     stored = run._history.solids.sorbed

@@ -2,6 +2,7 @@
 
 import tempfile
 import warnings
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 
 import mtpt
 from mtpt import Flow
+from mtpt.particles.processes import substeps
 
 POROSITY = np.array([[0.3, 0.2], [0.2, 0.3]])
 SETTINGS = {  # a flow, Δt and the start
@@ -105,7 +107,11 @@ def test_a_run_that_is_broken_saved_and_loaded_equals_the_unbroken(
 def test_a_species_behaves_and_warns_as_it_would_alone(setting, kinds, fed, even, splitting):
     def run(species):
         given, options = build(setting, kinds, fed, even, splitting, species)
-        with warnings.catch_warnings(record=True, action="always") as caught:
+        # The species that needs the most substeps would choose them for both.
+        with (
+            mock.patch.object(substeps, "_MOST_SUBSTEPS", 1),
+            warnings.catch_warnings(record=True, action="always") as caught,
+        ):
             end = mtpt.simulate(*given, **options, duration=5 * options["dt"])
         return end, {" ".join(str(w.message).split()[:2]) for w in caught}
 
@@ -147,4 +153,4 @@ def test_only_a_species_that_sorbs_has_solids_to_produce_on():
         mtpt.Decay(0, sorbed=-1, order=0),
     ]
     budget = mtpt.simulate(x, np.ones((10, 2)), chain, dt=1, duration=3, domain=box).budget()
-    assert budget.reacted[-2:].tolist() == pytest.approx([-30, -30])
+    assert budget.reacted[-2:].tolist() == pytest.approx([-3, -3])

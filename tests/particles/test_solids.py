@@ -1,7 +1,6 @@
 """Sorption and immobile species act in full, wherever the particles happen to be."""
 
 import itertools
-import re
 
 import numpy as np
 import pytest
@@ -140,7 +139,7 @@ def test_solids_start_from_the_water_across_a_periodic_wall():
     x = LINE + 0.0049  # The first site is nearest to the first particle, and no other is.
     x[0] = 0.015
     end = mtpt.simulate(x, x > 0.999, Retardation(2), dt=1, duration=0, domain=RING)
-    assert end.budget().stored[0] == 3
+    assert end.budget().stored[0] == pytest.approx(0.03)
 
 
 @given(st.integers(1, 3), st.integers(1, 200), st.integers(-5, 5), st.floats(0, 0.999))
@@ -172,7 +171,7 @@ def on_a_ring(chain, start=None, duration=2):
 def test_several_retardations_start_in_equilibrium(factors, total):
     end = on_a_ring([Retardation(factor) for factor in factors])
     np.testing.assert_allclose(end.concentrations, 1)
-    np.testing.assert_allclose(end.budget().stored, 100 * np.tile(total, 2))
+    np.testing.assert_allclose(end.budget().stored, np.tile(total, 2))
     np.testing.assert_allclose(end.budget()[["entered", "reacted", "imbalance"]], 0, atol=1e-11)
 
 
@@ -241,35 +240,11 @@ def test_a_changed_process_keeps_its_pool_unless_that_is_ambiguous():
         mtpt.resume(first, [mtpt.Freundlich(1, 0.5)], duration=1)
 
 
-@pytest.mark.parametrize("splitting", ["sequential", "strang"])
-@pytest.mark.parametrize("order", list(itertools.permutations(range(3))), ids=str)
-def test_the_warning_of_added_dispersion_is_true_in_any_order(order, splitting):
-    def run(size, dt, steps):
-        processes = Advection(1.0), MassTransfer(0.02), mtpt.Langmuir(4, 1)
-        x, chosen = (np.arange(size) + 0.5) / size, [processes[k] for k in order]
-        mtpt.simulate(
-            x, x < 0.5, chosen, dt=dt, duration=steps * dt, domain=RING, splitting=splitting
-        )
-
-    with pytest.warns(mtpt.ResolutionWarning, match="beside the 0.02 of the other") as caught:
-        run(200, 0.02, 10)
-    advice = re.search(r"both are under (\S+)\. .*leave a margin", str(caught[0].message))
-    enough = 0.9 * float(advice[1])
-    run(round(1 / enough), enough, 200)  # A warning would fail the test.
-
-
-@pytest.mark.parametrize("options", [{}, {"kernel": "parabolic", "neighbours": 20}], ids=str)
-def test_that_warning_counts_the_dispersion_of_steps_without_solute(options):
-    flow = Flow.column(1.0, 1.0)
-    late = Advection(flow, inflow=lambda x, t: t > 0.5)
-    processes = [late, MassTransfer(0.02, **options), mtpt.Langmuir(4, 1)]
-    with pytest.warns(mtpt.ResolutionWarning, match="beside the 0.02 of the other"):
-        mtpt.simulate(flow.fill(200), np.zeros(200), processes, dt=0.02, duration=1)
-
-
 def test_sorption_among_too_few_walkers_warns():
     x = np.random.default_rng(1).random((2000, 3))
-    with pytest.warns(mtpt.ResolutionWarning, match="Retardation adds.*add particles"):
+    with pytest.warns(
+        mtpt.ResolutionWarning, match="so sparse that sorption.*in place of the walk"
+    ):
         mtpt.simulate(
             x, x[:, 0], [RandomWalk(2e-4), Retardation(5)], dt=1, duration=3, domain=RING, seed=1
         )

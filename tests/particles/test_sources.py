@@ -32,7 +32,7 @@ def test_a_held_face_gives_the_mass_of_the_closed_form(even, spreading, rng):
     assert end.concentrations[end.positions > 0.3].sum() / 40_000 == pytest.approx(
         2 * (0.01 / np.pi) ** 0.5, rel=0.03
     )
-    assert end.budget(by_name=True).entered.iloc[-1] == pytest.approx(end.concentrations.sum())
+    assert end.budget(by_name=True).entered.iloc[-1] == pytest.approx(end.concentrations.mean())
 
 
 def test_each_species_and_axis_is_widened_by_its_own_kernel():
@@ -58,7 +58,7 @@ def test_a_held_cell_in_a_flow(splitting):
 
 
 @pytest.mark.parametrize(
-    ("size", "dt", "message"), [(10, 0.001, "holds only 0"), (1000, 0.4, "crosses it")]
+    ("size", "dt", "message"), [(10, 0.001, "holds only 0"), (1000, 1.6, "crosses it")]
 )
 def test_a_held_region_that_water_can_miss_is_warned_of(size, dt, message):
     flow = Flow.column(1, 1)
@@ -137,6 +137,90 @@ def test_a_held_concentration_says_that_it_misses_seeping_water():
     start, held = (flow.fill(200, 1), np.zeros(200)), mtpt.HeldConcentration(2, where)
     with pytest.warns(mtpt.ResolutionWarning, match="seeps"):
         mtpt.simulate(*start, held, dt=1, duration=1, domain=flow.domain)
+
+
+@SPLITTINGS
+@pytest.mark.parametrize("region", [(0, 0.5), (0, 0.25), (0.3, 0.5)], ids=str)
+def test_a_held_region_at_an_inlet_of_clean_water(region, splitting):
+    flow = Flow.column(30, 1.0, 0.35)
+    x = flow.fill(600)
+    chain = [Advection(flow, 0), MassTransfer(0.5), HeldConcentration(1, Box(*region))]
+    end = mtpt.simulate(x, 0 * x, chain, dt=0.5, duration=10, splitting=splitting)
+    exact = uniform.seminf1(1, np.arange(0.025, 30 - region[1], 0.05), 10, 1, 0.5).sum()
+    assert end.concentrations[end.positions > region[1]].sum() == pytest.approx(exact, rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_held_square_lets_in_the_mass_of_fine_finite_volumes():
+    """The reference is extrapolated from 8, 16 and 32 cells to a unit of length."""
+    flow = Flow([[0, 16], [-4, 4]], [0.25, 0], 0.25)
+    x = flow.fill(8000, seed=1)
+
+    def is_held(points):
+        return (np.abs(points - [4, 0]) < 1).all(axis=1)
+
+    held = HeldConcentration(1, Box([3, -1], [5, 1]))
+    chain = [Advection(flow), MassTransfer(np.diag([0.5, 0.1])), held]
+    end = mtpt.simulate(x, is_held(x), chain, dt=0.25, duration=6, seed=1)
+    beyond = end.concentrations[~is_held(end.positions)].sum() * 128 / 8000
+    assert beyond == pytest.approx(21.80, rel=0.01)
+
+
+def test_the_solids_in_a_held_region_are_in_equilibrium_at_once():
+    x = (np.arange(100) + 0.5) / 100
+    chain = [
+        mtpt.Langmuir(6, 1),
+        mtpt.Retardation([1, 3]),
+        HeldConcentration([2, None], Box(0, 0.5)),
+    ]
+    budget = mtpt.simulate(
+        x, np.zeros((100, 2)), chain, dt=1, duration=1, domain=Box(0, 1)
+    ).budget()
+    assert budget.stored.tolist() == pytest.approx([0, 0, 0.5 * (2 + 4), 0])
+    assert budget.imbalance.abs().max() < 1e-14
+
+
+@SPLITTINGS
+@pytest.mark.parametrize(
+    ("shape", "integral"),
+    [
+        (lambda t: t < 0.2, 0.2),
+        (lambda t: t < 0.7, 0.7),
+        (lambda t: 1.13 < t < 1.15, 0.02),
+        (lambda t: 2 * t * (t < 0.9), 0.81),
+        (lambda t: np.exp(-(((t - 1.3) / 0.05) ** 2)), 0.05 * np.pi**0.5),
+    ],
+)
+@pytest.mark.parametrize("way", ["source", "inflow"])
+def test_a_function_of_the_time_is_integrated_over_each_step(way, shape, integral, splitting):
+    flow = Flow.column(5, 1.0)
+    chain = [Advection(flow, lambda x, t: shape(t)), MassTransfer(0.1)]
+    if way == "source":
+        chain = [Advection(flow), MassTransfer(0.1), MassSource(shape, Box(1, 2))]
+    end = mtpt.simulate(
+        flow.fill(100), np.zeros(100), chain, dt=0.5, duration=2, splitting=splitting
+    )
+    assert end.budget().entered.iloc[-1] == pytest.approx(integral, rel=2e-3)
+    assert end.budget().imbalance.abs().max() < 1e-14
+
+
+@pytest.mark.parametrize("start", [0.0, 0.1, 0.237, 0.4, 0.8])
+def test_a_held_pulse_that_is_shorter_than_a_step_is_not_lost(start):
+    flow = Flow.column(10, 1.0)
+    held = HeldConcentration(lambda t: 1.0 * (start < t < start + 0.2), Box(1, 2))
+    end = mtpt.simulate(
+        flow.fill(1000), np.zeros(1000), [Advection(flow), held], dt=0.5, duration=2
+    )
+    assert end.budget().stored.iloc[-1] == pytest.approx(0.2, rel=0.06)
+
+
+@pytest.mark.parametrize("size", [100, 1000])
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_the_budget_in_a_box_is_in_the_users_units(dimension, size, rng):
+    x = 10 * rng.random((size, dimension))
+    source = MassSource(3, Box(4, 6))
+    end = mtpt.simulate(x, np.full(size, 2), source, dt=1, duration=2, domain=Box(0, 10))
+    assert end.budget().stored.tolist() == pytest.approx([2 * 10**dimension, 2 * 10**dimension + 6])
 
 
 def test_a_held_region_does_not_reach_through_an_inactive_wall():

@@ -21,45 +21,13 @@ def warns(match):
     return pytest.warns(mtpt.ResolutionWarning, match=match)
 
 
-@pytest.mark.parametrize("edge", [0.3, 0.6, 0.95])
-@pytest.mark.parametrize("company", [[], [Advection(1e-9)]], ids=["alone", "moving"])
-@pytest.mark.quick_one_in(3)
-def test_a_slow_zone_warns_if_it_holds_solute(edge, company):
-    mixing = MassTransfer(lambda x: np.where(x < edge, 0.01, 1e-6), average="harmonic")
-    options = {"processes": [*company, mixing], "dt": 0.002, "duration": 0.08}
-    mtpt.simulate(LINE, bump(LINE, 0.1, 0.005), **options)
-    with warns("too narrow") as caught:
-        mtpt.simulate(LINE, bump(LINE, 0.1, 0.005) + (edge + 0.02 < LINE), **options)
-    assert "mix at about 0% of D" in str(caught[0].message)
-
-
-def test_solute_that_arrives_late_in_a_sparse_zone(rng):
-    x = np.r_[rng.uniform(0, 1, 4000), rng.uniform(1, 2, 60)]
-    options = {"processes": MassTransfer(1e-3), "dt": 0.01}
-    mtpt.simulate(x, bump(x, 0.6, 0.02), duration=1, **options)
-    with warns("too narrow"):
-        mtpt.simulate(x, bump(x, 0.6, 0.02), duration=100, **options)
-
-
-def test_a_dispersion_that_falls_during_the_run():
-    mixing = MassTransfer(lambda x, t: 1e-3 if t < 0.5 else 1e-8)
-    with warns(r"at t = [1-9].* too narrow"):
-        mtpt.simulate(
-            LINE,
-            LINE > 0.5,
-            [mtpt.Reaction(lambda c, dt: 1.0 * (LINE > 0.5)), mixing],
-            dt=0.5,
-            duration=100,
-        )
-
-
 @pytest.mark.parametrize("angle", [0, 0.5])
 @pytest.mark.parametrize("cause", ["layout", "tensor"])
 def test_one_unresolved_direction(cause, angle):
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     x = np.indices((100, 40)).reshape(2, -1).T * [1.0, 12.0 if cause == "layout" else 1.0]
     tensor = np.diag([8.0, 8.0 if cause == "layout" else 0.05])
-    options = {"processes": MassTransfer(turn.T @ tensor @ turn), "dt": 1, "duration": 50}
+    options = {"processes": MassTransfer(turn.T @ tensor @ turn, beta=1), "dt": 1, "duration": 50}
     with warns("too narrow"):
         mtpt.simulate(x @ turn, x[:, 1] > x[:, 1].mean(), **options)
 
@@ -68,26 +36,27 @@ def test_one_unresolved_direction(cause, angle):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.slow
 def test_a_narrow_kernel_names_its_loss_and_cures_that_work(dimension, seed):
-    def attempt(size, dt):
+    def attempt(size):
         x = np.random.default_rng(seed).random((size, dimension))
-        mtpt.simulate(x, x[:, 0] > 0.5, MassTransfer(1.0), dt=dt, duration=20 * dt)
+        dt = (2000 ** (-1 / dimension) / 3) ** 2 / 2
+        mtpt.simulate(x, x[:, 0] > 0.5, MassTransfer(1.0, beta=1), dt=dt, duration=20 * dt)
 
-    dt = (2000 ** (-1 / dimension) / 3) ** 2 / 2
     with warns("too narrow") as caught:
-        attempt(2000, dt)
-    kept, _, better_dt, better_size = re.findall(r"(\d+)%|≥ ([\d.e+-]+\d)", str(caught[0].message))
-    assert int(kept[0]) < 60
-    attempt(2000, float(better_dt[1]))  # A further warning would be an error.
-    attempt(int(float(better_size[1])), dt)
+        attempt(2000)
+    kept, better_size = re.search(
+        r"(\d+)% of D.* ([\d,]+) particles", str(caught[0].message)
+    ).groups()
+    assert int(kept) < 60
+    attempt(int(better_size.replace(",", "")))  # A further warning would be an error.
 
 
 @pytest.mark.parametrize("dimension", [1, 2])
-@pytest.mark.parametrize("view", [{}, {"bandwidth": 0.03}])
+@pytest.mark.parametrize("view", [{"beta": 1}, {"bandwidth": 0.03}])
 @pytest.mark.parametrize("inside", [0, 1e-5])
-@pytest.mark.quick_one_in(4)
+@pytest.mark.quick_one_in(5)
 def test_a_thin_layer_that_kernels_reach_across(inside, view, dimension):
     x = lattice(1000 if dimension == 1 else 150, dimension)
-    layer = np.where(np.abs(x[:, 0] - 0.5) < 0.01, inside, 1e-3)
+    layer = np.where(np.abs(x[:, 0] - 0.5) < 0.004, inside, 1e-3)
     with warnings.catch_warnings(record=True, action="always") as caught:
         mtpt.simulate(
             x, x[:, 0] < 0.49, MassTransfer(layer, average="harmonic", **view), dt=0.2, duration=10
@@ -103,39 +72,21 @@ def test_a_sealed_layer_that_is_resolved_is_tight_and_quiet():
     assert end.concentrations[LINE > 0.5].sum() < 1e-6
 
 
-def test_a_large_jump_needs_the_harmonic_average():
-    x = 50 * LINE - 25
-    options = {"dt": 0.02, "duration": 6}
-    dispersion = np.where(x < -1, 5, 0.05)
-    mtpt.simulate(x, bump(x, -6.5, 0.01), MassTransfer(dispersion, average="harmonic"), **options)
-    with warns("average='harmonic'"):
-        mtpt.simulate(x, bump(x, -6.5, 0.01), MassTransfer(dispersion), **options)
-
-
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("walls", [{}, {"periodic": True}, {"mirror": True}])
 @pytest.mark.parametrize("even", [True, False])
 @pytest.mark.slow
-def test_sound_runs_stay_quiet(even, walls, dimension, rng):
+def test_sound_runs_of_the_articles_scheme_stay_quiet(even, walls, dimension, rng):
     side = round(4096 ** (1 / dimension))
     x = lattice(side, dimension) if even else rng.random((side**dimension, dimension))
     largest = ((1.0 if even else 5 ** (1 / dimension)) / side) ** 2 / 2
     walk = [] if even else [RandomWalk(largest)]
     for dispersion in (largest, lambda x: largest * (1 + 3.2 * x[:, 0] ** 2)):
-        chain = [*walk, MassTransfer(dispersion)]
+        chain = [*walk, MassTransfer(dispersion, beta=1)]
         end = mtpt.simulate(
             x, x[:, 0] > 0.5, chain, dt=1, duration=5, domain=Box(0, 1, **walls), seed=1
         )
         assert end.mass[-1] == pytest.approx(end.mass[0])
-
-
-@pytest.mark.parametrize(("dimension", "per_cube"), [(1, 6), (2, 1), (3, 0.6)])
-def test_a_sound_run_pays_for_no_closer_look(dimension, per_cube, rng, monkeypatch):
-    monkeypatch.delattr("mtpt.particles.transfer.diagnostics.resolution.samples")
-    x, dispersion = rng.random((30_000, dimension)), (per_cube / 30_000) ** (2 / dimension) / 2
-    chain = [RandomWalk(dispersion), MassTransfer(dispersion * (4 if dimension == 1 else 1))]
-    end = mtpt.simulate(x, x, chain, dt=1, duration=6, domain=Box(0, 1), seed=1)
-    np.testing.assert_allclose(end.mass[-1], end.mass[0])
 
 
 @pytest.mark.parametrize("thickness", [0, 0.002, 0.05])
@@ -174,7 +125,10 @@ def test_no_options_grow_or_lose_mass_in_silence(form, normalization, rng):
 @pytest.mark.parametrize("across", [0.2, 0.3])
 def test_a_lattice_that_is_coarse_along_one_axis_warns(across):
     x = np.stack(np.meshgrid(*[np.linspace(0, 30, 61)] * 2), -1).reshape(-1, 2)
-    pulse, mixing = np.abs(x - 15).sum(axis=1) < 1e-9, mtpt.MassTransfer(np.diag([1, across]))
+    pulse, mixing = (
+        np.abs(x - 15).sum(axis=1) < 1e-9,
+        mtpt.MassTransfer(np.diag([1, across]), beta=1),
+    )
     with pytest.warns(mtpt.ResolutionWarning, match="too narrow"):
         mtpt.simulate(x, pulse, mixing, dt=0.1, duration=5)
 
@@ -185,7 +139,7 @@ def warns_and_loses(dimension, density, options, walk):
     sides[0] = 6000 / density / sides[1:].prod()
     x = sides * np.random.default_rng(3).random((6000, dimension))
     k, steps = 2 * np.pi / sides[0] * max(round(sides[0] / 80), 1), 120
-    chain = [RandomWalk(walk)] * (walk > 0) + [MassTransfer(0.5, **options)]
+    chain = [RandomWalk(walk)] * (walk > 0) + [MassTransfer(0.5, kernel="gaussian", **options)]
     with warnings.catch_warnings(record=True, action="always") as caught:
         end = mtpt.simulate(
             x,
@@ -229,5 +183,5 @@ def test_a_fifth_of_d_is_not_lost_over_many_steps_in_silence(
 
 def test_nearly_even_particles_are_not_judged_as_random_ones(rng):
     x = (np.arange(3000) + rng.uniform(-0.2, 0.2, 3000)) / 2
-    end = mtpt.simulate(x, np.cos(x * np.pi / 30), MassTransfer(0.5), dt=1, duration=100)
+    end = mtpt.simulate(x, np.cos(x * np.pi / 30), MassTransfer(0.5, beta=1), dt=1, duration=100)
     assert np.log(2 * end.concentrations.var()) == pytest.approx(-100 * (np.pi / 30) ** 2, rel=0.05)

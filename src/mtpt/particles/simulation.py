@@ -24,7 +24,7 @@ from mtpt.particles.core.context import Timing
 from mtpt.particles.core.loop import Loop, progress_bar
 from mtpt.particles.core.particles import Particles, State
 from mtpt.particles.core.process import AnyProcess, BuiltIn, Tick
-from mtpt.particles.core.run import Run
+from mtpt.particles.core.run import Run, particle_volume
 from mtpt.particles.core.splitting import SPLITTINGS
 from mtpt.particles.geometry.box import Box
 from mtpt.particles.geometry.walls import as_domain
@@ -36,6 +36,9 @@ from mtpt.particles.results.solution import Solution
 # hundredth of a step.
 _SINGLE_PRECISION = 2e-7
 _MOST_SLACK = 0.01
+# Runs beyond either of these limits would take days, and usually come from a slip in a unit.
+_MOST_STEPS = 1e9
+_MOST_PARTICLE_STEPS = 1e13
 
 
 def simulate(
@@ -149,14 +152,14 @@ def begin(
     """Return a run of no steps, for `advance`. Only a transport model's `species` have names."""
     points = columns(state.positions)
     water_time = _earlier_water_time(points, domain, start, dt)
-    space = domain._water(start if water_time is None else water_time).space
-    dry = np.flatnonzero(~space.holds(points))
+    time = start if water_time is None else water_time
+    dry = np.flatnonzero(~domain._water(time).space.holds(points))
     if len(dry):
         raise ValueError(
             f"positions: particle {dry[0]}, at {state.positions[dry[0]]}, is in an inactive cell,"
             " or above or below the water. Use model coordinates, or flow.fill(n_particles)."
         )
-    volume = space.pore_volume(len(points)) / len(points)
+    volume = particle_volume(domain, time, points)
     history = History(
         domain=domain,
         particles=Particles.of(state, volume)._replace(water_time=water_time),
@@ -178,7 +181,8 @@ def _earlier_water_time(points: Array, domain: Box, start: float, dt: float) -> 
     earlier_space = domain._water(just_before).space
     if earlier_space is space or not earlier_space.holds(points).all():
         return None
-    has_risen = points.shape[1] == 3 and earlier_space.pore_volume(1) < space.pore_volume(1)
+    volumes = [particle_volume(domain, time, points) for time in (just_before, start)]
+    has_risen = points.shape[1] == 3 and volumes[0] < volumes[1]
     if has_risen or not space.holds(points).all():
         return just_before
     return None
@@ -200,6 +204,11 @@ def advance(
     """
     history = past._history
     steps = stops[-1]
+    if steps * len(history.particles.points) > _MOST_PARTICLE_STEPS:
+        raise ValueError(
+            f"{steps:,} steps of {len(history.particles.points):,} particles would take weeks. The"
+            f" limit for their product is {_MOST_PARTICLE_STEPS:.0e}. Use a longer dt."
+        )
     timings = partial(_timing, history, stops, edges)
     run = Run(
         domain=history.domain,
@@ -300,6 +309,11 @@ def _stops(save_at: ArrayLike, start: float, dt: float, steps: int) -> list[int]
 def count_steps(name: str, time: float, dt: float, start: float = 0.0) -> int:
     """Return the number of steps from `start` to `time`, which must be whole but for round-off."""
     ratio = (time - start) / dt
+    if not abs(ratio) <= _MOST_STEPS:
+        raise ValueError(
+            f"{name} = {time:.15g} with dt = {dt:.10g} would take {ratio:.2g} steps. The limit"
+            f" is {_MOST_STEPS:.0e}. Are both in the same unit?"
+        )
     steps = round(ratio)
     slack = _SINGLE_PRECISION * abs(steps) + 4 * math.ulp(start) / dt
     if name == "save_at":  # A saved time may be the start, with some round-off of its own.

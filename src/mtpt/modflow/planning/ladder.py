@@ -19,8 +19,8 @@ from mtpt.particles.fields.forms import DispersionField, PerSpecies
 from mtpt.particles.geometry.walls import walls_of
 from mtpt.particles.processes.mass_transfer import MassTransfer
 from mtpt.particles.processes.sorption import Sorption
-from mtpt.particles.transfer.adaptive.operator import kernels_at
-from mtpt.particles.transfer.adaptive.widths import COUNT, HEIGHT, XX, YY, ZZ
+from mtpt.particles.transfer.adaptive.surroundings import in_cells
+from mtpt.particles.transfer.adaptive.widths import COUNT, PEAK, XX, YY, ZZ, Recipe, kernels_of
 
 COARSEST, _USUAL, _FINEST = 12.0, 100.0, 1e6
 _BETA, _FEWEST_NEIGHBOURS, _SAMPLES = 0.75, 10.0, 1000
@@ -136,9 +136,9 @@ class Ladder:
         traces = np.einsum("nii->n", self._tensors)[:, None, None]
         tensors = self._tensors * (1 + 1e-6 * identity) + 1e-20 * traces * identity
         particle_volume = grid.volumes.sum() / size
-        options = MassTransfer(0.0, beta=_BETA)._options._replace(neighbours=least)
         walls = walls_of(domain, self._points)
-        return kernels_at(self._points, tensors, particle_volume, options, dt, grid, walls)[0]
+        surroundings = in_cells(self._points, grid, particle_volume, walls)
+        return kernels_of(tensors, surroundings, dt, Recipe(_BETA, least, is_harmonic=True))
 
     def at(
         self, resolution: float, n_particles: int | None = None, dt: float | None = None
@@ -173,7 +173,7 @@ class Ladder:
     def _share_near_barriers(self, kernels: Array) -> float:
         """Return the share of the water whose typical kernel may reach an inactive cell."""
         grid = self.base.flow.domain.periods[0].grid
-        active = kernels[kernels[:, HEIGHT] > 0]
+        active = kernels[kernels[:, PEAK] > 0]
         if not grid.has_barriers or not len(active):
             return 0.0
         reach = np.sqrt(np.median(active[:, [XX, YY, ZZ]], axis=0))[: grid.dimension]

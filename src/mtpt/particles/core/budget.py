@@ -3,7 +3,8 @@
 A mass is an array with an entry for each species. The immobile species come last.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,26 @@ class Passage(NamedTuple):
     outlet: str
     volume: float  # This is NaN for a probe.
     concentrations: Array
+
+
+def joined(passages: Sequence[Passage]) -> list[Passage]:
+    """Return one passage for each outlet, with the mean of its water. Probes stay as they are."""
+    by_outlet: dict[str, list[Passage]] = {}
+    results = []
+    for passage in passages:
+        if math.isnan(passage.volume):
+            results.append(passage)
+        else:
+            by_outlet.setdefault(passage.outlet, []).append(passage)
+    for outlet, parts in by_outlet.items():
+        volumes = np.array([part.volume for part in parts])
+        shares = volumes / volumes.sum()
+        time = float(shares @ [part.time for part in parts])
+        # Taking out the first value keeps uniform water exactly uniform.
+        values = np.array([part.concentrations for part in parts])
+        mean = values[0] + shares @ (values - values[0])
+        results.append(Passage(time, outlet, float(volumes.sum()), mean))
+    return results
 
 
 class Budget(NamedTuple):

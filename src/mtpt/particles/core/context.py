@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,13 @@ from mtpt.particles.geometry.grid import Grid, Space
 from mtpt.particles.geometry.walls import Walls, walls_of
 
 from .budget import Budget, Passage
-from .particles import Particles
+from .particles import Arrivals, Particles
 from .solids import Solids
 from .warnings import Warnings
 
 # The multiples of the golden ratio, modulo 1, are spread as evenly as any sequence can be.
 _GOLDEN_RATIO = 0.6180339887498949
+_SHORTEST_SUBSTEP = 1e-6  # as a share of the step
 # Particles count as filling the water if their distribution along each axis is off by less than
 # this share, plus what chance allows. By Kolmogorov's law, 2.5 / √N is exceeded once in 10⁵ runs.
 _UNEVENNESS = 0.02
@@ -35,6 +37,13 @@ class Timing(NamedTuple):
     first_save: int = 1  # the number of steps before that call first keeps a result
     earlier: int = 0  # the steps of earlier calls
     is_centred: bool = False  # whether `now` is the middle of the step
+    part: int = 0  # the number of this substep, from 0, if the step is divided
+    parts: int = 1  # into which the step is divided
+
+    @property
+    def is_last_part(self) -> bool:
+        """Whether this is a whole step, or the last substep of one."""
+        return self.part == self.parts - 1
 
     @property
     def is_first(self) -> bool:
@@ -44,7 +53,7 @@ class Timing(NamedTuple):
     @property
     def dither(self) -> float:
         """A number from 0 to 1, which successive steps spread evenly without random numbers."""
-        return (0.5 + (self.earlier + self.number) * _GOLDEN_RATIO) % 1
+        return (0.5 + ((self.earlier + self.number) * self.parts + self.part) * _GOLDEN_RATIO) % 1
 
     @property
     def margin(self) -> float:
@@ -65,6 +74,20 @@ class Timing(NamedTuple):
         """The time for whatever is read once in a step, such as a dispersion."""
         return self.time + self.dt / 2 if self.is_centred else self.span[0]
 
+    def substeps(self, parts: int, times: Sequence[float]) -> list["Timing"]:
+        """Return the substeps, if the step is cut into equal parts and also at these times."""
+        edges = [self.time]
+        for time in sorted(
+            [*(self.time + self.dt * part / parts for part in range(parts)), *times]
+        ):
+            if time - edges[-1] > _SHORTEST_SUBSTEP * self.dt:
+                edges.append(time)
+        edges.append(self.end)
+        return [
+            self._replace(time=start, dt=end - start, end=end, part=part, parts=len(edges) - 1)
+            for part, (start, end) in enumerate(pairwise(edges))
+        ]
+
     def half(self, is_second: bool) -> "Timing":
         """Return the first or the second half of the step."""
         middle = self.time + self.dt / 2
@@ -76,13 +99,9 @@ class Timing(NamedTuple):
 class Tally(NamedTuple):
     """A tally has the sums over the steps on which warnings rest. Arrays are by species."""
 
-    advected: float = 0.0  # the mean square distance that the flow moved a particle
-    dispersed: Array | float = 0.0  # the variance per axis that walks and mass transfer added
     pressed: float = 0.0  # the share of the particles that the flow pressed against a wall
     gained: Array | float = 0.0  # the relative change of mass by mass transfer
     risen: Array | float = 0.0  # the logarithm of the growth of the peak by mass transfer
-    walked: float = 0.0  # the part of `dispersed` that is due to walks
-    duration: float = 0.0  # of the steps that are complete
 
 
 class Context(NamedTuple):
@@ -94,9 +113,9 @@ class Context(NamedTuple):
     particles: Particles
     solids: Solids
     tally: Tally
-    settled: Tally  # the tally at the start of the step, when every process had had its turn
     warnings: Warnings
     opening: Particles  # the particles at the start of the step
+    arrivals: Arrivals  # the particles that have entered since then
     processes: tuple[Any, ...]  # all of the run's, in the order of the list
     spreaders: tuple["Spreader", ...]  # one for each walk and mass transfer of the run
     spread: tuple["Spreader", ...]  # the spreaders that have acted in this step
@@ -130,8 +149,7 @@ class Context(NamedTuple):
     @property
     def particle_size(self) -> float:
         """The volume of the water in `grid` that one particle stands for."""
-        in_budget = self.space.pore_volume(len(self.particles.points))
-        return self.particles.volume * (float(self.grid.volumes.sum()) / (in_budget or 1.0))
+        return self.particles.volume * self.particles.unit
 
     @property
     def walls(self) -> Walls:

@@ -13,11 +13,22 @@ from mtpt.particles.arrays import Array
 from mtpt.particles.checks import as_floats, columns, read_only
 from mtpt.particles.geometry.walls import walls_of
 
-from .budget import Budget
+from .budget import Budget, joined
 from .context import Change, Context, Spreader, Timing
-from .particles import State
+from .particles import Arrivals, State
 from .pools import release_unowned, with_owners
-from .process import AnyProcess, BuiltIn, Process, Resumable, Step, Tick, describe
+from .process import (
+    Advects,
+    AnyProcess,
+    BuiltIn,
+    Divides,
+    FollowsAdvection,
+    Process,
+    Resumable,
+    Step,
+    Tick,
+    describe,
+)
 from .run import Run
 from .splitting import SECOND_HALF, WHOLE, schedule
 
@@ -34,6 +45,7 @@ class _UsersProcess(BuiltIn[None]):
     """A user's process, wrapped so that the loop can treat it like any other."""
 
     process: Process
+    _takes_whole_steps = True
 
     def _advance(self, context: Context, memory: None) -> Change:
         """Call the user's `apply`. The mass that it makes or destroys is booked as reacted."""
@@ -90,6 +102,16 @@ class Loop:
         self._run = run
         self._stages = [_Stage.of(process, place) for place, process in enumerate(processes)]
         self._turns = schedule([stage.process._role for stage in self._stages], splitting)
+        self._followers = [
+            (stage, stage.process)
+            for stage in self._stages
+            if isinstance(stage.process, FollowsAdvection)
+        ]
+        self._dividers = [
+            (stage, stage.process) for stage in self._stages if isinstance(stage.process, Divides)
+        ]
+        if any(stage.process._fixes_the_step for stage in self._stages):
+            self._dividers = []
         run.processes = tuple(stage.process for stage in self._stages)
         run.spreaders = tuple(stage.spreader for stage in self._stages if stage.spreader)
 
@@ -139,25 +161,55 @@ class Loop:
             tick(1)
 
     def _take_step(self, step: Timing) -> None:
-        """Give each process its turns."""
+        """Give each process its turns, in each of the substeps that any process asks for."""
         run = self._run
-        run.opening = run.particles
-        run.spread = ()
-        for turn in self._turns:
-            timing = step if turn.part == WHOLE else step.half(turn.part == SECOND_HALF)
-            self._take_turn(self._stages[turn.place], timing)
-        run.tally = run.tally._replace(duration=run.tally.duration + step.dt)
-        run.settled = run.tally
+        substeps = self._substeps(step)
+        passage_count = len(run.passages)
+        for substep in substeps:
+            run.opening = run.particles
+            run.arrivals = Arrivals()
+            run.spread = ()
+            for turn in self._turns:
+                stage = self._stages[turn.place]
+                timing = substep
+                if stage.process._takes_whole_steps:
+                    if substep.part != turn.substep(substep.parts):
+                        continue
+                    timing = step
+                if turn.part != WHOLE:
+                    timing = timing.half(turn.part == SECOND_HALF)
+                self._take_turn(stage, timing)
+        if len(substeps) > 1:
+            run.passages[passage_count:] = joined(run.passages[passage_count:])
+
+    def _substeps(self, step: Timing) -> list[Timing]:
+        """Return the step itself, or its parts."""
+        if not (self._dividers and len(self._run.particles.points)):
+            return [step]
+        divisions = [
+            process._division(self._run.context(step, stage.place), stage.memory)
+            for stage, process in self._dividers
+        ]
+        parts = max(division.parts for division in divisions)
+        times = [time for division in divisions for time in division.times]
+        return step.substeps(parts, times) if parts > 1 or times else [step]
 
     def _take_turn(self, stage: _Stage, timing: Timing) -> None:
         """Let one process act for a step or for a part of one."""
         run = self._run
         if stage.process._needs_particles and not len(run.particles.points):
             return
-        change = stage.process._advance(run.context(timing, stage.place), stage.memory)
-        self._commit(stage, change, timing)
+        before = run.context(timing, stage.place)
+        self._commit(stage, stage.process._advance(before, stage.memory), timing)
         if stage.spreader and stage.spreader not in run.spread:
             run.spread += (stage.spreader,)
+        if isinstance(stage.process, Advects) and len(run.particles.points):
+            run.arrivals = run.arrivals.adding(before.particles, run.particles)
+            for follower, process in self._followers:
+                context = run.context(timing, follower.place)
+                self._commit(
+                    follower, process._after_advection(before, context, follower.memory), timing
+                )
 
     def _commit(self, stage: _Stage, change: Change, timing: Timing) -> None:
         """Refuse values that are not finite, bring particles back into the domain, and go on."""

@@ -41,6 +41,9 @@ class Particles(NamedTuple):
     # Once a flow has moved the particles, this is a moment of the period whose water they fill.
     water_time: float | None = None
     waiting: WaitingWater = WaitingWater()
+    # The budget's unit of volume, in the user's units. It differs from 1 only for a run in a
+    # finite `Box` that was saved in format version 3 or earlier, where each particle counted as 1.
+    unit: float = 1.0
 
     @classmethod
     def of(cls, state: State, volume: float) -> "Particles":
@@ -98,4 +101,21 @@ class Particles(NamedTuple):
             points=self.points.compress(stays, axis=0),
             values=self.values.compress(stays, axis=0),
             numbers=self.numbers[stays],
+        )
+
+
+class Arrivals(NamedTuple):
+    """The particles that have entered during a step, with the concentrations that they brought."""
+
+    numbers: Indices = np.empty(0, np.int64)
+    values: Array = np.empty((0, 0))
+
+    def adding(self, before: Particles, after: Particles) -> "Arrivals":
+        """Return these arrivals, and the particles that are in `after` but were not in `before`."""
+        first = np.searchsorted(after.numbers, before.next_number)
+        if not len(self.numbers):
+            return Arrivals(after.numbers[first:], after.values[first:])
+        return Arrivals(
+            np.append(self.numbers, after.numbers[first:]),
+            np.concatenate([self.values, after.values[first:]]),
         )

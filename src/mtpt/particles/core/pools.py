@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mtpt.particles.arrays import Array
-from mtpt.particles.geometry.sites import nearest_pairs
+from mtpt.particles.geometry.sites import Pairs, nearest_pairs
 
 from .context import Change, Context
 from .isotherms import Isotherm, Linear
@@ -26,6 +26,14 @@ def contacts_of(context: Context) -> Contacts:
     if known and known.points is points and known.sites is sites:
         return known
     return Contacts(points, sites, nearest_pairs(context.space, context.walls, points, sites))
+
+
+def means_at_sites(values: Array, pairs: Pairs, site_count: int) -> Array:
+    """Return the mean of the particles' (N,) values at each site, or NaN where there is none."""
+    shares = 1 / np.bincount(pairs.water)[pairs.water]
+    water = np.bincount(pairs.sites, shares, site_count)
+    sums = np.bincount(pairs.sites, shares * values[pairs.water], site_count)
+    return np.divide(sums, water, out=np.full(site_count, np.nan), where=water > 0)
 
 
 def exchange(context: Context, rules: Mapping[int, Rule]) -> Change:

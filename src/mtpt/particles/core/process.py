@@ -2,12 +2,13 @@
 
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.geometry.box import Box
 
 from .context import Change, Context, Spreader
@@ -67,6 +68,10 @@ class BuiltIn(ABC, Generic[Memory]):
 
     _needs_particles = True  # If not, the process also acts once all particles have left.
     _needs_solids = False
+    _needs_filled_flow = False  # If so, clean water enters unless `Advection` is given an inflow.
+    _walks = False  # whether it moves the particles at random
+    _fixes_the_step = False  # If so, no other process may divide the steps.
+    _takes_whole_steps = False  # If so, it acts only once in a step that others have divided.
     _role: str | None = None  # This decides its turn in Strang's splitting; see `splitting.py`.
 
     @property
@@ -94,6 +99,37 @@ class BuiltIn(ABC, Generic[Memory]):
     def _leap(self, context: Context, memory: Memory, steps: int, tick: Tick) -> Change | None:
         """Take many steps of this process alone, or return None if there is no shortcut."""
         return None
+
+
+class Advects(ABC):
+    """A built-in process of this kind moves the particles with the water."""
+
+    @abstractmethod
+    def _velocities(self, context: Context, rows: Indices) -> Array:
+        """Return the (M, d) velocities of some of the particles."""
+
+
+class FollowsAdvection(ABC):
+    """A built-in process of this kind has a further turn straight after each advection."""
+
+    @abstractmethod
+    def _after_advection(self, before: Context, context: Context, memory: Any) -> Change:
+        """Act on the particles, which have just been advected from the state `before`."""
+
+
+class Division(NamedTuple):
+    """A division cuts a step into this many equal parts, and also at these times."""
+
+    parts: int = 1
+    times: Sequence[float] = ()
+
+
+class Divides(ABC):
+    """A built-in process of this kind may need substeps."""
+
+    @abstractmethod
+    def _division(self, context: Context, memory: Any) -> Division:
+        """Return the substeps that the coming step needs."""
 
 
 AnyProcess = Process | BuiltIn[Any]

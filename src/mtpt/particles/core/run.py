@@ -1,16 +1,19 @@
 """The one owner of a run's particles, solids and budget."""
 
+import math
 import operator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from mtpt.particles.arrays import Array
 from mtpt.particles.geometry.box import Box
+from mtpt.particles.geometry.walls import walls_of
 
 from .budget import Budget, Passage, Record, total
 from .context import Change, Context, Spreader, Tally, Timing
-from .particles import Particles
+from .particles import Arrivals, Particles, State
 from .solids import Solids
 from .warnings import Warnings
 
@@ -26,9 +29,9 @@ class Run:
     budget: Budget
     passages: list[Passage]
     tally: Tally = field(default_factory=Tally)
-    settled: Tally = field(default_factory=Tally)
     warnings: Warnings = field(default_factory=Warnings)
     opening: Particles | None = None
+    arrivals: Arrivals = field(default_factory=Arrivals)
     processes: tuple[Any, ...] = ()
     spreaders: tuple[Spreader, ...] = ()
     spread: tuple[Spreader, ...] = ()
@@ -42,9 +45,9 @@ class Run:
             particles=self.particles,
             solids=self.solids,
             tally=self.tally,
-            settled=self.settled,
             warnings=self.warnings,
             opening=self.opening or self.particles,
+            arrivals=self.arrivals,
             processes=self.processes,
             spreaders=self.spreaders,
             spread=self.spread,
@@ -80,3 +83,21 @@ class Run:
             terms=self.budget.terms,
             water_time=self.particles.water_time,
         )
+
+
+def context_of_one_step(
+    positions: Array, domain: Box, time: float, dt: float, process: Any
+) -> Context:
+    """Return the context in which a process alone would take a run's first step."""
+    volume = particle_volume(domain, time, positions)
+    particles = Particles.of(State(positions, np.zeros(len(positions))), volume)
+    run = Run(domain, np.random.default_rng(), particles, Solids(), Budget(), passages=[])
+    run.processes = (process,)
+    return run.context(Timing(time, dt, time + dt))
+
+
+def particle_volume(domain: Box, time: float, positions: Array) -> float:
+    """Return the water of each particle in a domain. In an unbounded one, it counts as 1."""
+    walls = walls_of(domain, positions)
+    volume = domain._water(time).volume(walls.lower, walls.upper) / len(positions)
+    return volume if 0 < volume < math.inf else 1.0

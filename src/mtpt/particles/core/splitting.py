@@ -23,6 +23,13 @@ class Turn(NamedTuple):
 
     place: int  # of the process in the list
     part: str
+    is_central: bool = False
+
+    def substep(self, parts: int) -> int:
+        """Return in which substep the turn comes, for a process that takes whole steps."""
+        if self.part == FIRST_HALF:
+            return 0
+        return parts // 2 if self.is_central else parts - 1
 
 
 def schedule(roles: list[str | None], splitting: str) -> list[Turn]:
@@ -58,7 +65,7 @@ def schedule(roles: list[str | None], splitting: str) -> list[Turn]:
     return [
         *(Turn(place, FIRST_HALF) for place in outer + inner),
         *whole_turns(FEEDS),
-        Turn(centre, WHOLE),
+        Turn(centre, WHOLE, is_central=True),
         *(Turn(place, SECOND_HALF) for place in reversed(inner)),
         *whole_turns(ADDS),
         *(Turn(place, SECOND_HALF) for place in reversed(outer)),

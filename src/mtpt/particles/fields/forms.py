@@ -89,42 +89,60 @@ def at_any_time(field: Callable[[Any], Any]) -> Any:
         raise ValueError(NEEDS_TIME) from error
 
 
+def retarded(dispersion: Any, retardation: Array | float) -> Any:
+    """Return D / R, for a dispersion in any form that `DispersionField.at` returns."""
+    if isinstance(retardation, float):
+        return dispersion if retardation == 1 else dispersion / retardation
+    is_tensor = np.ndim(dispersion) > 1
+    return dispersion / (retardation[:, None, None] if is_tensor else retardation)
+
+
+def as_tensors(dispersion: Any, dimension: int) -> Array:
+    """Return (1, d, d) or (N, d, d) tensors, for any form that `DispersionField.at` returns."""
+    if np.ndim(dispersion) < 2:
+        return np.reshape(dispersion, (-1, 1, 1)) * np.eye(dimension)
+    return dispersion.reshape(-1, dimension, dimension)
+
+
 class DispersionField:
     """A dispersion during a run. It is `steady` unless it is a function that takes the time."""
 
-    def __init__(self, given: Any) -> None:
-        self.given, self.is_function = given, callable(given)
-        self.steady = not (self.is_function and _takes_time(given))
+    def __init__(self, dispersion: Any) -> None:
+        self._dispersion = dispersion
+        self.is_function = callable(dispersion)
+        self.steady = not (self.is_function and _takes_time(dispersion))
 
     def during(self, context: Context, points: Array) -> Any:
-        """As `at`, for (N, d) points in a step. In a retarded flow, it is D / R."""
-        if context.particles.has_turned_over and not self.is_function and np.ndim(self.given) == 1:
+        """Return what `at` does, for (N, d) points in a step. In a retarded flow, that is D / R."""
+        is_per_particle = not self.is_function and np.ndim(self._dispersion) == 1
+        if is_per_particle and context.particles.has_turned_over:
             raise ValueError(
                 "Particles enter and leave this run, so give the dispersion as a function."
             )
         values = self.at(context.particles.shaped(points), context.timing.now)
-        if isinstance(factors := context.water.retardation(points), float):
-            return values if factors == 1 else values / factors
-        return values / (factors[:, None, None] if np.ndim(values) > 1 else factors)
+        return retarded(values, context.water.retardation(points))
 
-    def tensors(self, context: Context, chosen: Indices | slice = slice(None)) -> Array:
-        """(M, d, d), for some of the particles or for all."""
+    def tensors(self, context: Context, rows: Indices | slice = slice(None)) -> Array:
+        """Return the (M, d, d) tensors of some of the particles, or of all."""
         points = context.particles.points
-        values = np.asarray(self.during(context, points[chosen] if self.is_function else points))
-        values = values[chosen] if values.ndim == 1 and not self.is_function else values
-        values = values[..., None, None] * np.eye(points.shape[1]) if values.ndim < 2 else values
-        return np.broadcast_to(values, (len(points[chosen]), *values.shape[-2:]))
+        dimension = points.shape[1]
+        tensors = as_tensors(
+            self.during(context, points[rows] if self.is_function else points), dimension
+        )
+        if len(tensors) > 1 and not self.is_function:
+            tensors = tensors[rows]
+        return np.broadcast_to(tensors, (len(points[rows]), dimension, dimension))
 
     def at(self, positions: Array, time: float) -> Any:
-        """A float, or an array of shape (N,), (d, d) or, from a function, (N, d, d)."""
-        values = self.given
+        """Return a float, or an array of shape (N,), (d, d) or, from a function, (N, d, d)."""
+        values = self._dispersion
         if isinstance(values, float):
             return values
         size, dimension = columns(positions).shape
         shapes: list[tuple[int, ...]] = [(size,), (dimension, dimension)]
         if self.is_function:
-            arguments = [read_only(positions)]
-            values = self.given(*arguments) if self.steady else self.given(*arguments, time)
+            positions = read_only(positions)
+            values = values(positions) if self.steady else values(positions, time)
             values = as_floats("dispersion(positions)", values)
             if values.shape in ((), (size, 1), (size, 1, 1)):
                 values = np.full(size, values.ravel())

@@ -12,13 +12,16 @@ temperature of 285 K, stays with the waiting water, where it cannot outweigh a p
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mtpt.particles.arrays import Array, Indices
+from mtpt.particles.checks import read_only
 from mtpt.particles.core.context import Context
+from mtpt.particles.core.switches import scan
 from mtpt.particles.geometry.points import pick
 
 from .inflow import FEW, PARTS, ByCell, InflowSamples, concentrations_at, few_samples, many_samples
@@ -76,16 +79,33 @@ class Inlet:
         moments = np.append((times - self.start) / duration, self._samples.moments)
         part_count = 1 if isinstance(self.concentration, ByCell) else PARTS
         parts = (moments * part_count).astype(int).clip(0, part_count - 1)
-        values = np.empty((len(places), species_count))
+        jumps = self._jumps() if part_count > 1 else []
+        values = np.zeros((len(places), species_count))
         for part in np.flatnonzero(np.bincount(parts)):
             rows = np.flatnonzero(parts == part)
-            time = self.start + (part + 0.5) / part_count * duration
             positions = particles.shaped(places.take(rows, axis=0))
-            values[rows] = concentrations_at(self.concentration, positions, time, species_count)
+            first = part / part_count
+            last = (part + 1) / part_count
+            edges = [first, *(jump for jump in jumps if first < jump < last), last]
+            # Water that enters around a jump gets the mean over its part of the step.
+            for early, late in pairwise(edges):
+                time = self.start + (early + late) / 2 * duration
+                sampled = concentrations_at(self.concentration, positions, time, species_count)
+                values[rows] += (
+                    sampled if len(edges) == 2 else sampled * (late - early) * part_count
+                )
         of_samples = values[len(points) :]
-        return Intake(
-            values[: len(points)], of_samples, duration * self._samples.flows @ of_samples
-        )
+        mass = duration * self._samples.flows @ of_samples
+        return Intake(values[: len(points)], of_samples, mass)
+
+    def _jumps(self) -> list[float]:
+        """Return the shares of the step at which a function of the time jumps."""
+        points = self._samples.points
+        positions = read_only(self.context.particles.shaped(points[:: len(points) // FEW + 1]))
+        first, last = self.context.timing.span
+        function = partial(self.concentration, positions)
+        jumps = scan(function, max(self.start, first), min(self.end, last), 2 * PARTS)
+        return [(jump - self.start) / (self.end - self.start) for jump in jumps or ()]
 
     def few_samples_at_the_end(self, concentrations: Array) -> tuple[Array, Array]:
         """Return where a few samples of the water are at the end of the step, and what they carry.

@@ -7,7 +7,7 @@ import numpy as np
 
 from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.core.budget import Budget, Passage
-from mtpt.particles.core.context import Change, Context, Tally
+from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.particles import Particles
 from mtpt.particles.core.solids import Solids
 from mtpt.particles.geometry import pollock
@@ -72,7 +72,6 @@ class FlowStep:
         self._solids = context.solids
         self._budget = Budget()
         self._passages: list[Passage] = []
-        self._advected = 0.0
 
     def run(self) -> Change:
         """Take the step."""
@@ -103,7 +102,6 @@ class FlowStep:
             solids=self._solids,
             budget=self._budget,
             passages=self._passages,
-            tally=Tally(advected=self._advected),
         )
 
     def _book(self, name: str, **masses: Array) -> None:
@@ -126,7 +124,6 @@ class FlowStep:
         if len(lost):
             raise ValueError(f"A process has moved a particle into an inactive cell, at {lost[0]}.")
         self._particles = self._particles._replace(points=points)
-        self._advected += period.mean_speeds[1] * (end - start) * self._context.timing.dt
 
         self._deliver_waiting_mass(period, entered.admissions, len(before.points))
         if len(entered.from_storage):

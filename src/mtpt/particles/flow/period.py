@@ -102,6 +102,9 @@ class Period(Water):
     def cells(self, lower: Array, upper: Array) -> Grid:
         return self.grid
 
+    def volume(self, lower: Array, upper: Array) -> float:
+        return float(self.grid.volumes.sum())
+
     def velocity(self, points: Array) -> Array:
         return self.grid.velocity(self.flux, points)
 
@@ -146,11 +149,6 @@ class Period(Water):
             for name, place in zip(own.names, own.places, strict=True)
             if place in ends
         ]
-
-    @cached_property
-    def traced(self) -> dict[tuple[str, int], tuple[str, Array]]:
-        """For each inlet and outlet, places that are kept from step to step, and what they suit."""
-        return {}
 
     @cached_property
     def mean_speeds(self) -> tuple[float, float]:

@@ -46,6 +46,12 @@ class Water:
             )
         return Grid.between(list(bounds), np.ones(1))
 
+    def volume(self, lower: Array, upper: Array) -> float:
+        """Return the water's volume within these (d,) bounds."""
+        return math.prod(
+            high - low for low, high in zip(lower.tolist(), upper.tolist(), strict=True)
+        )
+
     def velocity(self, points: Array) -> Array:
         """Return the (N, d) velocity of particles at the points."""
         return np.zeros_like(points)
@@ -73,8 +79,9 @@ class Box:
     periodic
         Join the two ends instead.
     mirror
-        Let mass transfer see the particles' mirror images in the walls. Without them
-        kernels are cut off there, which distorts the solution within a few bandwidths.
+        Let a `MassTransfer` with options see the particles' mirror images in the walls, as one
+        without options always does. Otherwise its kernels are cut off there, which distorts the
+        solution within a few bandwidths.
 
     Examples
     --------

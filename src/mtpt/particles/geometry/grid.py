@@ -41,13 +41,6 @@ class Space:
     is_layered = False  # whether `zones` tells layers apart
     n_cells = 1
 
-    def pore_volume(self, count: int) -> float:
-        """Return the water's volume in the budget's unit, if `count` particles fill the space.
-
-        In a box, each particle counts as 1.
-        """
-        return float(count)
-
     def holds(self, points: Array) -> Mask:
         """Return whether each point is in the water."""
         return np.ones(len(points), bool)
@@ -318,9 +311,6 @@ class Grid(Space):
         return max(distances)
 
     # The methods of a `Space`.
-
-    def pore_volume(self, count: int) -> float:
-        return float(self.volumes.sum())
 
     def holds(self, points: Array) -> Mask:
         return self.wet_cells(points) >= 0

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtpt.particles.arrays import Array, Indices
-from mtpt.particles.compiled.jit import compiled
+from mtpt.particles.compiled.jit import compiled, inlined
 from mtpt.particles.core.context import Context
 from mtpt.particles.fields.tensors import gaussian_steps
 from mtpt.particles.geometry.nearest import interpolated, nearest_water
@@ -22,150 +22,299 @@ from mtpt.particles.geometry.walls import outside, reflect
 from .parcels import covariances, metric_of
 from .patches import Patch
 
-_WALKS, _PARTS, _KNOTS, _STORED_WALKS = 16, 16, 4, 512
-_REACH = 3.0  # standard deviations
+_WALKS = 16  # for each particle
+PARTS = 64  # of a walk
+_KNOTS = 4  # straight pieces of a pathline
+_STORED_WALKS = 8192
+_REACH = 3.5  # standard deviations, beyond which no walk counts
+# A walk that is seen only after each part misses some contacts. It makes up for them if the region
+# reaches this many of a part's standard deviations further: -ζ(½) / √(2π).
+_MARGIN = 0.5826
+
+
+class Contact(NamedTuple):
+    """The particles outside a held region whose water has touched it."""
+
+    rows: Indices
+    held_values: Array  # that each has met
+    untouched_shares: Array  # of each one's difference from that value
 
 
 class _Paths(NamedTuple):
-    """Arrays with a row for each of M particles."""
+    """The paths of M particles, around which their walks run."""
 
-    knots: Array  # (M, _KNOTS + 1, d): its pathline, from now back to the start of the step
-    roots: Array  # (M, d, d): rows that turn standard normal numbers into its steps
+    knots: Array  # (M, _KNOTS + 1, d): the pathline, from now back to the start of the step
+    roots: Array  # (M, d, d): rows that turn standard normal numbers into steps
     walls: Array  # (M, 2, d)
+    periods: Array  # (d,): the length of each periodic axis, or 0
+
+
+class _Walks(NamedTuple):
+    """The outcomes of the walks, with the axes (particle, walk)."""
+
+    steps: Array  # the random part of the whole walk
+    ends: Array
+    touched: Indices  # the row of the patch's cell that the walk has touched, or -1
+    places: Array  # where it has touched
+
+
+def contact_with(patch: Patch, inside: Indices, species: int, context: Context) -> Contact:
+    """Return the particles in contact with a patch of one species, but for those `inside` it."""
+    points = context.particles.points
+    is_uniform = not np.ptp(patch.values)
+    near = _candidates(patch, species, context)
+    near = near[np.isin(near, inside, assume_unique=True, invert=True)]
+    if is_uniform:  # Water that has the held value already has nothing to lose.
+        near = near[context.particles.values[near, species] != patch.values[0, 0]]
+    if not len(near):
+        return Contact(near, np.empty(0), np.empty(0))
+
+    tensors = covariances(context.spreaders, near, context, species)
+    paths = _paths(points[near], tensors, context)
+    cells = patch.grid.cells
+    stored_walks = _brownian_walks(points.shape[1])
+    first_walk = int(1e3 * context.timing.dither) * _WALKS
+    grid_class: Any = type(cells)
+    follow = _follower(grid_class)
+    walks = _Walks(*follow(cells, patch.cells, patch.boxes, paths, stored_walks, first_walk))
+    has_touched = walks.touched >= 0
+    if context.space.has_barriers:
+        rows, columns = np.nonzero(has_touched)
+        is_parted = context.space.obstructed(points[near[rows]], walks.places[rows, columns])
+        has_touched[rows[is_parted], columns[is_parted]] = False
+
+    rows = np.flatnonzero(has_touched.any(axis=1))
+    has_touched = has_touched[rows]
+    held_values = np.full(len(rows), patch.values[0, 0])
+    if not is_uniform:
+        met = patch.values[walks.touched[rows], 0]
+        held_values = np.sum(met * has_touched, axis=1) / has_touched.sum(axis=1)
+    metric = metric_of(tensors) if points.shape[1] > 1 else None
+    old_values = _old_values(walks.ends[rows], species, metric, context)
+    if len(context.arrivals.numbers) and len(rows):
+        _bring_new_water(
+            old_values, points[near[rows]], walks.steps[rows], species, metric, context
+        )
+    # The tiny weight leaves a plain count of the walks where all water had the held value.
+    weights = np.nan_to_num(np.abs(old_values - held_values[:, None])) + 1e-300
+    shares = np.sum(weights * ~has_touched, axis=1) / weights.sum(axis=1)
+    return Contact(near[rows], held_values, shares)
+
+
+def _old_values(ends: Array, species: int, metric: Array | None, context: Context) -> Array:
+    """Return the concentration at the start of the step, at the (M, walks, d) ends of the walks."""
+    opening = context.opening
+    places = ends.reshape(-1, ends.shape[2])
+    values = opening.values[:, [species]]
+    old_values = interpolated(context.space, context.walls, opening.points, values, places, metric)
+    return old_values.reshape(ends.shape[:2])
+
+
+def _bring_new_water(
+    old_values: Array,
+    points: Array,
+    steps: Array,
+    species: int,
+    metric: Array | None,
+    context: Context,
+) -> None:
+    """Give the walks that end in water which has entered during the step its concentration.
+
+    That water was not in the domain at the start of the step, so it is looked for where it is now.
+    """
+    particles = context.particles
+    numbers, entry_values = context.arrivals
+    new_points = particles.points[particles.numbers >= numbers[0]]
+    if not len(new_points):
+        return
+    places = context.walls.confine((points[:, None] + steps).reshape(-1, points.shape[1]))
+    margins = np.abs(steps).mean(axis=(0, 1))
+    lower = new_points.min(axis=0) - margins
+    upper = new_points.max(axis=0) + margins
+    rows = np.flatnonzero(~outside(places, lower, upper))
+    nearest = nearest_water(context.space, context.walls, particles.points, places[rows], metric)
+    arrivals = np.searchsorted(numbers, particles.numbers[nearest]).clip(max=len(numbers) - 1)
+    is_new = (nearest >= 0) & (numbers[arrivals] == particles.numbers[nearest])
+    old_values.flat[rows[is_new]] = entry_values[arrivals[is_new], species]
 
 
 @cache
 def _brownian_walks(dimension: int) -> Array:
-    """(walks, parts + 1, d), of variance 1 at their ends. Each has its opposite beside it."""
-    steps = np.random.default_rng(0).standard_normal((_STORED_WALKS // 2, 1, _PARTS, dimension))
-    walks = np.cumsum(np.concatenate([steps, -steps], axis=1), axis=2).reshape(
-        -1, _PARTS, dimension
-    )
-    walks /= np.sqrt(np.mean(walks**2, axis=0) * _PARTS / np.arange(1, _PARTS + 1)[:, None])
-    return np.concatenate([0 * walks[:, :1], walks], axis=1)
+    """Return (walks, parts + 1, d) points, of variance 1 at the ends, in opposite pairs."""
+    steps = np.random.default_rng(0).standard_normal((_STORED_WALKS // 2, 1, PARTS, dimension))
+    steps = np.concatenate([steps, -steps], axis=1).reshape(-1, PARTS, dimension)
+    walks = np.cumsum(steps, axis=1)
+    variances = np.arange(1, PARTS + 1)[:, None] / PARTS
+    walks *= np.sqrt(variances / np.mean(walks**2, axis=0))
+    return np.concatenate([np.zeros_like(walks[:, :1]), walks], axis=1)
+
+
+@inlined
+def _row_at(grid: Any, cells: Indices, box: Array, point: Array) -> int:
+    """Return the row of `cells` that holds a (1, d) point, or -1. `box` covers those nearby."""
+    for axis in range(point.shape[1]):
+        if not box[0, axis] <= point[0, axis] <= box[1, axis]:
+            return -1
+    piece = locate(grid, point, 0)[0]
+    if piece < 0:
+        return -1
+    cell = piece_of(grid, piece)[0]
+    low = 0
+    high = len(cells) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if cells[middle] < cell:
+            low = middle + 1
+        else:
+            high = middle
+    return low if cells[low] == cell else -1
+
+
+@inlined
+def _row_within(grid: Any, cells: Indices, box: Array, point: Array, margins: Array) -> int:
+    """Do what `_row_at` does, for a region that reaches further by a margin along each axis.
+
+    The point is moved to where it lies in the region.
+    """
+    row = _row_at(grid, cells, box, point)
+    for attempt in range(2 * point.shape[1]):
+        if row >= 0:
+            break
+        axis = attempt // 2
+        coordinate = point[0, axis]
+        point[0, axis] += margins[axis] if attempt % 2 else -margins[axis]
+        row = _row_at(grid, cells, box, point)
+        if row < 0:
+            point[0, axis] = coordinate
+    return row
+
+
+@inlined
+def _random_part(paths: _Paths, n: int, walks: Array, walk: int, part: int, axis: int) -> float:
+    """Return how far a walk of particle n is from its pathline along one axis."""
+    distance = 0.0
+    for noise_axis in range(walks.shape[2]):
+        distance += walks[walk, part, noise_axis] * paths.roots[n, noise_axis, axis]
+    return distance
+
+
+@inlined
+def _walk_to(point: Array, paths: _Paths, n: int, walks: Array, walk: int, part: int) -> None:
+    """Put into a (1, d) point where a walk of particle n is after that many parts."""
+    knot = min(part * _KNOTS // PARTS, _KNOTS - 1)
+    along = part * _KNOTS / PARTS - knot
+    for axis in range(point.shape[1]):
+        x = (1 - along) * paths.knots[n, knot, axis] + along * paths.knots[n, knot + 1, axis]
+        x += _random_part(paths, n, walks, walk, part, axis)
+        lower = paths.walls[n, 0, axis]
+        period = paths.periods[axis]
+        if period:
+            x -= period * np.floor((x - lower) / period)
+        point[0, axis] = reflect(x, lower, paths.walls[n, 1, axis])
 
 
 def _follow(
-    grid: Any, cells: Indices, boxes: Array, paths: _Paths, walks: Array, periods: Array, first: int
+    grid: Any, cells: Indices, boxes: Array, paths: _Paths, walks: Array, first_walk: int
 ) -> tuple[Array, Array, Indices, Array]:
-    """For each particle and walk: its end, its contact, the row of `cells` touched, and where.
+    """Return the fields of `_Walks`, for the region of some `cells`, which `boxes` cover."""
+    count, _, dimension = paths.knots.shape
+    steps = np.zeros((count, _WALKS, dimension))
+    ends = np.zeros((count, _WALKS, dimension))
+    touched = np.full((count, _WALKS), -1)
+    places = np.zeros((count, _WALKS, dimension))
+    point = np.empty((1, dimension))
+    box = np.empty((2, dimension))
+    reached = np.empty((2, dimension))
+    margins = np.empty(dimension)
+    for n in range(count):
+        for axis in range(dimension):
+            deviation = np.sqrt(np.sum(paths.roots[n, :, axis] ** 2))
+            margins[axis] = _MARGIN * deviation / PARTS**0.5
+            reach = np.inf if paths.periods[axis] else _REACH * deviation
+            reached[0, axis] = paths.knots[n, :, axis].min() - reach
+            reached[1, axis] = paths.knots[n, :, axis].max() + reach
+        if not _cover_boxes_within(box, boxes, reached):
+            continue
+        for walk in range(_WALKS):
+            stored_walk = (first_walk + n * _WALKS + walk) % len(walks)
+            for part in range(1, PARTS + 1):
+                _walk_to(point, paths, n, walks, stored_walk, part)
+                touched[n, walk] = _row_within(grid, cells, box, point, margins)
+                if touched[n, walk] >= 0:
+                    break
+            for axis in range(dimension):
+                places[n, walk, axis] = point[0, axis]
+            _walk_to(point, paths, n, walks, stored_walk, PARTS)
+            for axis in range(dimension):
+                ends[n, walk, axis] = point[0, axis]
+                steps[n, walk, axis] = _random_part(paths, n, walks, stored_walk, PARTS, axis)
+    return steps, ends, touched, places
 
-    A walk that is seen only at intervals misses contacts, in proportion to the square root of the
-    interval. So a contact counts twice if every fourth point alone would have missed it, which
-    extrapolates to an unbroken walk. `boxes` cover the cells, and `periods` is the length of each
-    periodic axis, or 0.
-    """
-    size, _, d = paths.knots.shape
-    ends, places = np.empty((size, _WALKS, d)), np.zeros((size, _WALKS, d))
-    contacts, rows = np.zeros((size, _WALKS)), np.full((size, _WALKS), -1)
-    point, box = np.empty((1, d)), np.empty((2, d))
-    for n in range(size):
-        box[0], box[1] = np.inf, -np.inf
-        for other in boxes:
-            is_near = True
-            for a in range(d):
-                reach = _REACH * np.sqrt(np.sum(paths.roots[n, :, a] ** 2))
-                low, high = paths.knots[n, :, a].min() - reach, paths.knots[n, :, a].max() + reach
-                is_near &= periods[a] > 0 or (low <= other[1, a] and other[0, a] <= high)
-            for a in range(d if is_near else 0):
-                box[0, a], box[1, a] = min(box[0, a], other[0, a]), max(box[1, a], other[1, a])
-        for walk in range(_WALKS if box[0, 0] <= box[1, 0] else 0):
-            own, part = ((first + n) * _WALKS + walk) % len(walks), 1
-            while part <= _PARTS:
-                knot, is_inside = min(part * _KNOTS // _PARTS, _KNOTS - 1), True
-                along = part * _KNOTS / _PARTS - knot
-                for a in range(d):
-                    x = (1 - along) * paths.knots[n, knot, a] + along * paths.knots[n, knot + 1, a]
-                    for b in range(d):
-                        x += walks[own, part, b] * paths.roots[n, b, a]
-                    if periods[a]:
-                        x -= periods[a] * np.floor((x - paths.walls[n, 0, a]) / periods[a])
-                    x = reflect(x, paths.walls[n, 0, a], paths.walls[n, 1, a])
-                    point[0, a] = ends[n, walk, a] = x
-                    is_inside &= box[0, a] <= x <= box[1, a]
-                if is_inside and (contacts[n, walk] == 0 or part % 4 == 0):
-                    piece = locate(grid, point, 0)[0]
-                    cell = piece_of(grid, piece)[0] if piece >= 0 else -1
-                    row = min(np.searchsorted(cells, cell), len(cells) - 1)
-                    if cells[row] == cell:
-                        if rows[n, walk] < 0:
-                            rows[n, walk], places[n, walk] = row, point[0]
-                        contacts[n, walk] = 2.0 if part % 4 and contacts[n, walk] == 0 else 1.0
-                part = _PARTS if contacts[n, walk] == 1 and part < _PARTS else part + 1
-    return ends, contacts, rows, places
+
+@inlined
+def _cover_boxes_within(cover: Array, boxes: Array, bounds: Array) -> bool:
+    """Make `cover` the (2, d) box around the boxes that meet some bounds, if there are any."""
+    has_any = False
+    for box in range(len(boxes)):
+        meets = True
+        for axis in range(cover.shape[1]):
+            meets &= (
+                bounds[0, axis] <= boxes[box, 1, axis] and boxes[box, 0, axis] <= bounds[1, axis]
+            )
+        if not meets:
+            continue
+        for axis in range(cover.shape[1]):
+            lower = boxes[box, 0, axis]
+            upper = boxes[box, 1, axis]
+            cover[0, axis] = min(cover[0, axis], lower) if has_any else lower
+            cover[1, axis] = max(cover[1, axis], upper) if has_any else upper
+        has_any = True
+    return has_any
 
 
 @cache
-def _follower(kind: type) -> Any:
-    """`_follow`, compiled for one kind of grid."""
-    return compiled(_follow, kind.__module__.rpartition(".")[2])
-
-
-def untouched_shares(
-    patch: Patch, inside: Indices, species: int, context: Context
-) -> tuple[Indices, Array, Array]:
-    """Some particles outside a patch of one species, the value that each meets, and its share."""
-    points, values, walls = context.particles.points, context.particles.values, context.walls
-    near = _candidates(patch, species, context)
-    near = near[np.isin(near, inside, assume_unique=True, invert=True)]
-    if not np.ptp(patch.values):  # Water that has the held value already has nothing to lose.
-        near = near[values[near, species] != patch.values[0, 0]]
-    if not len(near):
-        return near, np.empty(0), np.empty(0)
-    tensors, cells = covariances(context.spreaders, near, context, species), patch.grid.cells
-    walks, first = _brownian_walks(points.shape[1]), int(1e3 * context.timing.dither)
-    periods = np.where(walls.periodic, walls.upper - walls.lower, 0.0)
-    given = patch.cells, patch.boxes, _paths(points[near], tensors, context), walks, periods, first
-    kind: Any = type(cells)
-    ends, contacts, rows, places = _follower(kind)(cells, *given)
-    if context.space.has_barriers:
-        own, walk = np.nonzero(contacts)
-        is_parted = context.space.obstructed(points[near[own]], places[own, walk])
-        contacts[own[is_parted], walk[is_parted]] = 0.0
-    kept = np.flatnonzero(contacts.any(axis=1))
-    contacts, ends, old = contacts[kept], ends[kept].reshape(-1, points.shape[1]), context.opening
-    held = np.sum(patch.values[rows[kept], 0] * (contacts > 0), axis=1) / np.sum(contacts > 0, 1)
-    held = held if np.ptp(patch.values) else np.full(len(kept), patch.values[0, 0])
-    metric = metric_of(tensors) if points.shape[1] > 1 else None
-    before = interpolated(context.space, walls, old.points, old.values[:, [species]], ends, metric)
-    weights = np.nan_to_num(np.abs(before.reshape(contacts.shape) - held[:, None])) + 1e-300
-    shares = 1 - np.sum(weights * contacts, axis=1) / weights.sum(axis=1)
-    return near[kept], held, shares.clip(0)
+def _follower(grid_class: type) -> Any:
+    """Return `_follow`, compiled for one kind of grid."""
+    return compiled(_follow, grid_class.__module__.rpartition(".")[2])
 
 
 def _candidates(patch: Patch, species: int, context: Context) -> Indices:
-    """The particles that may be in reach, by the dispersion and the speed at the patch."""
-    points, (lower, upper), dt = context.particles.points, patch.bounds, context.timing.dt
+    """Return the particles that may be in reach, by the dispersion and the speed at the patch."""
+    points = context.particles.points
+    dt = context.timing.dt
     if context.walls.periodic.any():
         return np.arange(len(points))
+    # The dispersion is read at the corners of the patch, and half its width outside them.
     corners = patch.boxes.reshape(-1, points.shape[1])
-    around = np.concatenate(
-        [corners, 1.5 * corners - 0.5 * patch.boxes[:, ::-1].reshape(corners.shape)]
-    )
+    opposite_corners = patch.boxes[:, ::-1].reshape(corners.shape)
+    around = np.concatenate([corners, 1.5 * corners - 0.5 * opposite_corners])
     around = context.walls.nearest_inside(around)
-    some = nearest_water(context.space, context.walls, points, around).clip(0)
-    variances = np.einsum("nii->ni", covariances(context.spreaders, some, context, species))
+    sample = nearest_water(context.space, context.walls, points, around).clip(min=0)
+    variances = np.einsum("nii->ni", covariances(context.spreaders, sample, context, species))
     reach = _REACH * np.sqrt(variances.max(axis=0))
-    moved = context.water.carried(points[some], np.full(len(some), dt))
-    ahead = 1.5 * (moved - points[some])
+
+    moved = context.water.carried(points[sample], np.full(len(sample), dt)) - points[sample]
     # Water that passes an outlet has moved less, so the velocity counts too.
-    ahead = np.vstack([ahead, dt * context.water.velocity(points[some])])
-    bounds = (
-        lower - reach + ahead.min(axis=0).clip(max=0),
-        upper + reach + ahead.max(axis=0).clip(0),
-    )
-    return np.flatnonzero(~outside(points, *bounds))
+    ahead = np.vstack([1.5 * moved, dt * context.water.velocity(points[sample])])
+    lower = patch.bounds[0] - reach + ahead.min(axis=0).clip(max=0)
+    upper = patch.bounds[1] + reach + ahead.max(axis=0).clip(min=0)
+    return np.flatnonzero(~outside(points, lower, upper))
 
 
 def _paths(points: Array, tensors: Array, context: Context) -> _Paths:
-    size, dimension = points.shape
-    is_moving = context.particles.advected_until > -np.inf
-    knots, times = [points], np.full(size, -context.timing.dt / _KNOTS * is_moving)
+    """Return the paths of particles at these points, whose steps have these covariances."""
+    count, dimension = points.shape
+    is_advected = context.particles.advected_until > -np.inf
+    times = np.full(count, -context.timing.dt / _KNOTS if is_advected else 0.0)
+    knots = [points]
     for _ in range(_KNOTS):
         knots.append(context.water.carried(knots[-1], times))
-    roots = [gaussian_steps(np.tile(unit, (size, 1)), tensors, 0.5) for unit in np.eye(dimension)]
-    walls = np.tile([context.walls.lower, context.walls.upper], (size, 1, 1))
+    # A step of 0.5 turns a covariance into its root.
+    roots = [gaussian_steps(np.tile(unit, (count, 1)), tensors, 0.5) for unit in np.eye(dimension)]
+    walls = context.walls
+    bounds = np.tile([walls.lower, walls.upper], (count, 1, 1))
     if dimension == 3 and not context.space.is_uniform:
         grid = context.grid
-        walls[:, :, 2] = grid.water_columns[grid.nearest(points)[0] // grid.layers]
-    return _Paths(np.stack(knots, axis=1), np.stack(roots, axis=1), walls)
+        bounds[:, :, 2] = grid.water_columns[grid.nearest(points)[0] // grid.layers]
+    periods = np.where(walls.periodic, walls.upper - walls.lower, 0.0)
+    return _Paths(np.stack(knots, axis=1), np.stack(roots, axis=1), bounds, periods)

@@ -11,15 +11,21 @@ from mtpt.particles.core.budget import Budget
 from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.isotherms import Isotherm, Linear
 from mtpt.particles.core.pools import exchange
+from mtpt.particles.core.process import Divides, Division
 from mtpt.particles.core.solids import IMMOBILE, Pool
 
+from . import substeps
 from .decay import Decay, decayed
 from .parameters import Parameter, as_parameter, values_at
-from .pool_holder import PoolHolder
+from .pool_holder import Holdings, PoolHolder
 from .sorption import Sorption
 
 # A zone without water still has a concentration, at which its solids are in equilibrium.
 _LEAST_CAPACITY = 1e-100
+# Exchange once in a substep adds under 3% to the dispersion if the substep is this share of the
+# time to equilibrium, or if the water moves this many dispersivities in it.
+_LONGEST_RELAXATION = 0.6
+_LONGEST_MOVE = 0.1
 
 
 class _ZoneDecay(NamedTuple):
@@ -75,7 +81,7 @@ class _Zone(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class MobileImmobile(PoolHolder[_Zone]):
+class MobileImmobile(PoolHolder[_Zone], Divides):
     """First-order exchange with immobile water: capacity × dC_im / dt = rate (C - C_im).
 
     Each number may also be one per species, one per cell or a function of positions.
@@ -156,6 +162,22 @@ class MobileImmobile(PoolHolder[_Zone]):
 
     def _first_contents(self, law: _Zone, concentrations: Array) -> Array:
         return law.contents(np.broadcast_to(law.initial, concentrations.shape))
+
+    def _division(self, context: Context, memory: Holdings[_Zone]) -> Division:
+        """Divide a step in which the water moves far, and comes near to equilibrium."""
+        parts = 1
+        for species, zone in memory.laws.items():
+            capacity = float(np.mean(zone.contents(np.ones(1))))
+            relaxation = (
+                context.timing.dt * float(np.mean(zone.rate)) * (1 + 1 / max(capacity, 1e-9))
+            )
+            if relaxation > _LONGEST_RELAXATION:
+                movement = substeps.sample_movement(context, species)
+                sorbed_share = capacity / (1 + capacity)
+                for_fronts = substeps.substeps_for_fronts(movement, _LONGEST_MOVE) * sorbed_share
+                wanted = min(relaxation / _LONGEST_RELAXATION, for_fronts)
+                parts = max(parts, substeps.affordable(wanted, movement))
+        return Division(parts)
 
     def _exchange(self, context: Context, laws: dict[int, _Zone]) -> Change:
         dt = context.timing.dt

@@ -1,47 +1,67 @@
 """Mixing by mass transfer between particles."""
 
+from collections.abc import Hashable
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mtpt.particles.arrays import Array, Indices
-from mtpt.particles.checks import as_positions, as_positive, check_choice
+from mtpt.particles.checks import as_number, as_positions, as_positive
 from mtpt.particles.core.budget import Budget
-from mtpt.particles.core.context import Change, Context, Spreader, Tally
-from mtpt.particles.core.process import BuiltIn
+from mtpt.particles.core.context import Change, Context, Spreader
+from mtpt.particles.core.process import BuiltIn, Tick
+from mtpt.particles.core.run import context_of_one_step
 from mtpt.particles.core.splitting import MIXES
-from mtpt.particles.fields.forms import Dispersion, DispersionField, PerSpecies, as_dispersion
+from mtpt.particles.fields.forms import (
+    Dispersion,
+    DispersionField,
+    PerSpecies,
+    as_dispersion,
+    at_any_time,
+    retarded,
+)
 from mtpt.particles.geometry.box import Box
 from mtpt.particles.geometry.walls import as_domain
-from mtpt.particles.transfer import kernels
-from mtpt.particles.transfer.diagnostics.checks import check_growth
-from mtpt.particles.transfer.ends import at_ends
-from mtpt.particles.transfer.options import NORMALIZATIONS, Options
-from mtpt.particles.transfer.transfer import AdaptiveTransfer, Transfer
+from mtpt.particles.transfer.adaptive.widths import Recipe
+from mtpt.particles.transfer.default import DefaultScheme
+from mtpt.particles.transfer.diagnosis import check_growth
+from mtpt.particles.transfer.ends import End, correction, lattice_ends
+from mtpt.particles.transfer.options import Options
+from mtpt.particles.transfer.schemes import ArticleScheme, RecipeScheme
+from mtpt.particles.transfer.transfer import Transfer, TransferScheme
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-# Species that share a dispersion, and so their weights.
-Groups = list[tuple[list[int], Transfer | AdaptiveTransfer]]
+
+class _SpeciesGroup(NamedTuple):
+    """A group is some species that share a dispersion, and so their weights."""
+
+    species: list[int]
+    transfer: Transfer
 
 
 @dataclass(frozen=True, eq=False)
-class MassTransfer(BuiltIn[Groups]):
-    """Exchange mass by Eq. 8: C_i ← C_i + Σ_j β_ij 𝒲_ij (C_j - C_i).
+class MassTransfer(BuiltIn[list[_SpeciesGroup]]):
+    """Disperse solute by an exchange between neighbours: C_i ← C_i + Σ_j w_ij (C_j - C_i).
 
-    `mtpt.equations.transfer_step` is the literal form of this process.
+    Without options, the process chooses its own kernels. They keep the dispersion to within 5%
+    among particles in any layout, walls mirror, and no concentration leaves its range.
+    `mtpt.equations.default_step` is the literal form.
+
+    Any option but `average` and `tolerance` selects the article's scheme, Eq. 8, whose literal
+    form is `mtpt.equations.transfer_step`. The first value of each option below then holds unless
+    you give another.
 
     Parameters
     ----------
     dispersion
         A number, one value per particle, a function of positions or of (positions, time), or
-        a (d, d) tensor, which makes the kernel's covariance 2 D Δt / β. A function may return
-        (N, d, d) tensors, and a pair then has the mean of its two. `PerSpecies`
-        gives one of these to each species.
+        a (d, d) tensor. A function may return
+        (N, d, d) tensors. `PerSpecies` gives one of these to each species.
     beta
         The mass-transfer view: β is fixed and the bandwidth ℓ_ij / √β follows D.
         It is 1 if neither this nor `bandwidth` is given.
@@ -62,10 +82,10 @@ class MassTransfer(BuiltIn[Groups]):
         round-off. "moment" replaces ρ_i by the second moment Σ_k W r² / (d h²), and caps the
         rows' sums at 1. It loses far less of D among sparse random particles, most so at
         β = ½, and never makes a concentration negative. It needs a domain that is at least
-        five bandwidths thick.
+        five bandwidths thick. "volume" also weighs each particle by the volume around it, as the
+        default scheme does, and loses less again.
     average
-        D̂_ij of Eq. 3: "arithmetic" or "harmonic". The harmonic mean of two tensors is their
-        arithmetic one, times the ratio of those two means for their sizes, det(D)^(1/d).
+        D̂_ij of Eq. 3: "arithmetic" or "harmonic". The default scheme has the harmonic mean.
     tolerance
         How far a run may be from the all-pairs equations, as a share of the peak.
     neighbours
@@ -89,120 +109,162 @@ class MassTransfer(BuiltIn[Groups]):
     _: KW_ONLY
     beta: float | None = None
     bandwidth: float | None = None
-    kernel: str = "gaussian"
-    form: str = "kernel"
+    kernel: str | None = None
+    form: str | None = None
     cutoff: float | None = None
-    normalization: str = "symmetric"
-    average: str = "arithmetic"
+    normalization: str | None = None
+    average: str | None = None
     tolerance: float = 1e-6
     neighbours: float | None = None
     _role = MIXES
+    _needs_filled_flow = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.dispersion, PerSpecies):
             object.__setattr__(self, "dispersion", as_dispersion(self.dispersion))
         object.__setattr__(self, "tolerance", as_positive("tolerance", self.tolerance))
         for name in ("beta", "bandwidth", "cutoff", "neighbours"):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, as_positive(name, value, infinite=name == "cutoff"))
-        check_choice("kernel", self.kernel, kernels.NAMES)
-        check_choice("form", self.form, ("kernel", "gradient", "green"))
-        check_choice("normalization", self.normalization, NORMALIZATIONS)
-        check_choice("average", self.average, ("arithmetic", "harmonic"))
-        if not 1e-15 <= self.tolerance <= 1e-2:
-            raise ValueError(f"tolerance must be from 1e-15 to 1e-2; got {self.tolerance:g}.")
-        if self.beta is not None and self.bandwidth is not None:
-            raise ValueError("Give beta or bandwidth, not both: each fixes the other (Eq. 9).")
-        if self.cutoff is not None and self.kernel != "gaussian":
-            raise ValueError(f"cutoff is for the Gaussian; kernel={self.kernel!r} ends by itself.")
-        if self.form == "green" and (self.bandwidth or self.beta not in (None, 1)):
-            raise ValueError("form='green' has h = ℓ (Eq. 17); leave out beta and bandwidth.")
-        if self.form != "kernel" and self.normalization == "moment":
-            raise ValueError("normalization='moment' scales W, so it needs form='kernel'.")
-        if self.form == "gradient" and self.normalization == "sinkhorn":
-            raise ValueError("normalization='sinkhorn' balances W, so it needs form='kernel'.")
-        scheme = self.kernel, self.form, self.normalization, self.bandwidth
-        if self.neighbours and scheme != ("parabolic", "kernel", "symmetric", None):
-            raise ValueError(
-                "neighbours needs kernel='parabolic', and takes no bandwidth, form or"
-                " normalization."
-            )
+            if getattr(self, name) is not None:
+                value = as_positive(name, getattr(self, name), infinite=name == "cutoff")
+                object.__setattr__(self, name, value)
+        self._options.check()
+
+    @property
+    def _is_default(self) -> bool:
+        """Whether the user has left the choice of the kernels to the library."""
+        widths = self.beta, self.bandwidth, self.cutoff, self.neighbours
+        return all(
+            option is None for option in (*widths, self.kernel, self.form, self.normalization)
+        )
+
+    @property
+    def _fixes_the_step(self) -> bool:  # type: ignore[override]
+        # A shorter step would change the kernel or the β that the user has chosen.
+        return not self._is_default
+
+    @cached_property
+    def _options(self) -> Options:
+        """The options, with the article's choices for those that the user has left out."""
+        usual_average = "harmonic" if self._is_default else "arithmetic"
+        return Options(
+            beta=self.beta,
+            bandwidth=self.bandwidth,
+            kernel="gaussian" if self.kernel is None else self.kernel,
+            form="kernel" if self.form is None else self.form,
+            cutoff=self.cutoff,
+            normalization="symmetric" if self.normalization is None else self.normalization,
+            average=usual_average if self.average is None else self.average,
+            tolerance=self.tolerance,
+            neighbours=self.neighbours,
+        )
+
+    @property
+    def _recipe(self) -> Recipe:
+        """The kernels for the option `neighbours`."""
+        options = self._options
+        return Recipe(
+            beta=options.beta or 1.0,
+            neighbours=options.neighbours or 0.0,
+            is_harmonic=options.average == "harmonic",
+        )
+
+    def _scheme(self, context: Context) -> TransferScheme:
+        if self._is_default:
+            return DefaultScheme(self._options, context)
+        if self.neighbours:
+            return RecipeScheme(self._recipe, self.tolerance, context)
+        return ArticleScheme(self._options, context)
 
     def matrix(
         self, positions: ArrayLike, dt: float, domain: Box | None = None, time: float | None = None
     ) -> "csr_array":
-        """The matrix of one step: A of Eq. 15, or 𝒢 of Eq. 17 for form="green"."""
-        from mtpt.particles.transfer.matrix import (
-            step_matrix,  # SciPy's sparse matrices are slow to import.
-        )
+        """Return the matrix of the step that `simulate` takes: A of Eq. 15, or 𝒢 of Eq. 17."""
+        from scipy import sparse  # Slow to import, and rarely needed.
 
         if isinstance(self.dispersion, PerSpecies):
             raise ValueError("Each species has a matrix of its own; give one dispersion.")
-        if self.neighbours:
-            raise ValueError("matrix takes no neighbours; see mtpt.equations.own_kernel_step.")
-        points = as_positions(positions)
-        dt, domain = as_positive("dt", dt), as_domain(domain, points)
-        return step_matrix(self.dispersion, self._options, points, dt, domain, time)
+        positions = as_positions(positions)
+        dt = as_positive("dt", dt)
+        domain = as_domain(domain, positions)
+        start = 0.0 if time is None else as_number("time", time)
+        context = context_of_one_step(positions, domain, start, dt, self)
+        field = DispersionField(self.dispersion)
+        if time is None:
+            dispersion = at_any_time(partial(field.at, positions))
+        else:
+            dispersion = field.at(positions, start)
+        dispersion = retarded(dispersion, context.water.retardation(context.particles.points))
+        matrix = self._scheme(context).matrix(dispersion, context)
+        return sparse.eye_array(len(positions), format="csr") if matrix is None else matrix
 
-    @cached_property
-    def _options(self) -> Options:
-        return Options(*(getattr(self, name) for name in Options._fields))
+    def _dispersion_of(self, species: int) -> Any:
+        if isinstance(self.dispersion, PerSpecies):
+            return self.dispersion.values[species]
+        return self.dispersion
 
     @property
     def _spreader(self) -> Spreader:
-        def tensors(context: Context, chosen: Indices, species: int) -> Array:
-            given = self.dispersion
-            own = given.values[species] if isinstance(given, PerSpecies) else given
-            return DispersionField(own).tensors(context, chosen)
+        def tensors(context: Context, rows: Indices, species: int) -> Array:
+            return DispersionField(self._dispersion_of(species)).tensors(context, rows)
 
         return tensors
 
     def _prepare(self, context: Context) -> Change:
-        count = context.particles.values.shape[1]
-        given = (
-            self.dispersion.values
-            if isinstance(self.dispersion, PerSpecies)
-            else [self.dispersion] * count
-        )
-        if len(given) != count:
+        species_count = context.particles.values.shape[1]
+        if isinstance(self.dispersion, PerSpecies) and len(self.dispersion.values) != species_count:
             raise ValueError(
-                f"PerSpecies has {len(given)} dispersions, for {count} species."
-                " Give one argument for each: PerSpecies(first, second, ...)."
+                f"PerSpecies has {len(self.dispersion.values)} dispersions, for {species_count}"
+                " species. Give one argument for each: PerSpecies(first, second, ...)."
             )
-        groups: dict[Any, list[int]] = {}
-        for k, value in enumerate(given):
-            groups.setdefault(value if isinstance(value, float) else ("id", id(value)), []).append(
-                k
-            )
-        kind = AdaptiveTransfer if self.neighbours else Transfer
-        return Change(
-            memory=[(k, kind(given[k[0]], self._options, context)) for k in groups.values()]
-        )
+        groups: dict[Hashable, _SpeciesGroup] = {}
+        for species in range(species_count):
+            dispersion = self._dispersion_of(species)
+            key = dispersion if isinstance(dispersion, float) else ("object", id(dispersion))
+            if key not in groups:
+                groups[key] = _SpeciesGroup([], Transfer(dispersion, self._scheme(context)))
+            groups[key].species.append(species)
+        return Change(memory=list(groups.values()))
 
-    def _advance(self, context: Context, memory: Groups) -> Change:
+    def _advance(self, context: Context, memory: list[_SpeciesGroup]) -> Change:
         before = context.particles.values
         if len(memory) == 1:
-            after, variances = memory[0][1].step(context, before)
+            after = memory[0].transfer.step(context, before)
         else:
-            after, variances = np.empty_like(before), np.empty(before.shape[1])
-            for k, transfer in memory:
-                after[:, k], variances[k] = transfer.step(context, before.take(k, axis=1))
-        growth = check_growth(self._options, before, after, context)
-        particles, budget = context.particles._replace(values=after), Budget()
-        for k, transfer in memory if particles.has_turned_over else ():
-            for name, is_inlet, gains in at_ends(
-                transfer.again, self._options, before, after, context
-            ):
-                gains *= np.isin(np.arange(before.shape[1]), k)
-                lost = -particles.mass(gains)
-                particles = particles._replace(values=particles.values + gains)
-                if is_inlet:
-                    particles = particles._replace(waiting=particles.waiting.adding(name, lost))
-                else:
-                    budget = budget.plus(Budget.of(name, left=lost))
-        tally = Tally(dispersed=variances, **growth)
-        return Change(particles, None, budget if budget.terms else None, tally=tally)
+            after = np.empty_like(before)
+            for species, transfer in memory:
+                after[:, species] = transfer.step(context, before.take(species, axis=1))
+        tally = check_growth(self._options, before, after, context)
+        change = Change(context.particles._replace(values=after), tally=tally)
+        for end in lattice_ends(context):
+            change = _corrected_at(end, change, memory, before, after)
+        return change
 
-    def _leap(self, context: Context, memory: Groups, steps: int, tick: Any) -> Change | None:
-        after = memory[0][1].leap(context, steps, tick) if len(memory) == 1 else None
+    def _leap(
+        self, context: Context, memory: list[_SpeciesGroup], steps: int, tick: Tick
+    ) -> Change | None:
+        after = memory[0].transfer.leap(context, steps, tick) if len(memory) == 1 else None
         return None if after is None else Change(context.particles._replace(values=after))
+
+
+def _corrected_at(
+    end: End, change: Change, groups: list[_SpeciesGroup], before: Array, after: Array
+) -> Change:
+    """Return a step's change with the correction at one end of a column."""
+    gains = np.zeros(before.shape)
+    for species, transfer in groups:
+        if transfer.weights and transfer.weights.suit_ends:
+            gains[:, species] = correction(
+                end, transfer.weights, before.take(species, 1), after.take(species, 1)
+            )
+    particles = change.particles
+    assert particles
+    if not gains.any():
+        return change
+    # What the particles gain comes from the water that waits at the inlet, or that has just left.
+    lost = -particles.mass(gains)
+    particles = particles._replace(values=particles.values + gains)
+    if end.is_inlet:
+        waiting = particles.waiting.adding(end.name, lost)
+        return change._replace(particles=particles._replace(waiting=waiting))
+    budget = (change.budget or Budget()).plus(Budget.of(end.name, left=lost))
+    return change._replace(particles=particles, budget=budget)

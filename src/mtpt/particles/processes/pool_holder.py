@@ -28,17 +28,6 @@ def with_sites(context: Context) -> Solids:
     return Solids.at(sites, context.particles.volume / context.water.retardation(sites))
 
 
-def check_drained(context: Context) -> None:
-    """Warn if particles have left and none has entered."""
-    particles = context.particles
-    if particles.next_number == particles.first_size > 1.02 * len(particles.points) + 2:
-        context.warnings.once(
-            "drained",
-            "Water leaves and none enters, so what the solids hold is stranded."
-            " Give Advection an inflow, such as 0.",
-        )
-
-
 @dataclass(frozen=True)
 class Holdings(Generic[Law]):
     """Holdings are the laws of a process, by species, for one set of sites."""
@@ -56,6 +45,7 @@ class PoolHolder(BuiltIn[Holdings[Law]]):
     """A pool holder is a process that keeps species on the solids, in pools of its own."""
 
     _needs_solids = True
+    _needs_filled_flow = True
     _kind: ClassVar[str]  # of its pools
 
     @abstractmethod
@@ -102,7 +92,6 @@ class PoolHolder(BuiltIn[Holdings[Law]]):
         return Change(solids=filled, budget=budget, memory=Holdings(solids.points, laws))
 
     def _advance(self, context: Context, memory: Holdings[Law]) -> Change:
-        check_drained(context)
         if memory.sites is context.solids.points:
             return self._exchange(context, memory.by_column(context))
         # The sites have moved with the water table, so the parameters are read again.

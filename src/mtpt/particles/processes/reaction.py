@@ -14,7 +14,7 @@ from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.process import BuiltIn
 from mtpt.particles.geometry.sites import pair_up
 
-from .pool_holder import check_drained, with_sites
+from .pool_holder import with_sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +38,13 @@ class Reaction(BuiltIn[None]):
 
     function: Callable[[Array, float], ArrayLike]
     immobile: ArrayLike | Callable[[Array], ArrayLike] | None = None
+    _takes_whole_steps = True
 
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise ValueError("function must be callable as function(concentrations, dt).")
         object.__setattr__(self, "_needs_solids", self.immobile is not None)
+        object.__setattr__(self, "_needs_filled_flow", self.immobile is not None)
 
     def _prepare(self, context: Context) -> Change:
         factors = context.water.retardation(context.particles.points)
@@ -66,7 +68,6 @@ class Reaction(BuiltIn[None]):
             values = columns(self._call(particles.state.concentrations.copy(), dt))
             budget = Budget.of("reaction", reacted=particles.mass(particles.values - values))
             return Change(particles._replace(values=values), budget=budget)
-        check_drained(context)
         values, immobile = particles.values.copy(), solids.immobile.copy()
         mobile, reacted = values.shape[1], np.zeros(values.shape[1] + immobile.shape[1])
         pairs = pair_up(

@@ -3,23 +3,30 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.isotherms import Isotherm, Linear, Power, Saturating
-from mtpt.particles.core.pools import equilibrium, exchange
+from mtpt.particles.core.pools import contacts_of, equilibrium, exchange, means_at_sites
+from mtpt.particles.core.process import Divides, Division, FollowsAdvection
 from mtpt.particles.core.solids import SORBED
 
+from . import substeps
+from .front_correction import corrected_equilibrium, moves_between
 from .parameters import Parameter, as_parameter, values_at
-from .pool_holder import PoolHolder
+from .pool_holder import Holdings, PoolHolder
 
-_MOST_ADDED = 0.03  # of the other processes' dispersion, without a warning
+# In a substep, the water may move this many longitudinal dispersivities. The substeps are shorter
+# for a curved isotherm, which sharpens its fronts, and for a retardation above the usual one, which
+# keeps them near their source for longer. Fronts are then right to about 1% of their height.
+_LONGEST_MOVE = 0.7
+_USUAL_RETARDATION = 2.5
 
 
-class Sorption(PoolHolder[Isotherm]):
+class Sorption(PoolHolder[Isotherm], FollowsAdvection, Divides):
     """Sorption brings the water and the solids beside it to equilibrium."""
 
     _kind = SORBED
@@ -51,12 +58,73 @@ class Sorption(PoolHolder[Isotherm]):
 
     def _exchange(self, context: Context, laws: dict[int, Isotherm]) -> Change:
         rules = {column: partial(equilibrium, isotherm) for column, isotherm in laws.items()}
-        change = exchange(context, rules)
-        assert change.solids
-        if change.solids.contacts is not context.solids.contacts and context.timing.number & 7 == 1:
-            after = context._replace(solids=change.solids)
-            _check_step(type(self).__name__, self._isotherms(context), after)
-        return change
+        return exchange(context, rules)
+
+    def _after_advection(
+        self, before: Context, context: Context, memory: Holdings[Isotherm]
+    ) -> Change:
+        """Exchange at once, and take back the dispersion that the step of advection has added."""
+        have_sites_moved = not memory.sites is before.solids.points is context.solids.points
+        if have_sites_moved or not (memory.laws and len(before.particles.points)):
+            return Change()
+        old_pairs = contacts_of(before).pairs
+        contacts = contacts_of(context)
+        moves = moves_between(before.particles, old_pairs, context.particles, contacts.pairs)
+        rules = {}
+        for column, isotherm in memory.by_column(context).items():
+            values = before.particles.values[:, context.solids.pools[column].species]
+            earlier = means_at_sites(values, old_pairs, len(memory.sites))
+            rules[column] = partial(corrected_equilibrium, isotherm, moves, earlier)
+        return exchange(context._replace(solids=context.solids._replace(contacts=contacts)), rules)
+
+    def _division(self, context: Context, memory: Holdings[Isotherm]) -> Division:
+        """Divide a step in which the water would pass a whole front."""
+        parts = 1
+        for species, isotherm in memory.laws.items():
+            movement = substeps.sample_movement(context, species)
+            front = _front_of(isotherm, context.particles.values[:, species])
+            wanted = max(
+                substeps.substeps_for_fronts(movement, front.longest_move),
+                substeps.substeps_at_the_start(movement, front.retardation, context),
+            )
+            parts = max(parts, substeps.affordable(wanted, movement))
+        return Division(parts)
+
+    def _advance(self, context: Context, memory: Holdings[Isotherm]) -> Change:
+        timing = context.timing
+        if timing.number == timing.steps - 1 and timing.is_last_part:
+            for species, isotherm in memory.laws.items():
+                self._check(species, isotherm, context)
+        return super()._advance(context, memory)
+
+    def _check(self, species: int, isotherm: Isotherm, context: Context) -> None:
+        """Warn if the run has added too much dispersion to one species."""
+        values = context.particles.values[:, species]
+        if np.ptp(values):
+            movement = substeps.sample_movement(context, species)
+            front = _front_of(isotherm, values)
+            wanted = substeps.substeps_for_fronts(movement, front.longest_move)
+            name = type(self).__name__
+            substeps.check_sorption(name, movement, front.retardation, wanted, context)
+
+
+class _Front(NamedTuple):
+    """A front between clean water and the highest concentration."""
+
+    retardation: float
+    longest_move: float  # of the water in a substep, in longitudinal dispersivities
+
+
+def _front_of(isotherm: Isotherm, concentrations: Array) -> _Front:
+    """Return the front of a species with these concentrations."""
+    peak = np.ones(1) if isinstance(isotherm, Linear) else concentrations.max(keepdims=True)
+    sorbed = float(np.mean(isotherm.sorbed(peak)))
+    if not (peak[0] > 0 and sorbed > 0):
+        return _Front(1.0, _LONGEST_MOVE)
+    retardation = 1 + sorbed / float(peak[0])
+    # This is 1 for a straight line, and near 0 for solids that are full at half the peak.
+    linearity = 2 * (1 - float(np.mean(isotherm.sorbed(peak / 2))) / sorbed)
+    return _Front(retardation, _LONGEST_MOVE * min(1, linearity, _USUAL_RETARDATION / retardation))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +134,7 @@ class Retardation(Sorption):
     `factor` is a number, one per species, one per cell or a function of positions.
 
     The solids hold R - 1 times what the water beside them does, and stay in place. So a species
-    moves at v / R and disperses with D / R, on the same particles as the others. Exchanging once
-    a step adds a dispersivity of half of v Δt, or of the particles' spacing if that is longer.
+    moves at v / R and disperses with D / R, on the same particles as the others.
 
     The solids start in equilibrium with the water. Processes with different factors for one
     species have solids of their own, so that R - 1 adds up. If R changes, the sorbed mass stays
@@ -75,8 +142,8 @@ class Retardation(Sorption):
 
     >>> x, box = (np.arange(10) + 0.5) / 10, mtpt.Box(0, 1)
     >>> run = mtpt.simulate(x, np.ones(10), mtpt.Retardation(3), dt=1, duration=1, domain=box)
-    >>> run.budget().stored.tolist()
-    [30.0, 30.0]
+    >>> run.budget().stored.round(9).tolist()
+    [3.0, 3.0]
     """
 
     factor: Parameter
@@ -140,44 +207,3 @@ class Langmuir(Sorption):
 
     def _isotherm(self, *parameters: Array) -> Isotherm:
         return Saturating(*parameters)
-
-
-def _check_step(name: str, isotherms: list[Isotherm], context: Context) -> None:
-    """Warn if the exchange spreads a species as dispersion would.
-
-    Sorbed mass waits for the next water to come by. It also moves by the distance between a site
-    and its particle, each time that another particle is the nearest.
-    """
-    timing, walls, sites = context.timing, context.walls, context.solids.points
-    if name in context.warnings.topics or not context.solids.contacts:
-        return
-    pairs, dimension = context.solids.contacts.pairs, sites.shape[1]
-    peaks = np.abs(context.particles.values).max(axis=0).clip(1e-100)[:, None]
-    factors = 1 + np.array(
-        [np.mean(own.sorbed(c) / c) for own, c in zip(isotherms, peaks, strict=True)]
-    )
-    spacing = (context.grid.extent / len(sites)) ** (1 / dimension)
-    offsets = sites[pairs.sites] - context.particles.points[pairs.water]
-    hop = 2 * np.mean(offsets**2, axis=0).max() if len(offsets) else 0.0
-    turns = context.settled.duration / timing.dt  # Strang's splitting has two in each step.
-    move = (context.settled.advected / turns) ** 0.5
-    dispersed = context.settled.dispersed / turns + 0 * factors
-    added = (1 - 1 / factors) * max(move * max(move, spacing), hop)
-    shows = added * timing.steps > (0.01 * np.max(walls.upper - walls.lower)) ** 2
-    for k in np.flatnonzero(shows & (added > _MOST_ADDED * dispersed))[:1]:
-        cure = "shorten dt" if move > spacing else "add particles"
-        if dispersed[k] and move * max(move, spacing) > hop:
-            enough = _MOST_ADDED * dispersed[k] / ((1 - 1 / factors[k]) * move)
-            cure += f", until both are under {enough:.2g}"
-        remark = (
-            "In a Flow of your own, retardation=R adds none."
-            if isinstance(isotherms[k], Linear)
-            else "The effect changes with the concentration, so leave a margin."
-        )
-        context.warnings.once(
-            name,
-            f"{name} adds a dispersion of about {added[k] / (2 * timing.dt):.2g}, too much"
-            f" beside the {dispersed[k] / (2 * timing.dt):.2g} of the other processes. It falls"
-            f" with the longer of v dt = {move:.2g} and the particles' spacing, {spacing:.2g}:"
-            f" {cure}. {remark}",
-        )

@@ -1,7 +1,9 @@
 """Mass that enters without water."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.core.budget import Budget
-from mtpt.particles.core.context import Change, Context
+from mtpt.particles.core.context import Change, Context, Timing
 from mtpt.particles.core.process import BuiltIn
 from mtpt.particles.core.splitting import ADDS
+from mtpt.particles.core.switches import scan
 from mtpt.particles.geometry.box import Box
 from mtpt.particles.geometry.sites import lattice
 
@@ -19,6 +22,11 @@ from .parcels import Parcels, deposit, dispersed, draws_for, parcel_count
 from .patches import Patch, Timetable, Value, as_value, patch_of
 
 _ENOUGH = 8  # particles to stand for a cell's water
+_FEWEST_PARCELS = 64  # in a part of a step
+# A rate that is a function is asked this many times in a step. If it changes, it is taken as
+# constant within each of this many parts, and between its jumps.
+_SCANNED = 64
+_PARTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +40,13 @@ class MassSource(BuiltIn[None]):
     ----------
     rate
         Mass per time in each cell of `where`: a number, one per species, one per cell, or a
-        function of the time that returns one of those. A negative rate takes mass away.
+        function of the time that returns one of those. A function is integrated over each step.
+        A negative rate takes mass away.
     where
         A `Box`, which counts as one cell, or a mask that is shaped like a flow's porosity. By
         default it is the whole domain.
     name
-        In the budget. Without a flow, the domain has the porosity 1, and the budget counts in
-        particles' volumes.
+        In the budget. Without a flow, the domain has the porosity 1.
 
     Examples
     --------
@@ -52,6 +60,7 @@ class MassSource(BuiltIn[None]):
     where: Box | ArrayLike | None = None
     name: str = "source"
     _role = ADDS
+    _needs_filled_flow = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rate", as_value("rate", self.rate))
@@ -63,34 +72,38 @@ class MassSource(BuiltIn[None]):
 
     def _advance(self, context: Context, memory: None) -> Change:
         parts = [
-            part
-            for start, end, rate in self._rates(context)
-            if (part := self._parcels(start, end, rate, context)) is not None
+            self._parcels(start, end, rate, context) for start, end, rate in self._rates(context)
         ]
-        if not parts:
+        if not any(parts):
             return Change()
-        parcels = Parcels(*map(np.concatenate, zip(*parts, strict=True)))
-        entered, left = parcels.masses.clip(0).sum(axis=0), (-parcels.masses).clip(0).sum(axis=0)
+        arrays = zip(*filter(None, parts), strict=True)
+        parcels = Parcels(*map(np.concatenate, arrays))
+        entered = parcels.masses.clip(min=0).sum(axis=0)
+        left = (-parcels.masses).clip(min=0).sum(axis=0)
         budget = Budget.of(self.name, entered=entered, left=left)
         return Change(deposit(self.name, parcels, context), budget=budget)
 
     def _rates(self, context: Context) -> Iterator[tuple[float, float, Any]]:
-        """The parts of the step, each with its mean rate."""
-        timing, rate = context.timing, self.rate
-        if isinstance(rate, Timetable):
-            yield from rate.parts(timing.time, timing.end)
+        """Yield the start, the end and the mean rate of each part of the step."""
+        timing = context.timing
+        if isinstance(self.rate, Timetable):
+            yield from self.rate.parts(timing.time, timing.end)
+        elif callable(self.rate):
+            yield from _mean_rates(self.rate, timing)
         else:
-            yield timing.time, timing.end, rate
+            yield timing.time, timing.end, self.rate
 
     def _parcels(self, start: float, end: float, rate: Any, context: Context) -> Parcels | None:
-        given = patch_of("rate", rate, self.where, context, (start + end) / 2)
-        patch = at_the_water_table(given, context).wet()
-        if patch is None or not (masses := (end - start) * np.nan_to_num(patch.values)).any():
+        """Return the mass that enters between two times, or None if there is none."""
+        listed = patch_of("rate", rate, self.where, context, (start + end) / 2)
+        patch = at_the_water_table(listed, context).wet()
+        if patch is None:
             return None
-        # In a `Box`, a particle's volume counts as 1, whatever its share of the box is.
-        masses *= context.particles.volume / context.particle_size
-        wanted = parcel_count(context) * (end - start) / context.timing.dt
-        places, rows = _places(patch, np.abs(masses).sum(axis=1), max(wanted, 64), context)
+        masses = (end - start) * np.nan_to_num(patch.values) / context.particles.unit
+        if not masses.any():
+            return None
+        wanted = max(parcel_count(context) * (end - start) / context.timing.dt, _FEWEST_PARCELS)
+        places, rows = _places(patch, np.abs(masses).sum(axis=1), wanted, context)
         counts = np.bincount(rows, minlength=len(masses))
         if masses[counts == 0].any():
             raise ValueError(f"The source {self.name!r} has no water in reach; move it.")
@@ -104,35 +117,55 @@ class MassSource(BuiltIn[None]):
         return Parcels(places, reached, times, masses[rows] / counts[rows, None])
 
 
+def _mean_rates(rate: Callable[[float], Any], timing: Timing) -> Iterator[tuple[float, float, Any]]:
+    """Yield parts of a step, each with the mean of a function over it. No part has a jump in it."""
+    jumps = scan(rate, *timing.span, _SCANNED)
+    if jumps is None:
+        yield timing.time, timing.end, as_value("rate", rate(timing.time + timing.dt / 2))
+        return
+    edges = np.union1d(np.linspace(timing.time, timing.end, _PARTS + 1), jumps).tolist()
+    for start, end in pairwise(edges):
+        count = math.ceil(_SCANNED * (end - start) / timing.dt)
+        times = start + (end - start) * (np.arange(count) + 0.5) / count
+        values = [np.nan_to_num(as_value("rate", rate(time))) for time in times.tolist()]
+        yield start, end, sum(values) / count
+
+
 def at_the_water_table(patch: Patch, context: Context) -> Patch:
-    """The mass of a dry cell goes to the first wet one below, if water seeps through it."""
-    grid, cells = patch.grid, patch.cells
-    falls = grid.volumes[cells] == 0
+    """Move the mass of a dry cell to the first wet one below, if water seeps through it."""
+    grid = patch.grid
+    falls = grid.volumes[patch.cells] == 0
     if falls.any() and not patch.falls:
-        falls &= np.isin(cells, context.water.seeping)
+        falls &= np.isin(patch.cells, context.water.seeping)
     if not falls.any():
         return patch
-    below = grid.neighbours(grid.volumes > 0)[cells, -2]
-    cells, rows = np.unique(np.where(falls & (below >= 0), below, cells), return_inverse=True)
-    return Patch(grid, cells, np.column_stack([np.bincount(rows, own) for own in patch.values.T]))
+    below = grid.neighbours(grid.volumes > 0)[patch.cells, -2]
+    cells, rows = np.unique(np.where(falls & (below >= 0), below, patch.cells), return_inverse=True)
+    values = np.column_stack([np.bincount(rows, column) for column in patch.values.T])
+    return Patch(grid, cells, values.astype(float))
 
 
 def _places(patch: Patch, sizes: Array, wanted: float, context: Context) -> tuple[Array, Indices]:
-    """At least the `wanted` number of places in the patch's cells, and their cells' rows.
+    """Return at least the `wanted` number of places in the patch's cells, and their cells' rows.
 
     A cell's own particles stand for its water if there are enough. Otherwise a lattice does.
     Cells get places in proportion to the `sizes` of their sources.
     """
-    points, shares = context.particles.points, np.ceil(wanted * sizes / sizes.sum())
+    points = context.particles.points
+    shares = np.ceil(wanted * sizes / sizes.sum())
     rows = patch.rows(points)
     present = np.bincount(rows + 1, minlength=len(sizes) + 1)[1:]
     # Where solute moves, a few particles would show a small cell's shape only roughly.
-    enough = np.maximum(_ENOUGH, shares / 4 * bool(context.spread))
-    inside = np.flatnonzero((rows >= 0) & ((present >= enough) & (sizes > 0))[rows])
-    inside = inside.repeat(np.ceil(shares / present.clip(1)).astype(np.int64)[rows[inside]])
-    sparse = np.flatnonzero((sizes > 0) & (present < enough))
-    counts = shares[sparse].clip(_ENOUGH).astype(np.int64)
-    more = lattice(patch.grid, patch.cells[sparse], counts) if len(sparse) else points[:0]
-    is_wet = context.space.holds(more)
-    places = np.vstack([points[inside], more[is_wet]])
+    enough = np.maximum(_ENOUGH, shares / 4) if context.spread else _ENOUGH
+    has_enough = present >= enough
+
+    inside = np.flatnonzero((rows >= 0) & (has_enough & (sizes > 0))[rows])
+    repeats = np.ceil(shares / present.clip(min=1)).astype(np.int64)
+    inside = inside.repeat(repeats[rows[inside]])
+
+    sparse = np.flatnonzero(~has_enough & (sizes > 0))
+    counts = shares[sparse].clip(min=_ENOUGH).astype(np.int64)
+    lattice_points = lattice(patch.grid, patch.cells[sparse], counts) if len(sparse) else points[:0]
+    is_wet = context.space.holds(lattice_points)
+    places = np.vstack([points[inside], lattice_points[is_wet]])
     return places, np.append(rows[inside], sparse.repeat(counts)[is_wet])

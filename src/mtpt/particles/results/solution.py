@@ -98,8 +98,8 @@ class Solution:
         """By saved time and species: the mass stored, and that entered, left and reacted so far.
 
         What reactions produce counts as negative. `imbalance` is the change in what is stored,
-        less entered - left - reacted. Without a flow, a particle's volume is 1. `by_name` gives
-        those three terms for each inlet, outlet, source and reaction, in a row with its `name`.
+        less entered - left - reacted. In an unbounded domain, a particle's volume is 1. `by_name`
+        gives those three terms for each inlet, outlet, source and reaction, in a row with its name.
         """
         table = tables.budget_by_name if by_name else tables.budget
         return table(self.times, self._history.records, self._names(species, immobile=True))

@@ -15,6 +15,7 @@ import numpy as np
 
 from mtpt._version import VERSION
 from mtpt.particles.arrays import Array
+from mtpt.particles.checks import columns
 from mtpt.particles.core.budget import Passage, Record
 from mtpt.particles.core.loop import SavedMemory
 from mtpt.particles.core.particles import Particles, State
@@ -55,6 +56,7 @@ def _header(history: History) -> Header:
         "random_state": history.random_state,
         "memories": [[memory.settings, memory.fields] for memory in history.memories],
         "volume": particles.volume,
+        "unit": particles.unit,
         "next_number": particles.next_number,
         "is_advected": bool(particles.advected_until > -math.inf),
         "pending": {inlet: remainder.mass for inlet, remainder in waiting.items()},
@@ -201,6 +203,7 @@ def _particles(header: Header, end: float, states: Sequence[State], last: Record
         advected_until=end if header["is_advected"] else -math.inf,
         water_time=last.water_time,
         waiting=WaitingWater(remainders),
+        unit=header["unit"],
     )
 
 
@@ -259,6 +262,11 @@ def _migrate_version_3(header: Header, arrays: Arrays) -> None:
         else:
             pools.append((species, SORBED if kind == SORBED else IMMOBILE, None, None))
     header["pools"] = pools
+    # Without a flow, its budget counted each particle's water as 1.
+    positions = columns(arrays["positions_0"])
+    lengths = np.broadcast_to(arrays["upper"] - arrays["lower"], positions.shape[1])
+    is_in_finite_box = header["flow"] is None and np.isfinite(lengths).all()
+    header["unit"] = math.prod(lengths) / len(positions) if is_in_finite_box else 1.0
 
 
 _MIGRATIONS = _migrate_version_1, _migrate_version_2, _migrate_version_3

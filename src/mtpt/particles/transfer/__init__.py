@@ -1,8 +1,7 @@
-"""Mass transfer between particles (Eq. 8), made fast.
+"""Mass transfer between particles, by Eq. 8 of the article.
 
-Start with `transfer.py`, which runs one step. `scales.py` turns a dispersion into the sizes of the
-kernels, and `paths.py` chooses one of three algorithms: the packages `line`, `mesh` and `cells`.
-`operator.py` applies the chosen path once, or many times over by the series of `chebyshev.py`.
-`weights.py` has the compiled formulas for a pair's weight, and `kernels.py` has the kernels in
-plain NumPy. The package `adaptive` has the kernels that widen where particles are sparse.
+Start reading at `transfer.py`, which takes the steps of a run. A scheme decides what the weights of
+the pairs are: `default.py` if the user gives no options, and otherwise one in `schemes.py`. The
+article's weights are computed on one of the paths `line`, `mesh` and `cells`, between which
+`paths.py` chooses. Kernels that widen where the particles are sparse are in `adaptive`.
 """

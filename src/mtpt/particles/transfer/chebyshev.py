@@ -8,12 +8,15 @@ products with L instead of n, and its error is known beforehand.
 
 import functools
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.compiled.jit import compiled
 
+LEAST_ERROR = 1e-16  # Terms below this would be lost in round-off.
 _BOUND_MARGIN = 1.01  # covers what a cutoff and interpolation do to the eigenvalues
 _BOUNDS_PER_UNIT = 16  # Rounded bounds recur, and so their series are found in the cache.
 
@@ -43,6 +46,28 @@ def coefficients(beta: float, steps: int, bound: float, error: float) -> Array:
     length = max(np.count_nonzero(tails > error), 2)
     series = series[:length]
     return series / series.sum()  # The value 1 at λ = 0 conserves mass.
+
+
+def evaluate(
+    series: Array,
+    exchange: Callable[[Array], Array],
+    values: Array,
+    bound: float,
+    steps: int,
+    tick: Callable[[float], Any],
+) -> Array:
+    """Apply a series to some values, where `exchange` is the product with L.
+
+    After each term, `tick` is told its share of the `steps`.
+    """
+    term = values.copy()
+    difference = np.zeros(values.size)
+    result = series[0] * term
+    for k in range(1, len(series)):
+        next_term(term.ravel(), difference, exchange(term).ravel(), k, bound)
+        result += series[k] * term
+        tick(steps / (len(series) - 1))
+    return result
 
 
 @compiled

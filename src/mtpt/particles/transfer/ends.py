@@ -5,46 +5,56 @@ column's ends. Unless the last two count for just their water within the column,
 on where they happen to be, and is not smooth in the velocity.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.core.context import Context
 
-from .options import Options
+from .transfer import Weights
 
 
-def at_ends(
-    step: Callable[[Array], Array], options: Options, before: Array, after: Array, context: Context
-) -> Iterator[tuple[str, bool, Array]]:
-    """Each end's name, whether it is an inlet, and what to add to the values `after` a `step`."""
-    is_default = (options.normalization, options.form, options.bandwidth) == (
-        "symmetric",
-        "kernel",
-        None,
-    )
-    for name, is_inlet, last, extra in _last_particles(context) if is_default else ():
-        weights = step(np.equal.outer(np.arange(len(before)), last).astype(float))
-        weights[last, [0, 1]] = weights[last[::-1], [0, 1]]  # Its own weight is about the next's.
-        gains = (weights * extra) @ before[last] - (weights @ extra)[:, None] * before
-        if not options.neighbours:  # Their extra water also raises ρ, which lowers all weights.
-            rise = (weights @ extra)[:, None] / (options.beta or 1.0)
-            both = np.hstack([rise, rise * before])
-            moved = step(both) - both
-            gains -= (rise * (after - before) + moved[:, 1:] - before * moved[:, :1]) / 2
-        yield name, is_inlet, gains
+class End(NamedTuple):
+    """An end of a column, through which water passes."""
+
+    name: str
+    is_inlet: bool
+    last_two: Indices  # the particle nearest to the end, and the next
+    extra_water: Array  # what to add to each of the two, as a share of a particle's water
 
 
-def _last_particles(context: Context) -> Iterator[tuple[str, bool, Indices, Array]]:
-    """For each end, also its two nearest particles, and the share of water to add to each."""
-    particles, grid = context.particles, context.grid
+def lattice_ends(context: Context) -> Iterator[End]:
+    """Yield the ends of a column at which the particles are evenly spaced."""
+    particles = context.particles
     if particles.next_number == particles.first_size or len(particles.points) < 3:
         return
     for name, side, is_inlet in context.water.open_ends:
-        gaps = np.abs(particles.points[:, 0] - grid.plan.bounds[side, 0])
-        last = np.argpartition(gaps, 1)[:2]
-        gap, beyond = gaps[last] * grid.densities[side * (grid.n_cells - 1)] / particles.volume
-        # The trapezoidal rule, with its last line drawn on to the end. It needs a lattice.
-        if gap < 1.1 and abs(beyond - gap - 1) < 0.1:
-            yield name, is_inlet, last, np.array([gap + gap**2 / 2 - 0.5, -(gap**2) / 2])
+        grid = context.grid
+        distances = np.abs(particles.points[:, 0] - grid.plan.bounds[side, 0])
+        last_two = np.argpartition(distances, 1)[:2]
+        spacing = particles.volume / grid.densities[side * (grid.n_cells - 1)]
+        gap, next_gap = distances[last_two] / spacing
+        if gap < 1.1 and abs(next_gap - gap - 1) < 0.1:
+            # These are the weights of the trapezoidal rule, with its last line drawn on to the end.
+            extra_water = np.array([gap + gap**2 / 2 - 0.5, -(gap**2) / 2])
+            yield End(name, is_inlet, last_two, extra_water)
+
+
+def correction(end: End, weights: Weights, before: Array, after: Array) -> Array:
+    """Return what an end's extra water adds to the (N, species) concentrations after a step."""
+    step = weights.operator.step
+    last_two = end.last_two
+    columns = step(np.equal.outer(np.arange(len(before)), last_two).astype(float))
+    # A particle's weight for itself is not in the step, but is about that for the next particle.
+    columns[last_two, [0, 1]] = columns[last_two[::-1], [0, 1]]
+    extra_weights = (columns @ end.extra_water)[:, None]
+    gains = (columns * end.extra_water) @ before[last_two] - extra_weights * before
+    if weights.density_beta:
+        # The extra water also raises the density, which lowers all weights near the end.
+        rise = extra_weights / weights.density_beta
+        rise_and_product = np.hstack([rise, rise * before])
+        moved = step(rise_and_product) - rise_and_product
+        gains -= (rise * (after - before) + moved[:, 1:] - before * moved[:, :1]) / 2
+    return gains

@@ -20,11 +20,32 @@ CUTOFF_SLACK = 1 + 1e-9
 # particles that are alone, and far apart, do not exchange mass.
 LEAST_MOMENT = 0.05
 
+# With normalization="volume", the volumes are found in this many rounds. The Gaussian gains from
+# each of them. The default scheme takes only one, since more would make its cap take away D.
+VOLUME_ROUNDS = 3
+
 # With `neighbours`, a kernel is widened in this many rounds.
 WIDENINGS = 3
 # A widened kernel reaches over no more than this many lengths of the domain. At that reach it mixes
 # the whole length in a step.
 LONGEST_REACH = 2.0
+
+# The default scheme keeps a particle's volume within this factor of the mean.
+VOLUME_LIMIT = 2.0
+# It keeps a kernel's moment above this share of its expected value, and above this share of the
+# density of its neighbours. The second matters where inactive cells cut the kernel to a slice.
+LEAST_OWN_MOMENT = 0.1
+LEAST_MOMENT_PER_DENSITY = 0.8
+# At a jump in D, a pair's two kernels together carry 8% too much solute into the slow side, and the
+# narrower alone 5% too little. Giving it this share balances the two, for ratios from 2 to 1,000.
+NARROW_SHARE = 0.8
+# A tensor has a direction if its long axis has this share of its trace.
+LEAST_ELONGATION = 2 / 3
+# A kernel turns with its pairs if it would otherwise add this share to the transverse dispersion.
+LEAST_BEND = 0.02
+# A turning kernel lies within an envelope, whose tensor is these multiples of the kernel's support
+# and of the mean square shift. On a circle, that cuts off only the kernel's tips.
+BEND_MARGINS = 1.2, 40.0
 
 
 class _UnitKernel(NamedTuple):

@@ -9,16 +9,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from mtpt.particles.arrays import Array
 
 from . import chebyshev
 from .options import Options
 from .paths import Path
 from .scales import Scales
-
-_LEAST_SERIES_ERROR = 1e-16  # Terms below this would be lost in round-off.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,16 +45,8 @@ class Operator:
         bound = self._spectral_bound
         if beta * bound > 2:
             return None
-        series = chebyshev.coefficients(beta, steps, bound, max(error, _LEAST_SERIES_ERROR))
-        term = concentrations.copy()
-        difference = np.zeros(concentrations.size)
-        result = series[0] * term
-        for k in range(1, len(series)):
-            change = self.path.exchange(term)
-            chebyshev.next_term(term.ravel(), difference, change.ravel(), k, bound)
-            result += series[k] * term
-            tick(steps / (len(series) - 1))
-        return result
+        series = chebyshev.coefficients(beta, steps, bound, max(error, chebyshev.LEAST_ERROR))
+        return chebyshev.evaluate(series, self.path.exchange, concentrations, bound, steps, tick)
 
     @cached_property
     def _spectral_bound(self) -> float:

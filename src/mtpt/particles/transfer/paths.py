@@ -271,7 +271,7 @@ class PathChooser:
             # What the Gaussian's tail leaves out adds up over steps and over neighbours.
             # Eq. 16 does not return it to its source, so there the two multiply.
             repeats = self.steps * self.crowd if options.replaces else self.steps + self.crowd
-            if options.normalization == "moment":
+            if options.normalization in ("moment", "volume"):
                 repeats *= _MOMENT_TAIL_FACTOR
             reach = _gaussian_reach(dimension, repeats, options.tolerance)
             if options.cutoff:

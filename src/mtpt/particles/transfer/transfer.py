@@ -1,109 +1,117 @@
 """Mass transfer with one dispersion, during one run."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.core.context import Context
-from mtpt.particles.core.warnings import StabilityWarning
+from mtpt.particles.core.process import Tick
 from mtpt.particles.fields.forms import DispersionField
 
-from .adaptive.operator import OwnKernels
-from .diagnostics.checks import ResolutionCheck, overshoot
-from .operator import Operator
-from .options import Options
-from .paths import PathChooser
-from .scales import scales_of
+from .diagnosis import check_thin_layers
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_FEWEST_TO_LEAP = 9  # For fewer steps, a series has as many terms as there are steps.
+
+
+class StepOperator(Protocol):
+    """A step operator is one time step of mass transfer among particles at fixed places."""
+
+    def step(self, concentrations: Array) -> Array:
+        """Return the (N, species) concentrations after one step."""
+
+    def leap(self, concentrations: Array, steps: int, error: float, tick: Tick) -> Array | None:
+        """Return the concentrations after many steps, to within `error`, if a series can."""
+
+
+class Weights(NamedTuple):
+    """The weights that a scheme has made for one layout of the particles."""
+
+    operator: StepOperator
+    # Whether `ends.py` can correct the weights at the ends of a column.
+    suit_ends: bool = False
+    # The β of weights that are divided by the measured density. It is None for any others.
+    density_beta: float | None = None
+    # How far the wider kernels reach along each axis, if they are to be checked for thin layers.
+    reaches: Array | None = None
+
+
+class TransferScheme(Protocol):
+    """A scheme makes the weights during one run, and warns if they do not serve."""
+
+    tolerance: float
+
+    def weights(self, dispersion: Any, context: Context) -> Weights | None:
+        """Return the weights for what `DispersionField` gives, or None if nothing disperses."""
+
+    def matrix(self, dispersion: Any, context: Context) -> "csr_array | None":
+        """Return the matrix of the same weights."""
+
+    def check(self, weights: Weights, after: Array, context: Context) -> None:
+        """Warn if the steps up to that of `context`, which gave `after`, were too coarse."""
 
 
 class Transfer:
-    """Keeps the operator for as long as neither the particles nor the dispersion change."""
+    """A transfer keeps its weights until the particles, the dispersion or the step change."""
 
-    def __init__(self, dispersion: Any, options: Options, context: Context) -> None:
-        self._dispersion, self._options = DispersionField(dispersion), options
-        self._planner = PathChooser(options, context.timing.steps, context.timing.first_save)
-        self._check = ResolutionCheck()
+    def __init__(self, dispersion: Any, scheme: TransferScheme) -> None:
+        self._dispersion = DispersionField(dispersion)
+        self._scheme = scheme
         self._points: Array | None = None
         self._dt = 0.0
-        self._operator: Operator | None = None
+        self._is_checked = False
+        self.weights: Weights | None = None  # those of the latest step
 
-    def step(self, context: Context, values: Array) -> tuple[Array, Any]:
-        """The (N, species) concentrations after Eq. 8, and the mean of 2 D Δt."""
-        if not (operator := self._operator_for(context)):
-            return values, 0.0
-        if self._check.is_due(context):
-            self._check.run(operator, values, context)
-        return operator.step(values), operator.scales.variance
-
-    def again(self, values: Array) -> Array:
-        """The last step, for other values."""
-        return self._operator.step(values) if self._operator else values
-
-    def leap(self, context: Context, steps: int, tick: Callable[[float], Any]) -> Array | None:
-        """The concentrations after many steps among fixed particles, if a series can give them."""
-        operator = self._operator_for(context) if steps > 8 and self._dispersion.steady else None
-        if not operator:
-            return None
-        before, timing = context.particles.values, context.timing
-        # A pulse ends up to N times lower than it starts.
-        error = 0.1 * self._options.tolerance * steps / timing.steps / len(before)
-        if (after := operator.leap(before, steps, error, tick)) is not None:
-            end = timing._replace(
-                time=timing.time + steps * timing.dt, number=timing.number + steps - 1
-            )
-            self._check.run(operator, before, context)
-            self._check.run(operator, after, context._replace(timing=end))
-        return after
-
-    def _operator_for(self, context: Context) -> Operator | None:
-        points, options, dt = context.particles.points, self._options, context.timing.dt
-        if points is self._points and self._dispersion.steady and math.isclose(dt, self._dt):
-            return self._operator
-        self._points, self._dt, self._operator = (
-            points,
-            dt,
-            None,
-        )  # Free the old one's memory first.
-        walls = context.walls
-        scales = scales_of(self._dispersion.during(context, points), options, dt, points, walls)
-        if scales.beta:
-            path = self._planner.path(points, scales, walls, context.space)
-            self._operator = Operator(options, scales, path)
-            if message := overshoot(scales, options, dt):
-                context.warnings.once("beta", message, StabilityWarning)
-        return self._operator
-
-
-class AdaptiveTransfer:
-    """As `Transfer`, with the option `neighbours`."""
-
-    def __init__(self, dispersion: Any, options: Options, context: Context) -> None:
-        self._dispersion, self._options = DispersionField(dispersion), options
-        self._kept: tuple[Array, OwnKernels, float] | None = None
-        if context.timing.is_first:
-            context.check_filled()
-        if (options.beta or 1.0) > 1:
-            raise ValueError(f"neighbours needs a beta of at most 1; got {options.beta:g}.")
-
-    def step(self, context: Context, values: Array) -> tuple[Array, Any]:
-        """The (N, species) concentrations after the step, and the mean of 2 D Δt."""
-        points, dt = context.particles.points, context.timing.dt
+    def step(self, context: Context, values: Array) -> Array:
+        """Return the (N, species) concentrations after one step."""
         # A flow of clean water may take long steps, whose wide kernels would change nothing.
         if context.particles.has_turned_over and values.min() == values.max():
-            self._kept = None
-            some = self._dispersion.tensors(context, slice(None, None, len(points) // 64 + 1))
-            return values, 2 * dt * float(some.diagonal(axis1=1, axis2=2).mean())
-        is_kept = self._kept and self._kept[0] is points and math.isclose(dt, self._kept[2])
-        if not (self._kept and is_kept and self._dispersion.steady):
-            self._kept = None  # Free the old one's memory first.
-            scheme = context.particle_size, self._options, dt, context.grid, context.walls
-            self._kept = points, OwnKernels(points, self._dispersion.tensors(context), *scheme), dt
-        return self._kept[1].step(values), self._kept[1].variance
+            self._points = self.weights = None
+            return values
+        weights = self._weights_for(context)
+        if weights is None:
+            return values
+        after = weights.operator.step(values)
+        self._check(weights, values, after, context)
+        return after
 
-    def again(self, values: Array) -> Array:
-        """The last step, for other values."""
-        return self._kept[1].step(values) if self._kept else values
+    def leap(self, context: Context, steps: int, tick: Tick) -> Array | None:
+        """Return the concentrations after many steps among fixed particles, if a series can."""
+        if steps < _FEWEST_TO_LEAP or not self._dispersion.steady:
+            return None
+        weights = self._weights_for(context)
+        if weights is None:
+            return None
+        before = context.particles.values
+        timing = context.timing
+        # The error is a share of the tolerance, for a pulse that ends N times lower than it starts.
+        error = 0.1 * steps / timing.steps / len(before)
+        after = weights.operator.leap(before, steps, self._scheme.tolerance * error, tick)
+        if after is not None:
+            last_step = timing._replace(number=timing.number + steps - 1)
+            self._check(weights, before, after, context._replace(timing=last_step))
+        return after
 
-    def leap(self, context: Context, steps: int, tick: Callable[[float], Any]) -> None:
-        """It has no series for many steps."""
+    def _check(self, weights: Weights, before: Array, after: Array, context: Context) -> None:
+        timing = context.timing
+        self._scheme.check(weights, after, context)
+        is_due = timing.is_last_part and (not self._is_checked or timing.number == timing.steps - 1)
+        if is_due and weights.reaches is not None:
+            self._is_checked = True
+            tensors = self._dispersion.tensors(context)
+            check_thin_layers(tensors, weights.reaches, np.hstack([before, after]), context)
+
+    def _weights_for(self, context: Context) -> Weights | None:
+        points = context.particles.points
+        dt = context.timing.dt
+        if points is self._points and self._dispersion.steady and math.isclose(dt, self._dt):
+            return self.weights
+        self._points = points
+        self._dt = dt
+        self.weights = None  # Free the old weights' memory first.
+        self.weights = self._scheme.weights(self._dispersion.during(context, points), context)
+        return self.weights

@@ -33,7 +33,7 @@ UNIFORM, VARIABLE_BANDWIDTH, VARIABLE_BETA, VARIABLE_TENSOR = range(4)
 UNEQUAL = VARIABLE_BANDWIDTH, VARIABLE_TENSOR  # the variations in which kernels differ in width
 
 # The normalisations that a user can choose.
-SYMMETRIC, HARMONIC, CLASSICAL, SINKHORN, MOMENT = range(5)
+SYMMETRIC, HARMONIC, CLASSICAL, SINKHORN, MOMENT, VOLUME = range(6)
 
 # The rules that make a pair's density ρ̂_ij of Eq. 10 from the densities of its particles.
 UNDIVIDED = 0  # 1
@@ -41,6 +41,7 @@ BY_MEAN = 1  # (ρ_i + ρ_j) / 2
 BY_HARMONIC_MEAN = 2  # 2 ρ_i ρ_j / (ρ_i + ρ_j)
 BY_NEIGHBOUR = 3  # ρ_j, which is the only rule that is not symmetric
 BY_PRODUCT = 4  # ρ_i ρ_j
+BY_VOLUMES = 5  # the harmonic mean, over the product of the two volumes
 
 _TO_BASE_TWO = -0.5 / math.log(2)  # exp(-x / 2) is 2 to the power of x times this number.
 
@@ -68,6 +69,7 @@ class Normalization(NamedTuple):
 
     rule: int
     densities: Array
+    volumes: Array  # around each particle, for the rule BY_VOLUMES
     caps: Array  # A pair's weight is multiplied by the smaller of its two caps.
     is_capped: bool = False  # If not, all caps are 1 and the loops skip them.
 
@@ -75,6 +77,8 @@ class Normalization(NamedTuple):
         """Return ρ̂_ii, which divides the kernel of each particle with itself."""
         if self.rule == BY_PRODUCT:
             return self.densities**2
+        if self.rule == BY_VOLUMES:
+            return self.densities / self.volumes**2
         return self.densities
 
 
@@ -94,6 +98,9 @@ def divide_by_density(
         return kernel * (2.0 / (density_i + density_j))
     if rule == BY_HARMONIC_MEAN:
         return kernel * (0.5 * (density_i + density_j) / (density_i * density_j))
+    if rule == BY_VOLUMES:
+        volumes = load(normalization.volumes, i) * repeat(normalization.volumes, j)
+        return kernel * volumes * (0.5 * (density_i + density_j) / (density_i * density_j))
     if rule == BY_NEIGHBOUR:
         return kernel / density_j
     return kernel / (density_i * density_j)

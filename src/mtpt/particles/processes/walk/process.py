@@ -5,7 +5,7 @@ from functools import cached_property
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.compiled.normal import standard_normal
-from mtpt.particles.core.context import Change, Context, Spreader, Tally
+from mtpt.particles.core.context import Change, Context, Spreader
 from mtpt.particles.core.process import BuiltIn
 from mtpt.particles.core.splitting import MOVES
 from mtpt.particles.fields.dispersivity import FlowDispersion
@@ -39,6 +39,7 @@ class RandomWalk(BuiltIn[Substeps | None]):
 
     dispersion: Dispersion
     _role = MOVES
+    _walks = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dispersion", as_dispersion(self.dispersion))
@@ -77,13 +78,10 @@ def _step(field: DispersionField, context: Context) -> Change:
     points = context.particles.points
     dispersion = field.during(context, points)
     moved = scale(standard_normal(context.rng, *points.shape), dispersion, context.timing.dt)
-    some = moved[:64].ravel()
-    variance = some.dot(some) / len(some)
-    tally = Tally(dispersed=variance, walked=variance)
     moved += points
     if not isinstance(dispersion, float) and dispersion.ndim > 1:
         reflect_obliquely(moved, dispersion, context.walls)
-    return Change(context.particles._replace(points=moved), tally=tally)
+    return Change(context.particles._replace(points=moved))
 
 
 def _along_streamlines(domain: FlowDomain, dispersivity: Array, context: Context) -> Change:
@@ -97,6 +95,4 @@ def _along_streamlines(domain: FlowDomain, dispersivity: Array, context: Context
         )
     steps = (2 * largest * context.timing.dt) ** 0.5 * standard_normal(context.rng, len(points), 1)
     moved = period.grid.walk_along(flux, points, steps[:, 0], context.rng.random(len(points)))
-    variance = 2 * dispersivity.mean() * context.timing.dt * period.mean_speeds[0]
-    tally = Tally(dispersed=variance, walked=variance)
-    return Change(context.particles._replace(points=moved), tally=tally)
+    return Change(context.particles._replace(points=moved))

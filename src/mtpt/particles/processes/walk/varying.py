@@ -14,7 +14,7 @@ import numpy as np
 
 from mtpt.particles.arrays import Array, Mask
 from mtpt.particles.compiled.normal import standard_normal
-from mtpt.particles.core.context import Change, Context, Tally
+from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.process import Resumable
 from mtpt.particles.fields import tensors
 from mtpt.particles.fields.forms import DispersionField
@@ -164,7 +164,7 @@ class Substeps(Resumable):
 
 def varying_step(dispersion: DispersionField, substeps: Substeps, context: Context) -> Change:
     """One time step, in as many substeps as it needs."""
-    points, walls = context.particles.points, context.walls
+    walls = context.walls
 
     def field(where: Array) -> Array:
         values = dispersion.during(context, walls.confine(where.copy()))
@@ -176,11 +176,8 @@ def varying_step(dispersion: DispersionField, substeps: Substeps, context: Conte
     for _ in range(substeps.parts - 1):
         move = substeps.take(field, move.points, context)
         errors.append(move.error)
-    some = move.points[:64] - points[:64]
-    variance = float(np.vdot(some, some)) / some.size
     return Change(
         context.particles._replace(points=np.array(move.points)),
-        tally=Tally(dispersed=variance, walked=variance),
         memory=_adjusted(substeps, float(np.mean(errors)), context),
     )
 

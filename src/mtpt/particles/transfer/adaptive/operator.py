@@ -1,161 +1,247 @@
 """One step of `equations.own_kernel_step`, at given positions."""
 
-import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mtpt.particles.arrays import Array, Indices
-from mtpt.particles.checks import for_kernels
-from mtpt.particles.compiled.simd import LANES
-from mtpt.particles.geometry.grid import Grid
-from mtpt.particles.geometry.points import extremes
-from mtpt.particles.geometry.walls import Walls
-from mtpt.particles.transfer.options import Options
-from mtpt.particles.transfer.scales import SINGULAR
+from mtpt.particles.arrays import Array
+from mtpt.particles.compiled.jit import compiled
+from mtpt.particles.core.process import Tick
+from mtpt.particles.transfer import chebyshev
+from mtpt.particles.transfer.kernels import LEAST_MOMENT_PER_DENSITY, LEAST_OWN_MOMENT, VOLUME_LIMIT
 
-from . import sweep
-from .widths import COUNT, HEIGHT, SIZE, XX, XY, YY, ZZ, own_kernels
+from .bins import SortedParticles, padded_length, sort_particles
+from .pieces import Buffers, Piece, Pieces, search_kernels, turned_directions
+from .search import Blocks
+from .sums import compiled_sums
+from .surroundings import Surroundings, rows_of
+from .widths import BETA, PEAK, TRACE, XX, YY, ZZ, Recipe, kernels_of, long_axes
 
-_PAIRS_AT_ONCE = 2_000_000  # Ctrl-C can stop a step between such pieces.
-_UNUSED = 2.0  # the distance to the walls of an axis that the particles do not have
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_SAMPLE = 128  # kernels, from which to choose the bins
 
 
-def kernels_at(
-    points: Array,
-    tensors: Array,
-    size: float,
-    options: Options,
-    dt: float,
-    grid: Grid,
-    walls: Walls,
-) -> tuple[Array, Array, Array]:
-    """The table of `own_kernels`, the particles per unit of space, and `Sorted.places`.
+def sample_kernels(
+    count: int, tensors: Array, surroundings: Surroundings, dt: float, recipe: Recipe
+) -> Array:
+    """Return the table of kernels for a sample of that many particles."""
+    sample = np.arange(0, count, count // _SAMPLE + 1)
+    return kernels_of(rows_of(tensors, sample), surroundings.rows(sample), dt, recipe)
 
-    `size` is the volume of the grid's water that one particle stands for.
-    """
-    dimension, cells = points.shape[1], grid.nearest(points)[0]
-    places, lengths = np.zeros((len(points), 5)), np.full((len(points), 3), 2 * _UNUSED)
-    places[:, :dimension], lengths[:, :dimension] = points, walls.upper - walls.lower
-    places[:, 3:] = -_UNUSED, _UNUSED
-    if dimension == 3:
-        places[:, 3:] = grid.water_columns.take(cells // grid.layers, axis=0)
-        lengths[:, 2] = places[:, 4] - places[:, 3]
-    densities, least = grid.densities[cells] / size, float(options.neighbours or 0)
-    tensors = np.require(tensors, float, ["C", "W"])
-    table = own_kernels(tensors, densities, lengths, dt, options.beta or 1.0, least)
-    if np.isnan(table[:, HEIGHT]).any():
-        raise ValueError(SINGULAR)
-    return table, densities, places
+
+def wider_reaches(table: Array, dimension: int) -> Array:
+    """Return the reach along each axis that a quarter of a table's kernels exceed."""
+    squares = np.sort(table[:, [XX, YY, ZZ][:dimension]], axis=0)
+    return np.sqrt(squares[len(squares) * 3 // 4])
+
+
+def sort_for(
+    points: Array, tensors: Array, surroundings: Surroundings, dt: float, recipe: Recipe
+) -> SortedParticles:
+    """Sort the particles into bins that suit the kernels of a recipe."""
+    return sort_particles(points, sample_kernels(len(points), tensors, surroundings, dt, recipe))
+
+
+@compiled
+def _are_parallel(axes: Array) -> bool:
+    """Return whether all the (N, 3) axes that are not zero have one direction."""
+    first = -1
+    for n in range(len(axes)):
+        if axes[n, 0] or axes[n, 1] or axes[n, 2]:
+            first = n if first < 0 else first
+            cosine = 0.0
+            for axis in range(3):
+                cosine += axes[n, axis] * axes[first, axis]
+            if abs(cosine) < 1 - 1e-12:
+                return False
+    return True
 
 
 class OwnKernels:
-    """The weights of all pairs. The arguments are those of `kernels_at`."""
+    """The weights of all pairs, for `substeps` equal parts of a time step.
+
+    `tensors` is (1, d, d) or (N, d, d). It and the surroundings are in the caller's order.
+    """
 
     def __init__(
         self,
-        points: Array,
+        particles: SortedParticles,
         tensors: Array,
-        size: float,
-        options: Options,
+        surroundings: Surroundings,
         dt: float,
-        grid: Grid,
-        walls: Walls,
+        recipe: Recipe,
+        buffers: Buffers,
+        substeps: int = 1,
     ) -> None:
-        table, densities, places = kernels_at(points, tensors, size, options, dt, grid, walls)
-        dimension = points.shape[1]
-        self.variance = 2 * dt * float(table[:, SIZE].sum()) / len(table) / dimension
-        if options.average == "harmonic":
-            shares, scales = 2 * table[:, SIZE], densities * table[:, SIZE]
-        else:
-            shares, scales = 2 / np.maximum(densities, 1e-300), np.ones(len(points))
-        bounds, periodic = np.repeat([[-_UNUSED], [_UNUSED]], 3, axis=1), np.zeros(3, bool)
-        bounds[:, :dimension], periodic[:dimension] = (walls.lower, walls.upper), walls.periodic
-        self._bins = _bins(places, table, dimension)
-        in_order = sweep.sort(places, table, shares, scales, self._bins)
-        self._particles = particles = sweep.Sorted(*in_order, bounds, periodic)
-        self._free = np.flatnonzero(particles.kernels[:, HEIGHT])
-        self._pairs, self._weights = np.empty((0, 2), np.int64), np.empty(0)
-        if grid.has_barriers and len(self._free):
-            self._list_near_barriers(for_kernels(points[particles.order]), grid)
-        sums = self._sweep(sweep.ROW_SUMS, np.zeros((1, len(points) + LANES)))[0]
-        for ends in self._pairs.T if len(self._pairs) else ():
-            sums += np.bincount(ends, self._weights, len(sums))
-        caps = particles.columns[sweep.CAP] = 1 / np.maximum(sums, 1.0)
-        self._weights *= caps[self._pairs].min(axis=1)
+        count, dimension = particles.points.shape
+        tensors = rows_of(tensors, particles.order)
+        surroundings = surroundings.rows(particles.order)
+        table = kernels_of(tensors, surroundings, dt / substeps, recipe)
+        directions = None
+        if recipe.turns and dimension > 1 and len(tensors) > 1:
+            axes = long_axes(tensors)
+            if not _are_parallel(axes):
+                directions = turned_directions(axes, particles)
+        kernels = search_kernels(particles.points, table, surroundings, directions)
+
+        # If the dispersion varies, this is how far the wider kernels reach along each axis.
+        self.reaches: Array | None = None
+        if len(tensors) > 1:
+            self.reaches = wider_reaches(table[:: count // _SAMPLE + 1], dimension)
+        self._substeps = substeps
+        self._narrow_share = recipe.narrow_share
+        self._order = particles.order
+        self._length = padded_length(count)
+        self._betas = table[:, BETA]
+        self._sums = compiled_sums(recipe.precision)
+        self._pieces = Pieces(particles, kernels, surroundings.space, recipe.precision, buffers)
+        self._row_sums = self._weigh(table, surroundings, recipe)
+        self._caps = 1 / np.maximum(self._row_sums, 1.0)
+
+    def _padded(self, values: Array | float) -> Array:
+        """Return a new array with a value for each particle, padded to whole blocks."""
+        padded = np.zeros(self._length)
+        padded[: len(self._order)] = values
+        return padded
+
+    def _weigh(self, table: Array, surroundings: Surroundings, recipe: Recipe) -> Array:
+        """Turn the kernels into weights, and return the sums of their rows."""
+        densities = np.maximum(surroundings.densities, 1e-300)
+        peaks = table[:, PEAK]
+        if not surroundings.is_filled:
+            # The densities are then rough, and their noise must not enter the weights. The moment
+            # takes any constant factor out of a row again.
+            peaks = peaks / densities
+            densities = np.ones(1)
+        self._heights = self._padded(table[:, BETA] * peaks / 2)
+        self._shares = self._padded(1 / densities)
+        self._conductances = np.empty(0)
+        if recipe.is_harmonic and len(table) > 1:
+            self._conductances = self._padded(densities * table[:, TRACE])
+
+        row_sums = np.zeros(self._length)
+        if not recipe.weighs_volumes:
+            for piece, blocks in self._pieces:
+                self._weigh_piece(piece, blocks, row_sums)
+            return row_sums
+
+        # A neighbour counts for the space that it stands for.
+        spaces = self._padded(1 / densities)
+        peaks = self._padded(peaks)
+        if surroundings.is_filled and not surroundings.is_lattice:
+            volumes = self._volumes(peaks, spaces)
+            spaces *= volumes
+            self._heights *= volumes
+            self._shares *= volumes
+        dimension = len(surroundings.walls.lower)
+        sums = np.empty(self._length)
+        moments = np.empty(self._length)
+        for piece, blocks in self._pieces:
+            self._sums.sum_kernels(blocks, piece.start, piece.stop, spaces, sums, moments)
+            rows = slice(piece.start, piece.stop)
+            moment = np.maximum(
+                moments[rows] * ((dimension + 4) / dimension),
+                (sums[rows] - spaces[rows]) * LEAST_MOMENT_PER_DENSITY,
+            )
+            self._heights[rows] /= np.maximum(peaks[rows] * moment, LEAST_OWN_MOMENT)
+            self._weigh_piece(piece, blocks, row_sums)
+        return row_sums
+
+    def _volumes(self, peaks: Array, spaces: Array) -> Array:
+        """Return the volume around each particle, over the mean of these volumes."""
+        sums = np.zeros(self._length)
+        unused = np.empty(self._length)
+        for piece, blocks in self._pieces:
+            self._sums.sum_kernels(blocks, piece.start, piece.stop, spaces, sums, unused)
+        sums *= peaks
+        # An inactive cell is no gap between the particles, but it would look like one.
+        is_measured = sums > 0
+        is_measured[: len(self._order)] &= ~self._pieces.is_near_barrier
+        volumes = np.ones(self._length)
+        np.divide(1.0, sums, out=volumes, where=is_measured)
+        if is_measured.any():
+            np.divide(volumes, volumes.mean(where=is_measured), out=volumes, where=is_measured)
+        return volumes.clip(1 / VOLUME_LIMIT, VOLUME_LIMIT, out=volumes)
+
+    def _weigh_piece(self, piece: Piece, blocks: Blocks, row_sums: Array) -> None:
+        self._sums.weigh(
+            blocks,
+            piece.start,
+            piece.stop,
+            self._heights,
+            self._shares,
+            self._conductances,
+            self._narrow_share,
+            row_sums,
+        )
+        piece.is_weighed = True
+
+    def _weighed_pieces(self) -> Iterator[tuple[Piece, Blocks]]:
+        """Yield each piece, with blocks that hold the weights."""
+        unused = np.empty(0)
+        for piece, blocks in self._pieces:
+            if not piece.is_weighed:
+                unused = unused if len(unused) else np.zeros(self._length)
+                self._weigh_piece(piece, blocks, unused)
+            yield piece, blocks
+
+    def _changes(self, values: Array) -> Array:
+        """Return one substep's changes of sorted (species, padded N) values."""
+        changes = np.zeros(values.shape)
+        for piece, blocks in self._weighed_pieces():
+            self._sums.exchange(blocks, piece.start, piece.stop, self._caps, values, changes)
+        return changes
+
+    def _sorted(self, concentrations: Array) -> Array:
+        values = np.zeros((concentrations.shape[1], self._length))
+        values[:, : len(self._order)] = concentrations.take(self._order, axis=0).T
+        return values
+
+    def _unsorted(self, values: Array) -> Array:
+        concentrations = np.empty((len(self._order), len(values)))
+        for column, row in zip(concentrations.T, values, strict=True):
+            column[self._order] = row[: len(self._order)]
+        return concentrations
 
     def step(self, concentrations: Array) -> Array:
-        """For (N, species) concentrations."""
-        order, (first, second) = self._particles.order, self._pairs.T
-        values = np.zeros((concentrations.shape[1], len(order) + LANES))
-        values[:, : len(order)] = concentrations.take(order, axis=0).T
-        changes = self._sweep(sweep.FLUXES, values)
-        for own, change in zip(values, changes, strict=True) if len(first) else ():
-            flux = self._weights * (own[second] - own[first])
-            change += np.bincount(first, flux, len(own)) - np.bincount(second, flux, len(own))
-        after = np.empty_like(concentrations)
-        after[order] = (values + changes)[:, : len(order)].T
-        return after
+        """Return the (N, species) concentrations after one time step."""
+        values = self._sorted(concentrations)
+        for _ in range(self._substeps):
+            values += self._changes(values)
+        return self._unsorted(values)
 
-    def _sweep(self, task: int, values: Array) -> Array:
-        out = _output(values, 0)
-        for chosen in self._pieces(self._free):
-            sweep.sweep(task, self._particles, self._bins, out, chosen)
-        return out.sums
+    def leap(self, concentrations: Array, steps: int, error: float, tick: Tick) -> Array:
+        """Return the concentrations after many time steps, by a series."""
+        # By Gershgorin's theorem, the eigenvalues reach down to twice the largest row sum.
+        bound = min(chebyshev.round_bound(2 * self._row_sums.max()), 2.0) or 1.0
+        series = chebyshev.coefficients(
+            1.0, steps * self._substeps, bound, max(error, chebyshev.LEAST_ERROR)
+        )
+        values = self._sorted(concentrations)
+        values = chebyshev.evaluate(series, self._changes, values, bound, steps, tick)
+        return self._unsorted(values)
 
-    def _pieces(self, chosen: Indices) -> Iterator[Indices]:
-        pairs = self._particles.kernels[:, COUNT].sum() * len(chosen) / len(self._particles.order)
-        length = math.ceil(len(chosen) / (1 + pairs / _PAIRS_AT_ONCE)) or 1
-        return (chosen[start : start + length] for start in range(0, len(chosen), length))
+    def matrix(self) -> "csr_array":
+        """Return the matrix of one time step."""
+        from scipy import sparse  # Slow to import, and rarely needed.
 
-    def _list_near_barriers(self, points: Array, grid: Grid) -> None:
-        """Keep the pairs of the kernels that may reach an inactive cell, if none lies between."""
-        free, found = self._free, [(self._pairs, self._weights)]
-        reaches = np.sqrt(self._particles.kernels[free][:, [XX, YY, ZZ]])[:, : points.shape[1]]
-        # A few wide kernels, as at a well, must not make all others count as near.
-        classes, is_near = np.frexp(reaches[:, :2].max(axis=1))[1], np.zeros(len(free), bool)
-        for own in (classes == k for k in np.unique(classes)):
-            is_near[own] = grid.near_barriers(points[free[own]], reaches[own].max(axis=0))
-        self._free, values = free[~is_near], np.zeros((1, len(points) + LANES))
-        for chosen in self._pieces(free[is_near]):
-            room = listed = int(self._particles.kernels[chosen, COUNT].sum()) + LANES
-            while listed >= room:
-                out = _output(values, room := 2 * room)
-                listed = sweep.sweep(sweep.PAIRS, self._particles, self._bins, out, chosen)
-            is_open = ~grid.obstructed(*points.take(out.pairs[:listed].T, axis=0))
-            found.append((out.pairs[:listed][is_open], out.weights[:listed][is_open]))
-        self._pairs, self._weights = map(np.concatenate, zip(*found, strict=True))
+        count = len(self._order)
+        halves = sparse.csr_array((count, count))
+        everyone = np.ones(count, bool)
+        for piece, blocks in self._weighed_pieces():
+            i, j, places = self._sums.list_pairs(blocks, piece.start, piece.stop, everyone)
+            weights = blocks.weights.ravel()[places] * np.minimum(self._caps[i], self._caps[j])
+            halves += sparse.coo_array((weights, (self._order[i], self._order[j])), halves.shape)
+        weights = halves + halves.T
+        substep = weights + sparse.diags_array(1 - weights.sum(axis=1))
+        return sparse.linalg.matrix_power(substep.tocsr(), self._substeps).tocsr()
 
-
-def _output(values: Array, room: int) -> sweep.SweepOutput:
-    lanes = np.zeros((len(values) + 1, LANES))
-    lanes[-1] = np.arange(LANES)
-    lists = np.empty((room, 2), np.int64), np.empty(room + LANES)
-    return sweep.SweepOutput(values, np.zeros(values.shape), lanes, *lists)
-
-
-def _bins(places: Array, table: Array, dimension: int) -> sweep.Bins:
-    """Rows about as thick as the usual kernel's reach, and thinner if it holds many particles."""
-    if dimension == 1:
-        low, length = places[:, 0].min(), np.ptp(places[:, 0]) or 1.0
-        corner, widths = np.array([low, -0.5, -0.5]), np.array([length / len(places), 1.0, 1.0])
-        return sweep.Bins(1.0, 0.0, corner, widths, np.array([len(places), 1, 1]))
-    some = table[:: len(table) // 128 + 1]
-    some = (
-        some[some[:, HEIGHT] > 0] if some[:, HEIGHT].any() else table[[table[:, HEIGHT].argmax()]]
-    )
-    xx, xy, yy = some[:, XX], some[:, XY], some[:, YY]
-    flat = xx + yy + 1e-300
-    angle = math.atan2(np.sum(2 * xy / flat), np.sum((xx - yy) / flat)) / 2
-    cos, sin = math.cos(angle), math.sin(angle)
-    along = cos * cos * xx + 2 * cos * sin * xy + sin * sin * yy
-    middle = len(some) // 2
-    *squares, count = np.sort([along, flat - along, some[:, ZZ], some[:, COUNT]])[:, middle]
-    thickness = min(max((50 / max(count, 1.0)) ** (1 / dimension), 0.25), 1.0)
-    widths = np.sqrt(np.maximum(squares, 0.0)) * thickness * [0.25, 1.0, 1.0]
-    low, high = extremes(places[:, :3] @ np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1.0]]))
-    extents = np.maximum(high - low, 1e-9 * np.max(high - low) or 1.0)
-    counts = np.ceil(extents / np.maximum(widths, 1e-6 * extents))
-    while counts.prod() > 16 * len(places):
-        counts = np.ceil(counts / 1.3 - 0.25)
-    return sweep.Bins(cos, sin, low, extents / counts, counts.astype(np.int64))
+    @property
+    def betas(self) -> Array:
+        """Each particle's β, times the number of substeps, or one value for all."""
+        if len(self._betas) == 1:
+            return self._betas * self._substeps
+        return self._unsorted(self._betas[None])[:, 0] * self._substeps

@@ -141,7 +141,7 @@ class CellLists:
 
     def normalization(self, rule: int, densities: Array) -> Normalization:
         """Return the normalisation by a rule and a sorted array of densities, without caps."""
-        return Normalization(rule, densities, caps=self._ones)
+        return Normalization(rule, densities, volumes=self._ones, caps=self._ones)
 
     def own_weights(self, scheme: Scheme, normalization: Normalization) -> Array:
         """Return the (count,) weights 𝒲_ii of the particles with themselves, before any cap."""

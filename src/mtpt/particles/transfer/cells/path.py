@@ -39,10 +39,6 @@ class Cloud:
         """Return the weight, i and j of every pair. A pair recurs for each of its images."""
         return self._lists.entries(self._normalization)
 
-    def sparseness(self) -> tuple[Indices, Array]:
-        """Return the particles, neighbours together, and each one's own share of its density."""
-        return self._lists.owners, 1 / self._lists.crowding
-
 
 def _symmetric(lists: CellLists, options: Options, beta: float) -> Normalization:
     """Divide by the mean of the two densities, as the article does."""
@@ -77,6 +73,24 @@ def _moment(lists: CellLists, options: Options, beta: float) -> Normalization:
     return _with_caps(lists, lists.normalization(weights.BY_MEAN, moments), beta)
 
 
+def _volume(lists: CellLists, options: Options, beta: float) -> Normalization:
+    """Weigh by the volume around each particle, divide by the second moments, and cap each row."""
+
+    def sums_of(volumes: Array, scheme: weights.Scheme) -> Array:
+        return lists.row_sums(scheme, lists.normalization(weights.BY_NEIGHBOUR, 1 / volumes))
+
+    volumes = 1 / lists.densities
+    for _ in range(kernels.VOLUME_ROUNDS - 1):
+        volumes = volumes / sums_of(volumes, lists.plain_scheme)
+    volumes[: lists.count] /= lists.unsorted(volumes).mean()
+    moments = sums_of(volumes, lists.plain_scheme._replace(moment=True))
+    unpadded = moments[: lists.count]
+    own_weights = lists.own_kernels * volumes[: lists.count]
+    np.maximum(unpadded, kernels.LEAST_MOMENT * own_weights, out=unpadded)
+    normalization = lists.normalization(weights.BY_VOLUMES, moments)._replace(volumes=volumes)
+    return _with_caps(lists, normalization, beta)
+
+
 def _with_caps(lists: CellLists, normalization: Normalization, beta: float) -> Normalization:
     """Return the normalisation with caps, so that no particle gives away more than it has."""
     row_sums = lists.row_sums(lists.scheme, normalization)[: lists.count]
@@ -92,4 +106,5 @@ _NORMALIZERS: dict[int, Callable[[CellLists, Options, float], Normalization]] = 
     weights.CLASSICAL: _classical,
     weights.SINKHORN: _sinkhorn,
     weights.MOMENT: _moment,
+    weights.VOLUME: _volume,
 }

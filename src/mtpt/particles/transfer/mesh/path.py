@@ -88,10 +88,6 @@ class MeshedCloud:
             self._sorted_row_sums = self._particles.row_sums(self._factors)
         return self._sorted_row_sums[self._places]
 
-    def sparseness(self) -> tuple[Indices, Array]:
-        """Return the particles, neighbours together, and each one's own share of its density."""
-        return self._order, 1 / self._particles.crowding
-
     @cached_property
     def _places(self) -> Indices:
         """The place of each particle in the mesh's order."""

@@ -1,1 +1,0 @@
-"""The warnings of mass transfer."""
