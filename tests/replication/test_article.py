@@ -15,7 +15,7 @@ from workflows import ROOT, computed, study
 
 from mtpt import article, equations
 from mtpt.replication.checks import engines
-from mtpt.replication.ensembles import experiments, pulse, scan
+from mtpt.replication.ensembles import experiments, pulse
 from mtpt.replication.study.errors import Refusal
 
 SOURCE = Path(article.__file__).read_text("utf-8")
@@ -86,7 +86,7 @@ def test_the_plain_engine_needs_no_compiled_code(monkeypatch, tmp_path):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.delattr(pulse, "run")
-    monkeypatch.delattr(scan, "run")
+    monkeypatch.delattr(pulse, "ends")
     plain = computed(engine="plain", n_particles=15, dt=1, realizations=3)
     best = pd.concat(optimum.optimal_bandwidths(plain, name) for name in plain.experiments)
     files.write_table(best, tables.path(plain, "optimal_bandwidth"))

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from workflows import ARCHIVE, ROOT, study
 
 import mtpt
-from mtpt.replication.analysis import optimum
+from mtpt.replication.analysis import minimum, optimum
 from mtpt.replication.ensembles import experiments, pulse
 from mtpt.replication.follow_up import displacement, mixing
 from mtpt.replication.follow_up.dimensions import fill_distance
@@ -101,7 +101,7 @@ def test_every_realization_has_its_own_stream():
 @pytest.mark.parametrize(("true", "found"), [(2.5, 2.5), (1.02, 1.02), (0.5, 1.0), (20, 10.0)])
 def test_fit_finds_a_known_minimum(true, found):
     x = np.log([1, 1.1, 1.5, 2, 3, 7, 10])
-    best, least = optimum.fit_minimum(x, (x[None] - np.log(true)) ** 2)
+    best, least = minimum.fit_minimum(x, (x[None] - np.log(true)) ** 2)
     np.testing.assert_allclose(
         [*best, *least], [np.log(found), np.log(found / true) ** 2], atol=1e-12
     )
@@ -135,7 +135,7 @@ def test_the_interval_covers_the_truth(rng, monkeypatch):
     def errors(problem, realization, bandwidths):
         return 1 + (np.log(np.divide(bandwidths[0.01], 0.02)) - shifts[realization]) ** 2
 
-    monkeypatch.setattr(optimum, "RESAMPLES", 200)
+    monkeypatch.setattr(minimum, "RESAMPLES", 200)
     monkeypatch.setattr(pulse, "errors", errors)
     for _ in range(100):
         shifts[:] = rng.normal(0, 0.1, 50)

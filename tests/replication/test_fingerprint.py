@@ -81,7 +81,7 @@ ALL = "pulse mixing own"
         ("mtpt/replication/follow_up/mixing.py", "duration / 8", "duration / 9", "mixing"),
         ("mtpt/replication/ensembles/experiments.py", "3 * 10**7", "4 * 10**7", "pulse"),
         ("mtpt/article.py", "CUTOFF = 8", "CUTOFF = 9", "pulse"),
-        ("mtpt/replication/ensembles/scan.py", "2e-5", "1e-4", "pulse mixing"),
+        ("mtpt/replication/ensembles/line/walking.py", "= 5.3", "= 5.4", "pulse mixing"),
         ("mtpt/particles/compiled/simd.py", '"fadd", operator', '"fsub", operator', ALL),
         ("mtpt/particles/transfer/scales.py", "2 * largest", "3 * largest", ALL),
         ("mtpt/replication/study/problem.py", "SeedSequence(self.seed", "SeedSequence(1", ALL),
@@ -130,7 +130,7 @@ KERNELS = [
     "particles.geometry.pollock",
     "particles.transfer.line.path",
     "particles.transfer.mesh.windows",
-    "replication.ensembles.fixed_line",
+    "replication.ensembles.line.band",
 ]
 
 
@@ -138,10 +138,10 @@ KERNELS = [
     ("file", "affected"),
     [
         ("particles/geometry/rectilinear.py", "pollock"),
-        ("particles/transfer/line/boxes.py", "path fixed_line"),
+        ("particles/transfer/line/boxes.py", "path"),
         ("particles/transfer/cells/sweep.py", ""),
-        ("particles/transfer/weights.py", "path windows fixed_line"),
-        ("particles/compiled/jit.py", "pollock path windows fixed_line"),
+        ("particles/transfer/weights.py", "path windows band"),
+        ("particles/compiled/jit.py", "pollock path windows band"),
     ],
 )
 @pytest.mark.quick_one_in(5)

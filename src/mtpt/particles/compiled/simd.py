@@ -209,6 +209,16 @@ def minimum(typing: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def maximum(typing: Any, left: Any, right: Any) -> Any:
+    """Return the larger of the two values in each lane."""
+
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+    return left(left, right), _on_vectors(emit)
+
+
+@intrinsic
 def count_below(typing: Any, vector: Any, limit: Any) -> Any:
     """Return the number of lanes that are below `limit`."""
 
@@ -255,6 +265,26 @@ def totals(typing: Any, vectors: Any) -> Any:
         return rows[0]
 
     return vectors.dtype(vectors), generate
+
+
+@intrinsic
+def low_halves(typing: Any, left: Any, right: Any) -> Any:
+    """Return the first four lanes of `left`, followed by the first four of `right`."""
+    return left(left, right), _join_halves(0)
+
+
+@intrinsic
+def high_halves(typing: Any, left: Any, right: Any) -> Any:
+    """Return the last four lanes of `left`, followed by the last four of `right`."""
+    return left(left, right), _join_halves(LANES // 2)
+
+
+def _join_halves(first: int) -> Any:
+    """Return a `generate` that joins the four lanes from `first` on of two vectors."""
+    of_left = range(first, first + LANES // 2)
+    of_right = [LANES + lane for lane in of_left]
+    lanes = _LANE_INDICES([*of_left, *of_right])
+    return _on_vectors(lambda builder, left, right: builder.shuffle_vector(left, right, lanes))
 
 
 @intrinsic

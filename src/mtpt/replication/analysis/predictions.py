@@ -1,4 +1,7 @@
-"""The formulas of `mtpt.particles.theory` beside the simulated results."""
+"""The formulas of `mtpt.particles.theory` beside the simulated results.
+
+Those formulas take every length in units of the plume's final width.
+"""
 
 import math
 from functools import partial
@@ -7,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mtpt.particles.arrays import Array
 from mtpt.particles.theory.advice import FORMULAS
 from mtpt.particles.theory.errors import Formula, minimize
 from mtpt.particles.theory.walkers import walking_error
@@ -15,70 +19,81 @@ from mtpt.replication.study.study import Study
 from .extension import extended
 
 _WALL_ERROR = 1e-5  # Below this RMSE, the walls matter, and the formulas have none.
+_LARGEST_RESIDUE = 1e-3  # The formulas leave out the share of its pulse that the source keeps.
+_COMPARED_STUDIES = ["", "coarse", "dense", "fine", "floor"]  # "" is the article's own grid.
+_KEYS = ["study", "experiment", "n_particles", "dt"]
+_SIMULATED_COLUMNS = [*_KEYS, "spacing", "dispersion_length", "bandwidth", "rmse_mean"]
 
 
 def plume_width(study: Study) -> float:
-    """σ = √(2 D T)."""
+    """Return σ = √(2 D T)."""
     return math.sqrt(2 * study.dispersion * study.duration)
 
 
 def _formula(study: Study, experiment: str) -> Formula:
-    is_walking = experiment == "random-walking"
-    return (
-        partial(walking_error, share=study.transfer_share) if is_walking else FORMULAS[experiment]
-    )
+    """Return the formula for an experiment's RMSE."""
+    if experiment == "random-walking":
+        return partial(walking_error, share=study.transfer_share)
+    return FORMULAS[experiment]
 
 
 def _error(study: Study, experiment: str, n_particles: int, dt: float, bandwidth: float) -> float:
-    width, steps = plume_width(study), round(study.duration / dt)
-    scaled = _formula(study, experiment)(
-        study.length / n_particles / width, bandwidth / width, steps
-    )
-    return scaled / math.sqrt(width * study.length)
+    """Return the formula's RMSE in the study's units."""
+    width = plume_width(study)
+    spacing = study.length / n_particles
+    steps = round(study.duration / dt)
+    scaled_error = _formula(study, experiment)(spacing / width, bandwidth / width, steps)
+    return scaled_error / math.sqrt(width * study.length)
 
 
-def predict(study: Study, rows: pd.DataFrame) -> np.ndarray:
-    """The RMSE of rows with `experiment`, `n_particles`, `dt` and `bandwidth`."""
+def predict(study: Study, rows: pd.DataFrame) -> Array:
+    """Return the RMSE for rows that have `experiment`, `n_particles`, `dt` and `bandwidth`."""
     cases = rows[["experiment", "n_particles", "dt", "bandwidth"]].itertuples(index=False)
     return np.array([_error(study, *case) for case in cases])
 
 
 def predict_optimum(study: Study, case: dict[str, Any]) -> dict[str, float]:
-    """For a row of the table of h*: the formula's h*, and its RMSE at the simulated h*."""
-    width, steps = plume_width(study), round(study.duration / case["dt"])
-    spacing, least = case["spacing"] / width, case["dispersion_length"] / width
-    best = width * minimize(_formula(study, case["experiment"]), spacing, least, steps)
-    error = _error(study, *(case[key] for key in ("experiment", "n_particles", "dt", "bandwidth")))
-    return {"bandwidth_theory": _four_digits(best), "rmse_theory": error}
+    """Return the formula's h* for a row of the table of h*, and its RMSE at the simulated h*."""
+    width = plume_width(study)
+    formula = _formula(study, case["experiment"])
+    steps = round(study.duration / case["dt"])
+    best = minimize(formula, case["spacing"] / width, case["dispersion_length"] / width, steps)
+    error = _error(study, case["experiment"], case["n_particles"], case["dt"], case["bandwidth"])
+    return {"bandwidth_theory": _four_digits(width * best), "rmse_theory": error}
 
 
 def _four_digits(value: float) -> float:
-    """A search finds four digits, and the rest would differ between machines."""
+    """Round to the digits that a search finds. The others would differ between machines."""
     return float(f"{value:.4g}")
 
 
 def without_residue(study: Study, rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows in which the source keeps under a thousandth of its pulse."""
-    return rows[(1 - rows.beta) ** (study.duration / rows["dt"]).round() < 1e-3]
+    """Return the rows in which the source has given away nearly all of its pulse."""
+    steps = (study.duration / rows["dt"]).round()
+    return rows[(1 - rows.beta) ** steps < _LARGEST_RESIDUE]
 
 
 def tabulate(study: Study) -> pd.DataFrame:
-    """A row per case: h* by theory, and how far the formula is from the curve of RMSE."""
-    rmse, optimum = extended(study, "rmse"), extended(study, "optimal_bandwidth")
-    keys, rows = ["study", "experiment", "n_particles", "dt"], []
-    curves = rmse[rmse.rmse_mean > _WALL_ERROR].groupby(keys)
-    cases = optimum[optimum.study.isin(["", "coarse", "dense", "fine", "floor"])]
-    for case in cases.to_dict("records"):
-        label = tuple(case[key] for key in keys)
-        curve = curves.get_group(label) if label in curves.groups else rmse[:0]
+    """Return a row for each case, with h* by theory and the formula's misfit to the RMSE."""
+    rmse = extended(study, "rmse")
+    rmse = rmse[rmse.rmse_mean > _WALL_ERROR]
+    optima = extended(study, "optimal_bandwidth")
+    rows = []
+    for case in optima[optima.study.isin(_COMPARED_STUDIES)].to_dict("records"):
+        simulated = {column: case[column] for column in _SIMULATED_COLUMNS}
+        is_of_case = (rmse[_KEYS] == [case[key] for key in _KEYS]).all(axis=1)
+        curve = rmse[is_of_case]
         if case["experiment"] != "equally-spaced":
             curve = without_residue(study, curve)
-        gaps = pd.Series(np.log(predict(study, curve) / curve.rmse_mean.to_numpy()))
-        kept = *keys, "spacing", "dispersion_length", "bandwidth", "rmse_mean"
-        rows.append(
-            {key: case[key] for key in kept}
-            | predict_optimum(study, case)
-            | {"points": len(gaps), "misfit_rms": _four_digits((gaps**2).mean() ** 0.5)}
-            | {"misfit_worst": _four_digits(gaps.abs().max())}
-        )
+        rows.append(simulated | predict_optimum(study, case) | _misfit(study, curve))
     return pd.DataFrame(rows)
+
+
+def _misfit(study: Study, curve: pd.DataFrame) -> dict[str, float]:
+    """Return how far the formula is from a curve of RMSE, in the logarithm."""
+    gaps = pd.Series(np.log(predict(study, curve) / curve.rmse_mean.to_numpy()))
+    return {
+        "points": len(gaps),
+        "misfit_rms": _four_digits((gaps**2).mean() ** 0.5),
+        "misfit_worst": _four_digits(gaps.abs().max()),
+    }

@@ -6,40 +6,67 @@ import numpy as np
 import pandas as pd
 
 from mtpt.replication.ensembles import experiments
+from mtpt.replication.study import tables
 from mtpt.replication.study.problem import Problem
 from mtpt.replication.study.study import Study
-from mtpt.replication.study.tables import ensemble, read
 
-_N_PARTICLES, _STEPS = 255, 400
+from .optimum import errors_by_time_step
+
+# The article's Figure 1 shows this case.
+_N_PARTICLES = 255
+_STEPS = 400
 # Among a whole ensemble, neighbours in rank are so close that round-off could choose between them.
 CANDIDATES = 101
 
 
 def median_realization(study: Study, problem: Problem, dt: float) -> int:
-    """Of the first realizations, that with the median RMSE at the best bandwidth of the grid."""
-    cases = [k for k, case in enumerate(experiments.cases(problem)) if case["dt"] == dt]
-    errors = ensemble(study, problem)[:, cases, 0]
-    candidates = errors[:CANDIDATES, errors.mean(axis=0).argmin()]
-    return int(candidates.argsort()[len(candidates) // 2])
+    """Return the candidate whose RMSE is the median, at the best bandwidth of the grid."""
+    errors = errors_by_time_step(study, problem)[dt]
+    best_column = errors.mean(axis=0).argmin()
+    ranking = errors[:CANDIDATES, best_column].argsort()
+    return int(ranking[len(ranking) // 2])
 
 
 def is_radial(study: Study) -> bool:
-    """Whether the profiles' x is the distance from the centre, and not the first coordinate."""
+    """Return whether the profiles' x is the distance from the centre, or else the first axis."""
     return study.dimension > 1 and study.initial != "step"
 
 
 def profiles(study: Study) -> pd.DataFrame:
-    """Each experiment's median realization at its h*, for the N and Δt nearest the article's."""
-    parts = []
-    for experiment, rows in read(study, "optimal_bandwidth").groupby("experiment", sort=False):
-        size = min(study.n_particles[experiment], key=lambda n: abs(math.log(n / _N_PARTICLES)))
-        dt = min(study.dt[experiment], key=lambda t: abs(math.log(t * _STEPS / study.duration)))
-        row = rows[(rows.n_particles == size) & np.isclose(rows.dt, dt, atol=0)].iloc[0]
-        problem = study.problem(experiment, size)
-        realization = median_realization(study, problem, dt)
-        x, concentration, exact = experiments.profile(problem, dt, row.bandwidth, realization)
-        part = {"experiment": experiment, "n_particles": size, "dt": dt, "bandwidth": row.bandwidth}
-        part["x"] = np.linalg.norm(x - study.length / 2, axis=1) if is_radial(study) else x[:, 0]
-        part |= {"concentration": concentration, "exact": exact, "realization": realization}
-        parts.append(pd.DataFrame(part).sort_values("x", kind="stable"))
+    """Return each experiment's median realization at its h*, with a row for each particle."""
+    optima = tables.read(study, "optimal_bandwidth")
+    parts = [
+        _profile(study, experiment, rows)
+        for experiment, rows in optima.groupby("experiment", sort=False)
+    ]
     return pd.concat(parts)
+
+
+def _profile(study: Study, experiment: str, optima: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of one experiment, at the N and the Δt that are nearest to the article's."""
+    n_particles = min(study.n_particles[experiment], key=lambda n: _log_distance(n, _N_PARTICLES))
+    dt = min(study.dt[experiment], key=lambda dt: _log_distance(study.duration / dt, _STEPS))
+    is_chosen = (optima.n_particles == n_particles) & np.isclose(optima["dt"], dt, atol=0)
+    bandwidth = optima.bandwidth[is_chosen].iloc[0]
+
+    problem = study.problem(experiment, n_particles)
+    realization = median_realization(study, problem, dt)
+    positions, concentrations, exact = experiments.profile(problem, dt, bandwidth, realization)
+    x = positions[:, 0]
+    if is_radial(study):
+        x = np.linalg.norm(positions - study.length / 2, axis=1)
+    columns = {
+        "experiment": experiment,
+        "n_particles": n_particles,
+        "dt": dt,
+        "bandwidth": bandwidth,
+        "x": x,
+        "concentration": concentrations,
+        "exact": exact,
+        "realization": realization,
+    }
+    return pd.DataFrame(columns).sort_values("x", kind="stable")
+
+
+def _log_distance(value: float, target: float) -> float:
+    return abs(math.log(value / target))

@@ -16,6 +16,11 @@ PULSES = tuple(experiment.name for experiment in EXPERIMENTS)
 FIGURES = {"equally-spaced": (2, 3), "random-spaced": (4, 5), "random-walking": (6, 7)}
 
 
+def experiment_in(figure: int) -> str | None:
+    """Return the experiment that a figure shows, or None for Figure 1, which shows them all."""
+    return next((name for name, numbers in FIGURES.items() if figure in numbers), None)
+
+
 def figures_of(study: Study) -> list[int]:
     """Return the numbers of the article's figures that a study can draw."""
     numbers = [number for name in study.experiments for number in FIGURES.get(name, ())]

@@ -15,14 +15,28 @@ from mtpt.replication.study.errors import Refusal
 from mtpt.replication.study.problem import Problem
 
 from . import pulse
+from .pulse import Bandwidths
 
 MEASURES = ("rmse",)
-_MOST_VALUES = 2 * 10**7
-_MOST_PLAIN_PAIRS = 3 * 10**7  # Each takes about 100 bytes.
+
+_MOST_VALUES = 2 * 10**7  # concentrations in one realization, over all its cases
+_MOST_PLAIN_PAIRS = 3 * 10**7
+_BYTES_PER_PLAIN_PAIR = 100
+
+# These rough times of `mtpt.article` are in seconds. Each has a fixed part and a part per pair.
+_SEARCH_SECONDS = 1e-4
+_SEARCH_SECONDS_PER_PAIR = 4e-8
+_STEP_SECONDS = 6e-6
+_STEP_SECONDS_PER_PAIR = 2e-9
+
+
+def grid(problem: Problem) -> Bandwidths:
+    """Return the bandwidths of each Δt."""
+    return {dt: problem.bandwidths(dt) for dt in problem.dt}
 
 
 def cases(problem: Problem) -> list[dict[str, float]]:
-    """Every Δt with each of its bandwidths."""
+    """Return the labels of each Δt with each of its bandwidths."""
     return [
         {"dt": dt, "bandwidth": h, "beta": (problem.dispersion_length(dt) / h) ** 2}
         for dt in problem.dt
@@ -31,12 +45,12 @@ def cases(problem: Problem) -> list[dict[str, float]]:
 
 
 def measure(problem: Problem, realization: int) -> Array:
-    """The RMSE of one realization, with a row for each case."""
-    return errors(problem, realization, {dt: problem.bandwidths(dt) for dt in problem.dt})[:, None]
+    """Return the RMSE of one realization, with a row for each case."""
+    return errors(problem, realization, grid(problem))[:, None]
 
 
-def errors(problem: Problem, realization: int, bandwidths: dict[float, list[float]]) -> Array:
-    """The RMSE (Eq. 18) of one realization, at each of the bandwidths of each Δt."""
+def errors(problem: Problem, realization: int, bandwidths: Bandwidths) -> Array:
+    """Return the RMSE (Eq. 18) of one realization, at each of the bandwidths of each Δt."""
     if problem.engine == "compiled":
         return pulse.errors(problem, realization, bandwidths)
     return np.array(
@@ -51,13 +65,17 @@ def errors(problem: Problem, realization: int, bandwidths: dict[float, list[floa
 def profile(
     problem: Problem, dt: float, bandwidth: float, realization: int
 ) -> tuple[Array, Array, Array]:
-    """A realization at the end: (N, d) positions, and the (N,) simulated and exact values."""
+    """Return a realization's final (N, d) positions, and its (N,) simulated and exact values."""
     if problem.engine == "compiled":
         end = pulse.run(problem, realization, dt, pulse.processes(problem, dt, bandwidth))
         return end.positions, end.concentrations, pulse.exact(problem, end.positions, realization)
-    case = problem.experiment, problem.n_particles, dt, bandwidth, realization, problem.seed
-    x, c = article.simulate(*case)
-    return x[:, None], c, article.exact(x)
+    x, concentrations = article.simulate(
+        problem.experiment, problem.n_particles, dt, bandwidth, realization, problem.seed
+    )
+    return x[:, None], concentrations, article.exact(x)
+
+
+# What the experiments refuse
 
 
 def check(problem: Problem) -> None:
@@ -66,35 +84,43 @@ def check(problem: Problem) -> None:
     if problem.engine == "plain":
         _check_plain(problem)
     if problem.experiment == "equally-spaced":
-        _check_grid(problem)
-    size = problem.n_particles
-    if size * len(cases(problem)) > _MOST_VALUES:
+        _check_even_grid(problem)
+    case_count = len(cases(problem))
+    if problem.n_particles * case_count > _MOST_VALUES:
         raise Refusal(
-            f"n_particles: {size} times {len(cases(problem))} cases of dt and bandwidth is above"
-            f" the limit of {_MOST_VALUES}. Lower it, or bandwidths_per_decade."
+            f"n_particles: {problem.n_particles} times {case_count} cases of dt and bandwidth is"
+            f" above the limit of {_MOST_VALUES}. Lower it, or bandwidths_per_decade."
         )
 
 
-def _check_grid(problem: Problem) -> None:
-    size, dimension = problem.n_particles, problem.dimension
-    root, kind = size ** (1 / dimension), ("number", "square", "cube")[dimension - 1]
-    is_grid, below = round(root) ** dimension == size, max(2 * math.floor((root - 1) / 2) + 1, 3)
+def _check_even_grid(problem: Problem) -> None:
+    """Refuse an N that fills no even grid, or that leaves a pulse without a central particle."""
+    n_particles = problem.n_particles
+    dimension = problem.dimension
+    per_side = n_particles ** (1 / dimension)
+    fills_grid = round(per_side) ** dimension == n_particles
+    has_centre = fills_grid and n_particles % 2 == 1
+
+    kind = {1: "number", 2: "square", 3: "cube"}[dimension]
+    odd_side = max(2 * math.floor((per_side - 1) / 2) + 1, 3)
     cure = (
-        f"such as {below**dimension} or {(below + 2) ** dimension}, or leave equally-spaced out"
-        " of experiments."
+        f"such as {odd_side**dimension} or {(odd_side + 2) ** dimension}, or leave equally-spaced"
+        " out of experiments."
     )
-    if problem.initial == "pulse" and not (is_grid and size % 2):
+    if problem.initial == "pulse" and not has_centre:
         raise Refusal(
-            f"n_particles: {size} puts no particle at the centre of the equally-spaced grid."
+            f"n_particles: {n_particles} puts no particle at the centre of the equally-spaced grid."
             f" Use an odd {kind}, {cure}"
         )
-    if not is_grid:
-        raise Refusal(f"n_particles: {size} fills no equally-spaced grid. Use a {kind}, {cure}")
+    if not fills_grid:
+        raise Refusal(
+            f"n_particles: {n_particles} fills no equally-spaced grid. Use a {kind}, {cure}"
+        )
 
 
 def check_plain_settings(problem: Problem, runner: str, cure: str = "") -> None:
     """Refuse settings that `mtpt.article` does not have, in the name of what would run them."""
-    covered: dict[str, Any] = {
+    articles_settings: dict[str, Any] = {
         "dispersion": article.DISPERSION,
         "duration": article.DURATION,
         "length": article.LENGTH,
@@ -108,7 +134,7 @@ def check_plain_settings(problem: Problem, runner: str, cure: str = "") -> None:
         "source_pairs": "same-beta",
         "initial": "pulse",
     }
-    for key, value in covered.items():
+    for key, value in articles_settings.items():
         if getattr(problem, key) != value:
             raise Refusal(
                 f"{runner} has only the article's {key}, {str(value).lower()}, and not"
@@ -117,9 +143,10 @@ def check_plain_settings(problem: Problem, runner: str, cure: str = "") -> None:
 
 
 def _check_plain(problem: Problem) -> None:
+    """Refuse what `engine: plain` cannot run."""
     check_plain_settings(problem, "engine: plain", ", or use engine: compiled")
     if not plain_fits(problem, problem.max_bandwidth):
-        gigabytes = _plain_pairs(problem, problem.max_bandwidth) / 1e7
+        gigabytes = _plain_pairs(problem, problem.max_bandwidth) * _BYTES_PER_PLAIN_PAIR / 1e9
         raise Refusal(
             f"engine: plain would need about {gigabytes:.0f} GB for n_particles ="
             f" {problem.n_particles}. Lower it or max_bandwidth, or use engine: compiled."
@@ -127,25 +154,37 @@ def _check_plain(problem: Problem) -> None:
 
 
 def _plain_pairs(problem: Problem, bandwidth: float) -> float:
-    widest = bandwidth / math.sqrt(problem.transfer_share)
-    reach = min(article.CUTOFF * widest / problem.length, 1)
+    """Return the usual number of pairs that `mtpt.article` lists."""
+    source_bandwidth = bandwidth / math.sqrt(problem.transfer_share)
+    reach = min(article.CUTOFF * source_bandwidth / problem.length, 1)
     return problem.n_particles**2 * (reach - reach**2 / 2)
 
 
 def plain_fits(problem: Problem, bandwidth: float) -> bool:
-    """Whether the pairs that `mtpt.article` lists fit into the memory of a laptop."""
+    """Return whether the pairs that `mtpt.article` lists fit into the memory of a laptop."""
     return _plain_pairs(problem, bandwidth) <= _MOST_PLAIN_PAIRS
 
 
-def case_seconds(problem: Problem, dt: float, bandwidth: float) -> float:
-    """A rough time for one realization at one bandwidth."""
-    if problem.engine == "compiled":
-        return pulse.seconds(problem, dt, bandwidth)
-    pairs, steps = _plain_pairs(problem, bandwidth), problem.steps(dt)
-    searches = steps if problem.experiment == "random-walking" else 1
-    return searches * (1e-4 + 4e-8 * pairs) + steps * (6e-6 + 2e-9 * pairs)
+# What the experiments cost
 
 
 def seconds(problem: Problem) -> float:
-    """A rough time for one realization."""
-    return sum(case_seconds(problem, case["dt"], case["bandwidth"]) for case in cases(problem))
+    """Return a rough time for one realization."""
+    return seconds_at(problem, grid(problem))
+
+
+def seconds_at(problem: Problem, bandwidths: Bandwidths) -> float:
+    """Return a rough time for one realization at some bandwidths."""
+    if problem.engine == "compiled":
+        return pulse.seconds(problem, bandwidths)
+    return sum(_plain_seconds(problem, dt, h) for dt in bandwidths for h in bandwidths[dt])
+
+
+def _plain_seconds(problem: Problem, dt: float, bandwidth: float) -> float:
+    """Return a rough time for `article.rmse`."""
+    pairs = _plain_pairs(problem, bandwidth)
+    steps = problem.steps(dt)
+    searches = steps if problem.experiment == "random-walking" else 1
+    search_seconds = _SEARCH_SECONDS + _SEARCH_SECONDS_PER_PAIR * pairs
+    step_seconds = _STEP_SECONDS + _STEP_SECONDS_PER_PAIR * pairs
+    return searches * search_seconds + steps * step_seconds

@@ -14,7 +14,7 @@ from mtpt.particles.theory.even import even_bandwidth
 from mtpt.particles.theory.loss import lost_share
 from mtpt.particles.theory.walkers import walking_error, walking_floor
 from mtpt.replication.analysis.extension import extended
-from mtpt.replication.analysis.optimum import RESAMPLES, RESOLUTION
+from mtpt.replication.analysis.minimum import RESAMPLES, RESOLUTION
 from mtpt.replication.analysis.predictions import plume_width, predict
 from mtpt.replication.analysis.profiles import CANDIDATES
 from mtpt.replication.checks import engines

@@ -53,6 +53,10 @@ class Study:
         """The folder for the study's files."""
         return f"results/{self.name}"
 
+    def part(self, experiment: str, table: str) -> str:
+        """Return the file with one experiment's rows of a table that several experiments share."""
+        return f"{self.folder}/parts/{experiment}/{table}.csv"
+
     @property
     def tables(self) -> list[str]:
         """The names of the study's tables of ensemble means."""

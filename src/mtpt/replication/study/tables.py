@@ -1,6 +1,6 @@
 """From batches to tables of ensemble means."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -42,8 +42,13 @@ def summarize(
 
 def aggregate(study: Study, table: str) -> pd.DataFrame:
     """Compute one of a study's tables from its batches."""
+    return means(study, study.problems(table))
+
+
+def means(study: Study, problems: Iterable[Problem]) -> pd.DataFrame:
+    """Compute the rows of some problems of one table from their batches."""
     parts = []
-    for problem in study.problems(table):
+    for problem in problems:
         experiment = study.experiment_of(problem)
         cases = experiment.cases(problem)
         values = ensemble(study, problem)
@@ -59,5 +64,15 @@ def path(study: Study, table: str) -> Path:
 
 
 def read(study: Study, table: str) -> pd.DataFrame:
+    """Read one of a study's tables."""
+    return read_file(path(study, table))
+
+
+def read_part(study: Study, experiment: str, table: str) -> pd.DataFrame:
+    """Read one experiment's rows of the table "rmse" or "optimal_bandwidth"."""
+    return read_file(study.part(experiment, table))
+
+
+def read_file(file: str | Path) -> pd.DataFrame:
     """Read a table that the workflow has written. A label such as `None` or `NA` stays text."""
-    return pd.read_csv(path(study, table), keep_default_na=False, na_values=[""])
+    return pd.read_csv(file, keep_default_na=False, na_values=[""])
