@@ -42,11 +42,6 @@ def test_tolerance_moves_the_error(layout, tolerance, rng):
     assert_agrees(article_transfer(0.4, bandwidth=1, tolerance=tolerance), x, pulse(len(x)), 30)
 
 
-@numba.njit
-def box_width(x, scheme):
-    return line.prepare(x, 0.0, scheme).boxes.width
-
-
 @pytest.mark.parametrize(
     ("layout", "interpolated"),
     [("dense", True), ("one outlier", True), ("far from the origin", True), ("sparse", False)],
@@ -56,7 +51,7 @@ def box_width(x, scheme):
 def test_line_path_is_chosen_by_cost(layout, interpolated, tolerance, copies, rng):
     x = np.concatenate([LINES[layout](rng) for _ in range(copies if interpolated else 1)])
     scheme = line.LineScheme(1.0, tolerance, 1, 1)
-    assert (box_width(SortedLine(x[:, None], scheme)._x, scheme) > 0) == interpolated
+    assert (SortedLine(x[:, None], scheme)._line.boxes.width > 0) == interpolated
 
 
 @pytest.mark.slow

@@ -1,1 +1,6 @@
-"""Eq. 8 in one dimension, in a time that is proportional to N."""
+"""Eq. 8 in one dimension with the Gaussian kernel, in a time that is proportional to N.
+
+Start with `path.py`, which sorts the particles with `sorting.py` and adds their images. It calls
+`exchange.py`, which sums over pairs directly where the particles are sparse. Where they are dense,
+it interpolates the weights with `boxes.py`.
+"""

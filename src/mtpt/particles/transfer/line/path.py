@@ -9,8 +9,14 @@ from mtpt.particles.compiled.jit import compiled
 from mtpt.particles.geometry.points import close_gaps
 from mtpt.particles.transfer.excess import ROUND_OFF, take_back
 
-from .exchange import SPARE, LineScheme, PreparedLine, exchange, prepare_doubles
+from .exchange import SPARE, LineScheme, PreparedLine, exchange, prepare
 from .sorting import sort_line
+
+NO_SOURCE = -1
+# Interpolation lets a trace of mass through the walls, of up to this many tolerances.
+_LEAK_THROUGH_WALLS = 10
+_BOX_ROUNDING = 1e-13  # what the boxes lose of a coordinate, as a share of it
+_WIDEST_GAP = 20  # in bandwidths; a wider gap can shrink to this without any effect
 
 
 class Images(NamedTuple):
@@ -25,97 +31,139 @@ class Images(NamedTuple):
     margin: float  # at most the distance between the walls
 
 
+class _Order(NamedTuple):
+    """Which particle each entry of the sorted line stands for."""
+
+    owners: Indices
+    first: int  # The entries from here up to `stop` are particles, and the others are images.
+    stop: int
+    source: int
+
+
 @compiled
 def _apply(
     line: PreparedLine,
-    order: Indices,
-    real: tuple[int, int],
-    source: int,
+    order: _Order,
     leak: float,
     concentrations: Array,
     work: Array,
     result: Array,
 ) -> None:
-    values, change, row_sums = work[0], work[1], work[2]
-    for s in range(concentrations.shape[1]):
-        for k in range(len(order)):
-            values[k] = concentrations[np.uint64(order[k]), s]
-        for k in range(len(order), len(values)):
+    """Fill in the exchange of each species. The sorted row sums stay in the last row of `work`."""
+    owners, first, stop, source = order
+    values = work[0]
+    change = work[1]
+    row_sums = work[2]
+    for species in range(concentrations.shape[1]):
+        # Unsigned indices spare Numba's test for negative ones.
+        for k in range(len(owners)):
+            values[k] = concentrations[np.uint64(owners[k]), species]
+        for k in range(len(owners), len(values)):
             values[k] = 0.0
-        if source >= 0:
-            values[-1] = concentrations[source, s]
+        if source != NO_SOURCE:
+            values[-1] = concentrations[source, species]
         exchange(line, values, change, row_sums)
-        take_back(values[real[0] : real[1]], change[real[0] : real[1]], change[-1], leak)
-        for k in range(real[0], real[1]):
-            result[np.uint64(order[np.uint64(k)]), s] = change[np.uint64(k)]
-        if source >= 0:
-            result[source, s] = change[-1]
+        take_back(values[first:stop], change[first:stop], change[-1], leak)
+        for k in range(first, stop):
+            entry = np.uint64(k)
+            result[np.uint64(owners[entry]), species] = change[entry]
+        if source != NO_SOURCE:
+            result[source, species] = change[-1]
 
 
-def _with_images(order: Indices, x: Array, images: Images) -> tuple[Indices, Array, int]:
-    """Add images to sorted particles, and say how many come before the first real one."""
-    # Shifted to the particles, copies lose no digits to a far origin or a far wall.
-    size, middle = len(order), x[len(order) // 2]
-    x, lower, upper = x - middle, images.lower - middle, images.upper - middle
-    low, high = x[:size].searchsorted([lower + images.margin, upper - images.margin])
-    if images.periodic:
-        before, after = x[high:size] - (upper - lower), x[:low] + (upper - lower)
-        owners = order[high:], order, order[:low]
+def _sort_without_source(positions: Array, source: int) -> tuple[_Order, Array]:
+    """Return the order of all particles but the source, and their padded positions in it."""
+    if source == NO_SOURCE:
+        owners, x = sort_line(positions, SPARE)
     else:
-        before, after = 2 * lower - x[:low][::-1], 2 * upper - x[high:size][::-1]
-        owners = order[:low][::-1], order, order[high:][::-1]
-    return np.concatenate(owners), np.concatenate([before, x[:size], after, x[size:]]), len(before)
+        without_source = np.concatenate([positions[:source], positions[source + 1 :]])
+        owners, x = sort_line(without_source, SPARE)
+        owners += owners >= source
+    return _Order(owners, 0, len(owners), source), x
+
+
+def _with_images(order: _Order, x: Array, images: Images) -> tuple[_Order, Array]:
+    """Return the order and the positions with the images added at both ends."""
+    owners = order.owners
+    padding = x[len(owners) :]
+    # Measured from a particle, the images lose no digits to a far origin or a far wall.
+    origin = x[len(owners) // 2]
+    x = x[: len(owners)] - origin
+    lower = images.lower - origin
+    upper = images.upper - origin
+    near_lower = slice(0, x.searchsorted(lower + images.margin))
+    near_upper = slice(x.searchsorted(upper - images.margin), None)
+    if images.periodic:
+        before = x[near_upper] - (upper - lower)
+        after = x[near_lower] + (upper - lower)
+        all_owners = [owners[near_upper], owners, owners[near_lower]]
+    else:
+        before = 2 * lower - x[near_lower][::-1]
+        after = 2 * upper - x[near_upper][::-1]
+        all_owners = [owners[near_lower][::-1], owners, owners[near_upper][::-1]]
+    order = _Order(np.concatenate(all_owners), len(before), len(before) + len(x), order.source)
+    return order, np.concatenate([before, x, after, padding])
+
+
+def _bring_near_origin(x: Array, source_position: float, scheme: LineScheme) -> float:
+    """Move padded positions close to the origin in place, and return the source's new position."""
+    points = np.append(x[:-SPARE], source_position)
+    widest_gap = _WIDEST_GAP * np.fmax(scheme.bandwidth, scheme.source_bandwidth)
+    moved = close_gaps(points[:, None], widest_gap)[:, 0]
+    x[:-SPARE] = moved[:-1]
+    return moved[-1]
 
 
 class SortedLine:
-    """The weights 𝒲_ij among (N, 1) positions, of which number `source` is special."""
+    """The weights 𝒲_ij among (N, 1) positions. One particle may be the scheme's source."""
 
     def __init__(
-        self, positions: Array, scheme: LineScheme, source: int = -1, images: Images | None = None
+        self,
+        positions: Array,
+        scheme: LineScheme,
+        source: int = NO_SOURCE,
+        images: Images | None = None,
     ) -> None:
-        self.size, self._source, self._leak = len(positions), source, ROUND_OFF
-        others = (
-            positions
-            if source < 0
-            else np.concatenate([positions[:source], positions[source + 1 :]])
-        )
-        order, x = sort_line(others, SPARE)
-        centre, first = positions[source, 0], 0
-        if source >= 0:
-            order += order >= source
-        if images:  # Interpolation lets a trace of mass, within the tolerance, through the walls.
-            (order, x, first), self._leak = _with_images(order, x, images), 10 * scheme.tolerance
+        self.size = len(positions)
+        self._leak = ROUND_OFF
+        self._order, x = _sort_without_source(positions, source)
+        if images:
+            self._order, x = _with_images(self._order, x, images)
+            self._leak = _LEAK_THROUGH_WALLS * scheme.tolerance
+        source_position = x[0] if source == NO_SOURCE else positions[source, 0]
         # Far from the origin, boxes would lose the digits that the tolerance needs.
-        if 1e-13 * max(-x[0], x[-SPARE - 1]) > scheme.tolerance * scheme.bandwidth:
-            x[-SPARE] = centre if source >= 0 else x[0]
-            reach = 20 * np.fmax(scheme.bandwidth, scheme.source_bandwidth)
-            x[: 1 - SPARE] = close_gaps(x[: 1 - SPARE, None], reach)[:, 0]
-            centre, x[-SPARE] = x[-SPARE], np.inf
-        self._order, self._x, self._real = order, x, (first, first + len(others))
-        self._line = prepare_doubles(x, centre, scheme)
+        farthest = max(-x[0], x[-SPARE - 1])
+        if _BOX_ROUNDING * farthest > scheme.tolerance * scheme.bandwidth:
+            source_position = _bring_near_origin(x, source_position, scheme)
+        self._line = prepare(x, source_position, scheme)
 
     def exchange(self, concentrations: Array) -> Array:
-        """Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, for (N, species) concentrations."""
-        return self._apply(concentrations)[0]
+        """Return Σ_j 𝒲_ij (C_j - C_i) of Eq. 8, for (N, species) concentrations."""
+        change, _ = self._apply(concentrations)
+        return change
 
     def row_sums(self) -> Array:
-        """Σ_j 𝒲_ij for each particle."""
-        ordered, sums = self._apply(np.zeros((self.size, 1)))[1], np.empty(self.size)
-        sums[self._order[slice(*self._real)]] = ordered[slice(*self._real)]
-        if self._source >= 0:
-            sums[self._source] = ordered[-1]
+        """Return Σ_j 𝒲_ij for each particle."""
+        owners, first, stop, source = self._order
+        _, sorted_sums = self._apply(np.zeros((self.size, 1)))
+        sums = np.empty(self.size)
+        sums[owners[first:stop]] = sorted_sums[first:stop]
+        if source != NO_SOURCE:
+            sums[source] = sorted_sums[-1]
         return sums
 
     def sparseness(self) -> tuple[Indices, Array]:
-        """The particles in order, and about the share of D that the gap after each one loses."""
-        x = self._x[:-SPARE]
-        gaps = np.diff(x, append=x[-1])[slice(*self._real)] / self._line.bandwidth
+        """Return the particles in order, and about the share of D that each next gap loses."""
+        owners, first, stop, _ = self._order
+        x = self._line.x[:-SPARE]
+        gaps = np.diff(x, append=x[-1])[first:stop] / self._line.bandwidth
         # A wide gap blocks the line, however dense its neighbours are.
-        return self._order[slice(*self._real)], np.where(gaps > 2, 16.0, gaps / (gaps + 2.5))
+        return owners[first:stop], np.where(gaps > 2, 16.0, gaps / (gaps + 2.5))
 
     def _apply(self, concentrations: Array) -> tuple[Array, Array]:
+        """Return the exchange of each particle, and the row sums in the sorted order."""
         # NumPy asks for huge pages and Numba does not, which tells at large N.
-        work, result = np.empty((3, len(self._x))), np.empty_like(concentrations)
-        particles = self._line, self._order, self._real, self._source, self._leak
-        _apply(*particles, concentrations, work, result)
-        return result, work[2]
+        work = np.empty((3, len(self._line.x)))
+        change = np.empty_like(concentrations)
+        _apply(self._line, self._order, self._leak, concentrations, work, change)
+        return change, work[-1]

@@ -7,66 +7,95 @@ from mtpt.particles.compiled.jit import compiled
 from mtpt.particles.geometry.points import extremes
 from mtpt.particles.transfer.cells.sorting import sorted_labels
 
-_CACHED = 2**18  # particles whose buckets stay in the caches
+_BUCKETS_PER_VALUE = 2
+_MOST_FOR_BUCKETS = 2**18  # The buckets of more particles would not stay in the caches.
+_SWAPS_PER_PARTICLE = 4  # Particles that need more are too clustered for buckets.
+_LARGEST_COORDINATE = 1e300  # Within this, the extent of the particles is finite.
+_LEAST_EXTENT = 1e-200  # Particles at one place must not divide by zero.
+_LABEL_BITS = 62  # for a particle's place and its number together
 _UNIT_STRIDE = np.ones(1, np.int64)
 
 
 @compiled
-def _unpack(labels: Indices, bits: int, positions: Array, x: Array) -> bool:
-    ordered = True
-    for k in range(len(labels)):
-        labels[k] &= (1 << bits) - 1
-        x[k] = positions[labels[k], 0]
-    for k in range(1, len(labels)):
-        ordered &= x[k - 1] <= x[k]
-    return ordered
-
-
-@compiled
 def sort_by_buckets(
-    values: Array, lower: float, upper: float, patience: int, order: Indices, x: Array
+    values: Array, lower: float, upper: float, patience: int, order: Indices, in_order: Array
 ) -> bool:
-    """Write the order of values that are spread evenly, and them in it, in O(N).
+    """Fill in the order of values between two limits, and the values in that order.
 
-    Gives up once values that share a bucket have changed places `patience` times.
+    This takes O(N) if the values are spread evenly. It gives up, and returns False, once values
+    that share a bucket have changed places `patience` times.
     """
-    size, one = len(values), np.uint64(1)
-    keys, starts = np.empty(size, np.uint32), np.zeros(2 * size + 2, np.uint32)
-    scale, summed = 2 * size / max(upper - lower, 1e-200), 0
+    size = len(values)
+    bucket_count = _BUCKETS_PER_VALUE * size
+    scale = bucket_count / max(upper - lower, _LEAST_EXTENT)
+    buckets = np.empty(size, np.uint32)
     for i in range(size):
-        keys[i] = np.int32((values[i] - lower) * scale)
+        buckets[i] = np.int32((values[i] - lower) * scale)
+
+    # Each bucket first counts its values, and then holds the next free place for them.
+    places = np.zeros(bucket_count + 2, np.uint32)
     for i in range(size):
-        starts[keys[i]] += 1
-    for key in range(len(starts)):
-        starts[key], summed = summed, summed + starts[key]
+        places[buckets[i]] += 1
+    passed = 0
+    for bucket in range(len(places)):
+        count = places[bucket]
+        places[bucket] = passed
+        passed += count
     for i in range(size):
-        at = starts[keys[i]]
-        starts[keys[i]], order[at], x[at] = at + 1, i, values[i]
+        place = places[buckets[i]]
+        places[buckets[i]] = place + 1
+        order[place] = i
+        in_order[place] = values[i]
+
+    # An insertion sort orders each bucket. Unsigned indices spare Numba's test for negative ones.
+    one = np.uint64(1)
     for k in range(1, size):
-        at = np.uint64(k)
-        value, owner = x[at], order[at]
-        while at and x[at - one] > value:
-            x[at], order[at] = x[at - one], order[at - one]
-            at, patience = at - one, patience - 1
-        x[at], order[at] = value, owner
+        place = np.uint64(k)
+        value = in_order[place]
+        owner = order[place]
+        while place and in_order[place - one] > value:
+            in_order[place] = in_order[place - one]
+            order[place] = order[place - one]
+            place -= one
+            patience -= 1
+        in_order[place] = value
+        order[place] = owner
         if patience < 0:
             return False
     return True
 
 
+@compiled
+def _unpack(labels: Indices, number_bits: int, positions: Array, x: Array) -> bool:
+    """Turn labels into the particles' numbers, fill in `x`, and return whether that is sorted."""
+    for k in range(len(labels)):
+        labels[k] &= (1 << number_bits) - 1
+        x[k] = positions[labels[k], 0]
+    is_sorted = True
+    for k in range(1, len(labels)):
+        is_sorted &= x[k - 1] <= x[k]
+    return is_sorted
+
+
 def sort_line(positions: Array, spare: int) -> tuple[Indices, Array]:
-    """The order of (N, 1) positions, and them in it, followed by `spare` infinities."""
-    size, bits = len(positions), len(positions).bit_length()
-    lower, upper = extremes(positions)
-    order, x = np.empty(size, np.int64), np.empty(size + spare)
+    """Return the order of (N, 1) positions, and the sorted positions with `spare` infinities."""
+    size = len(positions)
+    (lower,), (upper,) = extremes(positions)
+    x = np.empty(size + spare)
     x[size:] = np.inf
-    fits = size < _CACHED and max(-lower[0], upper[0]) < 1e300  # so that their range is finite
-    if fits and sort_by_buckets(positions.ravel(), lower[0], upper[0], 4 * size, order, x):
-        return order, x
-    scale = 2.0 ** (62 - bits) / max(upper[0] - lower[0], 1e-200)
-    order = sorted_labels(positions, lower, np.array([scale]), _UNIT_STRIDE, bits)
-    if not _unpack(order, bits, positions, x):
-        # Some particles share a key; a stable sort is quick on the rest.
-        again = np.argsort(x[: len(order)], kind="stable")
-        order, x[: len(order)] = order[again], x[again]
+    if size < _MOST_FOR_BUCKETS and max(-lower, upper) < _LARGEST_COORDINATE:
+        order = np.empty(size, np.int64)
+        if sort_by_buckets(positions.ravel(), lower, upper, _SWAPS_PER_PARTICLE * size, order, x):
+            return order, x
+
+    number_bits = size.bit_length()
+    scale = 2.0 ** (_LABEL_BITS - number_bits) / max(upper - lower, _LEAST_EXTENT)
+    order = sorted_labels(
+        positions, np.array([lower]), np.array([scale]), _UNIT_STRIDE, number_bits
+    )
+    if not _unpack(order, number_bits, positions, x):
+        # Some particles share a label's place. A stable sort is quick on what is nearly sorted.
+        correction = np.argsort(x[:size], kind="stable")
+        order = order[correction]
+        x[:size] = x[correction]
     return order, x
