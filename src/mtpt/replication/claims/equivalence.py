@@ -9,12 +9,14 @@ from scipy import optimize, stats
 
 from mtpt import equations as eq
 from mtpt.particles.arrays import Array
+from mtpt.replication.ensembles.line.scheme import single
 from mtpt.replication.study.study import Study
 
 from .verdict import Check, Part
 
 ROUND_OFF = 1e-12
 _DT = 1.0
+_OVERLAP_DT = 2.5  # C3 needs kernels that overlap, or both schemes do next to nothing.
 
 
 class Arrangement(NamedTuple):
@@ -61,24 +63,34 @@ def colocation_is_sph(study: Study) -> list[Part]:
     return [Part("difference", checks)]
 
 
+def _gap_to_greens_function(case: Arrangement) -> float:
+    """Return the RMS difference between one step of Eq. 16 and one of Eq. 8, over that of C."""
+    # The schemes differ by about a hundredth, so single precision will do, and is much faster.
+    x, c, d = map(single, case)
+    transfer = eq.transfer_step(x, c, d, _OVERLAP_DT, eq.dispersion_length(x, d, _OVERLAP_DT))
+    green = eq.greens_function_step(x, c, d, _OVERLAP_DT)
+    return float(np.linalg.norm(green - transfer) / np.linalg.norm(c))
+
+
 def greens_function_converges(study: Study) -> list[Part]:
-    """C3. The claim needs kernels that overlap, or both schemes do next to nothing."""
-    rng, dt = _rng(study), 2.5
+    """Test C3, that the Green's function scheme approaches β = 1 as particles are added."""
+    rng = _rng(study)
+    # A small study gets fewer arrangements, since each one takes a sum over four million pairs.
     realizations = min(max(study.realizations_of("random-walking") // 8, 2), 20)
 
-    def gap(x: Array, c: Array, d: Array) -> float:
-        transfer = eq.transfer_step(x, c, d, dt, eq.dispersion_length(x, d, dt))
-        green = eq.greens_function_step(x, c, d, dt)
-        return float(np.linalg.norm(green - transfer) / np.linalg.norm(c))
+    def log_gaps(size: int) -> Array:
+        gaps = [list(map(_gap_to_greens_function, cases(rng, size))) for _ in range(realizations)]
+        return np.log(gaps)
 
-    few, many = (
-        np.log([[gap(*case) for case in cases(rng, size)] for _ in range(realizations)])
-        for size in (128, 2048)
-    )
+    few = log_gaps(128)
+    many = log_gaps(2048)
     ratios = np.exp(many.mean(axis=0) - few.mean(axis=0))
     errors = np.sqrt((many.var(axis=0, ddof=1) + few.var(axis=0, ddof=1)) / realizations)
     student = stats.t.ppf(0.975, 2 * realizations - 2)
-    checks = [Check(r, student * r * e, most=0.5) for r, e in zip(ratios, errors, strict=True)]
+    checks = [
+        Check(ratio, student * ratio * error, most=0.5)
+        for ratio, error in zip(ratios, errors, strict=True)
+    ]
     return [Part("difference at N = 2048 over that at 128", checks)]
 
 
