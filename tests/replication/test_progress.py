@@ -57,6 +57,20 @@ def test_the_line_fits_the_terminal_and_names_a_running_job(monkeypatch):
     assert lines[-1].endswith("RRR")
 
 
+def test_news_stays_in_the_terminal_once_all_its_jobs_are_done(monkeypatch):
+    monkeypatch.setattr(os, "get_terminal_size", lambda _: os.terminal_size((80, 9)))
+    news = ["Figures", "Figures", ""]
+    jobs = {number: Work("rule", "kind", 10, "job", text) for number, text in enumerate(news)}
+    stream = Terminal()
+    progress = Progress(jobs, 2, stream)
+    progress.finish(0)
+    assert "Figures" not in stream.getvalue()
+    progress.finish(1)
+    line = stream.getvalue().split("\r")[-1]
+    assert line.startswith(" 66%")
+    assert line.endswith("  Figures\n")
+
+
 def test_warnings_come_once_and_with_their_cure(tmp_path):
     logs = [tmp_path / f"{k}.log" for k in range(3)]
     for k, log in enumerate(logs):

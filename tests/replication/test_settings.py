@@ -178,7 +178,7 @@ def test_mistakes_are_named(text, message):
 
 
 def test_a_job_that_only_simulates_starts_without_the_slow_packages():
-    code = "import sys, mtpt.replication.workflow.__main__; print(*sys.modules)"
+    code = "import sys, mtpt.replication.workflow.job; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert {"pandas", "matplotlib", "typst"}.isdisjoint(loaded)
 

@@ -129,6 +129,23 @@ def test_a_fresh_clone_recomputes(tmp_path):
     assert re.match(r"The run would take about \d+:\d\d on 2 cores", plan[-2])
 
 
+@pytest.mark.parametrize(
+    ("number", "simulation"), [(2, "simulate_equally_spaced"), (7, "simulate_random_walking")]
+)
+def test_a_figure_waits_only_for_its_own_experiment(number, simulation, tmp_path):
+    output = snakemake(tmp_path, f"results/article/figures/figure{number}.png", "--dry-run")
+    assert planned(output) == {simulation, "refine", "plot"}
+    assert "extension" not in output
+
+
+def test_the_first_figures_are_drawn_and_announced_before_the_walkers_end(quick):
+    figure = quick / RESULTS / "figures/figure3.png"
+    walkers = modified(quick / RESULTS / "batches/random-walking")
+    assert figure.stat().st_mtime_ns < max(walkers.values())
+    news = r"% .* gone.*  Figures 2 and 3 are ready in results/quick/figures\n"
+    assert len(re.findall(news, (quick / "output.txt").read_text())) == 1
+
+
 def test_redraw_needs_no_simulation(tmp_path):
     assert planned(snakemake(tmp_path, "redraw")) == {"unarchive", "plot", "redraw"}
     assert len(contents(tmp_path, "results/archive/figures/*")) == 14

@@ -5,7 +5,6 @@ rule check_engines:
     """Repeat one stored result with src/mtpt/article.py, for each experiment, N and Δt."""
     input:
         PLAN.table_batches,
-        "results/{study}/data/rmse.csv",
     output:
         "results/{study}/data/checks/engines.csv",
     log:

@@ -17,7 +17,15 @@ if SOURCES.is_dir():
 from mtpt.replication.follow_up.questions import QUESTIONS
 from mtpt.replication.workflow import products
 from mtpt.replication.workflow.console import Console
-from mtpt.replication.workflow.planner import JobPlanner, any_of, needs, read_request, untracked
+from mtpt.replication.workflow.planner import (
+    RESULT_PRIORITY,
+    JobPlanner,
+    any_of,
+    needs,
+    read_request,
+    simulation_priority,
+    untracked,
+)
 from mtpt.replication.workflow.products import within
 from mtpt.replication.workflow.request import PROJECT, simulation_rule
 
@@ -31,7 +39,7 @@ config["mtpt"] = {"name": STUDY.name, "quick": REQUEST.quick, "reviewed": REQUES
 # `{params.task} name` runs the function of that name in src/mtpt/replication/workflow/tasks.py.
 # A rule's parameter `identity` is a hash of that function's code and of the study's settings, so a
 # change to either runs the job again.
-TASK = untracked([sys.executable, "-P", "-m", "mtpt.replication.workflow"])
+TASK = untracked([sys.executable, "-P", str(PROJECT / "workflow/job.py")])
 ENVIRONMENT = str(PROJECT / "workflow/envs/jobs.yml")
 
 # These two patterns match the name of any study that this run may simulate, and of any table.

@@ -18,6 +18,7 @@ rule plot:
     wildcard_constraints:
         study=f"{SIMULATED_STUDIES}|archive",
         number="[1-7]",
+    priority: RESULT_PRIORITY
     conda:
         ENVIRONMENT
     resources:
@@ -28,7 +29,7 @@ rule plot:
     message:
         "drawing Figure {wildcards.number}"
     shell:
-        "{params.task:q} plot {wildcards.study:q} {wildcards.number:q} --output {output:q} --log {log:q}"
+        "{params.task:q} plot {wildcards.study:q} {wildcards.number:q} {input:q} --output {output:q} --log {log:q}"
 
 
 rule plot_table:

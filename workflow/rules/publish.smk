@@ -15,6 +15,7 @@ if REQUEST.is_article:
             "results/article/logs/publish/{file}.log",
         wildcard_constraints:
             file=any_of(COMMITTED_FILES),
+        priority: RESULT_PRIORITY
         localrule: True
         conda:
             ENVIRONMENT

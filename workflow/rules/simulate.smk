@@ -26,6 +26,7 @@ for experiment in REQUEST.catalogue.values():
             f"results/{{study}}/batches/{experiment.name}/{BATCH}.npz",
         log:
             f"results/{{study}}/logs/{experiment.name}/{BATCH}.log",
+        priority: simulation_priority(experiment.name)
         conda:
             ENVIRONMENT
         resources:

@@ -25,14 +25,15 @@ rule aggregate:
 
 
 rule refine:
-    """Find h* and its interval (Eq. 19), with further bandwidths around the best of the grid."""
+    """Find h* and its interval (Eq. 19), and write the rows that one experiment's figures need."""
     input:
         PLAN.experiment_batches,
     output:
-        "results/{study}/optimum/{experiment}.csv",
+        "results/{study}/parts/{experiment}/optimal_bandwidth.csv",
+        "results/{study}/parts/{experiment}/rmse.csv",
     log:
         "results/{study}/logs/refine_{experiment}.log",
-    priority: 1
+    priority: RESULT_PRIORITY
     conda:
         ENVIRONMENT
     resources:
@@ -58,6 +59,7 @@ rule optimal_bandwidth:
         ),
     log:
         "results/{study}/logs/optimal_bandwidth.log",
+    priority: RESULT_PRIORITY
     conda:
         ENVIRONMENT
     resources:
@@ -78,6 +80,7 @@ rule profiles:
         "results/{study}/data/profiles.csv",
     log:
         "results/{study}/logs/profiles.log",
+    priority: RESULT_PRIORITY
     conda:
         ENVIRONMENT
     resources:

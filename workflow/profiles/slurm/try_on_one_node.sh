@@ -96,7 +96,7 @@ mkdir "$work/fault"
 cat >"$work/fault/sitecustomize.py" <<'PYTHON'
 import contextlib, os, sys
 
-if {"mtpt.replication.workflow", "simulate"} <= set(sys.orig_argv):
+if {"simulate", "--output"} <= set(sys.orig_argv):
     with contextlib.suppress(FileExistsError):
         os.mkdir(os.path.join(os.path.dirname(__file__), "fired"))
         os._exit(1)

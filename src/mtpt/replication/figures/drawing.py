@@ -1,14 +1,16 @@
 """Figures 1 to 7, and their like for a user's experiment that scans bandwidths."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 from matplotlib.figure import Figure
 
 from mtpt.replication.analysis.optimum import variant_labels
-from mtpt.replication.ensembles.catalogue import FIGURES
+from mtpt.replication.ensembles.catalogue import FIGURES, experiment_in
 from mtpt.replication.study import style
 from mtpt.replication.study.experiment import describe
 from mtpt.replication.study.study import Study
-from mtpt.replication.study.tables import read
+from mtpt.replication.study.tables import read, read_file
 
 from .concentration import concentration_figure
 from .error_curves import draw_errors, error_height
@@ -18,16 +20,20 @@ _OPTIMUM_HEIGHT = 3.2  # inches
 _MOST_VARIANTS = 8  # Each adds a row of panels, so more would make the figure too tall to read.
 
 
-def draw(number: int, study: Study) -> Figure:
-    """Draw the article's figure of that number from a study's tables."""
-    if number == 1:
-        return concentration_figure(study, read(study, "profiles"))
-    experiment = next(name for name, numbers in FIGURES.items() if number in numbers)
+def draw(number: int, study: Study, files: Sequence[str]) -> Figure:
+    """Draw the article's figure of that number.
+
+    The files hold the profiles for Figure 1. For any other figure, they hold the table of h*, and
+    then that of the RMSE. Rows of other experiments are ignored.
+    """
+    tables = [read_file(file) for file in files]
+    experiment = experiment_in(number)
+    if experiment is None:
+        return concentration_figure(study, *tables)
+    optimum, rmse = (table[table.experiment == experiment] for table in tables)
     errors_number, _ = FIGURES[experiment]
-    optimum = read(study, "optimal_bandwidth").query(f"experiment == '{experiment}'")
     title = style.describe(study, experiment)
     if number == errors_number:
-        rmse = read(study, "rmse").query(f"experiment == '{experiment}'")
         figure = style.new_figure(error_height(study, experiment))
         draw_errors(figure, study, rmse, optimum, title, "RMSE")
     else:

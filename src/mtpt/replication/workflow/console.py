@@ -7,10 +7,13 @@ import signal
 import sys
 import threading
 import time
+from collections import defaultdict
 from pathlib import Path
 from typing import Any, NoReturn, TextIO
 
 import psutil
+
+from mtpt.replication.ensembles.catalogue import experiment_in
 
 from . import summary
 from .progress import Progress, Work, width_of
@@ -23,6 +26,7 @@ _STOPPING_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
 _SIGNAL_EXIT_STATUS = 128  # Shells report a process that a signal ended as this plus its number.
+_DEFAULT_JOBS_PER_SECOND = 100
 _LEAST_SECONDS = 0.01  # Every job counts for some time, because the progress divides by it.
 
 
@@ -77,11 +81,26 @@ class Console(logging.Filter):
 
     def _jobs(self) -> dict[int, Work]:
         dag = self._workflow.dag
-        return {dag.jobid(job): _as_work(job, self._request) for job in dag.needrun_jobs()}
+        jobs = list(dag.needrun_jobs())
+        news = _news_of_figures([job for job in jobs if job.rule.name == "plot"])
+        return {dag.jobid(job): _as_work(job, self._request, news.get(job, "")) for job in jobs}
 
     def _cores(self) -> int:
         settings = self._workflow.resource_settings
         return settings.nodes or settings.cores or os.cpu_count() or 1
+
+    def _lift_idle_rate_limit(self) -> None:
+        """Drop Snakemake's default limit on jobs per second, which a local run never reaches.
+
+        Under a limit, each job that ends starts one more timer that wakes the scheduler every
+        second for the rest of the run. In the article's run, that would cost most of a minute.
+        """
+        scheduler = self._workflow.scheduler
+        limiter = scheduler.job_rate_limiter
+        if limiter is None or not self._workflow.local_exec:
+            return
+        if limiter.max_jobs >= _DEFAULT_JOBS_PER_SECOND * limiter.timespan:
+            scheduler.job_rate_limiter = None
 
     # The Snakefile calls these three methods.
 
@@ -93,6 +112,7 @@ class Console(logging.Filter):
                 # A signal that is ignored, as SIGHUP is under nohup, stays ignored.
                 if signal.getsignal(number) != signal.SIG_IGN:
                     signal.signal(number, self._interrupt)
+        self._lift_idle_rate_limit()
         if self._shows_progress:
             self._progress = Progress(self._jobs(), self._cores(), self._stderr)
             threading.Thread(target=self._refresh, args=[self._progress], daemon=True).start()
@@ -177,7 +197,21 @@ def _end_local_jobs() -> None:
             process.kill()
 
 
-def _as_work(job: Any, request: Request) -> Work:
+def _news_of_figures(plots: list[Any]) -> dict[Any, str]:
+    """Return what to announce for each job of the rule `plot`, once its experiment is drawn."""
+    by_experiment = defaultdict(list)
+    for job in plots:
+        by_experiment[job.wildcards.study, experiment_in(int(job.wildcards.number))].append(job)
+    news = {}
+    for jobs in by_experiment.values():
+        numbers = " and ".join(sorted(job.wildcards.number for job in jobs))
+        subject = f"Figures {numbers} are" if len(jobs) > 1 else f"Figure {numbers} is"
+        for job in jobs:
+            news[job] = f"{subject} ready in {Path(job.output[0]).parent.as_posix()}"
+    return news
+
+
+def _as_work(job: Any, request: Request, news: str) -> Work:
     """Describe one of Snakemake's jobs.
 
     Batches of the user's study are of one kind if they share their experiment and N. Batches of
@@ -191,4 +225,4 @@ def _as_work(job: Any, request: Request) -> Work:
         kind = label.partition(", realizations")[0]
     else:
         kind = job.wildcards.study
-    return Work(rule, kind, job.resources.get("seconds", 0) + _LEAST_SECONDS, label)
+    return Work(rule, kind, job.resources.get("seconds", 0) + _LEAST_SECONDS, label, news)

@@ -1,5 +1,6 @@
 """What the rules ask of the settings: each job's inputs and time, and when it must run again."""
 
+import functools
 import inspect
 import json
 import os
@@ -9,6 +10,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from mtpt.replication.ensembles.catalogue import PULSES, experiment_in
 from mtpt.replication.follow_up import questions
 from mtpt.replication.study import batches, layers
 from mtpt.replication.study.errors import Refusal
@@ -30,6 +32,8 @@ _PROJECT_INPUTS = {
     "paper": paper_source("replication"),
     "follow_up_paper": paper_source("follow_up"),
 }
+# The rule `refine` writes each experiment's rows of these tables.
+_PARTED = ("optimal_bandwidth", "rmse")
 _KEYS_OF_FOLLOW_UP = {"name", "preset", "seed", "batch_size"}
 
 # A cluster may be slower than our machine, and a job may first have to compile.
@@ -38,6 +42,15 @@ _RUNTIME_MARGIN_MINUTES = 5
 # These are the times that two kinds of job take to start.
 _BATCH_START_SECONDS = 1
 _REFINE_START_SECONDS = 2
+
+# Of the jobs that could start, Snakemake takes those of the highest priority. So the experiments
+# run one after the other, and the figures of one are drawn before the next goes on.
+RESULT_PRIORITY = len(PULSES) + 1
+
+# By default, the GNU C library hands large arrays back to the system, and must have them cleared
+# again for the next. That takes a third of the time of the jobs that sum over all pairs.
+_KEPT_BYTES = str(2**30)
+_JOB_ENVIRONMENT = {"MALLOC_MMAP_THRESHOLD_": _KEPT_BYTES, "MALLOC_TRIM_THRESHOLD_": _KEPT_BYTES}
 
 
 def read_request(config_settings: Any) -> Request:
@@ -54,7 +67,16 @@ def read_request(config_settings: Any) -> Request:
         sys.exit(f"Error in the configuration: {refusal}")
     os.environ[SETTINGS_VARIABLE] = json.dumps(request.layers)
     os.environ["NUMBA_NUM_THREADS"] = "1"  # Snakemake gives each job one core.
+    for name, value in _JOB_ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
     return request
+
+
+def simulation_priority(experiment: str) -> int:
+    """Return the priority of an experiment's jobs. The article's go first, the quickest first."""
+    if experiment not in PULSES:
+        return 0
+    return len(PULSES) - PULSES.index(experiment)
 
 
 def needs(seconds: float | Callable[[Wildcards], float], megabytes: int = 600) -> dict[str, Any]:
@@ -122,6 +144,10 @@ class JobPlanner:
         """Return a rule's parameter that reruns a job if its code or its settings change."""
         source = inspect.getsource(getattr(tasks, task))
 
+        @functools.cache  # Snakemake asks again for every waiting job, whenever any job ends.
+        def code_digest(modules: tuple[str, ...]) -> str:
+            return fingerprint(source, "mtpt.replication.workflow", modules).digest
+
         def digest(wildcards: Wildcards) -> str:
             studies = [self._study(wildcards)]
             # The follow-up's two tasks load their modules by name, so no import leads to them.
@@ -131,11 +157,10 @@ class JobPlanner:
                 loaded_questions = [wildcards.question]
             elif task == "follow_up_paper":
                 loaded_questions = questions.QUESTIONS
-            modules = map(questions.module_name, loaded_questions)
-            code = fingerprint(source, "mtpt.replication.workflow", modules)
+            code = code_digest(tuple(map(questions.module_name, loaded_questions)))
             settings = [study.settings for study in studies]
             contents = [path.read_bytes() for path in _PROJECT_INPUTS.get(task, [])]
-            return short_hash(repr([code.digest, settings, contents]).encode())
+            return short_hash(repr([code, settings, contents]).encode())
 
         return digest
 
@@ -184,24 +209,27 @@ class JobPlanner:
 
     def optimum_parts(self, wildcards: Wildcards) -> list[str]:
         """Return each experiment's rows of the table of h*."""
-        study = self._study(wildcards)
-        return within(study, products.optimum_parts(study))
+        return products.parts(self._study(wildcards), "optimal_bandwidth")
 
     def extension_tables(self, wildcards: Wildcards) -> list[str]:
-        """Return the tables of the studies beyond the article's grid."""
-        files = ["data/rmse.csv", "data/optimal_bandwidth.csv"]
-        return [path for study in self._request.extension.values() for path in within(study, files)]
+        """Return each experiment's rows in the studies beyond the article's grid."""
+        studies = self._request.extension.values()
+        return [
+            path for study in studies for table in _PARTED for path in products.parts(study, table)
+        ]
 
     def figure_tables(self, wildcards: Wildcards) -> list[str]:
-        """Return the tables from which one of the article's figures is drawn."""
-        number = int(wildcards.number)
-        if number == 1:
-            files = ["data/profiles.csv"]
-        elif number % 2 == 0:
-            files = ["data/optimal_bandwidth.csv", "data/rmse.csv"]
-        else:
-            files = ["data/optimal_bandwidth.csv"]
-        return within(self._study(wildcards), files)
+        """Return the tables from which one of the article's figures is drawn.
+
+        A figure of one experiment takes only that experiment's rows, and so waits for no other.
+        """
+        study = self._study(wildcards)
+        experiment = experiment_in(int(wildcards.number))
+        if experiment is None:
+            return within(study, ["data/profiles.csv"])
+        if study is self._request.archived:  # The archive has only the whole tables.
+            return within(study, [f"data/{table}.csv" for table in _PARTED])
+        return [study.part(experiment, table) for table in _PARTED]
 
     def question_tables(self, wildcards: Wildcards) -> list[str]:
         """Return the tables from which a question of the follow-up is answered."""
@@ -222,12 +250,16 @@ class JobPlanner:
     def batch_seconds(self, experiment: str) -> Callable[[Wildcards], float]:
         """Return the function that estimates the time for a batch of an experiment."""
 
+        @functools.cache
+        def seconds_each(study_name: str, n_particles: int) -> float:
+            study = self._request.named(study_name)
+            problem = study.problem(experiment, n_particles)
+            return study.experiment_of(problem).seconds(problem)
+
         def seconds(wildcards: Wildcards) -> float:
-            study = self._study(wildcards)
-            problem = study.problem(experiment, int(wildcards.n_particles))
             realizations = int(wildcards.stop) - int(wildcards.start)
-            seconds_each = study.experiment_of(problem).seconds(problem)
-            return _BATCH_START_SECONDS + realizations * seconds_each
+            n_particles = int(wildcards.n_particles)
+            return _BATCH_START_SECONDS + realizations * seconds_each(wildcards.study, n_particles)
 
         return seconds
 

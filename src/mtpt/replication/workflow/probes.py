@@ -7,6 +7,7 @@ hold the probes' names and arguments, and their results in order, so none of the
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,9 +34,11 @@ def choose(study: Study, is_main: bool) -> Iterator[tuple[str, list[Any]]]:
     """Yield the name and the arguments of each probe for a study that has been run."""
     for problem in study.problems():
         yield "first_realization", [problem.experiment, problem.n_particles]
-    if tables.path(study, "optimal_bandwidth").exists():
-        table = tables.read(study, "optimal_bandwidth")
-        for (name, n_particles), rows in table.groupby(["experiment", "n_particles"], sort=False):
+    for name in study.experiments:
+        if not Path(study.part(name, "optimal_bandwidth")).exists():
+            continue
+        table = tables.read_part(study, name, "optimal_bandwidth")
+        for n_particles, rows in table.groupby("n_particles", sort=False):
             cases = rows[["dt", "bandwidth"]].to_numpy().tolist()
             yield "at_best_bandwidth", [name, int(n_particles), cases]
     if is_main:

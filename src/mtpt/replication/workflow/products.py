@@ -63,9 +63,9 @@ def figure_files(study: Study) -> list[str]:
     return _as_figures(names + _differences(study))
 
 
-def optimum_parts(study: Study) -> list[str]:
-    """Return the files with each experiment's rows of the table of h*."""
-    return [f"optimum/{name}.csv" for name in study.experiments if name in PULSES]
+def parts(study: Study, table: str) -> list[str]:
+    """Return the paths of each experiment's rows of the table "rmse" or "optimal_bandwidth"."""
+    return [study.part(name, table) for name in study.experiments if name in PULSES]
 
 
 def _minimizing_experiments(study: Study) -> list[str]:

@@ -12,12 +12,16 @@ _LEAST_JOBS = 3  # Fewer finished jobs than this say too little about the speed 
 
 
 class Work(NamedTuple):
-    """A job. Those of one `kind` are alike, and `seconds` is its time on a reference machine."""
+    """A job. Those of one `kind` are alike, and `seconds` is its time on a reference machine.
+
+    `news` is announced once all jobs with the same news have finished.
+    """
 
     rule: str
     kind: str
     seconds: float
     label: str
+    news: str = ""
 
 
 class _JobTime(NamedTuple):
@@ -63,8 +67,14 @@ class Progress:
         """Note that a job has ended."""
         now = self._clock()
         self._durations[job] = now - self._start_times.pop(job, now)
-        if self.is_done:
+        news = self._jobs[job].news
+        unfinished = self._jobs.keys() - self._durations.keys()
+        news_to_come = {self._jobs[number].news for number in unfinished}
+        if not unfinished:
             self.show()
+        elif news and news not in news_to_come:
+            self.clear()
+            print(self._line(news), file=self._stream, flush=True)
 
     def seconds_left(self) -> float:
         """Estimate the time left, from how long the most similar finished jobs took here."""
@@ -91,32 +101,35 @@ class Progress:
             if len(of_group) >= _LEAST_JOBS
         }
 
-    def show(self) -> None:
-        """Write the line, if that is due."""
+    def _share_done(self) -> float:
         total_seconds = sum(work.seconds for work in self._jobs.values())
-        share_done = sum(self._jobs[job].seconds for job in self._durations) / total_seconds
+        return sum(self._jobs[job].seconds for job in self._durations) / total_seconds
+
+    def show(self) -> None:
+        """Write the line with the newest job, if that is due."""
         is_terminal = self._stream.isatty()
-        line_number = int(share_done * _MOST_LINES)
+        line_number = int(self._share_done() * _MOST_LINES)
         if not is_terminal and not self.is_done and line_number == self._last_line_number:
             return
         self._last_line_number = line_number
-        line = self._line(share_done)[: width_of(self._stream)]
+        label = ""
+        if self._start_times:
+            newest_job = list(self._start_times)[-1]
+            label = self._jobs[newest_job].label
+        line = self._line(label)[: width_of(self._stream)]
         self.clear()
         ending = "" if is_terminal and not self.is_done else "\n"
         print(line, end=ending, file=self._stream, flush=True)
 
-    def _line(self, share_done: float) -> str:
+    def _line(self, text: str) -> str:
         elapsed = format_time(self._clock() - self._run_started)
         if self.is_done:
             return f"100%  {elapsed}"
-        line = f"{int(100 * share_done):3d}%  {elapsed} gone"
+        line = f"{int(100 * self._share_done()):3d}%  {elapsed} gone"
         seconds_left = self.seconds_left()
         if seconds_left >= 1:
             line += f", about {format_time(seconds_left)} left"
-        if self._start_times:
-            newest_job = list(self._start_times)[-1]
-            line += f"  {self._jobs[newest_job].label}"
-        return line
+        return f"{line}  {text}".rstrip()
 
     def clear(self) -> None:
         """Blank the line in a terminal, to make room for other text."""

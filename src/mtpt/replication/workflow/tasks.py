@@ -57,15 +57,19 @@ def aggregate(job: Job, table: str) -> None:
 
 
 def refine(job: Job, experiment: str) -> None:
-    """Write one experiment's rows of the table of h*."""
+    """Write one experiment's rows of the table of h*, and those of the RMSE."""
     from mtpt.replication.analysis.optimum import optimal_bandwidths
+    from mtpt.replication.study import tables
 
-    files.write_table(optimal_bandwidths(job.study, experiment), *job.outputs)
+    optimum_file, rmse_file = job.outputs
+    problems = [problem for problem in job.study.problems() if problem.experiment == experiment]
+    files.write_table(optimal_bandwidths(job.study, experiment), optimum_file)
+    files.write_table(tables.means(job.study, problems), rmse_file)
 
 
 def optimal_bandwidth(job: Job) -> None:
     """Join the experiments' rows into the table of h*, under one header."""
-    paths = within(job.study, products.optimum_parts(job.study))
+    paths = products.parts(job.study, "optimal_bandwidth")
     text, *later_parts = [Path(path).read_text("utf-8") for path in paths]
     for part in later_parts:
         _header, _, rows = part.partition("\n")
@@ -93,12 +97,12 @@ def record(job: Job) -> None:
 # figures.smk
 
 
-def plot(job: Job, number: str) -> None:
-    """Draw one of the article's figures."""
+def plot(job: Job, number: str, *tables: str) -> None:
+    """Draw one of the article's figures from the files of its tables."""
     from mtpt.replication.figures import drawing
     from mtpt.replication.study import style
 
-    figure = drawing.draw(int(number), job.study)
+    figure = drawing.draw(int(number), job.study, tables)
     style.save(figure, *job.outputs, note=job.note)
 
 

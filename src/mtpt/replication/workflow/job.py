@@ -4,7 +4,6 @@ The Snakefile leaves the user's settings in the environment, so they need no quo
 """
 
 import argparse
-import gc
 import json
 import logging
 import os
@@ -58,11 +57,3 @@ def main() -> None:
         sys.exit(f"\n{traceback.format_exc()}")
     megabytes = psutil.Process().memory_info().rss / 1e6
     log.info("done in %.1f s, holding %.0f MB", time.monotonic() - started, megabytes)
-
-
-if __name__ == "__main__":
-    gc.set_threshold(50_000)  # Loading Numba makes many objects, and hardly any garbage.
-    main()
-    logging.shutdown()
-    sys.stdout.flush()
-    os._exit(0)  # Python's own shutdown of Numba and pandas would add half a second to every job.
