@@ -152,14 +152,6 @@ class SortedLine:
             sums[source] = sorted_sums[-1]
         return sums
 
-    def sparseness(self) -> tuple[Indices, Array]:
-        """Return the particles in order, and about the share of D that each next gap loses."""
-        owners, first, stop, _ = self._order
-        x = self._line.x[:-SPARE]
-        gaps = np.diff(x, append=x[-1])[first:stop] / self._line.bandwidth
-        # A wide gap blocks the line, however dense its neighbours are.
-        return owners[first:stop], np.where(gaps > 2, 16.0, gaps / (gaps + 2.5))
-
     def _apply(self, concentrations: Array) -> tuple[Array, Array]:
         """Return the exchange of each particle, and the row sums in the sorted order."""
         # NumPy asks for huge pages and Numba does not, which tells at large N.
