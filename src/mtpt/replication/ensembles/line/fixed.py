@@ -42,8 +42,8 @@ _WEIGHING_COST = 10 * _ROW_COST
 _USUAL_BOUND = 1.125  # on the eigenvalues
 
 
-class _SortedParticles(NamedTuple):
-    """The sorted particles."""
+class _Realization(NamedTuple):
+    """The particles of one realization, sorted."""
 
     x: Array
     source: int
@@ -103,7 +103,7 @@ class _Series:
         negligible = _NEGLIGIBLE * self._peak
         return band.sum_series(weights, source, pulse, self._table(bound), bound, negligible)
 
-    def concentrations(self, particles: _SortedParticles) -> Array:
+    def concentrations(self, particles: _Realization) -> Array:
         """Return a row of final concentrations at the particles for each case."""
         x, source, widest_gap, padded_x, counts = particles
         spacing = self._node_spacing(widest_gap)
@@ -138,7 +138,7 @@ def _divide(scans: tuple[Scan, ...]) -> list[_Series]:
 def run(start: Array, scans: tuple[Scan, ...]) -> tuple[Array, Array]:
     """Return the sorted (N,) positions, and a row of final concentrations for each case."""
     x = np.sort(start)
-    particles = _SortedParticles(
+    particles = _Realization(
         x=x,
         source=int(x.searchsorted(0.0)),
         widest_gap=float(np.diff(np.concatenate([[-WALL], x, [WALL]])).max()),

@@ -36,7 +36,7 @@ from .walkers import in_both_halves, is_negligible, sum_of_halves
 _MARGIN = 1.3
 
 
-class Kernels(NamedTuple):
+class PairKernels(NamedTuple):
     """What stays the same throughout a run. Each vector has the four bandwidths twice."""
 
     reach: float
@@ -48,13 +48,13 @@ class Kernels(NamedTuple):
     source_beta: Array
 
 
-def lay_out(scheme: PulseScheme, bandwidths: Array, reach: float, negligible: float) -> Kernels:
+def lay_out(scheme: PulseScheme, bandwidths: Array, reach: float, negligible: float) -> PairKernels:
     """Return the kernels for up to four bandwidths.
 
     They reach as far as `reach`, and solute below the concentration `negligible` stays put.
     """
     lanes = in_both_halves(bandwidths)
-    return Kernels(
+    return PairKernels(
         reach=reach,
         negligible=negligible,
         inverse_bandwidths=single(1 / lanes),
@@ -119,7 +119,7 @@ def _couples_between(x: Array, lower: float, upper: float) -> tuple[int, int]:
 
 
 @inlined
-def _window(kernels: Kernels, numbers: Indices, x: Array, walkers: Array) -> tuple[int, int]:
+def _window(kernels: PairKernels, numbers: Indices, x: Array, walkers: Array) -> tuple[int, int]:
     """Return the range of couples that the plume or the source can reach."""
     first = 0
     last = len(numbers) - 2
@@ -136,7 +136,7 @@ def _window(kernels: Kernels, numbers: Indices, x: Array, walkers: Array) -> tup
 
 @loop
 def _form_couples(
-    kernels: Kernels, numbers: Indices, x: Array, walkers: Array, couples: _Couples
+    kernels: PairKernels, numbers: Indices, x: Array, walkers: Array, couples: _Couples
 ) -> tuple[int, int, int]:
     """Start a step. Return its range of couples, and the number of vectors that its pairs fill."""
     first, stop = _window(kernels, numbers, x, walkers)
@@ -184,7 +184,7 @@ def _sum_densities(couples: _Couples, first: int, stop: int, pair_kernels: Array
 
 
 @loop
-def _exchange_with_source(kernels: Kernels, x: Array, couples: _Couples, source: Array) -> None:
+def _exchange_with_source(kernels: PairKernels, x: Array, couples: _Couples, source: Array) -> None:
     """Add the source's pairs to Eq. 5, and then to Eq. 8."""
     reach = kernels.source_widening * kernels.reach
     first, stop = _couples_between(x, -reach, reach)
@@ -210,7 +210,7 @@ def _exchange_with_source(kernels: Kernels, x: Array, couples: _Couples, source:
 
 @loop
 def _exchange(
-    kernels: Kernels, couples: _Couples, first: int, stop: int, pair_kernels: Array
+    kernels: PairKernels, couples: _Couples, first: int, stop: int, pair_kernels: Array
 ) -> None:
     """Add the pairs of walkers to Eq. 8."""
     twice_beta = 2.0 * load(kernels.beta, 0)  # Eq. 4 takes the mean of two densities.
@@ -241,7 +241,7 @@ def _exchange(
 
 
 @compiled
-def transfer(kernels: Kernels, path: SortedPath, walkers: Array, source: Array) -> None:
+def transfer(kernels: PairKernels, path: SortedPath, walkers: Array, source: Array) -> None:
     """Apply Eq. 8 to the vectors of the walkers and the source, at each row of positions."""
     couple_count = path.numbers.shape[1] // 2
     couples = _Couples(

@@ -131,7 +131,7 @@ def _divide(scan: Scan) -> list[_BandwidthGroup]:
 
 
 @functools.lru_cache(maxsize=64)
-def _lay_out(scheme: PulseScheme, group: _BandwidthGroup) -> pairs.Kernels | nodes.NodeMesh:
+def _lay_out(scheme: PulseScheme, group: _BandwidthGroup) -> pairs.PairKernels | nodes.NodeMesh:
     """Return what stays the same for a group in all steps of all realizations."""
     bandwidths = np.array(group.bandwidths)
     reach = _reach(scheme, group.bandwidths)
