@@ -22,6 +22,19 @@ def test_the_outflow_of_a_column_is_smooth_in_the_velocity(velocity, step):
     assert np.linalg.norm(narrow - wide) < 0.1 * np.linalg.norm(wide)
 
 
+@pytest.mark.parametrize("porosities", [[0.3, 0.2], [0.3, 0.3]])
+def test_the_outflow_of_a_layered_column_is_smooth_in_the_velocity(porosities):
+    def last_outflow(discharge):
+        flow = mtpt.Flow([[0, 4, 10]], [discharge], porosities)
+        dispersion = mtpt.dispersion_tensor(flow, [0.2, 0.3], 0)
+        chain = [Advection(flow, 1), MassTransfer(dispersion)]
+        run = mtpt.simulate(flow.fill(200), np.zeros(200), chain, dt=0.2, duration=8)
+        return run.breakthrough().concentration.iloc[-1]
+
+    rises = np.diff([last_outflow(0.3 + 3e-4 * step) for step in range(15)])
+    assert np.abs(rises / rises.mean() - 1).max() < 0.25
+
+
 @pytest.mark.parametrize("factors", [2.5, [1.0, 4.0]])
 def test_a_retarded_flow_has_the_mean_and_the_spread_of_sorption(factors):
     """At long steps, where solids would add more than the dispersion itself."""

@@ -27,6 +27,7 @@ from .adaptive.pieces import Buffers
 from .adaptive.surroundings import Surroundings, in_cells, in_uniform_water
 from .adaptive.survey import neighbours_needed, neighbours_of_random_particles
 from .adaptive.widths import COUNT, Recipe
+from .ends import water_shares
 from .kernels import NARROW_SHARE
 from .lattice import lattice_spacings, walls_of_a_lattice
 from .layers import crossings
@@ -139,7 +140,7 @@ class DefaultScheme:
             return None
         if not _is_plain(context):
             surroundings = in_cells(points, context.grid, context.particle_size, context.walls)
-            return self._own_kernels(points, tensors, surroundings, dt)
+            return self._own_kernels(points, tensors, surroundings, context)
 
         walls = context.walls
         lowest, highest = extremes(points)
@@ -165,7 +166,7 @@ class DefaultScheme:
             else:
                 beta = _beta_on_a_lattice(covariance, spacings)
             gaussian = self._gaussian(points, tensors[0], dt, beta, surroundings.walls, walls)
-        return gaussian or self._own_kernels(points, tensors, surroundings, dt)
+        return gaussian or self._own_kernels(points, tensors, surroundings, context)
 
     def _gaussian(
         self, points: Array, tensor: Array, dt: float, beta: float, mirrors: Walls, walls: Walls
@@ -195,10 +196,12 @@ class DefaultScheme:
         return _Gaussian(points, scales, mirrors) if scales.beta else None
 
     def _own_kernels(
-        self, points: Array, tensors: Array, surroundings: Surroundings, dt: float
+        self, points: Array, tensors: Array, surroundings: Surroundings, context: Context
     ) -> OwnKernels:
         """Return kernels that hold as many particles as the layout needs."""
         count, dimension = points.shape
+        dt = context.timing.dt
+        surroundings = surroundings._replace(water_shares=water_shares(context))
         sample = sample_kernels(count, tensors, surroundings, dt, self._recipe)
         usual_count = float(sample[:, COUNT].mean())
 

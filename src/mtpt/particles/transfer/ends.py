@@ -42,6 +42,15 @@ def lattice_ends(context: Context) -> Iterator[End]:
             yield End(name, is_inlet, last_two, extra_water)
 
 
+def water_shares(context: Context) -> Array:
+    """Return the share of each particle's water that counts, or one 1 if there are no such ends."""
+    ends = list(lattice_ends(context))
+    shares = np.ones(len(context.particles.points) if ends else 1)
+    for end in ends:
+        shares[end.last_two] += end.extra_water
+    return shares
+
+
 def correction(end: End, weights: Weights, before: Array, after: Array) -> Array:
     """Return what an end's extra water adds to the (N, species) concentrations after a step."""
     step = weights.operator.step

@@ -129,7 +129,7 @@ class OwnKernels:
             return row_sums
 
         # A neighbour counts for the space that it stands for.
-        spaces = self._padded(1 / densities)
+        spaces = self._padded(surroundings.water_shares / densities)
         peaks = self._padded(peaks)
         if surroundings.is_filled and not surroundings.is_lattice:
             volumes = self._volumes(peaks, spaces)

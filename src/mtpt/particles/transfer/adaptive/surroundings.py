@@ -40,11 +40,17 @@ class Surroundings(NamedTuple):
     water_columns: Array | None = None
     # On a lattice all volumes are equal, which kernels of unlike widths would not quite measure.
     is_lattice: bool = False
+    # How much of a particle's water counts, which differs from 1 only at the ends of a column.
+    water_shares: Array = np.ones(1)
 
     def rows(self, rows: Indices) -> "Surroundings":
         """Return the surroundings of some of the particles."""
         columns = None if self.water_columns is None else self.water_columns.take(rows, axis=0)
-        return self._replace(densities=rows_of(self.densities, rows), water_columns=columns)
+        return self._replace(
+            densities=rows_of(self.densities, rows),
+            water_columns=columns,
+            water_shares=rows_of(self.water_shares, rows),
+        )
 
     @property
     def lengths(self) -> Array:
