@@ -58,8 +58,9 @@ style.log_axes(
 jump_axes.legend()
 
 rows.append(["A + B → C: largest error", f"{problems.front_error():.1e}", "under 1e-4"])
-walls = f"{problems.wall_error(True):.0e} (with plain walls: {problems.wall_error(False):.0e})"
-rows.append(["Cosine between mirroring walls: largest error", walls, "under 1e-6"])
+without_images = problems.wall_error(False, beta=1)
+walls = f"{problems.wall_error(False):.0e} (the article's scheme: {without_images:.0e})"
+rows.append(["Cosine between walls: largest error", walls, "under 1e-6"])
 
 figure.savefig(DOCS / "evidence/validation.png", dpi=150)
 fill(
