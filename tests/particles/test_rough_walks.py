@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import mtpt
+from mtpt.particles.processes.walk import varying
+from mtpt.particles.processes.walk.metropolis import metropolis_substep
 
 
 def stripes(low, width=5.0):
@@ -17,10 +19,14 @@ def walked(dispersion, x, duration, dt=0.5, **options):
 
 
 def effective_dispersion(dispersion, x, duration, axis=0):
-    """From the growth of the mean square displacement over the second half of the run."""
-    states = walked(dispersion, x, duration, save_at=duration / 2).states
-    half, whole = (np.mean((s.positions - x).reshape(len(x), -1)[:, axis] ** 2) for s in states[1:])
-    return (whole - half) / duration
+    """Return D from the growth of the mean square displacement over a run's second half."""
+
+    def mean_square(state):
+        displacements = (state.positions - x).reshape(len(x), -1)
+        return np.mean(displacements[:, axis] ** 2)
+
+    _, halfway, end = walked(dispersion, x, duration, save_at=duration / 2).states
+    return (mean_square(end) - mean_square(halfway)) / duration
 
 
 @pytest.mark.parametrize(
@@ -28,14 +34,15 @@ def effective_dispersion(dispersion, x, duration, axis=0):
 )
 @pytest.mark.slow
 def test_layers_in_series_give_the_harmonic_mean(low, width, duration, rng):
-    found = effective_dispersion(stripes(low, width), rng.uniform(0, 2 * width, 20_000), duration)
-    assert found == pytest.approx(2 / (1 + 1 / low), rel=0.03)
+    x = rng.uniform(0, 2 * width, 20_000)
+    measured = effective_dispersion(stripes(low, width), x, duration)
+    assert measured == pytest.approx(2 / (1 + 1 / low), rel=0.03)
 
 
 @pytest.mark.slow
 def test_layers_side_by_side_give_the_arithmetic_mean(rng):
-    found = effective_dispersion(stripes(0.1), rng.uniform(0, 10, (40_000, 2)), 2, axis=1)
-    assert found == pytest.approx(0.55, rel=0.03)
+    measured = effective_dispersion(stripes(0.1), rng.uniform(0, 10, (40_000, 2)), 2, axis=1)
+    assert measured == pytest.approx(0.55, rel=0.03)
 
 
 FIELDS = {
@@ -51,7 +58,8 @@ FIELDS = {
 @pytest.mark.parametrize("field", FIELDS)
 @pytest.mark.quick_one_in(3)
 def test_a_uniform_density_stays_uniform_and_nobody_is_flung(field, periodic, rng):
-    x, box = rng.uniform(0, 10, (4000, 2)), mtpt.Box(0, 10, periodic=periodic)
+    x = rng.uniform(0, 10, (4000, 2))
+    box = mtpt.Box(0, 10, periodic=periodic)
     solution = walked(FIELDS[field], x, 0.4, dt=0.04, domain=box, save_at=np.arange(10) / 25)
     assert stats.chisquare(np.histogram(solution.positions[:, 0], 40, (0, 10))[0]).pvalue > 1e-3
     steps = np.diff([state.positions for state in solution.states], axis=0)
@@ -82,6 +90,23 @@ def test_a_jump_that_appears_later(rng):
 
     end = walked(dispersion, rng.random(8000), 0.5, dt=0.002, domain=mtpt.Box(0, 1)).positions
     assert np.mean(end > 0.5) == pytest.approx(0.5, abs=0.02)
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+@pytest.mark.parametrize("field", ["hundredfold", "vanishing", "tensor"])
+def test_a_substep_hands_on_the_dispersion_at_its_ends(field, periodic, rng, monkeypatch):
+    """The next substep starts from those values, and does not evaluate the field there again."""
+    checked_moves = []
+
+    def checked_substep(evaluate, points, here, dt, context):
+        np.testing.assert_array_equal(here, evaluate(points))
+        checked_moves.append(metropolis_substep(evaluate, points, here, dt, context))
+        return checked_moves[-1]
+
+    monkeypatch.setattr(varying, "metropolis_substep", checked_substep)
+    x = rng.uniform(0, 10, (300, 2))
+    walked(FIELDS[field], x, 1, dt=0.5, domain=mtpt.Box(0, 10, periodic=periodic))
+    assert len(checked_moves) > 10
 
 
 def test_a_singular_tensor_that_turns_abruptly_warns(rng):

@@ -1,4 +1,4 @@
-"""Hydrodynamic dispersion, from a velocity and its dispersivities."""
+"""Hydrodynamic dispersion follows from a velocity and its dispersivities."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,23 +11,24 @@ from mtpt.particles.checks import as_floats, as_positive, columns
 from mtpt.particles.flow.flow import Flow
 
 from .forms import NEEDS_TIME, Dispersion, Velocity, as_velocity, at_any_time, velocity_at
-from .tensors import hydrodynamic
+from .tensors import DIFFUSION, LONGITUDINAL, TRANSVERSE, VERTICAL, hydrodynamic
 
 
 @dataclass(frozen=True, eq=False)
 class FlowDispersion:
-    """A dispersion as a function of positions and time.
+    """A flow's dispersion is a function of positions and time, which returns (N, d, d) tensors.
 
-    `coefficients` has one row, or one for each cell of a `Flow`: the diffusion, and the
-    longitudinal, transverse and vertical dispersivities. If those three are equal, the function
-    can give (N,) values in place of tensors.
+    `coefficients` has the columns that `tensors.hydrodynamic` takes. It has one row, or one for
+    each cell of a `Flow`. `is_scalar` says that all dispersivities are equal, and the function
+    then returns (N,) values.
     """
 
-    velocity: Any
+    velocity: Any  # a `Flow`, or what `as_velocity` returns
     coefficients: Array
     is_scalar: bool = False
 
     def __call__(self, positions: Array, time: float | None = None) -> Array:
+        """Return the dispersion at the positions. Only a steady velocity needs no time."""
         positions = np.asarray(positions, float)
         if time is not None:
             return self._at(positions, time)
@@ -38,44 +39,75 @@ class FlowDispersion:
         return self._at(positions, 0.0)
 
     def _at(self, positions: Array, time: float) -> Array:
-        own, points = self.coefficients, columns(positions)
+        """Return the dispersion at (N,) or (N, d) positions."""
+        points = columns(positions)
         if isinstance(self.velocity, Flow):
             velocity = self.velocity._pore_velocity(points, time)
         else:
             velocity = np.array(velocity_at(self.velocity, positions, time), order="C")
-        if len(own) > 1:
-            own = own.take(self.velocity.domain.period(time).grid.nearest(points)[0], axis=0)
+        coefficients = self.coefficients
+        if len(coefficients) > 1:
+            cells, _ = self.velocity.domain.period(time).grid.nearest(points)
+            coefficients = coefficients.take(cells, axis=0)
         if self.is_scalar:
-            return own[:, 0] + own[:, 2] * np.sqrt(np.einsum("ni,ni->n", velocity, velocity))
-        return hydrodynamic(velocity, own)
+            speeds = np.sqrt(np.einsum("ni,ni->n", velocity, velocity))
+            return coefficients[:, DIFFUSION] + coefficients[:, TRANSVERSE] * speeds
+        return hydrodynamic(velocity, coefficients)
+
+    @property
+    def is_along_streamlines(self) -> bool:
+        """Whether the velocity is a `Flow`, and solute disperses only in the flow's direction."""
+        if self.is_scalar or not isinstance(self.velocity, Flow):
+            return False
+        return not self.coefficients[:, [DIFFUSION, TRANSVERSE, VERTICAL]].any()
 
     def simplified(self) -> Dispersion:
-        """A number or a tensor if the velocity is the same everywhere, and else itself."""
-        field = self.velocity
-        if isinstance(field, Flow) or callable(field) or field.size > 3 or field.ndim > 1:
+        """Return a number or a tensor if the velocity is one vector, and else this function."""
+        velocity = self.velocity
+        is_one_vector = (
+            isinstance(velocity, np.ndarray) and velocity.ndim <= 1 and velocity.size <= 3
+        )
+        if not is_one_vector:
             return self
-        value = self(np.zeros((1, field.size)), 0.0)[0]
-        return value if value.ndim else float(value)
+        origin = np.zeros((1, velocity.size))
+        dispersion = self(origin, 0.0)[0]
+        return dispersion if dispersion.ndim else float(dispersion)
 
 
-def _parts(velocity: Any, **given: Any) -> tuple[Any, Array]:
-    """The checked velocity, and the `coefficients` of `FlowDispersion`."""
-    field = velocity if isinstance(velocity, Flow) else as_velocity(velocity)
-    given["vertical"] = given["transverse"] if given["vertical"] is None else given["vertical"]
-    checked: list[Any] = []
-    for name, value in given.items():
-        if not np.ndim(value):
-            checked.append([as_positive(name, value, zero=True)])
-        elif not isinstance(field, Flow):
-            raise ValueError(f"{name} can vary by layer or cell only in a Flow; give one number.")
-        elif (values := as_floats(name, value)).min(initial=0.0) < 0:
-            raise ValueError(f"{name} must not be negative; got {values.min():g}.")
-        else:
-            checked.append(field.domain._per_cell(name, values))
-    coefficients = np.column_stack(np.broadcast_arrays(*checked))
-    if (coefficients[:, 1] < coefficients[:, 2]).any():
+def _checked_dispersion(
+    velocity: Velocity | Flow,
+    longitudinal: ArrayLike,
+    transverse: ArrayLike,
+    molecular: ArrayLike,
+    vertical: ArrayLike | None,
+) -> FlowDispersion:
+    """Check the arguments of `dispersion_tensor`, and return the whole dispersion."""
+    if not isinstance(velocity, Flow):
+        velocity = as_velocity(velocity)
+    if vertical is None:
+        vertical = transverse
+    by_column = np.broadcast_arrays(
+        _checked_coefficient("molecular", molecular, velocity),
+        _checked_coefficient("longitudinal", longitudinal, velocity),
+        _checked_coefficient("transverse", transverse, velocity),
+        _checked_coefficient("vertical", vertical, velocity),
+    )
+    coefficients = np.column_stack(by_column)
+    if (coefficients[:, LONGITUDINAL] < coefficients[:, TRANSVERSE]).any():
         raise ValueError("longitudinal must be at least transverse; are they swapped?")
-    return field, coefficients
+    return FlowDispersion(velocity, coefficients)
+
+
+def _checked_coefficient(name: str, value: Any, velocity: Velocity | Flow) -> Array:
+    """Return a dispersivity or the diffusion as one value, or as one for each cell of a `Flow`."""
+    if np.ndim(value) == 0:
+        return np.array([as_positive(name, value, zero=True)])
+    if not isinstance(velocity, Flow):
+        raise ValueError(f"{name} can vary by layer or cell only in a Flow; give one number.")
+    values = as_floats(name, value)
+    if (values < 0).any():
+        raise ValueError(f"{name} must not be negative; got {values.min():g}.")
+    return velocity.domain._per_cell(name, values)
 
 
 def split_dispersion(
@@ -96,19 +128,18 @@ def split_dispersion(
     (0.5, array([[1.5, 0. ],
            [0. , 0. ]]))
     """
-    field, both = _parts(
-        velocity,
-        molecular=molecular,
-        longitudinal=longitudinal,
-        transverse=transverse,
-        vertical=vertical,
-    )
-    mixing, spreading = np.ascontiguousarray(both[:, [0, 2, 2, 3]]), np.zeros_like(both)
-    spreading[:, 1] = both[:, 1] - both[:, 2]
-    is_scalar = np.array_equal(both[:, 2], both[:, 3])
-    return FlowDispersion(field, mixing, is_scalar).simplified(), FlowDispersion(
-        field, spreading
-    ).simplified()
+    whole = _checked_dispersion(velocity, longitudinal, transverse, molecular, vertical)
+    coefficients = whole.coefficients
+
+    for_mixing = coefficients.copy()
+    for_mixing[:, LONGITUDINAL] = coefficients[:, TRANSVERSE]
+    is_scalar = np.array_equal(coefficients[:, TRANSVERSE], coefficients[:, VERTICAL])
+    mixing = FlowDispersion(whole.velocity, for_mixing, is_scalar)
+
+    for_spreading = np.zeros_like(coefficients)
+    for_spreading[:, LONGITUDINAL] = coefficients[:, LONGITUDINAL] - coefficients[:, TRANSVERSE]
+    spreading = FlowDispersion(whole.velocity, for_spreading)
+    return mixing.simplified(), spreading.simplified()
 
 
 def dispersion_tensor(
@@ -119,9 +150,9 @@ def dispersion_tensor(
     *,
     vertical: ArrayLike | None = None,
 ) -> Dispersion:
-    """Hydrodynamic dispersion, for a `MassTransfer` that does it all.
+    """Return the whole hydrodynamic dispersion, for a `MassTransfer` without a walk.
 
-    It is MODFLOW's tensor, with ALH = ALV = `longitudinal`, ATH1 = `transverse`, and
+    This is MODFLOW's tensor, with ALH = ALV = `longitudinal`, ATH1 = `transverse`, and
     ATH2 = ATV = `vertical`, which is `transverse` by default and has no effect in 1D and 2D.
     These are lengths, and the diffusion `molecular` is in length² / time. `velocity` is as in
     `Advection`. In a `Flow`, each may also be one value per layer or, like its porosity, per cell.
@@ -129,11 +160,4 @@ def dispersion_tensor(
     >>> mtpt.dispersion_tensor([2.0, 0.0, 0.0], 5.0, 0.5, vertical=0.05).diagonal()
     array([10. ,  1. ,  0.1])
     """
-    parts = _parts(
-        velocity,
-        molecular=molecular,
-        longitudinal=longitudinal,
-        transverse=transverse,
-        vertical=vertical,
-    )
-    return FlowDispersion(*parts).simplified()
+    return _checked_dispersion(velocity, longitudinal, transverse, molecular, vertical).simplified()
