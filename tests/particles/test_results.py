@@ -20,9 +20,10 @@ def test_breakthrough_at_the_outlet_and_at_a_probe():
     chain = [mtpt.Advection(flow, 1), mtpt.MassTransfer(0.005), mtpt.Probe("middle", x=0.5)]
     solution = mtpt.simulate(flow.fill(1000), np.zeros(1000), chain, dt=0.005, duration=1.5)
     for interval in (None, 0.02):
-        middle, outlet = (
-            rows for _, rows in solution.breakthrough(interval=interval).groupby("outlet")
-        )
+        table = solution.breakthrough(interval=interval)
+        middle = table[table.outlet == "middle"]
+        outlet = table[table.outlet == "x_max"]
+        assert len(middle) + len(outlet) == len(table)
         exact = uniform.seminf3(1, 0.5, middle.time.to_numpy(), 1, 0.005).ravel()
         np.testing.assert_allclose(middle.concentration, exact, atol=0.01)
         # What leaves is weighted by flux, and so follows the answer for a held inlet.
@@ -34,7 +35,8 @@ def test_breakthrough_at_the_outlet_and_at_a_probe():
 
 def test_a_plane_weighs_by_flux_and_a_point_does_not():
     flow = mtpt.Flow([[0, 1], [0, 1, 2]], [np.array([[1, 3]]), 0], 0.5)
-    x, probes = flow.fill(10_000, 1), [mtpt.Probe("plane", x=0.5), mtpt.Probe("point", 0.5, 1.5)]
+    x = flow.fill(10_000, 1)
+    probes = [mtpt.Probe("plane", x=0.5), mtpt.Probe("point", 0.5, 1.5)]
     seen = mtpt.simulate(
         x, x[:, 1] > 1, probes, dt=1, duration=1, domain=flow.domain
     ).breakthrough()
@@ -76,7 +78,7 @@ def test_sections_and_animations(layers, tmp_path):
 
 
 def small_run():
-    """All that a run keeps: particles, random numbers, solids and a walk's parts."""
+    """Return a run that keeps particles, random numbers, solids and a walk's parts."""
     flow = mtpt.Flow([[0, 1, 2], [0, 1]], [0.3, 0], [[0.3], [0.2]])
     chain = [
         *transport(flow, lambda x, t: [1 + t, 0], 0.1, 0.05),
@@ -85,19 +87,16 @@ def small_run():
         mtpt.Reaction(lambda c, dt: c + dt * c[:, 2:] * [0, 1, -1], immobile=1),
         mtpt.Probe("well", 1, 0.5),
     ]
-    return (
-        flow,
-        chain,
-        {"positions": flow.fill(200, 1), "concentrations": np.zeros((200, 2)), "dt": 0.1},
-    )
+    start = {"positions": flow.fill(200, 1), "concentrations": np.zeros((200, 2)), "dt": 0.1}
+    return flow, chain, start
 
 
-def assert_same_run(found, expected):
+def assert_same_run(actual, expected):
     for table in ("to_frame", "breakthrough", "budget"):
         pd.testing.assert_frame_equal(
-            getattr(found, table)(), getattr(expected, table)(), rtol=0, atol=1e-6
+            getattr(actual, table)(), getattr(expected, table)(), rtol=0, atol=1e-6
         )
-    assert np.array_equal(found.positions, expected.positions)
+    assert np.array_equal(actual.positions, expected.positions)
 
 
 @pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937])

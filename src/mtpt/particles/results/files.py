@@ -1,4 +1,4 @@
-"""Writing such that files are either whole or absent, also if the program is told to stop."""
+"""Files that are written here are either whole or absent, also if the program is told to stop."""
 
 import os
 import signal
@@ -9,10 +9,11 @@ from pathlib import Path
 
 # By default, these end a program at once, without any cleaning up. Windows has no SIGHUP.
 _TERMINATING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_EXIT_BY_SIGNAL = 128  # Shells report the end by a signal as this plus the signal's number.
 
 
 class Drafts:
-    """Temporary files, each of which is to replace one target."""
+    """Drafts are temporary files, each of which is to replace one target."""
 
     def __init__(self) -> None:
         self._by_target: dict[Path, Path] = {}
@@ -47,7 +48,7 @@ class Drafts:
                     draft.unlink()
 
 
-_unfinished: list[Drafts] = []
+_unfinished: list[Drafts] = []  # the drafts of every `drafting` that is under way
 
 
 def _terminate(number: int) -> None:
@@ -59,7 +60,8 @@ def _terminate(number: int) -> None:
         drafts.discard()
     signal.signal(number, signal.SIG_DFL)
     signal.raise_signal(number)
-    raise SystemExit(128 + number)  # A container's first process ignores that signal.
+    # A container's first process ignores that signal.
+    raise SystemExit(_EXIT_BY_SIGNAL + number)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""What a run keeps besides its states."""
+"""A `History` is what a run keeps besides its states."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,14 +16,14 @@ class History:
     """A history has the budget at each saved time, and all that the next step would need."""
 
     domain: Box
-    particles: Particles
+    particles: Particles  # at the end of the run
     start: float
     dt: float
     splitting: str
     steps: int = 0  # taken since `start`
     records: tuple[Record, ...] = ()  # one for each saved time
-    passages: Sequence[Passage] = ()
+    passages: Sequence[Passage] = ()  # the water that has left, and the samples of the probes
     solids: Solids = field(default_factory=Solids)
     random_state: dict[str, Any] = field(default_factory=dict)
-    memories: Sequence[SavedMemory] = ()
+    memories: Sequence[SavedMemory] = ()  # what the processes remember between steps
     species: Sequence[str] = ()  # their names, if the run is of a MODFLOW transport model

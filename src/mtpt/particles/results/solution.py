@@ -1,4 +1,4 @@
-"""The result of a run."""
+"""A `Solution` is the result of a run, and `load` reads one from its file."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,12 +20,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
+    from .plots import View
+
 Names = Sequence[str] | None
+
+# A time names a saved one if they differ by less than this share of the time since the start, as
+# a rounded time does, plus this many units in the last place.
+_TIME_SLACK = 1e-6
+_ROUND_OFF = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The `states` at the saved `times`, from the start to the end.
+    """A solution has the `states` at the saved `times`, from the start of a run to its end.
 
     In its tables, `species` names the columns of the concentrations, and then any immobile species.
 
@@ -36,7 +43,7 @@ class Solution:
 
     times: Array
     states: tuple[State, ...]
-    _kept: History | None = field(default=None, repr=False)
+    _kept: History | None = field(default=None, repr=False)  # None if a user has built it
 
     @property
     def positions(self) -> Array:
@@ -50,7 +57,7 @@ class Solution:
 
     @property
     def mass(self) -> Array:
-        """Σ_i C_i at each saved time, per species: the mass in units of a particle's volume."""
+        """The mass Σ_i C_i at each saved time, per species, in units of a particle's volume."""
         return np.array([state.concentrations.sum(axis=0) for state in self.states])
 
     @property
@@ -59,10 +66,11 @@ class Solution:
         return np.array([state.concentrations.min(axis=0, initial=np.inf) for state in self.states])
 
     def at(self, time: float) -> State:
-        """The state saved at `time`."""
+        """Return the state that was saved at `time`."""
         time = as_number("time", time)
         nearest = int(np.abs(self.times - time).argmin())
-        slack = 1e-6 * (self.times[nearest] - self.times[0]) + 4 * np.spacing(abs(time))
+        elapsed = self.times[nearest] - self.times[0]
+        slack = _TIME_SLACK * elapsed + _ROUND_OFF * np.spacing(abs(time))
         if abs(self.times[nearest] - time) > slack:
             raise ValueError(
                 f"time {time:.15g} was not saved; add it to save_at. Saved: {self.times}"
@@ -70,52 +78,61 @@ class Solution:
         return self.states[nearest]
 
     def to_frame(self, species: Names = None, *, immobile: bool = False) -> "DataFrame":
-        """A row per saved time and particle: time, particle, x, y, z and each species.
+        """Return a table with a row per saved time and particle.
 
-        With `immobile`, a row per saved time and site of the solids: time, x, y, z, the site's
-        pore `volume`, and each immobile species.
+        Its columns are time, particle, x, y, z and each species. With `immobile`, it has a row per
+        saved time and site of the solids: time, x, y, z, the site's pore `volume`, and each
+        immobile species.
         """
         if immobile:
-            names = self._names(species, immobile=True)[len(self._names(None)) :]
+            names = self._all_names(species)[self._n_mobile :]
             return tables.sites(self.times, self._history.records, names)
-        numbers = [np.arange(len(state.positions)) for state in self.states]
-        if self._kept:
+        if self._kept is None:
+            numbers = [np.arange(len(state.positions)) for state in self.states]
+        else:
             numbers = [record.numbers for record in self._kept.records]
         return tables.particles(self.times, self.states, numbers, self._names(species))
 
     def breakthrough(self, species: Names = None, interval: float | None = None) -> "DataFrame":
-        """What left, and what each `Probe` saw: time, outlet, volume and each species.
+        """Return a table of the water that left, and of what each `Probe` saw.
 
-        A row has the water that left by one outlet in one step, at the middle of that step, or
-        the mean over an `interval`. A probe's rows have its name as `outlet`, and no `volume`.
+        Its columns are time, outlet, volume and each species. A row has the water that left by one
+        outlet in one step, at the middle of that step, or the mean over an `interval`. A probe's
+        rows have its name as `outlet`, and no `volume`.
         """
-        span = None if interval is None else as_positive("interval", interval)
-        return tables.breakthrough(
-            self._history.passages, self._names(species), self.times[0], span
-        )
+        if interval is not None:
+            interval = as_positive("interval", interval)
+        passages = self._history.passages
+        return tables.breakthrough(passages, self._names(species), self.times[0], interval)
 
     def budget(self, species: Names = None, *, by_name: bool = False) -> "DataFrame":
-        """By saved time and species: the mass stored, and that entered, left and reacted so far.
+        """Return a table of the mass budget, with a row per saved time and species.
 
+        It has the mass that is stored, and the mass that has entered, left and reacted so far.
         What reactions produce counts as negative. `imbalance` is the change in what is stored,
         less entered - left - reacted. In an unbounded domain, a particle's volume is 1. `by_name`
         gives those three terms for each inlet, outlet, source and reaction, in a row with its name.
         """
-        table = tables.budget_by_name if by_name else tables.budget
-        return table(self.times, self._history.records, self._names(species, immobile=True))
+        records = self._history.records
+        names = self._all_names(species)
+        if by_name:
+            return tables.budget_by_name(self.times, records, names)
+        return tables.budget(self.times, records, names)
 
     def to_xarray(
         self, species: Names = None, edges: Any = None, *, smooth: bool | None = None
     ) -> Any:
-        """The mean concentrations on a grid at each saved time.
+        """Return a dataset of the mean concentrations on a grid at each saved time.
 
         The grid is the flow's, unless that has one cell or `edges` gives others, as in `Flow`.
         With `smooth`, the field between the particles is averaged, so every wet cell has a value.
         Without it the particles are, and a cell that has none is NaN. Only a run of a transport
         model is smooth by default.
         """
-        names, history = self._names(species, immobile=True), self._history
-        smooth = bool(history.species) if smooth is None else smooth
+        names = self._all_names(species)
+        history = self._history
+        if smooth is None:
+            smooth = bool(history.species)  # Only a transport model names its species.
         return gridding.dataset(self.times, self.states, history, names, edges, smooth)
 
     def plot(
@@ -133,56 +150,81 @@ class Solution:
         cuts through the particles, as in {"y": 5} or, for a slab, {"z": (0, 10)}. In 2D it
         draws a smooth field or, with `particles`, each particle as a dot.
         """
-        time = self.times[-1] if time is None else time
-        return self._view(species, section, particles).plot(self.at(time), time, ax)
+        if time is None:
+            time = self.times[-1]
+        view = self._view(species, section, shows_particles=particles)
+        return view.plot(self.at(time), time, ax)
 
     def animate(
         self, species: int | None = None, section: Mapping[str, Any] | None = None
     ) -> "FuncAnimation":
-        """`plot` for each saved time. Write it with `.save("run.gif")`."""
-        return self._view(species, section, False).animate(self.states, self.times)
+        """Return an animation of `plot` over the saved times. Write it with `.save("run.gif")`."""
+        view = self._view(species, section, shows_particles=False)
+        return view.animate(self.states, self.times)
 
     def plot_breakthrough(
         self, species: Names = None, interval: float | None = None, ax: "Axes | None" = None
     ) -> "Axes":
         """Plot `breakthrough`, and return the axes."""
-        return _plots().plot_breakthrough(
-            self.breakthrough(species, interval), self._names(species), ax
-        )
+        plots = _import_plots()
+        table = self.breakthrough(species, interval)
+        return plots.plot_breakthrough(table, self._names(species), ax)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write it to one file, for `mtpt.load` and `mtpt.resume`."""
+        """Write the run to one file, for `mtpt.load` and `mtpt.resume`."""
         storage.write(path, self.times, self.states, self._history)
 
     @property
     def _history(self) -> History:
+        """The run's history. A solution that a user has built has none, and raises an error."""
         if self._kept is None:
             raise ValueError("This needs a Solution from simulate, resume or load.")
         return self._kept
 
-    def _view(self, species: int | None, section: Mapping[str, Any] | None, dots: bool) -> Any:
-        domain = self._kept.domain if self._kept else OPEN
-        return _plots().View(domain, self._names(None), species, section, dots)
+    @property
+    def _n_mobile(self) -> int:
+        """The number of species that the particles carry."""
+        return columns(self.concentrations).shape[1]
 
-    def _names(self, species: Names, immobile: bool = False) -> list[str]:
-        mobile = columns(self.concentrations).shape[1]
-        fixed = self._kept.solids.immobile.shape[1] if self._kept else 0
-        names = (
-            [f"concentration_{k}" for k in range(mobile)]
-            if self.concentrations.ndim == 2
-            else ["concentration"]
-        )
-        if self._kept and len(self._kept.species) == mobile > 1:
-            names = list(self._kept.species)
-        names += [f"immobile_{k}" for k in range(fixed)]
-        if species is not None:
-            given = [species] if isinstance(species, str) else list(species)
-            if len(given) not in (mobile, mobile + fixed):
-                raise ValueError(f"species must hold {mobile} names; got {len(given)}.")
-            names[: len(given)] = given
-            if len(set(names)) < len(names):
-                raise ValueError(f"species must differ from each other; got {names}.")
-        return names if immobile else names[:mobile]
+    def _view(
+        self, species: int | None, section: Mapping[str, Any] | None, shows_particles: bool
+    ) -> "View":
+        """Return the view that draws the states."""
+        domain = OPEN if self._kept is None else self._kept.domain
+        return _import_plots().View(domain, self._names(None), species, section, shows_particles)
+
+    def _names(self, species: Names) -> list[str]:
+        """Return the names of the mobile species."""
+        return self._all_names(species)[: self._n_mobile]
+
+    def _all_names(self, species: Names) -> list[str]:
+        """Return the names of the mobile species, and then those of the immobile ones.
+
+        The user's `species` replaces the default names, either of the mobile species or of all.
+        """
+        defaults = self._default_names()
+        if species is None:
+            return defaults
+        names = [species] if isinstance(species, str) else list(species)
+        if len(names) not in (self._n_mobile, len(defaults)):
+            raise ValueError(f"species must hold {self._n_mobile} names; got {len(names)}.")
+        names += defaults[len(names) :]
+        if len(set(names)) < len(names):
+            raise ValueError(f"species must differ from each other; got {names}.")
+        return names
+
+    def _default_names(self) -> list[str]:
+        """Return the names that the mobile and immobile species have if the user gives none."""
+        history = self._kept
+        n_mobile = self._n_mobile
+        if self.concentrations.ndim == 1:
+            mobile = ["concentration"]
+        elif history is not None and n_mobile > 1 and len(history.species) == n_mobile:
+            mobile = list(history.species)
+        else:
+            mobile = [f"concentration_{k}" for k in range(n_mobile)]
+        n_immobile = 0 if history is None else history.solids.immobile.shape[1]
+        return mobile + [f"immobile_{k}" for k in range(n_immobile)]
 
 
 def load(path: str | PathLike[str], domain: Box | None = None) -> Solution:
@@ -195,7 +237,8 @@ def load(path: str | PathLike[str], domain: Box | None = None) -> Solution:
     return Solution(*storage.read(path, domain))
 
 
-def _plots() -> Any:
+def _import_plots() -> Any:
+    """Return the module `plots`, which is imported late because Matplotlib is optional."""
     require("matplotlib", "plot")
     from . import plots
 

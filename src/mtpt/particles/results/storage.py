@@ -1,4 +1,4 @@
-"""A run on disk: a NumPy .npz file of arrays, with a header in JSON.
+"""A saved run is a NumPy .npz file of arrays, with a header in JSON.
 
 `_header` and `_arrays` spell out the format, and nothing else decides it. docs/reference/data.md
 describes it for users. A change needs a new `FORMAT_VERSION`, and a migration from the last one.
@@ -164,7 +164,9 @@ def _checked_domain(
 ) -> Box:
     """Return the run's domain, and refuse any but the one that it was run in."""
     box = Box(arrays["lower"], arrays["upper"], arrays["periodic"], arrays["mirror"])
-    domain = (domain or box)._domain_of_run(header["flow"], box, version)
+    if domain is None:
+        domain = box
+    domain = domain._domain_of_run(header["flow"], box, version)
     if domain is not None:
         return domain
     if header["flow"] is None:
@@ -209,12 +211,12 @@ def _particles(header: Header, end: float, states: Sequence[State], last: Record
 
 def _solids(header: Header, arrays: Arrays, last: Record) -> Solids:
     """Return the solids at the end of the run."""
-    nothing = np.empty((len(arrays["sites"]), 0))
+    no_species = np.empty((len(arrays["sites"]), 0))
     return Solids(
         points=arrays["sites"],
         volumes=arrays["site_volumes"],
-        sorbed=arrays["sorbed"] if arrays["sorbed"].size else nothing,
-        immobile=last.immobile if last.immobile.size else nothing,
+        sorbed=arrays["sorbed"] if arrays["sorbed"].size else no_species,
+        immobile=last.immobile if last.immobile.size else no_species,
         pools=tuple(
             Pool(species, kind, process, settings)
             for species, kind, process, settings in header["pools"]
@@ -226,9 +228,10 @@ def _migrate_version_1(header: Header, arrays: Arrays) -> None:
     """Turn version 1 into version 2."""
     # Version 1 kept a memory for every process, and only a walk's had any content.
     walks = [memory for _, memory in header["runners"] if memory]
-    header["memories"] = [
-        (None, {name.lstrip("_"): value for name, value in walk.items()}) for walk in walks
-    ]
+    header["memories"] = []
+    for walk in walks:
+        fields = {name.lstrip("_"): value for name, value in walk.items()}
+        header["memories"].append((None, fields))  # The walk's settings were not stored.
     # It had a pool for each species, and did not store the factor of retardation.
     header["pools"] = [(species, 0.0, SORBED) for species in range(arrays["sorbed"].shape[1])]
     header["splitting"] = "sequential"
@@ -269,4 +272,5 @@ def _migrate_version_3(header: Header, arrays: Arrays) -> None:
     header["unit"] = math.prod(lengths) / len(positions) if is_in_finite_box else 1.0
 
 
+# The first turns version 1 into version 2, and so on.
 _MIGRATIONS = _migrate_version_1, _migrate_version_2, _migrate_version_3

@@ -1,4 +1,4 @@
-"""A run as pandas tables. A `Solution` and a transport model's `Results` share these builders."""
+"""These functions make the pandas tables of a `Solution`, and of a transport model's `Results`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,55 +11,61 @@ from mtpt.particles.checks import columns, require
 from mtpt.particles.core.budget import Passage, Record
 from mtpt.particles.core.particles import State
 
-_KINDS = "entered", "left", "reacted"
-# One species' mass at each saved time, by the labels of a row and by one of `_KINDS`.
+_KINDS = "entered", "left", "reacted"  # the kinds of term in a budget
+# Labelled terms are one species' masses at each saved time, by a row's labels and by their kind.
 LabelledTerms = Mapping[tuple[tuple[str, ...], str], Array]
+# A time that is past the end of an interval by only this share of it still belongs to it.
+_INTERVAL_SLACK = 1e-9
 
 
 def _frame(labels: dict[str, Any], names: Sequence[str], values: Array) -> Any:
+    """Return a table with the columns of `labels`, and then a column of `values` for each name."""
     if len({*labels, *names}) != len(labels) + len(names):
         raise ValueError(f"species must differ from each other and from {list(labels)}.")
-    return require("pandas", "plot").DataFrame(labels | dict(zip(names, values.T, strict=True)))
+    pandas = require("pandas", "plot")
+    return pandas.DataFrame(labels | dict(zip(names, values.T, strict=True)))
+
+
+def _coordinate_columns(points: Array) -> dict[str, Array]:
+    """Return the columns x, y and z of (N, d) points, or as many of these as the points have."""
+    return dict(zip("xyz", points.T, strict=False))
 
 
 def particles(
     times: Array, states: Sequence[State], numbers: Sequence[Indices], names: Sequence[str]
 ) -> Any:
-    """A row per saved time and particle."""
+    """Return a table with a row per saved time and particle. `numbers` identifies the particles."""
     points = np.concatenate([columns(state.positions) for state in states])
-    labels = {"time": times.repeat(list(map(len, numbers))), "particle": np.concatenate(numbers)}
-    labels.update(zip("xyz", points.T, strict=False))
-    return _frame(
-        labels, names, np.concatenate([columns(state.concentrations) for state in states])
-    )
-
-
-def sites(times: Array, records: Sequence[Record], names: Sequence[str]) -> Any:
-    """A row per saved time and site of the solids."""
-    if not (kept := [record for record in records if record.immobile.size]):
-        raise ValueError("This run has no immobile species; see Reaction(function, immobile=...).")
-    points, volumes, values = (
-        np.concatenate([getattr(record, name) for record in kept])
-        for name in ("sites", "site_volumes", "immobile")
-    )
-    labels = {"time": times.repeat([len(record.immobile) for record in records])}
-    labels.update(zip("xyz", points.T, strict=False), volume=volumes)
+    values = np.concatenate([columns(state.concentrations) for state in states])
+    labels = {
+        "time": times.repeat([len(numbers_at_time) for numbers_at_time in numbers]),
+        "particle": np.concatenate(numbers),
+        **_coordinate_columns(points),
+    }
     return _frame(labels, names, values)
 
 
-def series(table: Any) -> list[Any]:
-    """Keys that keep the rows of each outlet and probe apart, also where their names are equal."""
-    is_probe = table.volume.isna()
-    repeats = table.groupby([table.time, table.outlet, is_probe]).cumcount()
-    return [table.outlet, is_probe, repeats * is_probe]
+def sites(times: Array, records: Sequence[Record], names: Sequence[str]) -> Any:
+    """Return a table of the immobile species, with a row per saved time and site of the solids."""
+    with_immobile = [record for record in records if record.immobile.size]
+    if not with_immobile:
+        raise ValueError("This run has no immobile species; see Reaction(function, immobile=...).")
+    points = np.concatenate([record.sites for record in with_immobile])
+    values = np.concatenate([record.immobile for record in with_immobile])
+    labels = {
+        "time": times.repeat([len(record.immobile) for record in records]),
+        **_coordinate_columns(points),
+        "volume": np.concatenate([record.site_volumes for record in with_immobile]),
+    }
+    return _frame(labels, names, values)
 
 
 def budget(times: Array, records: Sequence[Record], names: Sequence[str]) -> Any:
     """Return a run's budget, with a row per saved time and species."""
-    masses = {
-        column: np.array([_padded(getattr(record, column), len(names)) for record in records])
-        for column in ("stored", *_KINDS)
-    }
+    masses = {}
+    for column in ("stored", *_KINDS):
+        by_time = [_padded(getattr(record, column), len(names)) for record in records]
+        masses[column] = np.array(by_time)
     return budget_totals(times, names, masses)
 
 
@@ -90,7 +96,8 @@ def budget_totals(times: Array, names: Sequence[str], masses: Mapping[str, Array
     table["imbalance"] = stored - stored[0] - net_gain
     table.update(masses)
     labels = {"time": times.repeat(len(names)), "species": list(names) * len(times)}
-    return _frame(labels, list(table), np.column_stack([np.ravel(m) for m in table.values()]))
+    values = np.column_stack([np.ravel(column) for column in table.values()])
+    return _frame(labels, list(table), values)
 
 
 def budget_terms(
@@ -117,22 +124,41 @@ def budget_terms(
 def breakthrough(
     passages: Sequence[Passage], names: Sequence[str], start: float, interval: float | None
 ) -> Any:
-    """A row per outlet or probe and step, or interval, in which it saw water."""
-    times, volumes = (
-        np.array([getattr(p, key) for p in passages], float) for key in ("time", "volume")
-    )
-    values = np.reshape(
-        [passage.concentrations for passage in passages], (len(passages), len(names))
-    )
-    table = _frame(
-        {"time": times, "outlet": [p.outlet for p in passages], "volume": volumes}, names, values
-    )
+    """Return a table with a row for each outlet or probe, and each step in which it saw water.
+
+    With an `interval`, the rows are means over such intervals, of which the first is from `start`.
+    """
+    labels = {
+        "time": np.array([passage.time for passage in passages], float),
+        "outlet": [passage.outlet for passage in passages],
+        "volume": np.array([passage.volume for passage in passages], float),
+    }
+    concentrations = [passage.concentrations for passage in passages]
+    table = _frame(labels, names, np.reshape(concentrations, (len(passages), len(names))))
     if interval:
-        keys = [*series(table), np.ceil((times - start) / interval - 1e-9)]
-        averaged = table[["time", *names]]
-        # A step in which a probe found no water does not count.
-        weights = averaged.notna().mul(table.volume.fillna(1.0), axis=0)
-        means = (averaged * weights).groupby(keys).sum() / weights.groupby(keys).sum()
-        means["volume"] = table.volume.groupby(keys).sum(min_count=1)
-        table = means.reset_index(level="outlet")[list(table)]
+        table = _interval_means(table, names, start, interval)
     return table.sort_values(["time", "outlet"], kind="stable", ignore_index=True)
+
+
+def _interval_means(table: Any, names: Sequence[str], start: float, interval: float) -> Any:
+    """Average a breakthrough table over intervals. An outlet's rows are weighted by volume."""
+    interval_numbers = np.ceil((table.time.to_numpy() - start) / interval - _INTERVAL_SLACK)
+    keys = [*series_keys(table), interval_numbers]
+    averaged = table[["time", *names]]
+    # A probe has no volume, so its steps count alike. A step in which it found no water is NaN,
+    # and does not count.
+    weights = averaged.notna().mul(table.volume.fillna(1.0), axis=0)
+    means = (averaged * weights).groupby(keys).sum() / weights.groupby(keys).sum()
+    means["volume"] = table.volume.groupby(keys).sum(min_count=1)
+    return means.reset_index(level="outlet")[table.columns]
+
+
+def series_keys(table: Any) -> list[Any]:
+    """Return the keys that group a breakthrough table into one series for each outlet and probe.
+
+    Names may be equal, so the keys are the name, whether it is a probe's, and the number of that
+    probe among those of its name.
+    """
+    is_probe = table.volume.isna()
+    numbers_within_step = table.groupby([table.time, table.outlet, is_probe]).cumcount()
+    return [table.outlet, is_probe, numbers_within_step.where(is_probe, 0)]
