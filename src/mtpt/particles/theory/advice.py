@@ -1,4 +1,7 @@
-"""A bandwidth that comes close to the least error."""
+"""`suggest_bandwidth` finds the bandwidth at which a formula for the RMSE is least.
+
+The follow-up tests this rule against simulations, in "A rule for the bandwidth".
+"""
 
 import math
 
@@ -15,18 +18,24 @@ FORMULAS: dict[str, Formula] = {
     "random-spaced": random_error,
     "random-walking": walking_error,
 }
+_WALKERS_SHARE = 0.5  # D_MT / D, as among the article's walkers
 _FINEST_RANDOM = 0.03  # of √(2 D T): the narrowest kernel that `random_error` resolves
-# Of the cases that it was checked on: spacing / √(2 D T), and T / Δt.
-CHECKED_SPACINGS, CHECKED_STEPS, CHECKED_EVEN_STEPS = (0.01, 0.23), (5, 500), (5, 10_000)
+
+# The rule was checked on cases within these ranges of spacing / √(2 D T), and of T / Δt.
+_CHECKED_SPACINGS = 0.01, 0.23
+_CHECKED_RANDOM_STEPS = 5, 500
+_CHECKED_EVEN_STEPS = 5, 10_000
+_RANGE_SLACK = 1e-9  # A case on the edge of a range is inside it, however it was rounded.
+_STEP_SLACK = 1e-6  # A dt that is rounded may exceed the duration by this share.
 
 
 def suggest_bandwidth(
     spacing: float, dispersion: float, dt: float, duration: float, arrangement: str
 ) -> float:
-    """The Gaussian bandwidth of least RMSE (Eq. 19) for a pulse that disperses in 1D.
+    """Return the Gaussian bandwidth of least RMSE (Eq. 19) for a pulse that disperses in 1D.
 
     Give the result to `MassTransfer(..., bandwidth=...)`. It is never below ℓ, so β ≤ 1.
-    Warns outside the range in which it was checked.
+    The function warns outside the range in which it was checked.
 
     Parameters
     ----------
@@ -43,23 +52,38 @@ def suggest_bandwidth(
     0.033
     """
     check_choice("arrangement", arrangement, FORMULAS)
-    dt, duration = as_positive("dt", dt), as_positive("duration", duration)
-    width = math.sqrt(2 * as_positive("dispersion", dispersion) * duration)
-    spacing, steps = as_positive("spacing", spacing) / width, duration / dt
-    if steps < 1 - 1e-6:
+    dt = as_positive("dt", dt)
+    duration = as_positive("duration", duration)
+    dispersion = as_positive("dispersion", dispersion)
+    spacing = as_positive("spacing", spacing)
+    steps = duration / dt
+    if steps < 1 - _STEP_SLACK:
         raise ValueError(f"dt = {dt:g} is longer than the duration, {duration:g}.")
-    even = arrangement == "equally-spaced"
-    for name, value, (low, high) in (
-        ("spacing / √(2 D duration)", spacing, CHECKED_SPACINGS),
-        ("duration / dt", steps, CHECKED_EVEN_STEPS if even else CHECKED_STEPS),
-    ):
-        if not low * (1 - 1e-9) <= value <= high * (1 + 1e-9):
-            warn(
-                f"{name} is {value:.3g}, and suggest_bandwidth was checked from {low} to {high}"
-                " only. Try other bandwidths around this one.",
-                ResolutionWarning,
-            )
-    share, whole = 0.5 if arrangement == "random-walking" else 1.0, max(round(steps), 1)
-    least = max(math.sqrt(share / whole), _FINEST_RANDOM * (arrangement == "random-spaced"))
-    best = minimize(FORMULAS[arrangement], spacing, least, whole)
-    return width * max(best, math.sqrt(share / steps))
+
+    # The formulas take all lengths in units of the plume's width.
+    plume_width = math.sqrt(2 * dispersion * duration)
+    relative_spacing = spacing / plume_width
+    _warn_if_unchecked("spacing / √(2 D duration)", relative_spacing, _CHECKED_SPACINGS)
+    is_even = arrangement == "equally-spaced"
+    checked_steps = _CHECKED_EVEN_STEPS if is_even else _CHECKED_RANDOM_STEPS
+    _warn_if_unchecked("duration / dt", steps, checked_steps)
+
+    # In those units, ℓ is √(share / steps). The formulas need a whole number of steps.
+    share = _WALKERS_SHARE if arrangement == "random-walking" else 1.0
+    whole_steps = max(round(steps), 1)
+    narrowest = math.sqrt(share / whole_steps)
+    if arrangement == "random-spaced":
+        narrowest = max(narrowest, _FINEST_RANDOM)
+    best = minimize(FORMULAS[arrangement], relative_spacing, narrowest, whole_steps)
+    return plume_width * max(best, math.sqrt(share / steps))
+
+
+def _warn_if_unchecked(name: str, value: float, checked_range: tuple[float, float]) -> None:
+    """Warn if a value lies outside the range in which the rule was checked."""
+    low, high = checked_range
+    if not low * (1 - _RANGE_SLACK) <= value <= high * (1 + _RANGE_SLACK):
+        warn(
+            f"{name} is {value:.3g}, and suggest_bandwidth was checked from {low} to {high}"
+            " only. Try other bandwidths around this one.",
+            ResolutionWarning,
+        )

@@ -1,4 +1,7 @@
-"""What the formulas for the RMSE share."""
+"""The formulas for the RMSE share these parts.
+
+The replication paper introduces them under "Formulas for the error" and "Fixed random particles".
+"""
 
 import functools
 import math
@@ -8,31 +11,55 @@ import numpy as np
 
 from mtpt.particles.arrays import Array
 
-Formula = Callable[[float, float, int], float]  # of the spacing, the bandwidth and the steps
+# A formula takes the spacing, the bandwidth and the number of steps, and returns the RMSE.
+Formula = Callable[[float, float, int], float]
+
+# A gamma distribution of this shape is as good as a constant. Beyond it, the difference of the two
+# logarithms in `mean_root` would lose its digits.
+_LARGEST_SHAPE = 1e6
+# The search for a minimum scans this many bandwidths, and then halves their distance this often.
+_SCANNED_BANDWIDTHS = 25
+_HALVINGS = 12
+
+
+def gaussian_modes(wavenumbers: Array, width: float = 1.0) -> Array:
+    """Return the Fourier transform of a Gaussian of unit mass and that standard deviation.
+
+    For the width h this is the kernel's Ŵ, and for the width 1 it is the exact answer.
+    """
+    return np.exp(-((wavenumbers * width) ** 2) / 2)
 
 
 def residue(spacing: float, beta: float, steps: int) -> float:
-    """The square error of the share (1 - β)ⁿ of its pulse that the source keeps."""
+    """Return the square error of the residue: the share (1 - β)ⁿ that stays on the source."""
     return (1 - beta) ** (2 * steps) / spacing
 
 
 def mean_root(bias: Array, covariance: Array, constant: float) -> float:
-    """The mean of √(|e|² + constant), for normal modes e with that mean and covariance.
+    """Return the mean of √(|e|² + constant), for normal modes e with that mean and covariance.
 
-    The square is taken to have the gamma distribution with the right mean and variance.
+    This turns the modes of the error into the mean RMSE. The square is taken to have the gamma
+    distribution with the right mean and variance.
     """
     mean = np.trace(covariance) + bias @ bias + constant
     variance = 2 * np.sum(covariance**2) + 4 * bias @ covariance @ bias
-    shape = min(mean**2 / variance, 1e6)
-    return math.sqrt(mean / shape) * math.exp(math.lgamma(shape + 0.5) - math.lgamma(shape))
+    shape = min(mean**2 / variance, _LARGEST_SHAPE)
+    gamma_ratio = math.exp(math.lgamma(shape + 0.5) - math.lgamma(shape))
+    return math.sqrt(mean / shape) * gamma_ratio
 
 
 def minimize(formula: Formula, spacing: float, least: float, steps: int) -> float:
-    """The bandwidth from `least` up at which a formula is lowest, to 0.02%."""
-    error = functools.cache(lambda bandwidth: formula(spacing, bandwidth, steps))
-    grid = list(np.geomspace(least, least + 1 + 2 * spacing, 25))
-    for _ in range(12):
-        best = grid.index(min(grid, key=error))
-        beside = grid[max(best - 1, 0) : best + 2]
-        grid = sorted([*beside, *np.sqrt(np.multiply(beside[1:], beside[:-1]))])
-    return float(min(grid, key=error))
+    """Return the bandwidth, from `least` up, at which a formula is lowest. It is right to 0.02%."""
+
+    @functools.cache
+    def error_at(bandwidth: float) -> float:
+        return formula(spacing, bandwidth, steps)
+
+    widest = least + 1 + 2 * spacing  # This is wider than both the plume and the spacing.
+    bandwidths = list(np.geomspace(least, widest, _SCANNED_BANDWIDTHS))
+    for _ in range(_HALVINGS):
+        best = bandwidths.index(min(bandwidths, key=error_at))
+        bracket = bandwidths[max(best - 1, 0) : best + 2]
+        midpoints = np.sqrt(np.multiply(bracket[1:], bracket[:-1]))
+        bandwidths = sorted([*bracket, *midpoints])
+    return float(min(bandwidths, key=error_at))

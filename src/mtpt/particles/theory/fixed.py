@@ -1,4 +1,7 @@
-"""The RMSE of a pulse among fixed random particles."""
+"""This formula gives the RMSE of a pulse among fixed random particles.
+
+The replication paper derives it under "Formulas for the error", in "Fixed random particles".
+"""
 
 import math
 
@@ -6,36 +9,71 @@ import numpy as np
 
 from mtpt.particles.arrays import Array
 
-from .errors import mean_root, residue
+from .errors import gaussian_modes, mean_root, residue
 from .loss import lost_share
+
+# The sums over wavenumbers reach to where both the kernel's and the plume's modes have died away.
+_KERNEL_REACH = 5  # over h
+_PLUME_REACH = 8.0  # over σ
+# Wavenumbers this far apart resolve the plume. They lie further apart only if there would otherwise
+# be more than this many on either side of zero.
+_MODE_SPACING = 0.5
+_MOST_MODES = 150
+_EQUAL_GROWTHS = 1e-9  # The quotient of two smaller differences would be mostly round-off.
 
 
 def random_error(spacing: float, bandwidth: float, steps: int) -> float:
-    """To first order in the density's white noise, and with the lost dispersion as a bias."""
-    beta, top = 1 / (steps * bandwidth**2), max(5 / bandwidth, 8.0)
-    # Noise in mode q turns the plume's mode p into an error in mode k = p + q.
-    step = max(0.5, top / 150)
-    k = step * np.arange(-math.ceil(top / step), math.ceil(top / step) + 1)[:, None]
-    q, p = k.T, k - k.T
-    w_k, w_q, w_p = (np.exp(-((mode * bandwidth) ** 2) / 2) for mode in (k, q, p))
+    """Return the mean RMSE, to first order in the white noise of the particles' density.
 
-    def history(w_from: Array | float) -> Array:
-        """β Σ_m g(k)ⁿ⁻¹⁻ᵐ g(p)ᵐ, where g = 1 - β + β Ŵ."""
-        g_k, g_p = 1 - beta + beta * w_k, 1 - beta + beta * w_from
-        apart = np.abs(g_k - g_p) > 1e-9
-        quotient = (g_k**steps - g_p**steps) / np.where(apart, g_k - g_p, 1.0)
-        return beta * np.where(apart, quotient, steps * g_k ** (steps - 1))
+    The error has three parts: the response R(k, q) to that noise, the bias from the lost
+    dispersion, and the source's residue.
+    """
+    beta = 1 / (steps * bandwidth**2)
+    reach = max(_KERNEL_REACH / bandwidth, _PLUME_REACH)
+    mode_spacing = max(_MODE_SPACING, reach / _MOST_MODES)
+    n_modes = math.ceil(reach / mode_spacing)
+    k = mode_spacing * np.arange(-n_modes, n_modes + 1, dtype=np.float64)
+    mode_weight = mode_spacing / (2 * np.pi)  # dk / 2π, of Parseval's integral
 
-    # What is still on the source, the mode with Ŵ = 0, meets no noise in its own place.
-    from_plume = history(w_p)
-    gained = w_k * (from_plume - history(0.0))
-    lost = w_q * (1 + w_p + w_k - w_q) / 2 * from_plume
-    response = gained - lost + np.exp(-(k**2 + q**2) / 2)  # The last rescales the exact answer.
+    response = _response(k, bandwidth, beta, steps)
+    covariance = spacing * mode_weight**2 * response @ response.T
 
     # The loss slows the long waves, and leaves the source's residue, which has Ŵ = 0, as it is.
-    rate = beta * (1 - lost_share(bandwidth / spacing, beta=beta) * w_k)
-    bias = (1 - rate + rate * w_k) ** steps - (1 - beta) ** steps - np.exp(-(k**2) / 2)
+    w_k = gaussian_modes(k, bandwidth)
+    slowed_beta = beta * (1 - lost_share(bandwidth / spacing, beta=beta) * w_k)
+    mean_plume = (1 - slowed_beta + slowed_beta * w_k) ** steps - (1 - beta) ** steps
+    bias = math.sqrt(mode_weight) * (mean_plume - gaussian_modes(k))
 
-    unit = step / (2 * np.pi)
-    covariance = spacing * unit**2 * response @ response.T
-    return mean_root(math.sqrt(unit) * bias.ravel(), covariance, residue(spacing, beta, steps))
+    return mean_root(bias, covariance, residue(spacing, beta, steps))
+
+
+def _response(wavenumbers: Array, bandwidth: float, beta: float, steps: int) -> Array:
+    """Return the matrix R(k, q): the final error in the mode k, per unit of noise in the mode q.
+
+    Noise in the mode q turns the plume's mode p into an error in the mode k = p + q.
+    """
+    k = wavenumbers[:, None]
+    q = wavenumbers[None, :]
+    p = k - q
+    w_k = gaussian_modes(k, bandwidth)
+    w_q = gaussian_modes(q, bandwidth)
+    w_p = gaussian_modes(p, bandwidth)
+    from_plume = _sum_over_steps(w_k, w_p, beta, steps)
+    # What is still on the source, the mode with Ŵ = 0, meets no noise in its own place.
+    from_source = _sum_over_steps(w_k, 0.0, beta, steps)
+    gained = w_k * (from_plume - from_source)
+    lost = w_q * (1 + w_p + w_k - w_q) / 2 * from_plume
+    rescaling = np.exp(-(k**2 + q**2) / 2)  # The exact answer is normalised on the particles.
+    return gained - lost + rescaling
+
+
+def _sum_over_steps(w_k: Array, w_p: Array | float, beta: float, steps: int) -> Array:
+    """Return the paper's H_kp = β Σ_m g_kⁿ⁻¹⁻ᵐ g_pᵐ, where g = 1 - β + β Ŵ.
+
+    Solute spends m steps in the mode p, and the remaining steps in the mode k.
+    """
+    g_k = 1 - beta + beta * w_k
+    g_p = 1 - beta + beta * w_p
+    do_differ = np.abs(g_k - g_p) > _EQUAL_GROWTHS
+    geometric_sum = (g_k**steps - g_p**steps) / np.where(do_differ, g_k - g_p, 1.0)
+    return beta * np.where(do_differ, geometric_sum, steps * g_k ** (steps - 1))
