@@ -1,10 +1,11 @@
-"""Mass-transfer particle tracking and SPH for dispersion.
+"""mtpt models dispersion by mass-transfer particle tracking, which is a form of SPH.
 
 Equation numbers are those of Sole-Mari, Schmidt, Pankavich and Benson (2019),
 arXiv:1812.09260. `mtpt.equations` states the equations literally.
 
 The source has three parts. `particles` is the library, `modflow` reads and runs MODFLOW's models
 with it, and `replication` regenerates the article. `article.py` is the article's method alone.
+Start reading there for the method, and at `particles/simulation.py` for the library.
 """
 
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""Array types."""
+"""These are the three types of array that the library's annotations tell apart."""
 
 import numpy as np
 from numpy.typing import NDArray

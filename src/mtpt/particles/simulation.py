@@ -1,4 +1,8 @@
-"""Starting and resuming a run."""
+"""`simulate` starts a run, and `resume` continues one.
+
+Both check the user's arguments and call `advance`, which drives the time loop of `core` and
+collects the saved states. A transport model's run calls `begin` and `advance` itself.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -36,6 +40,9 @@ from mtpt.particles.results.solution import Solution
 # hundredth of a step.
 _SINGLE_PRECISION = 2e-7
 _MOST_SLACK = 0.01
+_ROUND_OFF = 4  # the units in the last place by which a sum or quotient of two times may be off
+# This share of a step is too short to be meant, and longer than the round-off of a sum of steps.
+_INSTANT = 1e-9
 # Runs beyond either of these limits would take days, and usually come from a slip in a unit.
 _MOST_STEPS = 1e9
 _MOST_PARTICLE_STEPS = 1e13
@@ -98,9 +105,9 @@ def simulate(
     domain = as_domain(domain, state.positions)
     duration = as_positive("duration", duration, zero=True)
     dt = as_positive("dt", dt)
-    steps = count_steps("duration", duration, dt)
+    steps = _count_steps("duration", duration, dt)
     # A rounded dt, such as 0.3333333, must not shift the end of the run.
-    if steps and abs(duration / steps - dt) > 4 * math.ulp(dt):
+    if steps and abs(duration / steps - dt) > _ROUND_OFF * math.ulp(dt):
         dt = duration / steps
     try:
         rng = np.random.default_rng(seed)
@@ -138,7 +145,7 @@ def resume(
         solution = _with_step(solution, as_positive("dt", dt))
     history = solution._history
     duration = as_positive("duration", duration, zero=True)
-    steps = count_steps("duration", duration, history.dt)
+    steps = _count_steps("duration", duration, history.dt)
     stops = _stops(save_at, solution.times[-1], history.dt, steps)
     if not steps:
         return solution
@@ -176,13 +183,14 @@ def _earlier_water_time(points: Array, domain: Box, start: float, dt: float) -> 
 
     A run that ended with a stress period has left its particles under that period's water table.
     """
-    just_before = start - 1e-9 * dt - 8 * math.ulp(start)
+    just_before = start - _INSTANT * dt - 2 * _ROUND_OFF * math.ulp(start)
     space = domain._water(start).space
     earlier_space = domain._water(just_before).space
     if earlier_space is space or not earlier_space.holds(points).all():
         return None
-    volumes = [particle_volume(domain, time, points) for time in (just_before, start)]
-    has_risen = points.shape[1] == 3 and volumes[0] < volumes[1]
+    earlier_volume = particle_volume(domain, just_before, points)
+    volume = particle_volume(domain, start, points)
+    has_risen = points.shape[1] == 3 and earlier_volume < volume
     if has_risen or not space.holds(points).all():
         return just_before
     return None
@@ -209,7 +217,7 @@ def advance(
             f"{steps:,} steps of {len(history.particles.points):,} particles would take weeks. The"
             f" limit for their product is {_MOST_PARTICLE_STEPS:.0e}. Use a longer dt."
         )
-    timings = partial(_timing, history, stops, edges)
+    timing_of_step = partial(_timing, history, stops, edges)
     run = Run(
         domain=history.domain,
         rng=rng,
@@ -219,7 +227,7 @@ def advance(
         passages=list(history.passages),
     )
     loop = Loop(run, processes, history.splitting)
-    loop.prepare(timings(0), history.memories)
+    loop.prepare(timing_of_step(0), history.memories)
 
     states = list(past.states)
     records = list(history.records)
@@ -228,7 +236,7 @@ def advance(
         run.budget = Budget()
         records = [run.record()]
     for first, stop in pairwise(stops):
-        loop.advance(timings, first, stop, tick)
+        loop.advance(timing_of_step, first, stop, tick)
         state, record = keep(run.particles.state, run.record())
         states.append(state)
         records.append(record)
@@ -245,7 +253,7 @@ def advance(
     )
     if edges is not None:
         solution = Solution(np.append(past.times, edges[stops[1:]]), tuple(states), history)
-        return _with_step(solution, timings(steps - 1).dt)
+        return _with_step(solution, timing_of_step(steps - 1).dt)
     elapsed = [(past._history.steps + stop) * history.dt for stop in stops[1:]]
     # Rounded to fifteen digits, three steps of 0.1 end at 0.3.
     times = [history.start + float(f"{time:.15g}") for time in elapsed]
@@ -300,13 +308,14 @@ def _generator(history: History) -> np.random.Generator:
 def _stops(save_at: ArrayLike, start: float, dt: float, steps: int) -> list[int]:
     """Return the numbers of steps after which the state is kept, from 0 to `steps`."""
     times = as_floats("save_at", save_at).ravel()
-    stops = sorted({0, steps, *(count_steps("save_at", time, dt, start) for time in times)})
+    saved_steps = [_count_steps("save_at", time, dt, start) for time in times]
+    stops = sorted({0, steps, *saved_steps})
     if stops[0] < 0 or stops[-1] > steps:
         raise ValueError(f"save_at must lie between {start:.15g} and {start + steps * dt:.15g}.")
     return stops
 
 
-def count_steps(name: str, time: float, dt: float, start: float = 0.0) -> int:
+def _count_steps(name: str, time: float, dt: float, start: float = 0.0) -> int:
     """Return the number of steps from `start` to `time`, which must be whole but for round-off."""
     ratio = (time - start) / dt
     if not abs(ratio) <= _MOST_STEPS:
@@ -315,9 +324,9 @@ def count_steps(name: str, time: float, dt: float, start: float = 0.0) -> int:
             f" is {_MOST_STEPS:.0e}. Are both in the same unit?"
         )
     steps = round(ratio)
-    slack = _SINGLE_PRECISION * abs(steps) + 4 * math.ulp(start) / dt
+    slack = _SINGLE_PRECISION * abs(steps) + _ROUND_OFF * math.ulp(start) / dt
     if name == "save_at":  # A saved time may be the start, with some round-off of its own.
-        slack += 1e-9
+        slack += _INSTANT
     if abs(ratio - steps) > min(slack, _MOST_SLACK):
         nearest = max(steps, 1)
         since = f" after {start:.15g}" if start else ""

@@ -1,4 +1,4 @@
-"""YAML as users write it, for files of settings and of reactions.
+"""This module reads YAML as users write it, for files of settings and of reactions.
 
 Every value stays the text that was typed, so `010` is not octal, `1.10` keeps its zero, and a
 species may be called `NO`. The caller turns the text into numbers. PyYAML is an optional
@@ -13,9 +13,10 @@ import yaml
 
 
 class _VerbatimLoader(yaml.BaseLoader):
-    """A loader that keeps all values as text, and refuses a key that is given twice."""
+    """This loader keeps all values as text, and refuses a key that is given twice."""
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        """Return a mapping as PyYAML does, which would silently keep the last of equal keys."""
         mapping = super().construct_mapping(node, deep)
         seen_keys = set()
         for key_node, _ in node.value:
