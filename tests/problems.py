@@ -41,8 +41,10 @@ def step_rmse(dt):
 
 
 def shear_covariance():
-    """Measured and exact (κ11, κ12, κ22) for a point source."""
-    shear, dispersion, t = 0.72, 0.4, 4.2
+    """Return the measured and the exact (κ11, κ12, κ22) for a point source."""
+    shear = 0.72
+    dispersion = 0.4
+    t = 4.2
     half_sides = np.array([18, 9])
     x = lattice(151, 2, -1, 1) * half_sides
     # Half the advection on either side of the transfer makes the splitting second order.
@@ -55,8 +57,9 @@ def shear_covariance():
 
 
 def anisotropic_error(degrees):
-    """The largest error, over the peak, of a pulse on a lattice."""
-    x, tensor = lattice(81, 2, -1, 1), rotated(np.radians(degrees), 0.01, 0.0025)
+    """Return the largest error, over the peak, of a pulse on a lattice."""
+    x = lattice(81, 2, -1, 1)
+    tensor = rotated(np.radians(degrees), 0.01, 0.0025)
     pulse = (np.abs(x).max(axis=1) < 1e-9) * len(x) / 4
     c = mtpt.simulate(x, pulse, mtpt.MassTransfer(tensor), dt=0.25, duration=1).concentrations
     exact = gaussian(x, 2 * tensor)
@@ -64,8 +67,11 @@ def anisotropic_error(degrees):
 
 
 def jump_error(beyond, size=5000, dt=0.01, average="harmonic", length=50, **options):
-    """RMSE over the peak for a jump in D (Schmidt, Engdahl, Pankavich and Bolster 2020)."""
-    source, interface, near, duration = -6.5, -1.0, 5.0, 6.0
+    """Return the RMSE over the peak at a jump in D (Schmidt, Engdahl, Pankavich, Bolster 2020)."""
+    source = -6.5
+    interface = -1.0
+    near = 5.0
+    duration = 6.0
     spacing = length / size
     x = source + (np.arange(size) - size // 2) * spacing
     process = mtpt.MassTransfer(np.where(x <= interface, near, beyond), average=average, **options)
@@ -74,19 +80,19 @@ def jump_error(beyond, size=5000, dt=0.01, average="harmonic", length=50, **opti
     def heat(r):
         return gaussian(r[:, None], np.array([[2 * near * duration]]))
 
-    root, other = np.sqrt(near), np.sqrt(beyond)
-    same_side = heat(x - source) + (root - other) / (root + other) * heat(
-        x + source - 2 * interface
-    )
-    shifted = x - interface - (source - interface) * other / root
+    near_root = np.sqrt(near)
+    far_root = np.sqrt(beyond)
+    reflected_share = (near_root - far_root) / (near_root + far_root)
+    same_side = heat(x - source) + reflected_share * heat(x + source - 2 * interface)
+    shifted = x - interface - (source - interface) * far_root / near_root
     far_side = np.exp(-(shifted**2) / (4 * beyond * duration))
-    far_side /= (root + other) * np.sqrt(np.pi * duration)
+    far_side /= (near_root + far_root) * np.sqrt(np.pi * duration)
     exact = np.where(x <= interface, same_side, far_side)
     return np.sqrt(np.mean((c - exact) ** 2)) / exact.max()
 
 
 def front_error():
-    """The largest error in A, B and C, for A + B → C across a front."""
+    """Return the largest error in A, B and C, for A + B → C across a front."""
     x = lattice(1000, 1)[:, 0]
 
     def react(c, dt):
@@ -101,9 +107,10 @@ def front_error():
 
 
 def wall_error(mirror, **options):
-    """The largest error of a cosine that decays between reflecting walls."""
+    """Return the largest error of a cosine that decays between reflecting walls."""
     x = lattice(200, 1)[:, 0]
-    box, mode = mtpt.Box(0, 1, mirror=mirror), np.cos(np.pi * x)
+    box = mtpt.Box(0, 1, mirror=mirror)
+    mode = np.cos(np.pi * x)
     solution = mtpt.simulate(
         x, mode, mtpt.MassTransfer(0.01, **options), dt=0.1, duration=5, domain=box
     )

@@ -1,4 +1,4 @@
-"""suggest_bandwidth."""
+"""`suggest_bandwidth` comes near the best bandwidth, and warns where it was not checked."""
 
 import numpy as np
 import pandas as pd

@@ -15,33 +15,40 @@ def test_modflows_dispersivities_of_a_vertical_flow(rng):
     velocity = rng.standard_normal((20, 3))
     speed = np.linalg.norm(velocity, axis=1, keepdims=True)
     steep = (velocity[:, 2:] / speed) ** 2
-    found = np.linalg.eigvalsh(hydrodynamic(velocity, np.array([[0.01, 9, 1, 0.1, 5, 0.5]])))
-    np.testing.assert_allclose(
-        found, 0.01 + speed * ([0.1, 1, 9] * (1 - steep) + [0.5, 0.5, 5] * steep)
-    )
+    tensors = hydrodynamic(velocity, np.array([[0.01, 9, 1, 0.1, 5, 0.5]]))
+    dispersivities = [0.1, 1, 9] * (1 - steep) + [0.5, 0.5, 5] * steep
+    np.testing.assert_allclose(np.linalg.eigvalsh(tensors), 0.01 + speed * dispersivities)
 
 
 def test_the_tensor_is_modflows(rng):
-    """Its components as in the documentation of GWT, with ALH = ALV and ATH2 = ATV."""
-    (x, y, z), (along, across, vertical) = (v := rng.standard_normal(3)), (5.0, 0.5, 0.05)
-    xy, xz, yz = (along - across) * x * y, (along - vertical) * x * z, (along - vertical) * y * z
+    """The expected components are those of GWT's documentation, with ALH = ALV and ATH2 = ATV."""
+    v = rng.standard_normal(3)
+    x, y, z = v
+    along = 5.0
+    across = 0.5
+    vertical = 0.05
+    xy = (along - across) * x * y
+    xz = (along - vertical) * x * z
+    yz = (along - vertical) * y * z
     expected = [
         [along * x * x + across * y * y + vertical * z * z, xy, xz],
         [xy, along * y * y + across * x * x + vertical * z * z, yz],
         [xz, yz, along * z * z + vertical * (x * x + y * y)],
     ] / np.linalg.norm(v) + 0.01 * np.eye(3)
-    given = v, along, across, 0.01
-    np.testing.assert_allclose(mtpt.dispersion_tensor(*given, vertical=vertical), expected)
-    np.testing.assert_allclose(sum(mtpt.split_dispersion(*given, vertical=vertical)), expected)
+    whole = mtpt.dispersion_tensor(v, along, across, molecular=0.01, vertical=vertical)
+    mixing, spreading = mtpt.split_dispersion(v, along, across, molecular=0.01, vertical=vertical)
+    np.testing.assert_allclose(whole, expected)
+    np.testing.assert_allclose(mixing + spreading, expected)
 
 
 def test_dispersivities_go_by_layer_or_cell(rng):
     flow = mtpt.Flow([[0, 1, 2], [0, 1], [0, 1, 2, 3]], [2.0, 0, 0], 1.0)
-    x, by_cell = flow.fill(200, seed=1), rng.uniform(1, 2, (2, 1, 3))
+    x = flow.fill(200, seed=1)
+    by_cell = rng.uniform(1, 2, (2, 1, 3))
     i, _, k = x.astype(int).T
-    found = mtpt.dispersion_tensor(flow, by_cell, 0.5, [0, 1, 2], vertical=[0.1, 0.2, 0.3])(x, 0)
+    dispersion = mtpt.dispersion_tensor(flow, by_cell, 0.5, [0, 1, 2], vertical=[0.1, 0.2, 0.3])
     expected = 2 * np.column_stack([by_cell[i, 0, k], 0.5 + 0 * k, 0.1 * (k + 1)]) + k[:, None]
-    np.testing.assert_allclose(np.einsum("nii->ni", found), expected)
+    np.testing.assert_allclose(np.einsum("nii->ni", dispersion(x, 0)), expected)
     with pytest.raises(ValueError, match="longitudinal must be a number or have the shape"):
         mtpt.dispersion_tensor(flow, [1, 2], 0.1)
     with pytest.raises(ValueError, match="only in a Flow"):
@@ -51,14 +58,17 @@ def test_dispersivities_go_by_layer_or_cell(rng):
 def test_a_modflow_models_layers_count_from_the_top():
     flow = mtpt.read_modflow(ROOT / "tests/modflow/layers", 0.3)
     grid = flow.domain.periods[0].grid
-    x, layers = flow.fill(300, seed=1), grid.shape[2]
+    x = flow.fill(300, seed=1)
+    layers = grid.shape[2]
     diffusion = mtpt.split_dispersion(flow, 0, 0, np.arange(layers))[0](x, 0)
     np.testing.assert_array_equal(diffusion, layers - 1 - grid.nearest(x)[0] % layers)
 
 
 def test_a_walk_follows_each_cells_dispersivity_and_stays_even():
-    flow, size = mtpt.Flow([[0, 50, 100]], [1.0], 1.0), 40_000
-    x, walk = flow.fill(size), mtpt.RandomWalk(mtpt.split_dispersion(flow, [2.0, 0.125], 0)[1])
+    flow = mtpt.Flow([[0, 50, 100]], [1.0], 1.0)
+    size = 40_000
+    x = flow.fill(size)
+    walk = mtpt.RandomWalk(mtpt.split_dispersion(flow, [2.0, 0.125], 0)[1])
     end = mtpt.simulate(x, x, walk, dt=0.5, duration=4, domain=flow.domain, seed=1).positions
     for centre, dispersivity in ((25, 2.0), (75, 0.125)):
         moved = (end - x)[abs(x - centre) < 8]
@@ -78,7 +88,9 @@ def test_the_order_in_a_shear(splitting, order):
     x = np.indices((150, 100)).reshape(2, -1).T * 0.16 - [12, 8]
 
     def plume(x, time):
-        xx, xy, yy = 1 + time + time**2 + time**3 / 3, time + time**2 / 2, 1 + time
+        xx = 1 + time + time**2 + time**3 / 3
+        xy = time + time**2 / 2
+        yy = 1 + time
         square = yy * x[:, 0] ** 2 - 2 * xy * x.prod(axis=1) + xx * x[:, 1] ** 2
         return np.exp(-square / (2 * (xx * yy - xy**2))) / np.sqrt(xx * yy - xy**2)
 
@@ -91,7 +103,8 @@ def test_the_order_in_a_shear(splitting, order):
 
 
 def fed_column(steps, splitting):
-    flow, size = mtpt.Flow.column(12.0, 1.0), 19_200
+    flow = mtpt.Flow.column(12.0, 1.0)
+    size = 19_200
     chain = [mtpt.Advection(flow, 1.0), mtpt.MassTransfer(0.1), mtpt.Decay(0.3)]
     timing = {"dt": 4 / steps, "duration": 4, "splitting": splitting}
     return mtpt.simulate(flow.fill(size), np.zeros(size), chain, **timing)
@@ -111,7 +124,9 @@ def test_the_error_of_a_profile_from_a_flux_inlet():
 
     def error(steps, splitting="strang"):
         end = fed_column(steps, splitting)
-        x, c = (values[end.positions > 2] for values in (end.positions, end.concentrations))
+        is_far = end.positions > 2
+        x = end.positions[is_far]
+        c = end.concentrations[is_far]
         # Danckwerts's transformation gives the answer from that without decay.
         nodes, weights = np.polynomial.legendre.leggauss(60)
         plain = np.array([seminf3(1.0, x, t, 1.0, 0.1) for t in [*(2 + 2 * nodes), 4.0]])
@@ -133,12 +148,15 @@ def test_strang_keeps_the_order_of_a_dispersion_that_changes_in_time():
 @pytest.mark.parametrize("as_tensor", [False, True])
 def test_kernels_of_any_width_stop_at_a_thin_wall(average, as_tensor):
     flow = mtpt.Flow([[0, 0.5, 0.51, 1], [0, 1]], [0, 0], [[1], [0], [1]])
-    x, rng = flow.fill(1500, seed=1), np.random.default_rng(1)
+    x = flow.fill(1500, seed=1)
+    rng = np.random.default_rng(1)
     sizes = 1e-3 * rng.random(len(x)) ** 6
     shapes = rng.standard_normal((len(x), 2, 2))
     tensors = sizes[:, None, None] * (shapes @ shapes.swapaxes(1, 2) + 0.05 * np.eye(2))
-    process = mtpt.MassTransfer((lambda _: tensors) if as_tensor else sizes, average=average)
-    matrix, is_left = process.matrix(x, 1, flow.domain).toarray(), x[:, 0] < 0.5
+    dispersion = (lambda _: tensors) if as_tensor else sizes
+    process = mtpt.MassTransfer(dispersion, average=average)
+    matrix = process.matrix(x, 1, flow.domain).toarray()
+    is_left = x[:, 0] < 0.5
     with warnings.catch_warnings(action="ignore"):
         end = mtpt.simulate(x, is_left, process, dt=1, duration=1, domain=flow.domain)
     assert np.abs(end.concentrations - is_left).max() < 1e-12

@@ -43,7 +43,9 @@ def frozen(values):
     [list, tuple, np.int32, np.float32, strided, frozen, lambda v: pd.Series(v, index=v[::-1])],
 )
 def test_input_types(convert):
-    x, c, d = np.arange(20)[::-1], np.arange(20) % 3, np.arange(20) % 2 + 2
+    x = np.arange(20)[::-1]
+    c = np.arange(20) % 3
+    d = np.arange(20) % 2 + 2
     expected = run(MassTransfer(1.0 * d), 1.0 * x, 1.0 * c).concentrations
     assert np.array_equal(
         run(MassTransfer(convert(d)), convert(x), convert(c)).concentrations, expected
@@ -65,7 +67,8 @@ def test_shapes_are_kept_and_inputs_unchanged(positions, concentrations):
         c *= 0.5
         return c
 
-    x, c = positions.copy(), concentrations.copy()
+    x = positions.copy()
+    c = concentrations.copy()
     chain = [
         Advection(lambda x, t: x * (1 - x)),
         RandomWalk(lambda x: 0.01),

@@ -15,8 +15,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 
 
 def processes(dimension, origin=0.0, length=1.0, time=1.0):
-    """The same physics, with x = origin + length × the unit box, and t in units of `time`."""
-    unit, tensor = length**2 / time, np.diag([1.0, 0.5, 0.3][:dimension])
+    """Return the same physics, for x = origin + length × the unit box and t in units of `time`."""
+    unit = length**2 / time
+    tensor = np.diag([1.0, 0.5, 0.3][:dimension])
 
     def first(x):
         return np.clip((x[:, 0] - origin) / length, 0, 1)
@@ -25,12 +26,8 @@ def processes(dimension, origin=0.0, length=1.0, time=1.0):
         return unit * (0.004 + 0.002 * np.sin(2 * np.pi * first(x)))
 
     def wave(x, t):
-        return (
-            np.outer(np.sin(2 * np.pi * first(x)) * t / time, np.eye(dimension)[0])
-            * 0.03
-            * length
-            / time
-        )
+        profile = np.sin(2 * np.pi * first(x)) * t / time
+        return np.outer(profile, np.eye(dimension)[0]) * 0.03 * length / time
 
     return {
         "default": mtpt.MassTransfer(0.004 * unit),
@@ -73,12 +70,13 @@ def points(dimension):
     **CASES,
 )
 def test_origin_and_units(name, offset, length, time, dimension, walls):
-    x, origin = points(dimension), offset * length
+    x = points(dimension)
+    origin = offset * length
     expected = run(name, x, mtpt.Box(0, 1, **walls))
     box = mtpt.Box(origin, origin + length, **walls)
-    found = run(name, origin + length * x, box, time, origin=origin, length=length)
-    np.testing.assert_allclose((found.positions - origin) / length, expected.positions, atol=1e-6)
-    np.testing.assert_allclose(found.concentrations, expected.concentrations, atol=1e-5)
+    actual = run(name, origin + length * x, box, time, origin=origin, length=length)
+    np.testing.assert_allclose((actual.positions - origin) / length, expected.positions, atol=1e-6)
+    np.testing.assert_allclose(actual.concentrations, expected.concentrations, atol=1e-5)
 
 
 @EVERY_PROCESS
@@ -89,10 +87,14 @@ def test_origin_and_units(name, offset, length, time, dimension, walls):
     dimension=CASES["dimension"],
 )
 def test_a_far_wall_is_no_wall(name, far, mirror, side, dimension):
-    boxes = (mtpt.Box(*((0, end) if side else (-end, 1)), mirror=mirror) for end in (far, np.inf))
-    found, expected = (run(name, points(dimension), box) for box in boxes)
-    np.testing.assert_allclose(found.positions, expected.positions, atol=1e-12)
-    np.testing.assert_allclose(found.concentrations, expected.concentrations, atol=1e-9)
+    def with_wall_at(distance):
+        lower, upper = (0, distance) if side else (-distance, 1)
+        return run(name, points(dimension), mtpt.Box(lower, upper, mirror=mirror))
+
+    actual = with_wall_at(far)
+    expected = with_wall_at(np.inf)
+    np.testing.assert_allclose(actual.positions, expected.positions, atol=1e-12)
+    np.testing.assert_allclose(actual.concentrations, expected.concentrations, atol=1e-9)
 
 
 # The default scheme chooses its kernels by all of the particles.
@@ -105,10 +107,12 @@ def test_a_far_wall_is_no_wall(name, far, mirror, side, dimension):
     dimension=CASES["dimension"],
 )
 def test_a_far_particle_changes_nothing(name, far, mirror, dimension):
-    x, box = points(dimension), mtpt.Box(-np.inf, 1, mirror=mirror)
-    found, expected = run(name, np.vstack([x, np.full(dimension, -far)]), box), run(name, x, box)
-    np.testing.assert_allclose(found.positions[:-1], expected.positions, atol=1e-12)
-    np.testing.assert_allclose(found.concentrations[:-1], expected.concentrations, atol=1e-5)
+    x = points(dimension)
+    box = mtpt.Box(-np.inf, 1, mirror=mirror)
+    actual = run(name, np.vstack([x, np.full(dimension, -far)]), box)
+    expected = run(name, x, box)
+    np.testing.assert_allclose(actual.positions[:-1], expected.positions, atol=1e-12)
+    np.testing.assert_allclose(actual.concentrations[:-1], expected.concentrations, atol=1e-5)
 
 
 @given(
@@ -118,11 +122,13 @@ def test_a_far_particle_changes_nothing(name, far, mirror, dimension):
     dimension=st.integers(2, 3),
 )
 def test_a_velocity_component_that_is_only_round_off(noise, axis, varying, dimension):
-    ends, wall = [], np.arange(dimension) == axis % dimension
+    ends = []
+    wall = np.arange(dimension) == axis % dimension
     for across in (0, noise):
         v = np.where(wall, across, [0.6, 0.8, 0.5][:dimension])
         spreading = mtpt.split_dispersion((lambda x, t, v=v: v) if varying else v, 0.6, 0.1)[1]
-        x, box = np.zeros((50, dimension)), mtpt.Box(np.where(wall, 0, -np.inf), np.inf)
+        x = np.zeros((50, dimension))
+        box = mtpt.Box(np.where(wall, 0, -np.inf), np.inf)
         walk = mtpt.RandomWalk(spreading)
         ends.append(mtpt.simulate(x, x, walk, dt=1, duration=2, domain=box, seed=0).positions)
     np.testing.assert_allclose(*ends, atol=1e-6)
@@ -143,7 +149,9 @@ def test_a_dispersion_that_fades_does_nothing(process, tiny, form, dimension, wa
 @pytest.mark.parametrize("walls", [{"periodic": True}, {"mirror": True}])
 @pytest.mark.parametrize("sides", [[2e4, 1], [1e-3, 1e6]])
 def test_a_thin_box_costs_what_its_square_twin_costs(sides, walls, monkeypatch):
-    sizes, original, x = [], Walls.with_images, lattice(30, 2)
+    sizes = []
+    original = Walls.with_images
+    x = lattice(30, 2)
 
     def counted(*arguments):
         points, owners = original(*arguments)
@@ -151,26 +159,23 @@ def test_a_thin_box_costs_what_its_square_twin_costs(sides, walls, monkeypatch):
         return points, owners
 
     monkeypatch.setattr(Walls, "with_images", counted)
-    square, thin = (
-        mtpt.simulate(
-            x * side,
-            x,
-            mtpt.MassTransfer(np.diag(1e-3 * side**2)),
-            dt=1,
-            duration=1,
-            domain=mtpt.Box(0, side, **walls),
-        )
-        for side in (np.ones(2), np.array(sides))
-    )
+
+    def in_box(lengths):
+        mixing = mtpt.MassTransfer(np.diag(1e-3 * lengths**2))
+        box = mtpt.Box(0, lengths, **walls)
+        return mtpt.simulate(x * lengths, x, mixing, dt=1, duration=1, domain=box)
+
+    square = in_box(np.ones(2))
+    thin = in_box(np.array(sides))
     np.testing.assert_allclose(thin.concentrations, square.concentrations, atol=1e-9)
     assert len(set(sizes)) == 1
 
 
 def test_a_release_on_a_wall_but_for_round_off():
     box = mtpt.Box(0, 0.3)
-    assert mtpt.simulate(
-        [0.3 - 0.1 * 3, 0.1, 0.1 * 3], [1, 1, 1], [], dt=1, duration=1, domain=box
-    ).positions.tolist() == [0, 0.1, 0.3]
+    x = [0.3 - 0.1 * 3, 0.1, 0.1 * 3]
+    end = mtpt.simulate(x, [1, 1, 1], [], dt=1, duration=1, domain=box)
+    assert end.positions.tolist() == [0, 0.1, 0.3]
     with pytest.raises(ValueError, match="by 1e-09"):
         mtpt.simulate([0.3 + 1e-9], [1], [], dt=1, duration=1, domain=box)
 
@@ -180,9 +185,8 @@ def test_a_release_on_a_wall_but_for_round_off():
 @pytest.mark.parametrize("view", [{}, {"normalization": "classical"}, {"bandwidth": 0.1}])
 def test_pairs_at_the_cutoff_count_at_map_coordinates_too(view, origin, dimension):
     index = np.indices((9,) * dimension).reshape(dimension, -1).T
-    process, pulse = mtpt.MassTransfer(0.005, cutoff=3, **view), (index == 4).all(axis=1)
-    near, far = (
-        mtpt.simulate(start + 0.1 * index, pulse, process, dt=1, duration=1).concentrations
-        for start in (0, origin)
-    )
+    process = mtpt.MassTransfer(0.005, cutoff=3, **view)
+    pulse = (index == 4).all(axis=1)
+    near = mtpt.simulate(0.1 * index, pulse, process, dt=1, duration=1).concentrations
+    far = mtpt.simulate(origin + 0.1 * index, pulse, process, dt=1, duration=1).concentrations
     assert np.abs(far - near).max() < 1e-6 * near.max()

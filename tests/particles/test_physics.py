@@ -17,12 +17,14 @@ KERNELS = ["gaussian", "wendland", "cubic-spline", "parabolic"]
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("name", KERNELS)
 def test_kernel_moments_and_gradient(name, dimension):
-    h, kernel = 0.7, Kernel(name)
+    h = 0.7
+    kernel = Kernel(name)
     # The parabola ends at a corner, which Simpson's rule and the differences must not straddle.
     reach = (dimension + 4) ** 0.5 * (1 - 1e-12) if name == "parabolic" else 9
     r = np.linspace(0, reach * h, 40_001)
     points = r[:, None] * np.eye(dimension)[0]
-    w, shell = kernel.value(points, h), [2, 2 * np.pi * r, 4 * np.pi * r**2][dimension - 1]
+    w = kernel.value(points, h)
+    shell = [2, 2 * np.pi * r, 4 * np.pi * r**2][dimension - 1]
     assert integrate.simpson(w * shell, x=r) == pytest.approx(1, abs=1e-9)
     assert integrate.simpson(w * shell * r**2, x=r) / dimension == pytest.approx(h**2, abs=1e-9)
     np.testing.assert_allclose(
@@ -51,8 +53,10 @@ def test_the_parabolic_kernel_disperses_at_the_stated_rate(form, dimension, size
 
 
 def test_error_is_second_order_in_the_bandwidth():
-    x, box = lattice(400, 1)[:, 0], mtpt.Box(0, 1, periodic=True)
-    mode, errors = np.sin(2 * np.pi * x), []
+    x = lattice(400, 1)[:, 0]
+    box = mtpt.Box(0, 1, periodic=True)
+    mode = np.sin(2 * np.pi * x)
+    errors = []
     for h in (0.04, 0.02, 0.01):
         process = mtpt.MassTransfer(0.01, bandwidth=h)
         c = mtpt.simulate(x, mode, process, dt=1e-5, duration=1, domain=box).concentrations
@@ -144,7 +148,8 @@ def swirl(x, t):
 )
 @pytest.mark.quick_one_in(5)
 def test_walk_keeps_a_uniform_density_uniform(dispersion, periodic, rng):
-    x, box = rng.random((8000, 2)), mtpt.Box(0, 1, periodic=periodic)
+    x = rng.random((8000, 2))
+    box = mtpt.Box(0, 1, periodic=periodic)
     walk = mtpt.RandomWalk(dispersion)
     end = mtpt.simulate(x, x[:, 0], walk, dt=0.005, duration=0.5, domain=box, seed=2).positions
     counts = np.histogram2d(*end.T, bins=5, range=[(0, 1)] * 2)[0]
@@ -157,7 +162,8 @@ def test_walk_keeps_a_uniform_density_uniform(dispersion, periodic, rng):
 )
 def test_split_dispersion_adds_up_to_the_tensor(velocity, rng):
     mixing, spreading = mtpt.split_dispersion(velocity, 0.01, 0.002, molecular=0.001)
-    x, start = lattice(200, 2, -1, 1), 0.01 * np.eye(2)
+    x = lattice(200, 2, -1, 1)
+    start = 0.01 * np.eye(2)
     chain = [mtpt.RandomWalk(spreading), mtpt.MassTransfer(mixing)]
     solution = mtpt.simulate(x, problems.gaussian(x, start), chain, dt=0.1, duration=1, seed=3)
     expected = start + 2 * rotated(np.arctan2(0.8, 0.6), 0.011, 0.003)
@@ -192,12 +198,14 @@ def test_only_sinkhorn_stays_non_negative_at_beta_one(rng):
 def test_invariants(dimension, kernel, normalization, walls, size, seed):
     """Mass and a uniform field are kept, and the particles' order does not matter."""
     rng = np.random.default_rng(seed)
-    x, c = rng.random((size, dimension)), np.column_stack([rng.random(size), np.ones(size)])
+    x = rng.random((size, dimension))
+    c = np.column_stack([rng.random(size), np.ones(size)])
     process = mtpt.MassTransfer(
         lambda x: 0.01 + 0.01 * x[:, 0], kernel=kernel, normalization=normalization
     )
     options = {"dt": 0.5, "duration": 2, "domain": mtpt.Box(0, 1, **walls)}
-    solution, order = mtpt.simulate(x, c, process, **options), rng.permutation(size)
+    solution = mtpt.simulate(x, c, process, **options)
+    order = rng.permutation(size)
     np.testing.assert_allclose(solution.mass[-1], c.sum(axis=0), rtol=1e-12)
     np.testing.assert_allclose(solution.concentrations[:, 1], 1, rtol=1e-12)
     shuffled = mtpt.simulate(x[order], c[order], process, **options)
@@ -206,7 +214,8 @@ def test_invariants(dimension, kernel, normalization, walls, size, seed):
 
 def test_mass_does_not_drift_over_a_long_walk(rng):
     chain = [mtpt.RandomWalk(1e-4), mtpt.MassTransfer(1e-3)]
-    x, c = rng.random(500), rng.random(500)
+    x = rng.random(500)
+    c = rng.random(500)
     solution = mtpt.simulate(x, c, chain, dt=1, duration=10_000, domain=mtpt.Box(0, 1), seed=1)
     assert solution.mass[-1] == pytest.approx(c.sum(), rel=1e-12)
 

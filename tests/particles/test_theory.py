@@ -56,8 +56,8 @@ def test_the_formulas_find_the_best_bandwidth(experiment, within):
     assert len(rows) >= 15
     np.testing.assert_allclose(rows.bandwidth_theory, rows.bandwidth, rtol=within)
     for case in rows[::6].to_dict("records"):
-        found = predictions.predict_optimum(ARTICLE, case)["bandwidth_theory"]
-        assert found == pytest.approx(case["bandwidth_theory"], rel=1e-3)
+        predicted = predictions.predict_optimum(ARTICLE, case)["bandwidth_theory"]
+        assert predicted == pytest.approx(case["bandwidth_theory"], rel=1e-3)
 
 
 def test_the_walkers_error_approaches_the_derived_floor():
@@ -73,38 +73,43 @@ def test_the_walkers_error_approaches_the_derived_floor():
 
 
 def test_the_slope_of_the_walkers_best_bandwidth_tends_to_a_half():
-    coarse, fine = (minimize(walkers.walking_error, s, 1e-5, 5 * 10**9) for s in (1e-4, 1e-5))
+    steps = 5 * 10**9
+    coarse = minimize(walkers.walking_error, spacing=1e-4, least=1e-5, steps=steps)
+    fine = minimize(walkers.walking_error, spacing=1e-5, least=1e-5, steps=steps)
     assert np.log10(coarse / fine) == pytest.approx(1 / 2, abs=0.005)
 
 
 @pytest.mark.parametrize("share", [0.2, 0.5, 0.8])
 def test_the_scatter_between_walkers_has_its_closed_form(share):
-    h, steps = 0.02, 10**7
+    h = 0.02
+    steps = 10**7
     beta = share / (steps * h**2)
     _, scatter = walkers._dense_limit(h, steps, share, beta, beta)
     assert scatter == pytest.approx((1 / share - 1) * h**2 / (8 * np.pi**0.5), rel=0.01)
 
 
 def test_a_fixed_extra_particle_shifts_the_plume_by_its_closed_form():
-    k, plume = noise.MODES, np.exp(-(noise.MODES**2) / 2)
+    k = noise.MODES
+    plume = np.exp(-(noise.MODES**2) / 2)
     rescaled = (np.exp(-(k**2) / 4) - plume) / (2 * np.pi**0.5)
     source = (2**0.5 * k * dawsn(k / 2**0.5) - 1 + plume) / (2 * np.pi) ** 0.5
     np.testing.assert_allclose(noise.mean_error(0.0), rescaled + source, atol=1e-3)
 
 
 def test_the_mean_of_the_root_is_near_that_of_samples(rng):
-    covariance, bias = noise.covariance(0.5), 0.1 * np.exp(-(noise.MODES**2) / 2)
+    covariance = noise.covariance(0.5)
+    bias = 0.1 * np.exp(-(noise.MODES**2) / 2)
     errors = rng.multivariate_normal(bias, covariance, 20_000, method="eigh", check_valid="ignore")
     sampled = np.sqrt(np.sum(errors**2, axis=1) + 0.03).mean()
     assert mean_root(bias, covariance, 0.03) == pytest.approx(sampled, rel=0.015)
 
 
 def test_the_loss_has_its_closed_forms():
-    own = 1 / (2 * np.pi * 100)  # W(0) over the density, in 2D
-    assert lost_share(100, 2, steps=1) == pytest.approx(8 / 9 * own)
+    own_weight = 1 / (2 * np.pi * 100)  # W(0) over the density, in 2D
+    assert lost_share(100, 2, steps=1) == pytest.approx(8 / 9 * own_weight)
     drift = 1 / 2 + (np.pi**2 / 6 - 49 / 36) / 2
-    assert lost_share(100, 2) == pytest.approx((8 / 9 + drift) * own, rel=1e-4)
-    assert lost_share(100, 2, walk_ratio=1e6) == pytest.approx(8 / 9 * own)
+    assert lost_share(100, 2) == pytest.approx((8 / 9 + drift) * own_weight, rel=1e-4)
+    assert lost_share(100, 2, walk_ratio=1e6) == pytest.approx(8 / 9 * own_weight)
 
 
 @pytest.mark.parametrize("scheme", ["default", "default, walking", "moment", "moment, beta = 1"])

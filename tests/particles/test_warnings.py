@@ -106,7 +106,8 @@ def test_flow_into_a_wall_warns(velocity, rng):
 
 
 def test_flow_along_a_wall_is_quiet():
-    x, flow = np.zeros((10, 2)), Advection([-np.cos(np.pi / 2), 1])
+    x = np.zeros((10, 2))
+    flow = Advection([-np.cos(np.pi / 2), 1])
     end = mtpt.simulate(x, x, flow, dt=1, duration=9, domain=Box(0, np.inf))
     np.testing.assert_allclose(end.positions, x + np.array([0, 9]), atol=1e-12)
 
@@ -114,7 +115,8 @@ def test_flow_along_a_wall_is_quiet():
 @pytest.mark.parametrize("form", ["kernel", "gradient", "green"])
 @pytest.mark.parametrize("normalization", ["symmetric", "harmonic", "classical"])
 def test_no_options_grow_or_lose_mass_in_silence(form, normalization, rng):
-    x, process = rng.random(300), MassTransfer(2e-4, form=form, normalization=normalization)
+    x = rng.random(300)
+    process = MassTransfer(2e-4, form=form, normalization=normalization)
     with warnings.catch_warnings(record=True, action="always") as caught:
         end = mtpt.simulate(x, 1 + np.sin(9 * x), process, dt=1, duration=1000)
     said = {warning.category for warning in caught}
@@ -125,21 +127,23 @@ def test_no_options_grow_or_lose_mass_in_silence(form, normalization, rng):
 @pytest.mark.parametrize("across", [0.2, 0.3])
 def test_a_lattice_that_is_coarse_along_one_axis_warns(across):
     x = np.stack(np.meshgrid(*[np.linspace(0, 30, 61)] * 2), -1).reshape(-1, 2)
-    pulse, mixing = (
-        np.abs(x - 15).sum(axis=1) < 1e-9,
-        mtpt.MassTransfer(np.diag([1, across]), beta=1),
-    )
+    pulse = np.abs(x - 15).sum(axis=1) < 1e-9
+    mixing = mtpt.MassTransfer(np.diag([1, across]), beta=1)
     with pytest.warns(mtpt.ResolutionWarning, match="too narrow"):
         mtpt.simulate(x, pulse, mixing, dt=0.1, duration=5)
 
 
 def warns_and_loses(dimension, density, options, walk):
-    """The warnings of a long wave among `density` random particles per ℓ^d, and its loss of D."""
+    """Return the warnings and the loss of D, for a wave among `density` particles per ℓ^d."""
     sides = np.full(dimension, 10.0)
     sides[0] = 6000 / density / sides[1:].prod()
     x = sides * np.random.default_rng(3).random((6000, dimension))
-    k, steps = 2 * np.pi / sides[0] * max(round(sides[0] / 80), 1), 120
-    chain = [RandomWalk(walk)] * (walk > 0) + [MassTransfer(0.5, kernel="gaussian", **options)]
+    n_waves = max(round(sides[0] / 80), 1)
+    k = 2 * np.pi / sides[0] * n_waves
+    steps = 120
+    chain = [MassTransfer(0.5, kernel="gaussian", **options)]
+    if walk > 0:
+        chain.insert(0, RandomWalk(walk))
     with warnings.catch_warnings(record=True, action="always") as caught:
         end = mtpt.simulate(
             x,
@@ -178,7 +182,8 @@ def test_a_fifth_of_d_is_not_lost_over_many_steps_in_silence(
     assert 0.22 < lost < 0.35
     assert "too narrow" in str(caught[0].message)
     caught, lost = warns_and_loses(dimension, dense, options, walk)
-    assert (caught, lost < 0.17) == ([], True)
+    assert caught == []
+    assert lost < 0.17
 
 
 def test_nearly_even_particles_are_not_judged_as_random_ones(rng):
