@@ -365,7 +365,7 @@ def test_a_layer_that_the_particles_cannot_resolve_is_reported(rng):
         through_a_layer(rng.random((300, 1)), 0.01, 1)
 
 
-@pytest.mark.parametrize("per_length", [6, 10, 16])
+@pytest.mark.parametrize("per_length", [6, 15, 19])
 def test_walkers_on_a_line_keep_their_dispersion(per_length, rng):
     x = rng.random(20_000)
     dispersion = (per_length / len(x)) ** 2 / 2

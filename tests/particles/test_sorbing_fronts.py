@@ -38,7 +38,7 @@ def in_the_column(processes, size=300, dt=0.5, **options):
 
 
 @pytest.mark.parametrize("splitting", ["sequential", "strang"])
-@pytest.mark.parametrize("order", itertools.permutations(range(3)), ids=str)
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))), ids=str)
 @pytest.mark.quick_one_in(5)
 def test_a_linear_front_in_any_order(order, splitting):
     processes = Advection(COLUMN, 1), MassTransfer(0.1), Retardation(2.5)

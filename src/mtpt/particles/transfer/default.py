@@ -47,8 +47,8 @@ _LEAST_BANDWIDTH = 0.8
 # With this many random particles under the Gaussian, in units of its peak, it loses under 4% of D.
 _DENSE_CROWD = 50.0
 # Walkers on a line need new weights in each step, which the Gaussian has several times sooner. So
-# it may widen by this factor for them.
-_WIDENING_ON_A_LINE = 2.2
+# it may widen by this factor for them, which halves β. Any more would blur a short run.
+_WIDENING_ON_A_LINE = 1.41
 _SPARSE_SHARE = 0.02  # of the particles of a dense cloud, such as those at its edge
 # A Gaussian that is wider than this share of the domain needs too many mirror images.
 _WIDEST_GAUSSIAN = 0.5

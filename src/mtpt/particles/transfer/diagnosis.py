@@ -22,6 +22,7 @@ _RANDOM_LOSS = 0.2
 _LATTICE_LOSS = 0.07
 _AMPLE_CROWD = 40.0  # With this many particles under a kernel, no layout is worth measuring.
 _CURING_CROWD = 20.0  # With this many, random particles lose under a tenth of D.
+_WIDEST_SPAN = 1e30  # kernels, so that a distant particle makes no volume overflow
 _SAMPLE = 64  # particles
 _WAVENUMBER = 0.2  # per bandwidth, of the wave that measures the dispersion
 _WALL_DISTANCE = 3.0  # bandwidths, beyond which a wall does not disturb that wave
@@ -96,7 +97,8 @@ def check_lost_dispersion(operator: Operator, context: Context) -> None:
     bandwidths = _usual_bandwidths(operator, dimension)
     lowest, highest = extremes(points)
     # The crowd is the number of particles under the kernel, in units of its peak.
-    crowd = count / math.prod(np.maximum((highest - lowest) / (bandwidths * math.tau**0.5), 1.0))
+    spans = np.clip((highest - lowest) / (bandwidths * math.tau**0.5), 1.0, _WIDEST_SPAN)
+    crowd = count / math.prod(spans)
     if crowd > _AMPLE_CROWD or count < 2 or scales.beta > 1 + 1e-6:
         return
     first_loss, drift = _response_to_waves(operator, points, bandwidths)
