@@ -12,7 +12,7 @@ rule check_engines:
     conda:
         ENVIRONMENT
     resources:
-        **needs(6 if REQUEST.quick else 40, megabytes=3000),
+        **needs(6 if REQUEST.quick else 24, megabytes=3000),
     params:
         task=TASK,
         identity=PLAN.identity("check_engines"),
@@ -57,7 +57,7 @@ rule store_witnesses:
     conda:
         ENVIRONMENT
     resources:
-        **needs(20, megabytes=1000),
+        **needs(10, megabytes=1000),
     params:
         task=TASK,
         identity=PLAN.identity("store_witnesses"),

@@ -14,7 +14,7 @@ rule equivalence:
     conda:
         ENVIRONMENT
     resources:
-        **needs(10 if REQUEST.quick else 60, megabytes=1000),
+        **needs(3 if REQUEST.quick else 16, megabytes=1000),
     params:
         task=TASK,
         identity=PLAN.identity("equivalence"),
@@ -62,7 +62,7 @@ rule theory:
     conda:
         ENVIRONMENT
     resources:
-        **needs(15),
+        **needs(4),
     params:
         task=TASK,
         identity=PLAN.identity("theory"),
@@ -84,7 +84,7 @@ rule claims:
     conda:
         ENVIRONMENT
     resources:
-        **needs(8),
+        **needs(3),
     params:
         task=TASK,
         identity=PLAN.identity("claims"),
