@@ -19,6 +19,7 @@ duration: 4 # T
 length: 1 # L
 dimension: 1
 transfer_share: 0.5 # D_MT / D, where particles walk
+order: walk-first # or transfer-first, within each step
 initial: pulse # or gaussian, or step
 initial_width: auto # the Gaussian's standard deviation; auto is a quarter of √(2 D T)
 reference: normalized # the exact answer, scaled to the particles' sum

@@ -101,6 +101,7 @@ def test_the_plain_engine_needs_no_compiled_code(monkeypatch, tmp_path):
         {"length": 2},
         {"dimension": 2, "n_particles": 81},
         {"transfer_share": 0.4},
+        {"order": "transfer-first"},
         {"kernel": "wendland"},
         {"form": "gradient"},
         {"cutoff": 3},

@@ -29,8 +29,9 @@ def literal_ends(scheme, start, bandwidth, rng=None):
         matrix = equations.transfer_matrix(x, d_transfer, 1, h)
         return start, np.linalg.matrix_power(matrix, scheme.steps) @ c
     for _ in range(scheme.steps):
-        x = article.walk(x, dispersion - d_transfer, 1, rng)
-        c = equations.transfer_step(x, c, d_transfer, 1, h)
+        moved = article.walk(x, dispersion - d_transfer, 1, rng)
+        c = equations.transfer_step(moved if scheme.walks_first else x, c, d_transfer, 1, h)
+        x = moved
     return x - 0.5, c
 
 
@@ -61,13 +62,16 @@ def spy_on(monkeypatch, module, name):
         (20, 0.012, 0.03, False),  # The plume fills the line.
     ],
 )
+@pytest.mark.parametrize("walks_first", [True, False])
 @pytest.mark.quick_one_in(3)
-def test_walkers_in_pairs_and_on_nodes(steps, length, share, same_bandwidth, rng, monkeypatch):
+def test_walkers_in_pairs_and_on_nodes(
+    steps, length, share, same_bandwidth, walks_first, rng, monkeypatch
+):
     in_pairs = spy_on(monkeypatch, pairs, "transfer")
     on_nodes = spy_on(monkeypatch, nodes, "transfer")
     monkeypatch.setattr(walking, "_POSITIONS_AT_ONCE", 1000)
     monkeypatch.setattr(walking, "_PAIR_COST", 1e6)  # Nodes are then taken wherever they may be.
-    scheme = PulseScheme(90, steps, length, share, same_bandwidth)
+    scheme = PulseScheme(90, steps, length, share, same_bandwidth, walks_first)
     bandwidths = rng.permutation(np.geomspace(length, 0.2, 11))
     start = uniform(90, rng)
     x, rows = walking.run(start, Scan(scheme, tuple(bandwidths)), np.random.default_rng(1))
@@ -81,11 +85,12 @@ def test_walkers_in_pairs_and_on_nodes(steps, length, share, same_bandwidth, rng
 
 
 @pytest.mark.parametrize("length", [0.004, 0.02], ids=["plume within", "plume at the walls"])
-def test_walkers_on_polygons(length, rng, monkeypatch):
+@pytest.mark.parametrize("walks_first", [True, False])
+def test_walkers_on_polygons(length, walks_first, rng, monkeypatch):
     on_nodes = spy_on(monkeypatch, nodes, "transfer")
     monkeypatch.setattr(walking, "_PAIR_COST", 1e6)
     monkeypatch.setattr(walking, "_SPREAD_WALKER_COST", 1e6)
-    scheme = PulseScheme(120, 40, length, 0.5, False)
+    scheme = PulseScheme(120, 40, length, 0.5, False, walks_first)
     bandwidths = (0.041, 0.05, 0.07)
     start = uniform(120, rng)
     _, rows = walking.run(start, Scan(scheme, bandwidths), np.random.default_rng(1))
@@ -136,6 +141,7 @@ def test_single_precision_does_not_let_the_mass_drift():
     "settings",
     [
         {"length": 30.0, "dispersion": 2.0, "max_bandwidth": 5.0},
+        {"order": "transfer-first"},
         {"n_particles": 6},
         {"n_particles": 2},
         {"n_particles": 20_000, "reference": "density"},
@@ -150,6 +156,17 @@ def test_other_settings_agree_with_simulate(experiment, settings):
     bandwidths = problem.bandwidths(dt)
     expected = [pulse.error(problem, 0, dt, bandwidth) for bandwidth in bandwidths]
     np.testing.assert_allclose(pulse.errors(problem, 0, {dt: bandwidths}), expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("order", ["walk-first", "transfer-first"])
+def test_both_paths_follow_the_order_of_walk_and_transfer(order):
+    problem = study(order=order, dt=0.5).problem("random-walking", 63)
+    scheme = PulseScheme.of(problem, 0.5)._replace(walks_first=order == "walk-first")
+    start = pulse.initial_state(problem, 0).positions[:, 0] - 0.5
+    x, concentrations = literal_ends(scheme, start, 0.04, problem.rng(0, 0.5))
+    expected = pulse.rmse(problem, x[:, None] + 0.5, concentrations)
+    assert pulse.error(problem, 0, 0.5, 0.04) == pytest.approx(expected, rel=1e-5)
+    assert pulse.errors(problem, 0, {0.5: [0.04]}) == pytest.approx([expected], rel=1e-4)
 
 
 @pytest.mark.parametrize("order", [4, 8])

@@ -4,7 +4,7 @@ from mtpt.replication.study.experiment import Experiment
 from mtpt.replication.study.study import Study
 
 _MODULE = "mtpt.replication.ensembles.experiments"
-_WITHOUT_WALK = {"transfer_share": 1.0}
+_WITHOUT_WALK = {"transfer_share": 1.0, "order": "walk-first"}
 
 EXPERIMENTS = (
     Experiment("equally-spaced", _MODULE, table="rmse", random=False, overrides=_WITHOUT_WALK),

@@ -126,6 +126,7 @@ def check_plain_settings(problem: Problem, runner: str, cure: str = "") -> None:
         "length": article.LENGTH,
         "dimension": 1,
         "transfer_share": 0.5 if problem.experiment == "random-walking" else 1,
+        "order": "walk-first",
         "kernel": "gaussian",
         "form": "kernel",
         "cutoff": None,

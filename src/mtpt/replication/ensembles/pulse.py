@@ -155,7 +155,7 @@ def transfer_options(problem: Problem) -> dict[str, Any]:
 
 
 def processes(problem: Problem, dt: float, bandwidth: float) -> list[Any]:
-    """Return the walk (Eq. 21), if there is one, and then the transfer (Eq. 8).
+    """Return the walk (Eq. 21), if there is one, and the transfer (Eq. 8), in their order.
 
     A source stays put, and transfers with all of D.
     """
@@ -178,6 +178,8 @@ def processes(problem: Problem, dt: float, bandwidth: float) -> list[Any]:
         transfer = mtpt.MassTransfer(d_transfer, beta=beta, **options)
     if problem.transfer_share == 1:
         return [transfer]
+    if problem.order == "transfer-first":
+        return [transfer, mtpt.RandomWalk(d_walk)]
     return [mtpt.RandomWalk(d_walk), transfer]
 
 

@@ -58,12 +58,16 @@ def _check_scheme(study: Study) -> None:
 def _check_that_settings_are_read(study: Study) -> None:
     """Refuse settings that the study's experiments would ignore."""
     experiments = [study.catalogue[name] for name in study.experiments]
-    if study.parameters and not any(experiment.is_own for experiment in experiments):
+    has_own_experiment = any(experiment.is_own for experiment in experiments)
+    if study.parameters and not has_own_experiment:
         raise Refusal("parameters are for an experiment of your own; see docs/studies.md.")
     if study.source_pairs != "same-beta" and "random-walking" not in study.experiments:
         raise Refusal("source_pairs is only for the experiment random-walking.")
     if study.source_pairs != "same-beta" and study.initial != "pulse":
         raise Refusal("source_pairs is only for initial: pulse, since no other has a source.")
+    may_read_order = "random-walking" in study.experiments or has_own_experiment
+    if study.order != "walk-first" and not may_read_order:
+        raise Refusal("order is only for random-walking, and for an experiment of your own.")
     if study.initial_width and study.initial != "gaussian":
         raise Refusal("initial_width is only for initial: gaussian.")
     for experiment in experiments:
@@ -73,6 +77,8 @@ def _check_that_settings_are_read(study: Study) -> None:
             raise Refusal(
                 f"engine: plain runs only the article's experiments, and not {experiment.name}."
             )
+        if study.order != "walk-first" and not experiment.is_own:
+            raise Refusal(f"order: the experiment {experiment.name} has an order of its own.")
         if study.initial != "pulse" and not experiment.is_own:
             raise Refusal(
                 f"initial: the experiment {experiment.name} has an initial condition of its own."

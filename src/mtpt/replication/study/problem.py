@@ -35,6 +35,7 @@ class Problem:
     length: float
     dimension: int
     transfer_share: float
+    order: str
     kernel: str
     form: str
     cutoff: float | None

@@ -184,6 +184,7 @@ class StudySettings(TypedDict, total=False):
     cutoff: Annotated[Positive | None, _none_for("none")]
     variance_correction: Word[bool]
     transfer_share: Annotated[Positive, Field(le=1)]
+    order: Word[Literal["walk-first", "transfer-first"]]
     source_pairs: Word[Literal["same-beta", "same-bandwidth"]]
 
     # What is run

@@ -16,7 +16,7 @@ from .errors import Refusal
 from .tables import summarize
 
 # Within one set, each experiment has its own value of these settings.
-_BY_EXPERIMENT = ("dt", "transfer_share")
+_BY_EXPERIMENT = ("dt", "transfer_share", "order")
 _NOT_SHARED = ("experiment", "n_particles", "start", "stop", *_BY_EXPERIMENT)
 
 
@@ -57,6 +57,7 @@ def find_sets(
         batch = batches.read(path)
         if not batch.about:
             batch = batch._replace(about=describe_version_1(batch))
+        batch.settings.setdefault("order", "walk-first")  # A stored batch may lack this key.
         all_batches.append(Stored(path, batch))
     if not all_batches:
         raise Refusal(f"{folder} holds no batches. Name a study's folder, such as results/quick.")

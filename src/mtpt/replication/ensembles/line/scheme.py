@@ -33,6 +33,7 @@ class PulseScheme(NamedTuple):
     dispersion_length: float  # ℓ of Eq. 9, for a pair without the source
     transfer_share: float
     same_bandwidth: bool  # whether the source's pairs keep the others' h, or else their β
+    walks_first: bool = True  # whether a step's walk comes before its transfer
 
     @classmethod
     def of(cls, problem: Problem, dt: float) -> "PulseScheme":
@@ -43,6 +44,7 @@ class PulseScheme(NamedTuple):
             dispersion_length=problem.dispersion_length(dt) / problem.length,
             transfer_share=problem.transfer_share,
             same_bandwidth=problem.source_pairs == "same-bandwidth",
+            walks_first=problem.order == "walk-first",
         )
 
     @property

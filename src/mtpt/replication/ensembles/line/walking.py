@@ -204,7 +204,11 @@ def run(start: Array, scan: Scan, rng: np.random.Generator) -> tuple[Array, Arra
     for done in range(0, scheme.steps, steps_at_once):
         steps = min(steps_at_once, scheme.steps - done)
         noise = standard_normal(rng, steps, scheme.n_particles)
-        path = _Path(_walk(x[1:], scheme.walk_length, noise))
+        before_walk = x[1:].copy()
+        positions = _walk(x[1:], scheme.walk_length, noise)
+        if not scheme.walks_first:  # Each transfer then takes place where the last walk ended.
+            positions = np.vstack([before_walk, positions[:-1]])
+        path = _Path(positions)
         for solute in solutes:
             solute.transfer(path)
     concentrations = np.vstack([solute.concentrations() for solute in solutes])
