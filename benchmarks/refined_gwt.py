@@ -56,7 +56,8 @@ def _write_flows(file, number, case, time, parts, sizes, centres, porosity):
     write_record(file, number, "DATA-SAT", shape, [nodes, zeros, zeros + 1], "NPF", ["sat"])
     parents = _divided(our_numbers(period.grid.shape[::-1]), parts).ravel()
     children, count = np.argsort(parents, kind="stable").reshape(-1, np.prod(parts)), np.prod(parts)
-    _, places, gains, solute = map(np.concatenate, zip(period.inlets, period.outlets, strict=True))
+    both = map(np.concatenate, zip(period.inlets, period.outlets, strict=True))
+    _, places, gains, solute, *_ = both
     gains[len(period.inlets.flows) :] *= -1
     solute = solute[:, 0].repeat(count)
     sources = children[places // SIDES].ravel(), gains.repeat(count) / count, solute

@@ -7,7 +7,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from mtpt.particles.arrays import Array
@@ -16,6 +15,7 @@ from mtpt.particles.core.warnings import ResolutionWarning, warn
 from mtpt.particles.flow.flow import Flow
 
 from .planning.groups import Group
+from .planning.ladder import Rung
 from .planning.planner import AIM, Planner
 from .planning.probes import Probes
 from .planning.request import Limits, RunRequest, request_of
@@ -25,7 +25,6 @@ from .reading.simulation import Simulation
 from .reading.site import Site, read_site
 from .reporting.results import Results
 from .reporting.species import GroupResult
-from .running.plan import Plan
 from .saved_runs import SiteDomain
 
 _FAR_OFF = 3  # times the aim: an error from which the user is warned
@@ -134,8 +133,8 @@ def read_gwt(
 def run_groups(site: Site, request: RunRequest, seed: Any, progress: bool | None) -> Results:
     """Plan and run each group of species in turn. A product runs after its parents."""
     finished: list[GroupResult] = []
-    for planner, plan in plan_groups(site, request, progress):
-        outcome, errors = planner.run(plan, seed, progress)
+    for planner, rung in plan_groups(site, request, progress):
+        outcome, errors = planner.run(rung, seed, progress)
         finished.append(GroupResult.of(planner.group, outcome, errors, finished))
     results = Results(request.times, list(site.simulation.models), request.limits, site, finished)
     if not request.is_fixed and results._worst_error > _FAR_OFF * (request.error or AIM):
@@ -149,24 +148,24 @@ def run_groups(site: Site, request: RunRequest, seed: Any, progress: bool | None
 
 def plan_groups(
     site: Site, request: RunRequest, progress: bool | None
-) -> Iterator[tuple[Planner, Plan]]:
-    """Make the trial runs of each group of species in turn, and yield the plan of its final run."""
+) -> Iterator[tuple[Planner, Rung]]:
+    """Make the trial runs of each group in turn, and yield the final run that they choose."""
     species = list(site.simulation.models)
     reacting = Reacting(request.network)
     groups = [
-        Group(site, [species.index(name) for name in names], reacting, request.probes)
+        Group(site, [species.index(name) for name in names], reacting, request)
         for names in request.network.groups(species)
     ]
     is_quiet = progress is False
     if not is_quiet:
         for note in [*site.notes, *request.notes]:
             print(f"Note: {note}", flush=True)
-    water = site.flow.domain.periods[0].grid.volumes
     for group in groups:
-        planner = Planner(group, request)
-        plan = planner.plan()
+        planner = Planner(group)
+        rung = planner.choose()
         if not is_quiet:
-            share = plan.flow.pore_volume() / np.sum(water * group.porosity)
+            water = group.history.most_volumes
+            share = water[rung.setup.window].sum() / water.sum()
             print(f"Particles for {', '.join(group.names)} fill {share:.1%} of the model.")
-            print(plan, flush=True)
-        yield planner, plan
+            print(rung, flush=True)
+        yield planner, rung

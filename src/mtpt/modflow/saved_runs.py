@@ -56,4 +56,5 @@ class SiteDomain(FlowDomain):
                 files = replace(files, inputs=replace(files.inputs, periods=simulation.periods))
             steps, ends = flow_steps(simulation, files)
             porosity = self.site.species[0].porosity
-            yield read_domain(files, self.site.grid, porosity, steps, ends, Coupling())
+            placement = self.site.map.placement
+            yield read_domain(files, self.site.grid, porosity, steps, ends, Coupling(), placement)

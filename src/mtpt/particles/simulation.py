@@ -1,11 +1,11 @@
 """`simulate` starts a run, and `resume` continues one.
 
-Both check the user's arguments and call `advance`, which drives the time loop of `core` and
-collects the saved states. A transport model's run calls `begin` and `advance` itself.
+Both check the user's arguments and call `_advance`, which drives the time loop of `core` and
+collects the saved states.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -23,7 +23,7 @@ from mtpt.particles.checks import (
     check_choice,
     columns,
 )
-from mtpt.particles.core.budget import Budget, Record
+from mtpt.particles.core.budget import Budget
 from mtpt.particles.core.context import Timing
 from mtpt.particles.core.loop import Loop, progress_bar
 from mtpt.particles.core.particles import Particles, State
@@ -113,10 +113,10 @@ def simulate(
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise ValueError(f"seed must be a non-negative integer or None; got {seed!r}.") from None
-    beginning = begin(state, domain, start, dt, splitting)
+    beginning = _begin(state, domain, start, dt, splitting)
     stops = _stops(save_at, start, dt, steps)
     with progress_bar(steps, progress) as tick:
-        return advance(beginning, processes, stops, rng, tick)
+        return _advance(beginning, processes, stops, rng, tick)
 
 
 def resume(
@@ -150,13 +150,11 @@ def resume(
     if not steps:
         return solution
     with progress_bar(steps, progress) as tick:
-        return advance(solution, processes, stops, _generator(history), tick)
+        return _advance(solution, processes, stops, _generator(history), tick)
 
 
-def begin(
-    state: State, domain: Box, start: float, dt: float, splitting: str, species: Sequence[str] = ()
-) -> Solution:
-    """Return a run of no steps, for `advance`. Only a transport model's `species` have names."""
+def _begin(state: State, domain: Box, start: float, dt: float, splitting: str) -> Solution:
+    """Return a run of no steps, for `_advance`."""
     points = columns(state.positions)
     water_time = _earlier_water_time(points, domain, start, dt)
     time = start if water_time is None else water_time
@@ -173,7 +171,6 @@ def begin(
         start=start,
         dt=dt,
         splitting=splitting,
-        species=species,
     )
     return Solution(np.array([start]), (state,), history)
 
@@ -196,19 +193,16 @@ def _earlier_water_time(points: Array, domain: Box, start: float, dt: float) -> 
     return None
 
 
-def advance(
+def _advance(
     past: Solution,
     processes: Sequence[AnyProcess],
     stops: list[int],
     rng: np.random.Generator,
     tick: Tick,
-    edges: Array | None = None,
-    keep: Callable[[State, Record], tuple[State, Record]] = lambda state, record: (state, record),
 ) -> Solution:
     """Go on from the end of `past`, and keep the state after each of `stops` further steps.
 
-    `stops` begins with 0. For steps of unequal lengths, `edges` gives the start of the first and
-    the end of each. `keep` may thin out what is kept.
+    `stops` begins with 0.
     """
     history = past._history
     steps = stops[-1]
@@ -217,7 +211,7 @@ def advance(
             f"{steps:,} steps of {len(history.particles.points):,} particles would take weeks. The"
             f" limit for their product is {_MOST_PARTICLE_STEPS:.0e}. Use a longer dt."
         )
-    timing_of_step = partial(_timing, history, stops, edges)
+    timing_of_step = partial(_timing, history, stops)
     run = Run(
         domain=history.domain,
         rng=rng,
@@ -237,9 +231,8 @@ def advance(
         records = [run.record()]
     for first, stop in pairwise(stops):
         loop.advance(timing_of_step, first, stop, tick)
-        state, record = keep(run.particles.state, run.record())
-        states.append(state)
-        records.append(record)
+        states.append(run.particles.state)
+        records.append(run.record())
 
     history = replace(
         history,
@@ -251,29 +244,18 @@ def advance(
         random_state=dict(rng.bit_generator.state),
         memories=loop.memories(),
     )
-    if edges is not None:
-        solution = Solution(np.append(past.times, edges[stops[1:]]), tuple(states), history)
-        return _with_step(solution, timing_of_step(steps - 1).dt)
     elapsed = [(past._history.steps + stop) * history.dt for stop in stops[1:]]
     # Rounded to fifteen digits, three steps of 0.1 end at 0.3.
     times = [history.start + float(f"{time:.15g}") for time in elapsed]
     return Solution(np.append(past.times, times), tuple(states), history)
 
 
-def _timing(history: History, stops: list[int], edges: Array | None, number: int) -> Timing:
+def _timing(history: History, stops: list[int], number: int) -> Timing:
     """Return the timing of the step with that number, counted from the end of `history`."""
-    if edges is None:
-        time = history.start + (history.steps + number) * history.dt
-        end = history.start + (history.steps + number + 1) * history.dt
-        dt = history.dt
-    else:
-        time = float(edges[number])
-        end = float(edges[number + 1])
-        dt = end - time
     return Timing(
-        time=time,
-        dt=dt,
-        end=end,
+        time=history.start + (history.steps + number) * history.dt,
+        dt=history.dt,
+        end=history.start + (history.steps + number + 1) * history.dt,
         number=number,
         steps=stops[-1],
         first_save=stops[1] if len(stops) > 1 else 1,

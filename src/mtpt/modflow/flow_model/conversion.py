@@ -99,8 +99,9 @@ class Conversion:
         )
         dry = np.flatnonzero(grid.volumes == 0)
         seeping = dry[saved[dry].min(axis=1) < -_SEEPING * np.abs(saved).max()]
+        spills = saved[seeping, :BOTTOM].clip(min=0)
         period = self._balanced(step, grid, between, sources)
-        return replace(period, is_revised=is_revised, seeping=seeping)
+        return replace(period, is_revised=is_revised, seeping=seeping, spills=spills)
 
     @cached_property
     def _heads(self) -> HeadFile | None:

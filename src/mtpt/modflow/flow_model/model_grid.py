@@ -13,7 +13,7 @@ import numpy as np
 
 from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.checks import require
-from mtpt.particles.flow.domain import Placement
+from mtpt.particles.flow.placement import Placement
 from mtpt.particles.geometry.numbering import from_modflow, our_numbers
 from mtpt.particles.geometry.plan_view import PlanView
 from mtpt.particles.geometry.polygons import BadPolygon, Polygons
@@ -32,7 +32,7 @@ class ModelGrid:
     shape: tuple[int, ...]  # (nlay, nrow, ncol) or (nlay, ncpl)
     plan: PlanView
     side_lengths: Array  # (columns, lateral sides)
-    placement: Placement
+    placement: Placement  # as the file has it, without regard to the unit of the CRS
     bottom: Array
     top: Array
     idomain: Indices
@@ -161,7 +161,7 @@ def read_grid(path: Path) -> ModelGrid:
         shape=shape,
         plan=plan,
         side_lengths=side_lengths,
-        placement=(float(entries["XORIGIN"]), float(entries["YORIGIN"]), float(entries["ANGROT"])),
+        placement=Placement(*(float(entries[name]) for name in ("XORIGIN", "YORIGIN", "ANGROT"))),
         bottom=from_modflow(bottoms, shape),
         top=from_modflow(tops, shape),
         idomain=idomain,

@@ -77,7 +77,7 @@ def sources_of(
             sides = _assigned_sides(term, model, cells)
         solute, boundaries = contents_of(term)
         kind = term.kind.lower().partition("-")[0]
-        source = Source(cells, term.entries["q"], sides, solute, boundaries, kind)
+        source = Source(cells, term.entries["q"], sides, solute, boundaries, cells, kind)
         if term.name in sources:  # A package has a second term for what it gives a mover.
             source = sources[term.name].joined(source)
         sources[term.name] = source
@@ -143,7 +143,7 @@ class _CellsOnMap(NamedTuple):
 
     @classmethod
     def of(cls, model: ModelGrid, cells: Indices) -> "_CellsOnMap":
-        east, north, degrees = model.placement
+        east, north, degrees, _ = model.placement
         columns = cells // model.n_layers
         turned = model.plan.centres[columns] @ [1, 1j] * np.exp(1j * np.radians(degrees))
         top = model.top[cells]
@@ -165,7 +165,7 @@ def _touching_sides(
         return None
     here = _CellsOnMap.of(model, cells)
     there = _CellsOnMap.of(other_grid, other_grid.numbers[partners])
-    _, _, degrees = model.placement
+    degrees = model.placement.degrees
     in_plan = (there.centres - here.centres) * np.exp(-1j * np.radians(degrees))
     offsets = np.column_stack([in_plan.real, in_plan.imag, there.elevations - here.elevations])
     gaps = np.abs(offsets) - here.half_sizes - there.half_sizes
@@ -234,6 +234,7 @@ def _without_counterflow(source: Source, passing: Array) -> Source:
         sides=np.full(is_opposed.sum(), SINK),
         solute=source.solute[is_opposed],
         boundaries=source.boundaries[is_opposed],
+        origins=source.origins[is_opposed],
     )
     return source._replace(gains=source.gains * (1 - share)).joined(inner)
 

@@ -12,10 +12,12 @@ from mtpt.particles.arrays import Array
 from mtpt.particles.checks import as_floats
 from mtpt.particles.flow.domain import FlowDomain, domain_of
 from mtpt.particles.flow.flow import Flow, as_porosity, as_retardation
+from mtpt.particles.flow.placement import Placement
 from mtpt.particles.geometry.numbering import in_model_shape
 
 from .binary import HOW_TO_SAVE, SavedStep
 from .conversion import Conversion, Coupling
+from .coordinates import read_map
 from .inputs import Inputs
 from .model_grid import ModelGrid
 from .search import FlowFiles, find_flow
@@ -64,7 +66,8 @@ def read_modflow(
 
     steps = files.budget.steps
     ends = [*ends_of(files)[:-1], max(steps[-1].end, files.duration)]
-    domain = read_domain(files, grid, grid.ours(porosities), steps, ends, Coupling())
+    placement = read_map(grid.placement, grid.crs, files.inputs).placement
+    domain = read_domain(files, grid, grid.ours(porosities), steps, ends, Coupling(), placement)
     return Flow._of(domain.retarded(grid.ours(factors)))
 
 
@@ -75,13 +78,14 @@ def read_domain(
     steps: list[SavedStep],
     ends: list[float],
     coupling: Coupling,
+    placement: Placement,
 ) -> FlowDomain:
     """Read the flows of those saved steps, each of which holds until its time in `ends`."""
     if not files.as_saved:
         check_unsaved_steps(files, grid, _ends(files), steps[-1].period, coupling.auxiliary)
     conversion = Conversion(files, grid, porosity, coupling)
     periods = (conversion.period(k, step) for k, step in enumerate(steps))
-    domain = domain_of(periods, ends, grid.placement)
+    domain = domain_of(periods, ends, placement)
     conversion.warn()
     return domain
 

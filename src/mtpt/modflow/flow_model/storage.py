@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mtpt.particles.arrays import Array, Mask
+from mtpt.particles.flow.domain import FlowDomain
+from mtpt.particles.flow.period import STORAGE
 
 from .arrays import per_cell, read_arrays
 from .binary import nan_where_dry
@@ -63,6 +65,27 @@ def read_storage(flow: Inputs, grid: ModelGrid) -> Storage | None:
 def initial_heads(flow: Inputs, grid: ModelGrid) -> Array | None:
     """Return the heads that a model starts with, or None if they cannot be read."""
     return _grid_data(flow.all("IC6"), ["STRT"], grid).get("STRT")
+
+
+def first_water(flow: Inputs, grid: ModelGrid, porosity: Array, domain: FlowDomain) -> Array:
+    """Return the volume of each cell's water at the start, before the flow's first time step.
+
+    Without the starting heads, the specific yield is taken to be the porosity.
+    """
+    period = domain.periods[0]
+    volumes = period.grid.volumes
+    if STORAGE not in period.names or not grid.has_water_table:
+        return volumes
+    heads = initial_heads(flow, grid)
+    full_volumes = grid.volumes * porosity
+    if heads is None:
+        released = period.released * domain.ends[0]
+        has_water_table = (volumes > 0) & (volumes < full_volumes * (1 - 1e-9))
+        return np.where(has_water_table, (volumes + released).clip(0, full_volumes), volumes)
+    thickness = np.where(grid.top > grid.bottom, grid.top - grid.bottom, 1.0)
+    saturation = np.clip((heads - grid.bottom) / thickness, 0.0, 1.0)
+    first_volumes = np.where(grid.is_convertible, saturation * full_volumes, volumes)
+    return np.where(np.isclose(first_volumes, volumes, rtol=1e-9, atol=0), volumes, first_volumes)
 
 
 def _grid_data(packages: list[InputFile], names: list[str], grid: ModelGrid) -> dict[str, Array]:

@@ -1,126 +1,148 @@
 """The error of a run, from how it differs from coarser ones."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from mtpt.modflow.running.accounts import ENTERED
 from mtpt.modflow.running.outcome import Outcome
 from mtpt.particles.arrays import Array
-from mtpt.particles.flow.period import EDGE
 
-PLUME, WELL, MASS = "plume", "well", "mass"
-Errors = dict[tuple[str, str], Array]  # by one of those and a name, for each species
+from .groups import Group
+from .ladder import compared_times
+
 # At a wall or at a jump, the error is of the order of the kernel's width, and so of q^(-1/2). It
 # falls faster than 1 / q only while the particles come to resolve a source, as in the trials.
-_LOWEST, _HIGHEST, IN_TRIALS = 0.5, 1.0, 1.5
+_LOWEST_ORDER = 0.5
+_HIGHEST_ORDER = 1.0
+IN_TRIALS = 1.5
+# A plume of which little is left counts as if it had the first share of its greatest size, or the
+# second of its first. A change counts as if it were at least the third share of the concentrations.
+_SHARE_OF_GREATEST = 0.01
+_SHARE_OF_FIRST = 1e-3
+_ROUND_OFF = 1e-6
 
 
-def plume_error(
-    runs: Sequence[tuple[float, Outcome]], highest: float = _HIGHEST
-) -> tuple[Array, float]:
-    """The last run's relative error for each species, and the order in q of the worst.
+class Runs(NamedTuple):
+    """The latest two or three runs of a group, with rising resolutions."""
 
-    `runs` have rising resolutions. The error is in L2 over the cells. Its square is averaged over
-    the times that all runs have saved, with a weight that grows with the time. A plume of which
-    little is left counts as if it had 1% of its greatest size, or a thousandth of its first.
+    group: Group
+    resolutions: list[float]
+    outcomes: list[Outcome]
+
+
+class Errors(NamedTuple):
+    """The estimated errors of a run. Each array has an entry for each species."""
+
+    plume: Array  # relative, in L2
+    wells: dict[str, Array]  # relative, in L2; NaN where a well has seen no plume
+    masses: dict[str, Array]  # of the net mass that each package has moved, as a mass
+
+
+def plume_error(runs: Runs, highest_order: float = _HIGHEST_ORDER) -> tuple[Array, float]:
+    """Return the last run's relative error for each species, and the order in q of the worst.
+
+    The error is in L2 over the cells. Its square is averaged over a few times, with a weight that
+    grows with the time.
     """
-    last = runs[-1][1]
-    times = runs[0][1].plan.times[1:]
-    periods = (last.plan.flow.domain.period(time * (1 - 1e-12)) for time in times)
-    weights = np.sqrt([period.grid.volumes for period in periods])[..., None]
+    group = runs.group
+    times = compared_times(group.request.times)[1:]
+    cells = np.flatnonzero(np.any([outcome.plan.window for outcome in runs.outcomes], axis=0))
+    volumes = np.array([group.history.volumes(time)[cells] for time in times])[..., None]
+    all_means = [outcome.means(times)[:, cells] for outcome in runs.outcomes]
 
-    def means(outcome: Outcome) -> Array:
-        own = [outcome.snapshots[k].means for k in np.searchsorted(outcome.plan.times, times)]
-        return np.nan_to_num(own)
+    def norms(values: Array) -> Array:
+        return np.sqrt(np.sum(volumes * values**2, axis=1))
 
-    final = means(last)
-    # A plume is what differs from clean water or, if that is less, from the usual concentration.
-    start = np.nan_to_num(np.nanmedian(last.snapshots[0].means, axis=0))
-    sizes = np.minimum(*(np.linalg.norm(weights * (final - c), axis=1) for c in (0.0, start)))
-    first = np.nan_to_num(last.snapshots[0].means)
-    at_first = 0.1 * np.minimum(
-        *(np.linalg.norm(weights[0] * (first - c), axis=0) for c in (0.0, start))
-    )
-    floor = 1e-9 * np.linalg.norm(weights * final, axis=1).max(axis=0) + 1e-300
-    sizes = np.maximum(sizes, np.maximum(0.01 * np.maximum(sizes.max(axis=0), at_first), floor))
-    sizes /= np.sqrt(times / times.sum())[:, None]
-    errors, orders = _extrapolated(runs, lambda own: weights * means(own) / sizes[:, None], highest)
+    # A plume is what differs from the start or, if that is less, from the background.
+    final = all_means[-1]
+    start = group.start[cells]
+    baseline = group.baseline(cells)
+    sizes = np.minimum.reduce([norms(final), norms(final - start), norms(final - baseline)])
+    first_size = norms(start - np.median(start, axis=0))[0]
+    least_size = np.maximum(_SHARE_OF_GREATEST * sizes.max(axis=0), _SHARE_OF_FIRST * first_size)
+    least_size = np.maximum(least_size, _ROUND_OFF * norms(final).max(axis=0) + 1e-300)
+    sizes = np.maximum(sizes, least_size)
+    weights = np.sqrt(volumes * (times / times.sum())[:, None, None]) / sizes[:, None]
+    errors, orders = _extrapolated(runs, [weights * means for means in all_means], highest_order)
+
     # A bias that falls slowly is hidden by the noise of the cells, but shows in the mass.
-    masses = np.sum(np.abs(weights**2 * final), axis=(0, 1))
-    masses = np.maximum(masses, 1e-3 * np.sum(np.abs(weights**2 * first), axis=(0, 1))).clip(1e-300)
-    in_mass = _extrapolated(
-        runs, lambda own: np.sum(weights**2 * means(own), (0, 1))[None] / masses, highest
-    )[0]
-    errors = np.maximum(errors, in_mass)
+    masses = np.sum(volumes * np.abs(final - baseline), axis=(0, 1))
+    masses = np.maximum(masses, least_size * np.sqrt(volumes.sum() * len(times)))
+    shares = [np.sum(volumes * means, axis=(0, 1)) / masses for means in all_means]
+    errors = np.maximum(errors, _extrapolated(runs, shares, highest_order)[0])
     return errors, min(float(orders[errors.argmax()]), 1.0)
 
 
-def all_errors(runs: Sequence[tuple[float, Outcome]]) -> Errors:
+def all_errors(runs: Runs) -> Errors:
     """Return the errors of the plume, of each well's curve, and of each package's mass."""
-    first, last = runs[0][1], runs[-1][1]
-    errors = {(PLUME, ""): plume_error(runs)[0]}
-    for name, curve in first.wells.items():
-        weighted_curve = partial(_weighted_curve, name, curve.times)
-        size = np.linalg.norm(weighted_curve(last), axis=0)
-        errors[WELL, name] = _relative(_extrapolated(runs, weighted_curve)[0], size)
-    for package in sorted({account.package for account, _ in last.terms} - {EDGE}):
-        error = _extrapolated(runs, partial(_moved, package), is_single=True)[0]
-        errors[MASS, package] = _relative(error, _moved(package, last, is_gross=True)[0])
-    return errors
+    wells = {name: _well_error(runs, name) for name in runs.outcomes[-1].wells}
+    all_gains = [_net_gains(outcome) for outcome in runs.outcomes]
+    nothing = np.zeros(len(runs.group.names))
+    masses = {}
+    for package in all_gains[-1]:
+        gains = [by_package.get(package, nothing) for by_package in all_gains]
+        masses[package] = _extrapolated(runs, gains, is_single=True)[0]
+    return Errors(plume_error(runs)[0], wells, masses)
 
 
-def _relative(errors: Array, sizes: Array) -> Array:
-    return errors / np.where(sizes > 0, sizes, np.nan)
+def _well_error(runs: Runs, name: str) -> Array:
+    """Return the relative L2 error of a well's or a probe's curve, over the time."""
+    baseline = runs.group.baseline(runs.group.observed[name]).mean(axis=0)
+    times = runs.outcomes[0].wells[name].times
+    weights = np.sqrt(np.diff(times, prepend=0.0))[:, None]
+    curves = []
+    for outcome in runs.outcomes:
+        curve = outcome.wells[name]
+        departures = np.nan_to_num(curve.concentrations - baseline)
+        columns = [np.interp(times, curve.times, column) for column in departures.T]
+        curves.append(weights * np.transpose(columns))
+    sizes = np.linalg.norm(curves[-1], axis=0)
+    has_plume = sizes > _ROUND_OFF * np.abs(baseline) * np.linalg.norm(weights)
+    return _extrapolated(runs, curves)[0] / np.where(has_plume, sizes, np.nan)
 
 
-def _weighted_curve(well: str, times: Array, outcome: Outcome) -> Array:
-    """Return a well's (times, species) concentrations, weighted for the norm over the time."""
-    curve = outcome.wells[well]
-    columns = [np.interp(times, curve.times, c) for c in np.nan_to_num(curve.concentrations).T]
-    return np.sqrt(np.diff(times, prepend=0.0))[:, None] * np.transpose(columns)
-
-
-def _moved(package: str, outcome: Outcome, is_gross: bool = False) -> Array:
-    """Return the (1, species) net mass that a package has brought, or all that it has moved."""
-    total = np.zeros((1, outcome.plan.n_species))
-    for (account, kind), masses in outcome.terms.items():
-        if account.package != package:
-            continue
-        if is_gross:
-            total += abs(masses[-1])
-        elif kind == "entered":
-            total += masses[-1]
-        else:
-            total -= masses[-1]
-    return total
+def _net_gains(outcome: Outcome) -> dict[str, Array]:
+    """Return the (species,) net mass that each package brings, as far as the run decides it."""
+    masses = {term: masses[-1] for term, masses in outcome.terms.items()}
+    masses |= {term: curve.masses.sum(axis=0) for term, curve in outcome.exchanges.items()}
+    gains: dict[str, Array] = {}
+    for (account, kind), mass in masses.items():
+        gain = mass if kind == ENTERED else -mass
+        gains[account.package] = gains.get(account.package, 0.0) + gain
+    return gains
 
 
 def _extrapolated(
-    runs: Sequence[tuple[float, Outcome]],
-    values: Callable[[Outcome], Array],
-    highest: float = _HIGHEST,
+    runs: Runs,
+    results: Sequence[Array],
+    highest_order: float = _HIGHEST_ORDER,
     is_single: bool = False,
 ) -> tuple[Array, Array]:
-    """For each species, the last run's error in the (..., species) values, and its order.
+    """Return for each species the last run's error in some (..., species) results, and its order.
 
-    The errors are taken to fall as a power of the resolution, which the last three runs show.
+    The errors are taken to fall as a power of the resolution, which the runs show.
     """
-    *coarser, (finest, last) = runs[-3:]
-    final, ratios = values(last), np.array([finest / resolution for resolution, _ in coarser])
-    gaps = np.array([(values(own) - final).reshape(-1, final.shape[-1]) for _, own in coarser])
-    errors, orders, powers = [], [], np.linspace(_LOWEST, highest, 11)
-    for own in np.moveaxis(gaps, -1, 0):
-        sizes = np.linalg.norm(own, axis=1).clip(1e-300)
-        alike = float(own[0] / sizes[0] @ own[-1] / sizes[-1])
+    *coarser_results, final = results
+    ratios = runs.resolutions[-1] / np.array(runs.resolutions[:-1])
+    all_gaps = np.array(
+        [(result - final).reshape(-1, final.shape[-1]) for result in coarser_results]
+    )
+    powers = np.linspace(_LOWEST_ORDER, highest_order, 11)
+    errors = []
+    orders = []
+    for gaps in np.moveaxis(all_gaps, -1, 0):
+        sizes = np.linalg.norm(gaps, axis=1).clip(1e-300)
+        alike = float(gaps[0] / sizes[0] @ gaps[-1] / sizes[-1])
         # A bias is the same pattern in each run, while the noise of two runs is unrelated.
-        bias = min(max(2 * alike - 0.5, 0.0), 1.0) if len(own) > 1 else 0.5
+        bias = min(max(2 * alike - 0.5, 0.0), 1.0) if len(gaps) > 1 else 0.5
         bias *= bool(sizes[0] >= sizes[-1])
         growth = ratios[:, None] ** powers
         expected = np.sqrt(growth**2 + 1 - 2 * bias * growth)
         misfit = np.abs(np.log(expected[0] / expected[-1]) - math.log(sizes[0] / sizes[-1]))
-        best = int(misfit.argmin()) if len(own) > 1 else len(powers) // 2
+        best = int(misfit.argmin()) if len(gaps) > 1 else len(powers) // 2
         # The last two runs are close, so noise in their difference must not count in full.
         first, latest = (sizes / expected[:, best])[[0, -1]]
         error = math.sqrt(latest * min(first, latest))

@@ -1,39 +1,45 @@
 """Species that share their particles, and the problem that they pose in a window."""
 
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from mtpt.modflow.reacting.processes import Reacting
-from mtpt.modflow.reading.cnc_src import held_cells
 from mtpt.modflow.reading.site import Site
 from mtpt.modflow.running.accounts import Accounts
-from mtpt.modflow.running.observers import Wells
-from mtpt.modflow.running.plan import Plan
+from mtpt.modflow.running.ambient import Ambient
 from mtpt.modflow.running.processes import Transport
+from mtpt.modflow.running.sampling import strata_of
+from mtpt.modflow.running.setup import Setup
+from mtpt.modflow.running.water_table import WaterHistory, WaterTable
 from mtpt.particles.arrays import Array, Indices, Mask
-from mtpt.particles.flow.flow import CellValues, Flow
+from mtpt.particles.flow.flow import Flow
+from mtpt.particles.flow.period import STORAGE, Period
+from mtpt.particles.geometry.grid import Grid
 
-from .ladder import Ladder
-from .probes import PlacedProbe
-from .window import WindowFinder, WindowFlows, first_fed, line_axis
+from .flows import Spell, WindowFlows, line_axis, spells_of
+from .links import Links
+from .request import RunRequest
+from .seeds import SeedFinder
+from .window import WindowFinder
 
-# Water at the background is taken not to react if it stays as it is in one of this many steps.
+# Water at its start is taken not to react if it stays as it is in one of this many steps.
 _USUAL_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Some of a site's species, which the same particles carry."""
+    """A group is some of a site's species, which the same particles carry."""
 
     site: Site
     numbers: list[int]  # of these species among the site's
     reacting: Reacting
-    probes: list[PlacedProbe]
+    request: RunRequest
 
     def __post_init__(self) -> None:
-        first, *others = (self.site.species[k] for k in self.numbers)
+        first, *others = self.transport.species
         for species in others:
             if not np.allclose(species.porosity, first.porosity, rtol=1e-9, atol=0):
                 raise ValueError(
@@ -44,7 +50,7 @@ class Group:
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the species."""
-        return tuple(self.site.species[k].name for k in self.numbers)
+        return tuple(species.name for species in self.transport.species)
 
     @cached_property
     def accounts(self) -> Accounts:
@@ -52,128 +58,218 @@ class Group:
         return Accounts(self.site)
 
     @cached_property
-    def background(self) -> Array:
-        """For each species, the concentration that its particles' values are the excess over.
-
-        It is the usual concentration at the start, or 0 if more than transport would change it.
-        """
-        volumes = self.site.flow.domain.periods[0].grid.volumes
-        background = np.zeros(len(self.numbers))
-        for k, number in enumerate(self.numbers):
-            species = self.site.species[number]
-            if species.keeps_background:
-                values, rows = np.unique(species.initial, return_inverse=True)
-                background[k] = values[np.bincount(rows, volumes).argmax()]
-        return background
+    def transport(self) -> Transport:
+        """What the species' transport models give."""
+        return Transport.of(self.site, self.numbers)
 
     @cached_property
-    def _transport(self) -> Transport:
-        return Transport.of(self.site, self.numbers, self.background)
+    def history(self) -> WaterHistory:
+        """The water of the whole model, with the species' porosity."""
+        porosity = self.transport.species[0].porosity / self.site.species[0].porosity
+        return WaterHistory(self.site.flow.domain, self.site.first_water, porosity)
 
     @cached_property
-    def porosity(self) -> Array:
-        """Each cell's porosity, over that which the site's flow has."""
-        return self.site.species[self.numbers[0]].porosity / self.site.species[0].porosity
+    def spells(self) -> list[Spell]:
+        """The times during which the flow and its inlets' solute stay as they are."""
+        return spells_of(self.site.flow.domain, self.numbers)
 
     @cached_property
     def _retardation(self) -> Array:
-        factors = self._transport.shared_retardation
-        return np.ones(len(self.porosity)) if factors is None else factors
+        factors = self.transport.shared_retardation
+        return np.ones(self.site.grid.n_cells) if factors is None else factors
 
-    @property
-    def capacity(self) -> Array:
-        """The mass that each cell holds at a concentration of 1, over its water in the flow."""
-        return self.porosity * self._retardation
+    # The concentrations without a plume.
 
     @cached_property
     def start(self) -> Array:
-        """The (cells, species) excess at the start."""
-        return np.column_stack([species.initial for species in self._transport.species])
+        """The (cells, species) concentrations at the start.
+
+        A dry cell has those of the water below it, since that is the water which can rise into it.
+        """
+        start = np.column_stack([species.initial for species in self.transport.species])
+        is_wet = self.site.first_water > 0
+        below = self.site.flow.domain.periods[0].grid.neighbours(is_wet)[:, -2]
+        return np.where((is_wet | (below < 0))[:, None], start, start[below])
 
     @property
-    def observed(self) -> list[Indices]:
-        """The cells of each observation well and of each probe."""
-        wells = [np.array([cell]) for cell in self.site.wells.values()]
-        return wells + [probe.cells for probe in self.probes]
+    def ambient(self) -> Ambient:
+        """The concentrations of the water that no plume reaches."""
+        return self._seeds_and_ambient[1]
+
+    @cached_property
+    def backgrounds(self) -> Array:
+        """For each species, the concentration that most of every layer starts with, or else NaN."""
+        water = self.site.first_water
+        n_layers = self.site.grid.n_layers
+        layer_volumes = water.reshape(-1, n_layers).sum(axis=0)
+        backgrounds = np.full(len(self.numbers), np.nan)
+        for k, start in enumerate(self.start.T):
+            values, rows = np.unique(start, return_inverse=True)
+            usual = values[np.bincount(rows, water).argmax()]
+            usual_volumes = (water * (start == usual)).reshape(-1, n_layers).sum(axis=0)
+            if (2 * usual_volumes >= layer_volumes).all():
+                backgrounds[k] = usual
+        return backgrounds
+
+    def baseline(self, cells: Indices | slice = slice(None)) -> Array:
+        """Return the (cells, species) values from which errors count: background or start."""
+        return np.where(np.isnan(self.backgrounds), self.start[cells], self.backgrounds)
 
     @property
-    def _duration(self) -> float:
-        return float(self.site.simulation.ends[-1])
+    def _limits(self) -> Array:
+        return np.array([self.request.limits.get(name, np.inf) for name in self.names])
+
+    # Where and when plumes start.
 
     @cached_property
-    def _arrivals(self) -> Array:
-        """For each cell, the time from which it may gain solute other than by transport."""
-        times = first_fed(self.site.flow.domain, self.numbers, self.background)
-        for schedule in self._transport.schedules:
-            for start, cells in schedule.active_cells():
-                times[cells] = np.minimum(times[cells], max(start, 0.0))
-        start, fed_cells = self.reacting.fed_cells(self.names)
-        times[fed_cells] = np.minimum(times[fed_cells], start)
-        dt = self._duration / _USUAL_STEPS
-        reacts = self.reacting.changes(self.names, self.background, dt)
-        produces = np.any([species.produces for species in self._transport.species], axis=0)
-        return np.where(self.start.any(axis=1) | produces | reacts, 0.0, times)
+    def _forced_from(self) -> Array:
+        """For each cell, the time from which a source or a reaction acts on it, or infinity."""
+        times = np.full(self.site.grid.n_cells, np.inf)
+        for package in self.transport.schedules:
+            for time, cells in package.active_cells(self.start[:, package.species]):
+                times[cells] = np.minimum(times[cells], time)
+        # What a dry cell gets may fall to any cell below it, down to the first that is always wet.
+        by_column = times.reshape(-1, self.site.grid.n_layers)
+        is_ever_dry = (self.history.least_volumes == 0).reshape(by_column.shape)
+        for layer in range(by_column.shape[1] - 1, 0, -1):
+            fallen = np.where(is_ever_dry[:, layer], by_column[:, layer], np.inf)
+            by_column[:, layer - 1] = np.minimum(by_column[:, layer - 1], fallen)
+
+        time, fed_cells = self.reacting.fed_cells(self.names)
+        times[fed_cells] = np.minimum(times[fed_cells], time)
+        dt = self.spells[-1].end / _USUAL_STEPS
+        times[self.reacting.would_change(self.names, self.start, dt)] = 0.0
+        for species in self.transport.species:
+            times[species.is_restless] = 0.0
+        return times
 
     @cached_property
-    def _onset(self) -> float:
-        """The time until which all water is known to have the background concentration."""
-        first = float(self._arrivals.min())
-        return first if first < self._duration else 0.0
+    def fed_from(self) -> Array:
+        """The (cells, species) times from which a package brings water unlike the cell's start."""
+        times = np.full(self.start.shape, np.inf)
+        for spell in self.spells:
+            period = self.site.flow.domain.periods[spell.number]
+            inlets = period.inlets
+            differs = inlets.solute[:, self.numbers] != self.start[inlets.cells]
+            rows, species = np.nonzero(differs & ~period.is_of_kind(inlets, STORAGE)[:, None])
+            np.minimum.at(times, (inlets.cells[rows], species), spell.start)
+        return times
+
+    @cached_property
+    def onset(self) -> float:
+        """The time until which all water is known to keep its start."""
+        is_wet = self.history.most_volumes > 0
+        start = self.start[is_wet]
+        all_reactions = [species.reactions for species in self.transport.species]
+        decays = any(reactions.order is not None for reactions in all_reactions)
+        sorbs = any(reactions.isotherm for reactions in all_reactions)
+        may_change = decays or (sorbs and self.history.stores_water)
+        if np.ptp(start, axis=0).any() or (start.any() and may_change):
+            return 0.0
+        first = float(min(self._forced_from[is_wet].min(), self.fed_from.min()))
+        return first if first < self.spells[-1].end else 0.0
+
+    @cached_property
+    def _links(self) -> Links:
+        return Links.of(
+            model_grid=self.site.grid,
+            grid=self._fullest_grid(),
+            periods=self._flows_after_the_onset(),
+            capacity=self.history.porosity * self._retardation,
+            retardation=self._retardation,
+            dispersions=[species.dispersion for species in self.transport.species],
+        )
+
+    def _fullest_grid(self) -> Grid:
+        """Return the grid with the most water that each cell ever has, times its retardation."""
+        grid = self.site.flow.domain.periods[0].grid
+        volumes = self.history.most_volumes
+        water_per_height = grid.plan.areas.repeat(grid.layers) * self.transport.species[0].porosity
+        top = np.where(volumes > 0, grid.bottom + volumes / water_per_height, grid.top)
+        return replace(grid, top=top, volumes=volumes * self._retardation)
+
+    def _flows_after_the_onset(self) -> Iterator[tuple[Period, float]]:
+        """Yield each distinct flow of the whole model, and how long it holds after the onset."""
+        firsts = [spell for spell in self.spells if spell.has_new_flow]
+        ends = [*(spell.start for spell in firsts[1:]), self.spells[-1].end]
+        for spell, end in zip(firsts, ends, strict=True):
+            if end > self.onset:
+                yield (
+                    self.site.flow.domain.periods[spell.number],
+                    end - max(spell.start, self.onset),
+                )
+
+    @cached_property
+    def _seeds_and_ambient(self) -> tuple[Mask, Ambient]:
+        finder = SeedFinder(
+            history=self.history,
+            spells=self.spells,
+            links=self._links,
+            transport=self.transport,
+            species=self.numbers,
+            start=self.start,
+            may_drift=not self.reacting.steps_of(self.names),
+        )
+        return finder.find(np.isfinite(self._forced_from), self._limits)
+
+    # The windows.
+
+    @cached_property
+    def observed(self) -> dict[str, Indices]:
+        """The cells of each observation well and of each probe, by its name."""
+        cells = {name: np.array([cell]) for name, cell in self.site.wells.items()}
+        return cells | {str(placed.probe.name): placed.cells for placed in self.request.probes}
 
     @cached_property
     def windows(self) -> WindowFinder:
         """The finder of the cells that these species reach."""
-        probed = np.zeros(len(self.porosity), bool)
-        for probe in self.probes:
+        seeds = self._seeds_and_ambient[0].copy()
+        # Every run needs particles, even if no plume starts, or none in water that lasts.
+        lasting_volumes = self.history.least_volumes
+        if not (seeds & (lasting_volumes > 0)).any():
+            drifts = np.abs(self.ambient.values[-1] - self.start).any(axis=1)
+            seeds[np.lexsort([lasting_volumes, ~drifts, lasting_volumes > 0])[-1]] = True
+        probed = np.zeros(len(seeds), bool)
+        for probe in self.request.probes:
             probed |= probe.needed_cells
-        return WindowFinder(
-            domain=self.site.flow.domain,
-            seeds=np.isfinite(self._arrivals),
-            probed=probed,
-            dispersion=np.max([species.dispersion for species in self._transport.species], axis=0),
-            slowness=self.capacity,
-            span=(self._onset, self._duration),
-        )
+        return WindowFinder(self._links, seeds, probed, is_ever_dry=lasting_volumes == 0)
 
     @cached_property
     def _flows(self) -> WindowFlows:
         return WindowFlows(
-            domain=self.site.flow.domain,
+            history=self.history,
+            spells=self.spells,
+            model_grid=self.site.grid,
             accounts=self.accounts,
+            holds=self.transport.holds,
             species=self.numbers,
-            background=self.background,
-            porosity=self.porosity,
+            start=self.start,
             retardation=self._retardation,
             axis=line_axis(self.site.flow.domain),
         )
 
-    def ladder(self, window: Mask, times: Array) -> Ladder:
-        """Return the plans for that window, whose results are saved at those times."""
+    def setup(self, window: Mask) -> Setup:
+        """Return the problem that the species pose in a window."""
         flow = Flow._of(self._flows.within(window))
-        processes = self._transport.processes(flow, is_upright=self._flows.axis == 2)
-        if self.site.wells:
-            processes.append(Wells(self.site.wells))
-        processes += [probe.in_window(window) for probe in self.probes]
-
-        start = CellValues(flow.domain, self.start)
-        held = [schedule for schedule in self._transport.schedules if schedule.is_held]
-        base = Plan(
+        transport = self.transport.processes(flow, self.ambient, is_upright=self._flows.axis == 2)
+        processes = self.reacting.added_to(transport.listed, self.names)
+        strata = strata_of(self.start, window, self.site.grid.n_layers)
+        history = self.history
+        water_table = None
+        if (history.least_volumes != history.most_volumes)[window].any():
+            water_table = WaterTable(history, window, strata, self.start, transport.first_contents)
+            processes.append(water_table)
+        processes += [probe.in_window(window, flow, self.ambient) for probe in self.request.probes]
+        return Setup(
+            window=window,
+            edge=self.windows.edge(window),
             flow=flow,
-            processes=self.reacting.added_to(processes, self.names, self.background),
-            initial=partial(_with_exact_mass, start),
-            n_species=len(self.numbers),
+            processes=processes,
+            water_table=water_table,
+            ambient=self.ambient,
+            history=history,
+            strata=strata,
             accounts=self.accounts,
-            times=times,
-            breaks=np.concatenate([np.empty(0), *(schedule.changes for schedule in held)]),
-            onset=self._onset,
+            wells=self.site.wells,
+            limits=self._limits,
         )
-        return Ladder(base, held_cells(held))
-
-
-def _with_exact_mass(start: CellValues, positions: Array) -> Array:
-    """Return the start, scaled in case a small plume has more or fewer particles than its share."""
-    values = start(positions)
-    volumes = start.domain.periods[0].grid.volumes
-    true_mean = volumes @ np.abs(start.values) / volumes.sum()
-    sampled_mean = np.abs(values).mean(axis=0)
-    return values * np.where(sampled_mean > 0, true_mean / sampled_mean.clip(1e-300), 1.0)

@@ -5,206 +5,350 @@ kernels always hold about as many particles as they need, and the error falls ab
 """
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from mtpt.modflow.running.dispersion import mixing_recipe, single_cell_axes
 from mtpt.modflow.running.plan import Plan
-from mtpt.modflow.running.processes import single_cell_axes
-from mtpt.particles.arrays import Array, Indices
+from mtpt.modflow.running.setup import Setup
+from mtpt.particles.arrays import Array
 from mtpt.particles.checks import columns
-from mtpt.particles.fields.forms import DispersionField, PerSpecies
+from mtpt.particles.fields.forms import PerSpecies
+from mtpt.particles.flow.period import Period
 from mtpt.particles.geometry.walls import walls_of
-from mtpt.particles.processes.mass_transfer import MassTransfer
 from mtpt.particles.processes.sorption import Sorption
 from mtpt.particles.transfer.adaptive.surroundings import in_cells
-from mtpt.particles.transfer.adaptive.widths import COUNT, PEAK, XX, YY, ZZ, Recipe, kernels_of
+from mtpt.particles.transfer.adaptive.widths import COUNT, PEAK, XX, YY, ZZ, kernels_of
 
-COARSEST, _USUAL, _FINEST = 12.0, 100.0, 1e6
-_BETA, _FEWEST_NEIGHBOURS, _SAMPLES = 0.75, 10.0, 1000
+from .costs import Workload
+from .groups import Group
+from .steps import Timeline, edges_of, nearest_times
+
+COARSEST = 12.0
+_USUAL = 100.0
+_FINEST = 1e6
+_FEWEST_NEIGHBOURS = 10.0
+_SAMPLES = 1000  # points, at which the flow and the kernels are judged
+_MOMENTS = 4  # times, at which they are judged
+_TRIAL_SAVES = 4  # times after the start, at which a trial is compared with other runs
+_FASTER_WATER = 0.75  # the share of the water that is slower
+_MOST_SUBSTEPS = 16
+_NEIGHBOURS = 2.0
+_CROWDED = 1e9
+_STEP = 1.0
+_SORBING_STEP = 0.06
+_HELD_STEP = 800.0
+_MOST_CROWDING = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Rung:
+    """A rung is the run of one resolution. Printing it describes the run in words."""
+
+    setup: Setup
+    resolution: float
+    dt: float  # the longest step
+    stops: Array  # the times at which steps must end
+    counts: Array  # of the steps between each two stops
+    evaluated: Array
+    least_neighbours: float
+    workload: Workload
+    error: float = math.nan  # the expected L2 error of the cell means, if trials have chosen all
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The run's plan. Check the cost first, since the plan lists every step."""
+        return Plan(
+            window=self.setup.window,
+            n_particles=self.workload.n_particles,
+            edges=edges_of(self.stops, self.counts),
+            evaluated=self.evaluated,
+            neighbours=self.least_neighbours,
+            substeps=self.workload.substeps,
+        )
+
+    @property
+    def seconds(self) -> float:
+        """About how long the run takes on a laptop's core."""
+        return self.workload.seconds(self.setup)
+
+    def check_cost(self) -> None:
+        """Refuse a run that would not fit in memory, or that would take over a week."""
+        self.workload.check(self.setup)
+
+    def __str__(self) -> str:
+        seconds = self.seconds
+        time = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:,.0f} min"
+        workload = self.workload
+        text = (
+            f"The run has {workload.n_particles:,} particles and {workload.n_steps:,} steps of up"
+            f" to {self.dt:.3g} time units.\nIt should take about {time} on a laptop, and"
+            f" {workload.memory(self.setup) / 1e6:,.0f} MB for its particles."
+        )
+        if math.isfinite(self.error):
+            expected = "1% or less" if self.error < 0.01 else f"{self.error:.1%}"
+            text += f" The error should be about {expected}."
+        return text
 
 
 @dataclass(frozen=True, eq=False)
 class Ladder:
-    """The plans of one problem. The `base` has everything but the particles and the step."""
+    """A ladder has the runs of one group in one window."""
 
-    base: Plan
-    held: Indices  # the cells with a held concentration
-
-    @property
-    def transfer(self) -> MassTransfer | None:
-        """The mass transfer, if the species disperse by one."""
-        for process in self.base.processes:
-            if isinstance(process, MassTransfer):
-                return process
-        return None
+    group: Group
+    setup: Setup
 
     @cached_property
     def dimension(self) -> int:
         """The number of axes with more than one cell."""
-        return max(int(np.sum(~single_cell_axes(self.base.flow))), 1)
+        return max(int(np.sum(~single_cell_axes(self.setup.flow))), 1)
 
-    @cached_property
-    def _points(self) -> Array:
-        return columns(self.base.flow.fill(_SAMPLES, seed=0))
+    def at(
+        self,
+        resolution: float,
+        n_particles: int | None = None,
+        dt: float | None = None,
+        is_trial: bool = False,
+    ) -> Rung:
+        """Return the run of that resolution, with whatever the user has fixed."""
+        timeline = self._timeline
+        n_particles = n_particles or self._n_particles(resolution)
+        fewest_steps = 1
+        if not dt:
+            dt = self._step(resolution)
+            # A brief period may bring all of the solute, so it must be refined too.
+            usual_count = min(resolution / 3, timeline.duration / dt) / timeline.n_stretches
+            fewest_steps = max(round(usual_count / 2), 1)
+        stops, counts, evaluated = timeline.steps(dt, fewest_steps, is_trial)
 
-    @property
-    def _duration(self) -> float:
-        return float(self.base.times[-1]) - self.base.onset
+        mean_dt = timeline.duration / counts[stops[1:] > timeline.onset].sum()
+        neighbours = self._least_neighbours(resolution) if self.setup.mixing else 0.0
+        substeps = self._substeps(n_particles, mean_dt, neighbours)
+        kernels = self._kernels(n_particles, mean_dt / substeps, neighbours)
+        workload = Workload(
+            n_particles=n_particles,
+            n_steps=int(counts.sum()),
+            n_evaluated=len(evaluated) - 1,
+            n_saved=len(timeline.required if is_trial else timeline.saved),
+            neighbours=float(kernels[:, COUNT].mean()),
+            substeps=substeps,
+            near_barriers=self._share_near_barriers(kernels),
+        )
+        return Rung(self.setup, resolution, dt, stops, counts, evaluated, neighbours, workload)
 
-    @cached_property
-    def _exchange_time(self) -> float:
-        """That in which as much water enters as there is, in the period of the greatest inflow."""
-        periods = self.base.flow.domain.periods
-        return 1 / max(own.inlets.flows.sum() / own.grid.volumes.sum() + 1e-300 for own in periods)
+    def resolution_for(self, n_particles: int | None, dt: float | None) -> float:
+        """Return the resolution that has so many particles or, failing those, that step."""
+        if n_particles:
+            return n_particles ** (1 / (1 + self.dimension / 2))
+        return _highest(lambda resolution: self._step(resolution) >= (dt or 0.0))
 
-    @property
-    def _moments(self) -> Array:
-        return self.base.onset + (np.arange(4) + 0.5) / 4 * self._duration
+    def affordable(self, seconds: float) -> float:
+        """Return the highest resolution that runs in that time."""
+        if seconds == math.inf:
+            return _FINEST
+        return _highest(lambda resolution: self.at(resolution).seconds <= seconds)
 
-    @cached_property
-    def _tensors(self) -> Array:
-        """D / R of the mass transfer at the sample points, as a mean over species and time."""
-        points = self._points
-        dimension = points.shape[1]
-        summed = np.zeros((len(points), dimension, dimension))
-        if self.transfer is None:
-            return summed
-        dispersion = self.transfer.dispersion
-        fields = dispersion.values if isinstance(dispersion, PerSpecies) else [dispersion]
-        positions = points[:, 0] if dimension == 1 else points
-        for field in fields:
-            for time in self._moments:
-                values = np.asarray(DispersionField(field).at(positions, time)) / len(fields)
-                summed += values if values.ndim > 1 else values[..., None, None] * np.eye(dimension)
-        factors = self.base.flow.domain.period(0.0).retardation(points)
-        return summed / len(self._moments) / np.reshape(factors, (-1, 1, 1))
+    def equivalent(self, resolution: float, other: Setup) -> float:
+        """Return the resolution that gives this window the density of particles of another."""
+        volume = self._first_period.grid.volumes.sum()
+        other_volume = other.flow.domain.periods[0].grid.volumes.sum()
+        return resolution * (volume / other_volume) ** (1 / (1 + self.dimension / 2))
+
+    def fewest_resolving(self) -> int:
+        """Return about the fewest particles that resolve the dispersion of the whole run."""
+        many = 10**6
+        counts = self._kernels(many, self._timeline.duration, 0.0)[:, COUNT]
+        typical = np.median(counts[counts > 0]) if counts.any() else np.inf
+        return math.ceil(many * _FEWEST_NEIGHBOURS / typical)
+
+    # The rules.
+
+    def _n_particles(self, resolution: float) -> int:
+        return math.ceil(resolution ** (1 + self.dimension / 2))
+
+    def _least_neighbours(self, resolution: float) -> float:
+        """Return the neighbours that each kernel must hold."""
+        return max(_NEIGHBOURS * resolution**0.5, _FEWEST_NEIGHBOURS)
+
+    def _substeps(self, n_particles: int, dt: float, neighbours: float) -> int:
+        """Return into how many parts the mass transfer divides a step with crowded kernels."""
+        if not neighbours:
+            return 1
+        count = self._kernels(n_particles, dt, 0.0)[:, COUNT].mean()
+        parts = (count / (_CROWDED * neighbours)) ** (2 / self.dimension)
+        return int(min(max(parts, 1), _MOST_SUBSTEPS))
+
+    def _step(self, resolution: float) -> float:
+        dt = _STEP * self._step_at_1 / self._crowding / resolution
+        has_sorption = any(isinstance(process, Sorption) for process in self.setup.processes)
+        squared_speed = float(np.mean(self._speeds**2))
+        if has_sorption and squared_speed:
+            # Solids add a dispersivity of v Δt / 2, which is 3% at the usual resolution. A step
+            # shorter than the particles take from one site to the next gains nothing.
+            along = np.mean(np.linalg.eigvalsh(self._tensors)[:, -1])
+            grid = self._first_period.grid
+            spacing = (grid.extent / self._n_particles(resolution)) ** (1 / grid.dimension)
+            wanted = _SORBING_STEP * _USUAL / resolution * along / squared_speed
+            return min(dt, max(wanted, spacing / squared_speed**0.5))
+        return dt
 
     @cached_property
     def _step_at_1(self) -> float:
         """The step, times q. Water that is exchanged many times, or held, needs shorter ones."""
-        duration, periods = self._duration, map(self.base.flow.domain.period, self._moments)
-        turnover, passing = 0.0, 0.0
-        for period in periods:
+        duration = self._timeline.duration
+        held = self.group.transport.holds.cells
+        turnover = 0.0
+        passing = 0.0
+        for period in self._periods:
             volumes = period.grid.volumes
-            turnover += period.inlets.flows.sum() / volumes.sum() * duration / len(self._moments)
-            if len(held := self.held[volumes[self.held] > 0]):
-                beyond = period.grid.neighbours(volumes > 0)[held]
-                gains = period.gains[held].clip(0) * (beyond >= 0)
-                passing = max(passing, float(np.median(gains.sum(axis=1) / volumes[held])))
-        return min(3 * duration / max(turnover / 10, 1.0), 800 / max(passing, 1e-300))
+            turnover += period.inlets.flows.sum() / volumes.sum() * duration / _MOMENTS
+            wet = held[volumes[held] > 0]
+            if len(wet):
+                beyond = period.grid.neighbours(volumes > 0)[wet]
+                gains = period.gains[wet].clip(0) * (beyond >= 0)
+                passing = max(passing, float(np.median(gains.sum(axis=1) / volumes[wet])))
+        return min(3 * duration / max(turnover / 10, 1.0), _HELD_STEP / max(passing, 1e-300))
 
     @cached_property
     def _crowding(self) -> float:
-        """More steps cost less than kernels that hold far more particles than they need."""
-        counts = self._kernels(self._size(_USUAL), self._step_at_1 / _USUAL, 0.0)[:, COUNT]
+        """The factor by which steps are shortened, since kernels would hold too many particles."""
+        kernels = self._kernels(self._n_particles(_USUAL), self._step_at_1 / _USUAL, 0.0)
         # A line has so few particles that its steps are cheap beside its pairs.
-        excess = np.mean(counts) / ((5 if self.dimension == 1 else 10) * self._least(_USUAL))
-        return min(max(excess, 1.0) ** (2 / self.dimension), 4.0)
+        most = (5 if self.dimension == 1 else 10) * 2 * _USUAL**0.5
+        excess = float(kernels[:, COUNT].mean()) / most
+        return min(max(excess, 1.0) ** (2 / self.dimension), _MOST_CROWDING)
 
-    def _step(self, resolution: float) -> float:
-        dt = self._step_at_1 / self._crowding / resolution
-        period = self.base.flow.domain.period(self._moments[1])
-        if any(isinstance(p, Sorption) for p in self.base.processes) and period.mean_speeds[1]:
-            # Solids add a dispersivity of v Δt / 2, which is 3% at the usual resolution. A step
-            # shorter than the particles take from one site to the next gains nothing.
-            along, squared = (
-                np.mean(np.linalg.eigvalsh(self._tensors)[:, -1]),
-                period.mean_speeds[1],
-            )
-            spacing = (period.grid.extent / self._size(resolution)) ** (1 / period.grid.dimension)
-            return min(
-                dt, max(0.06 * _USUAL / resolution * along / squared, spacing / squared**0.5)
-            )
-        return dt
+    # What the rules know of the window.
 
-    def _size(self, resolution: float) -> int:
-        return math.ceil(resolution ** (1 + self.dimension / 2))
+    @property
+    def _first_period(self) -> Period:
+        return self.setup.flow.domain.periods[0]
 
-    def _least(self, resolution: float) -> float:
-        """The neighbours that each kernel must hold."""
-        return max(2 * resolution**0.5, _FEWEST_NEIGHBOURS)
+    @cached_property
+    def _points(self) -> Array:
+        return columns(self.setup.flow.fill(_SAMPLES, seed=0))
 
-    def _kernels(self, size: int, dt: float, least: float) -> Array:
+    @cached_property
+    def _moments(self) -> Array:
+        onset = self.group.onset
+        duration = self.group.request.times[-1] - onset
+        return onset + (np.arange(_MOMENTS) + 0.5) / _MOMENTS * duration
+
+    @cached_property
+    def _periods(self) -> list[Period]:
+        return [self.setup.flow.domain.period(time) for time in self._moments]
+
+    @cached_property
+    def _velocities(self) -> Array:
+        """The (moments, points, d) velocities of the particles."""
+        return np.array([period.velocity(self._points) for period in self._periods])
+
+    @property
+    def _speeds(self) -> Array:
+        return np.linalg.norm(self._velocities, axis=2)
+
+    @cached_property
+    def _tensors(self) -> Array:
+        """D / R of the mass transfer at the sample points, as a mean over species and time."""
+        count, dimension = self._points.shape
+        mixing = self.setup.mixing
+        if mixing is None:
+            return np.zeros((count, dimension, dimension))
+        dispersion = mixing.dispersion
+        fields: Any = dispersion.values if isinstance(dispersion, PerSpecies) else [dispersion]
+        tensors = [field(self._points, time) for field in fields for time in self._moments]
+        factors = self._first_period.retardation(self._points)
+        return np.mean(tensors, axis=0) / np.reshape(factors, (-1, 1, 1))
+
+    def _kernels(self, n_particles: int, dt: float, neighbours: float) -> Array:
         """Return the kernels at the sample points, for that many particles and neighbours."""
-        domain = self.base.flow.domain
-        grid = domain.periods[0].grid
+        grid = self._first_period.grid
         # A tensor may be singular, and this is only an estimate, so we widen its diagonal a little.
         identity = np.eye(grid.dimension)
         traces = np.einsum("nii->n", self._tensors)[:, None, None]
         tensors = self._tensors * (1 + 1e-6 * identity) + 1e-20 * traces * identity
-        particle_volume = grid.volumes.sum() / size
-        walls = walls_of(domain, self._points)
-        surroundings = in_cells(self._points, grid, particle_volume, walls)
-        return kernels_of(tensors, surroundings, dt, Recipe(_BETA, least, is_harmonic=True))
-
-    def at(
-        self, resolution: float, n_particles: int | None = None, dt: float | None = None
-    ) -> Plan:
-        """Return the plan of that resolution, with whatever the user has fixed."""
-        plan = replace(
-            self.base,
-            n_particles=n_particles or self._size(resolution),
-            dt=dt or self._step(resolution),
-            idle_dt=self._exchange_time if self.base.onset else math.inf,
-        )
-        ends, counts = plan.spans
-        counts = counts[ends[1:] > plan.onset]
-        if not dt:  # A brief period may bring all of the solute, so it must be refined too.
-            mean_count = min(resolution / 3, counts.sum()) / len(counts)
-            plan = replace(plan, fewest_steps=max(round(mean_count / 2), 1))
-
-        neighbours = self._least(resolution) if self.transfer else 0.0
-        kernels = self._kernels(plan.n_particles, self._duration / counts.sum(), neighbours)
-        processes = list(plan.processes)
-        if self.transfer:
-            processes[processes.index(self.transfer)] = replace(
-                self.transfer, kernel="parabolic", cutoff=None, beta=_BETA, neighbours=neighbours
-            )
-        return replace(
-            plan,
-            processes=processes,
-            neighbours=float(kernels[:, COUNT].mean()),
-            near_barriers=self._share_near_barriers(kernels),
-        )
+        walls = walls_of(self.setup.flow.domain, self._points)
+        surroundings = in_cells(self._points, grid, grid.volumes.sum() / n_particles, walls)
+        return kernels_of(tensors, surroundings, dt, mixing_recipe(grid.dimension, neighbours))
 
     def _share_near_barriers(self, kernels: Array) -> float:
         """Return the share of the water whose typical kernel may reach an inactive cell."""
-        grid = self.base.flow.domain.periods[0].grid
+        grid = self._first_period.grid
         active = kernels[kernels[:, PEAK] > 0]
         if not grid.has_barriers or not len(active):
             return 0.0
         reach = np.sqrt(np.median(active[:, [XX, YY, ZZ]], axis=0))[: grid.dimension]
         return float(grid.near_barriers(self._points, reach).mean())
 
-    def resolution_for(self, n_particles: int | None, dt: float | None) -> float:
-        """The one that has so many particles or, failing those, that step."""
-        if n_particles:
-            return n_particles ** (1 / (1 + self.dimension / 2))
-        return self._highest(lambda q: self._step(q) >= (dt or 0.0))
+    @cached_property
+    def _timeline(self) -> Timeline:
+        group = self.group
+        request = group.request
+        saved = request.times
+        required = np.append(compared_times(saved), nearest_times(saved, request.chosen_times))
 
-    def affordable(self, seconds: float) -> float:
-        """The highest resolution that runs in that time."""
-        if seconds == math.inf:
-            return _FINEST
-        return self._highest(lambda q: self.at(q).seconds <= seconds)
+        # Within a stress period, a transient flow changes gradually.
+        new_flows = np.array([spell.start for spell in group.spells if spell.has_new_flow])
+        period_ends = group.site.simulation.ends
+        is_new_period = np.isclose(
+            nearest_times(period_ends, new_flows), new_flows, rtol=1e-9, atol=0
+        )
+        breaks = [new_flows[is_new_period]]
+        changes = [np.array([spell.start for spell in group.spells if not spell.has_new_flow])]
+        for package in group.transport.schedules:
+            if package.is_held:
+                breaks.append(package.changes)
+            else:
+                changes.append(np.array(package.starts[1:]))
 
-    def _highest(self, holds: Any) -> float:
-        low, high = COARSEST, _FINEST
-        while high > 1.02 * low:
-            middle = math.sqrt(low * high)
-            low, high = (middle, high) if holds(middle) else (low, middle)
-        return low
+        speeds = self._speeds.max(axis=0)
+        is_faster = speeds >= np.quantile(speeds, _FASTER_WATER)
+        grid = self._first_period.grid
+        cells, _ = grid.nearest(self._points[is_faster])
+        velocities = np.abs(self._velocities[:, is_faster]).max(axis=0)
+        crossing_rates = np.linalg.norm(velocities / grid.sizes[cells, : grid.dimension], axis=1)
+        speed = float(np.median(speeds[is_faster]))
+        directions = velocities / speeds[is_faster, None].clip(min=1e-300)
+        along = np.einsum("ni,nij,nj->n", directions, np.abs(self._tensors[is_faster]), directions)
+        # A curved isotherm keeps its fronts from widening.
+        is_linear = all(species.reactions.is_linear for species in group.transport.species)
+        return Timeline(
+            saved=saved,
+            required=np.unique(required),
+            breaks=np.concatenate(breaks),
+            changes=np.unique(np.concatenate(changes)),
+            onset=group.onset,
+            idle_dt=self._exchange_time if group.onset else math.inf,
+            speed=speed,
+            cell_length=speed / max(float(np.median(crossing_rates)), 1e-300),
+            dispersion=float(np.median(along)) if is_linear else 0.0,
+        )
 
-    def equivalent(self, resolution: float, other: Plan) -> float:
-        """The resolution at which this window has the density of particles of a run in another."""
-        own, theirs = (p.flow.domain.periods[0].grid.volumes.sum() for p in (self.base, other))
-        return resolution * (own / theirs) ** (1 / (1 + self.dimension / 2))
+    @property
+    def _exchange_time(self) -> float:
+        """The time in which as much water enters as there is, at the greatest inflow."""
+        periods = self.setup.flow.domain.periods
+        rates = [period.inlets.flows.sum() / period.grid.volumes.sum() for period in periods]
+        return 1 / max(*rates, 1e-300)
 
-    def resolving(self) -> int:
-        """About the fewest particles whose kernels are narrower than the whole run's dispersion."""
-        counts = self._kernels(10**6, self._duration, 0.0)[:, COUNT]
-        typical = np.median(counts[counts > 0]) if counts.any() else np.inf
-        return math.ceil(10**6 * _FEWEST_NEIGHBOURS / typical)
+
+def compared_times(saved: Array) -> Array:
+    """Return 0, and the few saved times at which all runs are compared."""
+    return saved[np.unique(np.linspace(0, len(saved) - 1, _TRIAL_SAVES + 1).round().astype(int))]
+
+
+def _highest(is_allowed: Callable[[float], bool]) -> float:
+    """Return about the highest resolution that is allowed, or else the coarsest."""
+    low = COARSEST
+    high = _FINEST
+    while high > 1.02 * low:
+        middle = math.sqrt(low * high)
+        if is_allowed(middle):
+            low = middle
+        else:
+            high = middle
+    return low

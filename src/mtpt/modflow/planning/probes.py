@@ -7,19 +7,22 @@ import numpy as np
 
 from mtpt.modflow.flow_model.model_grid import ModelGrid
 from mtpt.modflow.reading.site import Site
-from mtpt.modflow.running.observers import WindowedProbe
+from mtpt.modflow.running.ambient import Ambient
+from mtpt.modflow.running.dispersion import StretchedPeriod
+from mtpt.modflow.running.sampling import WindowedProbe
 from mtpt.particles.arrays import Array, Indices, Mask
+from mtpt.particles.flow.flow import Flow
 from mtpt.particles.processes.probe import Probe
 from mtpt.particles.simulation import simulate
 
-from .window import line_axis
+from .flows import line_axis
 
 Probes = Probe | Iterable[Probe]
 
 
 @dataclass(frozen=True, eq=False)
 class PlacedProbe:
-    """A probe, and its place among the model's cells."""
+    """A placed probe is a user's probe, and its place among the model's cells."""
 
     probe: Probe  # in the coordinates of the run, which has one axis if the model is a line
     grid: ModelGrid
@@ -33,10 +36,18 @@ class PlacedProbe:
         width = np.median(self.grid.plan.widths[columns].max(axis=1))
         return self._distances_in_its_layers() <= width
 
-    def in_window(self, window: Mask) -> WindowedProbe:
-        """Return the process that samples the particles of that window."""
+    def in_window(self, window: Mask, flow: Flow, ambient: Ambient) -> WindowedProbe:
+        """Return the process that samples the particles of that window, which has that flow."""
+        probe = self.probe
+        if probe.z is not None:
+            # The window's cells may have been moved, to close the gaps of cells with IDOMAIN = -1.
+            cell = self.cells[0]
+            height = probe.z - self.grid.bottom[cell]
+            period = flow.domain.periods[0]
+            if isinstance(period, StretchedPeriod):
+                probe = replace(probe, z=period.grid.bottom[cell] + height * period.stretch[cell])
         reach = self._distances_in_its_layers()[~window].min(initial=np.inf)
-        return WindowedProbe(self.probe, self.cells, float(reach))
+        return WindowedProbe(probe, self.cells, float(reach), ambient)
 
     def _distances_in_its_layers(self) -> Array:
         """Return each cell's distance, which is infinite if the probe cannot sample the cell."""
@@ -64,8 +75,7 @@ def place_probes(probes: Probes, site: Site) -> list[PlacedProbe]:
     # In a run of no steps, each probe checks its own coordinates.
     simulate(site.flow.fill(1, seed=0), [0.0], probes, dt=1, duration=0, domain=site.flow.domain)
 
-    vertices, corners = site.grid.plan.outlines()
-    polygons = vertices[np.where(corners < 0, corners[:, :1], corners)]
+    polygons = site.grid.polygons
     bounds = polygons.min(axis=1), polygons.max(axis=1)
     axis = line_axis(site.flow.domain)
     return [_placed(probe, site.grid, bounds, axis) for probe in probes]

@@ -26,9 +26,10 @@ _SAME_TIME = 1e-9  # of the whole run: times that are nearer to each other count
 
 
 class RunRequest(NamedTuple):
-    """A user's wishes for a run. The planner chooses whatever is None."""
+    """A request has a user's wishes for a run. The planner chooses whatever is None."""
 
     times: Array  # the saved ones, from 0
+    chosen_times: Array  # those of them that the user has named
     n_particles: int | None
     dt: float | None
     error: float | None
@@ -76,7 +77,8 @@ def request_of(
             f" selection of {len(times_of_oc):,}. Name any others that you need with --save-at."
         )
     return RunRequest(
-        times=_joined(times, times_of_oc),
+        times=joined_times(times, times_of_oc),
+        chosen_times=as_floats("save_at", save_at).ravel(),
         n_particles=n_particles,
         dt=dt,
         error=error,
@@ -90,7 +92,7 @@ def request_of(
 def _times_of_oc(site: Site) -> Array:
     """Return the times at which OC saves concentrations, or every nth if they are too many."""
     ends = site.simulation.ends
-    n_further = len(_joined(ends, site.saved_times)) - len(ends)
+    n_further = len(joined_times(ends, site.saved_times)) - len(ends)
     affordable = _MOST_VALUES // (site.grid.n_cells * len(site.species))
     most = min(max(affordable, _ALWAYS_OF_OC), _MOST_OF_OC)
     if n_further <= most:
@@ -99,7 +101,7 @@ def _times_of_oc(site: Site) -> Array:
     return site.saved_times[stride - 1 :: stride]
 
 
-def _joined(times: Array, more: Array) -> Array:
+def joined_times(times: Array, more: Array) -> Array:
     """Return rising times with some more, but for those that only rounding sets apart."""
     tolerance = _SAME_TIME * times[-1]
     more = np.sort(more)
@@ -114,7 +116,7 @@ def _saved_times(ends: Array, save_at: ArrayLike, add_some: bool) -> Array:
     duration = ends[-1]
     if wanted.min(initial=0) < 0 or wanted.max(initial=0) > duration * (1 + _SAME_TIME):
         raise ValueError(f"save_at must lie between 0 and {duration:.15g}.")
-    times = _joined(np.unique([0.0, *ends]), wanted)
+    times = joined_times(np.unique([0.0, *ends]), wanted)
     if not add_some:
         return times
     pieces = [times[:1]]

@@ -12,12 +12,13 @@ from mtpt.modflow.reading.species import Species
 from mtpt.particles.arrays import Array
 
 React = Callable[[dict[str, Array], float], Mapping[str, Any]]
-_TRIAL_SIZE, _TRIAL_STEP = 64, 1e-6  # the particles and the time with which a function is tried
+_TRIAL_SIZE = 64  # particles, with which a function is tried
+_TRIAL_STEP = 1e-6
 
 
 @dataclass(frozen=True)
 class Instantaneous:
-    """A reaction in which these masses react until one of them is used up."""
+    """An instantaneous reaction consumes these masses until one of the species is used up."""
 
     consumes: dict[str, float]
     produces: dict[str, float]
@@ -92,7 +93,7 @@ def taking_part(function: React, all_species: list[Species]) -> list[str]:
 
 
 class _Watched(Mapping[str, Array]):
-    """Concentrations that note which species a function reads."""
+    """Watched concentrations note which species a function reads."""
 
     def __init__(self, values: dict[str, Array]) -> None:
         self._values = values

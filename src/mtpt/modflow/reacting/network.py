@@ -17,15 +17,20 @@ Reactions = str | PathLike[str] | Mapping[str, Any] | React | None
 
 
 class Link(NamedTuple):
-    """The product gains that share of the mass that the parent loses by decay."""
+    """A link gives its product a share of the mass that its parent loses by decay."""
 
     parent: str
     product: str
     share: float
 
+    @property
+    def name(self) -> str:
+        """The link's name in the budget."""
+        return f"{self.parent} -> {self.product}"
+
 
 class SharedReaction(NamedTuple):
-    """A reaction between species that must share their particles."""
+    """A shared reaction is one between species that must share their particles."""
 
     name: str
     species: list[str]
@@ -33,26 +38,34 @@ class SharedReaction(NamedTuple):
 
 
 class Network(NamedTuple):
-    """All reactions."""
+    """A network has all reactions between the species."""
 
     links: list[Link]
     steps: list[SharedReaction]
 
     def groups(self, names: list[str]) -> list[list[str]]:
-        """The species that share particles. A parent's group comes before its product's."""
-        joined = [step.species for step in self.steps]
+        """Return the species that share particles. A parent's group comes before its product's."""
+        partnerships = [step.species for step in self.steps]
         while True:
-            group: dict[str, tuple[str, ...]] = {name: (name,) for name in names}
-            for own in joined:
-                together = tuple(n for n in names if any(n in group[other] for other in own))
-                group |= dict.fromkeys(together, together)
-            needs = {own: list[tuple[str, ...]]() for own in group.values()}
-            for parent, product, _ in self.links:
-                needs[group[product]] += [group[parent]] * (group[parent] != group[product])
+            group_of = _joined_groups(names, partnerships)
+            order = graphlib.TopologicalSorter({group: [] for group in group_of.values()})
+            for link in self.links:
+                if group_of[link.parent] != group_of[link.product]:
+                    order.add(group_of[link.product], group_of[link.parent])
             try:
-                return list(map(list, graphlib.TopologicalSorter(needs).static_order()))
+                return [list(group) for group in order.static_order()]
             except graphlib.CycleError as error:  # These groups feed each other.
-                joined.append([name for own in error.args[1] for name in own])
+                partnerships.append([name for group in error.args[1] for name in group])
+
+
+def _joined_groups(names: list[str], partnerships: list[list[str]]) -> dict[str, tuple[str, ...]]:
+    """Return the group of each species, if all partners must be in one group."""
+    group_of: dict[str, tuple[str, ...]] = {name: (name,) for name in names}
+    for partners in partnerships:
+        members = {name for partner in partners for name in group_of[partner]}
+        group = tuple(name for name in names if name in members)
+        group_of |= dict.fromkeys(group, group)
+    return group_of
 
 
 def read_network(reactions: Reactions, all_species: list[Species]) -> Network:

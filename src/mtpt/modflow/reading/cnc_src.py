@@ -3,7 +3,7 @@
 import bisect
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,7 +16,6 @@ from mtpt.modflow.flow_model.series import TimeSeries
 from mtpt.modflow.flow_model.text import Block, Line
 from mtpt.modflow.flow_model.timing import Tdis, by_period
 from mtpt.particles.arrays import Array, Indices
-from mtpt.particles.processes.patches import CellList, Timetable
 
 from .lists import cell_of, rows_of
 from .packages import GwtModel, Package
@@ -42,10 +41,10 @@ class _Column(NamedTuple):
         return values
 
 
-class _Rows(NamedTuple):
-    """The list of one period."""
+class Rows(NamedTuple):
+    """Rows are the list of one period."""
 
-    cells: Indices
+    cells: Indices  # in rising order
     factors: list[_Column]  # whose product is each row's value
     names: list[str]  # of the boundaries
 
@@ -54,49 +53,40 @@ class _Rows(NamedTuple):
         """The time series of all factors, each with the rows that follow it."""
         return [entry for factor in self.factors for entry in factor.series]
 
-    def only(self, name: str) -> "_Rows":
-        """Return a list in which the rows of all other boundaries give nothing."""
-        is_named = np.array([row_name == name for row_name in self.names], float)
-        return self._replace(factors=[*self.factors, _Column(is_named, [])])
+    def means(self, times: Array, weights: Array) -> Array:
+        """Return each row's weighted mean over some times."""
+        products = np.prod([factor.at(times) for factor in self.factors], axis=0)
+        return weights @ products / weights.sum()
+
+    def at(self, time: float) -> Array:
+        """Return each row's value at a time."""
+        return self.means(np.array([time]), np.ones(1))
 
 
-_NO_ROWS = _Rows(np.empty(0, np.int64), [_Column(np.empty(0), [])], [])
+_NO_ROWS = Rows(np.empty(0, np.int64), [_Column(np.empty(0), [])], [])
 
 
 @dataclass(frozen=True, eq=False)
-class CncOrSrc(Timetable):
+class CncOrSrc:
     """A CNC or SRC package, as a function of the time."""
 
     name: str
     is_held: bool  # whether it is a CNC package
     species: int
-    n_species: int
     falls: bool  # HIGHEST_SATURATED: a dry cell's source goes to the first wet cell below it
     starts: list[float]
-    lists: list[_Rows]  # from each start on
-    background: float = 0.0  # which is taken from all values
+    lists: list[Rows]  # from each start on
 
-    def __call__(self, time: float) -> CellList:
-        return self._mean(np.array([time]), np.ones(1))
-
-    def listed(self, time: float) -> _Rows:
+    def listed(self, time: float) -> Rows:
         """Return the list that holds at that time."""
         return self.lists[bisect.bisect_right(self.starts, time) - 1]
 
-    def _mean(self, times: Array, weights: Array) -> CellList:
-        """Return each cell's weighted mean over some times, at all of which one list holds."""
-        rows = self.listed(times[0])
-        products = np.prod([factor.at(times) for factor in rows.factors], axis=0)
-        means = weights @ products / weights.sum()
-        cells, cell_of_row = np.unique(rows.cells, return_inverse=True)
-        values = np.full((len(cells), self.n_species), np.nan)
-        values[:, self.species] = np.bincount(cell_of_row, means) - self.background
-        return CellList(cells, values, self.falls)
-
-    def parts(self, start: float, end: float) -> Iterator[tuple[float, float, CellList]]:
-        """Cut a time into a few parts, and yield each one's start, its end and its exact mean."""
-        new_lists = [time for time in self.starts if start < time < end]
+    def parts(self, start: float, end: float) -> Iterator[tuple[float, float, Rows, Array]]:
+        """Cut a time into a few parts, and yield each one's start, end, rows and exact means."""
+        first_new = bisect.bisect_right(self.starts, start)
+        new_lists = self.starts[first_new : bisect.bisect_left(self.starts, end)]
         for first, last in pairwise([start, *new_lists, end]):
+            rows = self.listed(first)
             changes = self.changes[(self.changes > first) & (self.changes < last)]
             edges = np.concatenate([[first], changes, [last]])
             n_pieces = len(edges) - 1
@@ -105,7 +95,8 @@ class CncOrSrc(Timetable):
                 piece_ends = edges[pieces + 1]
                 lengths = piece_ends - piece_starts
                 times = piece_starts[:, None] + lengths[:, None] * _GAUSS_POINTS
-                yield piece_starts[0], piece_ends[-1], self._mean(times.ravel(), lengths.repeat(2))
+                means = rows.means(times.ravel(), lengths.repeat(2))
+                yield piece_starts[0], piece_ends[-1], rows, means
 
     @cached_property
     def changes(self) -> Array:
@@ -118,26 +109,23 @@ class CncOrSrc(Timetable):
         return np.unique(np.concatenate(times))
 
     @cached_property
-    def by_name(self) -> dict[str, "CncOrSrc"]:
-        """A schedule for each boundary name, in which the other rows give nothing."""
-        names = sorted({name for rows in self.lists for name in rows.names})
-        return {
-            name: replace(self, lists=[rows.only(name) for rows in self.lists]) for name in names
-        }
+    def boundary_names(self) -> set[str]:
+        """All names that the package's rows ever have."""
+        return {name for rows in self.lists for name in rows.names}
 
     @cached_property
     def cells(self) -> Indices:
         """All cells that the package ever lists."""
         return np.unique(np.concatenate([rows.cells for rows in self.lists]))
 
-    def active_cells(self) -> Iterator[tuple[float, Indices]]:
-        """Yield each list's start, and its cells whose value may differ from the background."""
+    def active_cells(self, initial: Array) -> Iterator[tuple[float, Indices]]:
+        """Yield each list's start, and its cells that may change a species' `initial` values."""
         for start, rows in zip(self.starts, self.lists, strict=True):
             values = np.prod([factor.numbers for factor in rows.factors], axis=0)
-            differs = values != self.background
+            is_active = values != (initial[rows.cells] if self.is_held else 0.0)
             for following, _ in rows.series:
-                differs[following] = True
-            yield start, rows.cells[differs]
+                is_active[following] = True
+            yield max(start, 0.0), rows.cells[is_active]
 
 
 def held_cells(packages: list[CncOrSrc]) -> Indices:
@@ -155,16 +143,13 @@ def schedules(models: dict[str, GwtModel], grid: ModelGrid, periods: Tdis) -> It
                 name=f"{model.name}/{package.name}" if len(models) > 1 else package.name,
                 is_held=package.kind == "CNC6",
                 species=species,
-                n_species=len(models),
                 falls="HIGHEST_SATURATED" in package.options,
                 starts=starts,
                 lists=lists,
             )
 
 
-def _read_lists(
-    package: Package, grid: ModelGrid, periods: Tdis
-) -> tuple[list[float], list[_Rows]]:
+def _read_lists(package: Package, grid: ModelGrid, periods: Tdis) -> tuple[list[float], list[Rows]]:
     """Return the times from which a package has a new list, and those lists. The first is empty."""
     blocks = by_period(package.blocks, periods.n_periods)
     series = series_of(package, periods)
@@ -172,9 +157,15 @@ def _read_lists(
     edges = periods.edges[[*blocks, -1]].tolist()
     starts = [-np.inf]
     lists = [_NO_ROWS]
+    earlier_words: list[list[str]] = []
     for block, (start, end) in zip(blocks.values(), pairwise(edges), strict=True):
-        starts.append(start if start > 0 else -np.inf)  # The first period also holds before t = 0.
-        lists.append(_read_rows(package, block, most_rows, series, (start, end), grid))
+        rows = _read_rows(package, block, most_rows, series, (start, end), grid)
+        # Models often repeat a list in every period, and each new list costs a step.
+        words = [list(line.words) for line in block.lines]
+        if words != earlier_words:
+            starts.append(start if start > 0 else -np.inf)  # The first period also holds before 0.
+            lists.append(rows)
+        earlier_words = words
     return starts, lists
 
 
@@ -185,7 +176,7 @@ def _read_rows(
     series: dict[str, TimeSeries],
     span: tuple[float, float],
     grid: ModelGrid,
-) -> _Rows:
+) -> Rows:
     """Read one period's block, which holds during the `span`."""
     auxiliary = auxiliary_names(package.lines("OPTIONS"))
     n_axes = len(grid.shape)
@@ -199,6 +190,8 @@ def _read_rows(
     cells = [cell_of(line, 0, grid) for line in lines]
     if package.kind == "CNC6":
         _check_held_once(lines, cells)
+    order = np.argsort(cells, kind="stable")
+    lines = [lines[row] for row in order]
 
     columns = [_read_column(lines, n_axes + k, series, span) for k in range(n_values)]
     factors = [columns[0]]
@@ -206,7 +199,7 @@ def _read_rows(
         factors.append(columns[1 + auxiliary.index(multiplier.key(1))])
     has_names = "BOUNDNAMES" in package.options
     names = [line.name(n_axes + n_values) if has_names else "" for line in lines]
-    return _Rows(np.array(cells, np.int64), factors, names)
+    return Rows(np.array(cells, np.int64)[order], factors, names)
 
 
 def _check_held_once(lines: list[Line], cells: list[int]) -> None:

@@ -6,7 +6,7 @@ from mtpt.modflow.flow_model.arrays import InputArray, Layout, per_cell, per_col
 from mtpt.modflow.flow_model.model_grid import ModelGrid
 from mtpt.modflow.flow_model.text import Line
 from mtpt.particles.arrays import Array, Mask
-from mtpt.particles.flow.domain import Placement
+from mtpt.particles.flow.placement import Placement
 from mtpt.particles.geometry.rectilinear import Rectangles
 
 from .packages import GwtModel, Package
@@ -121,4 +121,4 @@ def placement_of(model: GwtModel) -> Placement:
     def number(name: str) -> float:
         return options[name].real(1) if name in options else 0.0
 
-    return number("XORIGIN"), number("YORIGIN"), number("ANGROT")
+    return Placement(number("XORIGIN"), number("YORIGIN"), number("ANGROT"))

@@ -8,19 +8,20 @@ import numpy as np
 
 from mtpt.modflow.flow_model.binary import Term
 from mtpt.modflow.flow_model.conversion import Coupling
+from mtpt.modflow.flow_model.coordinates import MapFrame, read_map
 from mtpt.modflow.flow_model.inputs import Inputs
 from mtpt.modflow.flow_model.model_grid import ModelGrid
 from mtpt.modflow.flow_model.packages import Contents
 from mtpt.modflow.flow_model.reader import read_domain
 from mtpt.modflow.flow_model.search import FlowFiles
+from mtpt.modflow.flow_model.storage import first_water
 from mtpt.modflow.flow_model.text import printable
 from mtpt.particles.arrays import Array
-from mtpt.particles.core.warnings import ResolutionWarning, warn
 from mtpt.particles.flow.domain import FlowDomain
 from mtpt.particles.flow.flow import Flow
+from mtpt.particles.flow.placement import Placement
 
 from .cnc_src import CncOrSrc, schedules
-from .coordinates import SYMBOLS, MapFrame, map_frame
 from .flows import flow_files, flow_steps
 from .grid import check_grid, placement_of
 from .lists import BoundaryNames
@@ -32,7 +33,6 @@ from .ssm import SsmPackages
 
 _TIME_UNITS = "seconds", "minutes", "hours", "days", "years"
 _STILL = 0.01  # the share by which each cell's water may change, if the water table is to be still
-_THIN = 0.02  # of the thinnest active cell in its column: a cell that is as good as absent
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,8 @@ class Site:
     inputs: Inputs  # of the flow model
     # It has the first species' porosity, and its inlets have a column of solute for each species.
     flow: Flow
+    first_water: Array  # in each cell at t = 0. The flow's first period has that at its own end.
+    map: MapFrame
     boundary_names: list[str]  # by the numbers in the `boundaries` of the flow's periods
     species: list[Species]
     schedules: list[CncOrSrc]
@@ -60,17 +62,6 @@ class Site:
             outlets = {period.names[k] for period in domain.periods for k in period.outflows}
         return wells_of(self.observations, outlets, self.grid)
 
-    @cached_property
-    def map(self) -> MapFrame:
-        """The map that the model lies on."""
-        crs = self._grid_option("CRS") or self.grid.crs
-        return map_frame(self.grid.placement, self.length_unit, crs)
-
-    @property
-    def length_unit(self) -> str:
-        """The symbol of the model's unit of length, or "" if no grid gives it."""
-        return SYMBOLS.get(self._grid_option("LENGTH_UNITS").lower(), "")
-
     @property
     def time_unit(self) -> str:
         """The name of the model's unit of time, or "" if TDIS does not give it."""
@@ -81,12 +72,6 @@ class Site:
     def start_date(self) -> str:
         """The start of the simulation as TDIS has it, which may be any text, or ""."""
         return self._time_option("START_DATE_TIME")
-
-    def _grid_option(self, name: str) -> str:
-        """Return an option's value in the first grid that has it. The flow's comes last."""
-        lines = [model.grid.options.get(name) for model in self.simulation.models.values()]
-        lines.append(self.inputs.option(name, "DIS6", "DISV6"))
-        return next((printable(line.words[1]) for line in lines if line and line.key(1)), "")
 
     def _time_option(self, name: str) -> str:
         line = self.simulation.timing.options.get(name)
@@ -102,19 +87,24 @@ def read_site(simulation: Simulation, as_saved: bool = False) -> Site:
         check_grid(model, grid)
     # Often only one of the models says where the grid lies on the map.
     placements = [grid.placement, *map(placement_of, models)]
-    grid = replace(grid, placement=next(filter(any, placements), grid.placement))
+    placement = next((entry for entry in placements if entry != Placement()), Placement())
+    grid = replace(grid, placement=placement)
+    frame = read_map(placement, grid.crs, files.inputs, [model.grid.options for model in models])
 
     all_species = [read_species(model, grid) for model in models]
     cnc_and_src = list(schedules(simulation.models, grid, simulation.periods))
     saved_times = simulation.saved_times()
     observations = [entry for model in models for entry in read_observations(model, grid)]
     boundaries = BoundaryNames(files.inputs, len(grid.shape))
-    domain = _read_flow(simulation, files, grid, all_species[0].porosity, boundaries)
+    porosity = all_species[0].porosity
+    domain = _read_flow(simulation, files, grid, porosity, boundaries, frame.placement)
+    water = first_water(files.inputs, grid, porosity, domain)
 
     for model in models:
         _check_packages(model, domain)
-    all_species = [_with_whole_cells(species, domain, grid) for species in all_species]
-    _check_pass_through(all_species, grid)
+    if any(species.immobile for species in all_species):
+        saturation = _highest_saturation(domain, water, grid.volumes * porosity)
+        all_species = [_with_whole_cells(species, saturation) for species in all_species]
     notes = list(_differences(models, all_species, domain))
     notes += [f"{name} has too many boundary names to report by." for name in boundaries.crowded]
     return Site(
@@ -122,6 +112,8 @@ def read_site(simulation: Simulation, as_saved: bool = False) -> Site:
         grid=grid,
         inputs=files.inputs,
         flow=Flow._of(domain),
+        first_water=water,
+        map=frame,
         boundary_names=boundaries.names,
         species=all_species,
         schedules=cnc_and_src,
@@ -137,6 +129,7 @@ def _read_flow(
     grid: ModelGrid,
     porosity: Array,
     boundaries: BoundaryNames,
+    placement: Placement,
 ) -> FlowDomain:
     """Read the flow, with the solute and the boundary name of all water that its packages bring."""
     is_coupled = simulation.flow_model is not None
@@ -153,7 +146,7 @@ def _read_flow(
 
     # Within one simulation, GWT gets a single flow for each cell of a package (exg-gwfgwt.f90).
     coupling = Coupling(len(simulation.models), contents, ssm.auxiliary, nets_uzf=is_coupled)
-    domain = read_domain(files, grid, porosity, steps, ends, coupling)
+    domain = read_domain(files, grid, porosity, steps, ends, coupling, placement)
     ssm.check_packages()
     return domain
 
@@ -174,53 +167,18 @@ def _water_table_moves(domain: FlowDomain) -> bool:
     return not all(np.allclose(volumes, first, rtol=_STILL, atol=0) for volumes in all_volumes)
 
 
-def _mean_saturation(domain: FlowDomain, grid: ModelGrid) -> Array:
-    """Return each cell's mean saturation over the periods in which it is wet, or 1 if in none."""
-    wet_thickness = np.zeros(grid.n_cells)
-    n_wet_periods = np.zeros(grid.n_cells)
+def _highest_saturation(domain: FlowDomain, first_volumes: Array, pore_volumes: Array) -> Array:
+    """Return each cell's highest saturation at any time, or 1 if it is always dry."""
+    volumes = first_volumes
     for period in domain.periods:
-        is_wet = period.grid.volumes > 0
-        wet_thickness += (period.grid.top - period.grid.bottom) * is_wet
-        n_wet_periods += is_wet
-    full_thickness = n_wet_periods * (grid.top - grid.bottom)
-    saturation = np.divide(
-        wet_thickness, full_thickness, out=np.ones(grid.n_cells), where=n_wet_periods > 0
-    )
+        volumes = np.maximum(volumes, period.grid.volumes)
+    saturation = np.divide(volumes, pore_volumes, out=np.ones(len(volumes)), where=volumes > 0)
     return np.where(saturation > 1 - 1e-9, 1.0, saturation)  # Full cells keep their exact values.
 
 
-def _with_whole_cells(species: Species, domain: FlowDomain, grid: ModelGrid) -> Species:
+def _with_whole_cells(species: Species, saturation: Array) -> Species:
     """Return a species whose wet parts of the cells have the immobile water of the whole cells."""
-    if not species.immobile:
-        return species
-    if _water_table_moves(domain):
-        warn(
-            f"{species.name} has an IST package, and the water table moves. GWT keeps a cell's"
-            " immobile water as it is. Here that water has the same mean volume, but comes and"
-            " goes with the water table.",
-            ResolutionWarning,
-        )
-    saturation = _mean_saturation(domain, grid)
     return species._replace(immobile=[zone.in_cells(saturation) for zone in species.immobile])
-
-
-def _check_pass_through(all_species: list[Species], grid: ModelGrid) -> None:
-    """Warn of a thick cell with IDOMAIN = -1. GWT ignores its thickness, but particles do not."""
-    idomain = grid.idomain.reshape(-1, grid.n_layers)
-    thickness = (grid.top - grid.bottom).reshape(-1, grid.n_layers)
-    is_active = idomain > 0
-    has_active_below = np.logical_or.accumulate(is_active, axis=1)
-    has_active_above = np.logical_or.accumulate(is_active[:, ::-1], axis=1)[:, ::-1]
-    is_passed = (idomain < 0) & has_active_below & has_active_above
-    thinnest = np.where(is_active, thickness, np.inf).min(axis=1, keepdims=True)
-    thick_cells = np.flatnonzero(is_passed & (thickness > _THIN * thinnest))
-    if len(thick_cells) and any(species.dispersion.any() for species in all_species):
-        warn(
-            f"Cells with IDOMAIN = -1 have a thickness, as in {grid.describe(thick_cells[0])}."
-            " Water carries solute through them, but less disperses across them than in GWT. Give"
-            " them a thickness of 0.",
-            ResolutionWarning,
-        )
 
 
 def _differences(
@@ -237,12 +195,11 @@ def _differences(
     is_line = grid.n_cells == max(grid.shape)
     if not is_line and any("XT3D_OFF" in package.options for package in packages):
         yield "XT3D_OFF drops the cross terms of the dispersion in GWT, but not here."
-    sorbs = any(species.reactions.isotherm for species in all_species)
-    if sorbs and _water_table_moves(domain):
+    has_solids = any(species.reactions.isotherm or species.immobile for species in all_species)
+    if has_solids and _water_table_moves(domain):
         yield (
-            "When the water table falls, the drained solids keep their sorbed mass. When it rises,"
-            " the wetted solids get the sorbed concentration of their neighbours. GWT gives the"
-            " drained mass to the water, and takes wetted solids to be clean."
+            "Solids that the water table drains keep their solute until it wets them again, and"
+            " solids that it wets for the first time are clean. GWT does not conserve that mass."
         )
     if any(map(observes_mass_flows, models)):
         yield (

@@ -59,20 +59,15 @@ class Species(NamedTuple):
     immobile: list[IstPackage]
 
     @property
-    def keeps_background(self) -> bool:
-        """Whether adding a constant to all concentrations adds just that to the result."""
-        decays = self.reactions.decay.any() or self.reactions.decay_sorbed.any()
-        return self.reactions.is_linear and not decays and not self.immobile
-
-    @property
-    def produces(self) -> Mask:
-        """The cells in which clean water gains solute by itself."""
-        produces = np.zeros(len(self.initial), bool)
+    def is_restless(self) -> Mask:
+        """The cells in which water gains solute by itself, or exchanges it with immobile water."""
+        is_restless = np.zeros(len(self.initial), bool)
         for reactions in (self.reactions, *(zone.reactions for zone in self.immobile)):
-            produces |= (reactions.decay < 0) | (reactions.decay_sorbed < 0)
+            is_restless |= (reactions.decay < 0) | (reactions.decay_sorbed < 0)
         for zone in self.immobile:
-            produces |= zone.initial != 0
-        return produces
+            decays = (zone.reactions.decay > 0) | (zone.reactions.decay_sorbed > 0)
+            is_restless |= (zone.initial != self.initial) | (decays & (zone.initial != 0))
+        return is_restless
 
 
 def shared_retardation(all_species: list[Species]) -> Array | None:

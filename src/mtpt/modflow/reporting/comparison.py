@@ -1,6 +1,5 @@
 """GWT's own results, beside ours."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,13 +10,15 @@ from mtpt.particles.arrays import Array
 from . import curves
 from .gwt_output import WellCurve, read_gwt_output
 from .results import Results
-from .species import volumes_at
 
-# Both are shares of the greatest difference from the background that we find at any time.
+# Both are shares of the greatest difference from the baseline that we find at any time.
 _HAS_PLUME = 0.01  # The plumes are compared at the last time at which so much is left.
 _FAINT = 1e-3  # A well that sees less is not compared.
-# GWT's solver leaves a noise of about these shares of the background, and of the plume's peak.
-_NOISE_OF_BACKGROUND, _NOISE_OF_PEAK = 1e-5, 1e-6
+# GWT's solver leaves a noise of about these shares of the baseline, and of the plume's peak.
+_NOISE_OF_BASELINE = 1e-5
+_NOISE_OF_PEAK = 1e-6
+# A plume counts from the start if that makes it this many times smaller than from the background.
+_CLEARER = 2
 
 
 class _WellGap(NamedTuple):
@@ -39,8 +40,11 @@ class Comparison:
     ours: Array
     theirs: Array | None
     volumes: Array
-    background: float  # the median concentration at the start
-    peak: float  # the greatest difference from the background, at any time
+    # A plume is the difference from the baseline, which is the background or else the start.
+    background: float  # the concentration that most of every layer starts with, or NaN
+    baseline: Array
+    peak: float  # the greatest difference from the baseline, at any time
+    well_baselines: dict[str, float]
     our_wells: dict[str, WellCurve]
     their_wells: dict[str, WellCurve]
     reacts: bool  # in a way that GWT lacks
@@ -51,10 +55,10 @@ class Comparison:
         """The L2 difference over the water, relative to GWT's plume. It is NaN if GWT has none."""
         if self.theirs is None:
             return np.nan
-        # A plume is what differs from clean water or, if that is less, from the background.
-        size = min(self._norm(self.theirs), self._norm(self.theirs - self.background))
-        noise = max(_NOISE_OF_BACKGROUND * abs(self.background), _NOISE_OF_PEAK * self.peak)
-        has_plume = size > 0 and np.nanmax(np.abs(self.theirs - self.background)) > noise
+        # A plume is what differs from clean water or, if that is less, from the baseline.
+        size = min(self._norm(self.theirs), self._norm(self.theirs - self.baseline))
+        noise = np.maximum(_NOISE_OF_BASELINE * np.abs(self.baseline), _NOISE_OF_PEAK * self.peak)
+        has_plume = size > 0 and (np.abs(self.theirs - self.baseline) > noise).any()
         return self._norm(self.theirs - self.ours) / size if has_plume else np.nan
 
     def _norm(self, values: Array) -> float:
@@ -67,7 +71,7 @@ class Comparison:
         gaps = np.abs(ours - theirs)
         if not np.isfinite(gaps).any():
             return None
-        most_seen = np.nanmax(np.abs(np.array([ours, theirs]) - self.background))
+        most_seen = np.nanmax(np.abs(np.array([ours, theirs]) - self.well_baselines[well]))
         if most_seen <= _FAINT * self.peak:
             return None
         n = np.nanargmax(gaps)
@@ -79,7 +83,7 @@ class Comparison:
         elif np.isnan(self.difference):
             text = (
                 f"GWT has no plume of {self.name} at t = {self.time:g}, and ours differs from its"
-                f" uniform value by up to {np.nanmax(np.abs(self.ours - self.theirs)):.2g}."
+                f" result by up to {np.nanmax(np.abs(self.ours - self.theirs)):.2g}."
             )
         else:
             text = (
@@ -103,14 +107,23 @@ def compared(results: Results, k: int) -> Comparison:
     ours = results._means[..., k]
     gwt = read_gwt_output(results._site, name, results.times)
 
-    background = float(np.nanmedian(ours[0]))
-    peaks = np.nanmax(np.abs(ours - background), axis=1)
+    species = results._columns[k]
+    group = species.part.group
+    start = group.start[:, species.k]
+    background = float(group.backgrounds[species.k])
+    from_start = np.nansum(group.history.most_volumes * (ours[-1] - start) ** 2)
+    from_background = np.nansum(group.history.most_volumes * (ours[-1] - background) ** 2)
+    if _CLEARER**2 * from_start < from_background:
+        background = np.nan
+    baseline = start if np.isnan(background) else np.full(len(start), background)
+
+    peaks = np.array([np.nanmax(np.abs(means - baseline)) for means in ours])
     has_plume = peaks > _HAS_PLUME * peaks.max()
     last = max(gwt.plumes or range(len(ours)), key=lambda n: (has_plume[n], n))
     time = float(results.times[last])
-    volumes = volumes_at(results._domain, time)
+    volumes = group.history.volumes(time)
 
-    network = results._columns[k].part.group.reacting.network
+    network = group.reacting.network
     reacts = any(name in step.species for step in network.steps)
     is_product = any(name == link.product for link in network.links)
     return Comparison(
@@ -120,17 +133,11 @@ def compared(results: Results, k: int) -> Comparison:
         theirs=np.where(volumes > 0, gwt.plumes[last], np.nan) if gwt.plumes else None,
         volumes=volumes,
         background=background,
+        baseline=baseline,
         peak=float(peaks.max()),
-        our_wells=_our_wells(results, k),
+        well_baselines={well: baseline[cells].mean() for well, cells in group.observed.items()},
+        our_wells={well: WellCurve(*curves.observed(species, well)) for well in group.observed},
         their_wells=gwt.wells,
         reacts=reacts or is_product,
         why_no_plume=gwt.why_no_plume,
     )
-
-
-def _our_wells(results: Results, k: int) -> dict[str, WellCurve]:
-    """Return our curve of species k at each observation well."""
-    rows_by_well = defaultdict(list)
-    for time, well, _, concentrations in curves.observations(results._columns):
-        rows_by_well[well].append((time, concentrations[k]))
-    return {well: WellCurve(*np.transpose(rows)) for well, rows in rows_by_well.items()}

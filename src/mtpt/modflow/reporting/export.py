@@ -43,7 +43,7 @@ class Destination:
     def paths(self) -> dict[str, Path]:
         """All files of the run, by the endings of their names."""
         endings = [".nc", ".png", "_breakthrough.csv", "_budget.csv"]
-        has_named_cnc_or_src = any(any(schedule.by_name) for schedule in self.site.schedules)
+        has_named_cnc_or_src = any(any(schedule.boundary_names) for schedule in self.site.schedules)
         if len(self.site.boundary_names) > 1 or has_named_cnc_or_src:
             endings += ["_breakthrough_by_boundary.csv", "_budget_by_boundary.csv"]
         endings.append("_errors.csv")

@@ -37,4 +37,4 @@ def outline(site: Site, columns: Indices) -> Any:
     cells = shapely.polygons(site.grid.polygons[columns])
     widened = shapely.union_all(shapely.buffer(cells, margin, join_style="mitre"))
     union = widened.buffer(-margin, join_style="mitre").simplify(margin)
-    return shapely.transform(union, site.map.points_to_map)
+    return shapely.transform(union, site.map.placement.points_to_map)

@@ -55,7 +55,7 @@ def _transform_to_degrees(site: Site) -> Callable[[Array], Array] | None:
         return np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
 
     vertices, _ = site.grid.plan.outlines()
-    is_in_reach = np.isfinite(to_degrees(site.map.points_to_map(vertices))).all()
+    is_in_reach = np.isfinite(to_degrees(site.map.placement.points_to_map(vertices))).all()
     return to_degrees if is_in_reach else None
 
 

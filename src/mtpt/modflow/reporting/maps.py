@@ -9,7 +9,6 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
-from mtpt.modflow.planning.window import first_fed
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.geometry.pollock import SIDES
 
@@ -22,17 +21,16 @@ _COLOURS = "YlGnBu"
 
 
 class Plume:
-    """`values` are (times, cells) means, or their distance from a background that is not 0."""
+    """A plume's `values` are the (times, cells) distances of the means from their baseline."""
 
     def __init__(self, results: Results, k: int, comparison: Comparison) -> None:
         self._results, self._k, self._comparison = results, k, comparison
         self._domain, self._grid = results._domain, results._domain.periods[0].grid
         self._site = results._site
-        self._unit = self._site.length_unit or "model units"
+        self._unit = self._site.map.model_unit or "model units"
         self._map_unit = self._site.map.unit or "model units"
         self.times, self.limit = results.times, results._limits.get(results.species[k])
-        self._background = results._columns[k].background
-        self.values = np.abs(results._means[..., k] - self._background)
+        self.values = np.abs(results._means[..., k] - comparison.baseline)
         peak = float(np.nanmax(self.values)) or 1.0
         self.least = min(peak / 10**_DECADES, (self.limit or np.inf) / 2)
         self.scale = LogNorm(self.least, peak)
@@ -40,8 +38,10 @@ class Plume:
         self._is_line &= len(self._grid.shape) == 3 or self._grid.shape[0] == 1
         self._is_section = not self._is_line and 1 in self._grid.shape[:-1]
         self._label = "concentration (model units)"
-        if self._background:
-            self._label = f"absolute difference from {self._background:g}"
+        if np.isnan(comparison.background):
+            self._label = "absolute change from the start"
+        elif comparison.background:
+            self._label = f"absolute difference from {comparison.background:g}"
 
     @cached_property
     def _highest(self) -> Array:
@@ -49,7 +49,7 @@ class Plume:
         return np.fmax.reduce(self.values.reshape(len(self.times), -1, self._grid.layers), axis=2)
 
     def _on_map(self, points: Array) -> Array:
-        return self._site.map.points_to_map(points)
+        return self._site.map.placement.points_to_map(points)
 
     @cached_property
     def _frame(self) -> Array:
@@ -150,10 +150,12 @@ class Plume:
                 [period.kinds[name] in ("wel", "maw") for name in period.names], bool
             )
             pumped.append(period.outlets.places[is_well[period.outlets.names]] // SIDES)
-        is_source = first_fed(site.flow.domain, [self._k], np.array([self._background])) < np.inf
+        species = self._results._columns[self._k]
+        group = species.part.group
+        is_source = np.isfinite(group.fed_from[:, species.k])
         is_source &= is_source.sum() < 0.05 * len(is_source)  # Recharge would cover the map.
         for schedule in (own for own in site.schedules if own.species == self._k):
-            for _, cells in schedule.active_cells():
+            for _, cells in schedule.active_cells(group.start[:, species.k]):
                 is_source[cells] = True
         observed = np.array(list(site.wells.values()), int)
         return {

@@ -61,7 +61,7 @@ def dataset(results: Results) -> Any:
     map_places = _MODEL_PLACES if is_raster else _MAP_PLACES
     places = [name for name in _MODEL_PLACES + _MAP_PLACES if name in cells.variables]
     for name in places + _ELEVATIONS:
-        unit = site.map.unit if name in map_places else site.length_unit
+        unit = site.map.unit if name in map_places else site.map.model_unit
         if unit:
             cells[name].attrs["units"] = unit
     cells.time.attrs = _time_attributes(site)
@@ -94,16 +94,16 @@ def _add_elevations(cells: Any, results: Results) -> None:
 def _is_raster(site: Site) -> bool:
     """Tell whether the grid has several rows and columns of equal cells, along the map's axes."""
     plan = site.grid.plan
-    _, _, degrees = site.map.placement
+    degrees = site.map.placement.degrees
     is_even = np.allclose(plan.widths, plan.widths[0], rtol=1e-9, atol=0)
     return site.grid.is_rectilinear and min(plan.shape) > 1 and is_even and degrees % 360 == 0
 
 
 def _as_raster(cells: Any, site: Site) -> Any:
     """Return the dataset with map coordinates in place of the model's x and y."""
-    east, north, _ = site.map.placement
+    east, north, _, scale = site.map.placement
     raster = cells.drop_vars(["easting", "northing"]).assign_coords(
-        x=east + site.map.scale * cells.x, y=north + site.map.scale * cells.y
+        x=east + scale * cells.x, y=north + scale * cells.y
     )
     for axis in "xy":
         raster[axis].attrs = {
@@ -121,7 +121,7 @@ def _with_layers_on_mesh(cells: Any, results: Results, names: list[str]) -> Any:
         for layer in range(1, site.grid.n_layers + 1):
             # MODFLOW counts its layers from the top, and our cells count from the bottom.
             cells[f"{name}_layer_{layer}"] = ("time", "cell"), by_column[..., -layer]
-    return gridding.with_mesh(cells, site.grid.plan, site.map.to_map)
+    return gridding.with_mesh(cells, site.grid.plan, site.map.placement.to_map)
 
 
 def _time_attributes(site: Site) -> dict[str, str]:

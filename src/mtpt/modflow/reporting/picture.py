@@ -60,7 +60,10 @@ def _legend(ax: Axes, handles: list[Any], labels: list[str]) -> None:
 
 def _wells(ax: Axes, own: Comparison, limit: float | None) -> None:
     """Those that see the most."""
-    peaks = {n: np.nan_to_num(abs(c - own.background)).max() for n, (_, c) in own.our_wells.items()}
+    peaks = {
+        name: np.nan_to_num(abs(curve.concentrations - own.well_baselines[name])).max()
+        for name, curve in own.our_wells.items()
+    }
     names = sorted(sorted(peaks, key=peaks.__getitem__)[-_MOST_WELLS:])
     handles = [ax.plot(*own.our_wells[name], color=f"C{k}")[0] for k, name in enumerate(names)]
     for k, name in enumerate(names):
@@ -68,11 +71,12 @@ def _wells(ax: Axes, own: Comparison, limit: float | None) -> None:
             times, values = own.their_wells[name]
             ax.plot(times, values, "--" if len(times) > 12 else "o", color=f"C{k}", ms=3, lw=1)
     shown = [peaks[name] for name in names if peaks[name] > 0]
-    if not own.background and shown and min(shown) < 0.03 * max(shown):
+    if own.background == 0 and shown and min(shown) < 0.03 * max(shown):
         ax.set(yscale="log", ylim=(min(max(shown) / 1e4, (limit or np.inf) / 3), 2 * max(shown)))
         ax.yaxis.set(major_formatter="{x:g}", minor_formatter="")
     elif max(shown, default=0.0) < 1e-3 * own.peak:  # Round-off must not look like a plume.
-        ax.set_ylim(own.background + np.array([-1e-3, 1e-3]) * own.peak)
+        baselines = [own.well_baselines[name] for name in names]
+        ax.set_ylim(min(baselines) - 1e-3 * own.peak, max(baselines) + 1e-3 * own.peak)
     if limit:
         handles, names = [*handles, ax.axhline(limit, color="red", lw=0.8)], [*names, "limit"]
     beside = ", with GWT's dashed or dotted" * bool(own.their_wells)

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mtpt.modflow.planning.errors import PLUME
 from mtpt.modflow.planning.request import Limits, limits_of
 from mtpt.modflow.reading.site import Site
 from mtpt.modflow.running.accounts import Terms
@@ -17,7 +16,7 @@ from mtpt.particles.flow.domain import FlowDomain
 from mtpt.particles.results import gridding, tables
 
 from . import curves, extent
-from .species import GroupResult, SpeciesResult, species_results, volumes_at
+from .species import PLUME, GroupResult, SpeciesResult, species_results
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -27,14 +26,14 @@ Names = Sequence[str] | None
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """What `Case.run` returns. Printing it gives the estimated errors.
+    """The results are what `Case.run` returns. Printing them gives the estimated errors.
 
     In its tables, `species` gives other names to the transport models.
 
     Attributes
     ----------
     times
-        The saved ones, from 0.
+        The saved times, from 0.
     species
         The names of the transport models.
     """
@@ -55,33 +54,32 @@ class Results:
 
     def _names(self, species: Names) -> list[str]:
         usual = self.species if len(self.species) > 1 else ["concentration"]
-        names = usual if species is None else [species] if isinstance(species, str) else species
+        if species is None:
+            return usual
+        names = [species] if isinstance(species, str) else species
         if len(set(names)) != len(usual) or len(names) != len(usual):
             raise ValueError(f"species must hold {len(usual)} different names; got {names}.")
         return list(names)
 
     @cached_property
     def _means(self) -> Array:
-        """(times, cells, species). Water outside a window has the background concentration."""
-        excess = [np.nan_to_num(part.outcome.means[..., k]) for part, k in self._columns]
-        means = np.stack(excess, axis=-1) + [species.background for species in self._columns]
-        means[np.array([volumes_at(self._domain, time) for time in self.times]) == 0] = np.nan
+        """The (times, cells, species) mean concentrations, which are NaN in dry cells."""
+        means = np.empty((len(self.times), self._site.grid.n_cells, len(self.species)))
+        for part in self._parts:
+            means[..., part.group.numbers] = part.outcome.means(self.times)
+        history = self._parts[0].group.history
+        for time, cell_means in zip(self.times, means, strict=True):
+            cell_means[history.volumes(time) == 0] = np.nan
         return means
 
     def to_xarray(self, species: Names = None) -> Any:
         """Return each cell's mean concentration and number of `particles` at each saved time."""
-        by_group = [[saved.counts for saved in part.outcome.snapshots] for part in self._parts]
-        counts = np.sum(by_group, axis=0)
+        counts = self._parts[0].outcome.counts(self.times)
+        for part in self._parts[1:]:
+            counts += part.outcome.counts(self.times)
         grid = self._domain.periods[0].grid
         names = self._names(species)
-        cells = gridding.labelled(self.times, self._means, counts, names, grid, self._domain)
-
-        # The library knows no CRS, whose unit may not be the model's.
-        to_map = self._site.map.to_map
-        on_map: Any = to_map(cells.x, cells.y)
-        for name, values in zip(("easting", "northing"), on_map, strict=True):
-            cells[name].values = values.transpose(*cells[name].dims).to_numpy()
-        return gridding.with_mesh(cells, grid.plan, to_map) if "mesh" in cells else cells
+        return gridding.labelled(self.times, self._means, counts, names, grid, self._domain)
 
     def budget(
         self, species: Names = None, *, by_name: bool = False, by_boundary: bool = False
@@ -92,14 +90,13 @@ class Results:
         `immobile` zones. `by_boundary` gives a row for each boundary name of each package.
         """
         names = self._names(species)
-        all_masses = [column.masses() for column in self._columns]
         if by_boundary:
-            terms = [_of_named_boundaries(masses.terms) for masses in all_masses]
+            terms = [_of_named_boundaries(column.terms) for column in self._columns]
             return tables.budget_terms(self.times, names, ["name", "boundary"], terms)
         if by_name:
-            terms = [_by_package(masses.terms) for masses in all_masses]
+            terms = [_by_package(column.terms) for column in self._columns]
             return tables.budget_terms(self.times, names, ["name"], terms)
-        totals = [masses.totals() for masses in all_masses]
+        totals = [column.totals() for column in self._columns]
         columns = {key: np.column_stack([total[key] for total in totals]) for key in totals[0]}
         return tables.budget_totals(self.times, names, columns)
 
@@ -136,7 +133,7 @@ class Results:
                     continue
                 columns = extent.exceeding(grid, values, level)
                 area = grid.plan.areas[columns].sum()
-                water = volumes_at(self._domain, time) * species.part.group.porosity
+                water = species.part.group.history.volumes(time)
                 mass = (water * values)[values > level].sum()
                 rows.append((time, species.name, level, area, extent.length(grid, columns), mass))
         labels = ["time", "species", "limit", "area", "length", "mass"]
@@ -147,19 +144,19 @@ class Results:
 
         The quantity "plume" is the cell means in L2, "well" is the curve of an observation well or
         a probe in L2, and "mass" is the net mass that a package has moved. All are relative to the
-        excess over the background, and are NaN where there is none.
+        plume, and are NaN where there is none.
         """
         rows = [
-            (species.name, *key, values[species.k])
+            (species.name, *key, error)
             for species in self._columns
-            for key, values in species.part.errors.items()
+            for key, error in species.errors().items()
         ]
         labels = ["species", "quantity", "name", "error"]
         return require("pandas", "plot").DataFrame(rows, columns=labels)
 
     @property
     def _worst_error(self) -> float:
-        return max(float(part.errors[PLUME, ""].max()) for part in self._parts)
+        return max(species.errors()[PLUME, ""] for species in self._columns)
 
     def __str__(self) -> str:
         return "\n".join(line for column in self._columns for line in column.summary())

@@ -4,26 +4,27 @@ The particle library books mass under plain names, and knows nothing of boundari
 `Account` has such a name, and `Accounts` leads from a name back to its account.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mtpt.modflow.reading.cnc_src import CncOrSrc
 from mtpt.modflow.reading.site import Site
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.core.budget import Budget
-from mtpt.particles.core.context import Change, Context
-from mtpt.particles.flow.domain import FlowDomain
-from mtpt.particles.flow.pathlines import WATER_TABLE
-from mtpt.particles.flow.period import EDGE, Period
-from mtpt.particles.processes.held import HeldConcentration
-from mtpt.particles.processes.patches import Patch
-from mtpt.particles.processes.source import MassSource, at_the_water_table
+from mtpt.particles.flow.period import Exchanges, Period
+
+# These two are kinds of inlet that only a window's flow has. The first is also a name.
+EDGE = "window_edge"  # the water that crosses the edge of the window
+DILUTING = "diluting"  # a small inflow, as in `inflows.py`
+
+ENTERED = "entered"
+LEFT = "left"
+REACTED = "reacted"
 
 
 class Account(NamedTuple):
-    """A package or a reaction, or one of a package's named boundaries."""
+    """An account is a package or a reaction, or one of a package's named boundaries."""
 
     package: str
     boundary: str = ""
@@ -35,149 +36,64 @@ class Account(NamedTuple):
             return self.package
         return f"{self.package}, boundary {self.boundary!r}"
 
+    @property
+    def name_of_water(self) -> str:
+        """The name of this account's inlet or outlet in a window's flow.
 
-WINDOW_EDGE = Account(EDGE)
-# Masses or volumes, by account and by "entered", "left" or "reacted".
-Terms = dict[tuple[Account, str], Array]
+        A flow's package may have the same name as a transport model's, but not the same as this.
+        """
+        return f"the water of the package {self.name}"
+
+
+Term = tuple[Account, str]  # The second part is `ENTERED`, `LEFT` or `REACTED`.
+Terms = dict[Term, Array]
 
 
 class Accounts:
-    """All accounts of one site."""
+    """The accounts of one site."""
 
     def __init__(self, site: Site) -> None:
         self._boundary_names = site.boundary_names
-        accounts = [
-            Account(package, boundary)
-            for package in site.flow.domain.survey.kinds
-            for boundary in site.boundary_names
-        ]
+        self._by_name = {}
+        for package in site.flow.domain.survey.kinds:
+            for boundary in site.boundary_names:
+                account = Account(package, boundary)
+                self._by_name[account.name_of_water] = account
         for schedule in site.schedules:
-            accounts += [Account(schedule.name, boundary) for boundary in schedule.by_name]
-        self._by_name = {account.name: account for account in accounts}
+            for boundary in schedule.boundary_names:
+                account = Account(schedule.name, boundary)
+                self._by_name[account.name] = account
 
     def named(self, name: str) -> Account:
         """Return the account of a name in the library's budget, such as a reaction's."""
         return self._by_name.get(name, Account(name))
 
-    def split(self, period: Period) -> Period:
-        """Return a period in which each named boundary is an inlet or outlet of its own."""
-        if period.boundaries is None:
-            return period
-        # Each pair of a package and a boundary name gets one number.
+    def of(self, period: Period, exchanges: Exchanges) -> tuple[list[Account], Indices]:
+        """Return the accounts of a period's inlets or outlets, and each entry's row among them."""
         n_boundaries = len(self._boundary_names)
-        inlet_pairs = period.inlets.names * n_boundaries + period.boundaries.inlets
-        outlet_pairs = period.outlets.names * n_boundaries + period.boundaries.outlets
-        pairs = np.union1d(inlet_pairs, outlet_pairs)
-        kinds = {}
-        for pair in pairs:
-            package = period.names[pair // n_boundaries]
-            account = Account(package, self._boundary_names[pair % n_boundaries])
-            kinds[account.name] = period.kinds[package]
-        return replace(
-            period,
-            names=tuple(kinds),
-            inlets=period.inlets._replace(names=np.searchsorted(pairs, inlet_pairs)),
-            outlets=period.outlets._replace(names=np.searchsorted(pairs, outlet_pairs)),
-            kinds=kinds,
-            boundaries=None,
-        )
-
-    def water_moved(self, domain: FlowDomain, times: Array, capacity: Array | float = 1.0) -> Terms:
-        """Return the volume of water that each account has brought and taken by each time.
-
-        A change of the water table brings or takes `capacity` times the change of a cell's water.
-        """
-        moved = Terms()
-
-        def add(name: str, kind: str, volumes: Array) -> None:
-            key = self.named(name), kind
-            moved[key] = moved.get(key, 0.0) + volumes
-
-        ends = [*domain.ends[:-1], np.inf]
-        earlier_water = domain.periods[0].grid.volumes
-        for whole, start, end in zip(domain.periods, [0.0, *ends], ends, strict=False):
-            period = self.split(whole)
-            durations = np.clip(times, start, end) - start
-            for kind, exchanges in (("entered", period.inlets), ("left", period.outlets)):
-                flows = np.bincount(exchanges.names, exchanges.flows)
-                for number in np.flatnonzero(flows):
-                    add(period.names[number], kind, flows[number] * durations)
-            gains = (period.grid.volumes - earlier_water) * capacity
-            earlier_water = period.grid.volumes
-            if gains.any():
-                has_begun = times > start * (1 + 1e-12)
-                add(WATER_TABLE, "entered", gains.clip(0).sum() * has_begun)
-                add(WATER_TABLE, "left", (-gains).clip(0).sum() * has_begun)
-        return moved
+        pairs = exchanges.names * n_boundaries + exchanges.boundaries
+        distinct_pairs, rows = np.unique(pairs, return_inverse=True)
+        accounts = [
+            Account(period.names[pair // n_boundaries], self._boundary_names[pair % n_boundaries])
+            for pair in distinct_pairs.tolist()
+        ]
+        return accounts, rows
 
 
-def _booked_by_boundary(
-    change: Change, package: str, boundaries: list[str], gains: Array
-) -> Change:
-    """Share the mass that a package has brought and taken among its named boundaries.
+def budget_by_boundary(
+    package: str, boundaries: Sequence[str], gains: Array, species: int, n_species: int
+) -> Budget:
+    """Return the budget of a package that gives one species these gains, each by some boundary.
 
-    `boundaries` and `gains` have an entry for each of its cells. A negative gain is a loss.
+    A negative gain is a mass that has left.
     """
-    if not change.budget or not any(boundaries):
-        return change
-    budget = Budget()
-    for kind, sizes in (("entered", gains.clip(0)), ("left", (-gains).clip(0))):
-        shares = sizes / sizes.sum() if sizes.any() else np.full(len(sizes), 1 / len(sizes))
-        for boundary in dict.fromkeys(boundaries):
-            mass = getattr(change.budget, kind) * shares[np.equal(boundaries, boundary)].sum()
-            budget = budget.plus(Budget.of(Account(package, boundary).name, **{kind: mass}))
-    return change._replace(budget=budget)
-
-
-@dataclass(frozen=True, eq=False)
-class SrcProcess(MassSource):
-    """An SRC package, which books the mass of each named boundary apart."""
-
-    rate: CncOrSrc
-
-    def _advance(self, context: Context, memory: None) -> Change:
-        change = super()._advance(context, memory)
-        if not change.budget:
-            return change
-        boundaries: list[str] = []
-        gains: list[float] = []
-        for boundary, schedule in self.rate.by_name.items():
-            for start, end, rates in schedule.parts(context.timing.time, context.timing.end):
-                patch = at_the_water_table(Patch(context.grid, *rates), context).wet()
-                if patch:
-                    gains += ((end - start) * patch.values[:, schedule.species]).tolist()
-                    boundaries += [boundary] * len(patch.cells)
-        return _booked_by_boundary(change, self.name, boundaries, np.array(gains))
-
-
-@dataclass(frozen=True, eq=False)
-class CncProcess(HeldConcentration):
-    """A CNC package. What a particle gains counts for the boundary of the nearest held cell."""
-
-    concentration: CncOrSrc
-
-    def _advance(self, context: Context, memory: None) -> Change:
-        change = super()._advance(context, memory)
-        cells, _, boundaries = self.concentration.listed(context.timing.span[1])
-        if not change.particles or len(set(boundaries)) < 2:
-            return _booked_by_boundary(change, self.name, boundaries[:1], np.zeros(1))
-        gains = (change.particles.values - context.particles.values)[:, self.concentration.species]
-        changed = np.flatnonzero(gains)
-        rows = _nearest_rows(cells, context.particles.points[changed], context)
-        brought = np.bincount(rows, gains[changed].clip(0), len(cells))
-        taken = np.bincount(rows, gains[changed].clip(max=0), len(cells))
-        # A cell may both bring and take mass in one step, so each is listed twice.
-        return _booked_by_boundary(change, self.name, boundaries * 2, np.append(brought, taken))
-
-
-def _nearest_rows(cells: Indices, points: Array, context: Context) -> Indices:
-    """Return for each point the row of the cell that holds it, or else of the nearest cell."""
-    from scipy.spatial import KDTree  # Slow to import, and not needed by every run.
-
-    grid = context.grid
-    centres = grid.position(cells, np.full((len(cells), 3), 0.5))
-    nearest = KDTree(centres).query(points)[1]
-    row_of_cell = np.full(grid.n_cells + 1, -1)  # The last entry is for points in no cell.
-    row_of_cell[cells] = np.arange(len(cells))
-    holding = row_of_cell[grid.nearest(points)[0]]
-    return np.where(holding >= 0, holding, nearest)
+    names, rows = np.unique(boundaries, return_inverse=True)
+    terms = {}
+    totals = {}
+    for kind, sizes in ((ENTERED, gains.clip(min=0)), (LEFT, (-gains).clip(min=0))):
+        masses = np.zeros((len(names), n_species))
+        masses[:, species] = np.bincount(rows, sizes)
+        totals[kind] = masses.sum(axis=0)
+        for name, mass in zip(names.tolist(), masses, strict=True):
+            terms[Account(package, name).name, kind] = mass
+    return Budget(entered=totals[ENTERED], left=totals[LEFT], terms=terms)

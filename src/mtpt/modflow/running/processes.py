@@ -2,219 +2,183 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mtpt.modflow.reading.cnc_src import CncOrSrc
 from mtpt.modflow.reading.site import Site
-from mtpt.modflow.reading.species import SorptionAndDecay, Species, shared_retardation
-from mtpt.particles.arrays import Array, Mask
-from mtpt.particles.fields.dispersivity import FlowDispersion
-from mtpt.particles.fields.forms import PerSpecies
+from mtpt.modflow.reading.species import IstPackage, SorptionAndDecay, Species, shared_retardation
+from mtpt.particles.arrays import Array
+from mtpt.particles.core.isotherms import Isotherm, Linear, Power, Saturating
 from mtpt.particles.flow.flow import CellValues, Flow
-from mtpt.particles.processes.advection import Advection
 from mtpt.particles.processes.decay import Decay
 from mtpt.particles.processes.immobile import MobileImmobile
-from mtpt.particles.processes.mass_transfer import MassTransfer
 from mtpt.particles.processes.sorption import Freundlich, Langmuir, Retardation, Sorption
-from mtpt.particles.processes.walk.process import RandomWalk
 
-from .accounts import CncProcess, SrcProcess
-from .inflows import inflows
-
-_MOST_ANISOTROPY = 1000  # that mass transfer takes alone
-_DIFFC, _ALH, _ATH1, _ATH2, _ALV, _ATV = range(6)  # the columns of a species' dispersion
-# A line has only a longitudinal dispersivity, which is ALV if the line is vertical.
-_UPRIGHT = [_DIFFC, _ALV, _ATH1, _ATH2, _ALV, _ATV]
+from .accounts import DILUTING
+from .advection import WindowAdvection
+from .ambient import Ambient
+from .dispersion import dispersion_processes
+from .inflows import Dilution, HeldSpills, Inflows
+from .sources import CncProcess, HeldValues, Holds, SrcProcess
 
 
-class Transport(NamedTuple):
-    """What the transport models of one group give, as the excess over its background."""
+class Processes(NamedTuple):
+    """The processes of a group in one window."""
+
+    listed: list[Any]
+    # For each of them that keeps pools, their (cells, species) contents at the start.
+    first_contents: dict[Any, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Transport:
+    """A transport is what the models of one group give. Its species count from 0."""
 
     species: list[Species]
     schedules: list[CncOrSrc]
 
     @classmethod
-    def of(cls, site: Site, numbers: list[int], background: Array) -> "Transport":
-        """Take the site's species of those numbers, and subtract their background."""
-        group_species = []
-        schedules = []
-        for k, number in enumerate(numbers):
-            species = site.species[number]
-            group_species.append(species._replace(initial=species.initial - background[k]))
-            for schedule in site.schedules:
-                if schedule.species == number:
-                    subtracted = background[k] if schedule.is_held else 0.0
-                    schedules.append(
-                        replace(schedule, species=k, n_species=len(numbers), background=subtracted)
-                    )
-        return cls(group_species, schedules)
+    def of(cls, site: Site, numbers: list[int]) -> "Transport":
+        """Return the transport of the site's species with those numbers."""
+        schedules = [
+            replace(schedule, species=numbers.index(schedule.species))
+            for schedule in site.schedules
+            if schedule.species in numbers
+        ]
+        return cls([site.species[number] for number in numbers], schedules)
 
-    @property
+    @cached_property
     def shared_retardation(self) -> Array | None:
         """Each cell's R if the species share one. Their flow is then retarded by that R."""
         return shared_retardation(self.species)
 
-    def processes(self, flow: Flow, is_upright: bool) -> list[Any]:
-        """Return the processes in a window's flow, which `is_upright` if it is a vertical line."""
-        water = self.species[0].porosity
-        reactions = [species.reactions for species in self.species]
-        coefficients = [species.dispersion for species in self.species]
-        if is_upright:
-            coefficients = [dispersion[:, _UPRIGHT] for dispersion in coefficients]
-        held = [schedule for schedule in self.schedules if schedule.is_held]
-        sources = [schedule for schedule in self.schedules if not schedule.is_held]
-        inflow, injections = inflows(flow.domain, held)
+    @cached_property
+    def holds(self) -> Holds:
+        """The CNC packages."""
+        return Holds([schedule for schedule in self.schedules if schedule.is_held])
 
-        processes: list[Any] = [Advection(flow, inflow or 0.0)]
-        processes += _dispersion(flow, coefficients)
-        processes += [SrcProcess(schedule, name=schedule.name) for schedule in sources]
-        processes += injections
-        if self.shared_retardation is None:
-            processes += _sorption(flow, reactions, water)
-        processes += self._immobile(flow, water)
-        processes += _decay(flow, reactions, water)
-        processes += [CncProcess(schedule, None, schedule.name) for schedule in held]
-        return processes
+    @property
+    def _porosity(self) -> Array:
+        return self.species[0].porosity
 
-    def _immobile(self, flow: Flow, water: Array) -> Iterator[MobileImmobile]:
+    def sorbed(self, concentrations: Array) -> Array:
+        """Return the mass sorbed per unit of mobile water, at (cells, species) concentrations."""
+        isotherms = [_isotherm(species.reactions, self._porosity) for species in self.species]
+        pairs = zip(isotherms, concentrations.T, strict=True)
+        return np.column_stack([isotherm.sorbed(column) for isotherm, column in pairs])
+
+    @cached_property
+    def first_immobile(self) -> Array:
+        """The (cells, species) mass in immobile zones at the start, per unit of mobile water."""
+        masses = np.zeros((len(self._porosity), len(self.species)))
         for k, species in enumerate(self.species):
             for zone in species.immobile:
-                others = [zone.reactions._replace(isotherm="", order=None)] * len(self.species)
-                own = [*others[:k], zone.reactions, *others[k + 1 :]]
-                capacity, rate, initial = (
-                    _parameter(flow, [values * (j == k) for j in range(len(own))])
-                    for values in (zone.porosity / water, zone.rate / water, zone.initial)
+                masses[:, k] += _zone_contents(zone, self._porosity)
+        return masses
+
+    def processes(self, flow: Flow, ambient: Ambient, is_upright: bool) -> Processes:
+        """Return the processes in a window's flow, which `is_upright` if it is a vertical line."""
+        domain = flow.domain
+        holds = self.holds
+        inflows = Inflows(ambient, holds)
+        reactions = [species.reactions for species in self.species]
+        coefficients = [species.dispersion for species in self.species]
+
+        listed: list[Any] = [WindowAdvection(flow, inflows)]
+        listed += dispersion_processes(flow, coefficients, is_upright)
+        if DILUTING in domain.survey.kinds.values():
+            listed.append(Dilution(domain, inflows))
+        if holds.packages and any(period.spills.any() for period in domain.periods):
+            listed.append(HeldSpills(domain, holds))
+        listed += [SrcProcess(package, holds) for package in self.schedules if not package.is_held]
+
+        first_contents: dict[Any, Array] = {}
+        if self.shared_retardation is None:
+            sorbed = self.sorbed(ambient.start)
+            first_contents |= dict.fromkeys(_sorption(flow, reactions, self._porosity), sorbed)
+        first_contents |= self._immobile_zones(flow)
+        listed += first_contents
+        listed += _decay(flow, reactions, self._porosity)
+        for package in holds.packages:
+            listed.append(CncProcess(HeldValues(package, len(self.species)), None, package.name))
+        return Processes(listed, first_contents)
+
+    def _immobile_zones(self, flow: Flow) -> dict[MobileImmobile, Array]:
+        """Return a process for each IST package, with its contents at the start."""
+        porosity = self._porosity
+        processes = {}
+        for k, species in enumerate(self.species):
+            # A package acts on its own species only.
+            is_its_species = np.arange(len(self.species)) == k
+            for zone in species.immobile:
+                inert = zone.reactions._replace(isotherm="", order=None)
+                reactions = [zone.reactions if is_its else inert for is_its in is_its_species]
+                process = MobileImmobile(
+                    capacity=_parameter(flow, np.outer(is_its_species, zone.porosity / porosity)),
+                    rate=_parameter(flow, np.outer(is_its_species, zone.rate / porosity)),
+                    initial=_parameter(flow, np.outer(is_its_species, zone.initial)),
+                    sorption=next(_sorption(flow, reactions, porosity), None),
+                    decay=next(_decay(flow, reactions, porosity), Decay(0.0)),
                 )
-                sorption = next(_sorption(flow, own, water), None)
-                decay = next(_decay(flow, own, water), Decay(0.0))
-                yield MobileImmobile(
-                    capacity, rate, initial=initial, sorption=sorption, decay=decay
-                )
+                processes[process] = np.outer(_zone_contents(zone, porosity), is_its_species)
+        return processes
 
 
-def _parameter(flow: Flow, species: Sequence[Array]) -> Any:
-    """From each species' values per cell; plain numbers if they do not vary."""
-    values = np.column_stack(np.broadcast_arrays(*species))
+def _parameter(flow: Flow, by_species: Sequence[Array | float] | Array) -> Any:
+    """Return a process's parameter, from each species' values for the cells."""
+    values = np.column_stack(np.broadcast_arrays(*by_species))
     return values[0] if (values == values[0]).all() else CellValues(flow.domain, values)
 
 
-def _sorption(flow: Flow, reactions: list[SorptionAndDecay], water: Array) -> Iterator[Sorption]:
-    """One process for each isotherm, in which the other species do not sorb."""
-    for isotherm in sorted({own.isotherm for own in reactions} - {""}):
-        pairs = [(r, (r.isotherm == isotherm) * r.solids / water) for r in reactions]
-        if isotherm == "linear":
-            yield Retardation(_parameter(flow, [1 + solids * r.distcoef for r, solids in pairs]))
-        elif isotherm == "freundlich":
-            exponents = [r.sp2 if r.isotherm == isotherm else np.ones(1) for r in reactions]
-            yield Freundlich(
-                _parameter(flow, [solids * r.distcoef for r, solids in pairs]),
-                _parameter(flow, exponents),
-            )
-        else:
-            yield Langmuir(
-                _parameter(flow, [solids * r.sp2 for r, solids in pairs]),
-                _parameter(flow, [r.distcoef for r in reactions]),
-            )
+def _isotherm(reactions: SorptionAndDecay, porosity: Array) -> Isotherm:
+    """Return the isotherm of each cell, per unit of mobile water."""
+    solids = reactions.solids / porosity
+    if reactions.isotherm == "freundlich":
+        return Power(solids * reactions.distcoef, reactions.sp2)
+    if reactions.isotherm == "langmuir":
+        return Saturating(solids * reactions.sp2, reactions.distcoef)
+    return Linear(solids * reactions.distcoef)
 
 
-def _decay(flow: Flow, reactions: list[SorptionAndDecay], water: Array) -> Iterator[Decay]:
-    """One process for each order."""
-    for order in (order for order in (1, 0) if any(own.order == order for own in reactions)):
-        rates = [own.decay * (own.order == order) for own in reactions]
-        sorbed = [
-            own.decay_sorbed * (own.order == order) * (1 if order else own.solids / water)
-            for own in reactions
+def _zone_contents(zone: IstPackage, porosity: Array) -> Array:
+    """Return the mass in each cell's immobile zone at the start, per unit of mobile water."""
+    sorbed = _isotherm(zone.reactions, porosity).sorbed(zone.initial)
+    return zone.porosity / porosity * zone.initial + sorbed
+
+
+def _sorption(
+    flow: Flow, all_reactions: list[SorptionAndDecay], porosity: Array
+) -> Iterator[Sorption]:
+    """Yield a process for each kind of isotherm, in which the other species do not sorb."""
+    for kind in sorted({reactions.isotherm for reactions in all_reactions} - {""}):
+        # The first parameter of every isotherm is 0 for a species that does not sorb.
+        parameters = [
+            _isotherm(reactions, porosity) if reactions.isotherm == kind else (0.0, 1.0)
+            for reactions in all_reactions
         ]
-        yield Decay(_parameter(flow, rates), sorbed=_parameter(flow, sorbed), order=order)
+        firsts = [values[0] for values in parameters]
+        if kind == "linear":
+            yield Retardation(_parameter(flow, [1 + capacity for capacity in firsts]))
+            continue
+        seconds = [values[-1] for values in parameters]
+        process = Freundlich if kind == "freundlich" else Langmuir
+        yield process(_parameter(flow, firsts), _parameter(flow, seconds))
 
 
-@dataclass(frozen=True, eq=False)
-class _MixedAcross:
-    """A dispersion that mixes at once along the axes that have one cell, as GWT takes them to."""
-
-    field: FlowDispersion
-    factors: Array  # by axis: its dispersion over the sum of the others'; 0 leaves it as it is
-
-    def __call__(self, positions: Array, time: float | None = None) -> Array:
-        tensors = self.field(positions, time) * np.outer(self.factors == 0, self.factors == 0)
-        return tensors + np.einsum("nii->n", tensors)[:, None, None] * np.diag(self.factors)
-
-
-def single_cell_axes(flow: Flow) -> Mask:
-    """For each axis, whether the model has only one row or column along it."""
-    grid = flow.domain.periods[0].grid
-    return np.equal(grid.shape if len(grid.shape) == 3 else (0, 0, 0), 1)[: grid.dimension] & (
-        grid.n_cells > 1
-    )
-
-
-def _dispersion(flow: Flow, coefficients: list[Array]) -> Iterator[Any]:
-    """Yield a mass transfer with each species' tensor, beside a walk if that is nearly singular."""
-    dimension = flow.domain.periods[0].grid.dimension
-    is_single = single_cell_axes(flow)
-    # These are the dispersivities that have an effect in this grid.
-    along = [_ALH, _ALV] if dimension == 3 else [_ALH]
-    across = []
-    if dimension > 1 and not is_single[:2].any():
-        across += [_ATH1]
-    if dimension == 3 and not is_single[:2].all():
-        across += [_ATH2, _ATV]
-
-    if across and any(_is_singular(values[:, along + across]) for values in coefficients):
-        walk, coefficients = _with_walk(flow, coefficients, along, across)
-        yield walk
-    if not any(values[:, [_DIFFC, *along, *across]].any() for values in coefficients):
-        return
-    # Species with equal coefficients share one field, which is then evaluated once.
-    fields = {values.tobytes(): _field(flow, values, along + across) for values in coefficients}
-    by_species = [fields[values.tobytes()] for values in coefficients]
-    dispersion = by_species[0] if len(fields) == 1 else PerSpecies(*by_species)
-    # The harmonic mean keeps solute from passing too fast into a cell of nearly still water.
-    # `Ladder.at` chooses the kernel.
-    yield MassTransfer(dispersion, average="harmonic")
-
-
-def _is_singular(dispersivities: Array) -> bool:
-    """Tell whether a cell's dispersivities are too unlike for mass transfer alone."""
-    return bool((_MOST_ANISOTROPY * dispersivities.min(axis=1) < dispersivities.max(axis=1)).any())
-
-
-def _with_walk(
-    flow: Flow, coefficients: list[Array], along: list[int], across: list[int]
-) -> tuple[RandomWalk, list[Array]]:
-    """Return a walk for the excess of ALH over the transverse dispersivities, and what remains."""
-    first = coefficients[0]
-    walked = np.zeros((len(first), 4))
-    walked[:, _ALH] = np.maximum(first[:, _ALH] - first[:, across].max(axis=1), 0.0)
-    remaining = [values.copy() for values in coefficients]
-    for values in remaining:
-        values[:, [_ALH, _ALV]] -= walked[:, [_ALH]]
-        if _is_singular(values[:, along + across]) or values[:, [_ALH, _ALV]].min() < 0:
-            raise ValueError(
-                f"A dispersivity in DSP is under 1/{_MOST_ANISOTROPY} of another. That is allowed"
-                " only if all transverse dispersivities are so small, and all models have the same"
-                " ALH. Raise the smallest of ATH1, ATH2 and ATV."
-            )
-    return RandomWalk(FlowDispersion(flow, _rows(walked))), remaining
-
-
-def _field(flow: Flow, coefficients: Array, effective: list[int]) -> Any:
-    """Return one species' dispersion, of whose dispersivities the `effective` ones matter."""
-    is_single = single_cell_axes(flow)
-    if not is_single.any():
-        is_round = (coefficients[:, [_ATH1, *effective]] == coefficients[:, [_ALH]]).all()
-        return FlowDispersion(flow, _rows(coefficients), bool(is_round))
-    # Across a single cell, kernels must span its whole width even if they are a hundredth as long
-    # as the finest cell along the other axes.
-    grid = flow.domain.periods[0].grid
-    lengths = np.subtract(flow.domain.upper, flow.domain.lower)
-    finest = grid.sizes[grid.volumes > 0, : grid.dimension][:, ~is_single].min()
-    factors = is_single * (1 + 100 * lengths / finest) ** 2
-    return _MixedAcross(FlowDispersion(flow, _rows(coefficients), False), factors)
-
-
-def _rows(coefficients: Array) -> Array:
-    """One row, if all are alike."""
-    return coefficients[:1].copy() if (coefficients == coefficients[0]).all() else coefficients
+def _decay(flow: Flow, all_reactions: list[SorptionAndDecay], porosity: Array) -> Iterator[Decay]:
+    """Yield a process for each order of decay, in which the other species do not decay."""
+    for order in (1, 0):
+        if all(reactions.order != order for reactions in all_reactions):
+            continue
+        rates = []
+        sorbed_rates = []
+        for reactions in all_reactions:
+            has_order = reactions.order == order
+            # At order 0, MODFLOW's rate is per unit of the solids' mass.
+            solids = 1.0 if order == 1 else reactions.solids / porosity
+            rates.append(reactions.decay * has_order)
+            sorbed_rates.append(reactions.decay_sorbed * has_order * solids)
+        yield Decay(_parameter(flow, rates), sorbed=_parameter(flow, sorbed_rates), order=order)

@@ -30,6 +30,11 @@ class WaitingWater(NamedTuple):
         """The (species,) mass at all inlets, or 0 if there is no inlet."""
         return sum((remainder.mass for remainder in self.remainders.values()), 0.0)
 
+    @property
+    def volume(self) -> float:
+        """The volume of the water at all inlets."""
+        return sum((remainder.volume for remainder in self.remainders.values()), 0.0)
+
     def adding(self, inlet: str, mass: Array, volume: float = 0.0) -> "WaitingWater":
         """Return the waiting water after this mass and volume have been added at one inlet."""
         if inlet in self.remainders:

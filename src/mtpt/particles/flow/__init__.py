@@ -1,1 +1,8 @@
-"""Groundwater flow in time: its stress periods, the water that enters, and pathlines."""
+"""Groundwater flow in time, and the particles that it carries in, along and out.
+
+Start reading at `flow.py`, which has the user's `Flow`. Its `FlowDomain`, in `domain.py`, is a
+sequence of the `Period`s of `period.py`, which `spool.py` keeps out of memory. `placement.py` puts
+a model on the map. `pathlines.py` takes one step of advection. For that step, `inflow.py` places
+the particles that enter, `inlet.py` gives them exactly the solute that is due, `outflow.py` samples
+the water that leaves, and `water_table.py` makes the particles follow a moving water table.
+"""

@@ -1,7 +1,7 @@
 """Groundwater flow on a rectilinear grid."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -15,7 +15,8 @@ from mtpt.particles.geometry.grid import Grid
 from mtpt.particles.geometry.numbering import shaped
 
 from .domain import FlowDomain, domain_of
-from .period import Imbalance, Source, build_period
+from .period import ROUND_OFF, Imbalance, Source, build_period
+from .placement import Placement
 
 _FACES = "x_min", "x_max", "y_min", "y_max", "z_min", "z_max"
 
@@ -69,40 +70,31 @@ class Flow:
         axes = as_edges(edges)
         shape = tuple(len(axis) - 1 for axis in axes)
         grid = Grid.between(axes, as_porosity(porosity, shape))
-        named = {} if sources is None else sources
-        named = named if isinstance(named, Mapping) else {"source": named}
-        if clash := set(_FACES) & set(named):
-            raise ValueError(f"sources: {min(clash)!r} is the name of a face; choose another.")
-        between, listed = _face_flows(discharge, grid, shape)
-        for name, gains in named.items():
-            listed[str(name)] = Source.of(shaped(f"sources[{name!r}]", gains, shape).ravel())
+        if sources is None:
+            sources = {}
+        elif not isinstance(sources, Mapping):
+            sources = {"source": sources}
+        for name in sources:
+            if name in _FACES:
+                raise ValueError(f"sources: {name!r} is the name of a face; choose another.")
+        between, all_sources = _face_flows(discharge, grid, shape)
+        for name, gains in sources.items():
+            all_sources[str(name)] = Source.of(shaped(f"sources[{name!r}]", gains, shape).ravel())
         try:
-            period = build_period(grid, between, listed)
+            period = build_period(grid, between, all_sources)
         except Imbalance as error:
-            number, share, wet = error.args
-            cell = np.unravel_index(number, shape)
-            cause = (
-                "Give wells and recharge as sources"
-                if wet
-                else "It has porosity 0, so no water may pass"
-            )
-            raise ValueError(
-                f"The flow does not balance: {share:.1%} of it appears or vanishes, most in the"
-                f" cell {list(map(int, cell))}. {cause}, and index arrays as [x, y, z]."
-            ) from None
-        self.domain = domain_of([period], [math.inf], None).retarded(
-            as_retardation(retardation, shape).ravel()
-        )
+            raise ValueError(_imbalance_in_words(error, shape)) from None
+        factors = as_retardation(retardation, shape).ravel()
+        self.domain = domain_of([period], [math.inf], None).retarded(factors)
 
     @classmethod
     def column(
         cls, length: float, velocity: float, porosity: float = 1.0, *, retardation: float = 1.0
     ) -> Self:
-        """A column from 0 to `length`, with that pore velocity."""
+        """Return a column from 0 to `length`, with that pore velocity."""
         discharge = as_number("velocity", velocity) * as_positive("porosity", porosity)
-        return cls(
-            [[0, as_positive("length", length)]], [discharge], porosity, retardation=retardation
-        )
+        edges = [[0, as_positive("length", length)]]
+        return cls(edges, [discharge], porosity, retardation=retardation)
 
     @classmethod
     def _of(cls, domain: FlowDomain) -> Self:
@@ -111,46 +103,47 @@ class Flow:
         return flow
 
     def pore_volume(self, time: float = 0.0) -> float:
-        """All the water in it."""
+        """Return the volume of all the water in the flow."""
         return float(np.sum(self.domain.period(time).grid.volumes / self.domain.retardation))
 
     def fill(self, n_particles: int, seed: Any = None, time: float = 0.0) -> Array:
-        """Evenly spread positions, each for the same pore volume: (N,) in 1D, else (N, d)."""
-        size, grid = as_positive("n_particles", n_particles), self.domain.period(time).grid
-        if not size.is_integer():
+        """Return even positions, each for the same pore volume: (N,) in 1D, and else (N, d)."""
+        count = as_positive("n_particles", n_particles)
+        if not count.is_integer():
             raise ValueError(f"n_particles must be a whole number; got {n_particles!r}.")
-        points = grid.fill(int(size), np.random.default_rng(seed))
+        grid = self.domain.period(time).grid
+        points = grid.fill(int(count), np.random.default_rng(seed))
         return points[:, 0] if grid.dimension == 1 else points
 
     def velocity(self, positions: ArrayLike, time: float = 0.0) -> Array:
-        """The pore velocity, in the shape of the positions."""
+        """Return the pore velocity, in the shape of the positions."""
         points = self._points(positions)
         return self._pore_velocity(columns(points), time).reshape(points.shape)
 
     def _pore_velocity(self, points: Array, time: float) -> Array:
-        velocity = (period := self.domain.period(time)).velocity(points)
+        period = self.domain.period(time)
+        velocity = period.velocity(points)
         velocity *= np.reshape(period.retardation(points), (-1, 1))
         return velocity
 
     def to_map(self, positions: ArrayLike) -> Array:
-        """From model coordinates to a MODFLOW model's map coordinates."""
-        points = self._points(positions)
-        if columns(points).shape[1] > 1:
-            points[:, 0], points[:, 1] = self.domain.to_map(points[:, 0], points[:, 1])
-        return points
+        """Return the map coordinates of positions in a MODFLOW model."""
+        return self._converted(positions, Placement.to_map)
 
     def from_map(self, positions: ArrayLike) -> Array:
-        """The inverse of `to_map`."""
+        """Return the model coordinates of positions on the map."""
+        return self._converted(positions, Placement.from_map)
+
+    def _converted(self, positions: ArrayLike, convert: Callable[..., Any]) -> Array:
+        """Convert x and y by a method of `Placement`. Elevations stay as they are."""
         points = self._points(positions)
-        if columns(points).shape[1] > 1:
-            east, north, degrees = self.domain.placement or (0.0, 0.0, 0.0)
-            shifted = (points[:, 0] - east) + 1j * (points[:, 1] - north)
-            turned = shifted * np.exp(-1j * np.radians(degrees))
-            points[:, 0], points[:, 1] = turned.real, turned.imag
+        placement = self.domain.placement
+        if placement and columns(points).shape[1] > 1:
+            points[:, 0], points[:, 1] = convert(placement, points[:, 0], points[:, 1])
         return points
 
     def by_cell(self, values: ArrayLike) -> "CellValues":
-        """A function of positions with these values: one per layer, or shaped like the porosity.
+        """Return a function of positions, from a value per layer or an array like the porosity.
 
         >>> mtpt.Flow([0, 1, 2], 0.0, 0.3).by_cell([5, 7])(np.array([0.5, 1.5]))
         array([5., 7.])
@@ -158,7 +151,8 @@ class Flow:
         return CellValues(self.domain, self.domain._per_cell("values", as_floats("values", values)))
 
     def _points(self, positions: ArrayLike) -> Array:
-        points, dimension = as_positions(positions), self.domain.periods[0].grid.dimension
+        points = as_positions(positions)
+        dimension = self.domain.periods[0].grid.dimension
         if columns(points).shape[1] != dimension:
             raise ValueError(
                 f"The flow is {dimension}D, so positions need the shape (N, {dimension})."
@@ -194,7 +188,7 @@ class CellValues:
 
 
 def as_porosity(value: Any, shape: tuple[int, ...]) -> Array:
-    """One for each cell."""
+    """Return a checked porosity for each cell."""
     porosity = shaped("porosity", value, shape)
     if porosity.min() < 0 or not 0 < porosity.max() <= 1:
         raise ValueError("porosity must be a fraction from 0 to 1, and above 0 somewhere.")
@@ -202,7 +196,7 @@ def as_porosity(value: Any, shape: tuple[int, ...]) -> Array:
 
 
 def as_retardation(value: Any, shape: tuple[int, ...]) -> Array:
-    """One for each cell."""
+    """Return a checked factor of retardation for each cell."""
     factors = shaped("retardation", value, shape)
     if factors.min() < 1:
         raise ValueError(f"retardation must be at least 1; got {factors.min():g}.")
@@ -210,34 +204,59 @@ def as_retardation(value: Any, shape: tuple[int, ...]) -> Array:
 
 
 def as_edges(edges: Any) -> list[Array]:
-    """An array for each axis."""
-    given = list(edges) if np.iterable(edges) else []
-    axes = [
-        as_floats("edges", axis) for axis in (given if all(map(np.iterable, given)) else [given])
-    ]
-    if not 1 <= len(axes) <= 3 or any(
-        a.ndim != 1 or len(a) < 2 or (np.diff(a) <= 0).any() for a in axes
-    ):
+    """Return the checked edges of the cells, as an array for each axis."""
+    by_axis = list(edges) if np.iterable(edges) else []
+    if not all(map(np.iterable, by_axis)):  # These are the edges of a single axis.
+        by_axis = [by_axis]
+    axes = [as_floats("edges", axis) for axis in by_axis]
+    if not 1 <= len(axes) <= 3 or not all(map(_is_rising, axes)):
         raise ValueError("edges must hold, for each of 1 to 3 axes, two or more rising numbers.")
     return axes
+
+
+def _is_rising(edges: Array) -> bool:
+    return edges.ndim == 1 and len(edges) > 1 and bool((np.diff(edges) > 0).all())
+
+
+def _imbalance_in_words(error: Imbalance, shape: tuple[int, ...]) -> str:
+    cell, share, is_wet = error.args
+    indices = list(map(int, np.unravel_index(cell, shape)))
+    cure = "It has porosity 0, so no water may pass"
+    if is_wet:
+        cure = "Give wells and recharge as sources"
+    return (
+        f"The flow does not balance: {share:.1%} of it appears or vanishes, most in the"
+        f" cell {indices}. {cure}, and index arrays as [x, y, z]."
+    )
 
 
 def _face_flows(
     discharge: Any, grid: Grid, shape: tuple[int, ...]
 ) -> tuple[Array, dict[str, Source]]:
-    """The flow into each cell from its six neighbours, and that through the outer faces."""
-    given = list(discharge) if np.iterable(discharge) else [discharge]
-    given = [given] if len(shape) == 1 and len(given) > 1 else given
-    if len(given) != len(shape):
+    """Return the flow into each cell from its six neighbours, and that through the outer faces."""
+    by_axis = list(discharge) if np.iterable(discharge) else [discharge]
+    if len(shape) == 1 and len(by_axis) > 1:  # These are the faces of a single axis.
+        by_axis = [by_axis]
+    if len(by_axis) != len(shape):
         raise ValueError(f"discharge needs an entry for each of the {len(shape)} axes.")
-    widths, flows = grid.sizes.T.reshape(3, *grid.shape), np.zeros((*grid.shape, 6))
-    for axis, values in enumerate(given):
-        counts = tuple(n + (k == axis) for k, n in enumerate(shape))
-        flux = shaped(f"discharge[{axis}]", values, counts).reshape((*counts, 1, 1)[:3])
-        area = widths[axis - 1] * widths[axis - 2]
-        for side, dropped in enumerate((-1, 0)):
-            flows[..., 2 * axis + side] = (1 - 2 * side) * np.delete(flux, dropped, axis) * area
-    gains, outer = flows.reshape(-1, 6), grid.neighbours(np.ones(grid.n_cells, bool)) < 0
-    gains[np.abs(gains) < 1e-13 * np.abs(gains).max()] = 0.0  # This is round-off, and no inlet.
-    faces = {name: Source.of(gains[:, k] * outer[:, k], k) for k, name in enumerate(_FACES)}
-    return np.where(outer, 0.0, gains), {name: s for name, s in faces.items() if len(s.cells)}
+
+    widths = grid.sizes.T.reshape(3, *grid.shape)
+    flows = np.zeros((*grid.shape, len(_FACES)))
+    for axis, values in enumerate(by_axis):
+        face_counts = list(shape)
+        face_counts[axis] += 1
+        flux = shaped(f"discharge[{axis}]", values, tuple(face_counts))
+        flux = flux.reshape((*face_counts, 1, 1)[:3])
+        areas = widths[axis - 1] * widths[axis - 2]
+        flows[..., 2 * axis] = np.delete(flux, -1, axis) * areas
+        flows[..., 2 * axis + 1] = -np.delete(flux, 0, axis) * areas
+    gains = flows.reshape(-1, len(_FACES))
+    gains[np.abs(gains) < ROUND_OFF * np.abs(gains).max()] = 0.0
+
+    is_outer = grid.neighbours(np.ones(grid.n_cells, bool)) < 0
+    faces = {}
+    for side, name in enumerate(_FACES):
+        source = Source.of(gains[:, side] * is_outer[:, side], side)
+        if len(source.cells):
+            faces[name] = source
+    return np.where(is_outer, 0.0, gains), faces

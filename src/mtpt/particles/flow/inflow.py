@@ -23,23 +23,28 @@ PARTS = 16  # of a step, in each of which a function is asked once
 FEW = 64  # samples of an inlet's water show which particles it reaches
 _SAMPLES_PER_PART = 128  # at which a function is asked, besides one for each cell
 _SAMPLES_PER_PART_IN_1D = 8
+# Strides that share no factor with those counts spread each part of a step over the whole inlet.
+_STRIDE_OF_FEW = 27
+_STRIDE_OF_PARTS = 7
 _MOST_ARRIVALS = 5e7  # More particles in one step would take several gigabytes.
 _CELL_OFFSET = 1009  # This large prime keeps the sequences of neighbouring cells apart.
 
 
-class ByCell(ABC):
-    """A concentration of entering water that is constant in each cell, and in each period."""
+class ByEntry(ABC):
+    """A concentration of entering water that has one value for each entry of a period's inlets."""
 
     @abstractmethod
-    def __call__(self, positions: Array, time: float) -> Array:
-        """Return the (N, species) concentrations."""
+    def at(self, period: Period, entries: Indices, time: float) -> Array:
+        """Return the (entries, species) concentrations."""
 
 
 def by_name(inflow: Any, domain: FlowDomain) -> dict[str, Any]:
     """Return the concentration at each inlet, from any form of `Advection`'s inflow."""
     names = [name for name, kind in domain.survey.kinds.items() if kind != STORAGE]
+    if callable(inflow) or isinstance(inflow, ByEntry):
+        return dict.fromkeys(names, inflow)
     if not isinstance(inflow, Mapping):
-        return dict.fromkeys(names, inflow if callable(inflow) else as_floats("inflow", inflow))
+        return dict.fromkeys(names, as_floats("inflow", inflow))
     named: dict[str, Any] = {}
     of_kinds: dict[str, Any] = {}
     for key, value in inflow.items():
@@ -78,7 +83,7 @@ def _of_kind(key: str, names: list[str], kinds: Mapping[str, str]) -> list[str]:
 def arrivals(
     domain: FlowDomain, number: int, start: float, end: float, volume: float
 ) -> tuple[Array, Array, Indices]:
-    """Return the positions, times and inlets of the particles that enter between two times.
+    """Return the positions and times of the particles that enter, and their entries of the inlets.
 
     Both times lie in the period with that number. A particle enters whenever another `volume` has
     flowed in since t = 0. So the count never drifts from the inflow, and does not depend on how
@@ -113,7 +118,7 @@ def arrivals(
         is_interior = period.inlets.places[entries, None] % SIDES == SINK
         draws = np.where(is_interior, np.hstack([along, across]), draws)
     points = _positions(period, entries, draws[:, 0], draws[:, 1:])
-    return points, times.clip(start, end), period.inlets.names[entries]
+    return points, times.clip(start, end), entries
 
 
 def _positions(period: Period, entries: Indices, along: Array, across: Array) -> Array:
@@ -128,6 +133,7 @@ class InflowSamples(NamedTuple):
     """Samples of the water that passes one inlet in a step, in the order of time."""
 
     points: Array
+    entries: Indices  # of the period's inlets
     moments: Array  # when each enters, as a share of the step
     flows: Array  # These add up to the inlet's flow.
 
@@ -135,8 +141,7 @@ class InflowSamples(NamedTuple):
 def few_samples(period: Period, entries: Indices, dither: float) -> InflowSamples:
     """Return a few samples of equal flow."""
     flows = period.inlets.flows[entries]
-    # A stride that shares no factor with their number spreads each part of the step over the inlet.
-    rows, along = pick(flows, (np.arange(FEW) * 27 % FEW + dither) / FEW)
+    rows, along = pick(flows, (np.arange(FEW) * _STRIDE_OF_FEW % FEW + dither) / FEW)
     return _samples(period, entries[rows], along, np.full(FEW, flows.sum() / FEW), PARTS, dither)
 
 
@@ -148,7 +153,7 @@ def many_samples(period: Period, entries: Indices, dither: float, most: int) -> 
     counts = np.ceil(flows / flows.sum() * per_part).astype(np.int64)
     rows, ranks = members(counts)
     # Each part of the step samples other places, so that together they resolve a narrow patch.
-    shifts = (np.arange(part_count) * 7 % part_count + dither) / part_count
+    shifts = (np.arange(part_count) * _STRIDE_OF_PARTS % part_count + dither) / part_count
     along = ((ranks + shifts[:, None]) / counts[rows]).ravel()
     sample_flows = np.tile((flows / counts)[rows] / part_count, part_count)
     sample_entries = np.tile(entries[rows], part_count)
@@ -162,7 +167,7 @@ def _samples(
     numbers = np.arange(len(entries))
     across = even_sequence(numbers + int(1e6 * dither), period.grid.dimension - 1)
     moments = (numbers * part_count // len(entries) + 0.5) / part_count
-    return InflowSamples(_positions(period, entries, along, across), moments, flows)
+    return InflowSamples(_positions(period, entries, along, across), entries, moments, flows)
 
 
 def concentrations_at(inflow: Any, positions: Array, time: float, species_count: int) -> Array:

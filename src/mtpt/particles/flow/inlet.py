@@ -24,16 +24,17 @@ from mtpt.particles.core.context import Context
 from mtpt.particles.core.switches import scan
 from mtpt.particles.geometry.points import pick
 
-from .inflow import FEW, PARTS, ByCell, InflowSamples, concentrations_at, few_samples, many_samples
+from .inflow import FEW, PARTS, ByEntry, InflowSamples, concentrations_at, few_samples, many_samples
 from .period import Period
 from .sample_cache import SampleCache
 
 # An inlet's new particles that may be adjusted, the earliest first. Later ones lie further inside.
 _MOST_ADJUSTED = 1024
-# About this many samples in a step integrate a concentration that varies from cell to cell, or
+# About this many samples in a step integrate a concentration that varies from entry to entry, or
 # one that is any function of the place and the time.
-_SAMPLES_BY_CELL = 2**10
+_SAMPLES_BY_ENTRY = 2**10
 _SAMPLES_OF_A_FUNCTION = 2**18
+_SLIGHT_DIFFERENCE = 0.1  # of the range of the concentrations that an inlet brings
 _ROUND_OFF = 1e-15
 _TINY = 1e-300  # This keeps a division by zero from giving NaN.
 
@@ -42,8 +43,10 @@ class Intake(NamedTuple):
     """An intake is the solute that enters by one inlet in one step."""
 
     of_particles: Array  # (M, species): the concentrations of the particles that enter
-    of_samples: Array  # (samples, species): the concentrations of samples of the water
     mass: Array  # (species,): the integral of Q C over the step
+    # The (samples, species) concentrations of many samples of the water, or one row if all of the
+    # water is alike. They are seldom needed, so this is a function that returns them.
+    of_samples: Callable[[], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,7 @@ class Inlet:
 
     period: Period
     entries: Indices  # of `period.inlets`
-    concentration: Any  # an array, or a function of the positions and the time
+    concentration: Any  # an array, a `ByEntry`, or a function of the positions and the time
     start: float
     end: float
     context: Context
@@ -63,40 +66,52 @@ class Inlet:
         """The volume of the water that enters."""
         return (self.end - self.start) * float(self.period.inlets.flows[self.entries].sum())
 
-    def intake(self, points: Array, times: Array) -> Intake:
-        """Return the solute that enters, if particles do so at these points and times."""
+    def intake(self, points: Array, times: Array, entries: Indices) -> Intake:
+        """Return the solute that enters, if particles do so at these points, times and entries."""
+        if callable(self.concentration):
+            return self._intake_by_function(points, times)
+        if not isinstance(self.concentration, ByEntry):
+            species_count = self.context.particles.values.shape[1]
+            uniform = concentrations_at(self.concentration, np.empty(1), self.start, species_count)
+            return self._uniform_intake(uniform, len(points))
+
+        by_entry = self.concentration.at(self.period, self.entries, (self.start + self.end) / 2)
+        if (by_entry == by_entry[0]).all():
+            return self._uniform_intake(by_entry[:1], len(points))
+        return Intake(
+            of_particles=by_entry[np.searchsorted(self.entries, entries)],
+            mass=(self.end - self.start) * self.period.inlets.flows[self.entries] @ by_entry,
+            of_samples=lambda: by_entry[np.searchsorted(self.entries, self._samples.entries)],
+        )
+
+    def _uniform_intake(self, row: Array, particle_count: int) -> Intake:
+        """Return the intake of water that all has the same (1, species) concentrations."""
+        return Intake(row.repeat(particle_count, axis=0), self.volume * row[0], lambda: row)
+
+    def _intake_by_function(self, points: Array, times: Array) -> Intake:
+        """Ask the function once in each part of the step, for the particles and many samples."""
         particles = self.context.particles
         species_count = particles.values.shape[1]
-        if not callable(self.concentration):
-            of_particles = concentrations_at(self.concentration, points, self.start, species_count)
-            uniform = concentrations_at(
-                self.concentration, np.empty(FEW), self.start, species_count
-            )
-            return Intake(of_particles, uniform, self.volume * uniform[0])
-
         duration = self.end - self.start
         places = np.concatenate([points, self._samples.points])
         moments = np.append((times - self.start) / duration, self._samples.moments)
-        part_count = 1 if isinstance(self.concentration, ByCell) else PARTS
-        parts = (moments * part_count).astype(int).clip(0, part_count - 1)
-        jumps = self._jumps() if part_count > 1 else []
+        parts = (moments * PARTS).astype(int).clip(0, PARTS - 1)
+        jumps = self._jumps()
         values = np.zeros((len(places), species_count))
         for part in np.flatnonzero(np.bincount(parts)):
             rows = np.flatnonzero(parts == part)
             positions = particles.shaped(places.take(rows, axis=0))
-            first = part / part_count
-            last = (part + 1) / part_count
+            first = part / PARTS
+            last = (part + 1) / PARTS
             edges = [first, *(jump for jump in jumps if first < jump < last), last]
             # Water that enters around a jump gets the mean over its part of the step.
             for early, late in pairwise(edges):
                 time = self.start + (early + late) / 2 * duration
                 sampled = concentrations_at(self.concentration, positions, time, species_count)
-                values[rows] += (
-                    sampled if len(edges) == 2 else sampled * (late - early) * part_count
-                )
+                values[rows] += sampled * ((late - early) * PARTS)
         of_samples = values[len(points) :]
         mass = duration * self._samples.flows @ of_samples
-        return Intake(values[: len(points)], of_samples, mass)
+        return Intake(values[: len(points)], mass, lambda: of_samples)
 
     def _jumps(self) -> list[float]:
         """Return the shares of the step at which a function of the time jumps."""
@@ -113,22 +128,25 @@ class Inlet:
         `concentrations` is one species' column of `Intake.of_samples`.
         """
         rows = np.arange(FEW)
-        if callable(self.concentration):
-            # The samples are then many, and those with solute count.
+        dither = self.context.timing.dither
+        if len(concentrations) > 1:
+            # Of the many samples, those with solute count.
             weights = self._samples.flows
             if concentrations.any():
                 weights = weights * np.abs(concentrations / np.abs(concentrations).max())
-            rows = pick(weights, (rows + self.context.timing.dither) / FEW)[0]
-        elif self.period.grid.dimension == 1:
+            rows = pick(weights, (rows + dither) / FEW)[0]
+            return self._carried(self._samples, rows), concentrations[rows]
+        if self.period.grid.dimension == 1:
             # Along a line, the same samples serve in every step of one length.
-            places = self.cache.points(
+            places = self.cache.get(
                 name=("inlet", int(self.entries[0])),
                 period=self.period,
                 sizes=(self.end - self.start,),
                 compute=lambda: self._carried(few_samples(self.period, self.entries, 0.5), rows),
             )
-            return places, concentrations[rows]
-        return self._carried(self._samples, rows), concentrations[rows]
+        else:
+            places = self._carried(few_samples(self.period, self.entries, dither), rows)
+        return places, concentrations.repeat(FEW)
 
     def _carried(self, samples: InflowSamples, rows: Indices) -> Array:
         """Return where some of the samples are at the end of the step."""
@@ -137,12 +155,9 @@ class Inlet:
 
     @cached_property
     def _samples(self) -> InflowSamples:
-        dither = self.context.timing.dither
-        if not callable(self.concentration):
-            return few_samples(self.period, self.entries, dither)
-        is_by_cell = isinstance(self.concentration, ByCell)
-        count = _SAMPLES_BY_CELL if is_by_cell else _SAMPLES_OF_A_FUNCTION
-        return many_samples(self.period, self.entries, dither, count)
+        """Many samples, for a concentration that is not the same for all of the water."""
+        count = _SAMPLES_OF_A_FUNCTION if callable(self.concentration) else _SAMPLES_BY_ENTRY
+        return many_samples(self.period, self.entries, self.context.timing.dither, count)
 
 
 def deliver(
@@ -180,7 +195,7 @@ def deliver(
     targets = np.append(values[beside_new], sample_means)
     weights = np.append(closeness, sample_counts)
     # Where the inflow varies along the inlet, neighbours differ a little for that reason alone.
-    differs = np.abs(targets - values[rows]) > 0.1 * np.ptp(sample_values)
+    differs = np.abs(targets - values[rows]) > _SLIGHT_DIFFERENCE * np.ptp(sample_values)
     return _share_out(values, rows[differs], targets[differs], weights[differs], amount)
 
 

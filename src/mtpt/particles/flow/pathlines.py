@@ -1,5 +1,6 @@
 """Advection through a `Flow`, with the particles that enter and leave."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,18 +14,18 @@ from mtpt.particles.core.solids import Solids
 from mtpt.particles.geometry import pollock
 from mtpt.particles.geometry.grid import Grid
 from mtpt.particles.geometry.nearest import copied, nearest_water
+from mtpt.particles.geometry.points import means_by_group, sums_by_group
 
 from . import water_table
 from .domain import FlowDomain
 from .inflow import arrivals
 from .inlet import Inlet, Intake, deliver, dissolve
-from .outflow import mean_outflow, outlets_of
-from .period import EDGE, STORAGE, Period
+from .outflow import exits_of, mean_outflows
+from .period import STORAGE, Period
 from .sample_cache import SampleCache
 
-WATER_TABLE = (
-    "water_table"  # the budget's name for the water that a moving water table adds or takes
-)
+# This is the budget's name for the water that a moving water table adds or takes.
+WATER_TABLE = "water_table"
 _ENOUGH_PARTICLES = 8  # to stand for the water that both enters and leaves within a step
 _ROUND_OFF = 1e-11  # Waiting mass below this share of a step's intake is not worth a search.
 
@@ -37,12 +38,22 @@ class _Admission(NamedTuple):
     intake: Intake
 
 
-class _Entered(NamedTuple):
-    """The particles that have entered during a step, after the others."""
+class Entering(NamedTuple):
+    """The particles that enter by one inlet during a step."""
 
-    times: Array  # at which each entered
-    admissions: dict[str, _Admission]  # by the inlet's name
-    from_storage: Indices
+    name: str
+    inlet: Inlet
+    rows: Indices  # among all particles
+    times: Array
+    entries: Indices  # of the period's inlets
+
+
+class Leaving(NamedTuple):
+    """The particles that leave during a step."""
+
+    values: Array  # (M, species)
+    entries: Indices  # of the period's outlets
+    is_new: Mask  # whether each has entered during the same step
 
 
 def check_domain(domain: FlowDomain, context: Context) -> None:
@@ -54,8 +65,12 @@ def check_domain(domain: FlowDomain, context: Context) -> None:
 class FlowStep:
     """A flow step advects the particles through each period of the flow that one step touches.
 
-    `inflow` has the concentration for each inlet. If it is None, no particles enter.
+    `inflow` has the concentration for each inlet. If it is None, no particles enter. A subclass
+    may treat some kinds of inlet and outlet in its own way, by overriding the public methods.
     """
+
+    # Particles from these kinds of inlet take the concentration of the water around them.
+    copying_kinds: tuple[str, ...] = (STORAGE,)
 
     def __init__(
         self,
@@ -70,6 +85,7 @@ class FlowStep:
         self._context = context
         self._particles = context.particles
         self._solids = context.solids
+        self._admissions: dict[str, _Admission] = {}  # by the inlet's name, in the latest move
         self._budget = Budget()
         self._passages: list[Passage] = []
 
@@ -112,9 +128,16 @@ class FlowStep:
         period = self._domain.periods[number]
         rng = self._context.rng
         before = self._particles
-        entered = self._let_in(number, start, end)
+        entry_times, by_inlet = self._let_in(number, start, end)
+        self._admissions = {}
+        copying = []
+        for entering in by_inlet:
+            if period.kinds[entering.name] in self.copying_kinds:
+                copying.append(entering)
+            else:
+                self.admit(entering)
 
-        times = np.append(np.full(len(before.points), end - start), end - entered.times)
+        times = np.append(np.full(len(before.points), end - start), end - entry_times)
         # A sink takes a particle once the particle's exposure to sinks exceeds its random life.
         lives = np.full(len(times), np.inf)
         if self._inflow is not None and period.flux.sink.any():
@@ -125,56 +148,76 @@ class FlowStep:
             raise ValueError(f"A process has moved a particle into an inactive cell, at {lost[0]}.")
         self._particles = self._particles._replace(points=points)
 
-        self._deliver_waiting_mass(period, entered.admissions, len(before.points))
-        if len(entered.from_storage):
-            self._fill_from_storage(period.grid, entered.from_storage)
+        self._deliver_waiting_mass(period, len(before.points))
+        if copying:
+            self._copy_surroundings(period.grid, copying)
 
         is_gone = outcomes != pollock.STAYS
-        outlets = outlets_of(period, outcomes[is_gone], rng)
-        self._report_outflow(period, before, is_gone, outlets, start, end)
-        if len(outlets):
-            self._release(is_gone, period.names, outlets)
-
-    def _let_in(self, number: int, start: float, end: float) -> _Entered:
-        """Add the particles that enter between two times of the period with that number."""
-        from_storage = np.arange(0)
+        leaving = Leaving(
+            values=self._particles.values[is_gone],
+            entries=exits_of(period, outcomes[is_gone], rng),
+            is_new=np.flatnonzero(is_gone) >= len(before.points),
+        )
         if self._inflow is None:
-            return _Entered(np.empty(0), {}, from_storage)
+            outlets = period.outlets.names[leaving.entries]
+            self._report_particles(period.names, outlets, leaving.values, (start + end) / 2)
+        else:
+            self.report_outflow(period, list(period.outflows), before, leaving, start, end)
+        if is_gone.any():
+            self._release(is_gone, period.names, period.outlets.names[leaving.entries])
+
+    def _let_in(self, number: int, start: float, end: float) -> tuple[Array, list[Entering]]:
+        """Add the particles that enter between two times of a period, as yet without solute.
+
+        Returns the times at which they enter, and the particles of each inlet.
+        """
+        if self._inflow is None:
+            return np.empty(0), []
         particles = self._particles
         period = self._domain.periods[number]
-        points, times, inlet_numbers = arrivals(self._domain, number, start, end, particles.volume)
-        values = np.zeros((len(points), particles.values.shape[1]))
-        waiting = particles.waiting
-        admissions = {}
-        for inlet_number, entries in period.entries.items():
+        points, times, entries = arrivals(self._domain, number, start, end, particles.volume)
+        by_inlet = []
+        for inlet_number, inlet_entries in period.entries.items():
             name = period.names[inlet_number]
-            rows = np.flatnonzero(inlet_numbers == inlet_number)
-            if period.kinds[name] == STORAGE:
-                from_storage = len(particles.points) + rows
-                continue
+            concentration = self._inflow.get(name)
             inlet = Inlet(
-                period, entries, self._inflow[name], start, end, self._context, self._cache
+                period, inlet_entries, concentration, start, end, self._context, self._cache
             )
-            intake = inlet.intake(points[rows], times[rows])
-            values[rows] = intake.of_particles
-            waiting = waiting.adding(
-                name,
-                mass=intake.mass - particles.mass(values[rows]),
-                volume=inlet.volume - particles.volume * len(rows),
-            )
-            admissions[name] = _Admission(inlet, len(particles.points) + rows, intake)
-            self._book(name, entered=intake.mass)
-        self._particles = particles.adding(points, values)._replace(waiting=waiting)
-        return _Entered(times, admissions, from_storage)
+            new = np.flatnonzero(period.inlets.names[entries] == inlet_number)
+            rows = len(particles.points) + new
+            by_inlet.append(Entering(name, inlet, rows, times[new], entries[new]))
+        # This makes new arrays, so the step may fill in the new particles' rows in place.
+        clean = np.zeros((len(points), particles.values.shape[1]))
+        self._particles = particles.adding(points, clean)
+        return times, by_inlet
 
-    def _deliver_waiting_mass(
-        self, period: Period, admissions: dict[str, _Admission], old_count: int
-    ) -> None:
+    def admit(self, entering: Entering) -> None:
+        """Give new particles their inlet's concentration, and let the rest of its solute wait."""
+        intake = self._take_in(entering)
+        self._keep_waiting(entering, intake.mass - self._particles.mass(intake.of_particles))
+        self._admissions[entering.name] = _Admission(entering.inlet, entering.rows, intake)
+        self._book(entering.name, entered=intake.mass)
+
+    def _take_in(self, entering: Entering) -> Intake:
+        """Give new particles their inlet's concentration."""
+        points = self._particles.points[entering.rows]
+        intake = entering.inlet.intake(points, entering.times, entering.entries)
+        self._particles.values[entering.rows] = intake.of_particles
+        return intake
+
+    def _keep_waiting(self, entering: Entering, mass: Array) -> None:
+        """Let this mass wait at an inlet, with the water that its new particles do not have."""
+        particles = self._particles
+        volume = entering.inlet.volume - particles.volume * len(entering.rows)
+        waiting = particles.waiting.adding(entering.name, mass, volume)
+        self._particles = particles._replace(waiting=waiting)
+
+    def _deliver_waiting_mass(self, period: Period, old_count: int) -> None:
         """Give the mass that waits at the inlets to the particles, as far as they can take it.
 
         The first `old_count` particles were there before this step.
         """
-        if not old_count:
+        if not (old_count and self._particles.waiting.remainders):
             return
         particles = self._particles
         points = particles.points
@@ -190,7 +233,9 @@ class FlowStep:
             if is_inlet
         }
         for name, remainder in particles.waiting.remainders.items():
-            admission = admissions.get(name)
+            if self._domain.survey.kinds[name] in self.copying_kinds:
+                continue
+            admission = self._admissions.get(name)
             kept = at_column_ends.get(name, lowest) * remainder.volume
             negligible = _ROUND_OFF * np.abs(admission.intake.mass) if admission else 0.0
             left_waiting = remainder.mass.copy()
@@ -200,7 +245,7 @@ class FlowStep:
                 excess = excess_before.copy()
                 amount = (remainder.mass[species] - kept[species]) / particles.volume
                 if admission:
-                    sampled = admission.intake.of_samples[:, species]
+                    sampled = admission.intake.of_samples()[:, species]
                     places, sampled = admission.inlet.few_samples_at_the_end(sampled)
                     new = admission.new_particles
                     rest = deliver(
@@ -216,60 +261,78 @@ class FlowStep:
             waiting = waiting.leaving(name, left_waiting)
         self._particles = particles._replace(values=values, waiting=waiting)
 
-    def _fill_from_storage(self, grid: Grid, new: Indices) -> None:
-        """Give the particles that come from storage the concentration of the water around them."""
+    def _copy_surroundings(self, grid: Grid, copying: list[Entering]) -> None:
+        """Give the particles of some inlets the concentration of the water around them."""
         points = self._particles.points
-        values = self._particles.values.copy()
-        donors = np.delete(np.arange(len(points)), new)
-        nearest = nearest_water(grid, self._context.walls, points[donors], points[new])
-        values[new] = copied(values[donors], nearest)
-        gains = values[new] - self._particles.values[new]
-        self._book(STORAGE, entered=self._particles.mass(gains))
-        self._particles = self._particles._replace(values=values)
+        values = self._particles.values
+        new = np.concatenate([entering.rows for entering in copying])
+        if len(new):
+            donors = np.delete(np.arange(len(points)), new)
+            nearest = nearest_water(grid, self._context.walls, points[donors], points[new])
+            values[new] = copied(values[donors], nearest)
+        for entering in copying:
+            self.book_copies(entering, self._particles.mass(values[entering.rows]))
 
-    def _report_outflow(
+    def book_copies(self, entering: Entering, mass: Array) -> None:
+        """Book the mass that an inlet's particles have copied from their surroundings."""
+        self._book(entering.name, entered=mass)
+
+    def report_outflow(
         self,
         period: Period,
+        outlets: list[int],
         before: Particles,
-        is_gone: Mask,
-        outlets: Indices,
+        leaving: Leaving,
         start: float,
         end: float,
     ) -> None:
-        """Note the volume that each outlet takes between two times, and its concentration."""
-        middle = (start + end) / 2
-        gone_values = self._particles.values[is_gone]
-        is_new = np.flatnonzero(is_gone) >= len(before.points)
+        """Note the volume that each of some outlets takes between two times, and its solute."""
+        if not outlets:
+            return
+        numbers = np.array(outlets)
         walls = self._context.walls
-        for outlet, flow in period.outflows.items():
-            name = period.names[outlet]
-            is_taken = outlets == outlet
-            if self._inflow is None or name == EDGE:
-                self._report_particles(name, gone_values[is_taken], middle)
-                continue
-            mean = mean_outflow(period, outlet, end - start, before, walls, self._cache)
-            # Only particles can show the water that entered during this very step.
-            new_values = gone_values[is_taken & is_new]
-            if len(new_values) and np.isnan(mean[0]):
-                mean = new_values.mean(axis=0)
-            elif len(new_values) >= _ENOUGH_PARTICLES:
-                new_share = len(new_values) / np.count_nonzero(is_taken)
-                mean = (1 - new_share) * mean + new_share * new_values.mean(axis=0)
+        means = mean_outflows(period, numbers, end - start, before, walls, self._cache)
+
+        # Only particles can show the water that entered during this very step.
+        if leaving.is_new.any():
+            takers = period.outlets.names[leaving.entries]
+            new_takers = takers[leaving.is_new]
+            name_count = len(period.names)
+            counts = np.bincount(takers, minlength=name_count)[numbers]
+            new_counts = np.bincount(new_takers, minlength=name_count)[numbers]
+            new_means = means_by_group(leaving.values[leaving.is_new], new_takers, name_count)[
+                numbers
+            ]
+            means = np.where(np.isnan(means), new_means, means)
+            rows = np.flatnonzero(new_counts >= _ENOUGH_PARTICLES)
+            new_shares = new_counts[rows] / counts[rows]
+            means[rows] += new_shares[:, None] * (new_means[rows] - means[rows])
+
+        for outlet, mean in zip(outlets, means, strict=True):
             if not np.isnan(mean[0]):
-                self._passages.append(Passage(middle, name, flow * (end - start), mean))
+                volume = period.outflows[outlet] * (end - start)
+                self._passages.append(
+                    Passage((start + end) / 2, period.names[outlet], volume, mean)
+                )
 
-    def _report_particles(self, name: str, values: Array, time: float) -> None:
-        """Note the volume and the mean concentration of some particles that leave."""
-        if len(values):
-            volume = self._particles.volume * len(values)
-            self._passages.append(Passage(time, name, volume, values.mean(axis=0)))
+    def _report_particles(
+        self, names: Sequence[str], outlets: Indices, values: Array, time: float
+    ) -> None:
+        """Note the volume and the mean concentration of the particles that each outlet takes."""
+        counts = np.bincount(outlets)
+        means = means_by_group(values, outlets, len(counts))
+        for outlet in np.flatnonzero(counts).tolist():
+            volume = self._particles.volume * counts[outlet]
+            self._passages.append(Passage(time, names[outlet], volume, means[outlet]))
 
-    def _release(self, is_gone: Mask, names: tuple[str, ...], outlets: Indices) -> None:
+    def _release(self, is_gone: Mask, names: Sequence[str], outlets: Indices) -> None:
         """Remove some particles, and book each one's mass under its outlet's name."""
-        gone_values = self._particles.values[is_gone]
-        for outlet in set(outlets.tolist()):
-            self._book(names[outlet], left=self._particles.mass(gone_values[outlets == outlet]))
-        self._particles = self._particles.without(is_gone)
+        particles = self._particles
+        gone_values = particles.values[is_gone]
+        masses = particles.volume * sums_by_group(gone_values, outlets, len(names))
+        terms = {(names[outlet], "left"): masses[outlet] for outlet in np.unique(outlets)}
+        self._budget = self._budget.plus(Budget(left=masses.sum(axis=0), terms=terms))
+        self._particles = particles.without(is_gone)
 
     def _follow_water_table(self, old: Grid, new: Grid, time: float) -> None:
         """Make the particles and the solids fill the water of a new period."""
@@ -289,8 +352,9 @@ class FlowStep:
             followed = water_table.keep_elevations(new, particles.points)
         else:
             followed = follow(particles.points)
-        self._report_particles(WATER_TABLE, particles.values[followed.is_gone], time)
-        self._release(followed.is_gone, (WATER_TABLE,), np.zeros(followed.is_gone.sum(), np.int64))
+        outlets = np.zeros(followed.is_gone.sum(), np.int64)
+        self._report_particles([WATER_TABLE], outlets, particles.values[followed.is_gone], time)
+        self._release(followed.is_gone, [WATER_TABLE], outlets)
         added_values = copied(particles.values, followed.donors)
         self._book(WATER_TABLE, entered=particles.mass(added_values))
         self._particles = self._particles.adding(followed.added_points, added_values)

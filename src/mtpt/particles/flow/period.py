@@ -7,24 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtpt.particles.arrays import Array, Indices
+from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.geometry.box import Water
 from mtpt.particles.geometry.grid import Grid
 from mtpt.particles.geometry.pollock import SIDES, SINK, Flux
 
-EDGE = "window_edge"  # the name and kind of the water that crosses the edge of a window
 STORAGE = "storage"  # the name and kind of the water that has the concentration of its cell
 _IMBALANCE = 1e-3  # of the flow through the whole grid
+# A flow below this share of the largest would only let particles through a wall, or out of a sink.
+ROUND_OFF = 1e-13
 
 
 class Source(NamedTuple):
-    """The water that some cells gain by one package. Each array has a row for each entry."""
+    """A source is the water that cells gain by one package. Arrays have a row for each entry."""
 
     cells: Indices
     gains: Array  # negative for a sink
     sides: Indices  # through which it passes; `SINK` stands for the cell's interior
     solute: Array  # (entries, species): what a transport model gives the water, if one was read
     boundaries: Indices  # the number of the entry's boundary name in that model, or 0 for none
+    origins: Indices  # the cell that the model names; if that is dry, the water falls to `cells`
     kind: str = ""  # of a MODFLOW package, such as "wel"
 
     @classmethod
@@ -37,6 +39,7 @@ class Source(NamedTuple):
             sides=np.full(len(cells), side),
             solute=np.zeros((len(cells), species)),
             boundaries=np.zeros(len(cells), np.int64),
+            origins=cells,
         )
 
     def joined(self, *others: "Source") -> "Source":
@@ -48,17 +51,25 @@ class Source(NamedTuple):
             sides=np.concatenate([source.sides for source in sources]),
             solute=np.concatenate([source.solute for source in sources]),
             boundaries=np.concatenate([source.boundaries for source in sources]),
+            origins=np.concatenate([source.origins for source in sources]),
             kind=self.kind,
         )
 
 
 class Exchanges(NamedTuple):
-    """Where water enters, or leaves: an entry for each name and place, in order of `places`."""
+    """Exchanges say where water enters, or leaves. The entries are in the order of `places`."""
 
     names: Indices  # into `Period.names`
     places: Indices  # `SIDES` times the cell, plus the side
     flows: Array  # positive
-    solute: Array  # as in `Source`
+    solute: Array  # as in `Source`, as are the next two
+    boundaries: Indices
+    origins: Indices
+
+    @property
+    def cells(self) -> Indices:
+        """The cell of each entry."""
+        return self.places // SIDES
 
     def take(self, entries: Indices) -> "Exchanges":
         """Return those entries, in the order of their places."""
@@ -66,16 +77,9 @@ class Exchanges(NamedTuple):
         return Exchanges._make(column[ordered] for column in self)
 
 
-class Boundaries(NamedTuple):
-    """The number of the boundary name, as in `Source`, of each entry of a period's exchanges."""
-
-    inlets: Indices
-    outlets: Indices
-
-
 @dataclass(frozen=True, eq=False)
 class Period(Water):
-    """A flow that holds for a while, as does its water table."""
+    """A period is a flow that holds for a while, as does its water table."""
 
     grid: Grid
     gains: Array  # (cells, sides): the flow into each cell by each side
@@ -86,14 +90,15 @@ class Period(Water):
     is_revised: bool = False  # whether the release with format version 1 read it otherwise
     # The dry cells that water passes on its way to the water table, under MODFLOW's Newton option.
     seeping: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    # The (seeping cells, lateral sides) flows that spill into those cells from their neighbours.
+    spills: Array = field(default_factory=lambda: np.empty((0, 0)))
     # Of retardation: one, or one for each cell. The grid's volumes are that many times the water's.
     factors: Array | float = 1.0
-    boundaries: Boundaries | None = None  # None if no entry has a boundary name
 
     def retarded(self, factors: Array) -> "Period":
-        """For particles that move at v / R and carry the sorbed mass, with an R for each cell."""
-        kept = factors if np.ptp(factors) else float(factors[0])
-        return replace(self, grid=self.grid.scaled(factors), factors=kept)
+        """Return the period of particles that move at v / R, with an R for each cell."""
+        kept_factors = factors if np.ptp(factors) else float(factors[0])
+        return replace(self, grid=self.grid.scaled(factors), factors=kept_factors)
 
     @property
     def space(self) -> Grid:
@@ -118,43 +123,54 @@ class Period(Water):
 
     @cached_property
     def flux(self) -> Flux:
-        """What the tracker needs."""
-        (cells, sides), size = np.divmod(self.outlets.places, SIDES), self.grid.n_cells
+        """The flow in the form that the tracker needs."""
+        n_cells = self.grid.n_cells
+        cells, sides = np.divmod(self.outlets.places, SIDES)
         taken = self.outlets.flows * (sides == SINK)
-        is_outlet = np.array([self.kinds[name] != STORAGE for name in self.names], bool)[
-            self.outlets.names
-        ]
-        is_trap = (np.bincount(cells, taken * is_outlet, size) > 0) & (self.gains >= 0).all(axis=1)
-        return self.grid.flux(self.gains, np.bincount(cells, taken, size).astype(float), is_trap)
+        sinks = np.bincount(cells, taken, n_cells).astype(float)
+        has_outlet = (
+            np.bincount(cells, taken * ~self.is_of_kind(self.outlets, STORAGE), n_cells) > 0
+        )
+        is_trap = has_outlet & (self.gains >= 0).all(axis=1)
+        return self.grid.flux(self.gains, sinks, is_trap)
+
+    def is_of_kind(self, exchanges: Exchanges, *kinds: str) -> Mask:
+        """Return whether each entry of the inlets or of the outlets is of one of those kinds."""
+        is_wanted = np.array([self.kinds[name] in kinds for name in self.names], bool)
+        return is_wanted[exchanges.names]
+
+    @property
+    def released(self) -> Array:
+        """The flow that each cell gains from storage. It is negative where water is stored."""
+        released = np.zeros(self.grid.n_cells)
+        for exchanges, sign in ((self.inlets, 1), (self.outlets, -1)):
+            flows = exchanges.flows * self.is_of_kind(exchanges, STORAGE)
+            released += sign * np.bincount(exchanges.cells, flows, len(released))
+        return released
 
     @cached_property
     def entries(self) -> dict[int, Indices]:
-        """For the number of each name by which water enters, its entries of `inlets`."""
+        """The entries of `inlets`, by the number of each name under which water enters."""
         names = self.inlets.names
-        return {int(k): np.flatnonzero(names == k) for k in np.unique(names)}
+        return {int(number): np.flatnonzero(names == number) for number in np.unique(names)}
 
     @cached_property
     def outflows(self) -> dict[int, float]:
-        """For the number of each name by which water leaves, its flow."""
+        """The flow, by the number of each name under which water leaves."""
         totals = np.bincount(self.outlets.names, self.outlets.flows)
-        return {int(k): float(totals[k]) for k in np.flatnonzero(totals)}
+        return {int(number): float(totals[number]) for number in np.flatnonzero(totals)}
 
     @cached_property
     def open_ends(self) -> list[tuple[str, int, bool]]:
-        ends = [0, SIDES * (self.grid.n_cells - 1) + 1]
-        return [
-            (self.names[name], ends.index(place), own is self.inlets)
-            for own in (self.inlets, self.outlets)
-            if self.grid.dimension == 1 and not self.grid.has_barriers
-            for name, place in zip(own.names, own.places, strict=True)
-            if place in ends
-        ]
-
-    @cached_property
-    def mean_speeds(self) -> tuple[float, float]:
-        """The mean pore velocity over the water, and its mean square."""
-        weights = self.grid.volumes / self.grid.volumes.sum()
-        return float(weights @ self.flux.speed), float(weights @ self.flux.speed**2)
+        if self.grid.dimension > 1 or self.grid.has_barriers:
+            return []
+        end_places = [0, SIDES * (self.grid.n_cells - 1) + 1]
+        ends = []
+        for exchanges, is_inlet in ((self.inlets, True), (self.outlets, False)):
+            for number, place in zip(exchanges.names, exchanges.places, strict=True):
+                if place in end_places:
+                    ends.append((self.names[number], end_places.index(place), is_inlet))
+        return ends
 
 
 def build_period(grid: Grid, between: Array, sources: Mapping[str, Source]) -> Period:
@@ -165,28 +181,28 @@ def build_period(grid: Grid, between: Array, sources: Mapping[str, Source]) -> P
     first, *others = list(sources.values()) or [Source.of(np.zeros(0))]
     entries = first.joined(*others)
     gains = np.array(between)
-    # A flow that is only round-off would let particles through a wall, or out of a sink.
-    gains[np.abs(gains) < 1e-13 * np.abs(gains).max()] = 0.0
+    gains[np.abs(gains) < ROUND_OFF * np.abs(gains).max()] = 0.0
     by_side = entries.sides != SINK
     np.add.at(gains, (entries.cells[by_side], entries.sides[by_side]), entries.gains[by_side])
     _check_balance(grid, gains, entries)
 
     counts = np.array([len(source.cells) for source in sources.values()], np.int64)
     names = np.arange(len(sources)).repeat(counts)
-    places = SIDES * entries.cells + entries.sides
-    by_place = np.argsort(places, kind="stable")
-    entering = by_place[entries.gains[by_place] > 0]
-    leaving = by_place[entries.gains[by_place] < 0]
-    exchanges = Exchanges(names, places, np.abs(entries.gains), entries.solute)
-    boundaries = Boundaries(entries.boundaries[entering], entries.boundaries[leaving])
+    exchanges = Exchanges(
+        names=names,
+        places=SIDES * entries.cells + entries.sides,
+        flows=np.abs(entries.gains),
+        solute=entries.solute,
+        boundaries=entries.boundaries,
+        origins=entries.origins,
+    )
     return Period(
         grid=grid,
         gains=gains,
         names=tuple(sources),
-        inlets=exchanges.take(entering),
-        outlets=exchanges.take(leaving),
+        inlets=exchanges.take(np.flatnonzero(entries.gains > 0)),
+        outlets=exchanges.take(np.flatnonzero(entries.gains < 0)),
         kinds={name: source.kind for name, source in sources.items()},
-        boundaries=boundaries if boundaries.inlets.any() or boundaries.outlets.any() else None,
     )
 
 
@@ -205,4 +221,4 @@ def _check_balance(grid: Grid, gains: Array, entries: Source) -> None:
 
 
 class Imbalance(ValueError):
-    """Holds the worst cell, the unexplained share of the flow, and whether the cell is wet."""
+    """An imbalance holds the worst cell, the unexplained share, and whether that cell is wet."""

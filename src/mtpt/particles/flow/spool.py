@@ -10,11 +10,12 @@ from typing import IO, Any
 
 from .period import Period
 
-_KEPT_BYTES, _RECENT = 2**22, 3
+_KEPT_BYTES = 2**22  # of the flows between the cells, in the periods that stay in memory
+_RECENT = 3  # periods from the file stay in memory too, since a step asks for each several times
 
 
 class Spool(Sequence[Period]):
-    """The first few megabytes stay in memory, and the rest goes to a temporary file.
+    """A spool keeps its first few megabytes of periods in memory, and the rest in a file.
 
     So memory does not grow with a model's time steps, and the model's own files may change or
     vanish once they have been read. All periods must share one plan.
@@ -23,7 +24,8 @@ class Spool(Sequence[Period]):
     def __init__(self, periods: Iterable[Period]) -> None:
         self._kept: list[Period] = []
         self._recent: dict[int, Period] = {}
-        self._offsets, file = [0], None
+        self._offsets = [0]
+        file = None
         for period in periods:
             if len(self._kept) * period.gains.nbytes < _KEPT_BYTES:
                 self._kept.append(period)
@@ -43,10 +45,15 @@ class Spool(Sequence[Period]):
         return len(self._kept) + len(self._offsets) - 1
 
     def __getitem__(self, index: Any) -> Any:
-        if (number := range(len(self))[index] - len(self._kept)) < 0:
+        number = range(len(self))[index]
+        if number < len(self._kept):
             return self._kept[number]
+        number -= len(self._kept)
         period = self._recent.pop(number, None) or self._read(number)
-        self._recent = dict([*self._recent.items(), (number, period)][-_RECENT:])
+        self._recent[number] = period
+        if len(self._recent) > _RECENT:
+            oldest = next(iter(self._recent))
+            del self._recent[oldest]
         return period
 
     def _read(self, number: int) -> Period:
@@ -60,7 +67,7 @@ class Spool(Sequence[Period]):
 
 
 class _Pickler(pickle.Pickler):
-    """Leaves out the plan."""
+    """This pickler leaves out the plan view, which all periods share."""
 
     def __init__(self, file: IO[bytes], plan: Any) -> None:
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
@@ -71,7 +78,7 @@ class _Pickler(pickle.Pickler):
 
 
 class _Unpickler(pickle.Unpickler):
-    """Puts it back."""
+    """This unpickler puts the shared plan view back."""
 
     def __init__(self, file: IO[bytes], plan: Any) -> None:
         super().__init__(file)

@@ -220,6 +220,11 @@ class Grid(Space):
         return self.neighbours(self.volumes > 0) < 0
 
     @cached_property
+    def wet_cells_below(self) -> Indices:
+        """The first wet cell below each cell, or -1."""
+        return self.neighbours(self.volumes > 0)[:, _BELOW].copy()
+
+    @cached_property
     def cell_zones(self) -> Indices:
         """The (cells, 2) `zones` of the cells."""
         zones = np.zeros((self.n_cells, 2), np.int64)
@@ -285,15 +290,17 @@ class Grid(Space):
         z = bottom + heights.clip(INSET, 1 - INSET) * (self.top[cells] - bottom)
         return np.column_stack([points[:, :2], z])
 
-    def fill(self, count: int, rng: np.random.Generator) -> Array:
+    def fill(self, count: int, rng: np.random.Generator, order: Indices | None = None) -> Array:
         """Return (count, d) evenly spread points, each for the same volume of water.
 
-        The points go along the curve `order` at equal steps of volume. That gives each its cell and
-        its first coordinate there, and an even sequence gives the other coordinates.
+        The points go through the cells at equal steps of volume, in the grid's own `order` unless
+        another is given. That gives each point its cell and its first coordinate there, and an even
+        sequence gives the other coordinates.
         """
         numbers = np.arange(count)
         other_axes = self.dimension - 1
-        order = self.order
+        if order is None:
+            order = self.order
         # Without a random shift for each point, a regular stride could fall in step with the rows.
         shifts = rng.random(count) if other_axes else 0.5
         places_on_curve, along = pick(self.volumes[order], (numbers + shifts) / count)

@@ -124,3 +124,20 @@ def members(counts: Indices) -> tuple[Indices, Indices]:
     groups = np.arange(len(counts)).repeat(counts)
     firsts = np.cumsum(counts) - counts
     return groups, np.arange(len(groups)) - firsts[groups]
+
+
+def sums_by_group(values: Array, groups: Indices, group_count: int) -> Array:
+    """Return the (groups, columns) sums of the rows of (M, columns) values."""
+    sums = np.empty((group_count, values.shape[1]))
+    for column in range(values.shape[1]):
+        sums[:, column] = np.bincount(groups, values[:, column], group_count)
+    return sums
+
+
+def means_by_group(values: Array, groups: Indices, group_count: int) -> Array:
+    """Return the (groups, columns) means of (M, columns) values, or NaN for an empty group."""
+    # Taking out one row of each group keeps uniform values exactly uniform.
+    means = np.full((group_count, values.shape[1]), np.nan)
+    means[groups] = values
+    counts = np.bincount(groups, minlength=group_count).clip(min=1)
+    return means + sums_by_group(values - means[groups], groups, group_count) / counts[:, None]

@@ -12,7 +12,7 @@ from mtpt.particles.core.splitting import MOVES
 from mtpt.particles.fields.forms import Velocity, as_velocity, velocity_at
 from mtpt.particles.flow.domain import FlowDomain
 from mtpt.particles.flow.flow import Flow
-from mtpt.particles.flow.inflow import Inflow, by_name
+from mtpt.particles.flow.inflow import ByEntry, Inflow, by_name
 from mtpt.particles.flow.pathlines import FlowStep, check_domain
 from mtpt.particles.flow.sample_cache import SampleCache
 
@@ -46,8 +46,9 @@ class Advection(BuiltIn[_InAFlow], Advects):
     """
 
     velocity: Velocity | Flow
-    inflow: Inflow | None = None
+    inflow: Inflow | ByEntry | None = None
     _role = MOVES
+    _flow_step = FlowStep
 
     def __post_init__(self) -> None:
         if not isinstance(self.velocity, Flow):
@@ -90,7 +91,7 @@ class Advection(BuiltIn[_InAFlow], Advects):
 
     def _advance(self, context: Context, memory: _InAFlow) -> Change:
         if self._domain:
-            return FlowStep(self._domain, memory.inlets, memory.cache, context).run()
+            return self._flow_step(self._domain, memory.inlets, memory.cache, context).run()
         return _runge_kutta(self.velocity, context)
 
 

@@ -1,5 +1,6 @@
 """Mass that enters during a step, as parcels that move and disperse for their true age."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,50 +10,65 @@ from mtpt.particles.core.context import Context, Spreader
 from mtpt.particles.core.particles import Particles
 from mtpt.particles.fields.tensors import gaussian_steps
 from mtpt.particles.geometry.nearest import nearest_water
-from mtpt.particles.geometry.points import even_sequence
+from mtpt.particles.geometry.points import even_sequence, sums_by_group
 
-_FEWEST, _MOST = 1024, 16384  # parcels in a step
+# With a parcel for every sixteen particles, their noise stays below that of the particles.
+_PARTICLES_PER_PARCEL = 16
+_FEWEST_PARCELS = 1024
+_MOST_PARCELS = 16384
 _SAMPLE = 64  # places at which to judge the shape of the dispersion
+_LEAST_VARIANCE = 1e-4  # of the greatest, along any axis of a metric
+_TAIL = 1e-6  # No parcel lies further out in the normal distribution than this share.
 
 
 class Parcels(NamedTuple):
-    """Arrays with a row for each parcel."""
+    """Parcels are parts of what a source brings in a step. The arrays have a row for each."""
 
     starts: Array  # where it enters
     reached: Array  # where dispersion alone takes it by the end of the step
     times: Array  # when it enters
     masses: Array  # (parcels, species)
 
+    @classmethod
+    def joined(cls, parts: "list[Parcels]") -> "Parcels":
+        """Return all the parcels of a list."""
+        return cls._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+
 
 def parcel_count(context: Context) -> int:
-    """Enough that their noise stays below that of the particles."""
-    return min(max(len(context.particles.points) // 16, _FEWEST), _MOST)
+    """Return how many parcels a source needs in a step."""
+    count = len(context.particles.points) // _PARTICLES_PER_PARCEL
+    return min(max(count, _FEWEST_PARCELS), _MOST_PARCELS)
 
 
 def draws_for(count: int, context: Context) -> Array:
-    """(count, 1 + d) evenly spread numbers from 0 to 1, which differ from step to step."""
+    """Return (count, 1 + d) evenly spread numbers from 0 to 1, which differ from step to step."""
     numbers = np.arange(count) + int(1e6 * context.timing.dither)
     return even_sequence(numbers, 1 + context.particles.points.shape[1])
 
 
 def covariances(
-    spreaders: tuple[Spreader, ...], chosen: Indices, context: Context, species: int
+    spreaders: tuple[Spreader, ...], rows: Indices, context: Context, species: int
 ) -> Array:
-    """(M, d, d): the 2 D Δt of those processes together, at the chosen particles."""
-    unique, inverse = np.unique(chosen, return_inverse=True)
-    size = context.particles.points.shape[1]
-    summed = sum((own(context, unique, species) for own in spreaders), np.zeros((1, size, size)))
-    return np.broadcast_to(2 * context.timing.dt * summed, (len(unique), size, size))[inverse]
+    """Return the (M, d, d) sum of 2 D Δt over those processes, at some of the particles."""
+    distinct_rows, inverse = np.unique(rows, return_inverse=True)
+    dimension = context.particles.points.shape[1]
+    tensors = np.zeros((len(distinct_rows), dimension, dimension))
+    for spreader in spreaders:
+        tensors += spreader(context, distinct_rows, species)
+    return (2 * context.timing.dt * tensors)[inverse]
 
 
 def metric_of(tensors: Array) -> Array | None:
-    """For `nearest_water`: the map that makes the mean of these covariances round."""
-    values, axes = np.linalg.eigh(tensors.sum(axis=0))
-    return axes / np.sqrt(np.maximum(values / values[-1], 1e-4)) if values[-1] > 0 else None
+    """Return the metric for `nearest_water` in which the mean of these covariances is round."""
+    variances, axes = np.linalg.eigh(tensors.sum(axis=0))
+    if not variances[-1] > 0:
+        return None
+    return axes / np.sqrt(np.maximum(variances / variances[-1], _LEAST_VARIANCE))
 
 
 def reflected(starts: Array, ends: Array, context: Context) -> Array:
-    """The ends of steps, after the walls and the top and bottom of the water have turned them."""
+    """Return the ends of steps, after the walls and the water's top and bottom have turned them."""
     ends = context.walls.confine(np.ascontiguousarray(ends))
     if ends.shape[1] == 3 and not context.space.is_uniform:
         grid = context.grid
@@ -63,7 +79,7 @@ def reflected(starts: Array, ends: Array, context: Context) -> Array:
 
 
 def dispersed(starts: Array, times: Array, draws: Array, context: Context) -> Array:
-    """The `reached` of parcels, from (M, d) even `draws`.
+    """Return where dispersion takes parcels by the end of the step, from (M, d) even `draws`.
 
     Only the walks and mass transfers that have acted in this step count, since the parcels'
     mass will still undergo the others. All species of a parcel take the mean of their dispersions.
@@ -72,58 +88,68 @@ def dispersed(starts: Array, times: Array, draws: Array, context: Context) -> Ar
         return starts.copy()
     from scipy.special import ndtri  # Slow to import, and not needed by every run.
 
-    points, timing, space = context.particles.points, context.timing, context.space
-    here = nearest_water(space, context.walls, points, starts)
-    tensors = _mean_covariances(here, context)
+    timing = context.timing
+    space = context.space
+    tensors = _covariances_near(starts, context)
     ages = ((timing.end - times) / timing.dt).clip(0)
-    noise = ndtri(draws.clip(1e-6, 1 - 1e-6)) * np.sqrt(ages)[:, None]
+    noise = ndtri(draws.clip(_TAIL, 1 - _TAIL)) * np.sqrt(ages)[:, None]
     ends = reflected(starts, starts + gaussian_steps(noise, tensors, 0.5), context)
-    is_barred = space.obstructed(starts, ends) | (
-        space.zones(ends)[:, 0] != space.zones(starts)[:, 0]
-    )
+    is_barred = space.obstructed(starts, ends)
+    is_barred |= space.zones(ends)[:, 0] != space.zones(starts)[:, 0]
     if space.n_cells > 1:
         # At a jump in the porosity or in D, a walker passes with the chance 2 r / (1 + r), where
         # r is the ratio of θ √D beyond the jump to that before it.
         grid = context.grid
-        cells = np.column_stack([grid.nearest(starts)[0], grid.nearest(ends)[0]])
-        moved = np.flatnonzero((cells[:, 0] != cells[:, 1]) & ~is_barred)
-        beyond = _mean_covariances(
-            nearest_water(space, context.walls, points, ends[moved]), context
-        )
-        before, after = (
-            grid.densities[cells[moved, k]] * np.sqrt(np.einsum("nii->n", own))
-            for k, own in enumerate((tensors[moved], beyond))
-        )
+        start_cells, _ = grid.nearest(starts)
+        end_cells, _ = grid.nearest(ends)
+        moved = np.flatnonzero((start_cells != end_cells) & ~is_barred)
+        tensors_beyond = _covariances_near(ends[moved], context)
+        before = grid.densities[start_cells[moved]] * np.sqrt(np.einsum("nii->n", tensors[moved]))
+        beyond = grid.densities[end_cells[moved]] * np.sqrt(np.einsum("nii->n", tensors_beyond))
         chances = (np.arange(len(moved)) * 2**0.5 + timing.dither) % 1
-        is_barred[moved] = chances * (before + after) >= 2 * after
+        is_barred[moved] = chances * (before + beyond) >= 2 * beyond
     ends[is_barred] = starts[is_barred]
     return ends
 
 
-def _mean_covariances(chosen: Indices, context: Context) -> Array:
-    count, size = context.particles.values.shape[1], context.particles.points.shape[1]
-    if not len(chosen):
-        return np.empty((0, size, size))
-    each = [covariances(context.spread, chosen.clip(0), context, k) for k in range(count)]
-    return np.sum(each, axis=0) / count
+def _covariances_near(places: Array, context: Context) -> Array:
+    """Return the 2 D Δt that has acted at the particle nearest to each place, over all species."""
+    particles = context.particles
+    species_count = particles.values.shape[1]
+    if not len(places):
+        return np.empty((0, places.shape[1], places.shape[1]))
+    rows = nearest_water(context.space, context.walls, particles.points, places).clip(0)
+    by_species = [covariances(context.spread, rows, context, k) for k in range(species_count)]
+    return np.sum(by_species, axis=0) / species_count
+
+
+def receivers(name: str, parcels: Parcels, context: Context) -> Indices:
+    """Return the particle to which the flow carries each parcel of the source with that name."""
+    particles = context.particles
+    timing = context.timing
+    places = parcels.reached
+    # Water that passes the source during the step has since moved on, or is still upstream.
+    if particles.advected_until >= timing.time - timing.margin:
+        water = context.domain._water(max(context.water_time, timing.span[0]))
+        places = water.carried(places, particles.advected_until - parcels.times)
+    metric = None
+    if context.spread and places.shape[1] > 1:
+        metric = metric_of(_covariances_near(places[:: len(places) // _SAMPLE + 1], context))
+
+    nearest_to = partial(nearest_water, context.space, context.walls, particles.points)
+    rows = nearest_to(places, metric)
+    is_astray = rows < 0
+    rows[is_astray] = nearest_to(parcels.starts[is_astray])
+    is_astray = rows < 0
+    if is_astray.all():
+        raise ValueError(f"The source {name!r} has no particles in reach; move it, or add some.")
+    rows[is_astray] = np.resize(rows[~is_astray], np.count_nonzero(is_astray))
+    return rows
 
 
 def deposit(name: str, parcels: Parcels, context: Context) -> Particles:
-    """The particles, after the flow has carried each parcel to the one that takes its mass."""
-    particles, places, metric = context.particles, parcels.reached, None
-    # Water that passes the source during the step has since moved on, or is still upstream.
-    if (until := particles.advected_until) >= context.timing.time - context.timing.margin:
-        water = context.domain._water(max(context.water_time, context.timing.span[0]))
-        places = water.carried(places, until - parcels.times)
-    search = context.space, context.walls, particles.points
-    if context.spread and places.shape[1] > 1:
-        some = nearest_water(*search, places[:: len(places) // _SAMPLE + 1])
-        metric = metric_of(_mean_covariances(some, context))
-    found = nearest_water(*search, places, metric)
-    if (found < 0).any():
-        found[found < 0] = nearest_water(*search, parcels.starts[found < 0])
-    if not (is_found := found >= 0).any():
-        raise ValueError(f"The source {name!r} has no particles in reach; move it, or add some.")
-    found[~is_found] = np.resize(found[is_found], np.count_nonzero(~is_found))
-    gains = [np.bincount(found, own, len(particles.points)) for own in parcels.masses.T]
-    return particles._replace(values=particles.values + np.transpose(gains) / particles.volume)
+    """Return the particles, after each parcel has given its mass to one of them."""
+    particles = context.particles
+    rows = receivers(name, parcels, context)
+    gains = sums_by_group(parcels.masses, rows, len(particles.points))
+    return particles._replace(values=particles.values + gains / particles.volume)

@@ -61,21 +61,32 @@ class Reaction(BuiltIn[None]):
         return Change(None, solids._replace(immobile=immobile), Budget.of("solids", entered=mass))
 
     def _advance(self, context: Context, memory: None) -> Change:
-        particles, solids, timing = context.particles, context.solids, context.timing
         if self.immobile is None:
-            # Only the dissolved part of what a retarded particle carries can react.
-            dt = timing.dt / float(context.water.retardation(particles.points))
-            values = columns(self._call(particles.state.concentrations.copy(), dt))
-            budget = Budget.of("reaction", reacted=particles.mass(particles.values - values))
-            return Change(particles._replace(values=values), budget=budget)
-        values, immobile = particles.values.copy(), solids.immobile.copy()
-        mobile, reacted = values.shape[1], np.zeros(values.shape[1] + immobile.shape[1])
+            return self._in_the_water(context)
+        return self._with_the_solids(context)
+
+    def _in_the_water(self, context: Context) -> Change:
+        particles = context.particles
+        # Only the dissolved part of what a retarded particle carries can react.
+        dt = context.timing.dt / float(context.water.retardation(particles.points))
+        values = columns(self._call(particles.state.concentrations.copy(), dt))
+        budget = Budget.of("reaction", reacted=particles.mass(particles.values - values))
+        return Change(particles._replace(values=values), budget=budget)
+
+    def _with_the_solids(self, context: Context) -> Change:
+        particles = context.particles
+        solids = context.solids
+        timing = context.timing
+        values = particles.values.copy()
+        immobile = solids.immobile.copy()
+        mobile = values.shape[1]  # the number of mobile species
+        reacted = np.zeros(mobile + immobile.shape[1])
         pairs = pair_up(
             context.space, context.walls, particles.points, solids.points, timing.dither
         )
         # This is 1, but for the sites of a run that was saved in format version 1.
         shares = particles.volume / solids.volumes
-        parts = np.round(np.bincount(pairs[1], minlength=len(shares)) * shares).clip(1)
+        parts = np.round(np.bincount(pairs.sites, minlength=len(shares)) * shares).clip(1)
         for water, sites in _turns(*pairs, parts):
             before = np.hstack([values[water], immobile[sites]])
             after = self._call(before.copy(), timing.dt / parts[sites[0]])
@@ -99,19 +110,25 @@ class Reaction(BuiltIn[None]):
 
 
 def _turns(water: Indices, sites: Indices, parts: Array) -> Iterator[tuple[Indices, Indices]]:
-    """The pairs in groups that have no particle or site twice, and the same part of the step."""
+    """Yield groups of pairs that take equal parts of the step, with no particle or site twice."""
     while len(water):
         turn = np.flatnonzero(parts[sites] == parts[sites[0]])
         for members in (water, sites):
             turn = turn[np.unique(members[turn], return_index=True)[1]]
         yield water[turn], sites[turn]
-        water, sites = np.delete(water, turn), np.delete(sites, turn)
+        water = np.delete(water, turn)
+        sites = np.delete(sites, turn)
 
 
-def _starting_values(given: Any, positions: Array) -> Array:
-    """The (sites, species) immobile values, from any form of the argument `immobile`."""
-    values = as_floats("immobile", given(read_only(positions)) if callable(given) else given)
-    if (not callable(given) and values.ndim < 2) or not values.ndim:
+def _starting_values(immobile: Any, positions: Array) -> Array:
+    """Return the (sites, species) immobile values, from any form of the argument `immobile`."""
+    if callable(immobile):
+        values = as_floats("immobile", immobile(read_only(positions)))
+        is_uniform = values.ndim == 0
+    else:
+        values = as_floats("immobile", immobile)
+        is_uniform = values.ndim < 2
+    if is_uniform:
         values = np.tile(values, (len(positions), 1))
     if len(values) != len(positions) or values.ndim > 2 or not values.size:
         raise ValueError(

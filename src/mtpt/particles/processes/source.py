@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtpt.particles.arrays import Array, Indices
+from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.core.budget import Budget
 from mtpt.particles.core.context import Change, Context, Timing
 from mtpt.particles.core.process import BuiltIn
 from mtpt.particles.core.splitting import ADDS
 from mtpt.particles.core.switches import scan
 from mtpt.particles.geometry.box import Box
+from mtpt.particles.geometry.grid import Grid
+from mtpt.particles.geometry.points import sums_by_group
 from mtpt.particles.geometry.sites import lattice
 
 from .parcels import Parcels, deposit, dispersed, draws_for, parcel_count
-from .patches import Patch, Timetable, Value, as_value, patch_of
+from .patches import Patch, Value, as_value, patch_of
 
 _ENOUGH = 8  # particles to stand for a cell's water
 _FEWEST_PARCELS = 64  # in a part of a step
@@ -71,13 +73,20 @@ class MassSource(BuiltIn[None]):
         return Change()
 
     def _advance(self, context: Context, memory: None) -> Change:
-        parts = [
-            self._parcels(start, end, rate, context) for start, end, rate in self._rates(context)
-        ]
-        if not any(parts):
+        parts = []
+        for start, end, rate in self._rates(context):
+            listed = patch_of("rate", rate, self.where, context, (start + end) / 2)
+            patch = _at_the_water_table(listed, context).wet()
+            if patch is None:
+                continue
+            masses = (end - start) * np.nan_to_num(patch.values) / context.particles.unit
+            if masses.any():
+                patch = Patch(patch.grid, patch.cells, masses)
+                sizes = np.abs(masses).sum(axis=1)
+                parts.append(parcels_of(self.name, patch, sizes, start, end, context))
+        if not parts:
             return Change()
-        arrays = zip(*filter(None, parts), strict=True)
-        parcels = Parcels(*map(np.concatenate, arrays))
+        parcels = Parcels.joined(parts)
         entered = parcels.masses.clip(min=0).sum(axis=0)
         left = (-parcels.masses).clip(min=0).sum(axis=0)
         budget = Budget.of(self.name, entered=entered, left=left)
@@ -86,35 +95,33 @@ class MassSource(BuiltIn[None]):
     def _rates(self, context: Context) -> Iterator[tuple[float, float, Any]]:
         """Yield the start, the end and the mean rate of each part of the step."""
         timing = context.timing
-        if isinstance(self.rate, Timetable):
-            yield from self.rate.parts(timing.time, timing.end)
-        elif callable(self.rate):
+        if callable(self.rate):
             yield from _mean_rates(self.rate, timing)
         else:
             yield timing.time, timing.end, self.rate
 
-    def _parcels(self, start: float, end: float, rate: Any, context: Context) -> Parcels | None:
-        """Return the mass that enters between two times, or None if there is none."""
-        listed = patch_of("rate", rate, self.where, context, (start + end) / 2)
-        patch = at_the_water_table(listed, context).wet()
-        if patch is None:
-            return None
-        masses = (end - start) * np.nan_to_num(patch.values) / context.particles.unit
-        if not masses.any():
-            return None
-        wanted = max(parcel_count(context) * (end - start) / context.timing.dt, _FEWEST_PARCELS)
-        places, rows = _places(patch, np.abs(masses).sum(axis=1), wanted, context)
-        counts = np.bincount(rows, minlength=len(masses))
-        if masses[counts == 0].any():
-            raise ValueError(f"The source {self.name!r} has no water in reach; move it.")
-        draws = draws_for(len(rows), context)
-        times = start + (end - start) * draws[:, 0]
-        reached = dispersed(places, times, draws[:, 1:], context)
-        # As much mass moves between two places of one source in each direction. Leaving that
-        # exchange out keeps the water in a large source uniform.
-        stays = patch.densities[patch.rows(reached)] >= (1 - 1e-9) * patch.densities[rows]
-        reached[stays] = places[stays]
-        return Parcels(places, reached, times, masses[rows] / counts[rows, None])
+
+def parcels_of(
+    name: str, patch: Patch, sizes: Array, start: float, end: float, context: Context
+) -> Parcels:
+    """Divide the masses that a wet patch gains between two times into parcels.
+
+    Each cell gets parcels in proportion to its entry in `sizes`.
+    """
+    wanted = max(parcel_count(context) * (end - start) / context.timing.dt, _FEWEST_PARCELS)
+    places, rows = _places(patch, sizes, wanted, context)
+    counts = np.bincount(rows, minlength=len(sizes))
+    if sizes[counts == 0].any():
+        raise ValueError(f"The source {name!r} has no water in reach; move it.")
+    draws = draws_for(len(rows), context)
+    times = start + (end - start) * draws[:, 0]
+    reached = dispersed(places, times, draws[:, 1:], context)
+    # As much mass moves between two places of one source in each direction. Leaving that exchange
+    # out keeps the water in a large source uniform. The last density is for all other cells.
+    densities = np.append(sizes / patch.grid.volumes[patch.cells], 0.0)
+    stays = densities[patch.rows(reached)] >= (1 - 1e-9) * densities[rows]
+    reached[stays] = places[stays]
+    return Parcels(places, reached, times, patch.values[rows] / counts[rows, None])
 
 
 def _mean_rates(rate: Callable[[float], Any], timing: Timing) -> Iterator[tuple[float, float, Any]]:
@@ -131,18 +138,23 @@ def _mean_rates(rate: Callable[[float], Any], timing: Timing) -> Iterator[tuple[
         yield start, end, sum(values) / count
 
 
-def at_the_water_table(patch: Patch, context: Context) -> Patch:
-    """Move the mass of a dry cell to the first wet one below, if water seeps through it."""
-    grid = patch.grid
-    falls = grid.volumes[patch.cells] == 0
-    if falls.any() and not patch.falls:
-        falls &= np.isin(patch.cells, context.water.seeping)
+def landing_cells(grid: Grid, cells: Indices, falls: Mask) -> Indices:
+    """Return the cells, with the first wet one below in place of each dry one that `falls`."""
+    falls = falls & (grid.volumes[cells] == 0)
     if not falls.any():
+        return cells
+    below = grid.wet_cells_below[cells]
+    return np.where(falls & (below >= 0), below, cells)
+
+
+def _at_the_water_table(patch: Patch, context: Context) -> Patch:
+    """Move the mass of a dry cell to the first wet one below, if water seeps through it."""
+    seeping = context.water.seeping
+    if not len(seeping):
         return patch
-    below = grid.neighbours(grid.volumes > 0)[patch.cells, -2]
-    cells, rows = np.unique(np.where(falls & (below >= 0), below, patch.cells), return_inverse=True)
-    values = np.column_stack([np.bincount(rows, column) for column in patch.values.T])
-    return Patch(grid, cells, values.astype(float))
+    landed = landing_cells(patch.grid, patch.cells, np.isin(patch.cells, seeping))
+    cells, rows = np.unique(landed, return_inverse=True)
+    return Patch(patch.grid, cells, sums_by_group(patch.values, rows, len(cells)))
 
 
 def _places(patch: Patch, sizes: Array, wanted: float, context: Context) -> tuple[Array, Indices]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mtpt.particles.arrays import Array
 from mtpt.particles.checks import columns, require
@@ -130,7 +131,7 @@ def _plain_means(
 def labelled(
     times: Array,
     means: Array,
-    counts: Array,
+    counts: NDArray[Any],
     names: Sequence[str],
     grid: Grid,
     domain: Box,

@@ -70,6 +70,22 @@ _ROUND_OFF = 1e-9  # Tensors that differ by less than this share count as equal.
 _SINGLE_PRECISION = 1e-6  # the least tolerance at which the weights may be stored as float32
 
 
+def default_recipe(dimension: int) -> Recipe:
+    """Return the recipe of the default scheme, but for the neighbours that a kernel needs."""
+    return Recipe(
+        # At this β, a step of the parabolic kernel has the fourth moment of a Gaussian.
+        beta=(dimension + 4) / (dimension + 6),
+        neighbours=0.0,
+        is_harmonic=True,
+        widenings=_WIDENINGS,
+        longest_reach=_LONGEST_REACH,
+        weighs_volumes=True,
+        narrow_share=NARROW_SHARE,
+        turns=True,
+        precision="float32",
+    )
+
+
 class _Gaussian(NamedTuple):
     """The arguments with which the article's scheme serves as the default."""
 
@@ -89,17 +105,8 @@ class DefaultScheme:
         self._has_walk = any(process._walks for process in context.processes)
         is_advected = any(isinstance(process, Advects) for process in context.processes)
         self._layer_ratio = _LAYER_RATIO_IN_A_FLOW if is_advected else _LAYER_RATIO
-        dimension = context.particles.points.shape[1]
-        self._recipe = Recipe(
-            # At this β, a step of the parabolic kernel has the fourth moment of a Gaussian.
-            beta=(dimension + 4) / (dimension + 6),
-            neighbours=0.0,
+        self._recipe = default_recipe(context.particles.points.shape[1])._replace(
             is_harmonic=options.average == "harmonic",
-            widenings=_WIDENINGS,
-            longest_reach=_LONGEST_REACH,
-            weighs_volumes=True,
-            narrow_share=NARROW_SHARE,
-            turns=True,
             precision="float32" if options.tolerance >= _SINGLE_PRECISION else "float64",
         )
         if context.timing.is_first and not _is_plain(context):

@@ -101,8 +101,11 @@ def article_matrix(
 class RecipeScheme:
     """The scheme in which each particle's kernel follows a fixed recipe, as with `neighbours`."""
 
-    def __init__(self, recipe: Recipe, tolerance: float, context: Context) -> None:
+    def __init__(
+        self, recipe: Recipe, tolerance: float, context: Context, substeps: int = 1
+    ) -> None:
         self.tolerance = tolerance
+        self._substeps = substeps
         self._recipe = recipe
         self._buffers = Buffers()
         if context.timing.is_first:
@@ -113,8 +116,10 @@ class RecipeScheme:
         dt = context.timing.dt
         tensors = as_tensors(dispersion, points.shape[1])
         surroundings = in_cells(points, context.grid, context.particle_size, context.walls)
-        particles = sort_for(points, tensors, surroundings, dt, self._recipe)
-        return OwnKernels(particles, tensors, surroundings, dt, self._recipe, self._buffers)
+        particles = sort_for(points, tensors, surroundings, dt / self._substeps, self._recipe)
+        return OwnKernels(
+            particles, tensors, surroundings, dt, self._recipe, self._buffers, self._substeps
+        )
 
     def weights(self, dispersion: Any, context: Context) -> Weights:
         return Weights(self._operator(dispersion, context), suit_ends=True)

@@ -12,12 +12,15 @@ _CONTAINER_LIMITS = (
 )
 
 
-def available_memory() -> float:
-    """Return the least, in bytes, of what the machine, a container and `ulimit -v` leave us."""
+def usable_memory() -> float:
+    """Return the least, in bytes, of what the machine, a container and `ulimit -v` allow us.
+
+    What other programs use at the moment does not count, so that it cannot decide a run.
+    """
     psutil = require("psutil", "transport")
     process = psutil.Process()
     used = process.memory_info()
-    amounts = [psutil.virtual_memory().available]
+    amounts = [psutil.virtual_memory().total - used.rss]
     for path in filter(Path.is_file, _CONTAINER_LIMITS):
         limit = path.read_text().strip()
         if limit != "max":
