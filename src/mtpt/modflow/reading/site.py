@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -69,9 +70,12 @@ class Site:
         return unit if unit in _TIME_UNITS else ""
 
     @property
-    def start_date(self) -> str:
-        """The start of the simulation as TDIS has it, which may be any text, or ""."""
-        return self._time_option("START_DATE_TIME")
+    def start_date(self) -> datetime | None:
+        """The start of the simulation, or None unless TDIS gives it in the form of ISO 8601."""
+        try:
+            return datetime.fromisoformat(self._time_option("START_DATE_TIME").upper())
+        except ValueError:  # MODFLOW takes any text for a date.
+            return None
 
     def _time_option(self, name: str) -> str:
         line = self.simulation.timing.options.get(name)

@@ -1,8 +1,6 @@
 """The results as a NetCDF file that a GIS can place on its map."""
 
 import re
-from contextlib import suppress
-from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -129,10 +127,8 @@ def _time_attributes(site: Site) -> dict[str, str]:
     unit = site.time_unit
     if not unit:
         return {"long_name": "time, in the unit of the model"}
-    if unit != "years":  # Calendars have no year of one length.
-        with suppress(ValueError):  # The date is a free label.
-            date = datetime.fromisoformat(site.start_date.upper())
-            return {"units": f"{unit} since {date.isoformat()}"}
+    if site.start_date and unit != "years":  # Calendars have no year of one length.
+        return {"units": f"{unit} since {site.start_date.isoformat()}"}
     return {"long_name": f"time, in {unit}", "units": unit}
 
 
