@@ -3,7 +3,7 @@
 import bisect
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -76,6 +76,14 @@ class CncOrSrc:
     falls: bool  # HIGHEST_SATURATED: a dry cell's source goes to the first wet cell below it
     starts: list[float]
     lists: list[Rows]  # from each start on
+
+    def scaled(self, factor: float) -> "CncOrSrc":
+        """Return the package with all of its concentrations or rates multiplied by a factor."""
+        lists = [
+            rows._replace(factors=[*rows.factors, _Column(np.full(len(rows.cells), factor), [])])
+            for rows in self.lists
+        ]
+        return replace(self, lists=lists)
 
     def listed(self, time: float) -> Rows:
         """Return the list that holds at that time."""

@@ -106,9 +106,8 @@ def read_site(simulation: Simulation, as_saved: bool = False) -> Site:
 
     for model in models:
         _check_packages(model, domain)
-    if any(species.immobile for species in all_species):
-        saturation = _highest_saturation(domain, water, grid.volumes * porosity)
-        all_species = [_with_whole_cells(species, saturation) for species in all_species]
+    pore_volumes = grid.volumes * porosity
+    all_species = [with_whole_cells(entry, domain, water, pore_volumes) for entry in all_species]
     notes = list(_differences(models, all_species, domain))
     notes += [f"{name} has too many boundary names to report by." for name in boundaries.crowded]
     return Site(
@@ -180,8 +179,13 @@ def _highest_saturation(domain: FlowDomain, first_volumes: Array, pore_volumes: 
     return np.where(saturation > 1 - 1e-9, 1.0, saturation)  # Full cells keep their exact values.
 
 
-def _with_whole_cells(species: Species, saturation: Array) -> Species:
+def with_whole_cells(
+    species: Species, domain: FlowDomain, first_volumes: Array, pore_volumes: Array
+) -> Species:
     """Return a species whose wet parts of the cells have the immobile water of the whole cells."""
+    if not species.immobile:
+        return species
+    saturation = _highest_saturation(domain, first_volumes, pore_volumes)
     return species._replace(immobile=[zone.in_cells(saturation) for zone in species.immobile])
 
 

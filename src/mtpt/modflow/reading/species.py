@@ -1,18 +1,26 @@
 """One transport model's properties, cell by cell in our order."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mtpt.modflow.flow_model.arrays import per_cell, read_arrays
 from mtpt.modflow.flow_model.model_grid import ModelGrid
+from mtpt.modflow.flow_model.text import Line
 from mtpt.particles.arrays import Array, Mask
 
 from .packages import GwtModel, Package
 
 _MST_ARRAYS = ["POROSITY", "DECAY", "DECAY_SORBED", "BULK_DENSITY", "DISTCOEF", "SP2"]
-_IST_ARRAYS = [*_MST_ARRAYS, "VOLFRAC", "ZETAIM", "CIM"]
 _DISPERSIVITIES = ["ALH", "ALV", "ATH1", "ATH2", "ATV"]
+ARRAY_NAMES = {
+    "IC6": ["STRT"],
+    "MST6": _MST_ARRAYS,
+    "DSP6": ["DIFFC", *_DISPERSIVITIES],
+    "IST6": [*_MST_ARRAYS, "VOLFRAC", "ZETAIM", "CIM"],
+}
 # Particles need some water in every active cell, and Freundlich's isotherm needs an inverse.
 _LEAST_POROSITY, _LEAST_EXPONENT = 1e-12, 1e-3
 
@@ -57,6 +65,7 @@ class Species(NamedTuple):
     dispersion: Array  # with the six columns of `tensors.hydrodynamic`
     reactions: SorptionAndDecay
     immobile: list[IstPackage]
+    arrays: "list[GridData]"  # of the packages, from which all of the above follows
 
     @property
     def is_restless(self) -> Mask:
@@ -83,53 +92,77 @@ def shared_retardation(all_species: list[Species]) -> Array | None:
     return None
 
 
-class _GridData:
-    """The arrays of one package, which may have any of those names."""
+@dataclass(frozen=True, eq=False)
+class GridData:
+    """The arrays of one IC, MST, DSP or IST package, in MODFLOW's order."""
 
-    def __init__(self, package: Package, names: list[str], grid: ModelGrid) -> None:
-        self.package = package
-        self._grid = grid
-        layouts = dict.fromkeys(names, per_cell(grid.shape))
-        self._arrays = read_arrays(package.lines("GRIDDATA"), layouts)
+    package: Package
+    grid: ModelGrid
+    arrays: dict[str, Array]
+    lines: dict[str, Line]  # The line that names each array. None do, once a user has changed any.
+
+    @classmethod
+    def read(cls, package: Package, grid: ModelGrid) -> "GridData":
+        """Read the arrays of a package."""
+        layouts = dict.fromkeys(ARRAY_NAMES[package.kind], per_cell(grid.shape))
+        arrays = read_arrays(package.lines("GRIDDATA"), layouts)
+        values = {name: array.values for name, array in arrays.items()}
+        return cls(package, grid, values, {name: array.title for name, array in arrays.items()})
+
+    def with_arrays(self, arrays: Mapping[str, Array]) -> "GridData":
+        """Return the package with other values for some arrays."""
+        return replace(self, arrays={**self.arrays, **arrays}, lines={})
 
     def __contains__(self, name: str) -> bool:
-        return name in self._arrays
+        return name in self.arrays
 
     def zeros(self) -> Array:
         """Return a 0 for each cell."""
-        return np.zeros(self._grid.n_cells)
+        return np.zeros(self.grid.n_cells)
 
     def values(self, name: str, default: Array | float | None = None, least: float = 0.0) -> Array:
         """Return an array, which the package must have unless there is a default.
 
         Inactive cells get the value of an active one, so that they need no care.
         """
-        if name not in self._arrays:
+        if name not in self.arrays:
             if default is None:
                 raise self.error(f"this block lacks {name}, which the package needs.")
             return default + self.zeros()
-        array = self._arrays[name]
-        values = self._grid.ours(array.values)
-        is_active = self._grid.idomain > 0
+        values = self.grid.ours(self.arrays[name])
+        is_active = self.grid.idomain > 0
         is_wrong = is_active & ~((values >= least) & (values < np.inf))
         if is_wrong.any():
             cell = int(is_wrong.argmax())
-            raise array.title.error(
-                f"{name} is {values[cell]:g} in {self._grid.describe(cell)}. Particles need at"
+            cause = (
+                f"{name} is {values[cell]:g} in {self.grid.describe(cell)}. Particles need at"
                 f" least {least:g} there."
             )
+            raise self.lines[name].error(cause) if name in self.lines else self.error(cause)
         return np.where(is_active, values, values[is_active.argmax()])
 
     def error(self, cause: str) -> ValueError:
-        """Return an error that names the block of the arrays."""
+        """Return an error that names the block of the arrays, if they are still the file's."""
+        if self.arrays and not self.lines:
+            return ValueError(f"With the new values of {self.package.kind[:-1]}, {cause}")
         return self.package.header("GRIDDATA").error(cause)
 
 
 def read_species(model: GwtModel, grid: ModelGrid) -> Species:
     """Read a transport model's IC, MST, DSP and IST packages."""
-    ic = _GridData(model.one("IC6", "a start"), ["STRT"], grid)
-    mst = _GridData(model.one("MST6", "a porosity, also for a steady state"), _MST_ARRAYS, grid)
-    ists = [_GridData(package, _IST_ARRAYS, grid) for package in model.all("IST6")]
+    packages = [
+        model.one("IC6", "a start"),
+        model.one("MST6", "a porosity, also for a steady state"),
+        *model.all("DSP6", "IST6"),
+    ]
+    return species_of(model.name, [GridData.read(package, grid) for package in packages])
+
+
+def species_of(name: str, arrays: list[GridData]) -> Species:
+    """Check the arrays of a model's packages, of which IC and MST come first."""
+    ic, mst, *others = arrays
+    ists = [data for data in others if data.package.kind == "IST6"]
+    dsp = next((data for data in others if data.package.kind == "DSP6"), None)
     immobile = [_immobile_zone(ist) for ist in ists]
     mobile_share = 1 - sum((ist.values("VOLFRAC") for ist in ists), mst.zeros())
     if mobile_share.min() <= 0:
@@ -141,16 +174,17 @@ def read_species(model: GwtModel, grid: ModelGrid) -> Species:
     if mst.values("POROSITY").max() > 1:
         raise mst.error("POROSITY must be a fraction, of at most 1.")
     return Species(
-        name=model.name,
+        name=name,
         initial=ic.values("STRT", least=-np.inf),
         porosity=mst.values("POROSITY", least=_LEAST_POROSITY) * mobile_share,
-        dispersion=_dispersion(model, grid),
+        dispersion=_dispersion(dsp) if dsp else np.zeros((mst.grid.n_cells, 6)),
         reactions=reactions,
         immobile=immobile,
+        arrays=arrays,
     )
 
 
-def _immobile_zone(ist: _GridData) -> IstPackage:
+def _immobile_zone(ist: GridData) -> IstPackage:
     porosity = ist.values("POROSITY")
     share = ist.values("VOLFRAC")
     return IstPackage(
@@ -161,12 +195,8 @@ def _immobile_zone(ist: _GridData) -> IstPackage:
     )
 
 
-def _dispersion(model: GwtModel, grid: ModelGrid) -> Array:
+def _dispersion(dsp: GridData) -> Array:
     """Return the columns DIFFC, ALH, ATH1, ATH2, ALV and ATV, with MODFLOW's defaults."""
-    packages = model.all("DSP6")
-    if not packages:
-        return np.zeros((grid.n_cells, 6))
-    dsp = _GridData(packages[0], ["DIFFC", *_DISPERSIVITIES], grid)
     # Once one dispersivity is given, MODFLOW needs both ALH and ATH1.
     default = None if any(name in dsp for name in _DISPERSIVITIES) else 0.0
     alh = dsp.values("ALH", default)
@@ -178,7 +208,7 @@ def _dispersion(model: GwtModel, grid: ModelGrid) -> Array:
     return np.column_stack([diffc, alh, ath1, ath2, alv, atv])
 
 
-def _reactions(arrays: _GridData, share: Array) -> SorptionAndDecay:
+def _reactions(arrays: GridData, share: Array) -> SorptionAndDecay:
     """Read the reactions of the mobile or an immobile zone, which fills that share of each cell."""
     options = arrays.package.options
     isotherm = options["SORPTION"].key(1).lower() if "SORPTION" in options else ""
