@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,14 @@ from .window import WindowFinder
 _USUAL_STEPS = 100
 
 
+class Choices(NamedTuple):
+    """An earlier run's choices hold again, so that a slight change of a value cannot tip them."""
+
+    window: Mask
+    drifts: Mask  # (cells, species): whether the ambient concentration drifts
+    walks: bool  # whether a walk takes a part of the dispersion
+
+
 @dataclass(frozen=True, eq=False)
 class Group:
     """A group is some of a site's species, which the same particles carry."""
@@ -37,6 +46,7 @@ class Group:
     numbers: list[int]  # of these species among the site's
     reacting: Reacting
     request: RunRequest
+    choices: Choices | None = None  # of the run that is reused, if any
 
     def __post_init__(self) -> None:
         first, *others = self.transport.species
@@ -60,7 +70,8 @@ class Group:
     @cached_property
     def transport(self) -> Transport:
         """What the species' transport models give."""
-        return Transport.of(self.site, self.numbers)
+        transport = Transport.of(self.site, self.numbers)
+        return replace(transport, avoids_walk=bool(self.choices and not self.choices.walks))
 
     @cached_property
     def history(self) -> WaterHistory:
@@ -210,7 +221,15 @@ class Group:
             start=self.start,
             may_drift=not self.reacting.steps_of(self.names),
         )
-        return finder.find(np.isfinite(self._forced_from), self._limits)
+        is_forced = np.isfinite(self._forced_from)
+        if self.choices:
+            return finder.find_again(is_forced, self.choices.window, self.choices.drifts)
+        return finder.find(is_forced, self._limits)
+
+    @property
+    def seeds(self) -> Mask:
+        """The cells in which a plume starts."""
+        return self._seeds_and_ambient[0]
 
     # The windows.
 
@@ -223,7 +242,7 @@ class Group:
     @cached_property
     def windows(self) -> WindowFinder:
         """The finder of the cells that these species reach."""
-        seeds = self._seeds_and_ambient[0].copy()
+        seeds = self.seeds.copy()
         # Every run needs particles, even if no plume starts, or none in water that lasts.
         lasting_volumes = self.history.least_volumes
         if not (seeds & (lasting_volumes > 0)).any():

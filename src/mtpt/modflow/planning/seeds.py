@@ -30,6 +30,7 @@ _MOST_SECOND_ORDER = 0.1  # of a drift that is right to first order
 _ERROR_OF_DRIFTS = 0.02
 _LEFT_OUT = 0.003
 _LEAST_SAVING = 0.05  # of the model's water. To save less, no cell that changes is left out.
+_LEEWAY = 2  # times those errors, which a run with other values may have in an earlier window
 
 
 class _Gains(NamedTuple):
@@ -81,6 +82,26 @@ class SeedFinder:
             seeds |= has_change
         seeds &= self._volumes > 0
         return seeds, self._ambient(drifts & ~seeds[:, None])
+
+    def find_again(self, forced: Mask, window: Mask, drifts: Mask) -> tuple[Mask, Ambient]:
+        """Return what `find` does, if the same cells and species are to drift as in an earlier run.
+
+        Apart from the `forced` cells, the seeds are only those that the window has come to lack.
+        """
+        unknown = self._changes_by_reactions
+        drifts = drifts & self._is_linear
+        sizes = self._gains.gross + np.abs(self._dispersed) + unknown
+        errors_of_drifts = self._second_order(self._gains.net[-1] + self._dispersed) + unknown
+        plumes = self._plume_sizes(sizes)
+        seeds = forced.copy()
+        for errors, share in (
+            (errors_of_drifts * drifts, _ERROR_OF_DRIFTS),
+            (sizes * ~drifts, _LEFT_OUT),
+        ):
+            errors[window] = 0.0
+            is_too_large = np.sqrt(self._volumes @ errors**2) > _LEEWAY * share * plumes
+            seeds |= errors[:, is_too_large].any(axis=1)
+        return seeds & (self._volumes > 0), self._ambient(drifts)
 
     @property
     def _volumes(self) -> Array:

@@ -22,6 +22,7 @@ from mtpt.particles.transfer.default import default_recipe
 from mtpt.particles.transfer.schemes import RecipeScheme
 
 _MOST_ANISOTROPY = 1000  # that mass transfer takes alone
+_LEEWAY = 4  # times that, if an earlier run without a walk is repeated with other values
 _DIFFC, _ALH, _ATH1, _ATH2, _ALV, _ATV = range(6)  # the columns of a species' dispersion
 # A line has only a longitudinal dispersivity, which is ALV if the line is vertical.
 _UPRIGHT = [_DIFFC, _ALV, _ATH1, _ATH2, _ALV, _ATV]
@@ -116,10 +117,13 @@ def single_cell_axes(flow: Flow) -> Mask:
     return np.equal(grid.shape[: grid.dimension], 1)
 
 
-def dispersion_processes(flow: Flow, coefficients: list[Array], is_upright: bool) -> Iterator[Any]:
+def dispersion_processes(
+    flow: Flow, coefficients: list[Array], is_upright: bool, avoids_walk: bool = False
+) -> Iterator[Any]:
     """Yield a mass transfer with each species' tensor, after a walk if that is nearly singular.
 
-    The flow `is_upright` if it is a vertical line.
+    The flow `is_upright` if it is a vertical line. A run `avoids_walk` if it repeats one that had
+    none, since a walk would move all particles elsewhere.
     """
     if is_upright:
         coefficients = [values[:, _UPRIGHT] for values in coefficients]
@@ -133,7 +137,8 @@ def dispersion_processes(flow: Flow, coefficients: list[Array], is_upright: bool
     if dimension == 3 and not is_single[:2].all():
         across += [_ATH2, _ATV]
 
-    if across and any(_is_singular(values[:, along + across]) for values in coefficients):
+    most = _MOST_ANISOTROPY * (_LEEWAY if avoids_walk else 1)
+    if across and any(_is_singular(values[:, along + across], most) for values in coefficients):
         walk, coefficients = _with_walk(flow, coefficients, along, across)
         yield walk
     if not any(values[:, [_DIFFC, *along, *across]].any() for values in coefficients):
@@ -144,9 +149,9 @@ def dispersion_processes(flow: Flow, coefficients: list[Array], is_upright: bool
     yield Mixing(by_species[0] if len(fields) == 1 else PerSpecies(*by_species))
 
 
-def _is_singular(dispersivities: Array) -> bool:
+def _is_singular(dispersivities: Array, most_anisotropy: float = _MOST_ANISOTROPY) -> bool:
     """Tell whether a cell's dispersivities are too unlike for mass transfer alone."""
-    return bool((_MOST_ANISOTROPY * dispersivities.min(axis=1) < dispersivities.max(axis=1)).any())
+    return bool((most_anisotropy * dispersivities.min(axis=1) < dispersivities.max(axis=1)).any())
 
 
 def _with_walk(

@@ -39,6 +39,7 @@ class Transport:
 
     species: list[Species]
     schedules: list[CncOrSrc]
+    avoids_walk: bool = False  # as `dispersion_processes` takes it
 
     @classmethod
     def of(cls, site: Site, numbers: list[int]) -> "Transport":
@@ -88,7 +89,7 @@ class Transport:
         coefficients = [species.dispersion for species in self.species]
 
         listed: list[Any] = [WindowAdvection(flow, inflows)]
-        listed += dispersion_processes(flow, coefficients, is_upright)
+        listed += dispersion_processes(flow, coefficients, is_upright, self.avoids_walk)
         if DILUTING in domain.survey.kinds.values():
             listed.append(Dilution(domain, inflows))
         if holds.packages and any(period.spills.any() for period in domain.periods):
