@@ -134,7 +134,7 @@ def run_groups(site: Site, request: RunRequest, seed: Any, progress: bool | None
     """Plan and run each group of species in turn. A product runs after its parents."""
     finished: list[GroupResult] = []
     for planner, rung in plan_groups(site, request, progress):
-        outcome, errors = planner.run(rung, seed, progress)
+        outcome, errors = planner.run(rung, seed)
         finished.append(GroupResult.of(planner.group, outcome, errors, finished))
     results = Results(request.times, list(site.simulation.models), request.limits, site, finished)
     if not request.is_fixed and results._worst_error > _FAR_OFF * (request.error or AIM):

@@ -14,6 +14,7 @@ from mtpt.particles.core.warnings import ResolutionWarning, warn
 from .errors import IN_TRIALS, Errors, Runs, all_errors, plume_error
 from .groups import Group
 from .ladder import COARSEST, Ladder, Rung
+from .progress import Progress
 
 AIM = 0.02  # the relative L2 error of the cell means
 # Seconds by the model of `costs.py`: for all runs of a group, and for the briefest final run.
@@ -40,16 +41,22 @@ class Planner:
     """The planner of one group. Each trial narrows the window, and shows how errors fall."""
 
     group: Group
+    progress: Progress = field(default_factory=Progress)
     runs: list[tuple[float, Outcome]] = field(default_factory=list)  # with their resolutions
 
     def __post_init__(self) -> None:
         self._request = self.group.request
         self._spent = 0.0
+        self._n_trials = 0
         self._ladder = Ladder(self.group, self.group.setup(self.group.windows.first()))
 
     @property
     def _window(self) -> Mask:
         return self._ladder.setup.window
+
+    @property
+    def _names(self) -> str:
+        return ", ".join(self.group.names)
 
     def _move_to(self, window: Mask) -> None:
         if not np.array_equal(window, self._window):
@@ -126,8 +133,9 @@ class Planner:
         rung = self._ladder.at(resolution, dt=dt, is_trial=True)
         if rung.workload.n_particles < _FEWEST_PARTICLES:
             rung = self._ladder.at(resolution, _FEWEST_PARTICLES, dt, is_trial=True)
+        self._n_trials += 1
         with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
-            outcome = self._carry_out(rung, seed=0, progress=False)
+            outcome = self._carry_out(rung, seed=0, stage=f"trial {self._n_trials}")
         self._remember(rung, outcome)
 
         windows = self.group.windows
@@ -136,10 +144,11 @@ class Planner:
         has_leaked = _has_leaked(outcome, slack=1 if len(self.runs) > 2 else 4)
         self._move_to(windows.widened(narrower, outcome.reach.at_edge, has_leaked))
 
-    def _carry_out(self, rung: Rung, seed: Any, progress: bool | None) -> Outcome:
+    def _carry_out(self, rung: Rung, seed: Any, stage: str = "run") -> Outcome:
         rung.check_cost()
         self._spent += rung.seconds
-        return carry_out(rung.setup, rung.plan, seed, progress)
+        self.progress.begin(stage, rung.plan.n_steps, rung.workload.memory(rung.setup))
+        return carry_out(rung.setup, rung.plan, seed, self.progress.tick)
 
     def _remember(self, rung: Rung, outcome: Outcome) -> None:
         self.runs = [*self.runs[-2:], (rung.resolution, outcome)]
@@ -151,10 +160,10 @@ class Planner:
         faintest = seen[seen > 0.1].min(initial=np.inf)
         return levels / np.clip(0.1 * faintest, 0.1, 1.0)
 
-    def run(self, rung: Rung, seed: Any, progress: bool | None) -> tuple[Outcome, Errors]:
+    def run(self, rung: Rung, seed: Any) -> tuple[Outcome, Errors]:
         """Carry out the final run. If that misses the aim widely, it counts as a trial too."""
         while True:
-            outcome = self._run_in_window(rung, seed, progress)
+            outcome = self._run_in_window(rung, seed)
             self._remember(rung, outcome)
             errors = all_errors(self._comparable_runs())
             error = errors.plume.max()
@@ -168,12 +177,11 @@ class Planner:
             except ValueError as refusal:
                 warn(f"The aim cannot be reached: {refusal}", ResolutionWarning)
                 return outcome, errors
-            if progress is not False:
-                print(f"The error is still {error:.1%}. Next: {rung}", flush=True)
+            self.progress.say(f"The error of {self._names} is still {error:.1%}. {rung}")
 
-    def _run_in_window(self, rung: Rung, seed: Any, progress: bool | None) -> Outcome:
+    def _run_in_window(self, rung: Rung, seed: Any) -> Outcome:
         """Carry out a run, and repeat it in a wider window if solute has left this one."""
-        outcome = self._carry_out(rung, seed, progress)
+        outcome = self._carry_out(rung, seed)
         for attempt in range(1, _MOST_WIDENINGS + 1):
             # Another run is dear, so the edge may have more solute than a trial's.
             at_edge = outcome.reach.at_edge / 5
@@ -181,10 +189,11 @@ class Planner:
             if np.array_equal(wider, self._window):
                 break
             self._move_to(np.ones_like(wider) if attempt == _MOST_WIDENINGS else wider)
-            if progress is not False:
-                print("The plume came too near the edge of its window, which is now wider.")
+            self.progress.say(
+                f"{self._names} came near the window's edge. The window is now wider."
+            )
             rung = self._ladder.at(rung.resolution, self._request.n_particles, self._request.dt)
-            outcome = self._carry_out(rung, seed, progress)
+            outcome = self._carry_out(rung, seed)
         return outcome
 
     def _comparable_runs(self) -> Runs:

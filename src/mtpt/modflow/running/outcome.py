@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from mtpt.particles.arrays import Array
 from mtpt.particles.core.budget import Budget, Passage, Record
 from mtpt.particles.core.context import Timing
-from mtpt.particles.core.loop import Loop, progress_bar
+from mtpt.particles.core.loop import Loop
 from mtpt.particles.core.particles import Particles, State
+from mtpt.particles.core.process import Tick
 from mtpt.particles.core.run import Run
 from mtpt.particles.core.solids import Solids
 from mtpt.particles.flow.pathlines import WATER_TABLE
@@ -111,8 +112,8 @@ class Outcome:
         return np.divide(lost, involved + lost, out=np.zeros(len(lost)), where=involved > 0)
 
 
-def carry_out(setup: Setup, plan: Plan, seed: Any, progress: bool | None) -> Outcome:
-    """Run a plan."""
+def carry_out(setup: Setup, plan: Plan, seed: Any, tick: Tick | None = None) -> Outcome:
+    """Run a plan, and tell `tick` of each step."""
     run = _at_the_start(setup, plan, np.random.default_rng(seed))
     # With solids, half steps would double the search for contacts, and gain little.
     splitting = "sequential" if setup.has_solids else "strang"
@@ -124,12 +125,11 @@ def carry_out(setup: Setup, plan: Plan, seed: Any, progress: bool | None) -> Out
     watch = Watch(setup, plan)
     watch.begin(run.context(timings(0)))
     records = [_record_of(run)]
-    with progress_bar(plan.n_steps, progress) as tick:
-        for number in range(plan.n_steps):
-            loop.advance(timings, number, number + 1, tick)
-            watch.note(run.context(timings(number)))
-            if len(records) < len(watch.snapshots):
-                records.append(_record_of(run))
+    for number in range(plan.n_steps):
+        loop.advance(timings, number, number + 1, tick or (lambda n_steps: None))
+        watch.note(run.context(timings(number)))
+        if len(records) < len(watch.snapshots):
+            records.append(_record_of(run))
     return _outcome(setup, plan, watch, records, run.passages)
 
 
