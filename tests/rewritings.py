@@ -188,9 +188,12 @@ def as_read(folder):
     """All numbers of the model that bear on its plume."""
     with warnings.catch_warnings(action="ignore"):
         site = mtpt.read_gwt(folder)._site
-    (species,), times = site.species, np.linspace(0.5, site.simulation.ends[-1] - 0.5, 9)
+    (species,) = site.species
     parts = [site.simulation.ends, species.initial, species.porosity, species.dispersion[:, :3]]
-    parts += [np.array(own, float) for own in species.reactions[1:]]
-    parts += [own for schedule in site.schedules for time in times for own in schedule(time)[:2]]
+    parts += [np.array(values, float) for values in species.reactions[1:]]
+    for schedule in site.schedules:
+        for time in np.linspace(0.5, site.simulation.ends[-1] - 0.5, 9):
+            rows = schedule.listed(time)
+            parts += [rows.cells, rows.at(time)]
     parts += [period.inlets.solute[:, 0] for period in site.flow.domain.periods]
     return np.concatenate([np.ravel(part) for part in parts]).round(9).tobytes()

@@ -10,7 +10,7 @@ import pytest
 from flow_problems import MODELS
 
 import mtpt
-from mtpt.modflow.running import memory
+from mtpt.modflow.planning import memory
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def container(tmp_path, monkeypatch):
 @pytest.mark.parametrize("no_limit", ["max\n", f"{2**63 - 4096}\n"])
 def test_a_container_without_a_limit_leaves_the_machines_memory(no_limit, container):
     container.write_text(no_limit)
-    assert 1e8 < memory.available_memory() <= psutil.virtual_memory().total
+    assert 1e8 < memory.usable_memory() <= psutil.virtual_memory().total
 
 
 def test_a_containers_limit_is_seen_before_the_run(container):

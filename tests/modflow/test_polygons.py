@@ -50,7 +50,7 @@ def flow_of(plan, stream, porosity=1.0):
         gains[column, : len(values)] = np.roll(values, -1) - values
     cells, sides = np.nonzero(gains * grid.open_sides)
     solute = np.empty((len(cells), 0))
-    faces = {"edge": Source(cells, gains[cells, sides], sides, solute, np.zeros_like(cells))}
+    faces = {"edge": Source(cells, gains[cells, sides], sides, solute, np.zeros_like(cells), cells)}
     return mtpt.Flow._of(
         domain_of([build_period(grid, gains * ~grid.open_sides, faces)], [np.inf], None)
     )

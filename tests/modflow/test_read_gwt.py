@@ -29,12 +29,40 @@ def difference(found, expected):
     return np.linalg.norm(found - expected) / np.linalg.norm(expected)
 
 
+def langmuir_in_both_zones():
+    """Solve the model "immobile, langmuir" by finite volumes, on the cells of the column.
+
+    GWT is 2.6% off here. Its IST package takes the sorbed over the dissolved concentration from
+    the step before (gwt-ist.f90), and so does not conserve the mass of a curved isotherm.
+    """
+    dt = 0.005
+    shares = np.array([[0.7], [0.3]])  # of the mobile and the immobile zone
+    water = shares * [[0.25], [0.4]]
+    sites = shares * 1.5 * 0.3 * models.ZONED.ravel()
+    production = 0.01 * water + 0.004 * 1.5 * shares
+
+    def concentrations(masses):
+        slope = water + 2 * (sites - masses)
+        return (np.sqrt(slope**2 + 8 * water * masses) - slope) / (4 * water)
+
+    start = np.array([[0.0], [0.1]])
+    masses = water * start + sites * 2 * start / (1 + 2 * start)
+    for step in range(round(10 / dt)):
+        mobile, immobile = concentrations(masses)
+        between = (mobile[1:] + mobile[:-1]) / 2 - np.diff(mobile) / 0.5
+        fluxes = 0.25 * np.concatenate([[step < round(4 / dt)], between, mobile[-1:]])
+        exchange = 0.05 * (mobile - immobile)
+        masses += dt * (production + np.array([-np.diff(fluxes) / 0.5 - exchange, exchange]))
+    return concentrations(masses)[0]
+
+
 @pytest.mark.parametrize("name", models.MODELS)
 @pytest.mark.quick_one_in(7)
 def test_each_option_gives_gwts_result(name, tmp_path):
     """GWT resolves this column well. The last cell is left out: its water is about to leave."""
     results = read(tmp_path, models.MODELS[name]).run(**QUICK | {"dt": 0.05})
-    assert difference(profile(results)[:-1], GWT[name][:-1]) < 0.03
+    expected = langmuir_in_both_zones() if name == "immobile, langmuir" else GWT[name]
+    assert difference(profile(results)[:-1], expected[:-1]) < 0.03
     assert results.times.tolist() == [0, 4, 10]
     budget = results.budget().iloc[-1]
     assert abs(budget.imbalance) < 1e-10 * budget.stored
@@ -108,7 +136,7 @@ def test_without_transverse_dispersion_it_walks(tmp_path):
         "BEGIN griddata\nalh\nCONSTANT 2\nath1\nCONSTANT 0\nEND griddata\n"
     )
     results = mtpt.read_gwt(model).run(300, 5, progress=False)
-    kinds = [type(process) for process in results._parts[0].outcome.plan.processes]
+    kinds = [type(process) for process in results._parts[0].outcome.setup.processes]
     assert mtpt.RandomWalk in kinds
     assert mtpt.MassTransfer not in kinds
 

@@ -4,7 +4,6 @@ import os
 import shutil
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 from random import Random
 
@@ -17,8 +16,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mtpt
-from mtpt.modflow.flow_model.model_grid import read_grid
-from mtpt.modflow.reading.site import _check_pass_through
 
 TANK = MODELS / "tank"
 COARSE = {"n_particles": 600, "dt": 5.0, "progress": False}
@@ -206,12 +203,3 @@ def test_the_end_of_a_period_has_that_periods_water_table(tmp_path):
     counts = case.run(1000, case.times[0], progress=False).to_xarray().particles
     totals = counts.sum(["y", "x"])[:3].to_numpy()
     assert totals == pytest.approx([1000, 1000, 2000], rel=0.02)
-
-
-def test_cells_that_water_passes_through_are_warned_of_if_they_are_thick():
-    grid = read_grid(MODELS / "layers/flow.dis.grb")
-    passing = replace(grid, idomain=np.where(np.arange(len(grid.top)) % 3 == 1, -1, grid.idomain))
-    species = mtpt.read_gwt(TANK)._site.species
-    _check_pass_through(species, grid)
-    with pytest.warns(mtpt.ResolutionWarning, match="IDOMAIN = -1"):
-        _check_pass_through(species, passing)

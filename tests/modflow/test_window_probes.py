@@ -54,7 +54,7 @@ def test_a_point_and_a_fence_have_the_closed_form(slug):
     across = spread(np.arange(40) + 0.5, 18, 22, 0.03, 20)
     plume = np.outer(across, spread(np.arange(44) + 0.5 - 20, 5, 9, 0.3, 20))
     assert gap(results.to_xarray().concentration[-1], plume) < 0.03
-    assert results._parts[0].outcome.plan.flow.pore_volume() < 0.5 * slug.flow.pore_volume()
+    assert results._parts[0].outcome.setup.flow.pore_volume() < 0.5 * slug.flow.pore_volume()
 
 
 def test_a_wide_sample_takes_no_more_from_the_plume_than_from_clean_water(slug):

@@ -18,7 +18,7 @@ def gap(found, expected, water=1.0):
 
 
 def share_filled(results):
-    return results._parts[0].outcome.plan.flow.pore_volume() / results._site.flow.pore_volume()
+    return results._parts[0].outcome.setup.flow.pore_volume() / results._site.flow.pore_volume()
 
 
 def slug(folder, name, days, **more):
