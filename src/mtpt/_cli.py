@@ -1,5 +1,7 @@
 """The `mtpt` command. Each subcommand imports its own packages, so that `--help` needs none."""
 
+import contextlib
+import io
 import json
 import os
 import sys
@@ -36,7 +38,7 @@ def _parser() -> ArgumentParser:
         " mtpt reproduce --config preset=quick",
     )
     reproduce.add_argument("--configfile", "--configfiles", nargs="+", action="extend", default=[])
-    reproduce.add_argument("--profile")
+    reproduce.add_argument("--profile", action="append", default=[])
 
     summary = "print the table of a study's stored batches as CSV, without simulating"
     tabulate = commands.add_parser("tabulate", help=summary, description=summary)
@@ -103,11 +105,28 @@ def _reproduce(options: Namespace, snakemake_arguments: list[str]) -> None:
     # Snakemake opens only UTF-8, so the Snakefile is left to read the settings itself.
     settings = [str(Path(file).absolute()) for file in options.configfile]
     os.environ["MTPT_CONFIGFILES"] = json.dumps(settings)
-    sys.argv = ["snakemake", "--cores", "all", "--snakefile", str(PROJECT / "Snakefile")]
-    if options.profile:
-        sys.argv += ["--profile", _profile(options.profile, PROJECT)]
-    sys.argv += snakemake_arguments
+    arguments = ["--snakefile", str(PROJECT / "Snakefile")]
+    for profile in options.profile:
+        arguments += ["--profile", _profile(profile, PROJECT)]
+    arguments += snakemake_arguments
+    sys.argv = ["snakemake", *arguments]
+    if not _limits_cores(arguments):
+        sys.argv = ["snakemake", "--cores", "all", *arguments]
     cli.main()
+
+
+def _limits_cores(arguments: list[str]) -> bool:
+    """Return whether the arguments, or any profile that Snakemake finds, set `cores` or `jobs`."""
+    from snakemake import cli
+
+    # Snakemake parses the arguments again for the run, and then prints its help or any error.
+    unseen = io.StringIO()
+    with contextlib.redirect_stdout(unseen), contextlib.redirect_stderr(unseen):
+        try:
+            _, parsed = cli.parse_args(arguments)
+        except (SystemExit, Exception):
+            return False
+    return parsed.cores is not None or parsed.jobs is not None
 
 
 def _profile(name: str, project: Path) -> str:

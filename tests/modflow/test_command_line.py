@@ -50,8 +50,7 @@ def handed_over(monkeypatch):
 
     def run(*arguments):
         _cli.main(["reproduce", *arguments])
-        assert sys.argv[:4] == ["snakemake", "--cores", "all", "--snakefile"]
-        return sys.argv[5:]
+        return sys.argv[sys.argv.index("--snakefile") + 2 :]
 
     monkeypatch.setattr(cli, "main", lambda: None)
     monkeypatch.setattr(sys, "argv", [])
@@ -66,7 +65,7 @@ def handed_over(monkeypatch):
         ["--help"],
         ["-h"],
         ["--config", "preset=quick", "name=a b"],
-        ["-n", "verify", "--cores", "1", "-k"],
+        ["-n", "verify", "-k"],
         ["--config", "seed=1", "--", "follow_up"],
     ],
 )

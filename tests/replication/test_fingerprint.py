@@ -1,5 +1,6 @@
 """Which edits give an experiment new batches, and which recompile a kernel."""
 
+import importlib
 import shutil
 import sys
 
@@ -180,6 +181,78 @@ def test_every_way_to_use_a_neighbour_counts(use, tmp_path, monkeypatch):
         forget()
         found.add(Experiment("own", tmp_path / "own.py", "own").code.digest)
     assert len(found) == 2
+
+
+EDITABLE = {"direct_url.json": '{"dir_info": {"editable": true}}', "RECORD": ""}
+
+
+@pytest.fixture
+def digest_with(tmp_path, monkeypatch):
+    """Write some files, and return the digest of an experiment that imports `mtpt_lab`."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.path", [str(tmp_path / "lab"), str(tmp_path / "site"), *sys.path])
+
+    def digest(files):
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text)
+        importlib.invalidate_caches()
+        forget()
+        return fingerprint.fingerprint("import mtpt_lab").digest
+
+    yield digest
+    forget()
+
+
+def installed(folder, files):
+    files = files | {"METADATA": "Name: mtpt_lab\nVersion: 0.1\n"}
+    return {f"{folder}/{name}": text for name, text in files.items()}
+
+
+@pytest.mark.parametrize(
+    ("folder", "files", "module", "is_recomputed"),
+    [
+        ("site/mtpt_lab-0.1.dist-info", EDITABLE, "site/mtpt_lab/__init__.py", True),
+        ("site/mtpt_lab-0.1.dist-info", EDITABLE, "lab/mtpt_lab.py", True),
+        ("site/mtpt_lab-0.1.dist-info", {"RECORD": ""}, "lab/mtpt_lab.py", True),
+        ("lab/mtpt_lab.egg-info", {}, "lab/mtpt_lab/__init__.py", True),
+        ("site/mtpt_lab-0.1.dist-info", {"RECORD": ""}, "site/mtpt_lab/__init__.py", False),
+    ],
+    ids=["editable", "editable module", "shadowed", "setup.py develop", "from an index"],
+)
+def test_a_package_that_can_be_edited_counts_by_its_code(
+    folder, files, module, is_recomputed, digest_with
+):
+    before = digest_with(installed(folder, files) | {module: "RATE = 1"})
+    assert (digest_with({module: "RATE = 2"}) != before) == is_recomputed
+
+
+@pytest.mark.parametrize(
+    ("file", "is_recomputed"),
+    [
+        ("mtpt_lab/deep/rates.py", True),
+        ("mtpt_lab/rates.csv", True),
+        ("mtpt_lab/fast.abi3.so", True),
+        ("mtpt_other.py", True),
+        ("mtpt_lab/notes.txt", False),
+    ],
+)
+def test_all_that_an_editable_package_uses_counts(file, is_recomputed, digest_with):
+    code = "import importlib\nimportlib.import_module('mtpt_other')\nRATES = 'rates.csv'"
+    files = installed("site/mtpt_lab-0.1.dist-info", EDITABLE)
+    files |= {"lab/mtpt_lab/__init__.py": code, "lab/mtpt_lab/draft.py": "def broken(:"}
+    before = digest_with(files | {f"lab/{file}": "RATE = 1"})
+    assert (digest_with({f"lab/{file}": "RATE = 2"}) != before) == is_recomputed
+
+
+def test_a_package_that_is_installed_again_with_the_same_version_counts(digest_with):
+    def install(checksum):
+        record = f"mtpt_lab/__init__.py,sha256={checksum},8"
+        files = {"direct_url.json": '{"dir_info": {}}', "RECORD": record}
+        module = {"site/mtpt_lab/__init__.py": ""}
+        return digest_with(installed("site/mtpt_lab-0.1.dist-info", files) | module)
+
+    assert install("a") == install("a") != install("b")
 
 
 @pytest.mark.parametrize(

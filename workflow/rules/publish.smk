@@ -1,9 +1,9 @@
-# Only the article's own settings write to data/, figures/ and paper/.
+# Only the article's own settings write to data/, figures/ and paper/, and only if that
+# replaces no file of the user's.
 
 COPY = untracked([sys.executable, "-IS", str(PROJECT / "workflow/publish.py")])
-COMMITTED_FILES = [*REQUEST.files(), *products.FOLLOW_UP_FILES, *products.WITNESS_FILES.values()]
 
-if REQUEST.is_article:
+if REQUEST.publishes:
 
     rule publish:
         """Copy a result to its committed place."""
@@ -14,7 +14,7 @@ if REQUEST.is_article:
         log:
             "results/article/logs/publish/{file}.log",
         wildcard_constraints:
-            file=any_of(COMMITTED_FILES),
+            file=any_of(REQUEST.committed_files()),
         priority: RESULT_PRIORITY
         localrule: True
         conda:
@@ -24,4 +24,4 @@ if REQUEST.is_article:
         message:
             "publishing {output}"
         shell:
-            "{params.script:q} {input:q} {output:q} 2> {log:q}"
+            "{params.script:q} {input:q} {output:q} > {log:q} 2>&1"

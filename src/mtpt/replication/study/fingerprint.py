@@ -1,15 +1,18 @@
 """The fingerprint of some code: a hash that changes whenever the code's results could change.
 
 It covers the syntax trees of the code and of all that it imports from mtpt or from a user's own
-modules. For an installed package, it covers the version.
+modules, which include any package that is installed as editable. For any other installed package,
+it covers the version.
 """
 
 import ast
 import functools
 import hashlib
+import json
+import os
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
@@ -19,6 +22,8 @@ import mtpt
 from mtpt.particles.compiled import sources
 
 _WITHOUT_EFFECT_ON_NUMBERS = {"tqdm", "matplotlib"}
+_SITE_FOLDERS = {"site-packages", "dist-packages"}
+_COMPILED_SUFFIXES = {".so", ".pyd", ".dll", ".dylib"}
 _IMPORT_BY_STRING = re.compile(r"(?:import_module|__import__)\(\W+([\w.]+)")
 # With these, code can reach a function of a module without spelling out the function's name.
 _LOOK_UPS = {"getattr", "__getattr__", "attrgetter", "methodcaller", "getmembers", "eval", "exec"}
@@ -46,6 +51,7 @@ def fingerprint(code: str | bytes, package: str = "", modules: Iterable[str] = (
     """
     versions = {}
     followed = set()  # the user's modules and packages whose files have been returned
+    other_hashes: list[str] = []  # of their files that are not Python
 
     def files_of(name: str) -> list[Path]:
         """Return the source files behind a dotted name, or note the version of its package."""
@@ -60,41 +66,124 @@ def fingerprint(code: str | bytes, package: str = "", modules: Iterable[str] = (
         if top_name in followed:
             return []
         followed.add(top_name)
-        files = _users_files(top_name)
-        for module in _modules_loaded_on_use([file.read_bytes() for file in files]):
-            files += sources.own_files(module)
+        files, other_files = _users_files(top_name)
+        other_hashes.extend(short_hash(file.read_bytes()) for file in other_files)
+        for module in _hidden_imports([file.read_bytes() for file in files]):
+            files += files_of(module)
         return files
 
     code_hash, names = sources.parse(code, package)
     names.update(modules)
-    names.update(_IMPORT_BY_STRING.findall(str(code)))
-    names.update(_modules_loaded_on_use([code]))
-    file_hashes = sources.hashes(names, files_of)
+    names.update(_hidden_imports([code]))
+    file_hashes = sources.hashes(names, files_of) + sorted(other_hashes)
     packages = dict(sorted(versions.items()))
     return Fingerprint(short_hash(repr([code_hash, file_hashes, packages]).encode()), packages)
 
 
 @functools.cache
 def _version(package: str) -> str:
-    """Return the version of an installed package, or "" for a user's own module."""
+    """Return what identifies an installed package's code, or "" if only its files can tell."""
     try:
-        return metadata.version(package)
+        names = [metadata.distribution(package).name]
     except metadata.PackageNotFoundError:  # It is distributed under another name, or not at all.
-        distributions = metadata.packages_distributions().get(package, [])
-        return ", ".join(sorted({metadata.version(name) for name in distributions}))
+        names = list(metadata.packages_distributions().get(package, []))
+    versions = set()
+    for name in names:
+        distribution = metadata.distribution(name)
+        if not _is_installed_copy(package, distribution):
+            return ""
+        versions.add(metadata.version(name) + _local_build(package, distribution))
+    return ", ".join(sorted(versions))
 
 
-def _users_files(top_name: str) -> list[Path]:
-    """Return the file of a module that has no version, or all files of such a package."""
+def _is_installed_copy(package: str, distribution: metadata.Distribution) -> bool:
+    """Return whether an import gets a copy that an installer made, and that nobody edits."""
+    origin = json.loads(distribution.read_text("direct_url.json") or "{}")
+    if origin.get("dir_info", {}).get("editable"):
+        return False
+    site = Path(str(distribution.locate_file(""))).resolve()
+    # Without a list of files, this may be the metadata that a build has left beside the sources.
+    if distribution.read_text("RECORD") is None and site.name not in _SITE_FOLDERS:
+        return False
+    # A module of the same name may come earlier in the search path.
+    places = _places(package)
+    return not places or any(place.parent.resolve() == site for place in places)
+
+
+def _local_build(package: str, distribution: metadata.Distribution) -> str:
+    """Return a suffix for the version of a package that came from a folder, a file or a URL.
+
+    Such a package is often installed again with new code and the same version.
+    """
+    if distribution.read_text("direct_url.json") is None:
+        return ""
+    checksums = [
+        f"{file} {file.hash.value}"
+        for file in distribution.files or []
+        if file.hash and file.suffix != ".pyc" and file.parts[0].partition(".")[0] == package
+    ]
+    return f"+{short_hash(repr(sorted(checksums)).encode())}"
+
+
+def _places(top_name: str) -> list[Path]:
+    """Return the folders of a package, or the file of a module."""
     spec = find_spec(top_name)
     if spec is None:
         return []
     if spec.submodule_search_locations:
-        folders = map(Path, spec.submodule_search_locations)
-        return [file for folder in folders for file in folder.rglob("*.py")]
-    if spec.origin and spec.origin.endswith(".py"):
+        return [Path(folder) for folder in spec.submodule_search_locations]
+    if spec.origin and spec.has_location:
         return [Path(spec.origin)]
     return []
+
+
+def _users_files(top_name: str) -> tuple[list[Path], list[Path]]:
+    """Return the Python files of a user's module or package, and its other files that count.
+
+    Those are its compiled modules, and the data files whose names stand in its code.
+    """
+    files = [file for place in _places(top_name) for file in _files_in(place)]
+    python_files = [file for file in files if file.suffix == ".py" and _is_python(file)]
+    code = b"".join(file.read_bytes() for file in python_files)
+    other_files = [
+        file
+        for file in files
+        if file.suffix in _COMPILED_SUFFIXES
+        or (file.suffix != ".py" and os.fsencode(file.name) in code)
+    ]
+    return python_files, other_files
+
+
+def _files_in(place: Path) -> list[Path]:
+    """Return the files at or below a place, without those that runs and tools write there."""
+    if place.is_file():
+        return [place]
+    files = []
+    for folder, subfolders, names in os.walk(place):
+        subfolders[:] = [name for name in subfolders if not _is_generated(Path(folder, name))]
+        files += [Path(folder, name) for name in names]
+    return sorted(file for file in files if file.is_file())
+
+
+def _is_generated(folder: Path) -> bool:
+    if folder.name.startswith(".") or folder.name == "__pycache__":
+        return True
+    return folder.resolve() == Path("results").resolve()
+
+
+def _is_python(file: Path) -> bool:
+    """Return whether a file can be parsed. One that cannot, such as a draft, is never imported."""
+    try:
+        sources.parse_file(file)
+    except (SyntaxError, ValueError):
+        return False
+    return True
+
+
+def _hidden_imports(texts: Sequence[str | bytes]) -> list[str]:
+    """Return the modules that some source texts may load without an import statement."""
+    by_string = [name for text in texts for name in _IMPORT_BY_STRING.findall(str(text))]
+    return by_string + _modules_loaded_on_use(texts)
 
 
 def _modules_loaded_on_use(texts: Iterable[str | bytes]) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mtpt.particles.arrays import Array
 
-from . import batches
+from . import batches, files
 from .problem import Problem
 from .study import Study
 
@@ -75,4 +75,4 @@ def read_part(study: Study, experiment: str, table: str) -> pd.DataFrame:
 
 def read_file(file: str | Path) -> pd.DataFrame:
     """Read a table that the workflow has written. A label such as `None` or `NA` stays text."""
-    return pd.read_csv(file, keep_default_na=False, na_values=[""])
+    return files.without_apostrophes(pd.read_csv(file, keep_default_na=False, na_values=[""]))

@@ -135,7 +135,7 @@ class JobPlanner:
 
         Asking for the uncommitted originals is what makes a fresh clone recompute.
         """
-        if not self._request.is_article:
+        if not self._request.publishes:
             return self._in_main_folder(files)
         committed = [*files, products.WITNESS_FILES[group]]
         return self._in_main_folder(committed) + committed

@@ -18,7 +18,7 @@ from mtpt.replication.study.layers import build, merge, with_own_experiments
 from mtpt.replication.study.settings import Layer
 from mtpt.replication.study.study import Study
 
-from . import products
+from . import products, publishing
 
 # The folder with the Snakefile. A wheel has a copy of it within the package.
 _PACKAGE = Path(__file__).parents[2]
@@ -204,6 +204,22 @@ class Request:
         """Return the tables that a full run of "article" or "follow_up" copies to data/."""
         files = self.files() if group == "article" else products.FOLLOW_UP_FILES
         return [file for file in files if file.endswith(".csv")]
+
+    def committed_files(self) -> list[str]:
+        """Return all that a run with the article's settings copies to the current folder."""
+        return [*self.files(), *products.FOLLOW_UP_FILES, *products.WITNESS_FILES.values()]
+
+    @cached_property
+    def files_in_the_way(self) -> list[str]:
+        """The user's own files that those copies would replace."""
+        if not self.is_article:
+            return []
+        return publishing.foreign_files(self.committed_files(), PROJECT)
+
+    @property
+    def publishes(self) -> bool:
+        """Whether the run copies its results to data/, figures/ and paper/."""
+        return self.is_article and not self.files_in_the_way
 
     def leftovers(self) -> list[str]:
         """Return what other settings under this study's name may have made, and these do not."""

@@ -52,6 +52,12 @@ def closing(request: Request, targets: set[str], logs: Iterable[str], width: int
         folder = Path(request.study.folder)
         lines += _verdicts(folder / "data/claims.csv", width)
         lines.append((folder / products.COMPARISON).read_text("utf-8"))
+    if targets & {"all", "follow_up"} and request.files_in_the_way:
+        notice = (
+            f"The results were not copied out of {request.study.folder}, because that would have"
+            f" replaced a file of yours, such as {request.files_in_the_way[0]}."
+        )
+        lines += textwrap.wrap(notice, width)
     lines += [f"Open {path}" for path in _paths_to_open(request, targets)]
     return "\n".join(["", *lines, ""])
 
@@ -59,7 +65,7 @@ def closing(request: Request, targets: set[str], logs: Iterable[str], width: int
 def _paths_to_open(request: Request, targets: set[str]) -> list[Path]:
     folder = Path(request.study.folder)
     # The results of the article's own settings have been copied to the top of the project.
-    published = Path() if request.is_article else folder
+    published = Path() if request.publishes else folder
     paths = []
     if "tables" in targets:
         paths.append(folder / "data")
