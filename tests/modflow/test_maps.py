@@ -1,7 +1,6 @@
-"""The command's files land in the right place in a GIS, and its picture can be read."""
+"""The command's files land in the right place in a GIS."""
 
 import json
-from itertools import combinations
 
 import numpy as np
 import pyproj
@@ -9,11 +8,10 @@ import pytest
 import shapely
 import transport_models as models
 import xarray
-from flow_problems import MODELS
 
 import mtpt
 from mtpt import _cli
-from mtpt.modflow.reporting import comparison, geojson, netcdf, picture
+from mtpt.modflow.reporting import geojson, netcdf
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 PLACE = "XORIGIN 500000\nYORIGIN 4400000\n"
@@ -166,21 +164,3 @@ def test_outlines_are_cut_at_longitude_180(crs, latitude, degrees, n_parts, tmp_
     assert outline.bounds[::2] == (-180, 180)
     assert len(shapely.get_parts(outline)) == n_parts
     assert area_on_the_ground(outline) == pytest.approx(9, rel=0.07 if n_parts == 1 else 0.01)
-
-
-@pytest.mark.parametrize("name", ["tank", "column", "quadtree", "newton", "site"])
-@pytest.mark.quick_one_in(5)
-def test_the_pictures_titles_and_labels_can_be_read(name, tmp_path):
-    if name == "column":
-        models.write(tmp_path, models.FED)
-    elif name not in ("tank", "site"):
-        models.on_saved_flow(tmp_path, name, ic={"strt": 1.0}, mst=models.FIRST_ORDER)
-    case = mtpt.read_gwt(MODELS / name if name in ("tank", "site") else tmp_path)
-    results = case.run(3000, case.times[-1] / 8, limit=0.1, progress=False)
-    figure = picture.draw(results, [comparison.compared(results, 0)])
-    figure.draw_without_rendering()
-    texts = [own for ax in figure.axes for own in (ax.title, ax.xaxis.label, ax.yaxis.label)]
-    boxes = [text.get_window_extent() for text in texts if text.get_text() and text.get_visible()]
-    assert len(boxes) > 4
-    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
-    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))

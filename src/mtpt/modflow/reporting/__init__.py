@@ -3,6 +3,6 @@
 Start with `results.py`, which has the class that `Case.run` returns. `species.py` and `curves.py`
 add the background to the masses and the curves of the runs, and `mtpt.particles.results.tables`
 lays out the tables. The command writes its files with `export.py`, `netcdf.py` and `geojson.py`,
-and `earlier.py` finds those that it may replace. It draws with `picture.py` and `maps.py`, and
+and `earlier.py` finds those that it may replace. It draws with the package `picture`, and
 `comparison.py` sets the result that `gwt_output.py` reads beside ours.
 """
