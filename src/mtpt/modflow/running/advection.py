@@ -42,9 +42,9 @@ class _WindowStep(FlowStep):
         start: float,
         end: float,
     ) -> None:
-        if not outlets:
+        if not (outlets and self._inflow):  # A closed model has only its storage.
             return
-        inflows = self._inflow and next(iter(self._inflow.values()))
+        inflows = next(iter(self._inflow.values()))
         assert isinstance(inflows, Inflows)
         middle = (start + end) / 2
         exits = period.outlets
