@@ -64,7 +64,8 @@ def simulate(
 ) -> Solution:
     """Apply `processes` in order, in each of `duration / dt` steps.
 
-    Any consistent units will do. The inputs are never changed.
+    Any consistent units will do. The inputs are never changed. A run may have up to 10⁹ steps, and
+    up to 10¹³ steps of single particles.
 
     Parameters
     ----------
@@ -87,7 +88,7 @@ def simulate(
     splitting
         "sequential" applies each process once in a step, which is first order in `dt`. "strang"
         is second order: the last `MassTransfer`, or else the last process, takes the whole step,
-        between two half steps of the others.
+        between two half steps of the others. Near a flux inlet, its order is only 1 to 1.4.
 
     Examples
     --------
@@ -132,7 +133,11 @@ def resume(
 
     With the same processes, the result is that of one unbroken run: the same particles in the
     same places, and concentrations that agree within the `tolerance` of `MassTransfer`. The
-    step stays as it was, unless `dt` gives another.
+    step stays as it was, unless `dt` gives another. To guard a long run against a crash, resume
+    and save it in a loop.
+
+    If a process with solids has other parameters now, the sorbed mass comes to the new
+    equilibrium. Change only one process of a kind at a time, so that it is clear whose mass it is.
 
     >>> run = mtpt.simulate([0.0], [1.0], mtpt.Advection(2.0), dt=1, duration=3)
     >>> mtpt.resume(run, mtpt.Advection(1.0), duration=0.5, dt=0.25).positions

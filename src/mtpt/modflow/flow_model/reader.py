@@ -37,7 +37,8 @@ def read_modflow(
     Positions are model coordinates; for DIS, x is from the left edge and y from the last row. One
     layer gives a 2D flow. Each package's water enters and leaves under its name: by the face that
     IFLOWFACE or IFACE gives, or else evenly over its cells. Water from storage has the
-    concentration of its cell. docs/reference/flows.md lists what each option does.
+    concentration of its cell. docs/reference/flows.md lists what each option does. A long
+    transient flow needs a temporary file about as large as its budget file.
 
     Parameters
     ----------

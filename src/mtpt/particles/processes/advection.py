@@ -32,12 +32,17 @@ class Advection(BuiltIn[_InAFlow], Advects):
     of the positions. It is only asked inside the domain, and inside the step. Particles
     carry equal amounts of fluid, so the flow should be free of divergence.
 
-    Or it is a `Flow`, whose pathlines are followed exactly, for any Δt. `inflow` is then the
+    `velocity` may also be a `Flow`, whose pathlines are followed exactly. `inflow` is then the
     concentration of the water that enters: a number, one per species, a function of
     (positions, time), or a dict of these by the name of a face, source or MODFLOW package, with
-    0 for those left out. Without `inflow` the water is clean. But if no other process needs the
-    particles to fill the flow, they only track pathlines: none enters, and only outflow faces and
-    cells that water cannot leave take any.
+    0 for those left out. A type of package, such as "wel", stands for all such packages that the
+    dict does not name. Particles enter whole, so a little solute may wait at an inlet for the next
+    step. The budget counts that solute as stored.
+
+    Without `inflow` the water is clean. But if no other process needs the particles to fill the
+    flow, they only track pathlines: none enters, and only outflow faces and cells that water cannot
+    leave take any. Such a particle keeps its elevation when the water table moves, or stops at the
+    water table. Any other particle keeps its relative height in the water.
 
     >>> flow = mtpt.Flow.column(length=4, velocity=1)
     >>> run = mtpt.simulate(flow.fill(4), np.zeros(4), mtpt.Advection(flow, 7), dt=2, duration=2)

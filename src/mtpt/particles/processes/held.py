@@ -35,7 +35,7 @@ class HeldConcentration(BuiltIn[None], Divides):
         A number, one per species with None for those that are free, one per cell, or a function
         of the time that returns one of those.
     where
-        A `Box`, or a mask that is shaped like a flow's porosity.
+        A `Box`, or a mask that is shaped like a flow's porosity. Dry cells are not held.
     name
         In the budget.
 

@@ -54,14 +54,17 @@ class MassTransfer(BuiltIn[list[_SpeciesGroup]]):
 
     Any option but `average` and `tolerance` selects the article's scheme, Eq. 8, whose literal
     form is `mtpt.equations.transfer_step`. The first value of each option below then holds unless
-    you give another.
+    you give another. That scheme refuses a singular tensor, a tensor together with `bandwidth`,
+    and a mirroring wall with a tensor that varies in space or is oblique to the wall.
 
     Parameters
     ----------
     dispersion
-        A number, one value per particle, a function of positions or of (positions, time), or
-        a (d, d) tensor. A function may return
-        (N, d, d) tensors. `PerSpecies` gives one of these to each species.
+        A number, one value per particle, a (d, d) tensor, or a function of positions or of
+        (positions, time) that returns (N,) values or (N, d, d) tensors. `PerSpecies` gives one of
+        these to each species. A function gets a time just after the start of each step or, in
+        Strang's splitting, the middle of the step. If its second argument has a default, that
+        argument gets the time only if it is named `t` or `time`.
     beta
         The mass-transfer view: β is fixed and the bandwidth ℓ_ij / √β follows D.
         It is 1 if neither this nor `bandwidth` is given.
@@ -72,7 +75,8 @@ class MassTransfer(BuiltIn[list[_SpeciesGroup]]):
         "gaussian", "wendland", "cubic-spline" or "parabolic", which is Epanechnikov's.
     form
         "kernel" weighs pairs by W (Eq. 8), and "gradient" by its gradient (Eq. 1); they
-        coincide for the Gaussian. "green" is the Green's function scheme (Eq. 16).
+        coincide for the Gaussian. "green" is the Green's function scheme (Eq. 16), which
+        conserves mass only with the normalizations "classical" and "sinkhorn".
     cutoff
         Ignore pairs more than this many bandwidths apart. Gaussian only.
     normalization
@@ -83,7 +87,7 @@ class MassTransfer(BuiltIn[list[_SpeciesGroup]]):
         rows' sums at 1. It loses far less of D among sparse random particles, most so at
         β = ½, and never makes a concentration negative. It needs a domain that is at least
         five bandwidths thick. "volume" also weighs each particle by the volume around it, as the
-        default scheme does, and loses less again.
+        default scheme does, and loses less again. It needs a uniform porosity.
     average
         D̂_ij of Eq. 3: "arithmetic" or "harmonic". The default scheme has the harmonic mean.
     tolerance
@@ -178,7 +182,10 @@ class MassTransfer(BuiltIn[list[_SpeciesGroup]]):
     def matrix(
         self, positions: ArrayLike, dt: float, domain: Box | None = None, time: float | None = None
     ) -> "csr_array":
-        """Return the matrix of the step that `simulate` takes: A of Eq. 15, or 𝒢 of Eq. 17."""
+        """Return the matrix of the step that `simulate` takes: A of Eq. 15, or 𝒢 of Eq. 17.
+
+        In a flow's domain, the matrix includes the retardation.
+        """
         from scipy import sparse  # Slow to import, and rarely needed.
 
         if isinstance(self.dispersion, PerSpecies):

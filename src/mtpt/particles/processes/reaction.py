@@ -28,7 +28,8 @@ class Reaction(BuiltIn[None]):
     number, one per species, or a function of positions that returns a row for each. They follow
     the mobile species as further columns, and each row is then a particle with a nearby site of
     the solids. Particles that must share a site take turns, each for its part of the step, so
-    the function may be called several times in a step, and with a shorter `dt`.
+    the function may be called several times in a step, and with a shorter `dt`. A run can have
+    only one `Reaction` with immobile species.
 
     >>> dissolving = mtpt.Reaction(lambda c, dt: c + dt * c[:, 1:] * [1, -1], immobile=4.0)
     >>> box = mtpt.Box(0, 1)

@@ -42,11 +42,13 @@ class MassSource(BuiltIn[None]):
     ----------
     rate
         Mass per time in each cell of `where`: a number, one per species, one per cell, or a
-        function of the time that returns one of those. A function is integrated over each step.
-        A negative rate takes mass away.
+        function of the time that returns one of those. A function is integrated over each step,
+        and only a pulse shorter than a thirtieth of a step can be missed. A negative rate takes
+        mass away.
     where
         A `Box`, which counts as one cell, or a mask that is shaped like a flow's porosity. By
-        default it is the whole domain.
+        default it is the whole domain. A dry cell gains nothing, unless water seeps through it,
+        which then carries the mass to the water table.
     name
         In the budget. Without a flow, the domain has the porosity 1.
 

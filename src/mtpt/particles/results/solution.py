@@ -80,9 +80,9 @@ class Solution:
     def to_frame(self, species: Names = None, *, immobile: bool = False) -> "DataFrame":
         """Return a table with a row per saved time and particle.
 
-        Its columns are time, particle, x, y, z and each species. With `immobile`, it has a row per
-        saved time and site of the solids: time, x, y, z, the site's pore `volume`, and each
-        immobile species.
+        Its columns are time, particle, x, y, z and each species. The particles are numbered in the
+        order in which they entered. With `immobile`, the table has a row per saved time and site
+        of the solids: time, x, y, z, the site's pore `volume`, and each immobile species.
         """
         if immobile:
             names = self._all_names(species)[self._n_mobile :]
@@ -98,7 +98,7 @@ class Solution:
 
         Its columns are time, outlet, volume and each species. A row has the water that left by one
         outlet in one step, at the middle of that step, or the mean over an `interval`. A probe's
-        rows have its name as `outlet`, and no `volume`.
+        rows are at the ends of the steps, and have its name as `outlet`, and no `volume`.
         """
         if interval is not None:
             interval = as_positive("interval", interval)
