@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from mtpt.replication.analysis.optimum import optimal_bandwidths
+from mtpt.replication.ensembles.catalogue import PULSES
 from mtpt.replication.study import batches, files, tables
 from mtpt.replication.workflow.request import Request
 
@@ -27,7 +29,22 @@ def study(**keys):
 
 def computed(**keys):
     """A study, with its batches and tables of means in the current folder."""
-    chosen = study(**{"name": "stored"} | keys)
+    return compute(study(**{"name": "stored"} | keys))
+
+
+def computed_variants(**keys):
+    """All variants of a study, with their batches, tables of means and rows of h*."""
+    request = Request([{"name": "stored"} | keys])
+    request.check()
+    for variant in request.variants.all:
+        compute(variant)
+        for name in set(variant.experiments) & set(PULSES):
+            rows = optimal_bandwidths(variant, name)
+            files.write_table(rows, variant.part(name, "optimal_bandwidth"))
+    return request.variants
+
+
+def compute(chosen):
     for problem in chosen.problems():
         (path,) = batches.of_problem(chosen, problem, 10**6)
         count = chosen.realizations_of(problem.experiment)

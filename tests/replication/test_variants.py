@@ -1,216 +1,199 @@
-"""Other initial conditions, baselines, and the analysis of a user's own scan of bandwidths."""
+"""Studies that compare variants: lists of values, and a baseline."""
 
-import re
+import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from all_pairs import step_matrix
-from matplotlib.image import imread
-from workflows import computed, snakemake, study
+from workflows import computed_variants, contents, modified, planned, snakemake
 
-from mtpt.replication.analysis import optimum, profiles
-from mtpt.replication.ensembles import pulse
-from mtpt.replication.figures import drawing
-from mtpt.replication.study import paired, style, tables
-from mtpt.replication.study.errors import Refusal
+from mtpt.replication.analysis import variants as analysis
+from mtpt.replication.ensembles import experiments
+from mtpt.replication.figures.variants import variants_figure
+from mtpt.replication.study import batches, files, settings
+from mtpt.replication.workflow import leftovers
 from mtpt.replication.workflow.request import Request
 
-SMALL = {"experiments": "random-spaced", "n_particles": 60, "dt": 0.5, "realizations": 9}
-# The error is least at 0.02 times the parameter `shift`, whatever the label `kind` is.
+WALKERS = {"experiments": "random-walking", "n_particles": 63, "dt": 0.5, "realizations": 20}
+OWN = {"experiments": "own.py", "n_particles": 10, "dt": 0.1, "realizations": 8}
+# The result is the share times the rate, with noise that pairing removes.
+CASES = """
+MEASURES = "$y"
+PARAMETERS = {"rate": 1}
+def cases(p):
+    return [{"site": site, "transfer_share": p.transfer_share} for site in ("=a", "$b_{")]
+def measure(p, realization):
+    return p.transfer_share * p.parameters["rate"] + p.rng(realization).normal(size=2)
+"""
+# The least error is the share, at a bandwidth of a tenth of the share.
 SCAN = """
 import numpy as np
-MEASURES, MINIMIZE, PARAMETERS = ("other", "misfit"), "misfit", {"shift": [1, 2]}
+MEASURES = MINIMIZE = "misfit"
 def cases(p):
-    return [
-        {"kind": kind, "dt": dt, "bandwidth": h, "beta": (p.dispersion_length(dt) / h) ** 2}
-        for kind in ("$a", "b") for dt in p.dt for h in reversed(p.bandwidths(dt))
-    ]
+    return [{"dt": dt, "bandwidth": h} for dt in p.dt for h in p.bandwidths(dt)]
 def measure(p, realization):
-    noise, best = p.rng(realization).normal(0, 0.02), 0.02 * p.parameters["shift"]
-    return [[best + noise, 1 + (np.log(c["bandwidth"] / best) - noise) ** 2] for c in cases(p)]
+    offsets = np.log([case["bandwidth"] * 10 / p.transfer_share for case in cases(p)])
+    return p.transfer_share * np.exp(offsets**2) * (1 + 0.1 * (-1) ** realization)
 """
-OWN = {"experiments": "scan.py", "n_particles": [10, 20], "dt": [0.01, 0.1], "realizations": 12}
 
 
 @pytest.fixture(autouse=True)
 def _in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("scan.py").write_text(SCAN)
+    Path("own.py").write_text(CASES)
 
 
-@pytest.mark.parametrize("initial", ["gaussian", "step"])
-@pytest.mark.parametrize(("dimension", "size"), [(1, 400), (1, 401), (2, 3600)])
-def test_an_even_grid_gives_the_closed_form(initial, dimension, size):
-    keys = {"initial": initial, "dimension": dimension, "n_particles": size, "dt": 0.2}
-    (problem,) = study(experiments="equally-spaced", **keys).problems()
-    peak = pulse.density(problem, pulse.initial_state(problem, 0).positions).max()
-    limit = 1e-3 if (initial, dimension) == ("step", 2) else 2e-5  # A coarse step is a ramp.
-    assert pulse.error(problem, 0, 0.2, problem.dispersion_length(0.2)) < limit * peak
+def compared(**keys):
+    """The table of variants, whose figure must be drawable."""
+    variants = computed_variants(**keys)
+    contrasts = [analysis.contrast(variants, name) for name in variants.study.experiments]
+    analysis.warn_of_empty_comparisons(variants, contrasts)
+    variants_figure(variants, contrasts).savefig("variants.png", dpi=20)
+    return analysis.tabulate(variants, contrasts)
 
 
-@pytest.mark.parametrize("initial", ["gaussian", "step"])
-@pytest.mark.parametrize("experiment", ["random-spaced", "random-walking"])
-def test_random_particles_converge_from_any_start(experiment, initial):
-    """The walkers' scatter goes as h, so their kernel must narrow as the root of the spacing."""
-
-    def error(size, dt, bandwidth):
-        keys = {"experiments": experiment, "initial": initial, "n_particles": size, "dt": dt}
-        (problem,) = study(**keys).problems()
-        return np.mean([pulse.errors(problem, r, {dt: [bandwidth]}) for r in range(12)])
-
-    finer = 4 if experiment == "random-walking" else 1
-    few, many = error(200, 0.5, 0.033), error(3200, 0.5 / finer**2, 0.033 / finer)
-    assert 2.5 < few / many < 6
-
-
-@pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
-def test_the_error_from_a_step_is_that_of_all_pairs():
-    (problem,) = study(**SMALL, initial="step").problems()
-    start, (transfer,) = pulse.initial_state(problem, 3), pulse.processes(problem, 0.5, 0.05)
-    matrix = np.linalg.matrix_power(step_matrix(transfer, start.positions, 0.5), 8)
-    end, exact = matrix @ start.concentrations, pulse.density(problem, start.positions)
-    expected = np.sqrt(np.mean((end - exact * end.sum() / exact.sum()) ** 2))
-    assert pulse.errors(problem, 3, {0.5: [0.05]}) == pytest.approx(expected, rel=1e-4)
-
-
-@pytest.mark.parametrize(
-    ("keys", "message"),
-    [
-        ({"initial": "gauss"}, "Did you mean 'gaussian'"),
-        ({"initial_width": 0.1}, "only for initial: gaussian"),
-        ({"initial": "step", "engine": "plain"}, "only the article's initial"),
-        ({"initial": "step", "source_pairs": "same-bandwidth"}, "no other has a source"),
-        (SMALL | {"initial": "step", "experiments": "mixing"}, "initial condition of its own"),
-        ({"initial": "step", "dimension": 2}, "fills no equally-spaced grid"),
-        ({"baseline": "gaussian"}, "must give the settings that differ"),
-        ({"baseline": {"kernal": "wendland"}}, "Did you mean 'kernel'"),
-        ({"baseline": {"seed": 1}}, "cannot change seed"),
-        ({"baseline": {"kernel": "gaussian"}}, "the study's own settings"),
-        ({"name": "a", "baseline": {"name": "a", "cutoff": 4}}, "another study"),
-        ({"baseline": {"variance_correction": True}}, "baseline: variance_correction needs"),
-        (OWN | {"baseline": {"parameters": {"shift": [1, 2]}}}, "one value each"),
-        (OWN | {"baseline": {"dispersion": 0.0013}}, "none of its cases"),
-    ],
-)
-def test_settings_that_do_not_fit_are_refused(keys, message):
-    with pytest.raises(Refusal, match=message):
-        study(**keys)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ('), "misfit",', '), "misfits",', "Did you mean 'misfit'"),
-        ('"bandwidth": h', '"h": h', "needs a 'dt' from problem.dt and a 'bandwidth'"),
-        ('"kind": kind, ', "", "same labels"),
-    ],
-)
-def test_a_scan_that_cannot_be_analysed_is_refused(old, new, message):
-    Path("scan.py").write_text(SCAN.replace(old, new))
-    with pytest.raises(Refusal, match=message):
-        study(**OWN)
-
-
-@pytest.mark.parametrize("change", [{"kernel": "wendland"}, {"dispersion": 8e-4}])
-def test_differences_are_paired(change):
-    ours = computed(**SMALL, baseline={"name": "other"} | change)
-    theirs = computed(**SMALL, name="other", **change)
-    table = paired.differences(ours, theirs, "rmse")
-    a, b = (tables.ensemble(s, *s.problems())[:, : len(table), 0] for s in (ours, theirs))
-    np.testing.assert_allclose(table.rmse_difference_mean, (a - b).mean(axis=0))
-    np.testing.assert_allclose(table.rmse_difference_sem, (a - b).std(axis=0, ddof=1) / 3)
-    assert table.rmse_difference_sem[0] < tables.read(ours, "rmse").rmse_sem[0] / 2
-
-
-def test_every_value_of_a_parameter_is_compared_with_the_baselines():
-    ours = computed(**OWN, baseline={"parameters": {"shift": 1}})
-    theirs = computed(**OWN, name="other", parameters={"shift": 1})
-    table = paired.differences(ours, theirs, "scan")
-    assert len(table) == len(tables.read(ours, "scan"))
-    np.testing.assert_allclose(table.other_difference_mean, 0.02 * (table["shift"] - 1))
-    np.testing.assert_allclose(table.other_difference_sem, 0, atol=1e-15)
-
-
-def test_a_baseline_that_the_experiment_ignores_is_warned_of():
-    ours = computed(**OWN, kernel="wendland", baseline={"kernel": "gaussian"})
-    with pytest.warns(UserWarning, match=r"settings \(kernel\) have no effect"):
-        paired.differences(ours, computed(**OWN, name="other"), "scan")
-
-
-def test_the_best_bandwidth_of_each_variant_is_found():
-    chosen = computed(**OWN)
-    table = optimum.own_optimal_bandwidths(chosen, "scan")
-    assert list(table)[:5] == ["experiment", "n_particles", "shift", "kind", "dt"]
-    assert len(table) == 16
-    np.testing.assert_allclose(table.bandwidth, 0.02 * table["shift"], rtol=0.03)
-    assert (table.bandwidth_low < 0.02 * table["shift"]).all()
-    assert (table.bandwidth_high / table.bandwidth_low).between(1.1, 1.3).all()
-    for figure in drawing.draw_own(chosen, "scan", table):
-        figure.savefig("drawn.png", dpi=20)
-        assert len(figure.subfigs) == 4
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "column", "bound"),
-    [
-        ("0.02 * p", "9 * p", "bandwidth_high", np.inf),
-        ("reversed(p.bandwidths(dt))", "(0.05, 0.07, 0.1)", "bandwidth_low", 0),
-    ],
-)
-def test_a_minimum_beyond_the_grid_has_an_open_interval(old, new, column, bound):
-    Path("scan.py").write_text(SCAN.replace(old, new))
-    assert set(optimum.own_optimal_bandwidths(computed(**OWN), "scan")[column]) == {bound}
-
-
-def test_the_note_names_what_differs_from_the_article():
-    assert study(**SMALL).note(study()) == ""
-    note = study(
-        **SMALL,
-        kernel="wendland",
-        dispersion="2e-3",
-        baseline={"cutoff": "none", "kernel": "gaussian"},
-    ).note(study())
-    assert set(re.findall(r"(?:'s:|;) (\w+):", note)) == {"baseline", "dispersion", "kernel"}
-    assert "dispersion: 0.002; kernel: wendland." in note
-
-
-def test_figure_1_shows_the_median_realization():
-    chosen = computed(**SMALL)
-    (problem,), means = chosen.problems(), tables.read(chosen, "rmse")
-    errors = [
-        pulse.error(problem, r, 0.5, means.bandwidth[means.rmse_mean.idxmin()]) for r in range(9)
+def test_lists_give_all_combinations_and_the_first_is_the_study():
+    request = Request([{"transfer_share": [0.5, "0.1", 0.50], "cutoff": ["none", 4]}])
+    assert [variant.name for variant in request.variants.all] == [
+        "custom",
+        "custom/variants/cutoff-none_transfer_share-0.1",
+        "custom/variants/cutoff-4_transfer_share-0.5",
+        "custom/variants/cutoff-4_transfer_share-0.1",
     ]
-    assert errors[profiles.median_realization(chosen, problem, 0.5)] == np.median(errors)
+    assert not request.is_article
+    assert not request.reviewed
+    assert "variants/cutoff-4_transfer_share-0.1/figures/figure6.png" in request.files()
 
 
-def test_a_name_that_a_derived_table_has_is_refused():
-    Path("scan_error.py").write_text(SCAN)
-    with pytest.raises(Refusal, match="'scan_error' is taken"):
-        Request([{"experiments": ["scan.py", "scan_error.py"]}])
+def test_every_setting_that_a_baseline_may_change_can_be_a_list():
+    assert set(settings.KEYS) - settings.PAIRED - set(settings.VARIABLE) == {"name", "parameters"}
+    defaults = Request().study.common
+    for key in settings.VARIABLE:
+        value = defaults[key] if defaults[key] is not None else 1
+        assert settings.validate({key: [value, value]}) == {key: [value]}
+
+
+def test_folders_are_safe_and_distinct():
+    close = ["1e-3", "1.0000001e-3"]
+    keys = dict.fromkeys(["dispersion", "duration", "length", "max_bandwidth"], close)
+    variants = Request([keys | {"transfer_share": [1e-5, 1], "cutoff": ["none", 1e20]}]).variants
+    names = {Path(variant.name).name.lower() for variant in variants.others}
+    assert len(names) == 63
+    assert set("".join(names)) <= set("abcdefghijklmnopqrstuvwxyz0123456789_.+-")
+    assert max(map(len, names)) <= 80
+
+
+def test_a_width_is_only_for_the_gaussian_among_the_variants():
+    request = Request([WALKERS | {"initial": ["pulse", "gaussian"], "initial_width": [0.01, 0.02]}])
+    request.check()
+    assert [variant.initial_width for variant in request.variants.all] == [None, 0.01, 0.02]
+
+
+def test_no_batch_is_simulated_twice():
+    def planned_batches(shares):
+        variants = Request([{"name": "a", "transfer_share": shares}]).variants
+        return set(batches.of_studies(variants.all))
+
+    both = planned_batches([0.1, 0.9])
+    assert both == planned_batches([0.9, 0.1]) == planned_batches(0.1) | planned_batches(0.9)
+    added = {batches.parse_path(path).experiment for path in both - planned_batches(0.1)}
+    assert added == {"random-walking"}
+
+
+def test_the_differences_are_those_of_runs_at_each_best_bandwidth():
+    table = compared(**WALKERS, transfer_share=[0.5, 0.9], order=["walk-first", "transfer-first"])
+    errors = []
+    for row in table.itertuples():
+        keys = WALKERS | {"transfer_share": row.transfer_share, "order": row.order}
+        (problem,) = Request([keys]).study.problems()
+        errors.append([experiments.errors(problem, k, {0.5: [row.bandwidth]}) for k in range(20)])
+    gaps = np.squeeze(errors) - np.squeeze(errors)[0]
+    standard_errors = gaps.std(axis=1, ddof=1) / np.sqrt(20)
+    assert (abs(table.rmse_difference_mean - gaps.mean(axis=1)) <= 0.1 * standard_errors).all()
+    np.testing.assert_allclose(table.rmse_difference_sem, standard_errors, rtol=0.03)
+    assert table.rmse_difference_sem[1:].min() > 0
+
+
+def test_a_baseline_is_the_first_variant():
+    listed = compared(**WALKERS, transfer_share=[0.5, 0.9])
+    with_baseline = compared(**WALKERS, transfer_share=0.9, baseline={"transfer_share": 0.5})
+    assert list(with_baseline.pop("folder")) == ["baseline", "."]
+    pd.testing.assert_frame_equal(with_baseline, listed.drop(columns="folder"))
+
+
+def test_a_named_baseline_puts_only_batches_into_the_other_study():
+    compared(**WALKERS, baseline={"name": "other", "transfer_share": 0.9})
+    assert [path.name for path in Path("results/other").iterdir()] == ["batches"]
+
+
+def test_an_own_experiment_is_compared_at_its_best_bandwidths():
+    Path("own.py").write_text(SCAN)
+    table = compared(**OWN, transfer_share=[0.3, 0.6])
+    np.testing.assert_allclose(table.bandwidth, [0.03, 0.06])
+    np.testing.assert_allclose(table.misfit_difference_mean, [0, 0.3], atol=1e-12)
+    np.testing.assert_allclose(table.misfit_difference_sem, [0, 0.03 / np.sqrt(7)], rtol=1e-3)
+
+
+def test_an_experiment_without_a_best_bandwidth_is_compared_case_by_case():
+    keys = {"parameters": {"rate": [1, 3]}, "baseline": {"parameters": {"rate": 2}}}
+    table = compared(**OWN, transfer_share=[0.5, 0.1], **keys)
+    assert len(table) == 10
+    assert list(table.transfer_share.astype(float)) == list(table.case_transfer_share)
+    expected = table.case_transfer_share * table.rate - 1
+    np.testing.assert_allclose(table["$y_difference_mean"], expected, atol=1e-12)
+    np.testing.assert_allclose(table["$y_difference_sem"], 0, atol=1e-12)
+
+
+def test_variants_that_cannot_differ_or_be_paired_are_warned_of():
+    with pytest.warns(UserWarning, match="do not use kernel"):
+        compared(**OWN, kernel=["gaussian", "wendland"])
+    Path("own.py").write_text(CASES.replace('"transfer_share":', '"share":'))
+    with pytest.warns(UserWarning, match="no differences for own"):
+        compared(**OWN, transfer_share=[0.5, 0.1])
+
+
+def test_a_dropped_variant_leaves_only_batches_and_the_users_files():
+    kept = [
+        "batches/gone/n9-0/0-1.npz",
+        "baseline/batches/gone/n9-0/0-1.npz",
+        "variants/cutoff-4/data/rmse.csv",
+        "variants/cutoff-5/figures/my sketch.png",
+    ]
+    removed = [
+        "baseline/data/rmse.csv",
+        "data/rmse_differences.csv",
+        "variants/cutoff-4/figures/figure4.png",
+        "variants/cutoff-5/figures/figure6.png",
+        "variants/cutoff-6/data/gone.csv",
+        "variants/cutoff-6/parts/random-walking/rmse.csv",
+    ]
+    for name in [*kept, *removed, "data/variants.csv"]:
+        files.write_text("", f"results/a/{name}")
+    leftovers.remove(Request([WALKERS | {"name": "a", "cutoff": [3, 4]}]))
+    assert contents(Path("results/a"), "**/*.*").keys() == {*kept, "data/variants.csv"}
+    assert not Path("results/a/variants/cutoff-6").exists()
+    leftovers.remove(Request([WALKERS | {"name": "a"}]))
+    assert not Path("results/a/data/variants.csv").exists()
 
 
 @pytest.mark.slow
-def test_a_study_with_all_of_them_through_the_workflow(tmp_path):
-    Path("my.yaml").write_text(
-        "name: mine\nexperiments: [random-spaced, scan.py]\nn_particles: 60\ndt: 0.5\n"
-        "realizations: 4\ninitial: step\nbaseline: {kernel: wendland}\n"
-    )
-    snakemake(tmp_path, "--configfile", "my.yaml")
-    results = tmp_path / "results/mine"
-    derived = {"scan_error", "scan_optimal_bandwidth", "scan_differences", "rmse_differences"}
-    assert derived < {path.stem for path in results.glob("figures/*.png")}
-    assert pd.read_csv(results / "data/rmse_differences.csv").rmse_difference_sem.min() > 0
-    assert len(pd.read_csv(results / "data/scan_optimal_bandwidth.csv")) == 4
+def test_variants_through_the_workflow(tmp_path):
+    keys = WALKERS | {"name": "my study", "transfer_share": [0.5, 0.1, 0.9]}
+    Path("my.yaml").write_text(json.dumps(keys))
+    command = ["tables", "--configfile", "my.yaml"]
+    results = Path("results/my study")
+    snakemake(tmp_path, *command)
+    table = pd.read_csv(results / "data/variants.csv")
+    for row in table.itertuples():
+        optimum = pd.read_csv(results / row.folder / "data/optimal_bandwidth.csv")
+        assert table.loc[row.Index, optimum.columns].equals(optimum.loc[0].rename(row.Index))
+    assert list(table.transfer_share) == [0.5, 0.1, 0.9]
+    assert "Nothing to be done" in snakemake(tmp_path, *command)
 
-
-def test_the_note_stands_clear_of_the_legend(tmp_path):
-    figure = style.new_figure(3)
-    figure.subplots()
-    style.legend_below(figure, *[[style.key("a long label " * 3)] * 2] * 2)
-    style.save(figure, tmp_path / "f.pdf", tmp_path / "f.png", note="words " * 20)
-    ink = imread(tmp_path / "f.png")[..., 0].min(axis=1) < 0.5
-    tops = np.flatnonzero(np.diff(ink.astype(int)) > 0)
-    assert ink[tops[-1] :].sum() < 20  # One line of 7 points has no more rows of pixels.
-    assert len(tops) >= 4  # the axes, two lines of the legend, and the note
+    stored = modified(results)
+    shorter = snakemake(tmp_path, *command, "--config", "transfer_share=[0.5,0.9]")
+    assert planned(shorter) == {"compare_variants", "record", "tables"}
+    assert modified(results) == stored
+    assert [path.name for path in results.glob("variants/*")] == ["transfer_share-0.9"]
+    assert len(pd.read_csv(results / "data/variants.csv")) == 2

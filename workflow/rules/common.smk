@@ -44,8 +44,7 @@ ENVIRONMENT = str(PROJECT / "workflow/envs/jobs.yml")
 
 # These two patterns match the name of any study that this run may simulate, and of any table.
 SIMULATED_STUDIES = f"{re.escape(STUDY.name)}(/(follow_up|extension)/[^/]+)?"
-if REQUEST.baseline:
-    SIMULATED_STUDIES += f"|{re.escape(REQUEST.baseline.name)}"
+SIMULATED_STUDIES += "|" + any_of(variant.name for variant in REQUEST.variants.all)
 TABLES = any_of(experiment.table for experiment in REQUEST.catalogue.values())
 
 # Jobs ignore Ctrl-C, so that they print no traceback. CONSOLE ends them.

@@ -14,7 +14,10 @@
 
 BATCH = "n{n_particles}-{digest}/{start}-{stop}"
 BATCH_LABEL = "N = {wildcards.n_particles}, realizations {wildcards.start} to {wildcards.stop}"
-SIMULATION_MEGABYTES = 3000 if STUDY.engine == "plain" else 1000
+ENGINES = {variant.engine for variant in REQUEST.variants.all}
+SIMULATION_MEGABYTES = 3000 if "plain" in ENGINES else 1000
+# A baseline may keep its batches in the folder of a study that this run otherwise leaves alone.
+BATCH_HOMES = any_of(variant.batch_home or variant.name for variant in REQUEST.variants.all)
 
 
 for experiment in REQUEST.catalogue.values():
@@ -26,6 +29,8 @@ for experiment in REQUEST.catalogue.values():
             f"results/{{study}}/batches/{experiment.name}/{BATCH}.npz",
         log:
             f"results/{{study}}/logs/{experiment.name}/{BATCH}.log",
+        wildcard_constraints:
+            study=f"{SIMULATED_STUDIES}|{BATCH_HOMES}",
         priority: simulation_priority(experiment.name)
         conda:
             ENVIRONMENT

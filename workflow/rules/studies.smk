@@ -1,4 +1,35 @@
-# Only a user's own study needs these two rules. docs/studies.md describes what they make.
+# Only a user's own study needs these rules. docs/studies.md describes what they make.
+
+if REQUEST.variants.are_several:
+
+    rule compare_variants:
+        """Set the study's variants side by side, with their paired differences from the first."""
+        input:
+            PLAN.variant_results,
+        output:
+            "results/{study}/data/variants.csv",
+            "results/{study}/figures/variants.pdf",
+            report(
+                "results/{study}/figures/variants.png",
+                caption="../report/variants.rst",
+                category="Figures",
+                labels={"Figure": "variants"},
+            ),
+        log:
+            "results/{study}/logs/variants.log",
+        wildcard_constraints:
+            study=any_of([STUDY.name]),
+        conda:
+            ENVIRONMENT
+        resources:
+            **needs(4, megabytes=2000),
+        params:
+            task=TASK,
+            identity=PLAN.identity("compare_variants"),
+        message:
+            "comparing the variants"
+        shell:
+            "{params.task:q} compare_variants {wildcards.study:q} --output {output:q} --log {log:q}"
 
 
 rule differences:

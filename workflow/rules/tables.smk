@@ -95,7 +95,7 @@ rule profiles:
 rule record:
     """Record what was run, with which code, and on which machine."""
     input:
-        within(STUDY, products.table_files(STUDY)),
+        within(STUDY, REQUEST.tables()),
     output:
         "results/{study}/run.json",
     log:

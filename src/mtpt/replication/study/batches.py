@@ -8,7 +8,7 @@ import json
 import logging
 import platform
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -64,7 +64,7 @@ def folder(study: Study, problem: Problem) -> Path:
     """Return the folder of a problem's batches. Other settings or other code get another folder."""
     identity = json.dumps([asdict(problem), study.experiment_of(problem).code.digest])
     digest = short_hash(identity.encode())[:8]
-    return Path(study.folder, "batches", problem.experiment, f"n{problem.n_particles}-{digest}")
+    return Path(study.batch_folder(problem.experiment), f"n{problem.n_particles}-{digest}")
 
 
 def of_problem(study: Study, problem: Problem, size: int | None = None) -> list[str]:
@@ -104,6 +104,13 @@ def _existing_stops(home: Path) -> dict[int, int]:
 def of_study(study: Study, table: str | None = None, size: int | None = None) -> list[str]:
     """Return the paths of all batches of a study, or of those behind one of its tables."""
     return [path for problem in study.problems(table) for path in of_problem(study, problem, size)]
+
+
+def of_studies(
+    studies: Iterable[Study], table: str | None = None, size: int | None = None
+) -> list[str]:
+    """Return what `of_study` does for several studies. A batch that they share is named once."""
+    return list(dict.fromkeys(path for study in studies for path in of_study(study, table, size)))
 
 
 def parse_path(path: str | Path) -> BatchName:

@@ -87,6 +87,11 @@ class Experiment:
             return None
         return getattr(self.module, "MINIMIZE", None)
 
+    @property
+    def has_optimum(self) -> bool:
+        """Whether the experiment has a table of h*."""
+        return self.is_articles or self.minimized is not None
+
     def parameters(self, from_settings: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
         """Return each parameter's values: those from the settings, or else the file's defaults."""
         if not self.is_own:

@@ -16,7 +16,7 @@ from . import settings
 from .errors import Refusal, suggestion
 from .experiment import Catalogue, Experiment
 from .problem import Problem
-from .settings import EVERY_EXPERIMENT, PER_EXPERIMENT, Layer
+from .settings import EVERY_EXPERIMENT, PER_EXPERIMENT, VARIABLE, Layer
 from .study import Study
 
 
@@ -131,7 +131,11 @@ def _known_experiment(key: str, entry: str, names: Collection[str]) -> str:
 
 
 def build(catalogue: Catalogue, merged: dict[str, Any]) -> Study:
-    """Make a study from merged values, and work out those that were left at `auto`."""
+    """Make a study from merged values, and work out those that were left at `auto`.
+
+    Where a list stands for several variants, the study has its first value.
+    """
+    merged = merged | {key: merged[key][0] for key in VARIABLE}
     common = {
         field.name: merged[field.name]
         for field in fields(Problem)

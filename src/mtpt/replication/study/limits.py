@@ -9,6 +9,7 @@ from .errors import Refusal
 from .problem import Problem
 from .settings import MOST_TIME_STEPS
 from .study import Study
+from .variants import Variants
 
 # A study beyond these limits is more likely a slip of the pen than a plan.
 _MOST_STEPS = 10**6
@@ -20,8 +21,42 @@ _MOST_RESULTS = 2 * 10**7
 _ROUND_OFF = 1e-9
 
 
-def check(study: Study, batch_size: int | None) -> None:
-    """Refuse a study whose settings do not fit together, or that would take too long."""
+def check(variants: Variants, batch_size: int | None) -> None:
+    """Refuse variants whose settings do not fit together, or that would take too long in all."""
+    for variant in variants.all:
+        try:
+            _check_settings(variant)
+        except Refusal as refusal:
+            if variant is variants.baseline:
+                _check_settings(variants.study)  # The baseline inherits any fault of the study.
+                raise Refusal(f"baseline: {refusal}") from None
+            if variants.others:
+                raise Refusal(f"in the variant with {variants.label(variant)}: {refusal}") from None
+            raise
+    _check_size(variants.all, batch_size)
+    if variants.are_several:
+        _check_comparison(variants)
+
+
+def _check_comparison(variants: Variants) -> None:
+    """Refuse variants whose results could not be paired."""
+    from . import paired  # It loads pandas, which few jobs need.
+
+    study = variants.study
+    baseline = variants.baseline
+    if baseline and baseline.batch_home == study.name:
+        raise Refusal("baseline: name must be that of another study.")
+    if baseline and baseline.differences(study) <= {"name", "baseline"}:
+        raise Refusal("baseline has the study's own settings. Give those that differ.")
+    for problem in study.problems():
+        if baseline:
+            paired.partners(study, baseline, problem)
+        else:
+            cases = study.experiment_of(problem).cases(problem)
+            paired.check_distinct(problem.experiment, cases, ignored_labels=set())
+
+
+def _check_settings(study: Study) -> None:
     _check_scheme(study)
     _check_that_settings_are_read(study)
     if math.prod(map(len, study.parameters.values())) > _MOST_COMBINATIONS:
@@ -37,7 +72,6 @@ def check(study: Study, batch_size: int | None) -> None:
         for dt in problem.dt:
             _check_time_step(problem, dt)
         study.experiment_of(problem).check(problem)
-    _check_size(study, batch_size)
 
 
 def _check_scheme(study: Study) -> None:
@@ -96,10 +130,16 @@ def _check_time_step(problem: Problem, dt: float) -> None:
         )
 
 
-def _check_size(study: Study, batch_size: int | None) -> None:
+def _check_size(studies: list[Study], batch_size: int | None) -> None:
+    simulated = [
+        (study, problem)
+        for study in studies
+        for problem in study.problems()
+        if problem.experiment not in study.twins
+    ]
     hours = 0.0
     jobs = 0
-    for problem in study.problems():
+    for study, problem in simulated:
         experiment = study.experiment_of(problem)
         realizations = study.realizations_of(problem.experiment)
         cases = len(experiment.cases(problem))
@@ -113,7 +153,7 @@ def _check_size(study: Study, batch_size: int | None) -> None:
 
     rounded_hours = float(f"{hours:.2g}")
     cost = f"The study would take about {rounded_hours:,g} core-hours"
-    if study.engine == "plain":
+    if any(study.engine == "plain" for study in studies):
         cost += " with engine=plain (preset=plain takes a few minutes)"
     if hours > _MOST_HOURS:
         raise Refusal(

@@ -10,6 +10,8 @@ from .problem import Problem
 from .study import Study
 from .tables import ensemble, summarize
 
+Case = dict[str, Any]  # the labels of a row
+
 
 def partners(study: Study, baseline: Study, problem: Problem) -> dict[int, int]:
     """Map the index of each case of a problem to that of the same case in the baseline.
@@ -22,26 +24,37 @@ def partners(study: Study, baseline: Study, problem: Problem) -> dict[int, int]:
         ignored_labels.add("bandwidth")
 
     baseline_cases = experiment.cases(baseline.problem(problem.experiment, problem.n_particles))
-    baseline_indices = {
-        _identity(case, ignored_labels): index for index, case in enumerate(baseline_cases)
-    }
-    if len(baseline_indices) < len(baseline_cases):
-        raise Refusal(f"baseline: two cases of {experiment.name} have the same labels.")
-
-    partner_of = {}
-    for index, case in enumerate(experiment.cases(problem)):
-        identity = _identity(case, ignored_labels)
-        if identity in baseline_indices:
-            partner_of[index] = baseline_indices[identity]
+    check_distinct(experiment.name, baseline_cases, ignored_labels)
+    partner_of = match(experiment.cases(problem), baseline_cases, ignored_labels)
     if not partner_of:
         raise Refusal(f"baseline: none of its cases of {experiment.name} has the study's labels.")
     return partner_of
 
 
-def _identity(case: dict[str, Any], ignored_labels: set[str]) -> tuple[str, ...]:
+def check_distinct(experiment: str, cases: list[Case], ignored_labels: set[str]) -> None:
+    """Refuse cases that `match` could not tell apart."""
+    if len({_identity(case, ignored_labels) for case in cases}) < len(cases):
+        raise Refusal(f"Two cases of {experiment} have the same labels, and cannot be compared.")
+
+
+def match(cases: list[Case], other_cases: list[Case], ignored_labels: set[str]) -> dict[int, int]:
+    """Map the index of each case to that of the other case with the same labels, if any has."""
+    indices = {_identity(case, ignored_labels): index for index, case in enumerate(other_cases)}
+    partner_of = {}
+    for index, case in enumerate(cases):
+        identity = _identity(case, ignored_labels)
+        if identity in indices:
+            partner_of[index] = indices[identity]
+    return partner_of
+
+
+def _identity(case: Case, ignored_labels: set[str]) -> frozenset[tuple[str, str]]:
     """Return the labels by which cases are matched, without the digits of round-off."""
-    values = [value for label, value in case.items() if label not in ignored_labels]
-    return tuple(f"{value:.9g}" if isinstance(value, float) else str(value) for value in values)
+    return frozenset(
+        (label, f"{value:.9g}" if isinstance(value, float) else str(value))
+        for label, value in case.items()
+        if label not in ignored_labels
+    )
 
 
 def differences(study: Study, baseline: Study, table: str) -> pd.DataFrame:

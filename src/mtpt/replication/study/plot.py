@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from . import style
 from .study import Study
+from .tables import labels_and_measures
 
 _MOST_LEGEND_ENTRIES = 24  # A plot with more curves gets no legend.
 _MOST_COLUMNS = 3
@@ -26,7 +27,7 @@ def default_figure(table: pd.DataFrame) -> Figure:
     """
     text_columns = table.select_dtypes(exclude="number").columns
     table = table.fillna(dict.fromkeys(text_columns, ""))
-    labels, measures = _labels_and_measures(table)
+    labels, measures = labels_and_measures(table)
     x_label = max(reversed(labels), key=lambda label: table[label].nunique())
     curve_labels = [label for label in labels if label != x_label and table[label].nunique() > 1]
 
@@ -46,7 +47,7 @@ def default_figure(table: pd.DataFrame) -> Figure:
         ax = figure.add_subplot(rows, columns, panel)
         handles = _draw_curves(ax, curves, x_label, measure)
         for axis_name, values in (("x", table[x_label]), ("y", table[f"{measure}_mean"])):
-            if _spans_a_decade(values):
+            if spans_a_decade(values):
                 style.log_axes(ax, axis_name)
                 getattr(ax, f"{axis_name}axis").set_major_formatter("{x:g}")
     if curve_names:
@@ -56,14 +57,6 @@ def default_figure(table: pd.DataFrame) -> Figure:
         " with two standard errors"
     )
     return figure
-
-
-def _labels_and_measures(table: pd.DataFrame) -> tuple[list[str], list[str]]:
-    """Return the names of the labels and of the measures of a table from `tables.summarize`."""
-    columns = list(table.columns.drop("experiment"))
-    divide = columns.index("realizations")
-    means = [column for column in columns[divide:] if column.endswith("_mean")]
-    return columns[:divide], [mean.removesuffix("_mean") for mean in means]
 
 
 def _curve_name(labels: list[str], values: tuple[Any, ...]) -> str:
@@ -87,7 +80,8 @@ def _draw_curves(ax: Axes, curves: list[pd.DataFrame], x_label: str, measure: st
     return handles
 
 
-def _spans_a_decade(values: pd.Series) -> bool:
+def spans_a_decade(values: pd.Series) -> bool:
+    """Return whether some values are positive numbers that call for a logarithmic axis."""
     return pd.api.types.is_numeric_dtype(values) and 0 < 10 * values.min() <= values.max()
 
 

@@ -18,22 +18,27 @@ from mtpt._version import VERSION
 
 from . import batches
 from .study import Study
+from .variants import Variants
 
 _PACKAGES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "snakemake", "typst")
 # The run itself rewrites committed results, so only a change to these counts as an edit.
 _SOURCES = ("Snakefile", "config", "src", "workflow")
 
 
-def record(study: Study, project: Path) -> dict[str, Any]:
+def record(variants: Variants, project: Path) -> dict[str, Any]:
     """Return what was run: the settings, the code, the packages' versions and the machine."""
+    study = variants.study
+    settings: dict[str, Any] = {"settings": study.settings}
+    if variants.are_several:
+        settings["variants"] = {variants.subfolder(each): each.settings for each in variants.all}
     versions = {"python": platform.python_version(), "mtpt": VERSION}
     versions |= {name: metadata.version(name) for name in _PACKAGES}
     return {
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "settings": study.settings,
+        **settings,
         "commit": _commit(project),
         "simulation_code": study.catalogue[study.experiments[0]].code.digest,
-        "simulations": _origins_of_batches(study),
+        "simulations": _origins_of_batches(variants.all),
         "packages": versions,
         "machine": {
             "system": platform.system(),
@@ -64,10 +69,10 @@ def _git(project: Path, *arguments: str) -> str:
     return subprocess.run(command, capture_output=True, text=True).stdout.strip()
 
 
-def _origins_of_batches(study: Study) -> list[dict[str, Any]]:
+def _origins_of_batches(studies: list[Study]) -> list[dict[str, Any]]:
     """Count the batches by the code and versions that made them, maybe on another machine."""
     counts: Counter[str] = Counter()
-    for path in batches.of_study(study):
+    for path in batches.of_studies(studies):
         batch = batches.read(path)
         origin = {
             "experiment": batch.settings["experiment"],

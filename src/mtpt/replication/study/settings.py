@@ -34,7 +34,7 @@ Layer = Mapping[str, Any]
 # These keys can have a value for each experiment. One value for all is filed under the star.
 PER_EXPERIMENT = ("n_particles", "dt", "realizations")
 EVERY_EXPERIMENT = "*"
-# A baseline cannot change these keys, so that it has the study's cases and random numbers.
+# Variants cannot differ in these keys, so that all have the same cases and random numbers.
 PAIRED = {*PER_EXPERIMENT, "experiments", "dimension", "seed", "preset", "batch_size", "baseline"}
 # The figures have this many markers for N, and this many colours for Δt.
 MOST_SIZES = 12
@@ -62,7 +62,7 @@ def _single_text(value: Any) -> str:
     if isinstance(value, list) and len(value) == 1:
         return _single_text(value[0])
     if isinstance(value, list | dict):
-        raise ValueError("{key} takes one value, not {value}. Run a study for each value.")
+        raise ValueError("{key} takes one value, not {value}.")
     return str(value).strip()
 
 
@@ -154,14 +154,11 @@ EnsembleSize = Annotated[Whole, Field(ge=2, le=10**6)]
 Grid = Annotated[
     list[T], BeforeValidator(_as_list_of_numbers), AfterValidator(_sorted_without_repeats)
 ]
+Varied = Annotated[list[T], BeforeValidator(_as_list_of_numbers), AfterValidator(_without_repeats)]
 PerExperiment = Annotated[dict[str, T], BeforeValidator(_by_experiment)]
 ExperimentEntry = Annotated[str, BeforeValidator(_experiment_entry)]
 ParameterName = Annotated[str, AfterValidator(_parameter_name)]
-ParameterValues = Annotated[
-    list[Annotated[Any, BeforeValidator(_parameter_value)]],
-    BeforeValidator(_as_list_of_numbers),
-    AfterValidator(_without_repeats),
-]
+ParameterValues = Varied[Annotated[Any, BeforeValidator(_parameter_value)]]
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -169,23 +166,23 @@ class StudySettings(TypedDict, total=False):
     """The keys that a layer may have. docs/reference/settings.md gives their meanings."""
 
     # The problem
-    dispersion: Positive
-    duration: Positive
-    length: Positive
+    dispersion: Varied[Positive]
+    duration: Varied[Positive]
+    length: Varied[Positive]
     dimension: Annotated[Whole, Field(ge=1, le=3)]
-    initial: Word[Literal["pulse", "gaussian", "step"]]
-    initial_width: Annotated[Positive | None, _none_for("auto")]
-    reference: Word[Literal["normalized", "density"]]
+    initial: Varied[Word[Literal["pulse", "gaussian", "step"]]]
+    initial_width: Varied[Annotated[Positive | None, _none_for("auto")]]
+    reference: Varied[Word[Literal["normalized", "density"]]]
 
     # The scheme
-    kernel: Word[Literal[*KERNELS]]  # type: ignore[valid-type]
-    normalization: Word[Literal[*NORMALIZATIONS]]  # type: ignore[valid-type]
-    form: Word[Literal["kernel", "gradient"]]
-    cutoff: Annotated[Positive | None, _none_for("none")]
-    variance_correction: Word[bool]
-    transfer_share: Annotated[Positive, Field(le=1)]
-    order: Word[Literal["walk-first", "transfer-first"]]
-    source_pairs: Word[Literal["same-beta", "same-bandwidth"]]
+    kernel: Varied[Word[Literal[*KERNELS]]]  # type: ignore[valid-type]
+    normalization: Varied[Word[Literal[*NORMALIZATIONS]]]  # type: ignore[valid-type]
+    form: Varied[Word[Literal["kernel", "gradient"]]]
+    cutoff: Varied[Annotated[Positive | None, _none_for("none")]]
+    variance_correction: Varied[Word[bool]]
+    transfer_share: Varied[Annotated[Positive, Field(le=1)]]
+    order: Varied[Word[Literal["walk-first", "transfer-first"]]]
+    source_pairs: Varied[Word[Literal["same-beta", "same-bandwidth"]]]
 
     # What is run
     name: Annotated[str, BeforeValidator(_folder_name)]
@@ -193,17 +190,19 @@ class StudySettings(TypedDict, total=False):
     n_particles: PerExperiment[Annotated[Grid[EnsembleSize], Field(max_length=MOST_SIZES)]]
     dt: PerExperiment[Annotated[Grid[Positive], Field(max_length=MOST_TIME_STEPS)]]
     realizations: PerExperiment[EnsembleSize]
-    bandwidths_per_decade: Annotated[Whole, Field(ge=1, le=100)]
-    max_bandwidth: Annotated[Positive | None, _none_for("auto")]
+    bandwidths_per_decade: Varied[Annotated[Whole, Field(ge=1, le=100)]]
+    max_bandwidth: Varied[Annotated[Positive | None, _none_for("auto")]]
     parameters: dict[ParameterName, ParameterValues]
     baseline: dict[str, Any]  # This is a layer itself, and so stays as it was written.
     seed: Annotated[Whole, Field(ge=0, le=2**32 - 1)]
     preset: Word[Literal["full", "quick", "plain"]]
-    engine: Word[Literal["compiled", "plain"]]
+    engine: Varied[Word[Literal["compiled", "plain"]]]
     batch_size: Annotated[Annotated[Whole, Field(ge=1, le=10**6)] | None, _none_for("auto")]
 
 
 KEYS = tuple(StudySettings.__annotations__)
+# Each of these keys holds a list, and each combination of their values is a variant.
+VARIABLE = tuple(key for key in KEYS if key not in {*PAIRED, "name", "parameters"})
 _SETTINGS = TypeAdapter(StudySettings)
 
 
@@ -223,11 +222,13 @@ def _check_baseline(changes: Layer) -> None:
         if key in PAIRED:
             raise Refusal(f"baseline cannot change {key}: both must have the same realizations.")
     try:
-        parameters = validate(changes).get("parameters", {})
+        values = validate(changes)
     except Refusal as refusal:
         raise Refusal(f"baseline: {refusal}") from None
-    if any(len(values) > 1 for values in parameters.values()):
-        raise Refusal("baseline: parameters must have one value each, to compare all with.")
+    lists = [values[key] for key in VARIABLE if key in values]
+    lists += values.get("parameters", {}).values()
+    if any(len(entries) > 1 for entries in lists):
+        raise Refusal("baseline: its settings must have one value each, to compare all with.")
 
 
 def is_file(entry: Any) -> bool:
@@ -252,6 +253,8 @@ def _explain(error: Mapping[str, Any]) -> str:
             return str(context["error"]).format(key=key, value=value)
         case "extra_forbidden":
             return f"{key!r} is not a setting. {suggestion(_SYMBOLS.get(key, key), KEYS)}"
+        case "literal_error" | "bool_parsing" if "," in value:
+            return f"{key}: {value!r} has a comma. Write a list in brackets, as in [a, b]."
         case "literal_error":
             choices = re.findall(r"'(.*?)'", context["expected"])
             return f"{key}: {value!r} is not known. {suggestion(value, choices)}"

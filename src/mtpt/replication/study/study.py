@@ -1,5 +1,6 @@
 """A study: checked settings, and the problems that they stand for."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +19,9 @@ class Study:
 
     `n_particles`, `dt` and `realizations` have an entry for each experiment. `common` holds the
     settings that all problems share. `catalogue` has every known experiment, run or not.
+
+    A variant may share files with other studies. `batch_home` names the study in whose folder its
+    batches lie. `twins` has, for some experiments, another study with the very same results.
     """
 
     name: str
@@ -28,6 +32,8 @@ class Study:
     baseline: dict[str, Any]
     common: dict[str, Any]
     catalogue: Catalogue = field(compare=False, repr=False)
+    batch_home: str | None = field(default=None, compare=False)
+    twins: dict[str, "Study"] = field(default_factory=dict, compare=False, repr=False)
 
     def __getattr__(self, key: str) -> Any:
         # A study that is being copied has no `common` yet, and `self.common` would then recurse.
@@ -55,7 +61,13 @@ class Study:
 
     def part(self, experiment: str, table: str) -> str:
         """Return the file with one experiment's rows of a table that several experiments share."""
-        return f"{self.folder}/parts/{experiment}/{table}.csv"
+        owner = self.twins.get(experiment, self)
+        return f"{owner.folder}/parts/{experiment}/{table}.csv"
+
+    def batch_folder(self, experiment: str) -> str:
+        """Return the folder that holds all batches of an experiment."""
+        owner = self.twins.get(experiment, self)
+        return f"results/{owner.batch_home or owner.name}/batches/{experiment}"
 
     @property
     def tables(self) -> list[str]:
@@ -100,27 +112,27 @@ class Study:
         """Return whether this study has another's problem, on any grid and with any ensembles."""
         return self.differences(other) <= _SAMPLING
 
-    def note(self, article: "Study") -> str:
+    def note(self, article: "Study", in_legend: Iterable[str] = ()) -> str:
         """Return the note under a figure, which names the settings that are not the article's."""
-        keys = self.differences(article) - _SHOWN_IN_FIGURES
+        keys = self.differences(article) - _SHOWN_IN_FIGURES - set(in_legend)
         if not keys:
             return ""
         changes = [
-            f"{key}: {_as_written(value)}" for key, value in self.settings.items() if key in keys
+            f"{key}: {as_written(value)}" for key, value in self.settings.items() if key in keys
         ]
         return f"Settings that differ from the article's: {'; '.join(changes)}."
 
 
-def _as_written(value: Any) -> str:
+def as_written(value: Any) -> str:
     """Format a value as one would write it in a file of settings."""
     if isinstance(value, str):
         return value
     if isinstance(value, dict):
-        entries = ", ".join(f"{key}: {_as_written(entry)}" for key, entry in value.items())
+        entries = ", ".join(f"{key}: {as_written(entry)}" for key, entry in value.items())
         return f"{{{entries}}}"
     if isinstance(value, list):
-        entries = ", ".join(map(_as_written, value))
+        entries = ", ".join(map(as_written, value))
         return entries if len(value) == 1 else f"[{entries}]"
     if isinstance(value, float):
-        return f"{value:g}"
+        return f"{value:.12g}"
     return str(value).lower()

@@ -33,11 +33,25 @@ def summarize(
     problem_labels = {"experiment": experiment, "n_particles": n_particles}
     rows = pd.DataFrame([problem_labels | case for case in cases])
     rows["realizations"] = len(values)
+    return rows.assign(**statistics(measures, values))
+
+
+def statistics(measures: Sequence[str], values: Array) -> dict[str, Array]:
+    """Return the columns of means and standard errors for (realizations, cases, measures)."""
     degrees_of_freedom = max(len(values) - 1, 1)
+    columns = {}
     for measure, measured in zip(measures, values.transpose(2, 0, 1), strict=True):
-        rows[f"{measure}_mean"] = measured.mean(axis=0)
-        rows[f"{measure}_sem"] = measured.std(axis=0) / np.sqrt(degrees_of_freedom)
-    return rows
+        columns[f"{measure}_mean"] = measured.mean(axis=0)
+        columns[f"{measure}_sem"] = measured.std(axis=0) / np.sqrt(degrees_of_freedom)
+    return columns
+
+
+def labels_and_measures(table: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """Return the names of the labels and of the measures of a table from `summarize`."""
+    columns = list(table.columns.drop("experiment"))
+    divide = columns.index("realizations")
+    mean_columns = [column for column in columns[divide:] if column.endswith("_mean")]
+    return columns[:divide], [column.removesuffix("_mean") for column in mean_columns]
 
 
 def aggregate(study: Study, table: str) -> pd.DataFrame:

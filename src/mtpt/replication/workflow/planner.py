@@ -124,8 +124,7 @@ class JobPlanner:
         return self._request.named(wildcards.get("study", "archive"))
 
     def _batches(self, studies: Iterable[Study], table: str | None = None) -> list[str]:
-        size = self._request.batch_size
-        return [path for study in studies for path in batches.of_study(study, table, size)]
+        return batches.of_studies(studies, table, self._request.batch_size)
 
     def _in_main_folder(self, files: Iterable[str]) -> list[str]:
         return within(self._request.study, files)
@@ -157,6 +156,8 @@ class JobPlanner:
                 loaded_questions = [wildcards.question]
             elif task == "follow_up_paper":
                 loaded_questions = questions.QUESTIONS
+            elif task in ("compare_variants", "record"):
+                studies = self._request.variants.all
             code = code_digest(tuple(map(questions.module_name, loaded_questions)))
             settings = [study.settings for study in studies]
             contents = [path.read_bytes() for path in _PROJECT_INPUTS.get(task, [])]
@@ -169,14 +170,14 @@ class JobPlanner:
     def everything(self, wildcards: Wildcards) -> list[str]:
         """Return all that the default target makes."""
         if not self._request.reviewed:
-            return self._batches(self._request.compared_studies) + self.results(wildcards)
+            return self._batches(self._request.variants.all) + self.results(wildcards)
         batch_paths = self._batches(self._request.group("article"))
         return batch_paths + self.results(wildcards) + self._in_main_folder([products.COMPARISON])
 
     def tables(self, wildcards: Wildcards) -> list[str]:
-        """Return the batches and tables of the user's study."""
-        table_paths = self._in_main_folder(products.table_files(self._request.study))
-        return self._batches(self._request.compared_studies) + table_paths
+        """Return the batches, tables and record of the user's study."""
+        paths = self._in_main_folder([*self._request.tables(), "run.json"])
+        return self._batches(self._request.variants.all) + paths
 
     def follow_up(self, wildcards: Wildcards) -> list[str]:
         """Return the batches, tables, figures and paper of the follow-up."""
@@ -199,7 +200,15 @@ class JobPlanner:
 
     def paired_batches(self, wildcards: Wildcards) -> list[str]:
         """Return the batches behind the job's table, in the user's study and in its baseline."""
-        return self._batches(self._request.compared_studies, wildcards.table)
+        variants = self._request.variants
+        assert variants.baseline
+        return self._batches([variants.study, variants.baseline], wildcards.table)
+
+    def variant_results(self, wildcards: Wildcards) -> list[str]:
+        """Return the batches of all variants, and their rows of the table of h*."""
+        studies = self._request.variants.all
+        parts = {path for study in studies for path in products.parts(study, "optimal_bandwidth")}
+        return self._batches(studies) + sorted(parts)
 
     def experiment_batches(self, wildcards: Wildcards) -> list[str]:
         """Return the batches of the job's experiment."""
@@ -251,15 +260,17 @@ class JobPlanner:
         """Return the function that estimates the time for a batch of an experiment."""
 
         @functools.cache
-        def seconds_each(study_name: str, n_particles: int) -> float:
-            study = self._request.named(study_name)
+        def seconds_each(home: str, n_particles: int, digest: str) -> float:
+            folder = f"n{n_particles}-{digest}"
+            study = self._request.simulating(home, experiment, n_particles, folder)
             problem = study.problem(experiment, n_particles)
             return study.experiment_of(problem).seconds(problem)
 
         def seconds(wildcards: Wildcards) -> float:
             realizations = int(wildcards.stop) - int(wildcards.start)
             n_particles = int(wildcards.n_particles)
-            return _BATCH_START_SECONDS + realizations * seconds_each(wildcards.study, n_particles)
+            each = seconds_each(wildcards.study, n_particles, wildcards.digest)
+            return _BATCH_START_SECONDS + realizations * each
 
         return seconds
 

@@ -21,6 +21,10 @@ _RMSE_TABLES = ["optimal_bandwidth", "profiles"]
 # A study may derive `<table>_<suffix>` from any of its tables.
 _SUFFIXES = ("differences", "optimal_bandwidth", "error")
 
+# A study with several variants compares them in these.
+VARIANTS_TABLE = "data/variants.csv"
+VARIANTS_FIGURES = _as_figures(["variants"])
+
 # Only a run of the article's own problem is reviewed, and so makes these.
 _REVIEW_TABLES = ["claims", "sensitivity", "extension", "extension_rmse", "theory"]
 REPLICATION_PAPER = "paper/replication.pdf"
@@ -92,11 +96,17 @@ def reserved_names(experiments: Iterable[str]) -> set[str]:
 def possible_files(study: Study) -> set[str]:
     """Return all that a study of this name could have made, with any other settings."""
     everything = replace(study, experiments=list(study.catalogue))
-    derived = _derived_names(everything.tables)
     return {
         *table_files(everything),
         *figure_files(everything),
-        *_as_tables(derived),
-        *_as_figures(derived),
+        *possible_files_of(everything.tables),
+        VARIANTS_TABLE,
+        *VARIANTS_FIGURES,
         *REVIEW_FILES,
     }
+
+
+def possible_files_of(tables: list[str]) -> set[str]:
+    """Return the files of some tables, and of all that a study could derive from each."""
+    names = tables + _derived_names(tables)
+    return {*_as_tables(names), *_as_figures(names)}

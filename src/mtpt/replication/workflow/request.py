@@ -1,7 +1,7 @@
 """What one call of the workflow was asked for: the user's study, and the studies beside it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -11,12 +11,13 @@ import yaml
 
 from mtpt.replication.ensembles.catalogue import EXPERIMENTS as ARTICLE_EXPERIMENTS
 from mtpt.replication.follow_up.questions import EXPERIMENTS as FOLLOW_UP_EXPERIMENTS
-from mtpt.replication.study import limits
+from mtpt.replication.study import batches, limits
 from mtpt.replication.study.errors import Refusal
 from mtpt.replication.study.experiment import Catalogue
 from mtpt.replication.study.layers import build, merge, with_own_experiments
 from mtpt.replication.study.settings import Layer
 from mtpt.replication.study.study import Study
+from mtpt.replication.study.variants import Variants, build_variants
 
 from . import products, publishing
 
@@ -53,8 +54,8 @@ def _read_config(name: str) -> dict[str, Any]:
 class Request:
     """The user's layers of settings, laid over the files in config/.
 
-    `study` is the user's study, and `baseline` the one that it is compared with, if any. `article`
-    has the article's settings, and `archived` has them too, under the name of the archived run.
+    `study` is the user's study, and `variants` has it together with all that it is compared with.
+    `article` has the article's settings, and `archived` has them too, under the archive's name.
     """
 
     def __init__(self, layers: Sequence[Layer] = ()) -> None:
@@ -73,67 +74,40 @@ class Request:
             layers = [_read_config(preset), *layers]
         merged = self._merge(*layers)
         self.batch_size: int | None = merged["batch_size"]
-        self.study = build(self.catalogue, merged)
-        self.is_article = self.study == self.article
-        if not self.is_article and self.study.name == "article" and "name" not in self.own_keys:
-            self.study = replace(self.study, name="custom")
+        self.variants = self._build_variants(layers, merged["name"])
+        is_alone = not self.variants.are_several
+        self.is_article = is_alone and self.variants.study == self.article
+        if not self.is_article and merged["name"] == "article" and "name" not in self.own_keys:
+            self.variants = self._build_variants(layers, "custom")
+        self.study = self.variants.study
         # Only a run of the article's own problem judges the claims and makes the paper.
-        self.reviewed = self.study.samples(self.article)
-        self.baseline = self._build_baseline(layers)
+        self.reviewed = is_alone and self.study.samples(self.article)
 
     def _merge(self, *layers: Layer) -> dict[str, Any]:
         return merge(self.catalogue, self._defaults, *layers)
 
     def _preset(self) -> str:
         merged = self._merge(*self.layers)
-        if merged["preset"] == "quick" and merged["engine"] == "plain":
+        if merged["preset"] == "quick" and "plain" in merged["engine"]:
             return "plain"  # The quick preset's grid would take the plain engine an hour.
         return merged["preset"]
 
-    def _build_baseline(self, layers: Sequence[Layer]) -> Study | None:
-        changes = self.study.baseline
-        if not changes:
-            return None
-        merged = self._merge(*layers, changes, {"baseline": {}})
-        if "name" not in changes:
-            merged["name"] = f"{self.study.name}/baseline"
-        # A baseline with another initial condition does not inherit the width of a Gaussian.
-        if merged["initial"] != "gaussian" and "initial_width" not in changes:
-            merged["initial_width"] = None
-        return build(self.catalogue, merged)
+    def _build_variants(self, layers: Sequence[Layer], name: str) -> Variants:
+        merged = self._merge(*layers, {"name": name})
+        with_baseline = self._merge(*layers, merged["baseline"]) if merged["baseline"] else merged
+        return build_variants(self.catalogue, merged, with_baseline)
 
     def check(self) -> None:
         """Refuse what cannot be run."""
-        limits.check(self.study, self.batch_size)
+        limits.check(self.variants, self.batch_size)
         if self.study.name.lower() in _RESERVED_STUDY_NAMES and not self.is_article:
             raise Refusal(
                 f"name: {self.study.name!r} is kept for the article's settings; choose another."
             )
-        if self.baseline:
-            self._check_baseline(self.baseline)
-
-    def _check_baseline(self, baseline: Study) -> None:
-        from mtpt.replication.study import paired  # It loads pandas, which few jobs need.
-
-        if baseline.name == self.study.name:
-            raise Refusal("baseline: name must be that of another study.")
-        if baseline.differences(self.study) <= {"name", "baseline"}:
-            raise Refusal("baseline has the study's own settings. Give those that differ.")
-        try:
-            limits.check(baseline, self.batch_size)
-        except Refusal as refusal:
-            raise Refusal(f"baseline: {refusal}") from None
-        for problem in self.study.problems():
-            paired.partners(self.study, baseline, problem)
+        if self.variants.are_several and "variants" in self.catalogue:
+            raise Refusal("experiments: the name 'variants' is taken; rename its file.")
 
     # The studies
-
-    @property
-    def compared_studies(self) -> list[Study]:
-        """The user's study and, if it has one, its baseline."""
-        if self.baseline:
-            return [self.study, self.baseline]
-        return [self.study]
 
     @cached_property
     def follow_up(self) -> dict[str, Study]:
@@ -177,8 +151,9 @@ class Request:
 
     def named(self, name: str) -> Study:
         """Return the study that writes to results/<name>/."""
-        if self.baseline and name == self.baseline.name:
-            return self.baseline
+        for variant in self.variants.all:
+            if variant.name == name:
+                return variant
         if name == "archive":
             return self.archived
         if "/" not in name:
@@ -187,11 +162,37 @@ class Request:
         studies = self.extension if config_name == "extension" else self.follow_up
         return studies[listed_name]
 
+    def simulating(self, home: str, experiment: str, n_particles: int, folder: str) -> Study:
+        """Return the study that makes the batches in a folder of `home`, such as n63-<hash>."""
+        for study in [self.named(home), *self.variants.all]:
+            problem = study.problem(experiment, n_particles)
+            if batches.folder(study, problem).name == folder:
+                return study
+        raise Refusal(
+            f"The code, packages or settings have changed since the batches of {experiment} in"
+            f" {folder} were planned."
+        )
+
     # The files, relative to the folder of the user's study
+
+    def tables(self) -> list[str]:
+        """Return the tables of the study and of its variants."""
+        return self._of_variants(products.table_files, [products.VARIANTS_TABLE])
+
+    def _of_variants(self, files_of: Callable[[Study], list[str]], joint: list[str]) -> list[str]:
+        """Return some files of each variant and, if there are several, the joint ones."""
+        files = [
+            Path(self.variants.subfolder(variant), file).as_posix()
+            for variant in self.variants.all
+            for file in files_of(variant)
+        ]
+        if self.variants.are_several:
+            files += joint
+        return files
 
     def files(self) -> list[str]:
         """Return the study's tables and figures and, if it is reviewed, its claims and paper."""
-        files = products.table_files(self.study) + products.figure_files(self.study)
+        files = self.tables() + self._of_variants(products.figure_files, products.VARIANTS_FIGURES)
         if self.reviewed:
             files += products.REVIEW_FILES
         return files
@@ -220,13 +221,6 @@ class Request:
     def publishes(self) -> bool:
         """Whether the run copies its results to data/, figures/ and paper/."""
         return self.is_article and not self.files_in_the_way
-
-    def leftovers(self) -> list[str]:
-        """Return what other settings under this study's name may have made, and these do not."""
-        leftovers = sorted(products.possible_files(self.article) - set(self.files()))
-        if not self.reviewed:
-            leftovers.append(products.COMPARISON)
-        return leftovers
 
 
 def _check_names(catalogue: Catalogue) -> None:

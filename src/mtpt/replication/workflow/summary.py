@@ -76,6 +76,8 @@ def _paths_to_open(request: Request, targets: set[str]) -> list[Path]:
     if "all" in targets:
         if request.reviewed:
             paths.append(published / products.REPLICATION_PAPER)
+        if request.variants.are_several:
+            paths.append(folder / "figures/variants.png")
         paths += [published / "figures", published / "data"]
     return paths
 

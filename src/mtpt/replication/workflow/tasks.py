@@ -39,9 +39,12 @@ def simulate(job: Job, source: str) -> None:
 
     (path,) = map(Path, job.outputs)
     name = batches.parse_path(path)
-    problem = job.study.problem(name.experiment, name.n_particles)
-    experiment = job.study.experiment_of(problem)
-    if source != str(experiment.source) or batches.folder(job.study, problem) != path.parent:
+    study = job.request.simulating(
+        job.study.name, name.experiment, name.n_particles, path.parent.name
+    )
+    problem = study.problem(name.experiment, name.n_particles)
+    experiment = study.experiment_of(problem)
+    if source != str(experiment.source):
         raise Refusal(f"The code, packages or settings have changed since {path} was planned.")
     batches.compute(experiment, problem, name.start, name.stop, path)
 
@@ -88,10 +91,10 @@ def record(job: Job) -> None:
     """Write the record of the run, and remove the tables and figures of other settings."""
     from mtpt.replication.study import record
 
-    # The leftovers would pass for results of the settings recorded here. Their batches stay.
-    for path in within(job.request.study, job.request.leftovers()):
-        Path(path).unlink(missing_ok=True)
-    files.write_json(record.record(job.study, PROJECT), *job.outputs)
+    from . import leftovers
+
+    leftovers.remove(job.request)
+    files.write_json(record.record(job.request.variants, PROJECT), *job.outputs)
 
 
 # figures.smk
@@ -193,11 +196,27 @@ def differences(job: Job, table: str) -> None:
     """Write and draw the paired differences from the baseline."""
     from mtpt.replication.study import paired, plot, style
 
-    assert job.request.baseline
+    baseline = job.request.variants.baseline
+    assert baseline
     csv, pdf, png = job.outputs
-    rows = paired.differences(job.study, job.request.baseline, table)
+    rows = paired.differences(job.study, baseline, table)
     files.write_table(rows, csv)
     style.save(plot.differences_figure(job.study, table, rows), pdf, png, note=job.note)
+
+
+def compare_variants(job: Job) -> None:
+    """Write and draw the results of all variants, with their paired differences from the first."""
+    from mtpt.replication.analysis.variants import contrast, tabulate, warn_of_empty_comparisons
+    from mtpt.replication.figures.variants import variants_figure
+    from mtpt.replication.study import style
+
+    csv, pdf, png = job.outputs
+    variants = job.request.variants
+    contrasts = [contrast(variants, experiment) for experiment in job.study.experiments]
+    warn_of_empty_comparisons(variants, contrasts)
+    files.write_table(tabulate(variants, contrasts), csv)
+    note = job.study.note(job.request.article, in_legend=[*variants.keys, "baseline"])
+    style.save(variants_figure(variants, contrasts), pdf, png, note=note)
 
 
 def own_optimum(job: Job, experiment: str) -> None:
