@@ -12,7 +12,7 @@ from mtpt.particles.checks import as_floats, columns, read_only
 from mtpt.particles.core.budget import Budget
 from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.process import BuiltIn
-from mtpt.particles.geometry.sites import pair_up
+from mtpt.particles.geometry.sites import Pairs, pair_up
 
 from .pool_holder import with_sites
 
@@ -78,22 +78,20 @@ class Reaction(BuiltIn[None]):
         particles = context.particles
         solids = context.solids
         timing = context.timing
-        values = particles.values.copy()
-        immobile = solids.immobile.copy()
-        mobile = values.shape[1]  # the number of mobile species
-        reacted = np.zeros(mobile + immobile.shape[1])
         pairs = pair_up(
             context.space, context.walls, particles.points, solids.points, timing.dither
         )
-        # This is 1, but for the sites of a run that was saved in format version 1.
-        shares = particles.volume / solids.volumes
-        parts = np.round(np.bincount(pairs.sites, minlength=len(shares)) * shares).clip(1)
-        for water, sites in _turns(*pairs, parts):
-            before = np.hstack([values[water], immobile[sites]])
-            after = self._call(before.copy(), timing.dt / parts[sites[0]])
-            values[water] = after[:, :mobile]
-            immobile[sites] += shares[sites, None] * (after - before)[:, mobile:]
-            reacted += particles.mass(before - after)
+        values, immobile = react_in_pairs(
+            lambda rows, share, pairs: self._call(rows, share * timing.dt),
+            pairs,
+            particles.values,
+            solids.immobile,
+            # This is 1, but for the sites of a run that was saved in format version 1.
+            volume_ratios=particles.volume / solids.volumes,
+        )
+        reacted = np.append(
+            particles.mass(particles.values - values), solids.volumes @ (solids.immobile - immobile)
+        )
         return Change(
             particles._replace(values=values),
             solids._replace(immobile=immobile),
@@ -108,6 +106,31 @@ class Reaction(BuiltIn[None]):
                 f" they must keep the shape {values.shape}."
             )
         return reacted
+
+
+def react_in_pairs(
+    react: Callable[[Array, float, Pairs], Array],
+    pairs: Pairs,
+    values: Array,
+    immobile: Array,
+    volume_ratios: Array,
+) -> tuple[Array, Array]:
+    """Return the particles' values and the sites' immobile ones, after a step of a reaction.
+
+    `react` gets a row for each of some pairs, with the particle's values and then the site's. It
+    also gets the share of the step for which they are in contact, and those pairs. It returns the
+    rows after that time. `volume_ratios` has a particle's volume over that of each site.
+    """
+    values = values.copy()
+    immobile = immobile.copy()
+    n_mobile = values.shape[1]
+    parts = np.round(np.bincount(pairs.sites, minlength=len(immobile)) * volume_ratios).clip(1)
+    for water, sites in _turns(*pairs, parts):
+        rows = np.hstack([values[water], immobile[sites]])
+        after = react(rows, 1 / parts[sites[0]], Pairs(water, sites))
+        values[water] = after[:, :n_mobile]
+        immobile[sites] += volume_ratios[sites, None] * (after[:, n_mobile:] - immobile[sites])
+    return values, immobile
 
 
 def _turns(water: Indices, sites: Indices, parts: Array) -> Iterator[tuple[Indices, Indices]]:
