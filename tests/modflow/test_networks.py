@@ -144,19 +144,19 @@ def test_a_faulty_file_is_refused_before_the_run(name, text, message, tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_file_is_read_as_editors_save_it(encoding, tmp_path):
-    species = read(tmp_path, reacting(1, 0.1), {})._site.species
+    site = read(tmp_path, reacting(1, 0.1), {})._site
     text = "# µg/L\r\nchains:\r\n- {parent: A, product: b, yield: 5e-1}\r\ninstantaneous:\r\n"
     (tmp_path / "r.yaml").write_bytes(text.encode(encoding))
-    assert read_network(tmp_path / "r.yaml", species) == ([("a", "b", 0.5)], [])
+    assert read_network(tmp_path / "r.yaml", site) == ([("a", "b", 0.5)], [])
     (tmp_path / "r.yaml").write_bytes(text.encode("cp1252"))
     with pytest.raises(ValueError, match=r"r\.yaml, line 1: .*Save it as UTF-8"):
-        read_network(tmp_path / "r.yaml", species)
+        read_network(tmp_path / "r.yaml", site)
 
 
 def test_a_dict_may_hold_numpys_numbers_and_tuples(tmp_path):
-    species = read(tmp_path, reacting(1, 0.1), {})._site.species
+    site = read(tmp_path, reacting(1, 0.1), {})._site
     chains = ({"parent": "a", "product": np.str_("b"), "yield": np.float32(0.5)},)
     burning = [{"consumes": {"a": np.int64(2)}, "produces": None}]
-    network = read_network({"chains": chains, "instantaneous": burning}, species)
+    network = read_network({"chains": chains, "instantaneous": burning}, site)
     assert network.links == [("a", "b", 0.5)]
     assert network.steps[0].function.consumes == {"a": 2}

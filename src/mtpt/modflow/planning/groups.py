@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mtpt.modflow.reacting.places import ModelCoordinates
 from mtpt.modflow.reacting.processes import Reacting
 from mtpt.modflow.reading.site import Site
 from mtpt.modflow.running.accounts import Accounts
@@ -25,9 +26,6 @@ from .links import Links
 from .request import RunRequest
 from .seeds import SeedFinder
 from .window import WindowFinder
-
-# Water at its start is taken not to react if it stays as it is in one of this many steps.
-_USUAL_STEPS = 100
 
 
 class Choices(NamedTuple):
@@ -148,8 +146,7 @@ class Group:
 
         time, fed_cells = self.reacting.fed_cells(self.names)
         times[fed_cells] = np.minimum(times[fed_cells], time)
-        dt = self.spells[-1].end / _USUAL_STEPS
-        times[self.reacting.would_change(self.names, self.start, dt)] = 0.0
+        times[self.reacting.would_change(self.names, self.start)] = 0.0
         for species in self.transport.species:
             times[species.is_restless] = 0.0
         return times
@@ -271,7 +268,9 @@ class Group:
         """Return the problem that the species pose in a window."""
         flow = Flow._of(self._flows.within(window))
         transport = self.transport.processes(flow, self.ambient, is_upright=self._flows.axis == 2)
-        processes = self.reacting.added_to(transport.listed, self.names)
+        capacities = self.transport.species[0].porosity * self._retardation
+        coordinates = ModelCoordinates(self.site.grid, capacities, self._flows.axis)
+        processes = self.reacting.added_to(transport.listed, self.names, coordinates, flow.domain)
         strata = strata_of(self.start, window, self.site.grid.n_layers)
         history = self.history
         water_table = None

@@ -83,7 +83,7 @@ def request_of(
         dt=dt,
         error=error,
         limits=limits_of(limit, list(site.simulation.models)),
-        network=read_network(reactions, site.species),
+        network=read_network(reactions, site),
         probes=place_probes(probes, site),
         notes=notes,
     )

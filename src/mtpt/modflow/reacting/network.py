@@ -8,10 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mtpt.modflow.reading.site import Site
 from mtpt.modflow.reading.species import Species
 from mtpt.particles.checks import require
 
-from .functions import Instantaneous, React, load_function, taking_part
+from .functions import Instantaneous, React, UsersFunction
+from .immobile import read_immobile
+from .survey import Survey, surveyed
+from .users_file import run_file
 
 Reactions = str | PathLike[str] | Mapping[str, Any] | React | None
 
@@ -33,8 +37,8 @@ class SharedReaction(NamedTuple):
     """A shared reaction is one between species that must share their particles."""
 
     name: str
-    species: list[str]
-    function: React
+    species: list[str]  # the mobile ones
+    function: Instantaneous | Survey  # The survey holds a user's function.
 
 
 class Network(NamedTuple):
@@ -42,6 +46,12 @@ class Network(NamedTuple):
 
     links: list[Link]
     steps: list[SharedReaction]
+
+    @property
+    def immobile_names(self) -> list[str]:
+        """The names of the immobile species."""
+        surveys = [step.function for step in self.steps if isinstance(step.function, Survey)]
+        return [name for survey in surveys for name in survey.immobile.names]
 
     def groups(self, names: list[str]) -> list[list[str]]:
         """Return the species that share particles. A parent's group comes before its product's."""
@@ -68,7 +78,7 @@ def _joined_groups(names: list[str], partnerships: list[list[str]]) -> dict[str,
     return group_of
 
 
-def read_network(reactions: Reactions, all_species: list[Species]) -> Network:
+def read_network(reactions: Reactions, site: Site) -> Network:
     """Read a YAML or Python file, or the dict or the function that one would hold."""
     if reactions is None:
         return Network([], [])
@@ -79,19 +89,30 @@ def read_network(reactions: Reactions, all_species: list[Species]) -> Network:
         content = _load(Path(reactions))
     try:
         if callable(content):
-            names = taking_part(content, all_species)
-            return Network([], [SharedReaction("react", names, content)])
-        return _listed_network(content, {species.name: species for species in all_species})
+            content = {"react": content}
+        if isinstance(content, Mapping) and callable(content.get("react")):
+            return Network([], [_users_reaction(content, site)])
+        return _listed_network(content, {species.name: species for species in site.species})
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from None
 
 
+def _users_reaction(content: Mapping[str, Any], site: Site) -> SharedReaction:
+    """Return the reaction of a dict with the two names that a Python file may define."""
+    for key in content:
+        if key not in ("react", "IMMOBILE"):
+            raise ValueError(f"the key {key!r} is none of react, IMMOBILE.")
+    function = UsersFunction.of(content["react"])
+    survey = surveyed(function, read_immobile(content.get("IMMOBILE"), site), site)
+    return SharedReaction("react", survey.mobile, survey)
+
+
 def _load(path: Path) -> Any:
-    """Return the function in a Python file, or the content of a YAML file."""
+    """Return what a Python file defines, or the content of a YAML file."""
     if not path.is_file():
         raise ValueError(f"There is no file {path} of reactions.")
     if path.suffix == ".py":
-        return load_function(path)
+        return run_file(path)
     require("yaml", "transport")
     from mtpt.particles.yaml_files import read_yaml
 

@@ -1,46 +1,177 @@
 """The processes for a network of reactions, and their place among a run's others."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mtpt.particles.arrays import Array, Mask
+from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.core.budget import Budget
 from mtpt.particles.core.context import Change, Context
-from mtpt.particles.core.process import BuiltIn
+from mtpt.particles.core.process import BuiltIn, FollowsAdvection
 from mtpt.particles.core.splitting import HOLDS
+from mtpt.particles.flow.domain import FlowDomain
+from mtpt.particles.geometry.sites import Pairs
 from mtpt.particles.processes.decay import Decay
 
 from .chains import ChainDecay, DecayLedger, Feed, SharedLink
-from .functions import Instantaneous, called
+from .functions import Instantaneous
 from .network import Network, SharedReaction
+from .places import ModelCoordinates
+from .sites import Sites
+from .survey import Survey
 
 _ROUND_OFF = 1e-6  # of a species' highest concentration, with weights of single precision
+# Near an edge, a step is divided until a particle reacts this often while it crosses a thin zone.
+_CALLS_IN_A_ZONE = 4
+_MOST_CALLS = 256  # in a step
+_MOST_SLOW_CALLS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class _React(BuiltIn[None]):
-    """One reaction in the water, among the species with these names."""
+class _AtOnce(BuiltIn[None]):
+    """An instantaneous reaction, on particles that carry the species with these names."""
 
-    step: SharedReaction
+    name: str
+    function: Instantaneous
     names: Sequence[str]
 
     def _advance(self, context: Context, memory: None) -> Change:
         particles = context.particles
-        before = {
-            name: _without_round_off(particles.values[:, self.names.index(name)])
-            for name in self.step.species
-        }
+        before = dict(zip(self.names, map(_without_round_off, particles.values.T), strict=True))
         gains = np.zeros(particles.values.shape)
-        for name, after in called(self.step.function, before, context.timing.dt).items():
+        for name, after in self.function(before).items():
             gains[:, self.names.index(name)] = after - before[name]
-        if not isinstance(self.step.function, Instantaneous):
-            # In a retarded flow, the solids share what the water gains or loses.
-            gains /= np.reshape(context.water.retardation(particles.points), (-1, 1))
-        budget = Budget.of(self.step.name, reacted=-particles.mass(gains))
+        budget = Budget.of(self.name, reacted=-particles.mass(gains))
         return Change(particles._replace(values=particles.values + gains), budget=budget)
+
+
+@dataclass(eq=False)
+class UsersReaction(BuiltIn[None], FollowsAdvection):
+    """A user's function, on particles that carry its mobile species. It serves one run at a time.
+
+    A particle may cross a whole barrier within a step. So near the edges of such a zone, it reacts
+    at many points along its path.
+    """
+
+    name: str
+    survey: Survey
+    coordinates: ModelCoordinates
+    domain: FlowDomain  # of the window
+
+    def __post_init__(self) -> None:
+        self._needs_solids = bool(self.survey.immobile.names)
+        self.sites: Sites | None = None
+        self._cells_to_edges = _cells_to(self.survey.edges.cells, self.survey)
+
+    @property
+    def seconds_per_particle(self) -> float:
+        """About the time that a slow function takes in a step, or in both halves of one."""
+        return self.survey.seconds * (1 if self._needs_solids else 2)
+
+    def _prepare(self, context: Context) -> Change:
+        self._advected_until = 0.0
+        if self._needs_solids:
+            self.sites = Sites(self.survey.immobile, self.coordinates, self.domain, context)
+        return Change()
+
+    def _after_advection(self, before: Context, context: Context, memory: None) -> Change:
+        self._advected_until = context.timing.end
+        return Change()
+
+    def _advance(self, context: Context, memory: None) -> Change:
+        particles = context.particles
+        before = np.column_stack([_without_round_off(column) for column in particles.values.T])
+        react = partial(self._react, context, *self._near_edges(context))
+        if self.sites:
+            # The site's own R keeps the mass exact where the particle's cell has another.
+            factors = self.sites.retardation
+
+            def in_pairs(rows: Array, share: float, pairs: Pairs) -> Array:
+                return react(rows, share, pairs.water, factors[pairs.sites])
+
+            after = self.sites.react(in_pairs, before, context)
+        else:
+            factors = np.broadcast_to(context.water.retardation(particles.points), len(before))
+            after = react(before, 1.0, np.arange(len(before)), factors)
+        gains = after - before
+        budget = Budget.of(self.name, reacted=-particles.mass(gains))
+        return Change(particles._replace(values=particles.values + gains), budget=budget)
+
+    def _near_edges(self, context: Context) -> tuple[Mask, int]:
+        """Return which particles may pass an edge in this step, and how many calls they need."""
+        points = context.particles.points
+        if self._cells_to_edges is None:
+            return np.zeros(len(points), bool), 1
+        grid = context.grid
+        cells, _ = grid.nearest(points)
+        moves = context.water.velocity(points) * context.timing.dt
+        crossings = np.abs(moves / grid.sizes[cells, : grid.dimension]).sum(axis=1)
+        distances = self._cells_to_edges[cells]
+        # The water may have been faster, or the cells smaller, earlier on its path.
+        is_near = distances <= 2 * crossings + 1
+        if not is_near.any():
+            return is_near, 1
+        typical = np.quantile(crossings[distances <= distances.min() + 1], 0.75)
+        n_calls = math.ceil(_CALLS_IN_A_ZONE * typical / self.survey.edges.thickness)
+        most = _MOST_SLOW_CALLS if self.survey.seconds else _MOST_CALLS
+        return is_near, min(max(n_calls, 1), most)
+
+    def _react(
+        self,
+        context: Context,
+        is_near: Mask,
+        n_calls: int,
+        rows: Array,
+        share: float,
+        particles: Indices,
+        factors: Array,
+    ) -> Array:
+        """Return the rows of some particles after a share of the step, in cells with those R."""
+        timing = context.timing
+        survey = self.survey
+        n_mobile = len(survey.mobile)
+        rows = rows.copy()
+        is_divided = is_near[particles]
+        for is_chosen, count in ((~is_divided, 1), (is_divided, n_calls)):
+            chosen = np.flatnonzero(is_chosen)
+            if not len(chosen):
+                continue
+            values = rows[chosen]
+            points = context.particles.points[particles[chosen]]
+            time_of_points = self._advected_until
+            dt = timing.dt / count
+            for start in timing.span[0] + dt * np.arange(count):
+                positions = None
+                if survey.function.takes_positions:
+                    middle = start + dt / 2
+                    times = np.full(len(points), middle - time_of_points)
+                    points = context.water.carried(points, times)
+                    time_of_points = middle
+                    positions = self.coordinates.of(points, context.grid)
+                gains = survey.function.on_rows(survey.names, values, share * dt, positions, start)
+                # In a retarded flow, the sorbed mass shares what the water gains or loses.
+                gains[:, :n_mobile] /= factors[chosen, None]
+                values += gains
+            rows[chosen] = values
+        return rows
+
+
+def _cells_to(targets: Mask, survey: Survey) -> Array | None:
+    """Return how many cells each cell is from the nearest target, or None if there is none."""
+    if not targets.any():
+        return None
+    from scipy import sparse  # Slow to import, and not needed by every run.
+
+    beyond = survey.grid.neighbours(survey.grid.volumes > 0)
+    cells, sides = np.nonzero(beyond >= 0)
+    entries = np.ones(len(cells)), (cells, beyond[cells, sides])
+    graph = sparse.csr_array(entries, shape=(len(targets), len(targets)))
+    starts = np.flatnonzero(targets)
+    return np.asarray(sparse.csgraph.dijkstra(graph, indices=starts, min_only=True))
 
 
 def _without_round_off(concentrations: Array) -> Array:
@@ -76,17 +207,25 @@ class Reacting:
         """Return the reactions among the species with these names."""
         return [step for step in self.network.steps if step.species[0] in names]
 
-    def would_change(self, names: Sequence[str], concentrations: Array, dt: float) -> Mask:
-        """Return whether the water of each row of (M, species) concentrations reacts."""
-        changes = np.zeros(len(concentrations), bool)
+    def would_change(self, names: Sequence[str], start: Array) -> Mask:
+        """Return the cells whose (cells, species) start ever reacts, by itself or with solids."""
+        changes = np.zeros(len(start), bool)
+        before = dict(zip(names, start.T, strict=True))
         for step in self.steps_of(names):
-            distinct, rows = np.unique(concentrations, axis=0, return_inverse=True)
-            before = dict(zip(names, distinct.T, strict=True))
-            for name, after in called(step.function, before, dt).items():
-                changes |= (after != before[name])[rows.ravel()]
+            if isinstance(step.function, Survey):
+                changes |= step.function.changed_cells
+            else:
+                for name, after in step.function(before).items():
+                    changes |= after != before[name]
         return changes
 
-    def added_to(self, processes: list[Any], names: Sequence[str]) -> list[Any]:
+    def added_to(
+        self,
+        processes: list[Any],
+        names: Sequence[str],
+        coordinates: ModelCoordinates,
+        domain: FlowDomain,
+    ) -> list[Any]:
         """Return a run's processes, which begin with the advection, and those of the reactions."""
         feeds = []
         ledgers = {}
@@ -106,5 +245,10 @@ class Reacting:
         others = [process for process in others if process not in (*holds, *decays)]
         if ledgers or shared_links:
             decays = [ChainDecay(decays, ledgers, shared_links)]
-        reactions = [_React(step, names) for step in self.steps_of(names)]
+        reactions: list[Any] = []
+        for step in self.steps_of(names):
+            if isinstance(step.function, Survey):
+                reactions.append(UsersReaction(step.name, step.function, coordinates, domain))
+            else:
+                reactions.append(_AtOnce(step.name, step.function, names))
         return [advection, *feeds, *others, *decays, *reactions, *holds]
