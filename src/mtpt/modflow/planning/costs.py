@@ -62,6 +62,8 @@ class Workload(NamedTuple):
             per_particle += _SOLIDS * n_species**0.5
         per_particle += _LAYER * grid.layers + self.neighbours * per_pair
         per_particle *= 0.85 + 0.15 * n_species
+        if setup.reaction:
+            per_particle += 1e9 * setup.reaction.seconds_per_particle
         per_step = _STEP[k] + self.n_particles * per_particle
 
         # Each period of the flow is a step of its own for the advection.

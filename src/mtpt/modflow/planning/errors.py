@@ -36,7 +36,7 @@ class Runs(NamedTuple):
 class Errors(NamedTuple):
     """The estimated errors of a run. Each array has an entry for each species."""
 
-    plume: Array  # relative, in L2
+    plume: Array  # relative, in L2. It has further entries for the immobile species.
     wells: dict[str, Array]  # relative, in L2; NaN where a well has seen no plume
     masses: dict[str, Array]  # of the net mass that each package has moved, as a mass
 
@@ -51,15 +51,19 @@ def plume_error(runs: Runs, highest_order: float = _HIGHEST_ORDER) -> tuple[Arra
     times = compared_times(group.request.times)[1:]
     cells = np.flatnonzero(np.any([outcome.plan.window for outcome in runs.outcomes], axis=0))
     volumes = np.array([group.history.volumes(time)[cells] for time in times])[..., None]
-    all_means = [outcome.means(times)[:, cells] for outcome in runs.outcomes]
+    all_means = [
+        np.dstack([outcome.means(times)[:, cells], outcome.immobile_means(times)[:, cells]])
+        for outcome in runs.outcomes
+    ]
 
     def norms(values: Array) -> Array:
         return np.sqrt(np.sum(volumes * values**2, axis=1))
 
     # A plume is what differs from the start or, if that is less, from the background.
     final = all_means[-1]
-    start = group.start[cells]
-    baseline = group.baseline(cells)
+    first_solids = runs.outcomes[-1].immobile_means(np.zeros(1))[0, cells]
+    start = np.hstack([group.start[cells], first_solids])
+    baseline = np.hstack([group.baseline(cells), first_solids])
     sizes = np.minimum.reduce([norms(final), norms(final - start), norms(final - baseline)])
     first_size = norms(start - np.median(start, axis=0))[0]
     least_size = np.maximum(_SHARE_OF_GREATEST * sizes.max(axis=0), _SHARE_OF_FIRST * first_size)

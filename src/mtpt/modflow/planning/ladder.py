@@ -185,6 +185,7 @@ class Ladder:
     def _step(self, resolution: float) -> float:
         dt = _STEP * self._step_at_1 / self._crowding / resolution
         has_sorption = any(isinstance(process, Sorption) for process in self.setup.processes)
+        has_sorption |= bool(self.setup.reaction and self.setup.reaction.survey.immobile.names)
         squared_speed = float(np.mean(self._speeds**2))
         if has_sorption and squared_speed:
             # Solids add a dispersivity of v Δt / 2, which is 3% at the usual resolution. A step
@@ -298,6 +299,8 @@ class Ladder:
             nearest_times(period_ends, new_flows), new_flows, rtol=1e-9, atol=0
         )
         breaks = [new_flows[is_new_period]]
+        if self.setup.reaction:
+            breaks.append(self.setup.reaction.survey.switches)
         changes = [np.array([spell.start for spell in group.spells if not spell.has_new_flow])]
         for package in group.transport.schedules:
             if package.is_held:

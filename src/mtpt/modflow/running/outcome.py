@@ -20,6 +20,7 @@ from mtpt.particles.core.solids import Solids
 from mtpt.particles.flow.pathlines import WATER_TABLE
 
 from .accounts import EDGE, LEFT, REACTED, Term, Terms
+from .ambient import Ambient
 from .plan import Plan
 from .setup import Setup
 from .start import filled
@@ -69,25 +70,37 @@ class Outcome:
 
     def means(self, times: Array) -> Array:
         """Return the (times, cells, species) means of all cells, whether they are wet or not."""
+        known = [snapshot.means for snapshot in self.snapshots]
+        return self._between_snapshots(times, known, self.setup.ambient)
+
+    def immobile_means(self, times: Array) -> Array:
+        """Return the same for the immobile species, which keep their start outside the window."""
+        reaction = self.setup.reaction
+        if not (reaction and reaction.survey.immobile.names):
+            return np.empty((len(times), len(self.plan.window), 0))
+        known = [snapshot.solids.means for snapshot in self.snapshots if snapshot.solids]
+        unchanged = Ambient(np.zeros(1), reaction.survey.immobile.start[None])
+        return self._between_snapshots(times, known, unchanged)
+
+    def _between_snapshots(self, times: Array, known: list[Array], ambient: Ambient) -> Array:
+        """Return the means of all cells, from those of the window at each evaluated time."""
         from scipy.interpolate import PchipInterpolator  # Slow to import, and rarely needed.
 
         evaluated = self.plan.evaluated
         cells = np.flatnonzero(self.plan.window)
-        ambient = self.setup.ambient
         means = np.empty((len(times), *ambient.start.shape))
         later = np.searchsorted(evaluated, times)
         for row, (time, number) in enumerate(zip(times, later, strict=True)):
             means[row] = ambient.at(time)
-            means[row, cells] = self.snapshots[number].means
+            means[row, cells] = known[number]
 
         # This kind of interpolation stays between the values before and after.
         between = np.flatnonzero(evaluated[later] != times)
         if len(between):
-            n_parts = len(times) * self.snapshots[0].means.size // _VALUES_AT_A_TIME + 1
+            n_parts = len(times) * known[0].size // _VALUES_AT_A_TIME + 1
             for rows in np.array_split(np.arange(len(cells)), min(n_parts, len(cells))):
-                known = [snapshot.means[rows] for snapshot in self.snapshots]
                 with np.errstate(over="ignore"):  # The far tail of a plume has tiny slopes.
-                    interpolator = PchipInterpolator(evaluated, known)
+                    interpolator = PchipInterpolator(evaluated, [table[rows] for table in known])
                 means[between[:, None], cells[rows]] = interpolator(times[between])
         return means
 

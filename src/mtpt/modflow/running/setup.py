@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from mtpt.modflow.reacting.processes import UsersReaction
 from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.flow.flow import Flow
 
@@ -38,6 +39,12 @@ class Setup:
     def mixing(self) -> Mixing | None:
         """The mass transfer, if the species disperse by one."""
         return next((process for process in self.processes if isinstance(process, Mixing)), None)
+
+    @property
+    def reaction(self) -> UsersReaction | None:
+        """The process of a user's function, if the species have one."""
+        reactions = (process for process in self.processes if isinstance(process, UsersReaction))
+        return next(reactions, None)
 
     @property
     def has_solids(self) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mtpt.modflow.reacting.sites import SolidsSnapshot
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.core.budget import Passage
 from mtpt.particles.core.context import Context
@@ -36,6 +37,7 @@ class Snapshot(NamedTuple):
     means: Array  # (window's cells, species). A dry cell keeps the last values that it had.
     counts: NDArray[np.int32]  # of the particles in each of those cells
     masses: Array  # (3, species): dissolved, sorbed, and in immobile zones
+    solids: SolidsSnapshot | None  # the immobile species of a user's reaction
 
 
 class Watch:
@@ -103,7 +105,9 @@ class Watch:
         if self._setup.water_table:
             masses[1:] += self._setup.water_table.dry_masses()
         counts = np.bincount(cells, minlength=grid.n_cells)[self._cells].astype(np.int32)
-        self.snapshots.append(Snapshot(means, counts, masses))
+        reaction = self._setup.reaction
+        of_solids = reaction.sites.snapshot(self._cells) if reaction and reaction.sites else None
+        self.snapshots.append(Snapshot(means, counts, masses, of_solids))
 
     def _note_wells(self, context: Context) -> None:
         sampler = self._well_sampler
