@@ -136,7 +136,8 @@ def run_groups(site: Site, request: RunRequest, seed: Any, progress: bool | None
     for planner, rung in plan_groups(site, request, progress):
         outcome, errors = planner.run(rung, seed)
         finished.append(GroupResult.of(planner.group, outcome, errors, finished))
-    results = Results(request.times, list(site.simulation.models), request.limits, site, finished)
+    names = [*site.simulation.models, *request.network.immobile_names]
+    results = Results(request.times, names, request.limits, site, finished)
     if not request.is_fixed and results._worst_error > _FAR_OFF * (request.error or AIM):
         warn(
             f"This leaves an error of about {results._worst_error:.0%} in the plume. For less, give"

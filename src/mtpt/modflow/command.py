@@ -73,7 +73,7 @@ def _run(options: Namespace) -> None:
         return
 
     results = run_groups(site, request, options.seed, progress=True)
-    comparisons = [compared(results, k) for k in range(len(site.species))]
+    comparisons = [compared(results, k) for k in range(len(results.species))]
     print(results, *comparisons, sep="\n")
     if limit:
         print(results.extent().to_string(index=False, float_format="{:.6g}".format))

@@ -101,8 +101,31 @@ class Comparison:
         return text
 
 
+def _of_immobile(results: Results, k: int) -> Comparison:
+    """Return the comparison of an immobile species. With nothing of GWT's, it only has ours."""
+    ours = results._means[..., k]
+    time = float(results.times[-1])
+    return Comparison(
+        name=results.species[k],
+        time=time,
+        ours=ours[-1],
+        theirs=None,
+        volumes=results._parts[0].group.history.volumes(time),
+        background=0.0,
+        baseline=np.zeros(ours.shape[1]),  # The picture shows the amount, and not its change.
+        peak=float(np.nanmax(np.abs(ours))),
+        well_baselines={},
+        our_wells={},
+        their_wells={},
+        reacts=False,
+        why_no_plume=f"GWT has no immobile species such as {results.species[k]}.",
+    )
+
+
 def compared(results: Results, k: int) -> Comparison:
     """Compare species k with GWT's, at the last time with a plume that both codes have saved."""
+    if k >= len(results._columns):
+        return _of_immobile(results, k)
     name = results.species[k]
     ours = results._means[..., k]
     gwt = read_gwt_output(results._site, name, results.times)

@@ -164,7 +164,7 @@ def _writers(results: Results, figure: Any) -> dict[str, Callable[[Path], object
     }
     for ending, make_table in tables.items():
         writers[ending] = partial(_write_table, make_table)
-    for k, ending in enumerate(_ucn_endings(results.species)):
+    for k, ending in enumerate(_ucn_endings(list(results._site.simulation.models))):
         writers[ending] = partial(_write_concentrations, results, k)
     return writers
 

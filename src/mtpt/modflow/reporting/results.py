@@ -16,6 +16,7 @@ from mtpt.particles.flow.domain import FlowDomain
 from mtpt.particles.results import gridding, tables
 
 from . import curves, extent
+from .immobile import ImmobileResult, immobile_results
 from .species import PLUME, GroupResult, SpeciesResult, species_results
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ class Results:
     times
         The saved times, from 0.
     species
-        The names of the transport models.
+        The names of the transport models, and then those of a reaction's immobile species.
     """
 
     times: Array
@@ -46,7 +47,11 @@ class Results:
 
     @cached_property
     def _columns(self) -> list[SpeciesResult]:
-        return species_results(self._parts, self.species)
+        return species_results(self._parts, list(self._site.simulation.models))
+
+    @cached_property
+    def _with_immobile(self) -> list[SpeciesResult | ImmobileResult]:
+        return [*self._columns, *immobile_results(self._parts)]
 
     @property
     def _domain(self) -> FlowDomain:
@@ -67,9 +72,14 @@ class Results:
         means = np.empty((len(self.times), self._site.grid.n_cells, len(self.species)))
         for part in self._parts:
             means[..., part.group.numbers] = part.outcome.means(self.times)
+        n_mobile = len(self._site.species)
         history = self._parts[0].group.history
         for time, cell_means in zip(self.times, means, strict=True):
-            cell_means[history.volumes(time) == 0] = np.nan
+            cell_means[history.volumes(time) == 0, :n_mobile] = np.nan
+        if len(self.species) > n_mobile:  # Solids keep their amounts while they are dry.
+            solids = [part.outcome.immobile_means(self.times) for part in self._parts]
+            means[..., n_mobile:] = np.dstack(solids)
+            means[:, history.most_volumes == 0] = np.nan
         return means
 
     def to_xarray(self, species: Names = None) -> Any:
@@ -91,12 +101,12 @@ class Results:
         """
         names = self._names(species)
         if by_boundary:
-            terms = [_of_named_boundaries(column.terms) for column in self._columns]
+            terms = [_of_named_boundaries(column.terms) for column in self._with_immobile]
             return tables.budget_terms(self.times, names, ["name", "boundary"], terms)
         if by_name:
-            terms = [_by_package(column.terms) for column in self._columns]
+            terms = [_by_package(column.terms) for column in self._with_immobile]
             return tables.budget_terms(self.times, names, ["name"], terms)
-        totals = [column.totals() for column in self._columns]
+        totals = [column.totals() for column in self._with_immobile]
         columns = {key: np.column_stack([total[key] for total in totals]) for key in totals[0]}
         return tables.budget_totals(self.times, names, columns)
 
@@ -113,7 +123,8 @@ class Results:
         passages = list(curves.outflows(self._columns, by_boundary))
         if not by_boundary:
             passages += curves.observations(self._columns)
-        return tables.breakthrough(passages, self._names(species), 0.0, interval)
+        mobile_names = self._names(species)[: len(self._columns)]
+        return tables.breakthrough(passages, mobile_names, 0.0, interval)
 
     def extent(self, limit: Limits = None) -> "DataFrame":
         """Return the `area`, `length` and dissolved `mass` above a limit, by time and species.
@@ -121,13 +132,14 @@ class Results:
         The area and the length are those of the cells in which some layer's mean exceeds it.
         `limit` is by default that of the run. One that is lower may reach beyond the window.
         """
-        limits = self._limits if limit is None else limits_of(limit, self.species)
+        mobile_names = list(self._site.simulation.models)
+        limits = self._limits if limit is None else limits_of(limit, mobile_names)
         if not limits:
             raise ValueError("Give a limit, to this or to case.run.")
         grid = self._site.grid
         rows = []
         for time, means in zip(self.times, self._means, strict=True):
-            for species, values in zip(self._columns, means.T, strict=True):
+            for species, values in zip(self._columns, means.T, strict=False):
                 level = limits.get(species.name)
                 if level is None:
                     continue
@@ -148,7 +160,7 @@ class Results:
         """
         rows = [
             (species.name, *key, error)
-            for species in self._columns
+            for species in self._with_immobile
             for key, error in species.errors().items()
         ]
         labels = ["species", "quantity", "name", "error"]
@@ -156,10 +168,10 @@ class Results:
 
     @property
     def _worst_error(self) -> float:
-        return max(species.errors()[PLUME, ""] for species in self._columns)
+        return max(species.errors()[PLUME, ""] for species in self._with_immobile)
 
     def __str__(self) -> str:
-        return "\n".join(line for column in self._columns for line in column.summary())
+        return "\n".join(line for column in self._with_immobile for line in column.summary())
 
 
 def _of_named_boundaries(terms: Terms) -> tables.LabelledTerms:

@@ -96,7 +96,7 @@ class SpeciesResult(NamedTuple):
         """Yield the lines that state its estimated errors."""
         errors = self.errors()
         plume_error = errors[PLUME, ""]
-        yield f"The estimated error of {self.name} is {_percent(plume_error)} over all cells (L2)."
+        yield f"The estimated error of {self.name} is {percent(plume_error)} over all cells (L2)."
         if plume_error > _LARGE:
             yield "  That is large. Check that your conclusions hold in a run with more particles."
 
@@ -105,23 +105,23 @@ class SpeciesResult(NamedTuple):
             reached = [error for error in wells.values() if np.isfinite(error)]
             text = f"  The plume reaches {len(reached)} of the {len(wells)} observation wells."
             yield (
-                f"{text} Their median error is {_percent(np.median(reached))}." if reached else text
+                f"{text} Their median error is {percent(np.median(reached))}." if reached else text
             )
         elif wells:
-            texts = [f"{name}: {_percent(error, 'not reached')}" for name, error in wells.items()]
+            texts = [f"{name}: {percent(error, 'not reached')}" for name, error in wells.items()]
             yield f"  Errors at the observation wells:  {'; '.join(texts)}"
 
         moved = {package: masses[self.k] for package, masses in self.ledger.plume_masses.items()}
         least = _MINOR * max([*moved.values(), self.part.outcome.reach.most_mass[self.k]])
         packages = sorted(package for package, mass in moved.items() if mass > least)
         if packages:
-            texts = [f"{package}: {_percent(errors[MASS, package])}" for package in packages]
+            texts = [f"{package}: {percent(errors[MASS, package])}" for package in packages]
             yield f"  Errors of the budget, by package or reaction:  {'; '.join(texts)}"
         crossed = self.part.outcome.crossed[self.k]
         yield f"  {crossed:.2%} of the solute left the region that has particles."
 
 
-def _percent(error: float, if_unknown: str = "unknown") -> str:
+def percent(error: float, if_unknown: str = "unknown") -> str:
     if not np.isfinite(error):
         return if_unknown
     if error < 1e-3:
