@@ -56,8 +56,12 @@ class Mixing(MassTransfer):
 
 
 def mixing_recipe(dimension: int, neighbours: float) -> Recipe:
-    """Return the recipe for kernels that hold at least so many particles."""
-    return default_recipe(dimension)._replace(neighbours=neighbours)
+    """Return the recipe for kernels that hold at least so many particles.
+
+    The flow keeps the particles nearly even, so weighing them by their volumes would gain little.
+    It would also take the water beyond the window's edge for a gap between them.
+    """
+    return default_recipe(dimension)._replace(neighbours=neighbours, weighs_volumes=False)
 
 
 @dataclass(frozen=True, eq=False)
