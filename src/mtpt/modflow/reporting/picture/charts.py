@@ -49,6 +49,8 @@ Records = dict[tuple[str, bool], Record]
 
 def well_records(results: Results, k: int, plume: Plume) -> Records:
     """Return species k at each observation well, and in the water of each well that pumps."""
+    if k >= len(results._columns):  # No well sees an immobile species.
+        return {}
     comparison = plume.comparison
     records = {
         (name, False): Record(curve, comparison.well_baselines[name], is_pumped=False)
