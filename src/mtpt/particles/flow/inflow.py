@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.checks import as_floats, read_only
-from mtpt.particles.geometry.points import even_sequence, members, pick
+from mtpt.particles.geometry.points import dithered_sequence, even_sequence, members, pick
 from mtpt.particles.geometry.pollock import SIDES, SINK
 
 from .domain import FlowDomain
@@ -19,8 +19,8 @@ from .period import STORAGE, Period
 Concentration = ArrayLike | Callable[[Array, float], ArrayLike]
 Inflow = Concentration | Mapping[str, Concentration]
 
-PARTS = 16  # of a step, in each of which a function is asked once
-FEW = 64  # samples of an inlet's water show which particles it reaches
+PARTS_OF_A_STEP = 16  # An inflow that is a function is called once in each part.
+FEW_SAMPLES = 64  # This many samples of an inlet's water show which particles that water reaches.
 _SAMPLES_PER_PART = 128  # at which a function is asked, besides one for each cell
 _SAMPLES_PER_PART_IN_1D = 8
 # Strides that share no factor with those counts spread each part of a step over the whole inlet.
@@ -38,7 +38,7 @@ class ByEntry(ABC):
         """Return the (entries, species) concentrations."""
 
 
-def by_name(inflow: Any, domain: FlowDomain) -> dict[str, Any]:
+def inflow_by_inlet(inflow: Any, domain: FlowDomain) -> dict[str, Any]:
     """Return the concentration at each inlet, from any form of `Advection`'s inflow."""
     names = [name for name, kind in domain.survey.kinds.items() if kind != STORAGE]
     if callable(inflow) or isinstance(inflow, ByEntry):
@@ -130,7 +130,7 @@ def _positions(period: Period, entries: Indices, along: Array, across: Array) ->
 
 
 class InflowSamples(NamedTuple):
-    """Samples of the water that passes one inlet in a step, in the order of time."""
+    """The samples stand for the water that passes one inlet in a step, in the order of time."""
 
     points: Array
     entries: Indices  # of the period's inlets
@@ -141,14 +141,18 @@ class InflowSamples(NamedTuple):
 def few_samples(period: Period, entries: Indices, dither: float) -> InflowSamples:
     """Return a few samples of equal flow."""
     flows = period.inlets.flows[entries]
-    rows, along = pick(flows, (np.arange(FEW) * _STRIDE_OF_FEW % FEW + dither) / FEW)
-    return _samples(period, entries[rows], along, np.full(FEW, flows.sum() / FEW), PARTS, dither)
+    ranks = np.arange(FEW_SAMPLES) * _STRIDE_OF_FEW % FEW_SAMPLES
+    rows, along = pick(flows, (ranks + dither) / FEW_SAMPLES)
+    sample_flows = np.full(FEW_SAMPLES, flows.sum() / FEW_SAMPLES)
+    return _samples(period, entries[rows], along, sample_flows, PARTS_OF_A_STEP, dither)
 
 
-def many_samples(period: Period, entries: Indices, dither: float, most: int) -> InflowSamples:
-    """Return samples of every entry, up to about `most`, with which to integrate a function."""
+def many_samples(
+    period: Period, entries: Indices, dither: float, most_samples: int
+) -> InflowSamples:
+    """Return samples of every entry, with which to integrate a function over an inlet."""
     flows = period.inlets.flows[entries]
-    part_count = min(max(most // len(entries), 1), PARTS)
+    part_count = min(max(most_samples // len(entries), 1), PARTS_OF_A_STEP)
     per_part = _SAMPLES_PER_PART if period.grid.dimension > 1 else _SAMPLES_PER_PART_IN_1D
     counts = np.ceil(flows / flows.sum() * per_part).astype(np.int64)
     rows, ranks = members(counts)
@@ -165,7 +169,7 @@ def _samples(
 ) -> InflowSamples:
     """Place a sample in each of these entries, and deal them out to the parts of the step."""
     numbers = np.arange(len(entries))
-    across = even_sequence(numbers + int(1e6 * dither), period.grid.dimension - 1)
+    across = dithered_sequence(len(entries), period.grid.dimension - 1, dither)
     moments = (numbers * part_count // len(entries) + 0.5) / part_count
     return InflowSamples(_positions(period, entries, along, across), entries, moments, flows)
 

@@ -24,7 +24,15 @@ from mtpt.particles.core.context import Context
 from mtpt.particles.core.switches import scan
 from mtpt.particles.geometry.points import pick
 
-from .inflow import FEW, PARTS, ByEntry, InflowSamples, concentrations_at, few_samples, many_samples
+from .inflow import (
+    FEW_SAMPLES,
+    PARTS_OF_A_STEP,
+    ByEntry,
+    InflowSamples,
+    concentrations_at,
+    few_samples,
+    many_samples,
+)
 from .period import Period
 from .sample_cache import SampleCache
 
@@ -35,6 +43,7 @@ _MOST_ADJUSTED = 1024
 _SAMPLES_BY_ENTRY = 2**10
 _SAMPLES_OF_A_FUNCTION = 2**18
 _SLIGHT_DIFFERENCE = 0.1  # of the range of the concentrations that an inlet brings
+_CLOSENESS_POWER = 4  # So steep a weight leaves nearly all of a change to the closest particles.
 _ROUND_OFF = 1e-15
 _TINY = 1e-300  # This keeps a division by zero from giving NaN.
 
@@ -95,20 +104,20 @@ class Inlet:
         duration = self.end - self.start
         places = np.concatenate([points, self._samples.points])
         moments = np.append((times - self.start) / duration, self._samples.moments)
-        parts = (moments * PARTS).astype(int).clip(0, PARTS - 1)
+        parts = (moments * PARTS_OF_A_STEP).astype(int).clip(0, PARTS_OF_A_STEP - 1)
         jumps = self._jumps()
         values = np.zeros((len(places), species_count))
         for part in np.flatnonzero(np.bincount(parts)):
             rows = np.flatnonzero(parts == part)
             positions = particles.shaped(places.take(rows, axis=0))
-            first = part / PARTS
-            last = (part + 1) / PARTS
+            first = part / PARTS_OF_A_STEP
+            last = (part + 1) / PARTS_OF_A_STEP
             edges = [first, *(jump for jump in jumps if first < jump < last), last]
             # Water that enters around a jump gets the mean over its part of the step.
             for early, late in pairwise(edges):
                 time = self.start + (early + late) / 2 * duration
                 sampled = concentrations_at(self.concentration, positions, time, species_count)
-                values[rows] += sampled * ((late - early) * PARTS)
+                values[rows] += sampled * ((late - early) * PARTS_OF_A_STEP)
         of_samples = values[len(points) :]
         mass = duration * self._samples.flows @ of_samples
         return Intake(values[: len(points)], mass, lambda: of_samples)
@@ -116,10 +125,12 @@ class Inlet:
     def _jumps(self) -> list[float]:
         """Return the shares of the step at which a function of the time jumps."""
         points = self._samples.points
-        positions = read_only(self.context.particles.shaped(points[:: len(points) // FEW + 1]))
+        positions = read_only(
+            self.context.particles.shaped(points[:: len(points) // FEW_SAMPLES + 1])
+        )
         first, last = self.context.timing.span
         function = partial(self.concentration, positions)
-        jumps = scan(function, max(self.start, first), min(self.end, last), 2 * PARTS)
+        jumps = scan(function, max(self.start, first), min(self.end, last), 2 * PARTS_OF_A_STEP)
         return [(jump - self.start) / (self.end - self.start) for jump in jumps or ()]
 
     def few_samples_at_the_end(self, concentrations: Array) -> tuple[Array, Array]:
@@ -127,14 +138,14 @@ class Inlet:
 
         `concentrations` is one species' column of `Intake.of_samples`.
         """
-        rows = np.arange(FEW)
+        rows = np.arange(FEW_SAMPLES)
         dither = self.context.timing.dither
         if len(concentrations) > 1:
             # Of the many samples, those with solute count.
             weights = self._samples.flows
             if concentrations.any():
                 weights = weights * np.abs(concentrations / np.abs(concentrations).max())
-            rows = pick(weights, (rows + dither) / FEW)[0]
+            rows = pick(weights, (rows + dither) / FEW_SAMPLES)[0]
             return self._carried(self._samples, rows), concentrations[rows]
         if self.period.grid.dimension == 1:
             # Along a line, the same samples serve in every step of one length.
@@ -146,7 +157,7 @@ class Inlet:
             )
         else:
             places = self._carried(few_samples(self.period, self.entries, dither), rows)
-        return places, concentrations.repeat(FEW)
+        return places, concentrations.repeat(FEW_SAMPLES)
 
     def _carried(self, samples: InflowSamples, rows: Indices) -> Array:
         """Return where some of the samples are at the end of the step."""
@@ -182,7 +193,7 @@ def deliver(
     new = new[beside_new >= 0]
     beside_new = beside_new[beside_new >= 0]
     distances = np.linalg.norm(points[new] - points[beside_new], axis=1) + _TINY
-    closeness = (distances.min(initial=np.inf) / distances) ** 4
+    closeness = (distances.min(initial=np.inf) / distances) ** _CLOSENESS_POWER
 
     # An older particle moves towards the mean of the samples that have reached it.
     has_reached = beside_samples >= 0
@@ -200,7 +211,7 @@ def deliver(
 
 
 def dissolve(values: Array, amount: float) -> float:
-    """Do what `deliver` does for an inlet that has stopped, among all particles with solute."""
+    """Share what waits at a stopped inlet among all particles with solute, and return the rest."""
     lowest = values.min()
     rows = np.flatnonzero(values > lowest)
     targets = np.full(len(rows), values.max() if amount > 0 else lowest)

@@ -39,7 +39,7 @@ class _Admission(NamedTuple):
 
 
 class Entering(NamedTuple):
-    """The particles that enter by one inlet during a step."""
+    """The entering particles are those that one inlet lets in during a step."""
 
     name: str
     inlet: Inlet
@@ -49,7 +49,7 @@ class Entering(NamedTuple):
 
 
 class Leaving(NamedTuple):
-    """The particles that leave during a step."""
+    """The leaving particles are those that any outlet takes during a step."""
 
     values: Array  # (M, species)
     entries: Indices  # of the period's outlets
@@ -102,12 +102,12 @@ class FlowStep:
                 " on.",
             )
         time = timing.time
-        filled = self._domain.number_at(self._context.water_time)
+        filled_period = self._domain.number_at(self._context.water_time)
         for number in range(self._domain.number_at(start), self._domain.number_at(end) + 1):
             # What is saved at the end of a period still has that period's water table.
-            if number != filled:
-                self._follow_water_table(periods[filled].grid, periods[number].grid, time)
-                filled = number
+            if number != filled_period:
+                self._follow_water_table(periods[filled_period].grid, periods[number].grid, time)
+                filled_period = number
             is_last = number + 1 == len(periods) or ends[number] > end
             until = timing.end if is_last else ends[number]
             if until > time:
@@ -148,7 +148,7 @@ class FlowStep:
             raise ValueError(f"A process has moved a particle into an inactive cell, at {lost[0]}.")
         self._particles = self._particles._replace(points=points)
 
-        self._deliver_waiting_mass(period, len(before.points))
+        self._deliver_waiting_mass(period, old_count=len(before.points))
         if copying:
             self._copy_surroundings(period.grid, copying)
 
@@ -300,9 +300,8 @@ class FlowStep:
             name_count = len(period.names)
             counts = np.bincount(takers, minlength=name_count)[numbers]
             new_counts = np.bincount(new_takers, minlength=name_count)[numbers]
-            new_means = means_by_group(leaving.values[leaving.is_new], new_takers, name_count)[
-                numbers
-            ]
+            new_values = leaving.values[leaving.is_new]
+            new_means = means_by_group(new_values, new_takers, name_count)[numbers]
             means = np.where(np.isnan(means), new_means, means)
             rows = np.flatnonzero(new_counts >= _ENOUGH_PARTICLES)
             new_shares = new_counts[rows] / counts[rows]

@@ -79,7 +79,7 @@ class Exchanges(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Period(Water):
-    """A period is a flow that holds for a while, as does its water table."""
+    """A period is a flow and a water table that stay as they are for some time."""
 
     grid: Grid
     gains: Array  # (cells, sides): the flow into each cell by each side
@@ -178,8 +178,8 @@ def build_period(grid: Grid, between: Array, sources: Mapping[str, Source]) -> P
 
     Raises `Imbalance`.
     """
-    first, *others = list(sources.values()) or [Source.of(np.zeros(0))]
-    entries = first.joined(*others)
+    first_source, *later_sources = list(sources.values()) or [Source.of(np.zeros(0))]
+    entries = first_source.joined(*later_sources)
     gains = np.array(between)
     gains[np.abs(gains) < ROUND_OFF * np.abs(gains).max()] = 0.0
     by_side = entries.sides != SINK

@@ -57,7 +57,7 @@ class Spool(Sequence[Period]):
         return period
 
     def _read(self, number: int) -> Period:
-        # A map has no file position that forked processes would share.
+        # A memory map has no file position that forked processes would share.
         with mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ) as content:
             stored = io.BytesIO(content[self._offsets[number] : self._offsets[number + 1]])
         return _Unpickler(stored, self._kept[0].grid.plan).load()

@@ -7,12 +7,12 @@ import numpy as np
 from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.geometry.grid import Grid
 from mtpt.particles.geometry.nearest import nearest_water
-from mtpt.particles.geometry.points import even_sequence
+from mtpt.particles.geometry.points import dithered_sequence
 from mtpt.particles.geometry.walls import Walls
 
 
 class Followed(NamedTuple):
-    """The points after a change of the water table."""
+    """The followed points fill the water after a change of the water table."""
 
     is_gone: Mask  # for each old point
     points: Array  # the old points that stay, and then the added ones
@@ -53,7 +53,7 @@ def follow(
 
     gained_volumes = np.maximum(new.volumes - old.volumes, 0.0)[cell_order]
     added_cells = cell_order.repeat(_whole_counts(np.cumsum(gained_volumes) / volume, dither))
-    draws = even_sequence(np.arange(len(added_cells)) + int(1e6 * dither), 3)
+    draws = dithered_sequence(len(added_cells), 3, dither)
     added = new.position(added_cells, draws)
     donors = np.append(np.flatnonzero(stays), -1)[nearest_water(new, walls, kept, added)]
     return Followed(is_gone, np.concatenate([kept, added]), donors)

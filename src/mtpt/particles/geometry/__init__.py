@@ -1,4 +1,4 @@
-"""Where the water is: boxes, their walls, and grids of cells. Nothing here depends on time.
+"""This package says where the water is: in boxes or in grids. Nothing here depends on time.
 
 Start with `box.py`, the domain that a user gives, and `walls.py`, which says what its boundaries do
 to particles. `grid.py` has the water in the cells of a flow model. A grid is layers over a plan

@@ -15,6 +15,7 @@ _CLOSED_GAP = 1.1  # radii, so that rounding brings no two points across a gap w
 # the unit cube most evenly.
 _ROOTS = 1.618033988749895, 1.324717957244746, 1.2207440846057596, 1.1673039782614187
 _LARGEST_SHARE = 1 - 1e-15  # A share of exactly 1 would fall beyond the last entry.
+_DITHERED_STARTS = 1e6  # With so many, two steps hardly ever begin at the same point.
 
 
 @compiled
@@ -105,6 +106,11 @@ def even_sequence(numbers: Indices, dimension: int) -> Array:
         return np.empty((len(numbers), 0))
     steps = _ROOTS[dimension - 1] ** -np.arange(1.0, dimension + 1)
     return numbers[:, None].astype(float) * steps % 1
+
+
+def dithered_sequence(count: int, dimension: int, dither: float) -> Array:
+    """Return consecutive points of `even_sequence`, from a start that a share of 0 to 1 chooses."""
+    return even_sequence(np.arange(count) + int(_DITHERED_STARTS * dither), dimension)
 
 
 def pick(weights: Array, shares: Array) -> tuple[Indices, Array]:

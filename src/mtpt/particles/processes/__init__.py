@@ -1,6 +1,6 @@
-"""The built-in processes. Each reads the state of the run, and returns a change.
+"""This package has the built-in processes. Each reads the state of the run, and returns a change.
 
-Start reading at `decay.py`, which is the shortest. `advection.py`, `walk/` and `mass_transfer.py`
+Start reading at `decay.py`, as a short example. `advection.py`, `walk/` and `mass_transfer.py`
 move the solute. `source.py` and `held.py` add solute in the regions of `patches.py`, by way of the
 parcels of `parcels.py` and the walks of `contact.py`. `sorption.py` and `immobile.py` keep solute
 on the solids, as `pool_holder.py` describes, with the help of `front_correction.py` and

@@ -12,13 +12,17 @@ from mtpt.particles.core.splitting import MOVES
 from mtpt.particles.fields.forms import Velocity, as_velocity, velocity_at
 from mtpt.particles.flow.domain import FlowDomain
 from mtpt.particles.flow.flow import Flow
-from mtpt.particles.flow.inflow import ByEntry, Inflow, by_name
+from mtpt.particles.flow.inflow import ByEntry, Inflow, inflow_by_inlet
 from mtpt.particles.flow.pathlines import FlowStep, check_domain
 from mtpt.particles.flow.sample_cache import SampleCache
 
+# A flow along a wall may cross it by round-off, which is under this share of its speed.
+_ROUND_OFF = 1e-6
+_MOST_PRESSED = 0.01  # the share of the particles that may run into a wall without a warning
+
 
 class _InAFlow(NamedTuple):
-    """What advection through a `Flow` keeps during a run."""
+    """Advection through a `Flow` keeps its inlets and its samples during a run."""
 
     inlets: dict[str, Any] | None  # the concentration at each, or None if no particles enter
     cache: SampleCache
@@ -61,7 +65,7 @@ class Advection(BuiltIn[_InAFlow], Advects):
                 raise ValueError("inflow needs a Flow, such as Flow.column(length, velocity).")
             object.__setattr__(self, "velocity", as_velocity(self.velocity))
         elif self.inflow is not None:
-            by_name(self.inflow, self.velocity.domain)  # This refuses a wrong name at once.
+            inflow_by_inlet(self.inflow, self.velocity.domain)  # This refuses a wrong name at once.
         # A flow lets new particles in, also once all have left.
         object.__setattr__(self, "_needs_particles", self._domain is None)
 
@@ -88,7 +92,7 @@ class Advection(BuiltIn[_InAFlow], Advects):
         inlets = None
         if inflow is not None:
             context.check_filled()
-            inlets = by_name(inflow, self._domain)
+            inlets = inflow_by_inlet(inflow, self._domain)
         # A source that comes before this process must know that the water is about to move.
         until = max(context.particles.advected_until, context.timing.time)
         particles = context.particles._replace(advected_until=until)
@@ -111,28 +115,30 @@ def _runge_kutta(velocity: Any, context: Context) -> Change:
         inside = places if places is points else context.walls.nearest_inside(places)
         return velocity_at(velocity, particles.shaped(inside), time)
 
-    mean = k1 = k4 = slope(points, timing.span[0])
+    k1 = slope(points, timing.span[0])
     if callable(velocity):
         k2 = slope(points + dt / 2 * k1, timing.time + dt / 2)
         k3 = slope(points + dt / 2 * k2, timing.time + dt / 2)
         k4 = slope(points + dt * k3, timing.span[1])
-        mean = (k1 + 2 * (k2 + k3) + k4) / 6
-    moved = points + dt * mean
+        mean_velocity = (k1 + 2 * (k2 + k3) + k4) / 6
+    else:
+        k4 = k1
+        mean_velocity = k1
+    moved = points + dt * mean_velocity
     tally = Tally(pressed=_pressed_against_walls(moved, k4, context))
     return Change(particles._replace(points=moved), tally=tally)
 
 
 def _pressed_against_walls(ends: Array, velocity: Array, context: Context) -> float:
-    """Return the share of the particles that ran into a wall. Warn once those add up to 1%."""
+    """Return the share of the particles that ran into a wall. Warn if too many have done so."""
     walls = context.walls
     if not walls.reflects:
         return 0.0
     rows, axes = np.nonzero(((ends < walls.lower) | (ends > walls.upper)) & ~walls.periodic)
-    # A flow along a wall may cross it by round-off.
     speeds = np.abs(velocity[rows]).max(axis=1, initial=0.0)
-    share = np.count_nonzero(np.abs(velocity[rows, axes]) > 1e-6 * speeds) / len(ends)
+    share = np.count_nonzero(np.abs(velocity[rows, axes]) > _ROUND_OFF * speeds) / len(ends)
     share_so_far = context.tally.pressed + share
-    if share_so_far > 0.01:
+    if share_so_far > _MOST_PRESSED:
         context.warnings.once(
             "wall",
             f"Advection: the flow runs into a wall, and by t = {context.timing.end:g} has pressed"

@@ -23,25 +23,27 @@ from .parcels import covariances, metric_of
 from .patches import Patch
 
 _WALKS = 16  # for each particle
-PARTS = 64  # of a walk
+PARTS_OF_A_WALK = 64
 _KNOTS = 4  # straight pieces of a pathline
 _STORED_WALKS = 8192
+_FIRST_WALKS = 1e3  # Each step begins at one of this many places among the stored walks.
 _REACH = 3.5  # standard deviations, beyond which no walk counts
 # A walk that is seen only after each part misses some contacts. It makes up for them if the region
 # reaches this many of a part's standard deviations further: -ζ(½) / √(2π).
 _MARGIN = 0.5826
+_SPEED_MARGIN = 1.5  # Water near a patch may move this many times further than the sampled water.
 
 
 class Contact(NamedTuple):
-    """The particles outside a held region whose water has touched it."""
+    """A contact has the particles outside a held region whose water has touched that region."""
 
     rows: Indices
-    held_values: Array  # that each has met
-    untouched_shares: Array  # of each one's difference from that value
+    held_values: Array  # the held concentration that each particle's water has met
+    untouched_shares: Array  # the share of its difference from that value that each keeps
 
 
 class _Paths(NamedTuple):
-    """The paths of M particles, around which their walks run."""
+    """The paths of M particles are the lines around which their walks run."""
 
     knots: Array  # (M, _KNOTS + 1, d): the pathline, from now back to the start of the step
     roots: Array  # (M, d, d): rows that turn standard normal numbers into steps
@@ -50,7 +52,7 @@ class _Paths(NamedTuple):
 
 
 class _Walks(NamedTuple):
-    """The outcomes of the walks, with the axes (particle, walk)."""
+    """The outcomes of the walks have the axes (particle, walk)."""
 
     steps: Array  # the random part of the whole walk
     ends: Array
@@ -73,7 +75,7 @@ def contact_with(patch: Patch, inside: Indices, species: int, context: Context) 
     paths = _paths(points[near], tensors, context)
     cells = patch.grid.cells
     stored_walks = _brownian_walks(points.shape[1])
-    first_walk = int(1e3 * context.timing.dither) * _WALKS
+    first_walk = int(_FIRST_WALKS * context.timing.dither) * _WALKS
     grid_class: Any = type(cells)
     follow = _follower(grid_class)
     walks = _Walks(*follow(cells, patch.cells, patch.boxes, paths, stored_walks, first_walk))
@@ -141,10 +143,12 @@ def _bring_new_water(
 @cache
 def _brownian_walks(dimension: int) -> Array:
     """Return (walks, parts + 1, d) points, of variance 1 at the ends, in opposite pairs."""
-    steps = np.random.default_rng(0).standard_normal((_STORED_WALKS // 2, 1, PARTS, dimension))
-    steps = np.concatenate([steps, -steps], axis=1).reshape(-1, PARTS, dimension)
+    steps = np.random.default_rng(0).standard_normal(
+        (_STORED_WALKS // 2, 1, PARTS_OF_A_WALK, dimension)
+    )
+    steps = np.concatenate([steps, -steps], axis=1).reshape(-1, PARTS_OF_A_WALK, dimension)
     walks = np.cumsum(steps, axis=1)
-    variances = np.arange(1, PARTS + 1)[:, None] / PARTS
+    variances = np.arange(1, PARTS_OF_A_WALK + 1)[:, None] / PARTS_OF_A_WALK
     walks *= np.sqrt(variances / np.mean(walks**2, axis=0))
     return np.concatenate([np.zeros_like(walks[:, :1]), walks], axis=1)
 
@@ -172,7 +176,7 @@ def _row_at(grid: Any, cells: Indices, box: Array, point: Array) -> int:
 
 @inlined
 def _row_within(grid: Any, cells: Indices, box: Array, point: Array, margins: Array) -> int:
-    """Do what `_row_at` does, for a region that reaches further by a margin along each axis.
+    """Return the row of `cells` within a margin along any axis of a (1, d) point, or -1.
 
     The point is moved to where it lies in the region.
     """
@@ -201,8 +205,8 @@ def _random_part(paths: _Paths, n: int, walks: Array, walk: int, part: int, axis
 @inlined
 def _walk_to(point: Array, paths: _Paths, n: int, walks: Array, walk: int, part: int) -> None:
     """Put into a (1, d) point where a walk of particle n is after that many parts."""
-    knot = min(part * _KNOTS // PARTS, _KNOTS - 1)
-    along = part * _KNOTS / PARTS - knot
+    knot = min(part * _KNOTS // PARTS_OF_A_WALK, _KNOTS - 1)
+    along = part * _KNOTS / PARTS_OF_A_WALK - knot
     for axis in range(point.shape[1]):
         x = (1 - along) * paths.knots[n, knot, axis] + along * paths.knots[n, knot + 1, axis]
         x += _random_part(paths, n, walks, walk, part, axis)
@@ -229,7 +233,7 @@ def _follow(
     for n in range(count):
         for axis in range(dimension):
             deviation = np.sqrt(np.sum(paths.roots[n, :, axis] ** 2))
-            margins[axis] = _MARGIN * deviation / PARTS**0.5
+            margins[axis] = _MARGIN * deviation / PARTS_OF_A_WALK**0.5
             reach = np.inf if paths.periods[axis] else _REACH * deviation
             reached[0, axis] = paths.knots[n, :, axis].min() - reach
             reached[1, axis] = paths.knots[n, :, axis].max() + reach
@@ -237,17 +241,19 @@ def _follow(
             continue
         for walk in range(_WALKS):
             stored_walk = (first_walk + n * _WALKS + walk) % len(walks)
-            for part in range(1, PARTS + 1):
+            for part in range(1, PARTS_OF_A_WALK + 1):
                 _walk_to(point, paths, n, walks, stored_walk, part)
                 touched[n, walk] = _row_within(grid, cells, box, point, margins)
                 if touched[n, walk] >= 0:
                     break
             for axis in range(dimension):
                 places[n, walk, axis] = point[0, axis]
-            _walk_to(point, paths, n, walks, stored_walk, PARTS)
+            _walk_to(point, paths, n, walks, stored_walk, PARTS_OF_A_WALK)
             for axis in range(dimension):
                 ends[n, walk, axis] = point[0, axis]
-                steps[n, walk, axis] = _random_part(paths, n, walks, stored_walk, PARTS, axis)
+                steps[n, walk, axis] = _random_part(
+                    paths, n, walks, stored_walk, PARTS_OF_A_WALK, axis
+                )
     return steps, ends, touched, places
 
 
@@ -295,7 +301,7 @@ def _candidates(patch: Patch, species: int, context: Context) -> Indices:
 
     moved = context.water.carried(points[sample], np.full(len(sample), dt)) - points[sample]
     # Water that passes an outlet has moved less, so the velocity counts too.
-    ahead = np.vstack([1.5 * moved, dt * context.water.velocity(points[sample])])
+    ahead = np.vstack([_SPEED_MARGIN * moved, dt * context.water.velocity(points[sample])])
     lower = patch.bounds[0] - reach + ahead.min(axis=0).clip(max=0)
     upper = patch.bounds[1] + reach + ahead.max(axis=0).clip(min=0)
     return np.flatnonzero(~outside(points, lower, upper))

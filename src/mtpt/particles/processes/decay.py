@@ -16,7 +16,7 @@ from .parameters import Parameter, as_parameter, values_at
 
 @dataclass(frozen=True, eq=False)
 class Decay(BuiltIn[None]):
-    """First-order decay, C ← C exp(-rate Δt), or with `order=0`, C ← C - rate Δt down to zero.
+    """Let solute decay as C ← C exp(-rate Δt), or with `order=0` as C ← C - rate Δt, down to zero.
 
     `rate` is a number, one per species, one per cell or a function of positions. Of order zero,
     it may be negative, which produces mass. `sorbed` is the rate for sorbed mass, per unit of

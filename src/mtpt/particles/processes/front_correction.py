@@ -23,7 +23,7 @@ _SHARE_OF_NEW_WATER = 0.35
 
 
 class Moves(NamedTuple):
-    """The sites between which the particles have moved, with an entry for each such particle."""
+    """The moves have an entry for each particle that has gone from one site to another."""
 
     origins: Indices
     destinations: Indices
@@ -56,6 +56,7 @@ def corrected_equilibrium(
 
     With its first three arguments, this is a `Rule`. `earlier` has the concentration of each
     site's water before the advection, or NaN if it had none. `arrived` has that of its water now.
+    `water` and `solids` are the volumes at each site, and `contents` is what its solids hold.
     """
     is_known = ~np.isnan(earlier[moves.destinations])
     origins = moves.origins[is_known]
@@ -64,12 +65,13 @@ def corrected_equilibrium(
     at_destinations = earlier[destinations]
 
     # The correction is half of the difference, times the share of that difference which sorbs.
-    origin_isotherm = type(isotherm)(*(_at(values, origins) for values in isotherm))
-    dissolved = at_destinations - at_origins
-    sorbed = origin_isotherm.sorbed(at_destinations) - origin_isotherm.sorbed(at_origins)
-    sorbed *= solids[origins]
-    total = dissolved + sorbed
-    fluxes = 0.5 * dissolved * np.divide(sorbed, total, out=np.zeros(len(total)), where=total != 0)
+    origin_isotherm = type(isotherm)(*(_at_sites(values, origins) for values in isotherm))
+    dissolved_rise = at_destinations - at_origins
+    sorbed_rise = origin_isotherm.sorbed(at_destinations) - origin_isotherm.sorbed(at_origins)
+    sorbed_rise *= solids[origins]
+    rise = dissolved_rise + sorbed_rise
+    sorbed_shares = np.divide(sorbed_rise, rise, out=np.zeros(len(rise)), where=rise != 0)
+    fluxes = 0.5 * dissolved_rise * sorbed_shares
 
     lowest = np.fmin(earlier, arrived)
     highest = np.fmax(earlier, arrived)
@@ -97,7 +99,7 @@ def corrected_equilibrium(
     return shares * dissolved + (1 - shares) * arrived, sorbed
 
 
-def _at(parameter: Array | float, sites: Indices) -> Array:
+def _at_sites(parameter: Array | float, sites: Indices) -> Array:
     """Return a parameter's values at some sites. It has one for each site, or one for all."""
     values = np.asarray(parameter)
     return values[sites] if values.size > 1 else values

@@ -14,12 +14,12 @@ from mtpt.particles.core.splitting import HOLDS
 from mtpt.particles.core.switches import scan
 from mtpt.particles.geometry.box import Box
 
-from .contact import PARTS, contact_with
+from .contact import PARTS_OF_A_WALK, contact_with
 from .patches import Patch, Timetable, Value, as_value, patch_of
 from .sorption import Sorption
 
-_SCANNED = 64  # times in a step, at which a function is asked
-_FEWEST_INSIDE = 4  # particles
+_CALLS_IN_A_STEP = 64  # of a concentration that is a function, to find its jumps
+_FEWEST_INSIDE = 4  # particles, below which a region gets a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,9 @@ class HeldConcentration(BuiltIn[None], Divides):
         """Divide a step where the concentration jumps, so that a short pulse is not lost."""
         if not callable(self.concentration) or isinstance(self.concentration, Timetable):
             return Division()
-        return Division(times=scan(self.concentration, *context.timing.span, _SCANNED) or ())
+        return Division(
+            times=scan(self.concentration, *context.timing.span, _CALLS_IN_A_STEP) or ()
+        )
 
     def _advance(self, context: Context, memory: None) -> Change:
         particles = context.particles
@@ -103,7 +105,7 @@ class HeldConcentration(BuiltIn[None], Divides):
 
     def _check_resolution(self, patch: Patch, inside: Array, context: Context) -> None:
         """Warn if the region around these points is too small for the particles or the step."""
-        times = np.full(len(inside), -context.timing.dt / PARTS)
+        times = np.full(len(inside), -context.timing.dt / PARTS_OF_A_WALK)
         a_part_ago = context.water.carried(inside, times)
         if len(inside) < _FEWEST_INSIDE and (context.spreaders or not len(inside)):
             cause = f"holds only {len(inside)} particles. Add particles"

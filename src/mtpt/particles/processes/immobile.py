@@ -22,6 +22,7 @@ from .sorption import Sorption
 
 # A zone without water still has a concentration, at which its solids are in equilibrium.
 _LEAST_CAPACITY = 1e-100
+_NO_CAPACITY = 1e-9  # This stands in for a capacity of zero when the substeps are counted.
 # Exchange once in a substep adds under 3% to the dispersion if the substep is this share of the
 # time to equilibrium, or if the water moves this many dispersivities in it.
 _LONGEST_RELAXATION = 0.6
@@ -29,7 +30,7 @@ _LONGEST_MOVE = 0.1
 
 
 class _ZoneDecay(NamedTuple):
-    """The rates of one `Decay` for one species, at each site."""
+    """A zone's decay has the rates of one `Decay` for one species, at each site."""
 
     order: int
     dissolved: Array
@@ -82,7 +83,7 @@ class _Zone(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MobileImmobile(PoolHolder[_Zone], Divides):
-    """First-order exchange with immobile water: capacity × dC_im / dt = rate (C - C_im).
+    """Exchange solute with immobile water: capacity × dC_im / dt = rate (C - C_im).
 
     Each number may also be one per species, one per cell or a function of positions.
 
@@ -168,15 +169,15 @@ class MobileImmobile(PoolHolder[_Zone], Divides):
         parts = 1
         for species, zone in memory.laws.items():
             capacity = float(np.mean(zone.contents(np.ones(1))))
-            relaxation = (
-                context.timing.dt * float(np.mean(zone.rate)) * (1 + 1 / max(capacity, 1e-9))
-            )
+            rate = float(np.mean(zone.rate))
+            # This is the step, over the time in which the two waters come to equilibrium.
+            relaxation = context.timing.dt * rate * (1 + 1 / max(capacity, _NO_CAPACITY))
             if relaxation > _LONGEST_RELAXATION:
                 movement = substeps.sample_movement(context, species)
                 sorbed_share = capacity / (1 + capacity)
                 for_fronts = substeps.substeps_for_fronts(movement, _LONGEST_MOVE) * sorbed_share
                 wanted = min(relaxation / _LONGEST_RELAXATION, for_fronts)
-                parts = max(parts, substeps.affordable(wanted, movement))
+                parts = max(parts, substeps.affordable_substeps(wanted, movement))
         return Division(parts)
 
     def _exchange(self, context: Context, laws: dict[int, _Zone]) -> Change:

@@ -10,13 +10,13 @@ from mtpt.particles.core.context import Context, Spreader
 from mtpt.particles.core.particles import Particles
 from mtpt.particles.fields.tensors import gaussian_steps
 from mtpt.particles.geometry.nearest import nearest_water
-from mtpt.particles.geometry.points import even_sequence, sums_by_group
+from mtpt.particles.geometry.points import dithered_sequence, sums_by_group
 
 # With a parcel for every sixteen particles, their noise stays below that of the particles.
 _PARTICLES_PER_PARCEL = 16
 _FEWEST_PARCELS = 1024
 _MOST_PARCELS = 16384
-_SAMPLE = 64  # places at which to judge the shape of the dispersion
+_SAMPLED_PLACES = 64  # at which to judge the shape of the dispersion
 _LEAST_VARIANCE = 1e-4  # of the greatest, along any axis of a metric
 _TAIL = 1e-6  # No parcel lies further out in the normal distribution than this share.
 
@@ -43,8 +43,7 @@ def parcel_count(context: Context) -> int:
 
 def draws_for(count: int, context: Context) -> Array:
     """Return (count, 1 + d) evenly spread numbers from 0 to 1, which differ from step to step."""
-    numbers = np.arange(count) + int(1e6 * context.timing.dither)
-    return even_sequence(numbers, 1 + context.particles.points.shape[1])
+    return dithered_sequence(count, 1 + context.particles.points.shape[1], context.timing.dither)
 
 
 def covariances(
@@ -93,6 +92,7 @@ def dispersed(starts: Array, times: Array, draws: Array, context: Context) -> Ar
     tensors = _covariances_near(starts, context)
     ages = ((timing.end - times) / timing.dt).clip(0)
     noise = ndtri(draws.clip(_TAIL, 1 - _TAIL)) * np.sqrt(ages)[:, None]
+    # A step of 0.5 turns a covariance into its root.
     ends = reflected(starts, starts + gaussian_steps(noise, tensors, 0.5), context)
     is_barred = space.obstructed(starts, ends)
     is_barred |= space.zones(ends)[:, 0] != space.zones(starts)[:, 0]
@@ -134,7 +134,9 @@ def receivers(name: str, parcels: Parcels, context: Context) -> Indices:
         places = water.carried(places, particles.advected_until - parcels.times)
     metric = None
     if context.spread and places.shape[1] > 1:
-        metric = metric_of(_covariances_near(places[:: len(places) // _SAMPLE + 1], context))
+        metric = metric_of(
+            _covariances_near(places[:: len(places) // _SAMPLED_PLACES + 1], context)
+        )
 
     nearest_to = partial(nearest_water, context.space, context.walls, particles.points)
     rows = nearest_to(places, metric)

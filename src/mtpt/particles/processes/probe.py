@@ -14,12 +14,15 @@ from mtpt.particles.core.process import BuiltIn
 from mtpt.particles.core.splitting import OBSERVES
 
 # A parabola is fitted to this many particles around a point, by dimension.
-_FITTED = 4, 12, 24
+_FITTED_PARTICLES = 4, 12, 24
 # This many particles smooth the noise of a random walk, and show whether there is water at all.
-_MANY = 32
+_MANY_PARTICLES = 32
 _FEWEST_TO_JUDGE = 8  # Fewer particles cannot show that a probe lies outside the water.
 # These penalties on a fit's slopes and curvatures decide what too few rows of a lattice leave open.
 _PENALTIES = 0.0, 1e-9, 1e-4
+# Distances are equal within this share of the largest, plus this many units in the last place.
+_ROUND_OFF = 1e-9
+_LAST_PLACES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +95,9 @@ class Probe(BuiltIn[None]):
         extents = lengths if np.isfinite(lengths).all() else np.ptp(particles.points, axis=0)
         count, degree = self._fit_size(extents, context)
 
-        judged_count = math.ceil(self.n_particles) if self.n_particles else max(count, _MANY)
+        judged_count = (
+            math.ceil(self.n_particles) if self.n_particles else max(count, _MANY_PARTICLES)
+        )
         near = self._nearest(distances, judged_count, context)
         # Outside the water, the nearest particles are all about equally far away. So may the rows
         # of a lattice be from a plane, but then they are not much further than a spacing.
@@ -121,11 +126,11 @@ class Probe(BuiltIn[None]):
             count = context.particles.first_size
             spacing = (math.prod(extents) / count) ** (1 / dimension)
             shares = 2 * spacing / np.maximum(extents[axes], 2 * spacing or 1.0)
-            return max(math.ceil(count * math.prod(shares)), _MANY), 1
+            return max(math.ceil(count * math.prod(shares)), _MANY_PARTICLES), 1
         if any(process._walks for process in context.processes):
             # Along a line these particles reach far, so the fit must follow a front's curve.
-            return _MANY, 2 if dimension == 1 else 1
-        return _FITTED[dimension - 1], 2
+            return _MANY_PARTICLES, 2 if dimension == 1 else 1
+        return _FITTED_PARTICLES[dimension - 1], 2
 
     def _nearest(self, distances: Array, count: int, context: Context) -> Indices:
         """Return the nearest particles that the water connects with the probe."""
@@ -133,24 +138,24 @@ class Probe(BuiltIn[None]):
         points = context.particles.points
         space = context.space
         slack = _slack(distances, place)
-        everyone = np.arange(len(points))
-        tried = count
+        all_rows = np.arange(len(points))
+        searched_count = count
         while True:
-            near = _nearest_of(everyone, distances, tried, slack)
-            feet = points[near]  # the nearest place on the probe, for each
+            near = _nearest_of(all_rows, distances, searched_count, slack)
+            feet = points[near]  # These become the nearest places on the probe.
             feet[:, axes] = place
             is_connected = ~space.obstructed(points[near], feet)
             if points.shape[1] - 1 in axes:  # The probe lies within a layer.
                 is_in_zone = (space.zones(feet) == space.zones(points[near])).all(axis=1)
                 is_connected &= is_in_zone & space.holds(feet)
-            if np.count_nonzero(is_connected) >= count or tried >= len(points):
+            if np.count_nonzero(is_connected) >= count or searched_count >= len(points):
                 return _nearest_of(near[is_connected], distances, count, slack)
-            tried *= 4
+            searched_count *= 4
 
 
 def _slack(distances: Array, place: Array) -> float:
     """Return the round-off within which two distances from a place count as equal."""
-    return 1e-9 * distances.max() + 8 * np.spacing(np.abs(place).max())
+    return _ROUND_OFF * distances.max() + _LAST_PLACES * np.spacing(np.abs(place).max())
 
 
 def _nearest_of(rows: Indices, distances: Array, count: int, slack: float) -> Indices:

@@ -30,10 +30,10 @@ class Sorption(PoolHolder[Isotherm], FollowsAdvection, Divides):
     """Sorption brings the water and the solids beside it to equilibrium."""
 
     _kind = SORBED
-    _least: ClassVar[dict[str, float]]  # the least value of each parameter, by its name
+    _least_values: ClassVar[dict[str, float]]  # the least value of each parameter, by its name
 
     def __post_init__(self) -> None:
-        for name, least in self._least.items():
+        for name, least in self._least_values.items():
             object.__setattr__(self, name, as_parameter(name, getattr(self, name), least))
 
     @abstractmethod
@@ -44,7 +44,7 @@ class Sorption(PoolHolder[Isotherm], FollowsAdvection, Divides):
         """Return each species' isotherm at the sites."""
         parameters = [
             values_at(name, getattr(self, name), context.solids.points, context, least).T
-            for name, least in self._least.items()
+            for name, least in self._least_values.items()
         ]
         return [self._isotherm(*values) for values in zip(*parameters, strict=True)]
 
@@ -64,8 +64,9 @@ class Sorption(PoolHolder[Isotherm], FollowsAdvection, Divides):
         self, before: Context, context: Context, memory: Holdings[Isotherm]
     ) -> Change:
         """Exchange at once, and take back the dispersion that the step of advection has added."""
-        have_sites_moved = not memory.sites is before.solids.points is context.solids.points
-        if have_sites_moved or not (memory.laws and len(before.particles.points)):
+        sites = memory.sites
+        have_sites_moved = sites is not before.solids.points or sites is not context.solids.points
+        if have_sites_moved or not memory.laws or not len(before.particles.points):
             return Change()
         old_pairs = contacts_of(before).pairs
         contacts = contacts_of(context)
@@ -73,7 +74,7 @@ class Sorption(PoolHolder[Isotherm], FollowsAdvection, Divides):
         rules = {}
         for column, isotherm in memory.by_column(context).items():
             values = before.particles.values[:, context.solids.pools[column].species]
-            earlier = means_at_sites(values, old_pairs, len(memory.sites))
+            earlier = means_at_sites(values, old_pairs, len(sites))
             rules[column] = partial(corrected_equilibrium, isotherm, moves, earlier)
         return exchange(context._replace(solids=context.solids._replace(contacts=contacts)), rules)
 
@@ -87,17 +88,17 @@ class Sorption(PoolHolder[Isotherm], FollowsAdvection, Divides):
                 substeps.substeps_for_fronts(movement, front.longest_move),
                 substeps.substeps_at_the_start(movement, front.retardation, context),
             )
-            parts = max(parts, substeps.affordable(wanted, movement))
+            parts = max(parts, substeps.affordable_substeps(wanted, movement))
         return Division(parts)
 
     def _advance(self, context: Context, memory: Holdings[Isotherm]) -> Change:
         timing = context.timing
         if timing.number == timing.steps - 1 and timing.is_last_part:
             for species, isotherm in memory.laws.items():
-                self._check(species, isotherm, context)
+                self._warn_of_added_dispersion(species, isotherm, context)
         return super()._advance(context, memory)
 
-    def _check(self, species: int, isotherm: Isotherm, context: Context) -> None:
+    def _warn_of_added_dispersion(self, species: int, isotherm: Isotherm, context: Context) -> None:
         """Warn if the run has added too much dispersion to one species."""
         values = context.particles.values[:, species]
         if np.ptp(values):
@@ -109,7 +110,7 @@ class Sorption(PoolHolder[Isotherm], FollowsAdvection, Divides):
 
 
 class _Front(NamedTuple):
-    """A front between clean water and the highest concentration."""
+    """A front lies between clean water and the highest concentration."""
 
     retardation: float
     longest_move: float  # of the water in a substep, in longitudinal dispersivities
@@ -129,7 +130,7 @@ def _front_of(isotherm: Isotherm, concentrations: Array) -> _Front:
 
 @dataclass(frozen=True, eq=False)
 class Retardation(Sorption):
-    """Linear sorption in equilibrium, by a retardation factor R.
+    """Sorb linearly and in equilibrium, by a retardation factor R.
 
     `factor` is a number, one per species, one per cell or a function of positions.
 
@@ -147,7 +148,7 @@ class Retardation(Sorption):
     """
 
     factor: Parameter
-    _least: ClassVar = {"factor": 1.0}
+    _least_values: ClassVar = {"factor": 1.0}
 
     def _isotherm(self, *parameters: Array) -> Isotherm:
         return Linear(parameters[0] - 1)
@@ -170,9 +171,10 @@ class Retardation(Sorption):
 
 @dataclass(frozen=True, eq=False)
 class Freundlich(Sorption):
-    """As `Retardation`, but the solids hold coefficient × C^exponent per unit of pore volume.
+    """Sorb in equilibrium, so that the solids hold coefficient × C^exponent per pore volume.
 
     The coefficient is Freundlich's constant times the bulk density, over the porosity.
+    `Retardation` describes the forms of a parameter, and how the solids start.
 
     >>> sorption, box = mtpt.Freundlich(3, 0.5), mtpt.Box(0, 1)
     >>> run = mtpt.simulate([0.5], [4.0], sorption, dt=1, duration=1, domain=box)
@@ -182,7 +184,7 @@ class Freundlich(Sorption):
 
     coefficient: Parameter
     exponent: Parameter
-    _least: ClassVar = {"coefficient": 0.0, "exponent": 1e-3}
+    _least_values: ClassVar = {"coefficient": 0.0, "exponent": 1e-3}
 
     def _isotherm(self, *parameters: Array) -> Isotherm:
         return Power(*parameters)
@@ -190,10 +192,11 @@ class Freundlich(Sorption):
 
 @dataclass(frozen=True, eq=False)
 class Langmuir(Sorption):
-    """As `Retardation`, but the solids hold capacity × affinity × C / (1 + affinity × C).
+    """Sorb in equilibrium, so that the solids hold capacity × affinity × C / (1 + affinity × C).
 
     The capacity is per unit of pore volume: that of the solids times the bulk density, over the
-    porosity. The affinity is in 1 / concentration.
+    porosity. The affinity is in 1 / concentration. `Retardation` describes the forms of a
+    parameter, and how the solids start.
 
     >>> sorption, box = mtpt.Langmuir(4, 1), mtpt.Box(0, 1)
     >>> run = mtpt.simulate([0.5], [1.0], sorption, dt=1, duration=1, domain=box)
@@ -203,7 +206,7 @@ class Langmuir(Sorption):
 
     capacity: Parameter
     affinity: Parameter
-    _least: ClassVar = {"capacity": 0.0, "affinity": 0.0}
+    _least_values: ClassVar = {"capacity": 0.0, "affinity": 0.0}
 
     def _isotherm(self, *parameters: Array) -> Isotherm:
         return Saturating(*parameters)

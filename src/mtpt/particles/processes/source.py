@@ -23,12 +23,13 @@ from mtpt.particles.geometry.sites import lattice
 from .parcels import Parcels, deposit, dispersed, draws_for, parcel_count
 from .patches import Patch, Value, as_value, patch_of
 
-_ENOUGH = 8  # particles to stand for a cell's water
+_ENOUGH_PARTICLES = 8  # to stand for a cell's water
+_MOST_REPEATS = 4  # of one particle among the places of a source whose solute disperses
 _FEWEST_PARCELS = 64  # in a part of a step
 # A rate that is a function is asked this many times in a step. If it changes, it is taken as
 # constant within each of this many parts, and between its jumps.
-_SCANNED = 64
-_PARTS = 4
+_CALLS_IN_A_STEP = 64
+_PARTS_OF_A_STEP = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,13 +129,13 @@ def parcels_of(
 
 def _mean_rates(rate: Callable[[float], Any], timing: Timing) -> Iterator[tuple[float, float, Any]]:
     """Yield parts of a step, each with the mean of a function over it. No part has a jump in it."""
-    jumps = scan(rate, *timing.span, _SCANNED)
+    jumps = scan(rate, *timing.span, _CALLS_IN_A_STEP)
     if jumps is None:
         yield timing.time, timing.end, as_value("rate", rate(timing.time + timing.dt / 2))
         return
-    edges = np.union1d(np.linspace(timing.time, timing.end, _PARTS + 1), jumps).tolist()
+    edges = np.union1d(np.linspace(timing.time, timing.end, _PARTS_OF_A_STEP + 1), jumps).tolist()
     for start, end in pairwise(edges):
-        count = math.ceil(_SCANNED * (end - start) / timing.dt)
+        count = math.ceil(_CALLS_IN_A_STEP * (end - start) / timing.dt)
         times = start + (end - start) * (np.arange(count) + 0.5) / count
         values = [np.nan_to_num(as_value("rate", rate(time))) for time in times.tolist()]
         yield start, end, sum(values) / count
@@ -166,19 +167,21 @@ def _places(patch: Patch, sizes: Array, wanted: float, context: Context) -> tupl
     Cells get places in proportion to the `sizes` of their sources.
     """
     points = context.particles.points
-    shares = np.ceil(wanted * sizes / sizes.sum())
+    wanted_counts = np.ceil(wanted * sizes / sizes.sum())
     rows = patch.rows(points)
-    present = np.bincount(rows + 1, minlength=len(sizes) + 1)[1:]
+    particle_counts = np.bincount(rows + 1, minlength=len(sizes) + 1)[1:]
     # Where solute moves, a few particles would show a small cell's shape only roughly.
-    enough = np.maximum(_ENOUGH, shares / 4) if context.spread else _ENOUGH
-    has_enough = present >= enough
+    enough: Array | int = _ENOUGH_PARTICLES
+    if context.spread:
+        enough = np.maximum(enough, wanted_counts / _MOST_REPEATS)
+    has_enough = particle_counts >= enough
 
     inside = np.flatnonzero((rows >= 0) & (has_enough & (sizes > 0))[rows])
-    repeats = np.ceil(shares / present.clip(min=1)).astype(np.int64)
+    repeats = np.ceil(wanted_counts / particle_counts.clip(min=1)).astype(np.int64)
     inside = inside.repeat(repeats[rows[inside]])
 
     sparse = np.flatnonzero(~has_enough & (sizes > 0))
-    counts = shares[sparse].clip(min=_ENOUGH).astype(np.int64)
+    counts = wanted_counts[sparse].clip(min=_ENOUGH_PARTICLES).astype(np.int64)
     lattice_points = lattice(patch.grid, patch.cells[sparse], counts) if len(sparse) else points[:0]
     is_wet = context.space.holds(lattice_points)
     places = np.vstack([points[inside], lattice_points[is_wet]])

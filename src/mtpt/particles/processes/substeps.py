@@ -14,7 +14,7 @@ from mtpt.particles.core.context import Context
 from mtpt.particles.core.process import Advects
 
 _MOST_SUBSTEPS = 100
-_SAMPLE = 64  # particles
+_SAMPLED_PARTICLES = 64
 _SERVED_SHARE = 0.75  # of the particles, since a few beside a well may be much faster than the rest
 # Only one in R molecules disperses in a step. A front has its shape once each has done so several
 # times, so the first steps of a run are divided until it has had this many times R substeps.
@@ -28,10 +28,12 @@ _HOP = 0.1
 _MOST_ADDED = 0.1
 _LEAST_SHARE_OF_SUBSTEPS = 1 / 3
 _MOST_ADDED_WITHOUT_WARNING = 0.3  # across the flow, where it leaves a front alone
+_MOST_MISSING_SUBSTEPS = 3  # If a step that cannot be divided needs more, the user is warned.
+_ROUND_OFF = 1e-9  # of the largest variance: a smaller one is none
 
 
 class Movement(NamedTuple):
-    """What moves one species in a step, at a sample of the particles."""
+    """A movement is what moves one species in a step, at a sample of the particles."""
 
     spacing: float  # of the particles
     moves: Array  # (M,) the distances by advection
@@ -44,7 +46,7 @@ def sample_movement(context: Context, species: int) -> Movement:
     """Return the movement of one species in the coming step."""
     points = context.particles.points
     count, dimension = points.shape
-    rows = np.arange(0, count, count // _SAMPLE + 1)
+    rows = np.arange(0, count, count // _SAMPLED_PARTICLES + 1)
     dt = context.timing.dt
     velocities = np.zeros((len(rows), dimension))
     for process in context.processes:
@@ -79,30 +81,31 @@ def substeps_for_fronts(movement: Movement, dispersivities: float) -> float:
     variances = movement.variances
     wanted = 2 * moves**2 / np.maximum(dispersivities * variances, 1e-300)
     useful = np.maximum(moves / movement.spacing, variances / movement.spacing**2)
-    return _usual(np.minimum(wanted, useful))
+    return _enough_for_most(np.minimum(wanted, useful))
 
 
 def substeps_at_the_start(movement: Movement, retardation: float, context: Context) -> float:
     """Return the substeps that give a young front of that retardation its shape."""
     steps_so_far = context.timing.earlier + context.timing.number + 1
-    useful = _usual(movement.variances) / movement.spacing**2
+    useful = _enough_for_most(movement.variances) / movement.spacing**2
     return min(_EARLY_SUBSTEPS * (retardation - 1) / steps_so_far, useful)
 
 
 def added_by_hops(movement: Movement) -> float:
     """Return the share that one exchange in a step adds to the dispersion."""
     variance = float(np.median(movement.least_variances))
-    if variance <= 1e-9 * movement.variances.max():  # There is only longitudinal dispersion.
+    if variance <= _ROUND_OFF * movement.variances.max():  # All dispersion is longitudinal.
         variance = float(np.median(movement.variances))
     return movement.hop * movement.spacing**2 / max(variance, 1e-300)
 
 
-def affordable(substeps: float, movement: Movement) -> int:
-    """Return a whole number of substeps, and no more than do good."""
+def affordable_substeps(substeps: float, movement: Movement) -> int:
+    """Return a whole number of substeps, but so few that their hops add little dispersion."""
     added = added_by_hops(movement)
     if added:
         fewest = 0.0 if movement.hop == _HOP_OF_WALKERS else substeps * _LEAST_SHARE_OF_SUBSTEPS
-        substeps = min(substeps, max(math.floor(min(_MOST_ADDED / added, substeps + 1)), fewest))
+        harmless = math.floor(min(_MOST_ADDED / added, substeps + 1))
+        substeps = min(substeps, max(harmless, fewest))
     return max(math.ceil(min(substeps, _MOST_SUBSTEPS) - 1e-6), 1)
 
 
@@ -114,6 +117,7 @@ def check_sorption(
     has_walk = movement.hop == _HOP_OF_WALKERS
     count, dimension = context.particles.points.shape
     most_added = _MOST_ADDED if has_walk else _MOST_ADDED_WITHOUT_WARNING
+    is_step_fixed = any(process._fixes_the_step for process in context.processes)
     if added > most_added and movement.variances.any():
         wanted = count * (added / _MOST_ADDED) ** (dimension / 2)
         other_cure = ", or MassTransfer in place of the walk" if has_walk else ""
@@ -122,7 +126,7 @@ def check_sorption(
             f"{name}: the particles are so sparse that sorption adds about {added:.0%} to the"
             f" weakest dispersion. Use {wanted:.2g} particles{other_cure}.",
         )
-    elif substeps > 3 and any(process._fixes_the_step for process in context.processes):
+    elif is_step_fixed and substeps > _MOST_MISSING_SUBSTEPS:
         context.warnings.once(
             name,
             f"{name}: the step is too long for the sorbing front. Use dt ≤"
@@ -131,6 +135,6 @@ def check_sorption(
         )
 
 
-def _usual(values: Array) -> float:
+def _enough_for_most(values: Array) -> float:
     """Return a value that is enough for most of the sample."""
     return float(np.sort(values)[int(_SERVED_SHARE * len(values))])

@@ -1,4 +1,4 @@
-"""Mass transfer between particles, by Eq. 8 of the article.
+"""This package transfers mass between particles, by Eq. 8 of the article.
 
 Start reading at `transfer.py`, which takes the steps of a run. A scheme decides what the weights of
 the pairs are: `default.py` if the user gives no options, and otherwise one in `schemes.py`. The

@@ -1,4 +1,4 @@
-"""Mass transfer in which each particle has a parabolic kernel of its own.
+"""This package transfers mass between particles that each have a parabolic kernel of their own.
 
 The default scheme, the option `neighbours` and `mtpt transport` all use this engine.
 Its literal forms are `equations.default_step` and `equations.own_kernel_step`.

@@ -1,4 +1,4 @@
-"""Eq. 8 as direct sums over each particle's neighbours. This path covers every option.
+"""This package sums Eq. 8 directly over each particle's neighbours, for every option.
 
 Start with `path.py`, which has the normalisations and the `Cloud` that a step uses. It asks
 `lists.py` for sums over pairs, and that module takes care of images, and of the pairs that
