@@ -64,7 +64,7 @@ def _add_transport_options(parser: ArgumentParser) -> None:
     add("--particles", type=int, help="the number of particles for each species")
     add("--error", type=float, help="the L2 error to aim at, such as 0.01, however long it takes")
     add("--dt", type=float, help="the longest time step")
-    add("--seed", type=int, default=1, help="the seed of the random numbers, by default 1")
+    add("--seed", type=int, help="the seed of the random numbers, by default 1")
     add(
         "--save-at",
         type=float,
@@ -82,6 +82,13 @@ def _add_transport_options(parser: ArgumentParser) -> None:
         metavar="C",
         help="report where this concentration is exceeded; write NAME=C for one species",
     )
+    add(
+        "--reuse",
+        type=Path,
+        metavar="EARLIER.nc",
+        help="take that run's windows, particles, steps and seed, and make no trial runs",
+    )
+    add("--cores", type=int, help="the most species to run side by side, by default one per core")
     add("--plan", action="store_true", help="only say how much time and memory the run would need")
 
 

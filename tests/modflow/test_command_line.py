@@ -34,7 +34,7 @@ print(*sys.modules, file=sys.stderr)
         [],
         ["simulate"],
         ["transport"],
-        ["transport", "model", "--cores", "2"],
+        ["transport", "model", "--threads", "2"],
         ["tabulate", "a", "b"],
     ],
 )

@@ -1,6 +1,6 @@
 """A MODFLOW 6 transport model, ready to run on particles."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -10,23 +10,29 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from mtpt.particles.arrays import Array
-from mtpt.particles.checks import read_only
+from mtpt.particles.checks import as_positive, read_only
 from mtpt.particles.core.warnings import ResolutionWarning, warn
 from mtpt.particles.flow.flow import Flow
 
+from .jobs.cores import usable_cores
+from .jobs.job import Finding
+from .jobs.status import Status
+from .jobs.team import Team
 from .planning.groups import Group
-from .planning.ladder import Rung
-from .planning.planner import AIM, Planner
+from .planning.kept import KeptRun
+from .planning.planner import AIM
 from .planning.probes import Probes
-from .planning.request import Limits, RunRequest, request_of
+from .planning.request import USUAL_SEED, Limits, RunRequest, request_of
 from .reacting.network import Reactions
-from .reacting.processes import Reacting
 from .reading.simulation import Simulation
 from .reading.site import Site, read_site
+from .reading.values import Factors, with_arrays, with_sources
+from .reporting.earlier import read_kept_run
 from .reporting.results import Results
 from .reporting.species import GroupResult
 from .saved_runs import SiteDomain
 
+Reuse = Results | str | PathLike[str] | None
 _FAR_OFF = 3  # times the aim: an error from which the user is warned
 
 
@@ -54,6 +60,37 @@ class Case:
     def __repr__(self) -> str:
         return f"<Case of {', '.join(self.species)} in {self._site.simulation.folder}>"
 
+    def with_values(
+        self,
+        model: str,
+        *,
+        source: Factors | None = None,
+        package: str | None = None,
+        **arrays: ArrayLike,
+    ) -> "Case":
+        """Return a case in which one transport model has other values. No file is changed.
+
+        Parameters
+        ----------
+        model
+            The name of the transport model.
+        **arrays
+            Arrays of MST, DSP, IST and IC by MODFLOW's names, such as `decay` or `alh`. Each is a
+            number, one for each layer, or an array in the shape of one layer or of the model.
+        source
+            A factor for all of the model's sources, or a dict of factors by the packages' names.
+            A source is a CNC or SRC package, or a package of the flow whose water brings solute.
+        package
+            The name of an IST package, if the arrays are that package's and not those of MST.
+        """
+        if str(model).lower() not in self.species:
+            raise ValueError(f"model must be one of {', '.join(self.species)}; got {model!r}.")
+        k = self.species.index(model.lower())
+        site = with_arrays(self._site, k, package, arrays)
+        if source is not None:
+            site = with_sources(site, k, source)
+        return Case(site)
+
     def run(
         self,
         n_particles: int | None = None,
@@ -63,8 +100,10 @@ class Case:
         reactions: Reactions = None,
         probes: Probes = (),
         limit: Limits = None,
-        seed: Any = 1,
+        seed: Any = USUAL_SEED,
         save_at: ArrayLike = (),
+        reuse: Reuse = None,
+        cores: int | None = None,
         progress: bool | None = None,
     ) -> Results:
         """Do what `mtpt transport` does, and return the results on the model's grid.
@@ -88,6 +127,13 @@ class Case:
             The windows then take in all water with a fifth of it.
         save_at
             Times to keep besides the ends of the stress periods, and those at which OC saves.
+        reuse
+            The results of an earlier run, or its NetCDF file. This run then makes no trials, and
+            takes that run's windows, particles, steps and saved times. It also takes that run's
+            seed and limit, unless others are given.
+        cores
+            The most processes among which to share the species. By default there is one for each
+            core that this program may use. The results do not depend on it.
         progress
             If False, nothing is printed.
         """
@@ -100,8 +146,10 @@ class Case:
             probes=probes,
             limit=limit,
             save_at=save_at,
+            seed=seed,
+            reused=kept_run(reuse),
         )
-        return run_groups(self._site, request, seed, progress)
+        return run_groups(self._site, request, cores, progress)
 
 
 def read_gwt(
@@ -130,15 +178,31 @@ def read_gwt(
     return Case(read_site(Simulation(Path(folder), names), as_saved))
 
 
-def run_groups(site: Site, request: RunRequest, seed: Any, progress: bool | None) -> Results:
-    """Plan and run each group of species in turn. A product runs after its parents."""
+def kept_run(reuse: Reuse) -> KeptRun | None:
+    """Return what is taken over from an earlier run's results, or from its NetCDF file."""
+    if reuse is None:
+        return None
+    if isinstance(reuse, Results):
+        return reuse._kept
+    if isinstance(reuse, str | PathLike):
+        return read_kept_run(Path(reuse))
+    raise ValueError(
+        f"reuse must be the results of case.run, or the path of a NetCDF file; got {reuse!r}."
+    )
+
+
+def run_groups(
+    site: Site, request: RunRequest, cores: int | None, progress: bool | None
+) -> Results:
+    """Plan and run each group of species, or repeat its earlier run."""
     finished: list[GroupResult] = []
-    for planner, rung in plan_groups(site, request, progress):
-        outcome, errors = planner.run(rung, seed)
-        finished.append(GroupResult.of(planner.group, outcome, errors, finished))
+    for group, finding in work_on_groups(site, request, cores, progress):
+        assert finding
+        finished.append(GroupResult.of(group, finding.outcome, finding.errors, finished))
     names = [*site.simulation.models, *request.network.immobile_names]
     results = Results(request.times, names, request.limits, site, finished)
-    if not request.is_fixed and results._worst_error > _FAR_OFF * (request.error or AIM):
+    has_aim = not (request.is_fixed or request.reused)
+    if has_aim and results._worst_error > _FAR_OFF * (request.error or AIM):
         warn(
             f"This leaves an error of about {results._worst_error:.0%} in the plume. For less, give"
             " a smaller error to aim at, or more particles.",
@@ -147,26 +211,15 @@ def run_groups(site: Site, request: RunRequest, seed: Any, progress: bool | None
     return results
 
 
-def plan_groups(
-    site: Site, request: RunRequest, progress: bool | None
-) -> Iterator[tuple[Planner, Rung]]:
-    """Make the trial runs of each group in turn, and yield the final run that they choose."""
-    species = list(site.simulation.models)
-    reacting = Reacting(request.network)
-    groups = [
-        Group(site, [species.index(name) for name in names], reacting, request)
-        for names in request.network.groups(species)
-    ]
-    is_quiet = progress is False
-    if not is_quiet:
-        for note in [*site.notes, *request.notes]:
-            print(f"Note: {note}", flush=True)
-    for group in groups:
-        planner = Planner(group)
-        rung = planner.choose()
-        if not is_quiet:
-            water = group.history.most_volumes
-            share = water[rung.setup.window].sum() / water.sum()
-            print(f"Particles for {', '.join(group.names)} fill {share:.1%} of the model.")
-            print(rung, flush=True)
-        yield planner, rung
+def work_on_groups(
+    site: Site, request: RunRequest, cores: int | None, progress: bool | None
+) -> list[tuple[Group, Finding | None]]:
+    """Return each group with its final run, or with None if the request is only to plan."""
+    if cores is None:
+        cores = usable_cores()
+    elif not as_positive("cores", cores).is_integer():
+        raise ValueError(f"cores must be a whole number; got {cores!r}.")
+    status = Status(progress)
+    for note in [*site.notes, *request.notes]:
+        status.say(f"Note: {note}")
+    return Team(site, request, status).work(int(cores))

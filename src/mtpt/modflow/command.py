@@ -7,9 +7,9 @@ from argparse import Namespace
 
 from mtpt.particles.checks import require
 
-from .case import plan_groups, run_groups
+from .case import kept_run, run_groups, work_on_groups
 from .flow_model.text import printable
-from .planning.request import Limits, request_of
+from .planning.request import USUAL_SEED, Limits, request_of
 from .reading.simulation import Simulation
 from .reading.site import read_site
 from .reporting import picture
@@ -41,11 +41,13 @@ def _show_warning(message: Warning | str, *origin: object, **stream: object) -> 
 def _run(options: Namespace) -> None:
     if options.out.suffix != ".nc" or options.out.is_dir():
         raise ValueError(f"--out must name a file that ends in .nc; got {options.out}.")
-    if options.seed < 0:
-        raise ValueError(f"--seed must not be negative; got {options.seed}.")
+    seed = USUAL_SEED if options.seed is None else options.seed
+    if seed < 0:
+        raise ValueError(f"--seed must not be negative; got {seed}.")
+    if options.plan and options.reuse:
+        raise ValueError("--reuse takes an earlier run's plan, so it cannot go with --plan.")
     limit = _limits(options.limit)
-    if limit:
-        require("shapely", "transport")
+    reused = kept_run(options.reuse)
 
     site = read_site(Simulation(options.folder, options.models))
     request = request_of(
@@ -57,25 +59,30 @@ def _run(options: Namespace) -> None:
         probes=(),
         limit=limit,
         save_at=options.save_at,
+        seed=seed,
+        reused=reused,
     )
-    destination = Destination(site, options.out, bool(limit), options.reactions)
+    if request.limits:
+        require("shapely", "transport")
+    destination = Destination(site, options.out, bool(request.limits), options.reactions)
     if not options.plan:
         destination.check()
     if site.map.warning:
         _show_warning(site.map.warning)
+    course = "The run reuses the earlier plan." if reused else "Trial runs come first."
     print(
         f"GWT models: {', '.join(site.simulation.models)}. The grid has {site.grid.n_cells:,}"
-        f" cells, and the run ends at t = {request.times[-1]:g}. Trial runs come first.",
+        f" cells, and the run ends at t = {request.times[-1]:g}. {course}",
         flush=True,
     )
     if options.plan:
-        list(plan_groups(site, request, progress=True))
+        work_on_groups(site, request._replace(only_plans=True), options.cores, progress=True)
         return
 
-    results = run_groups(site, request, options.seed, progress=True)
+    results = run_groups(site, request, options.cores, progress=True)
     comparisons = [compared(results, k) for k in range(len(results.species))]
     print(results, *comparisons, sep="\n")
-    if limit:
+    if request.limits:
         print(results.extent().to_string(index=False, float_format="{:.6g}".format))
     paths = destination.write(results, picture.draw(results, comparisons))
     print("Wrote", printable(", ".join(map(str, paths))))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from mtpt.modflow.reading.site import Site
 from mtpt.particles.arrays import Array
 from mtpt.particles.checks import as_floats, as_positive
 
+from .kept import PLAN_AGAIN, KeptRun, grid_digest
 from .probes import PlacedProbe, Probes, place_probes
 
 Limits = float | Sequence[float] | Mapping[str, float] | None
@@ -23,6 +24,13 @@ _MOST_OF_OC = 500  # times, besides the ends of the stress periods
 _MOST_VALUES = 5 * 10**6
 _ALWAYS_OF_OC = 24  # times, which even the largest model keeps
 _SAME_TIME = 1e-9  # of the whole run: times that are nearer to each other count as one
+
+
+class _UsualSeed(int):
+    """The seed of a user who has given none, which yields to that of a reused run."""
+
+
+USUAL_SEED = _UsualSeed(1)
 
 
 class RunRequest(NamedTuple):
@@ -37,6 +45,15 @@ class RunRequest(NamedTuple):
     probes: list[PlacedProbe]
     limits: dict[str, float]  # concentrations, by species
     notes: list[str]
+    seed: int
+    reused: KeptRun | None
+    only_plans: bool = False  # whether to stop after the trials
+
+    @property
+    def options(self) -> dict[str, float]:
+        """Those of the particles, the step and the error that the user has given."""
+        options = {"n_particles": self.n_particles, "dt": self.dt, "error": self.error}
+        return {name: value for name, value in options.items() if value is not None}
 
     @property
     def is_fixed(self) -> bool:
@@ -54,6 +71,8 @@ def request_of(
     probes: Probes,
     limit: Limits,
     save_at: ArrayLike,
+    seed: Any = USUAL_SEED,
+    reused: KeptRun | None = None,
 ) -> RunRequest:
     """Check the arguments of `Case.run` against the site."""
     if n_particles is not None:
@@ -76,7 +95,7 @@ def request_of(
             f"OC saves concentrations at {len(site.saved_times):,} times, of which we keep an even"
             f" selection of {len(times_of_oc):,}. Name any others that you need with --save-at."
         )
-    return RunRequest(
+    request = RunRequest(
         times=joined_times(times, times_of_oc),
         chosen_times=as_floats("save_at", save_at).ravel(),
         n_particles=n_particles,
@@ -86,7 +105,46 @@ def request_of(
         network=read_network(reactions, site),
         probes=place_probes(probes, site),
         notes=notes,
+        seed=_whole_seed(seed),
+        reused=reused,
     )
+    if reused is None:
+        return request
+    _check_reuse(site, request, reused)
+    limits = {name: reused.limits[name] for name in site.simulation.models if name in reused.limits}
+    return request._replace(
+        times=reused.times,
+        limits=request.limits or limits,
+        notes=[],
+        seed=reused.seed if seed is USUAL_SEED else request.seed,
+    )
+
+
+def _whole_seed(seed: Any) -> int:
+    """Return a number in place of any of NumPy's seeds, so that it can be stored and shared."""
+    rng = np.random.default_rng(seed)
+    return int(seed if isinstance(seed, int | np.integer) else rng.integers(2**53))
+
+
+def _check_reuse(site: Site, request: RunRequest, reused: KeptRun) -> None:
+    """Refuse to reuse a run of another model, or one that contradicts the request."""
+    if grid_digest(site.grid) != reused.grid:
+        raise ValueError(f"The model has another grid than the reused run. {PLAN_AGAIN}")
+    ends = site.simulation.ends
+    tolerance = _SAME_TIME * ends[-1]
+    has_as_many = len(ends) == len(reused.period_ends)
+    if not has_as_many or np.abs(ends - reused.period_ends).max() > tolerance:
+        raise ValueError(f"The model has other stress periods than the reused run. {PLAN_AGAIN}")
+    if not request.options.items() <= reused.options.items():
+        raise ValueError(
+            "The reused run fixes the particles and the steps, and so the error. Leave those"
+            f" options out. If you mean to change them: {PLAN_AGAIN}"
+        )
+    new_times = np.setdiff1d(joined_times(reused.times, request.chosen_times), reused.times)
+    if len(new_times):
+        raise ValueError(f"The reused run saved nothing at t = {new_times[0]:g}. {PLAN_AGAIN}")
+    for names in request.network.groups(list(site.simulation.models)):
+        reused.group_of(names)
 
 
 def _times_of_oc(site: Site) -> Array:

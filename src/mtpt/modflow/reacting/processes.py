@@ -187,10 +187,10 @@ class Reacting:
     """A network of reactions, during the runs of all groups. Each method is for one group."""
 
     network: Network
-    _ledgers: dict[str, DecayLedger] = field(default_factory=dict)
+    ledgers: dict[str, DecayLedger] = field(default_factory=dict)  # by the name of a parent
 
     def _ledger(self, name: str) -> DecayLedger:
-        return self._ledgers.setdefault(name, DecayLedger())
+        return self.ledgers.setdefault(name, DecayLedger())
 
     def parents(self, names: Sequence[str]) -> list[str]:
         """Return the species of other groups that feed those with these names."""

@@ -1,4 +1,4 @@
-"""Which of the files beside a NetCDF file an earlier run of the command has written.
+"""What an earlier run's NetCDF file tells: its plan, and which files beside it are that run's.
 
 The NetCDF file lists the files of its run, itself among them, with a checksum of each. A file that
 has been changed since then is the user's. The NetCDF files of mtpt 0.4 and earlier have no such
@@ -16,14 +16,15 @@ import numpy as np
 
 from mtpt.modflow.flow_model.ages import clearly_newer
 from mtpt.modflow.flow_model.binary import HeadFile, nan_where_dry, reading
+from mtpt.modflow.planning.kept import PLAN_AGAIN, KeptRun
 from mtpt.particles.checks import require
 
-from .netcdf import variable_name
+from .netcdf import PLAN, variable_name
 
 _LIST = "mtpt_files"  # the attribute with the checksums, by the endings of the files' names
 # While the NetCDF file's own checksum is taken, this stands in its place.
 _BLANK = "0" * 64
-_HEADER = 2**20  # bytes at the start of a NetCDF file, within which its attributes lie
+_HEADER = 2**20  # bytes at the start of a NetCDF file, within which its first attribute lies
 
 # How the text files begin, in a run without a list.
 _BEGINNINGS = {
@@ -47,7 +48,9 @@ def beside(out: Path, ending: str) -> Path:
 def write_with_list(dataset: Any, path: Path, files: Mapping[str, Path]) -> None:
     """Write a run's NetCDF file, with the list of its other files, which are by their endings."""
     checksums = {".nc": _BLANK} | {ending: _checksum(file) for ending, file in files.items()}
-    dataset.assign_attrs({_LIST: json.dumps(checksums)}).to_netcdf(path, engine="scipy")
+    listed = dataset.copy()
+    listed.attrs = {_LIST: json.dumps(checksums)} | dataset.attrs
+    listed.to_netcdf(path, engine="scipy")
     checksum = _checksum(path)
     with path.open("rb+") as file:
         file.seek(file.read(_HEADER).index(_BLANK.encode()))
@@ -59,6 +62,26 @@ def _checksum(path: Path, stated: str = _BLANK) -> str:
     with path.open("rb") as file:
         start = file.read(_HEADER).replace(stated.encode(), _BLANK.encode(), 1)
         return hashlib.file_digest(file, lambda: hashlib.sha256(start)).hexdigest()
+
+
+def read_kept_run(path: Path) -> KeptRun:
+    """Return what a run's NetCDF file has stored for reuse."""
+    xarray = require("xarray", "transport")
+    if not path.is_file():
+        raise ValueError(f"There is no file {path} to reuse.")
+    try:
+        with reading(path), xarray.open_dataset(path, engine="scipy", decode_cf=False) as dataset:
+            attributes = dict(dataset.attrs)
+    except ValueError:
+        raise ValueError(
+            f"{path} cannot be reused, since it is no whole NetCDF file of mtpt transport."
+        ) from None
+    if PLAN in attributes:
+        return KeptRun.from_json(attributes[PLAN], str(path))
+    source = str(attributes.get("source", ""))
+    if source.startswith("mtpt "):
+        raise ValueError(f"{path} is from {source}, and has no plan to reuse. {PLAN_AGAIN}")
+    raise ValueError(f"{path} was not written by mtpt transport, so it has no plan to reuse.")
 
 
 def files_of_earlier_run(out: Path) -> set[Path]:

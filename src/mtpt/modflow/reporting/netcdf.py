@@ -12,6 +12,7 @@ from mtpt.particles.results import gridding
 
 from .results import Results
 
+PLAN = "mtpt_plan"  # the attribute with what a later run may reuse
 _ELEVATIONS = ["cell_top", "cell_bottom"]
 _MODEL_PLACES = ["x", "y"]  # A raster has these on the map instead.
 _MAP_PLACES = ["easting", "northing", "node_x", "node_y"]
@@ -71,6 +72,7 @@ def dataset(results: Results) -> Any:
         cells["crs"] = (), np.int32(0), _crs_attributes(site.map.crs)
     for name in {*cells.coords, *places}:
         cells[name].encoding["_FillValue"] = None
+    cells.attrs[PLAN] = results._kept.to_json()
     return cells.assign_attrs({"Conventions": "CF-1.8", "source": f"mtpt {VERSION}"} | cells.attrs)
 
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mtpt.modflow.planning.kept import KeptRun, grid_digest
+from mtpt.modflow.planning.repeat import kept_group
 from mtpt.modflow.planning.request import Limits, limits_of
 from mtpt.modflow.reading.site import Site
 from mtpt.modflow.running.accounts import Terms
@@ -156,7 +158,8 @@ class Results:
 
         The quantity "plume" is the cell means in L2, "well" is the curve of an observation well or
         a probe in L2, and "mass" is the net mass that a package has moved. All are relative to the
-        plume, and are NaN where there is none.
+        plume, and are NaN where there is none. A run with `reuse` gives the errors of the run that
+        was planned, or NaN if its own plume or dispersion is far from that run's.
         """
         rows = [
             (species.name, *key, error)
@@ -165,6 +168,26 @@ class Results:
         ]
         labels = ["species", "quantity", "name", "error"]
         return require("pandas", "plot").DataFrame(rows, columns=labels)
+
+    @cached_property
+    def _kept(self) -> KeptRun:
+        """What a run with other values takes over. A repeated run passes on all that it got."""
+        request = self._parts[0].group.request
+        if request.reused:
+            return request.reused._replace(seed=request.seed)
+        errors = {species.name: species.errors() for species in self._columns}
+        return KeptRun(
+            grid=grid_digest(self._site.grid),
+            period_ends=self._site.simulation.ends,
+            times=request.times,
+            seed=request.seed,
+            options=request.options,
+            limits=request.limits,
+            groups=[
+                kept_group(part.group, part.outcome, [errors[name] for name in part.group.names])
+                for part in self._parts
+            ],
+        )
 
     @property
     def _worst_error(self) -> float:

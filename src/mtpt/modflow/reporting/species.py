@@ -7,6 +7,7 @@ import numpy as np
 
 from mtpt.modflow.planning.errors import Errors
 from mtpt.modflow.planning.groups import Group
+from mtpt.modflow.planning.repeat import PlannedErrors
 from mtpt.modflow.running.accounts import ENTERED, LEFT, REACTED, Account, Terms
 from mtpt.modflow.running.outcome import Outcome
 from mtpt.particles.arrays import Array
@@ -28,19 +29,23 @@ class GroupResult(NamedTuple):
 
     group: Group
     outcome: Outcome
-    errors: Errors
+    errors: Errors | PlannedErrors
     inherited_error: float  # the relative one of the mass that its species' parents have lost
 
     @classmethod
     def of(
-        cls, group: Group, outcome: Outcome, errors: Errors, earlier: list["GroupResult"]
+        cls,
+        group: Group,
+        outcome: Outcome,
+        errors: Errors | PlannedErrors,
+        earlier: list["GroupResult"],
     ) -> "GroupResult":
         """Return the result of a group, whose parents are among the earlier results."""
         inherited_error = 0.0
         for parent in group.reacting.parents(group.names):
             part, k = _find(earlier, parent)
             decayed = part.outcome.terms[Account("decay"), REACTED][-1, k]
-            if decayed > 0:
+            if decayed > 0 and isinstance(part.errors, Errors):
                 error = np.hypot(part.errors.masses["decay"][k] / decayed, part.inherited_error)
                 inherited_error = max(inherited_error, error)
         return cls(group, outcome, errors, inherited_error)
@@ -83,6 +88,8 @@ class SpeciesResult(NamedTuple):
         """Return its relative errors, by a quantity and a name. NaN stands for no plume."""
         k = self.k
         errors = self.part.errors
+        if isinstance(errors, PlannedErrors):
+            return self._planned_errors(errors.by_species[k] or {})
         relative = {(PLUME, ""): errors.plume[k]}
         relative |= {(WELL, name): values[k] for name, values in errors.wells.items()}
         for package, masses in sorted(self.ledger.plume_masses.items()):
@@ -92,11 +99,27 @@ class SpeciesResult(NamedTuple):
         inherited = self.part.inherited_error
         return {key: float(np.hypot(error, inherited)) for key, error in relative.items()}
 
+    def _planned_errors(self, known: dict[str, dict[str, float]]) -> dict[tuple[str, str], float]:
+        """Return the errors of a reused run, with NaN for those that it did not estimate."""
+        keys = [(PLUME, "")]
+        keys += [(WELL, name) for name in self.part.outcome.wells]
+        keys += [(MASS, package) for package in sorted(self.ledger.plume_masses)]
+        return {key: known.get(key[0], {}).get(key[1], np.nan) for key in keys}
+
     def summary(self) -> Iterator[str]:
         """Yield the lines that state its estimated errors."""
         errors = self.errors()
         plume_error = errors[PLUME, ""]
+        is_reused = isinstance(self.part.errors, PlannedErrors)
+        if is_reused and np.isnan(plume_error):
+            yield (
+                f"The error of {self.name} is unknown, since its plume or its dispersion is far"
+                " from that of the reused run. For an estimate, run once without reuse."
+            )
+            return
         yield f"The estimated error of {self.name} is {percent(plume_error)} over all cells (L2)."
+        if is_reused:
+            yield "  These estimates are the reused run's. For new ones, run once without reuse."
         if plume_error > _LARGE:
             yield "  That is large. Check that your conclusions hold in a run with more particles."
 
@@ -108,7 +131,8 @@ class SpeciesResult(NamedTuple):
                 f"{text} Their median error is {percent(np.median(reached))}." if reached else text
             )
         elif wells:
-            texts = [f"{name}: {percent(error, 'not reached')}" for name, error in wells.items()]
+            if_unknown = "unknown" if is_reused else "not reached"
+            texts = [f"{name}: {percent(error, if_unknown)}" for name, error in wells.items()]
             yield f"  Errors at the observation wells:  {'; '.join(texts)}"
 
         moved = {package: masses[self.k] for package, masses in self.ledger.plume_masses.items()}
