@@ -32,10 +32,11 @@ class KeptGroup(NamedTuple):
     """A kept group has the final run of some species that shared their particles."""
 
     species: dict[str, KeptSpecies]
+    errors_of_solids: dict[str, float]  # relative, by the name of a reaction's immobile species
     plan: Plan
     walks: bool
     onset: float
-    held_changes: Array  # the times at which a CNC package changes
+    switches: Array  # the times at which a CNC package or a user's reaction changes
     at_edge: float  # the highest level of solute on the window's edge, in traces
 
 

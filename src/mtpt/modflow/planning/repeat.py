@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mtpt.modflow.reacting.survey import Survey
 from mtpt.modflow.running.outcome import Outcome, carry_out
 from mtpt.modflow.running.watch import TRACES_TO_LIMIT
 from mtpt.particles.arrays import Array
@@ -34,24 +35,30 @@ class PlannedErrors(NamedTuple):
 
     # As in `KeptSpecies`, for each species. None stands for one that is now too unlike that run's.
     by_species: list[dict[str, dict[str, float]] | None]
+    of_solids: dict[str, float]  # as in `KeptGroup`, unless any species is too unlike
 
 
 def kept_group(
-    group: Group, outcome: Outcome, errors: list[dict[tuple[str, str], float]]
+    group: Group, outcome: Outcome, errors: dict[str, dict[tuple[str, str], float]]
 ) -> KeptGroup:
-    """Return what must be kept of a planned run, which has those errors for each species."""
+    """Return what must be kept of a planned run, which has those errors by species."""
     drifts = (group.ambient.values != group.ambient.start).any(axis=0)
     all_traits = traits(group, outcome)
     species = {
-        name: KeptSpecies(drifts[:, k], by_quantity(errors[k]), outcome.crossed[k], all_traits[k])
+        name: KeptSpecies(
+            drifts[:, k], by_quantity(errors[name]), outcome.crossed[k], all_traits[k]
+        )
         for k, name in enumerate(group.names)
     }
+    reaction = outcome.setup.reaction
+    immobile_names = reaction.survey.immobile.names if reaction else []
     return KeptGroup(
         species=species,
+        errors_of_solids={name: errors[name]["plume", ""] for name in immobile_names},
         plan=outcome.plan,
         walks=any(isinstance(process, RandomWalk) for process in outcome.setup.processes),
         onset=group.onset,
-        held_changes=_held_changes(group),
+        switches=_switches(group),
         at_edge=outcome.reach.at_edge.max(),
     )
 
@@ -82,7 +89,7 @@ def repeat(group: Group, kept: KeptGroup, progress: Progress) -> tuple[Outcome, 
         planned = kept.species[name]
         is_alike = np.maximum(now, planned.traits) <= _MOST_CHANGE * np.minimum(now, planned.traits)
         errors.append(planned.errors if is_alike.all() else None)
-    return outcome, PlannedErrors(errors)
+    return outcome, PlannedErrors(errors, {} if None in errors else kept.errors_of_solids)
 
 
 def traits(group: Group, outcome: Outcome) -> list[Array]:
@@ -126,9 +133,12 @@ def _check_places(group: Group, kept: KeptGroup) -> None:
             )
 
 
-def _held_changes(group: Group) -> Array:
-    """Return the times within the run at which any CNC package changes."""
+def _switches(group: Group) -> Array:
+    """Return the times within the run at which a CNC package or a user's reaction changes."""
     changes = [package.changes for package in group.transport.holds.packages]
+    for step in group.reacting.steps_of(group.names):
+        if isinstance(step.function, Survey):
+            changes.append(step.function.switches)
     times = np.unique(np.concatenate([np.empty(0), *changes]))
     return times[(times > 0) & (times < group.request.times[-1])]
 
@@ -142,13 +152,13 @@ def _check_times(group: Group, kept: KeptGroup) -> None:
             f"The steps of the reused run are for a plume of {names} that begins at t ="
             f" {kept.onset:g}, and they are too long before that. {PLAN_AGAIN}"
         )
-    changes = _held_changes(group)
-    foreseen = np.union1d(kept.plan.edges, kept.held_changes)
+    changes = _switches(group)
+    foreseen = np.union1d(kept.plan.edges, kept.switches)
     is_new = np.abs(nearest_times(foreseen, changes) - changes) > tolerance
     if is_new.any():
         raise ValueError(
-            f"A CNC package of {names} now changes at t = {changes[is_new][0]:g}, which is within"
-            f" a step of the reused run. {PLAN_AGAIN}"
+            f"A CNC package or a reaction of {names} now changes at t = {changes[is_new][0]:g},"
+            f" within a step of the reused run. {PLAN_AGAIN}"
         )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mtpt.modflow.planning.repeat import PlannedErrors
 from mtpt.modflow.reacting.processes import UsersReaction
 from mtpt.modflow.running.accounts import ENTERED, LEFT, REACTED, Account, Terms
 from mtpt.particles.arrays import Array
@@ -42,6 +43,9 @@ class ImmobileResult(NamedTuple):
 
     def errors(self) -> dict[tuple[str, str], float]:
         """Return the relative error of its cell means."""
+        if isinstance(self.part.errors, PlannedErrors):
+            planned = self.part.errors.of_solids.get(self.name, np.nan)
+            return {(PLUME, ""): planned}
         error = self.part.errors.plume[len(self.part.group.names) + self.k]
         return {(PLUME, ""): float(np.hypot(error, self.part.inherited_error))}
 

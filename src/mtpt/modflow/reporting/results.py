@@ -175,7 +175,7 @@ class Results:
         request = self._parts[0].group.request
         if request.reused:
             return request.reused._replace(seed=request.seed)
-        errors = {species.name: species.errors() for species in self._columns}
+        errors = {species.name: species.errors() for species in self._with_immobile}
         return KeptRun(
             grid=grid_digest(self._site.grid),
             period_ends=self._site.simulation.ends,
@@ -183,10 +183,7 @@ class Results:
             seed=request.seed,
             options=request.options,
             limits=request.limits,
-            groups=[
-                kept_group(part.group, part.outcome, [errors[name] for name in part.group.names])
-                for part in self._parts
-            ],
+            groups=[kept_group(part.group, part.outcome, errors) for part in self._parts],
         )
 
     @property
