@@ -198,7 +198,18 @@ def test_a_flushed_aquifer_shows_how_far_the_clean_water_has_come(tmp_path):
     (ax,) = labelled_maps(drawn(run(tmp_path)))
     red, _, blue, _ = colour_at(ax, 2.5, 1.5)
     assert red < blue < 0.7
-    assert 6 < ax.get_xlim()[1] < 10
+    assert 6 < ax.get_xlim()[1] < 12
+
+
+def test_the_map_holds_all_water_above_a_limit_that_is_near_the_background(tmp_path):
+    source = {"stress_period_data": [((0, 10, 2), 1e5)]}
+    models.on_uniform_flow(tmp_path, (1, 21, 40), 5.0, ic={"strt": 1.0}, cnc=source)
+    results = run(tmp_path, limit=2.0)
+    (ax,) = labelled_maps(drawn(results))
+    last = results.to_xarray().concentration[-1]
+    furthest = last.x.where((last > 2).any("y")).max()
+    assert 10 < furthest < ax.get_xlim()[1]
+    assert colour_at(ax, float(furthest), 10.5) != WHITE
 
 
 def test_a_model_without_any_solute_is_drawn_white(tmp_path):
@@ -251,3 +262,20 @@ def test_the_section_has_the_polygons_under_its_line(name, tmp_path):
     lengths = np.bincount(view.cut.columns, view.cut.ends - view.cut.starts, len(pieces))
     assert lengths == pytest.approx(shapely.length(pieces), abs=1e-6)
     assert lengths[start[0]].sum() > 0.9 * lengths.sum()
+
+
+def test_a_mineral_of_the_whole_aquifer_shows_its_change_and_a_barrier_its_amount(tmp_path):
+    source = {"stress_period_data": [((0, 3, 1), 1.0)]}
+    models.on_uniform_flow(tmp_path, (1, 7, 40), 8.0, cnc=source, dsp=None)
+    reactions = tmp_path / "solids.py"
+    reactions.write_text(
+        "IMMOBILE = {'mineral': 1.0, 'barrier': lambda x: 1.0 * (abs(x[:, 0] - 14) < 1)}\n"
+        "def react(c, dt):\n"
+        "    return c | {'mineral': c['mineral'] - 0.01 * dt * c['plume']}\n"
+    )
+    _, mineral, barrier = labelled_maps(drawn(run(tmp_path, reactions=reactions)))
+    assert mineral.get_xlim()[1] < 20
+    red, _, blue, _ = colour_at(mineral, 2.5, 3.5)
+    assert red < blue < 0.8
+    assert colour_at(mineral, 12.5, 3.5) == colour_at(barrier, 2.5, 3.5) == WHITE
+    assert colour_at(barrier, 14.5, 3.5) != WHITE

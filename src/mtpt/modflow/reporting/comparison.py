@@ -105,15 +105,19 @@ def _of_immobile(results: Results, k: int) -> Comparison:
     """Return the comparison of an immobile species. With nothing of GWT's, it only has ours."""
     ours = results._means[..., k]
     time = float(results.times[-1])
+    # A barrier is drawn by its amount. A mineral of the whole aquifer is drawn by its change.
+    start = np.nan_to_num(ours[0])
+    is_widespread = 2 * np.count_nonzero(start) > np.isfinite(ours[0]).sum()
+    baseline = start if is_widespread else np.zeros(len(start))
     return Comparison(
         name=results.species[k],
         time=time,
         ours=ours[-1],
         theirs=None,
         volumes=results._parts[0].group.history.volumes(time),
-        background=0.0,
-        baseline=np.zeros(ours.shape[1]),  # The picture shows the amount, and not its change.
-        peak=float(np.nanmax(np.abs(ours))),
+        background=np.nan if is_widespread else 0.0,
+        baseline=baseline,
+        peak=float(np.nanmax(np.abs(ours - baseline))),
         well_baselines={},
         our_wells={},
         their_wells={},

@@ -10,11 +10,11 @@ from mtpt.modflow.reporting.comparison import Comparison
 from mtpt.modflow.reporting.results import Results
 from mtpt.particles.arrays import Array, Mask
 
-# The colours reach down to about these shares of the peak. A change is the difference of two
-# numbers, so it has more noise than a concentration in clean water.
-_FAINTEST_CONCENTRATION = 1e-3
-_FAINTEST_CHANGE = 0.03
-_ROUND_OFF = 1e-6  # of the greatest concentration: a smaller change is no plume
+# The colours reach down to about these shares of the peak. Particles of unlike starts make noise
+# wherever they meet, so a start that is not uniform has the second.
+_FAINTEST = 1e-3
+_FAINTEST_AMID_NOISE = 0.03
+_LEAST_PEAK = 1e-4  # of the greatest concentration, so that round-off gets no colour
 _OVERSHOOT = 0.01  # A peak that is only this share above a round number gets no band of its own.
 _MOST_BANDS = 12  # of colour, for each sign
 _NO_PLUME = "white"
@@ -42,12 +42,13 @@ class Plume:
         self.is_change = bool(np.any(comparison.baseline != 0))
         self._n_layers = results._site.grid.n_layers
 
-        round_off = _ROUND_OFF * np.nanmax(np.abs(self.concentrations))
-        self.peak = float(max(comparison.peak, round_off / _FAINTEST_CHANGE)) or 1.0
-        if self.is_change:
-            faintest = _FAINTEST_CHANGE * self.peak
-        else:
-            faintest = min(_FAINTEST_CONCENTRATION * self.peak, (self.limit or np.inf) / 2)
+        least_peak = _LEAST_PEAK * np.nanmax(np.abs(self.concentrations))
+        self.peak = float(max(comparison.peak, least_peak)) or 1.0
+        faintest = self.peak * (_FAINTEST_AMID_NOISE if np.ptp(comparison.baseline) else _FAINTEST)
+        # The colours, and with them the map, reach beyond the line of the limit.
+        rise_to_limit = (self.limit or np.inf) - float(np.median(comparison.baseline))
+        if rise_to_limit > 0:
+            faintest = min(faintest, rise_to_limit / 2)
         self.levels = _round_levels(faintest, self.peak)
 
     @property

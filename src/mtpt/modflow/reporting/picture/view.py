@@ -50,6 +50,7 @@ class View:
         self.clock = Clock(self.site, float(self.times[-1]))
         self.landmarks = Landmarks.of(self.site)
         self._plumes = plumes
+        self._mobile_plumes = plumes[: len(self.site.species)]  # Any immobile species come last.
 
         self.is_upright = len(self.grid.plan.areas) == 1
         is_one_row = self.grid.is_rectilinear and 1 in self.grid.shape[1:]
@@ -61,7 +62,7 @@ class View:
     @cached_property
     def shown(self) -> list[int]:
         """The numbers of the saved times to show: the last, and others spread over the plumes'."""
-        has_plume = np.any([plume.is_visible.any(axis=1) for plume in self._plumes], axis=0)
+        has_plume = np.any([plume.is_visible for plume in self._mobile_plumes], axis=(0, 2))
         has_plume[-1] = True
         candidates = np.flatnonzero(has_plume)
         if len(candidates) <= _MOST_TIMES:
@@ -81,7 +82,8 @@ class View:
         for schedule in self.site.schedules:
             is_source[schedule.cells] = True
         return any(
-            (np.abs(plume.values[0, ~is_source]) >= plume.levels[0]).any() for plume in self._plumes
+            (np.abs(plume.values[0, ~is_source]) >= plume.levels[0]).any()
+            for plume in self._mobile_plumes
         )
 
     def on_map(self, points: Array) -> Array:
