@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from mtpt.replication.analysis.optimum import optimal_bandwidths
+from mtpt.replication.analysis.variants import best_errors
 from mtpt.replication.ensembles.catalogue import PULSES
 from mtpt.replication.study import batches, files, tables
 from mtpt.replication.workflow.request import Request
@@ -41,6 +42,7 @@ def computed_variants(**keys):
         for name in set(variant.experiments) & set(PULSES):
             rows = optimal_bandwidths(variant, name)
             files.write_table(rows, variant.part(name, "optimal_bandwidth"))
+            files.write_table(best_errors(variant, name), variant.part(name, "best_errors"))
     return request.variants
 
 

@@ -102,7 +102,9 @@ def test_no_batch_is_simulated_twice():
 
 
 def test_the_differences_are_those_of_runs_at_each_best_bandwidth():
-    table = compared(**WALKERS, transfer_share=[0.5, 0.9], order=["walk-first", "transfer-first"])
+    table = compared(
+        **WALKERS, transfer_share=[0.5, 0.1, 0.52], order=["walk-first", "transfer-first"]
+    )
     errors = []
     for row in table.itertuples():
         keys = WALKERS | {"transfer_share": row.transfer_share, "order": row.order}
@@ -110,9 +112,15 @@ def test_the_differences_are_those_of_runs_at_each_best_bandwidth():
         errors.append([experiments.errors(problem, k, {0.5: [row.bandwidth]}) for k in range(20)])
     gaps = np.squeeze(errors) - np.squeeze(errors)[0]
     standard_errors = gaps.std(axis=1, ddof=1) / np.sqrt(20)
-    assert (abs(table.rmse_difference_mean - gaps.mean(axis=1)) <= 0.1 * standard_errors).all()
-    np.testing.assert_allclose(table.rmse_difference_sem, standard_errors, rtol=0.03)
+    np.testing.assert_allclose(table.rmse_difference_mean, gaps.mean(axis=1), atol=2e-5)
+    np.testing.assert_allclose(table.rmse_difference_sem, standard_errors, rtol=1e-3)
     assert table.rmse_difference_sem[1:].min() > 0
+
+
+def test_even_particles_differ_without_scatter():
+    table = compared(experiments="equally-spaced", n_particles=63, dt=0.5, cutoff=["none", 3])
+    assert table.rmse_difference_mean[1] == pytest.approx(table.rmse_mean[1] - table.rmse_mean[0])
+    assert list(table.rmse_difference_sem) == [0, 0]
 
 
 def test_a_baseline_is_the_first_variant():

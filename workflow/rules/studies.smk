@@ -2,6 +2,28 @@
 
 if REQUEST.variants.are_several:
 
+    rule best_errors:
+        """Run each realization at its variant's h*, so that the variants can be paired there."""
+        input:
+            PLAN.experiment_batches,
+            "results/{study}/parts/{experiment}/optimal_bandwidth.csv",
+        output:
+            "results/{study}/parts/{experiment}/best_errors.csv",
+        log:
+            "results/{study}/logs/best_errors_{experiment}.log",
+        priority: RESULT_PRIORITY
+        conda:
+            ENVIRONMENT
+        resources:
+            **needs(PLAN.best_errors_seconds, megabytes=SIMULATION_MEGABYTES),
+        params:
+            task=TASK,
+            identity=PLAN.identity("best_errors"),
+        message:
+            "{wildcards.experiment}: running at h*"
+        shell:
+            "{params.task:q} best_errors {wildcards.study:q} {wildcards.experiment:q} --output {output:q} --log {log:q}"
+
     rule compare_variants:
         """Set the study's variants side by side, with their paired differences from the first."""
         input:
@@ -19,6 +41,7 @@ if REQUEST.variants.are_several:
             "results/{study}/logs/variants.log",
         wildcard_constraints:
             study=any_of([STUDY.name]),
+        priority: RESULT_PRIORITY
         conda:
             ENVIRONMENT
         resources:

@@ -4,18 +4,20 @@ An experiment that has no h* is compared case by case.
 """
 
 import warnings
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mtpt.particles.arrays import Array
+from mtpt.replication.ensembles import experiments
 from mtpt.replication.study import paired, tables
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.variants import Variants
 
 from . import optimum
+
+_ROUNDING = 1e-9  # A table has ten digits.
 
 
 class Contrast(NamedTuple):
@@ -52,14 +54,19 @@ class _VariantResults(NamedTuple):
 
 def contrast(variants: Variants, name: str) -> Contrast:
     """Return each variant's results in an experiment, with their differences from the first's."""
-    has_optimum = variants.study.catalogue[name].has_optimum
-    outcome_of = _at_best_bandwidths if has_optimum else _in_all_cases
-    outcomes = [outcome_of(variant, name) for variant in variants.all]
+    experiment = variants.study.catalogue[name]
+    if experiment.is_articles:
+        results_of = _at_best_bandwidths
+    elif experiment.minimized:
+        results_of = _at_own_best_bandwidths
+    else:
+        results_of = _in_all_cases
+    outcomes = [results_of(variant, name) for variant in variants.all]
     first = outcomes[0]
     varied_labels = {*variants.keys, *variants.study.baseline.get("parameters", ())}
     compared = [_with_differences(outcome, first, varied_labels) for outcome in outcomes]
     labels = list(dict.fromkeys(label for outcome in outcomes for label in outcome.labels))
-    return Contrast(name, has_optimum, labels, first.measures, compared)
+    return Contrast(name, experiment.has_optimum, labels, first.measures, compared)
 
 
 def _in_all_cases(study: Study, name: str) -> _VariantResults:
@@ -71,53 +78,78 @@ def _in_all_cases(study: Study, name: str) -> _VariantResults:
 
 
 def _at_best_bandwidths(study: Study, name: str) -> _VariantResults:
-    experiment = study.catalogue[name]
-    if experiment.is_articles:
-        measure = "rmse"
-        curve_labels = ["dt"]
-        rows = tables.read_part(study, name, "optimal_bandwidth")
-    else:
-        measure = str(experiment.minimized)
-        curve_labels = [*optimum.variant_labels(study, name), "dt"]
-        rows = optimum.own_optimal_bandwidths(study, name)
-
-    curves = _error_curves(study, name, measure, curve_labels)
-    errors = [
-        errors_at(best_bandwidth, mean_error, *curve)
-        for best_bandwidth, mean_error, curve in zip(
-            rows["bandwidth"], rows[f"{measure}_mean"], curves, strict=True
-        )
-    ]
-    values = np.column_stack(errors)[:, :, None]
-    return _VariantResults(rows, ["n_particles", *curve_labels], [measure], values)
+    """Return the results of one of the article's experiments at each h*."""
+    rows = tables.read_part(study, name, "optimal_bandwidth")
+    errors = rows["rmse_mean"].to_numpy()[None]
+    if study.catalogue[name].random:
+        errors = tables.read_part(study, name, "best_errors").to_numpy()
+    return _VariantResults(rows, ["n_particles", "dt"], ["rmse"], errors[:, :, None])
 
 
-def _error_curves(
-    study: Study, name: str, measure: str, curve_labels: list[str]
-) -> Iterator[tuple[Array, Array]]:
-    """Yield the rising bandwidths and the stored errors behind each row of a table of h*."""
-    experiment = study.catalogue[name]
+def best_errors(study: Study, name: str) -> pd.DataFrame:
+    """Return the RMSE of each realization, with a column for each row of the table of h*.
+
+    The realizations are run again. Near ℓ, their errors change too quickly to be interpolated.
+    """
+    optima = tables.read_part(study, name, "optimal_bandwidth")
+    realizations = range(study.realizations_of(name))
+    columns = {}
+    for n_particles, rows in optima.groupby("n_particles"):
+        problem = study.problem(name, int(n_particles))
+        stored = optimum.errors_by_time_step(study, problem)
+        for dt, bandwidth in zip(problem.dt, rows["bandwidth"], strict=True):
+            is_on_grid = np.isclose(problem.bandwidths(dt), bandwidth, rtol=_ROUNDING, atol=0)
+            if is_on_grid.any():
+                errors = stored[dt][:, is_on_grid.argmax()]
+            else:
+                case = {dt: [bandwidth]}
+                errors = np.hstack([experiments.errors(problem, k, case) for k in realizations])
+            columns[f"n_particles = {n_particles}, dt = {dt}"] = errors
+    return pd.DataFrame(columns)
+
+
+def best_errors_seconds(study: Study, name: str) -> float:
+    """Return a rough time for `best_errors`."""
+    seconds = 0.0
     for n_particles in study.n_particles[name]:
         problem = study.problem(name, n_particles)
+        for dt in problem.dt:
+            seconds += experiments.seconds_at(problem, {dt: problem.bandwidths(dt)[:1]})
+    return seconds * study.realizations_of(name)
+
+
+def _at_own_best_bandwidths(study: Study, name: str) -> _VariantResults:
+    """Return the results of a user's experiment at each h*, from the bandwidths that it ran."""
+    experiment = study.catalogue[name]
+    measure = str(experiment.minimized)
+    curve_labels = [*optimum.variant_labels(study, name), "dt"]
+    curves = []  # in the order of the table's rows
+    for problem in study.problems(name):
         errors = tables.ensemble(study, problem)[:, :, experiment.measures.index(measure)]
         cases = pd.DataFrame(experiment.cases(problem))
         for _, curve in cases.groupby(curve_labels, dropna=False):
             bandwidths = curve["bandwidth"].sort_values()
-            yield bandwidths.to_numpy(), errors[:, bandwidths.index]
+            curves.append((bandwidths.to_numpy(), errors[:, bandwidths.index]))
+
+    rows = optimum.own_optimal_bandwidths(study, name)
+    columns = [
+        _scatter_at(best_bandwidth, *curve) + mean_error
+        for best_bandwidth, mean_error, curve in zip(
+            rows["bandwidth"], rows[f"{measure}_mean"], curves, strict=True
+        )
+    ]
+    values = np.column_stack(columns)[:, :, None]
+    return _VariantResults(rows, ["n_particles", *curve_labels], [measure], values)
 
 
-def errors_at(bandwidth: float, mean_error: float, grid: Array, errors: Array) -> Array:
-    """Return each realization's error at a bandwidth, from its errors on a grid of bandwidths.
-
-    The search for h* knows the mean more exactly than a spline does, so the spline gives only how
-    the realizations scatter about that mean.
-    """
+def _scatter_at(bandwidth: float, grid: Array, errors: Array) -> Array:
+    """Return each realization's error less their mean, interpolated from a grid of bandwidths."""
     from scipy.interpolate import CubicSpline  # It is slow to import.
 
-    interpolated = errors[:, 0]
-    if len(grid) > 1:
-        interpolated = CubicSpline(np.log(grid), errors, axis=1)(np.log(bandwidth))
-    return interpolated - interpolated.mean() + mean_error
+    scatter = errors - errors.mean(axis=0)
+    if len(grid) == 1:
+        return scatter[:, 0]
+    return CubicSpline(np.log(grid), scatter, axis=1)(np.log(bandwidth))
 
 
 def _with_differences(

@@ -148,5 +148,6 @@ def _draw_differences(ax: Axes, row: _PanelRow) -> None:
     ax.set_ylabel("Difference, %" if is_relative else "Difference")
     if is_relative and ax.get_ylim()[1] > _LARGEST_LINEAR_PERCENTAGE:
         ax.set_yscale("symlog", linthresh=100)
-        ax.set_ylim(bottom=-100)  # An error cannot fall by more.
+        _, top = ax.get_ylim()
+        ax.set_ylim(-100, 3 * top)  # An error cannot fall by more than 100%.
         ax.yaxis.set_major_formatter("{x:g}")

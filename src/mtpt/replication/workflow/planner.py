@@ -205,9 +205,13 @@ class JobPlanner:
         return self._batches([variants.study, variants.baseline], wildcards.table)
 
     def variant_results(self, wildcards: Wildcards) -> list[str]:
-        """Return the batches of all variants, and their rows of the table of h*."""
+        """Return the batches of all variants, and their rows of h* with the errors there."""
         studies = self._request.variants.all
-        parts = {path for study in studies for path in products.parts(study, "optimal_bandwidth")}
+        parts = set()
+        for study in studies:
+            parts.update(products.parts(study, "optimal_bandwidth"))
+            random_experiments = study.realizations.keys() & PULSES
+            parts.update(study.part(name, "best_errors") for name in random_experiments)
         return self._batches(studies) + sorted(parts)
 
     def experiment_batches(self, wildcards: Wildcards) -> list[str]:
@@ -280,3 +284,10 @@ class JobPlanner:
 
         study = self._study(wildcards)
         return _REFINE_START_SECONDS + optimum.seconds(study, wildcards.experiment)
+
+    def best_errors_seconds(self, wildcards: Wildcards) -> float:
+        """Estimate the time that it takes to run an experiment's ensembles at their h*."""
+        from mtpt.replication.analysis.variants import best_errors_seconds  # It is slow to import.
+
+        study = self._study(wildcards)
+        return _REFINE_START_SECONDS + best_errors_seconds(study, wildcards.experiment)

@@ -204,6 +204,13 @@ def differences(job: Job, table: str) -> None:
     style.save(plot.differences_figure(job.study, table, rows), pdf, png, note=job.note)
 
 
+def best_errors(job: Job, experiment: str) -> None:
+    """Write the RMSE of each realization of one experiment at its h*."""
+    from mtpt.replication.analysis.variants import best_errors
+
+    files.write_table(best_errors(job.study, experiment), *job.outputs)
+
+
 def compare_variants(job: Job) -> None:
     """Write and draw the results of all variants, with their paired differences from the first."""
     from mtpt.replication.analysis.variants import contrast, tabulate, warn_of_empty_comparisons
