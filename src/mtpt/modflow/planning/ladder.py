@@ -28,21 +28,30 @@ from .costs import Workload
 from .groups import Group
 from .steps import Timeline, edges_of, nearest_times
 
+# These three are resolutions.
 COARSEST = 12.0
 _USUAL = 100.0
 _FINEST = 1e6
+# A kernel needs this many neighbours at the usual resolution. That grows as its square root.
+_USUAL_NEIGHBOURS = 20.0
 _FEWEST_NEIGHBOURS = 10.0
 _SAMPLES = 1000  # points, at which the flow and the kernels are judged
 _MOMENTS = 4  # times, at which they are judged
 _TRIAL_SAVES = 4  # times after the start, at which a trial is compared with other runs
 _FASTER_WATER = 0.75  # the share of the water that is slower
+# The mass transfer divides a step until its kernels hold this many times the neighbours that they
+# need, by dimension. Short kernels follow bending streamlines and jumps, and their weights serve
+# all substeps. In 3D the particles lie in streaks, which the thin side of a kernel must span.
+_SPARE_NEIGHBOURS = 2.0, 2.0, 8.0
 _MOST_SUBSTEPS = 16
-_NEIGHBOURS = 2.0
-_CROWDED = 2.0
-_STEP = 1.0
-_SORBING_STEP = 0.06
-_HELD_STEP = 800.0
-_MOST_CROWDING = 4.0
+# Where the kernels of a whole step would hold more than this many times the neighbours that they
+# need, dispersion is so fast that the step itself is shortened, by up to the last factor.
+_CROWDED = 5.0, 10.0, 10.0
+_MOST_SHORTENING = 4.0
+_STEPS_PER_RESOLUTION = 1 / 3
+_EXCHANGES = 10  # of all the water, beyond which the number of steps grows with them
+_HELD_PASSAGES = 8.0  # of the water through a held cell, in a step at the usual resolution
+_ADDED_DISPERSION = 0.03  # The solids may add this share of it, at the usual resolution.
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +130,8 @@ class Ladder:
         if not dt:
             dt = self._step(resolution)
             # A brief period may bring all of the solute, so it must be refined too.
-            usual_count = min(resolution / 3, timeline.duration / dt) / timeline.n_stretches
-            fewest_steps = max(round(usual_count / 2), 1)
+            n_steps = min(_STEPS_PER_RESOLUTION * resolution, timeline.duration / dt)
+            fewest_steps = max(round(n_steps / timeline.n_stretches / 2), 1)
         stops, counts, evaluated = timeline.steps(dt, fewest_steps, is_trial)
 
         mean_dt = timeline.duration / counts[stops[1:] > timeline.onset].sum()
@@ -172,28 +181,29 @@ class Ladder:
 
     def _least_neighbours(self, resolution: float) -> float:
         """Return the neighbours that each kernel must hold."""
-        return max(_NEIGHBOURS * resolution**0.5, _FEWEST_NEIGHBOURS)
+        return max(_USUAL_NEIGHBOURS * math.sqrt(resolution / _USUAL), _FEWEST_NEIGHBOURS)
 
     def _substeps(self, n_particles: int, dt: float, neighbours: float) -> int:
         """Return into how many parts the mass transfer divides a step with crowded kernels."""
         if not neighbours:
             return 1
         count = self._kernels(n_particles, dt, 0.0)[:, COUNT].mean()
-        parts = (count / (_CROWDED * neighbours)) ** (2 / self.dimension)
+        wanted_count = _SPARE_NEIGHBOURS[self.dimension - 1] * neighbours
+        parts = (count / wanted_count) ** (2 / self.dimension)
         return int(min(max(parts, 1), _MOST_SUBSTEPS))
 
     def _step(self, resolution: float) -> float:
-        dt = _STEP * self._step_at_1 / self._crowding / resolution
+        dt = self._step_at_1 / self._crowding / resolution
         has_sorption = any(isinstance(process, Sorption) for process in self.setup.processes)
         has_sorption |= bool(self.setup.reaction and self.setup.reaction.survey.immobile.names)
         squared_speed = float(np.mean(self._speeds**2))
         if has_sorption and squared_speed:
-            # Solids add a dispersivity of v Δt / 2, which is 3% at the usual resolution. A step
-            # shorter than the particles take from one site to the next gains nothing.
+            # Solids add a dispersivity of v Δt / 2. A step shorter than the particles take from
+            # one site to the next gains nothing.
             along = np.mean(np.linalg.eigvalsh(self._tensors)[:, -1])
             grid = self._first_period.grid
             spacing = (grid.extent / self._n_particles(resolution)) ** (1 / grid.dimension)
-            wanted = _SORBING_STEP * _USUAL / resolution * along / squared_speed
+            wanted = 2 * _ADDED_DISPERSION * _USUAL / resolution * along / squared_speed
             return min(dt, max(wanted, spacing / squared_speed**0.5))
         return dt
 
@@ -212,16 +222,16 @@ class Ladder:
                 beyond = period.grid.neighbours(volumes > 0)[wet]
                 gains = period.gains[wet].clip(0) * (beyond >= 0)
                 passing = max(passing, float(np.median(gains.sum(axis=1) / volumes[wet])))
-        return min(3 * duration / max(turnover / 10, 1.0), _HELD_STEP / max(passing, 1e-300))
+        by_turnover = duration / _STEPS_PER_RESOLUTION / max(turnover / _EXCHANGES, 1.0)
+        return min(by_turnover, _HELD_PASSAGES * _USUAL / max(passing, 1e-300))
 
     @cached_property
     def _crowding(self) -> float:
         """The factor by which steps are shortened, since kernels would hold too many particles."""
         kernels = self._kernels(self._n_particles(_USUAL), self._step_at_1 / _USUAL, 0.0)
-        # A line has so few particles that its steps are cheap beside its pairs.
-        most = (5 if self.dimension == 1 else 10) * 2 * _USUAL**0.5
+        most = _CROWDED[self.dimension - 1] * _USUAL_NEIGHBOURS
         excess = float(kernels[:, COUNT].mean()) / most
-        return min(max(excess, 1.0) ** (2 / self.dimension), _MOST_CROWDING)
+        return min(max(excess, 1.0) ** (2 / self.dimension), _MOST_SHORTENING)
 
     # What the rules know of the window.
 

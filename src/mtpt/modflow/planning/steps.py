@@ -16,6 +16,7 @@ from .request import joined_times
 # of its standard deviation in it.
 _SHARE_OF_AGE = 0.25
 _SHARE_OF_WIDTH = 0.4
+_LONGEST_GAP = 4  # steps between two evaluated times, so that a finer run interpolates better
 _WIDTH_IN_A_CELL = 0.5  # Cell means give even a sharp front about this standard deviation.
 _MOST_CHANGES = 50  # of the sources, at each of which a step ends. More count as a steady change.
 
@@ -91,7 +92,8 @@ class Timeline:
                 if saved[following] >= end or end <= self.onset:
                     break
                 latest_change = all_changes[np.searchsorted(all_changes, time, side="right") - 1]
-                reach = time + min(self._longest_gap(time, time - latest_change), dt)
+                gap = self._longest_gap(time, time - latest_change)
+                reach = time + min(gap, _LONGEST_GAP * dt)
                 if reach >= end:
                     break
                 last_in_reach = np.searchsorted(saved, reach * (1 + 1e-12), side="right") - 1
