@@ -126,14 +126,23 @@ def _extended(pairs: Pairs, particles: Indices, sites: Indices) -> Pairs:
     return Pairs(np.append(pairs.water, particles[is_pair]), np.append(pairs.sites, sites[is_pair]))
 
 
-def pair_up(space: Space, walls: Walls, points: Array, sites: Array, dither: float) -> Pairs:
+def pair_up(
+    space: Space,
+    walls: Walls,
+    points: Array,
+    sites: Array,
+    dither: float,
+    metric: Array | None = None,
+) -> Pairs:
     """Return pairs, mostly one to one, that hold every particle and every site that has water.
 
     Where a zone has more particles than sites, or fewer, `dither`, from 0 to 1, decides which
-    are in two pairs.
+    are in two pairs. A (d, d) `metric` multiplies all coordinates before they are matched.
     """
     dimension = points.shape[1]
     shear = _SHEAR[:dimension, :dimension]
+    if metric is not None:
+        shear = metric @ shear
     sheared_sites = (sites - sites[0]) @ shear
     sheared_points = (points - sites[0]) @ shear
     site_zones = _zone_keys(space, space.zones(sites))
