@@ -25,6 +25,8 @@ from mtpt.particles.processes.reaction import react_in_pairs
 from .immobile import ImmobileSpecies
 from .places import ModelCoordinates, count_per_cell, fullest_grid, points_in
 
+_ACROSS = 0.1  # In a uniform flow, this makes a distance across the flow count threefold.
+_SAMPLE = 1000  # sites, at which the flow's direction is taken
 _GRAINS_PER_SITE = 4  # at least
 _UNEVEN_GRAINS = 200_000  # in all cells within which the amounts vary
 
@@ -71,6 +73,7 @@ class Sites:
         # A site is wet while its cell has more than this volume of water.
         self._levels = heights.clip(0, 1 - 1e-9) * grid.volumes[self._cells]
         self._points = _flattened(points, grid)
+        self._metric = _metric_along_flow(domain, points)
         self.retardation = self._factors[self._cells]
         self._volumes = context.particles.volume / self.retardation
 
@@ -147,7 +150,8 @@ class Sites:
         if grid.volumes is not self._grid.volumes:
             site_points = _flattened(site_points, grid)
         points = _flattened(context.particles.points, grid)
-        water, rows = pair_up(grid, context.walls, points, site_points, context.timing.dither)
+        dither = context.timing.dither
+        water, rows = pair_up(grid, context.walls, points, site_points, dither, self._metric)
         before = self._amounts
         values, self._amounts = react_in_pairs(
             react, Pairs(water, wet[rows]), values, before, volume_ratios=np.ones(len(before))
@@ -171,6 +175,20 @@ class Sites:
         lowest = np.minimum(self._amounts.min(axis=0), 0.0)
         means = np.maximum(self._immobile.start[cells] + sums / counts, lowest)
         return SolidsSnapshot(means, self._volumes @ gains, self._reacted)
+
+
+def _metric_along_flow(domain: FlowDomain, points: Array) -> Array:
+    """Return a metric in which distances across the usual direction of the flow count for more.
+
+    The distance between a particle and its site acts as a dispersion. Along the flow, that is
+    small beside the true one, but across the flow it is not.
+    """
+    sample = points[:: len(points) // _SAMPLE + 1]
+    velocities = domain.period(domain.ends[-1] / 2).velocity(sample)
+    speeds = np.linalg.norm(velocities, axis=1, keepdims=True)
+    directions = np.divide(velocities, speeds, out=np.zeros(sample.shape), where=speeds > 0)
+    shares, axes = np.linalg.eigh(directions.T @ directions / len(sample))
+    return np.asarray(axes / np.sqrt(shares + _ACROSS))
 
 
 def _flattened(points: Array, grid: Grid) -> Array:

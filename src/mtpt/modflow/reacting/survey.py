@@ -50,6 +50,21 @@ class Edges(NamedTuple):
     thickness: float  # of the zones between them, as a share of a cell
 
 
+class Wall(NamedTuple):
+    """A wall is a zone that removes solute. The mass transfer must not reach across a thin one."""
+
+    thickness: float  # in cells
+    rate: float  # of the removal, as if that were of the first order
+
+
+class _Map(NamedTuple):
+    """A map says where a function acts."""
+
+    is_changed: Mask  # the cells whose start it changes
+    edges: Edges
+    wall: Wall | None
+
+
 class _Rows(NamedTuple):
     """Some places, and the concentrations of all species there."""
 
@@ -66,6 +81,8 @@ def surveyed(function: UsersFunction, immobile: ImmobileSpecies, site: Site) -> 
     waters = _waters(site, grid)
     pairs = waters[rng.integers(len(waters), size=(2, _FIRST_ROWS))]
     mixtures = pairs[0] + rng.random((_FIRST_ROWS, 1)) * (pairs[1] - pairs[0])
+    # No two rows are quite alike, or a function that skips repeated rows would seem quick.
+    mixtures *= 1 + _ROUND_OFF * rng.random((_FIRST_ROWS, 1))
     solids = immobile.start[cells]
     solids[::2] = immobile.start.max(axis=0)
     names = [*site.simulation.models, *immobile.names]
@@ -138,12 +155,17 @@ class Survey:
     @property
     def changed_cells(self) -> Mask:
         """The cells whose first water or solids the function changes, at any place or time."""
-        return self._in_time[1] | self._in_place[0]
+        return self._in_time[1] | self._in_place.is_changed
 
     @property
     def edges(self) -> Edges:
         """Where the function's effect jumps from one place to the next."""
-        return self._in_place[1]
+        return self._in_place.edges
+
+    @property
+    def wall(self) -> Wall | None:
+        """The zone in which the function or the solids remove solute fastest, if there is one."""
+        return self._in_place.wall
 
     # The trials.
 
@@ -173,17 +195,22 @@ class Survey:
         row = np.append(self.waters.mean(axis=0), solids)
         return _Rows(positions, np.tile(row, (len(positions), 1)))
 
-    def _effects(self, rows: _Rows, time: float) -> Array:
-        """Return how much the function changes each row, in a short step from that time."""
+    def _changes(self, rows: _Rows, time: float) -> Array:
+        """Return the (rows, species) changes in a short step from that time."""
         dt = _TRIAL_STEP * self._duration
         values = rows.values
         if self.seconds and not self.function.takes_positions:
             values, copies = np.unique(values, axis=0, return_inverse=True)
         else:
             copies = np.arange(len(values))
-        sizes = np.abs(self.function.on_rows(self.names, values, dt, rows.positions, time))
-        sizes[sizes <= _ROUND_OFF * self._highest] = 0.0
-        return (sizes @ (1 / np.where(self._highest > 0, self._highest, 1.0)))[copies.ravel()]
+        changes = self.function.on_rows(self.names, values, dt, rows.positions, time)
+        changes[np.abs(changes) <= _ROUND_OFF * self._highest] = 0.0
+        return changes[copies.ravel()]
+
+    def _effects(self, rows: _Rows, time: float) -> Array:
+        """Return how much the function changes each row, over all species."""
+        scales = np.where(self._highest > 0, self._highest, 1.0)
+        return np.abs(self._changes(rows, time)) @ (1 / scales)
 
     def _times(self, count: float, bounds: tuple[int, int]) -> Array:
         """Return about so many times over the whole run, with one in each stress period."""
@@ -240,8 +267,8 @@ class Survey:
             yield late
 
     @cached_property
-    def _in_place(self) -> tuple[Mask, Edges]:
-        """The changed cells and the edges, from many points in each cell at a few times."""
+    def _in_place(self) -> _Map:
+        """What many points in each cell show, at a few times."""
         stops = np.union1d(self.switches, [0.0, self._duration])
         middles = (stops[1:] + stops[:-1]) / 2
         moments = middles[:: (len(middles) - 1) // _MOST_MOMENTS + 1]
@@ -249,23 +276,49 @@ class Survey:
         if self.function.takes_positions or self.immobile.is_uneven.any():
             count = count_per_cell(len(self._wet_cells), 2 * self._n_rows / len(moments))
 
+        maps = [self._map_at(time, count) for time in moments]
+        is_edge = np.any([found.edges.cells for found in maps], axis=0)
+        return _Map(
+            is_changed=np.any([found.is_changed for found in maps], axis=0),
+            edges=Edges(is_edge, min(found.edges.thickness for found in maps)),
+            wall=min((found.wall for found in maps if found.wall), default=None),
+        )
+
+    def _map_at(self, time: float, count: int) -> _Map:
+        """Return what so many points in each cell show at one time."""
         is_changed = np.zeros(self.grid.n_cells, bool)
-        is_edge = np.zeros(self.grid.n_cells, bool)
-        thickness = _THICK
-        for time in moments:
-            # For each cell, the least, the mean and the greatest effect on the water of a plume.
-            summary = np.zeros((3, self.grid.n_cells))
-            for cells, points in lattices(self.grid, self._wet_cells, count):
-                effects = self._effects(self._at_the_start(cells.repeat(count), points), time)
-                is_changed[cells] |= effects.reshape(-1, count).any(axis=1)
-                if self.function.takes_positions:
-                    effects = self._effects(self._in_a_plume(points), time).reshape(-1, count)
-                    summary[:, cells] = effects.min(1), effects.mean(1), effects.max(1)
-            if summary.any():
-                edges = self._edges_of(*summary)
-                is_edge |= edges.cells
-                thickness = min(thickness, edges.thickness)
-        return is_changed, Edges(is_edge, thickness)
+        # For each cell, the least, the mean and the greatest value on the water of a plume.
+        effects = np.zeros((3, self.grid.n_cells))
+        removals = np.zeros((3, self.grid.n_cells))
+        for cells, points in lattices(self.grid, self._wet_cells, count):
+            start = self._at_the_start(cells.repeat(count), points)
+            is_changed[cells] = self._effects(start, time).reshape(-1, count).any(axis=1)
+            plume = self._in_a_plume(points)
+            if self.function.takes_positions:
+                effects[:, cells] = _ranges(self._effects(plume, time), count)
+            if self.function.takes_positions or self.immobile.names:
+                n_mobile = len(self.mobile)
+                plume.values[:, n_mobile:] = start.values[:, n_mobile:]
+                removals[:, cells] = _ranges(self._removal_rates(plume, time), count)
+        return _Map(is_changed, self._edges_of(*effects), self._wall_of(*removals))
+
+    def _removal_rates(self, rows: _Rows, time: float) -> Array:
+        """Return for each row the highest first-order rate at which a mobile species is removed."""
+        n_mobile = len(self.mobile)
+        before = rows.values[:, :n_mobile]
+        losses = -self._changes(rows, time)[:, :n_mobile]
+        shares = np.divide(losses, before, out=np.zeros(before.shape), where=before > 0).max(axis=1)
+        return -np.log1p(-shares.clip(0, 1 - _ROUND_OFF)) / (_TRIAL_STEP * self._duration)
+
+    def _wall_of(self, least: Array, mean: Array, greatest: Array) -> Wall | None:
+        """Return the zone that removes solute faster than the rest, from the cells' rates."""
+        n_edge_cells = self._edges_of(least, mean, greatest).cells.sum()
+        if not n_edge_cells:
+            return None
+        elsewhere = least[self._wet_cells].min()
+        rate = greatest.max() - elsewhere
+        volume = np.sum(mean[self._wet_cells] - elsewhere) / rate  # in cells
+        return Wall(float(volume / n_edge_cells), float(rate))
 
     def _edges_of(self, least: Array, mean: Array, greatest: Array) -> Edges:
         """Return the edges, from the effects within each cell."""
@@ -279,3 +332,9 @@ class Survey:
             return Edges(is_edge, _THICK)
         shares = (mean - least)[is_cut] / (greatest - least)[is_cut]
         return Edges(is_edge, float(np.quantile(shares, _THICK)))
+
+
+def _ranges(values: Array, count: int) -> Array:
+    """Return the least, the mean and the greatest of each cell's `count` values."""
+    by_cell = values.reshape(-1, count)
+    return np.array([by_cell.min(axis=1), by_cell.mean(axis=1), by_cell.max(axis=1)])
