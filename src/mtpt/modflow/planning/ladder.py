@@ -52,6 +52,11 @@ _STEPS_PER_RESOLUTION = 1 / 3
 _EXCHANGES = 10  # of all the water, beyond which the number of steps grows with them
 _HELD_PASSAGES = 8.0  # of the water through a held cell, in a step at the usual resolution
 _ADDED_DISPERSION = 0.03  # The solids may add this share of it, at the usual resolution.
+# A wall is strong if it lets less than exp(-3) of the solute pass with the water. Solute that a
+# kernel carries across it matters once the dispersivity is over this share of the kernel's reach.
+_STRONG_WALL = 3.0
+_LEAK = 0.02
+_LONG_KERNEL = 1.5  # times a wall's thickness: a shorter reach carries little across it
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +199,7 @@ class Ladder:
 
     def _step(self, resolution: float) -> float:
         dt = self._step_at_1 / self._crowding / resolution
+        dt = min(dt, self._step_at_wall(resolution, dt))
         has_sorption = any(isinstance(process, Sorption) for process in self.setup.processes)
         has_sorption |= bool(self.setup.reaction and self.setup.reaction.survey.immobile.names)
         squared_speed = float(np.mean(self._speeds**2))
@@ -206,6 +212,34 @@ class Ladder:
             wanted = 2 * _ADDED_DISPERSION * _USUAL / resolution * along / squared_speed
             return min(dt, max(wanted, spacing / squared_speed**0.5))
         return dt
+
+    def _step_at_wall(self, resolution: float, dt: float) -> float:
+        """Return the step whose kernels are as short as a wall is thick, or as they can be."""
+        if self.wall_thickness == math.inf:
+            return dt
+        kernels = self._kernels(self._n_particles(resolution), dt, 0.0)
+        fitting = (self.wall_thickness / self._reach_of(kernels)) ** 2
+        sparsest = self._least_neighbours(resolution) / float(kernels[:, COUNT].mean())
+        return dt * max(fitting, sparsest ** (2 / self.dimension))
+
+    @cached_property
+    def wall_thickness(self) -> float:
+        """The thickness of a strong wall of a user's reaction, or infinity if there is none."""
+        wall = self.setup.reaction.survey.wall if self.setup.reaction else None
+        if not (wall and self._timeline.dispersion):
+            return math.inf
+        thickness = wall.thickness * self._timeline.cell_length
+        speed = self._timeline.speed * np.mean(self._first_period.retardation(self._points))
+        return thickness if wall.rate * thickness > _STRONG_WALL * speed > 0 else math.inf
+
+    def reach_across_wall(self, rung: Rung) -> float:
+        """Return how far a run's kernels reach if they carry solute across a wall, or else 0."""
+        if self.wall_thickness == math.inf:
+            return 0.0
+        kernels = self._kernels(rung.workload.n_particles, rung.dt, rung.least_neighbours)
+        reach = self._reach_of(kernels)
+        dispersivity = self._timeline.dispersion / self._timeline.speed
+        return reach if _LONG_KERNEL * self.wall_thickness < reach < dispersivity / _LEAK else 0.0
 
     @cached_property
     def _step_at_1(self) -> float:
@@ -285,6 +319,11 @@ class Ladder:
         walls = walls_of(self.setup.flow.domain, self._points)
         surroundings = in_cells(self._points, grid, grid.volumes.sum() / n_particles, walls)
         return kernels_of(tensors, surroundings, dt, mixing_recipe(grid.dimension, neighbours))
+
+    def _reach_of(self, kernels: Array) -> float:
+        """Return about the longest half axis of a typical kernel."""
+        axes = [XX, YY, ZZ][: self._first_period.grid.dimension]
+        return float(np.sqrt(np.median(kernels[:, axes].sum(axis=1)))) or 1e-300
 
     def _share_near_barriers(self, kernels: Array) -> float:
         """Return the share of the water whose typical kernel may reach an inactive cell."""

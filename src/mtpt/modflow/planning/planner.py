@@ -74,6 +74,14 @@ class Planner:
                 " lie further apart than it spreads the solute, and the plume stays too sharp.",
                 ResolutionWarning,
             )
+        reach = self._ladder.reach_across_wall(rung)
+        if reach:
+            warn(
+                f"The reaction's wall is about {self._ladder.wall_thickness:.2g} thick, but"
+                f" particles mix over {reach:.2g}. Some solute therefore skips the wall, and the"
+                " concentrations behind it are too high. Use more particles.",
+                ResolutionWarning,
+            )
         return rung
 
     def _choose_as_fixed(self) -> Rung:
