@@ -1,11 +1,8 @@
 """`mtpt transport --reactions` against other methods: a table in docs/evidence/validation.md.
 
-It also writes the model in examples/donor. `mf6` must be on the PATH. It takes about
-fifteen minutes.
+`mf6` must be on the PATH. It takes about ten minutes.
 """
 
-import shutil
-import subprocess
 import sys
 import warnings
 
@@ -136,23 +133,8 @@ def mixing_limited(transverse, days, sizes):
         yield what, found, f"{seconds:.0f}"
 
 
-def write_example():
-    """With the flow's output, and without GWT's."""
-    folder = DOCS.parent / "examples/donor"
-    shutil.rmtree(folder, ignore_errors=True)
-    simulation = models.mixing_limited(folder)
-    simulation.simulation_data.write_headers = False
-    simulation.write_simulation(silent=True)
-    subprocess.run(["mf6"], cwd=folder, check=True, capture_output=True)
-    for pattern in ("*.lst", "*.ucn", "donor.dis.grb", "oxygen.dis.grb"):
-        for path in folder.glob(pattern):
-            path.unlink()
-    (folder / "reactions.yaml").write_text("instantaneous:\n  - consumes: {donor: 1, oxygen: 3}\n")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mtpt.ResolutionWarning)
-    write_example()
     rows = [column_chain(), branching(), site_chain()]
     rows += mixing_limited(0.01, 160.0, [3000, 12_000, None])
     rows += mixing_limited(0.001, 80.0, [3000, 12_000, None])

@@ -21,7 +21,7 @@ LINKS = {
 
 
 def simulation(folder, days, steps, grid, heads, wells, species):
-    """A steady confined flow with K = 1, and a GWT model for each entry of `species`.
+    """Return a steady confined flow with K = 1, and a GWT model for each entry of `species`.
 
     `heads` and `wells` have a column of concentration for each. An entry holds MST's arguments,
     and the `strt`, `alh` and `ath1`.
@@ -34,24 +34,34 @@ def simulation(folder, days, steps, grid, heads, wells, species):
     mf.ModflowGwfdis(flow, length_units="meters", **grid)
     mf.ModflowGwfic(flow, strt=100)
     mf.ModflowGwfnpf(flow)
-    named = {"auxiliary": list(species)}
-    mf.ModflowGwfchd(flow, stress_period_data=heads, pname="boundary", **named)
-    mf.ModflowGwfwel(flow, stress_period_data=wells, pname="well", **named)
+    mf.ModflowGwfchd(flow, stress_period_data=heads, pname="boundary", auxiliary=list(species))
+    packages = ["boundary"]
+    if wells:
+        mf.ModflowGwfwel(flow, stress_period_data=wells, pname="well", auxiliary=list(species))
+        packages.append("well")
     mf.ModflowGwfoc(flow, budget_filerecord="flow.cbc", saverecord=[("BUDGET", "LAST")])
-    for name, given in species.items():
-        model, own = mf.ModflowGwt(result, modelname=name), dict(given)
+    for name, properties in species.items():
+        storage = {"porosity": POROSITY} | properties
+        model = mf.ModflowGwt(result, modelname=name)
         solver = mf.ModflowIms(result, filename=f"{name}.ims", linear_acceleration="BICGSTAB")
         result.register_ims_package(solver, [name])
         mf.ModflowGwtdis(model, length_units="meters", **grid)
-        mf.ModflowGwtic(model, strt=own.pop("strt", 0.0))
+        mf.ModflowGwtic(model, strt=storage.pop("strt", 0.0))
         mf.ModflowGwtadv(model, scheme="tvd")
-        mf.ModflowGwtdsp(model, alh=own.pop("alh"), ath1=own.pop("ath1"))
-        mf.ModflowGwtmst(model, **{"porosity": POROSITY} | own)
-        mf.ModflowGwtssm(model, sources=[(own, "AUX", name) for own in ("boundary", "well")])
+        mf.ModflowGwtdsp(model, alh=storage.pop("alh"), ath1=storage.pop("ath1"))
+        mf.ModflowGwtmst(model, **storage)
+        mf.ModflowGwtssm(model, sources=[(package, "AUX", name) for package in packages])
         last = [("CONCENTRATION", "LAST")]
         mf.ModflowGwtoc(model, concentration_filerecord=f"{name}.ucn", saverecord=last)
         mf.ModflowGwfgwt(result, exgmnamea="flow", exgmnameb=name, filename=f"{name}.exg")
     return result
+
+
+def with_all_digits(simulation):
+    """Make FloPy write numbers in full, since PHREEQC takes the pH from their small differences."""
+    simulation.simulation_data.float_precision = 15
+    simulation.simulation_data.float_characters = 24
+    return simulation
 
 
 def reacting(retardation, rate, sorbed=None):

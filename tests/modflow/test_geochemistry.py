@@ -1,12 +1,20 @@
 """A user's reaction that knows its place and its time, has solids, or imports its neighbours."""
 
+import runpy
 import sys
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import transport_models as models
+import xarray
 
 import mtpt
+from mtpt._cli import main
+from mtpt.modflow.planning.gaps import Gaps
+from mtpt.modflow.reacting.places import ModelCoordinates
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 QUICK = {"n_particles": 400, "dt": 0.25, "progress": False}
@@ -77,6 +85,50 @@ def test_a_wall_removes_its_share_though_a_step_is_longer_than_the_wall(thicknes
     assert behind.mean() == pytest.approx(np.exp(-2), rel=0.05)
 
 
+def test_kernels_that_reach_across_a_strong_wall_get_a_warning(tmp_path):
+    case = uniform(tmp_path, (1, 3, 30), 12.0, ic={"strt": 1.0})
+
+    def react(concentrations, dt):
+        return {"plume": concentrations["plume"] * np.exp(-dt * concentrations["iron"])}
+
+    wall = {"iron": lambda positions: 50.0 * (np.abs(positions[:, 0] - 10.3) < 0.1)}
+    with pytest.warns(mtpt.ResolutionWarning, match=r"wall is about 0\.2 thick"):
+        case.run(500, reactions={"react": react, "IMMOBILE": wall}, progress=False)
+
+
+@pytest.mark.slow
+def test_a_wall_in_a_line_passes_what_the_closed_form_says(tmp_path):
+    """The wall has a Péclet number of 2 and a Damköhler number of 5. All settings are defaults."""
+    case = uniform(tmp_path, (1, 1, 30), 12.0, ic={"strt": 1.0}, dsp={"alh": 0.25})
+
+    def react(concentrations, dt, positions):
+        is_in_wall = np.abs(positions[:, 0] - 20.3) < 0.25
+        return {"plume": concentrations["plume"] * np.exp(-10 * dt * is_in_wall)}
+
+    behind = case.run(reactions=react, progress=False).to_xarray().concentration[-1]
+    a = np.sqrt(1 + 4 * 5 / 2)
+    passing = 4 * a * np.exp(1 - a) / ((1 + a) ** 2 - (1 - a) ** 2 * np.exp(-2 * a))
+    assert behind.sel(x=slice(21, 23)).mean() == pytest.approx(passing, rel=0.1)
+
+
+def test_positions_are_model_coordinates_across_a_gap(tmp_path):
+    """The middle one of three layers has IDOMAIN = -1, so the run lowers the top layer by 1 m."""
+    models.on_uniform_flow(tmp_path, (3, 2, 8), 1.0, **SHARP)
+    site = mtpt.read_gwt(tmp_path)._site
+    is_gap = np.arange(site.grid.n_cells) % 3 == 1
+    model = replace(site.grid, idomain=np.where(is_gap, -1, 1))
+    period = site.flow.domain.periods[0]
+    period = replace(period, grid=period.grid.scaled(1.0 * ~is_gap))
+    closed = Gaps.of(model).closed(period).grid
+    cells = np.flatnonzero(~is_gap)
+    local = np.random.default_rng(0).random((len(cells), 3))
+    points = closed.position(cells, local)
+    expected = period.grid.position(cells, local)
+    assert np.abs(points - expected).max() == pytest.approx(1)
+    coordinates = ModelCoordinates(model, site.species[0].porosity, axis=None)
+    np.testing.assert_allclose(coordinates.of(points, closed), expected, atol=1e-6)
+
+
 ZONE = np.repeat([0.0, 3.0, 0.0], [6, 2, 32])
 FORMS = {
     "array": ZONE.reshape(1, 1, 40),
@@ -123,6 +175,21 @@ def test_solids_outside_the_window_count_and_stay(tmp_path):
     assert 0.25 * cells.sum() == pytest.approx(pyrite.stored, abs=0.1)
     assert (cells.sel(x=slice(20, 40)) == 2).all()
     assert cells.min() >= 0
+
+
+def test_a_reused_run_takes_other_rates_but_no_solids_beyond_its_window(tmp_path):
+    case = uniform(tmp_path, (1, 12, 40), 4.0, **SHARP)
+
+    def run(amount, row, **options):
+        salt = np.zeros((12, 40))
+        salt[row, 5] = amount
+        reactions = {"react": dissolving, "IMMOBILE": {"salt": salt}}
+        return case.run(reactions=reactions, progress=False, **options)
+
+    first = run(1.0, 2, n_particles=500, dt=0.5)
+    np.testing.assert_allclose(run(2.0, 2, reuse=first)._means, 2 * first._means, atol=1e-6)
+    with pytest.raises(ValueError, match=r"[Pp]lan"):
+        run(1.0, 10, reuse=first)
 
 
 @pytest.mark.parametrize("name", ["water_table", "newton", "layers"])
@@ -188,3 +255,33 @@ def test_each_file_imports_its_own_neighbours_as_they_are_now(kind, tmp_path):
         assert last_row(results, "a").reacted == pytest.approx(-50 * rate, rel=0.05)
     assert sys.path == search_path
     assert sys.modules["transport_models"] is models
+
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def test_the_barrier_example_writes_its_files(tmp_path):
+    folder = EXAMPLES / "barrier"
+    words = ["transport", folder, "--reactions", folder / "reactions.py", "--particles", 1500]
+    main([*map(str, words), "--out", str(tmp_path / "wall.nc")])
+    cells = xarray.load_dataset(tmp_path / "wall.nc", decode_times=False)
+    iron = 20 * cells.iron.sum(["x", "y"])  # Each cell has 20 m³ of water.
+    np.testing.assert_allclose(iron.sel(time=[0, 1000]), 400 * 3 * 14 * 5 * 0.25, rtol=0.005)
+    budget = pd.read_csv(tmp_path / "wall_budget.csv").query("time == 2000 and name == 'react'")
+    np.testing.assert_allclose(budget.reacted, float(iron[0] - iron[-1]), rtol=0.1)
+    behind = cells.tce.sel(x=98, y=38)
+    assert behind.sel(time=1500) < 0.5 * behind.sel(time=1000)
+    assert (tmp_path / "wall.png").exists()
+
+
+def test_phreeqcs_example_11_has_its_peak_of_potassium_in_a_wide_row():
+    """The row is 8 cm long and 1 m wide. `cation_exchange.py` has the same in the library."""
+    folder = EXAMPLES / "exchange"
+    reactions = folder / "reactions.py"
+    results = mtpt.read_gwt(folder).run(80, 1 / 240, reactions=reactions, progress=False)
+    example = runpy.run_path(str(EXAMPLES / "cation_exchange.py"))
+    solution, species = example["run"](80, 80, 2)
+    expected = 1000 * solution.breakthrough(species).K.max()
+    assert results.breakthrough().k.max() == pytest.approx(expected, rel=0.03)
+    stored = results.budget().query("time == 1").set_index("species").stored
+    assert stored.NaX + stored.KX + 2 * stored.CaX2 == pytest.approx(1.1 * 0.02, rel=1e-3)
