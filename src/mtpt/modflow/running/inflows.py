@@ -25,7 +25,7 @@ from mtpt.particles.flow.inflow import ByEntry
 from mtpt.particles.flow.period import STORAGE, Period
 from mtpt.particles.geometry.points import sums_by_group
 from mtpt.particles.geometry.pollock import SIDES, SINK
-from mtpt.particles.processes.parcels import Parcels, receivers
+from mtpt.particles.processes.parcels import Parcels, received
 from mtpt.particles.processes.patches import Patch
 from mtpt.particles.processes.source import landing_cells, parcels_of
 
@@ -86,8 +86,9 @@ class _Replacement(NamedTuple):
     def by(cls, name: str, parcels: Parcels, context: Context) -> "_Replacement":
         """Return the replacement by parcels whose masses have their volume as a first column."""
         particles = context.particles
-        rows, owners = np.unique(receivers(name, parcels, context), return_inverse=True)
-        sums = sums_by_group(parcels.masses, owners, len(rows))
+        sums = received(name, parcels, context)
+        rows = np.flatnonzero(sums[:, 0])
+        sums = sums[rows]
         gaps = sums[:, 1:] / sums[:, :1] - particles.values[rows]
         return cls(rows, sums[:, 0] / particles.volume, gaps)
 

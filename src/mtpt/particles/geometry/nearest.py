@@ -6,6 +6,7 @@ tried. A few places, such as those along an inlet, need a tree of the particles 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .points import extremes
 from .walls import Walls
 
 _CANDIDATES = 32  # to try for a place whose nearest particle is behind a barrier
+_SHARERS = 3  # particles that share a place
 _TIE_BREAK = np.array([1.0, 0.61, 0.37]) * 1e-7  # of the spacing, for ties on a lattice
 _BODY_DISTANCE = 1e6  # spans between two bodies of water, which is more than all layers take
 _EXTENT_SAMPLE = 256  # points, which give the extent well enough
@@ -40,15 +42,49 @@ def nearest_water(
     layer, unless that layer has none. Distances pass through periodic walls. Without such walls,
     they may be taken after multiplying all coordinates by a (d, d) `metric`.
     """
-    nearest = np.full(len(places), -1)
     if not len(points) or not len(places):
-        return nearest
+        return np.full(len(places), -1)
     if _is_plain_line(space, walls, points):
         order = np.argsort(points[:, 0], kind="stable")
         x = points[order, 0]
         shift = _TIE_BREAK[0] * (x[-1] - x[0]) / len(x)
         return order[np.searchsorted((x[1:] + x[:-1]) / 2, places[:, 0] + shift)]
+    return _searched(space, walls, points, places, metric, count=1).rows[:, 0]
 
+
+class Sharers(NamedTuple):
+    """The sharers of some places are the few nearest particles, in arrays of (places, few)."""
+
+    rows: Indices  # as `nearest_water` gives them. The nearest is first.
+    shares: Array  # which add up to 1 for each place
+
+
+def nearest_sharers(
+    space: Space, walls: Walls, points: Array, places: Array, metric: Array | None = None
+) -> Sharers:
+    """Do what `nearest_water` does, but give the next few particles a share too.
+
+    The shares change gradually as a place moves, so a result that rests on them has a derivative.
+    """
+    if len(points) <= _SHARERS or not len(places):
+        rows = nearest_water(space, walls, points, places, metric)
+        return Sharers(rows[:, None], np.ones((len(rows), 1)))
+    if not _is_plain_line(space, walls, points):
+        return _searched(space, walls, points, places, metric, _SHARERS)
+    order = np.argsort(points[:, 0], kind="stable")
+    ranks = np.interp(places[:, 0], points[order, 0], np.arange(len(points)))
+    nearest = ranks.round().astype(np.int64)
+    offsets = ranks - nearest
+    rows = order[np.column_stack([nearest, nearest + np.sign(offsets).astype(np.int64)])]
+    return Sharers(rows, np.column_stack([1 - np.abs(offsets), np.abs(offsets)]))
+
+
+def _searched(
+    space: Space, walls: Walls, points: Array, places: Array, metric: Array | None, count: int
+) -> Sharers:
+    """Return that many sharers of each place, from trees of ever more points around the places."""
+    rows = np.full((len(places), count), -1)
+    shares = np.zeros(rows.shape)
     is_periodic = walls.periodic.any()
     if metric is None or is_periodic:
         metric = np.eye(points.shape[1])
@@ -60,15 +96,16 @@ def nearest_water(
     margin = _FIRST_MARGIN * spacing
     while not is_periodic and _PARTICLES_PER_PLACE * len(waiting) < len(points) and margin < span:
         around = _around(for_kernels(points), places[waiting] @ metric, metric, margin)
-        if len(around):
-            nearest_around, distances = search.nearest(points[around], places[waiting])
-            nearest[waiting] = around[nearest_around]
+        if len(around) > count:
+            sharers, distances = search.sharers(points[around], places[waiting], count)
+            rows[waiting] = around[sharers.rows]
+            shares[waiting] = sharers.shares
             waiting = waiting[distances >= _SAFE_MARGIN * margin]
             if not len(waiting):
-                return nearest
+                return Sharers(rows, shares)
         margin *= _MARGIN_GROWTH
-    nearest[waiting], _ = search.nearest(points, places[waiting])
-    return nearest
+    (rows[waiting], shares[waiting]), _ = search.sharers(points, places[waiting], count)
+    return Sharers(rows, shares)
 
 
 def interpolated(
@@ -124,8 +161,8 @@ class _TreeSearch:
     span: float
     spacing: float
 
-    def nearest(self, points: Array, places: Array) -> tuple[Indices, Array]:
-        """Return each place's nearest point and its distance, or -1 and infinity."""
+    def sharers(self, points: Array, places: Array, count: int) -> tuple[Sharers, Array]:
+        """Return the places' sharers, and the distance within which other points would count."""
         from scipy.spatial import KDTree  # Slow to import, and not needed by every run.
 
         walls = self.walls
@@ -138,25 +175,41 @@ class _TreeSearch:
         )
         tie_break = self.spacing * _TIE_BREAK[: points.shape[1]]
         targets = self._coordinates(places, origin, shift=tie_break)
-        distances, nearest = tree.query(targets)
+        if count == 1:
+            all_distances, rows = tree.query(targets, [1])
+            shares = np.ones(rows.shape)
+        else:
+            # A share falls to 0 where its particle is no nearer than the first that has none.
+            all_distances, rows = tree.query(targets, count + 1)
+            rows = rows[:, :count]
+            shares = (
+                all_distances[:, -1:] - all_distances[:, :-1] + _TIE_BREAK[0] * self.spacing
+            ) ** 2
+            # Another layer or body of water has a share only if it has the nearest particle.
+            shares[all_distances[:, :-1] > all_distances[:, :1] + self.span / 2] = 0.0
+        distances = all_distances[:, -1]
         if not self.space.has_barriers:
-            return nearest, distances
+            return _normalized(rows, shares), distances
 
         reach = _BODY_DISTANCE * self.span / 2
-        is_hidden = (distances > reach) | self.space.obstructed(places, points[nearest])
-        hidden = np.flatnonzero(is_hidden)
+        is_hidden = all_distances[:, :count] > reach
+        is_parted = self.space.obstructed(places.repeat(count, axis=0), points[rows.ravel()])
+        is_hidden |= is_parted.reshape(rows.shape)
+        shares[is_hidden] = 0.0
+        hidden = np.flatnonzero(is_hidden[:, 0])
         if not len(hidden):
-            return nearest, distances
-        nearest[hidden] = -1
+            return _normalized(rows, shares), distances
+        rows[hidden] = -1
+        shares[hidden] = 1.0
         distances[hidden] = np.inf
         gaps, candidates = tree.query(targets[hidden], _CANDIDATES, distance_upper_bound=reach)
         # The furthest candidates come first, so that nearer ones overwrite them.
         for k in reversed(range(1, min(_CANDIDATES, len(points)))):
-            rows = np.flatnonzero(np.isfinite(gaps[:, k]))
-            rows = rows[~self.space.obstructed(places[hidden[rows]], points[candidates[rows, k]])]
-            nearest[hidden[rows]] = candidates[rows, k]
-            distances[hidden[rows]] = gaps[rows, k]
-        return nearest, distances
+            seen = np.flatnonzero(np.isfinite(gaps[:, k]))
+            seen = seen[~self.space.obstructed(places[hidden[seen]], points[candidates[seen, k]])]
+            rows[hidden[seen]] = candidates[seen, k, None]
+            distances[hidden[seen]] = gaps[seen, k]
+        return _normalized(rows, shares), distances
 
     @property
     def _periods(self) -> Array:
@@ -173,6 +226,10 @@ class _TreeSearch:
             return coordinates
         zone_offsets = self.space.zones(points) @ [_BODY_DISTANCE * self.span, self.span]
         return np.column_stack([coordinates, zone_offsets])
+
+
+def _normalized(rows: Indices, weights: Array) -> Sharers:
+    return Sharers(rows, weights / weights.sum(axis=1, keepdims=True))
 
 
 @compiled

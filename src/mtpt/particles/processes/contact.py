@@ -4,6 +4,9 @@ Each nearby particle follows random walks back through the step, along its own p
 touches the region brings the held value, and any other brings the old concentration where it ends.
 The other processes have already brought the mean of the old concentrations over all walks. So the
 particle keeps only that share of its difference from the held value which untouched walks bring.
+
+Each walk stands for a range of walks, whose random parts are a little smaller or larger. It counts
+as touched by the share of those that touch. So the result follows the dispersion without jumps.
 """
 
 from functools import cache
@@ -15,7 +18,7 @@ from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.compiled.jit import compiled, inlined
 from mtpt.particles.core.context import Context
 from mtpt.particles.fields.tensors import gaussian_steps
-from mtpt.particles.geometry.nearest import interpolated, nearest_water
+from mtpt.particles.geometry.nearest import nearest_sharers, nearest_water
 from mtpt.particles.geometry.pollock import locate, piece_of
 from mtpt.particles.geometry.walls import outside, reflect
 
@@ -31,6 +34,8 @@ _REACH = 3.5  # standard deviations, beyond which no walk counts
 # A walk that is seen only after each part misses some contacts. It makes up for them if the region
 # reaches this many of a part's standard deviations further: -ζ(½) / √(2π).
 _MARGIN = 0.5826
+_BLUR = 0.3  # the share by which those random parts are at most smaller or larger
+_HALVINGS = 10  # of that range, to find which of it touches
 _SPEED_MARGIN = 1.5  # Water near a patch may move this many times further than the sampled water.
 
 
@@ -58,6 +63,7 @@ class _Walks(NamedTuple):
     ends: Array
     touched: Indices  # the row of the patch's cell that the walk has touched, or -1
     places: Array  # where it has touched
+    shares: Array  # of the walks that it stands for, which have touched
 
 
 def contact_with(patch: Patch, inside: Indices, species: int, context: Context) -> Contact:
@@ -75,22 +81,26 @@ def contact_with(patch: Patch, inside: Indices, species: int, context: Context) 
     paths = _paths(points[near], tensors, context)
     cells = patch.grid.cells
     stored_walks = _brownian_walks(points.shape[1])
-    first_walk = int(_FIRST_WALKS * context.timing.dither) * _WALKS
+    # A particle's walks follow from its own number, so they stay the same if other particles come
+    # into reach, as they do for a slightly larger dispersion.
+    first_walks = (
+        int(_FIRST_WALKS * context.timing.dither) + context.particles.numbers[near]
+    ) * _WALKS
     grid_class: Any = type(cells)
     follow = _follower(grid_class)
-    walks = _Walks(*follow(cells, patch.cells, patch.boxes, paths, stored_walks, first_walk))
-    has_touched = walks.touched >= 0
+    walks = _Walks(*follow(cells, patch.cells, patch.boxes, paths, stored_walks, first_walks))
+    has_touched = walks.shares > 0
     if context.space.has_barriers:
         rows, columns = np.nonzero(has_touched)
         is_parted = context.space.obstructed(points[near[rows]], walks.places[rows, columns])
         has_touched[rows[is_parted], columns[is_parted]] = False
 
     rows = np.flatnonzero(has_touched.any(axis=1))
-    has_touched = has_touched[rows]
+    touched_shares = (walks.shares * has_touched)[rows]
     held_values = np.full(len(rows), patch.values[0, 0])
     if not is_uniform:
         met = patch.values[walks.touched[rows], 0]
-        held_values = np.sum(met * has_touched, axis=1) / has_touched.sum(axis=1)
+        held_values = np.sum(met * touched_shares, axis=1) / touched_shares.sum(axis=1)
     metric = metric_of(tensors) if points.shape[1] > 1 else None
     old_values = _old_values(walks.ends[rows], species, metric, context)
     if len(context.arrivals.numbers) and len(rows):
@@ -99,7 +109,7 @@ def contact_with(patch: Patch, inside: Indices, species: int, context: Context) 
         )
     # The tiny weight leaves a plain count of the walks where all water had the held value.
     weights = np.nan_to_num(np.abs(old_values - held_values[:, None])) + 1e-300
-    shares = np.sum(weights * ~has_touched, axis=1) / weights.sum(axis=1)
+    shares = np.sum(weights * (1 - touched_shares), axis=1) / weights.sum(axis=1)
     return Contact(near[rows], held_values, shares)
 
 
@@ -107,9 +117,9 @@ def _old_values(ends: Array, species: int, metric: Array | None, context: Contex
     """Return the concentration at the start of the step, at the (M, walks, d) ends of the walks."""
     opening = context.opening
     places = ends.reshape(-1, ends.shape[2])
-    values = opening.values[:, [species]]
-    old_values = interpolated(context.space, context.walls, opening.points, values, places, metric)
-    return old_values.reshape(ends.shape[:2])
+    rows, shares = nearest_sharers(context.space, context.walls, opening.points, places, metric)
+    values = np.append(opening.values[:, species], np.nan)  # The last is for a place without water.
+    return np.sum(shares * values[rows], axis=1).reshape(ends.shape[:2])
 
 
 def _bring_new_water(
@@ -203,13 +213,18 @@ def _random_part(paths: _Paths, n: int, walks: Array, walk: int, part: int, axis
 
 
 @inlined
-def _walk_to(point: Array, paths: _Paths, n: int, walks: Array, walk: int, part: int) -> None:
-    """Put into a (1, d) point where a walk of particle n is after that many parts."""
+def _walk_to(
+    point: Array, paths: _Paths, n: int, walks: Array, walk: int, part: int, scale: float
+) -> None:
+    """Put into a (1, d) point where a walk of particle n is after that many parts.
+
+    Its random part is multiplied by the `scale`.
+    """
     knot = min(part * _KNOTS // PARTS_OF_A_WALK, _KNOTS - 1)
     along = part * _KNOTS / PARTS_OF_A_WALK - knot
     for axis in range(point.shape[1]):
         x = (1 - along) * paths.knots[n, knot, axis] + along * paths.knots[n, knot + 1, axis]
-        x += _random_part(paths, n, walks, walk, part, axis)
+        x += scale * _random_part(paths, n, walks, walk, part, axis)
         lower = paths.walls[n, 0, axis]
         period = paths.periods[axis]
         if period:
@@ -218,14 +233,15 @@ def _walk_to(point: Array, paths: _Paths, n: int, walks: Array, walk: int, part:
 
 
 def _follow(
-    grid: Any, cells: Indices, boxes: Array, paths: _Paths, walks: Array, first_walk: int
-) -> tuple[Array, Array, Indices, Array]:
+    grid: Any, cells: Indices, boxes: Array, paths: _Paths, walks: Array, first_walks: Indices
+) -> tuple[Array, Array, Indices, Array, Array]:
     """Return the fields of `_Walks`, for the region of some `cells`, which `boxes` cover."""
     count, _, dimension = paths.knots.shape
     steps = np.zeros((count, _WALKS, dimension))
     ends = np.zeros((count, _WALKS, dimension))
     touched = np.full((count, _WALKS), -1)
     places = np.zeros((count, _WALKS, dimension))
+    shares = np.zeros((count, _WALKS))
     point = np.empty((1, dimension))
     box = np.empty((2, dimension))
     reached = np.empty((2, dimension))
@@ -240,21 +256,49 @@ def _follow(
         if not _cover_boxes_within(box, boxes, reached):
             continue
         for walk in range(_WALKS):
-            stored_walk = (first_walk + n * _WALKS + walk) % len(walks)
-            for part in range(1, PARTS_OF_A_WALK + 1):
-                _walk_to(point, paths, n, walks, stored_walk, part)
-                touched[n, walk] = _row_within(grid, cells, box, point, margins)
-                if touched[n, walk] >= 0:
-                    break
-            for axis in range(dimension):
-                places[n, walk, axis] = point[0, axis]
-            _walk_to(point, paths, n, walks, stored_walk, PARTS_OF_A_WALK)
+            stored_walk = (first_walks[n] + walk) % len(walks)
+            # Follow the smallest and the largest walk of the range.
+            n_touching = 0
+            first_part = 0
+            touching = 1.0
+            for scale in (1 + _BLUR, 1 - _BLUR):
+                for part in range(1, PARTS_OF_A_WALK + 1):
+                    _walk_to(point, paths, n, walks, stored_walk, part, scale)
+                    row = _row_within(grid, cells, box, point, margins)
+                    if row >= 0:
+                        touched[n, walk] = row
+                        for axis in range(dimension):
+                            places[n, walk, axis] = point[0, axis]
+                        n_touching += 1
+                        first_part = part
+                        touching = scale
+                        break
+            shares[n, walk] = n_touching / 2
+            if n_touching == 1:
+                # Each part that touches at the furthest scale so far may do so at further ones.
+                furthest = touching
+                for part in range(first_part, PARTS_OF_A_WALK + 1):
+                    missing = 2 - touching
+                    scale = furthest
+                    for halving in range(_HALVINGS + 1):
+                        _walk_to(point, paths, n, walks, stored_walk, part, scale)
+                        if _row_within(grid, cells, box, point, margins) >= 0:
+                            furthest = scale
+                        elif halving == 0:
+                            break
+                        else:
+                            missing = scale
+                        scale = (furthest + missing) / 2
+                # The scales near the ends of the range count less, which leaves no kink there.
+                covered = abs(furthest - touching) / (2 * _BLUR)
+                shares[n, walk] = covered**2 * (3 - 2 * covered)
+            _walk_to(point, paths, n, walks, stored_walk, PARTS_OF_A_WALK, 1.0)
             for axis in range(dimension):
                 ends[n, walk, axis] = point[0, axis]
                 steps[n, walk, axis] = _random_part(
                     paths, n, walks, stored_walk, PARTS_OF_A_WALK, axis
                 )
-    return steps, ends, touched, places
+    return steps, ends, touched, places, shares
 
 
 @inlined

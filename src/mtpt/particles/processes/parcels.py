@@ -1,15 +1,14 @@
 """Mass that enters during a step, as parcels that move and disperse for their true age."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from mtpt.particles.arrays import Array, Indices
+from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.core.context import Context, Spreader
 from mtpt.particles.core.particles import Particles
 from mtpt.particles.fields.tensors import gaussian_steps
-from mtpt.particles.geometry.nearest import nearest_water
+from mtpt.particles.geometry.nearest import nearest_sharers, nearest_water
 from mtpt.particles.geometry.points import dithered_sequence, sums_by_group
 
 # With a parcel for every sixteen particles, their noise stays below that of the particles.
@@ -33,6 +32,10 @@ class Parcels(NamedTuple):
     def joined(cls, parts: "list[Parcels]") -> "Parcels":
         """Return all the parcels of a list."""
         return cls._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+
+    def take(self, is_taken: Mask) -> "Parcels":
+        """Return some of the parcels."""
+        return Parcels._make(array[is_taken] for array in self)
 
 
 def parcel_count(context: Context) -> int:
@@ -77,14 +80,15 @@ def reflected(starts: Array, ends: Array, context: Context) -> Array:
     return ends
 
 
-def dispersed(starts: Array, times: Array, draws: Array, context: Context) -> Array:
+def dispersed(starts: Array, times: Array, draws: Array, context: Context) -> tuple[Array, Array]:
     """Return where dispersion takes parcels by the end of the step, from (M, d) even `draws`.
 
+    The second result is the share of each parcel that gets there. The rest stays at its start.
     Only the walks and mass transfers that have acted in this step count, since the parcels'
     mass will still undergo the others. All species of a parcel take the mean of their dispersions.
     """
     if not context.spread:
-        return starts.copy()
+        return starts.copy(), np.ones(len(starts))
     from scipy.special import ndtri  # Slow to import, and not needed by every run.
 
     timing = context.timing
@@ -96,6 +100,7 @@ def dispersed(starts: Array, times: Array, draws: Array, context: Context) -> Ar
     ends = reflected(starts, starts + gaussian_steps(noise, tensors, 0.5), context)
     is_barred = space.obstructed(starts, ends)
     is_barred |= space.zones(ends)[:, 0] != space.zones(starts)[:, 0]
+    shares = np.where(is_barred, 0.0, 1.0)
     if space.n_cells > 1:
         # At a jump in the porosity or in D, a walker passes with the chance 2 r / (1 + r), where
         # r is the ratio of θ √D beyond the jump to that before it.
@@ -106,10 +111,8 @@ def dispersed(starts: Array, times: Array, draws: Array, context: Context) -> Ar
         tensors_beyond = _covariances_near(ends[moved], context)
         before = grid.densities[start_cells[moved]] * np.sqrt(np.einsum("nii->n", tensors[moved]))
         beyond = grid.densities[end_cells[moved]] * np.sqrt(np.einsum("nii->n", tensors_beyond))
-        chances = (np.arange(len(moved)) * 2**0.5 + timing.dither) % 1
-        is_barred[moved] = chances * (before + beyond) >= 2 * beyond
-    ends[is_barred] = starts[is_barred]
-    return ends
+        shares[moved] = np.minimum(2 * beyond / (before + beyond).clip(min=1e-300), 1.0)
+    return ends, shares
 
 
 def _covariances_near(places: Array, context: Context) -> Array:
@@ -123,8 +126,8 @@ def _covariances_near(places: Array, context: Context) -> Array:
     return np.sum(by_species, axis=0) / species_count
 
 
-def receivers(name: str, parcels: Parcels, context: Context) -> Indices:
-    """Return the particle to which the flow carries each parcel of the source with that name."""
+def received(name: str, parcels: Parcels, context: Context) -> Array:
+    """Return each particle's masses, once the flow has carried a source's parcels to them."""
     particles = context.particles
     timing = context.timing
     places = parcels.reached
@@ -138,20 +141,21 @@ def receivers(name: str, parcels: Parcels, context: Context) -> Indices:
             _covariances_near(places[:: len(places) // _SAMPLED_PLACES + 1], context)
         )
 
-    nearest_to = partial(nearest_water, context.space, context.walls, particles.points)
-    rows = nearest_to(places, metric)
-    is_astray = rows < 0
-    rows[is_astray] = nearest_to(parcels.starts[is_astray])
-    is_astray = rows < 0
+    space = context.space
+    rows, shares = nearest_sharers(space, context.walls, particles.points, places, metric)
+    is_astray = rows[:, 0] < 0
+    starts = parcels.starts[is_astray]
+    rows[is_astray] = nearest_water(space, context.walls, particles.points, starts)[:, None]
+    is_astray = rows[:, 0] < 0
     if is_astray.all():
         raise ValueError(f"The source {name!r} has no particles in reach; move it, or add some.")
-    rows[is_astray] = np.resize(rows[~is_astray], np.count_nonzero(is_astray))
-    return rows
+    rows[is_astray] = np.resize(rows[~is_astray, 0], (np.count_nonzero(is_astray), 1))
+    masses = shares[:, :, None] * parcels.masses[:, None]
+    return sums_by_group(masses.reshape(rows.size, -1), rows.ravel(), len(particles.points))
 
 
 def deposit(name: str, parcels: Parcels, context: Context) -> Particles:
-    """Return the particles, after each parcel has given its mass to one of them."""
+    """Return the particles, after each parcel has given its mass to the nearest few."""
     particles = context.particles
-    rows = receivers(name, parcels, context)
-    gains = sums_by_group(parcels.masses, rows, len(particles.points))
+    gains = received(name, parcels, context)
     return particles._replace(values=particles.values + gains / particles.volume)

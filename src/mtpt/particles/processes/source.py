@@ -20,9 +20,13 @@ from mtpt.particles.geometry.grid import Grid
 from mtpt.particles.geometry.points import sums_by_group
 from mtpt.particles.geometry.sites import lattice
 
-from .parcels import Parcels, deposit, dispersed, draws_for, parcel_count
+from .parcels import Parcels, deposit, dispersed, draws_for, parcel_count, reflected
 from .patches import Patch, Value, as_value, patch_of
 
+# A parcel stands for moves that are up to this share shorter or longer than its own. Two rounds of
+# so many probes find where those leave the source.
+_BLUR = 0.15
+_PROBES = 16
 _ENOUGH_PARTICLES = 8  # to stand for a cell's water
 _MOST_REPEATS = 4  # of one particle among the places of a source whose solute disperses
 _FEWEST_PARCELS = 64  # in a part of a step
@@ -118,13 +122,44 @@ def parcels_of(
         raise ValueError(f"The source {name!r} has no water in reach; move it.")
     draws = draws_for(len(rows), context)
     times = start + (end - start) * draws[:, 0]
-    reached = dispersed(places, times, draws[:, 1:], context)
+    reached, shares = dispersed(places, times, draws[:, 1:], context)
     # As much mass moves between two places of one source in each direction. Leaving that exchange
     # out keeps the water in a large source uniform. The last density is for all other cells.
     densities = np.append(sizes / patch.grid.volumes[patch.cells], 0.0)
-    stays = densities[patch.rows(reached)] >= (1 - 1e-9) * densities[rows]
-    reached[stays] = places[stays]
-    return Parcels(places, reached, times, patch.values[rows] / counts[rows, None])
+
+    def would_leave(parcels: Indices, scales: Array | float) -> Mask:
+        starts = places[parcels]
+        moves = np.reshape(scales, (-1, 1)) * (reached[parcels] - starts)
+        ends = reflected(starts, starts + moves, context)
+        return densities[patch.rows(ends)] < (1 - 1e-9) * densities[rows[parcels]]
+
+    shares *= _share_of_scales(would_leave, len(rows)) if context.spread else 0.0
+    masses = patch.values[rows] / counts[rows, None]
+    leaving = Parcels(places, reached, times, masses * shares[:, None])
+    staying = Parcels(places, places, times, masses * (1 - shares[:, None]))
+    return Parcels.joined([leaving.take(shares > 0), staying.take(shares < 1)])
+
+
+def _share_of_scales(holds: Callable[[Indices, Array | float], Mask], count: int) -> Array:
+    """Return for each parcel the share of the scales of its move at which a condition holds.
+
+    A plain yes or no would make the result jump when the dispersion changes slightly.
+    """
+    parcels = np.arange(count)
+    holds_if_short = holds(parcels, 1 - _BLUR)
+    shares = holds(parcels, 1 + _BLUR).astype(float)
+    mixed = np.flatnonzero(shares != holds_if_short)
+    if not len(mixed):
+        return shares
+    # The condition changes once in the range of scales. Each round narrows down where.
+    changes = np.zeros(len(mixed))
+    for width in _PROBES ** -np.arange(1.0, 3.0):
+        scales = 1 - _BLUR + 2 * _BLUR * (changes[:, None] + width * np.arange(1, _PROBES))
+        answers = holds(mixed.repeat(_PROBES - 1), scales.ravel()).reshape(scales.shape)
+        changes += width * np.sum(answers == holds_if_short[mixed, None], axis=1)
+    changes += width / 2
+    shares[mixed] = np.where(holds_if_short[mixed], changes, 1 - changes)
+    return shares
 
 
 def _mean_rates(rate: Callable[[float], Any], timing: Timing) -> Iterator[tuple[float, float, Any]]:
@@ -167,7 +202,8 @@ def _places(patch: Patch, sizes: Array, wanted: float, context: Context) -> tupl
     Cells get places in proportion to the `sizes` of their sources.
     """
     points = context.particles.points
-    wanted_counts = np.ceil(wanted * sizes / sizes.sum())
+    # Round-off must not add a place when all sizes are multiplied by one factor.
+    wanted_counts = np.ceil(wanted * sizes / sizes.sum() * (1 - 1e-9))
     rows = patch.rows(points)
     particle_counts = np.bincount(rows + 1, minlength=len(sizes) + 1)[1:]
     # Where solute moves, a few particles would show a small cell's shape only roughly.
