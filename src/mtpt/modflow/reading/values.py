@@ -52,7 +52,7 @@ def _place_of(name: str, package: str | None, all_data: list[GridData], model: s
         kinds = kinds[:1]
     places = [place for place, data in enumerate(all_data) if data.package.kind in kinds]
     if not places:
-        raise ValueError(f"{name} needs a {kinds[0][:-1]} package, and {model} has none. Add one.")
+        raise ValueError(f"{name} needs the package {kinds[0][:-1]}, which {model} lacks. Add it.")
 
     choices = " or ".join(repr(all_data[place].package.name) for place in places)
     if package is not None:

@@ -179,12 +179,11 @@ class _TreeSearch:
             all_distances, rows = tree.query(targets, [1])
             shares = np.ones(rows.shape)
         else:
-            # A share falls to 0 where its particle is no nearer than the first that has none.
-            all_distances, rows = tree.query(targets, count + 1)
-            rows = rows[:, :count]
-            shares = (
-                all_distances[:, -1:] - all_distances[:, :-1] + _TIE_BREAK[0] * self.spacing
-            ) ** 2
+            # A particle at the place itself gets all. A share falls to 0 where its particle is no
+            # nearer than the first that has none.
+            least = _TIE_BREAK[0] * self.spacing
+            leads = all_distances[:, -1:] - all_distances[:, :-1]
+            shares = ((leads + least) / (all_distances[:, :-1] + least)) ** 2
             # Another layer or body of water has a share only if it has the nearest particle.
             shares[all_distances[:, :-1] > all_distances[:, :1] + self.span / 2] = 0.0
         distances = all_distances[:, -1]

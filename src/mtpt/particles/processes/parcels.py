@@ -142,7 +142,11 @@ def received(name: str, parcels: Parcels, context: Context) -> Array:
         )
 
     space = context.space
-    rows, shares = nearest_sharers(space, context.walls, particles.points, places, metric)
+    if context.spreaders:
+        rows, shares = nearest_sharers(space, context.walls, particles.points, places, metric)
+    else:  # Sharing would be the only thing that spreads the solute.
+        rows = nearest_water(space, context.walls, particles.points, places)[:, None]
+        shares = np.ones(rows.shape)
     is_astray = rows[:, 0] < 0
     starts = parcels.starts[is_astray]
     rows[is_astray] = nearest_water(space, context.walls, particles.points, starts)[:, None]

@@ -1,0 +1,4 @@
+name: realizations
+experiments: realizations.py
+n_particles: 4000
+realizations: 20
