@@ -117,7 +117,7 @@ def test_a_well_follows_the_rate_of_a_reaction(case):
 @pytest.mark.quick_one_in(2)
 def test_wells_follow_the_dispersivities(source, tmp_path):
     cells = [((0, row, column), 1.0) for row in (6, 7) for column in (4, 5)]
-    packages = wells((0, 7, 12), (0, 9, 16)) | {source: {"stress_period_data": cells}}
+    packages = wells((0, 7, 12), (0, 7, 16)) | {source: {"stress_period_data": cells}}
     on_uniform_flow(tmp_path, (1, 14, 22), 12.0, dsp={"alh": 1.0, "ath1": 0.2}, **packages)
     case = mtpt.read_gwt(tmp_path)
     base = case.run(6000, 0.75, **QUIET)
@@ -203,7 +203,18 @@ def files():
 
 
 def test_a_run_may_replace_the_file_that_it_reuses(command, folder):
-    options = "--particles 300 --dt 1 --seed 7 --limit 0.1 --save-at 1.5".split()
+    options = [
+        "--particles",
+        "300",
+        "--dt",
+        "1",
+        "--seed",
+        "7",
+        "--limit",
+        "0.1",
+        "--save-at",
+        "1.5",
+    ]
     command(*options, "--out", "x.nc")
     before = files()
     command("--reuse", "x.nc", "--out", "x.nc")

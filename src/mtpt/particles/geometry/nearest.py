@@ -179,6 +179,8 @@ class _TreeSearch:
             all_distances, rows = tree.query(targets, [1])
             shares = np.ones(rows.shape)
         else:
+            all_distances, rows = tree.query(targets, count + 1)
+            rows = rows[:, :count]
             # A particle at the place itself gets all. A share falls to 0 where its particle is no
             # nearer than the first that has none.
             least = _TIE_BREAK[0] * self.spacing
