@@ -215,13 +215,13 @@ if __name__ == "__main__":
         "A reference that is half as fine differs by",
         errors(extrapolated_reference(2, 300), expected),
     )
-    by_mtpt("--particles", 100, "--dt", 10)  # This compiles the code.
     runs = {
-        "mtpt, N = 2,000": by_mtpt("--particles", 2000),
-        "mtpt, by default": by_mtpt(),
-        "mf6rtm, cells of 1 m, 60 steps": by_mf6rtm(1, 60),
-        "mf6rtm, cells of 0.5 m, 120 steps": by_mf6rtm(2, 120),
+        "mf6rtm, 1 m cells, 60 steps": by_mf6rtm(1, 60),
+        "mf6rtm, 0.5 m cells, 120 steps": by_mf6rtm(2, 120),
     }
+    by_mtpt("--particles", 100, "--dt", 10)  # This compiles the code.
+    runs["mtpt, N = 2,000"] = by_mtpt("--particles", 2000)
+    runs["mtpt, by default"] = by_mtpt()
     rows = [
         (name, errors(found, expected), f"{seconds:.0f}") for name, (found, seconds) in runs.items()
     ]

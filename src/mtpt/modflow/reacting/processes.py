@@ -213,7 +213,8 @@ class Reacting:
         before = dict(zip(names, start.T, strict=True))
         for step in self.steps_of(names):
             if isinstance(step.function, Survey):
-                changes |= step.function.changed_cells
+                # A dry cell starts with the water below it, which the survey has not tried there.
+                changes |= step.function.changed_cells | (start != step.function.start).any(axis=1)
             else:
                 for name, after in step.function(before).items():
                     changes |= after != before[name]

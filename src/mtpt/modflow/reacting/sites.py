@@ -9,6 +9,7 @@ to it. What then happens to a site happens to its grains, and those give the cel
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +80,7 @@ class Sites:
 
         self._grains = self._sample_grains(context)
         self._start = self._means_of_grains()
-        least_volumes = np.min([period.grid.volumes for period in domain.periods], axis=0)
+        least_volumes = reduce(np.minimum, (period.grid.volumes for period in domain.periods))
         # Grains from above the water table must not count for a site below it.
         is_at_table = (least_volumes < grid.volumes)[self._cells] & immobile.is_uneven[self._cells]
         if is_at_table.any():

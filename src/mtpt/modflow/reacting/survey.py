@@ -14,6 +14,7 @@ import numpy as np
 
 from mtpt.modflow.reading.site import Site
 from mtpt.particles.arrays import Array, Indices, Mask
+from mtpt.particles.flow.period import STORAGE
 from mtpt.particles.geometry.grid import Grid
 
 from .functions import UsersFunction
@@ -114,19 +115,25 @@ def surveyed(function: UsersFunction, immobile: ImmobileSpecies, site: Site) -> 
 def _waters(site: Site, grid: Grid) -> Array:
     """Return (M, species) concentrations, among which are the extremes of each species."""
     start = np.column_stack([species.initial for species in site.species])
-    tables = [start[grid.volumes > 0]]
+    tables = [_extremes(start[grid.volumes > 0])]
     for period in site.flow.domain.periods:
         inlets = period.inlets
-        tables.append(inlets.solute[~period.is_of_kind(inlets, "storage")])
+        tables.append(_extremes(inlets.solute[~period.is_of_kind(inlets, STORAGE)]))
     held = start.copy()
     for package in site.schedules:
         if package.is_held:
             for _, _, rows, means in package.parts(0.0, site.simulation.ends[-1]):
                 held[rows.cells, package.species] = means
-                tables.append(held[rows.cells])
-    waters = np.vstack(tables)
-    waters = waters[np.union1d(waters.argmin(axis=0), waters.argmax(axis=0))]
+                tables.append(_extremes(held[rows.cells]))
+    waters = _extremes(np.vstack(tables))
     return np.where(waters.any(axis=0), waters, _TRACE)
+
+
+def _extremes(waters: Array) -> Array:
+    """Return those of some (M, species) waters that have the least or the most of a species."""
+    if not len(waters):
+        return waters
+    return waters[np.union1d(waters.argmin(axis=0), waters.argmax(axis=0))]
 
 
 @dataclass(frozen=True, eq=False)
