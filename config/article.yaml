@@ -33,7 +33,7 @@ normalization: symmetric
 
 engine: compiled # or plain, which is src/mtpt/article.py
 parameters: {} # for an experiment of your own
-baseline: {} # the settings of a variant to compare with
+baseline: {} # the settings of a variant to compare all others with
 
 seed: 2019
 batch_size: auto

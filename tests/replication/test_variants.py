@@ -47,7 +47,7 @@ def _in_a_folder(tmp_path, monkeypatch):
 def compared(**keys):
     """The table of variants, whose figure must be drawable."""
     variants = computed_variants(**keys)
-    contrasts = [analysis.contrast(variants, name) for name in variants.study.experiments]
+    contrasts = [analysis.compare(variants, name) for name in variants.study.experiments]
     analysis.warn_of_empty_comparisons(variants, contrasts)
     variants_figure(variants, contrasts).savefig("variants.png", dpi=20)
     return analysis.tabulate(variants, contrasts)
@@ -78,7 +78,7 @@ def test_folders_are_safe_and_distinct():
     close = ["1e-3", "1.0000001e-3"]
     keys = dict.fromkeys(["dispersion", "duration", "length", "max_bandwidth"], close)
     variants = Request([keys | {"transfer_share": [1e-5, 1], "cutoff": ["none", 1e20]}]).variants
-    names = {Path(variant.name).name.lower() for variant in variants.others}
+    names = {Path(variant.name).name.lower() for variant in variants.alternatives}
     assert len(names) == 63
     assert set("".join(names)) <= set("abcdefghijklmnopqrstuvwxyz0123456789_.+-")
     assert max(map(len, names)) <= 80

@@ -52,7 +52,7 @@ class _VariantResults(NamedTuple):
         return self.rows[self.labels].to_dict("records")
 
 
-def contrast(variants: Variants, name: str) -> Contrast:
+def compare(variants: Variants, name: str) -> Contrast:
     """Return each variant's results in an experiment, with their differences from the first's."""
     experiment = variants.study.catalogue[name]
     if experiment.is_articles:
@@ -174,7 +174,7 @@ def tabulate(variants: Variants, contrasts: list[Contrast]) -> pd.DataFrame:
     renamed = {column: f"case_{column}" for column in [*variants.keys, "folder"]}
     parts = []
     for number, variant in enumerate(variants.all):
-        rows = pd.concat([each.tables[number] for each in contrasts], ignore_index=True)
+        rows = pd.concat([contrast.tables[number] for contrast in contrasts], ignore_index=True)
         settings = pd.DataFrame(variants.values(variant), index=rows.index)
         rows = settings.join(rows.rename(columns=renamed))
         parts.append(rows.assign(folder=variants.subfolder(variant)))
@@ -183,15 +183,17 @@ def tabulate(variants: Variants, contrasts: list[Contrast]) -> pd.DataFrame:
 
 def warn_of_empty_comparisons(variants: Variants, contrasts: list[Contrast]) -> None:
     """Warn if an experiment's rows have no partners, or if the settings change nothing at all."""
-    for each in contrasts:
-        if each.differences.isna().all(axis=None):
+    for contrast in contrasts:
+        if contrast.differences.isna().all(axis=None):
             warnings.warn(
-                f"variants.csv has no differences for {each.experiment}, because the labels of its"
-                " cases change with the variant. Give the cases labels that do not.",
+                f"variants.csv has no differences for {contrast.experiment}, because the labels"
+                " of its cases change with the variant. Give the cases labels that do not.",
                 stacklevel=2,
             )
     # The table of differences from a baseline has a warning of its own.
-    if variants.others and all(each.differences.eq(0).all(axis=None) for each in contrasts):
+    if variants.alternatives and all(
+        contrast.differences.eq(0).all(axis=None) for contrast in contrasts
+    ):
         warnings.warn(
             f"All variants have the same results, so the experiments do not use"
             f" {', '.join(variants.keys)}. An experiment of your own must read a setting from"

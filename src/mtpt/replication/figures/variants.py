@@ -38,8 +38,8 @@ def variants_figure(variants: Variants, contrasts: list[Contrast]) -> Figure:
 
     An experiment in which all variants are alike is left out, unless that holds for all.
     """
-    differing = [each for each in contrasts if each.differences.ne(0).any(axis=None)]
-    all_rows = [row for each in differing or contrasts for row in _panel_rows(each)]
+    differing = [contrast for contrast in contrasts if contrast.differences.ne(0).any(axis=None)]
+    all_rows = [row for contrast in differing or contrasts for row in _panel_rows(contrast)]
     rows = all_rows[:_MOST_ROWS]
 
     keys = [

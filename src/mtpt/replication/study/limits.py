@@ -30,7 +30,7 @@ def check(variants: Variants, batch_size: int | None) -> None:
             if variant is variants.baseline:
                 _check_settings(variants.study)  # The baseline inherits any fault of the study.
                 raise Refusal(f"baseline: {refusal}") from None
-            if variants.others:
+            if variants.alternatives:
                 raise Refusal(f"in the variant with {variants.label(variant)}: {refusal}") from None
             raise
     _check_size(variants.all, batch_size)

@@ -30,7 +30,9 @@ def record(variants: Variants, project: Path) -> dict[str, Any]:
     study = variants.study
     settings: dict[str, Any] = {"settings": study.settings}
     if variants.are_several:
-        settings["variants"] = {variants.subfolder(each): each.settings for each in variants.all}
+        settings["variants"] = {
+            variants.subfolder(variant): variant.settings for variant in variants.all
+        }
     versions = {"python": platform.python_version(), "mtpt": VERSION}
     versions |= {name: metadata.version(name) for name in _PACKAGES}
     return {

@@ -26,18 +26,18 @@ _LONGEST_FOLDER_NAME = 80  # Windows limits a whole path to 260 characters.
 
 @dataclass(frozen=True)
 class Variants:
-    """The user's `study`, the `others` that its lists give, and its `baseline` if it has one."""
+    """The user's `study`, the `alternatives` that its lists give, and any `baseline`."""
 
     study: Study
-    others: list[Study]
+    alternatives: list[Study]
     baseline: Study | None
 
     @property
     def all(self) -> list[Study]:
         """Every variant. The rest are compared with the first: the baseline, or else the study."""
         if self.baseline:
-            return [self.baseline, self.study, *self.others]
-        return [self.study, *self.others]
+            return [self.baseline, self.study, *self.alternatives]
+        return [self.study, *self.alternatives]
 
     @property
     def are_several(self) -> bool:
@@ -80,16 +80,16 @@ def build_variants(
     """
     study, *unnamed = _combinations(catalogue, merged)
     keys = _varied_keys([study, *unnamed])
-    others: list[Study] = []
+    alternatives: list[Study] = []
     for variant in unnamed:
         name = f"{study.name}/{SUBFOLDER}/{_folder_name(variant, keys)}"
         variant = replace(variant, name=name, baseline={}, batch_home=study.name)
-        others.append(_with_twins(variant, [study, *others]))
+        alternatives.append(_with_twins(variant, [study, *alternatives]))
 
     if not study.baseline:
-        return Variants(study, others, None)
+        return Variants(study, alternatives, None)
     baseline = _build_baseline(catalogue, study, with_baseline)
-    return Variants(study, others, _with_twins(baseline, [study, *others]))
+    return Variants(study, alternatives, _with_twins(baseline, [study, *alternatives]))
 
 
 def _combinations(catalogue: Catalogue, merged: dict[str, Any]) -> list[Study]:
@@ -103,11 +103,11 @@ def _combinations(catalogue: Catalogue, merged: dict[str, Any]) -> list[Study]:
         )
     studies = {}
     for values in itertools.product(*(merged[key] for key in VARIABLE)):
-        chosen = {key: [value] for key, value in zip(VARIABLE, values, strict=True)}
+        combination = {key: [value] for key, value in zip(VARIABLE, values, strict=True)}
         # The width is meant for the Gaussian among the initial conditions.
-        if "gaussian" in merged["initial"] and chosen["initial"] != ["gaussian"]:
-            chosen["initial_width"] = [None]
-        study = build(catalogue, merged | chosen)
+        if "gaussian" in merged["initial"] and combination["initial"] != ["gaussian"]:
+            combination["initial_width"] = [None]
+        study = build(catalogue, merged | combination)
         studies[as_written(study.common)] = study
     return list(studies.values())
 

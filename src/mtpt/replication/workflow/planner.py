@@ -273,8 +273,8 @@ class JobPlanner:
         def seconds(wildcards: Wildcards) -> float:
             realizations = int(wildcards.stop) - int(wildcards.start)
             n_particles = int(wildcards.n_particles)
-            each = seconds_each(wildcards.study, n_particles, wildcards.digest)
-            return _BATCH_START_SECONDS + realizations * each
+            realization_seconds = seconds_each(wildcards.study, n_particles, wildcards.digest)
+            return _BATCH_START_SECONDS + realizations * realization_seconds
 
         return seconds
 

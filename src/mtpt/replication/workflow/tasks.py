@@ -213,15 +213,15 @@ def best_errors(job: Job, experiment: str) -> None:
 
 def compare_variants(job: Job) -> None:
     """Write and draw the results of all variants, with their paired differences from the first."""
-    from mtpt.replication.analysis.variants import contrast, tabulate, warn_of_empty_comparisons
+    from mtpt.replication.analysis import variants as analysis
     from mtpt.replication.figures.variants import variants_figure
     from mtpt.replication.study import style
 
     csv, pdf, png = job.outputs
     variants = job.request.variants
-    contrasts = [contrast(variants, experiment) for experiment in job.study.experiments]
-    warn_of_empty_comparisons(variants, contrasts)
-    files.write_table(tabulate(variants, contrasts), csv)
+    contrasts = [analysis.compare(variants, experiment) for experiment in job.study.experiments]
+    analysis.warn_of_empty_comparisons(variants, contrasts)
+    files.write_table(analysis.tabulate(variants, contrasts), csv)
     note = job.study.note(job.request.article, in_legend=[*variants.keys, "baseline"])
     style.save(variants_figure(variants, contrasts), pdf, png, note=note)
 
