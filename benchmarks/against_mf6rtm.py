@@ -210,10 +210,10 @@ def by_mf6rtm(per_metre, n_steps):
 
 if __name__ == "__main__":
     check_chemistry()
-    expected = extrapolated_reference(4, 600)
+    expected = extrapolated_reference(8, 300)
     print(
         "A reference that is half as fine differs by",
-        errors(extrapolated_reference(2, 300), expected),
+        errors(extrapolated_reference(4, 150), expected),
     )
     runs = {
         "mf6rtm, 1 m cells, 60 steps": by_mf6rtm(1, 60),

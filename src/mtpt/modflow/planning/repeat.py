@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtpt.modflow.reacting.survey import Survey
+from mtpt.modflow.reacting.survey import FunctionSurvey
 from mtpt.modflow.running.outcome import Outcome, carry_out
 from mtpt.modflow.running.watch import TRACES_TO_LIMIT
 from mtpt.particles.arrays import Array
@@ -137,7 +137,7 @@ def _switches(group: Group) -> Array:
     """Return the times within the run at which a CNC package or a user's reaction changes."""
     changes = [package.changes for package in group.transport.holds.packages]
     for step in group.reacting.steps_of(group.names):
-        if isinstance(step.function, Survey):
+        if isinstance(step.function, FunctionSurvey):
             changes.append(step.function.switches)
     times = np.unique(np.concatenate([np.empty(0), *changes]))
     return times[(times > 0) & (times < group.request.times[-1])]

@@ -14,7 +14,7 @@ from mtpt.particles.checks import require
 
 from .functions import Instantaneous, React, UsersFunction
 from .immobile import read_immobile
-from .survey import Survey, surveyed
+from .survey import FunctionSurvey, surveyed
 from .users_file import run_file
 
 Reactions = str | PathLike[str] | Mapping[str, Any] | React | None
@@ -38,7 +38,7 @@ class SharedReaction(NamedTuple):
 
     name: str
     species: list[str]  # the mobile ones
-    function: Instantaneous | Survey  # The survey holds a user's function.
+    function: Instantaneous | FunctionSurvey  # The survey holds a user's function.
 
 
 class Network(NamedTuple):
@@ -50,7 +50,9 @@ class Network(NamedTuple):
     @property
     def immobile_names(self) -> list[str]:
         """The names of the immobile species."""
-        surveys = [step.function for step in self.steps if isinstance(step.function, Survey)]
+        surveys = [
+            step.function for step in self.steps if isinstance(step.function, FunctionSurvey)
+        ]
         return [name for survey in surveys for name in survey.immobile.names]
 
     def groups(self, names: list[str]) -> list[list[str]]:

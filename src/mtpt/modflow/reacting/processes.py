@@ -22,7 +22,7 @@ from .functions import Instantaneous
 from .network import Network, SharedReaction
 from .places import ModelCoordinates
 from .sites import Sites
-from .survey import Survey
+from .survey import FunctionSurvey
 
 _ROUND_OFF = 1e-6  # of a species' highest concentration, with weights of single precision
 # Near an edge, a step is divided until a particle reacts this often while it crosses a thin zone.
@@ -58,7 +58,7 @@ class UsersReaction(BuiltIn[None], FollowsAdvection):
     """
 
     name: str
-    survey: Survey
+    survey: FunctionSurvey
     coordinates: ModelCoordinates
     domain: FlowDomain  # of the window
 
@@ -160,7 +160,7 @@ class UsersReaction(BuiltIn[None], FollowsAdvection):
         return rows
 
 
-def _cells_to(targets: Mask, survey: Survey) -> Array | None:
+def _cells_to(targets: Mask, survey: FunctionSurvey) -> Array | None:
     """Return how many cells each cell is from the nearest target, or None if there is none."""
     if not targets.any():
         return None
@@ -212,7 +212,7 @@ class Reacting:
         changes = np.zeros(len(start), bool)
         before = dict(zip(names, start.T, strict=True))
         for step in self.steps_of(names):
-            if isinstance(step.function, Survey):
+            if isinstance(step.function, FunctionSurvey):
                 # A dry cell starts with the water below it, which the survey has not tried there.
                 changes |= step.function.changed_cells | (start != step.function.start).any(axis=1)
             else:
@@ -248,7 +248,7 @@ class Reacting:
             decays = [ChainDecay(decays, ledgers, shared_links)]
         reactions: list[Any] = []
         for step in self.steps_of(names):
-            if isinstance(step.function, Survey):
+            if isinstance(step.function, FunctionSurvey):
                 reactions.append(UsersReaction(step.name, step.function, coordinates, domain))
             else:
                 reactions.append(_AtOnce(step.name, step.function, names))

@@ -66,14 +66,14 @@ class _Map(NamedTuple):
     wall: Wall | None
 
 
-class _Rows(NamedTuple):
+class _Specimens(NamedTuple):
     """Some places, and the concentrations of all species there."""
 
     positions: Array
     values: Array
 
 
-def surveyed(function: UsersFunction, immobile: ImmobileSpecies, site: Site) -> "Survey":
+def surveyed(function: UsersFunction, immobile: ImmobileSpecies, site: Site) -> "FunctionSurvey":
     """Try a function for its faults, its species and its cost, and return its survey."""
     rng = np.random.default_rng(0)
     grid = wet_part(site)
@@ -100,7 +100,7 @@ def surveyed(function: UsersFunction, immobile: ImmobileSpecies, site: Site) -> 
 
     is_used = np.array([name in used for name in site.simulation.models])
     is_used[0] |= not is_used.any()  # Even a reaction among the solids needs particles.
-    return Survey(
+    return FunctionSurvey(
         function=function,
         mobile=[name for name, uses in zip(site.simulation.models, is_used, strict=True) if uses],
         immobile=immobile,
@@ -137,7 +137,7 @@ def _extremes(waters: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class FunctionSurvey:
     """A survey says which species a user's function needs, and where and when it acts."""
 
     function: UsersFunction
@@ -193,16 +193,18 @@ class Survey:
         """The greatest size of each species."""
         return np.append(np.abs(self.waters).max(axis=0), self.immobile.start.max(axis=0))
 
-    def _at_the_start(self, cells: Indices, positions: Array) -> _Rows:
-        return _Rows(positions, np.hstack([self.start[cells], self.immobile.at(positions, cells)]))
+    def _at_the_start(self, cells: Indices, positions: Array) -> _Specimens:
+        return _Specimens(
+            positions, np.hstack([self.start[cells], self.immobile.at(positions, cells)])
+        )
 
-    def _in_a_plume(self, positions: Array) -> _Rows:
+    def _in_a_plume(self, positions: Array) -> _Specimens:
         """Return the same mixture of all waters at each place, beside some of each solid."""
         solids = self.immobile.start.max(axis=0).clip(min=_TRACE)
         row = np.append(self.waters.mean(axis=0), solids)
-        return _Rows(positions, np.tile(row, (len(positions), 1)))
+        return _Specimens(positions, np.tile(row, (len(positions), 1)))
 
-    def _changes(self, rows: _Rows, time: float) -> Array:
+    def _changes(self, rows: _Specimens, time: float) -> Array:
         """Return the (rows, species) changes in a short step from that time."""
         dt = _TRIAL_STEP * self._duration
         values = rows.values
@@ -214,7 +216,7 @@ class Survey:
         changes[np.abs(changes) <= _ROUND_OFF * self._highest] = 0.0
         return changes[copies.ravel()]
 
-    def _effects(self, rows: _Rows, time: float) -> Array:
+    def _effects(self, rows: _Specimens, time: float) -> Array:
         """Return how much the function changes each row, over all species."""
         scales = np.where(self._highest > 0, self._highest, 1.0)
         return np.abs(self._changes(rows, time)) @ (1 / scales)
@@ -252,16 +254,16 @@ class Survey:
                     telling[key] = np.append(rows.positions[row], rows.values[row])
         table = np.array(list(telling.values()))
         table = table[:: int(len(table) * _TIMES_FOR_SWITCHES[0] / self._n_rows) + 1]
-        return np.array(list(self._switches_of(_Rows(table[:, :3], table[:, 3:])))), is_changed
+        return np.array(list(self._switches_of(_Specimens(table[:, :3], table[:, 3:])))), is_changed
 
-    def _switches_of(self, rows: _Rows) -> Iterator[float]:
+    def _switches_of(self, rows: _Specimens) -> Iterator[float]:
         """Yield the times at which the effect on any of some rows jumps."""
         times = self._times(self._n_rows / len(rows.values), _TIMES_FOR_SWITCHES)
         effects = np.array([self._effects(rows, time) for time in times])
         jumps = np.abs(np.diff(effects, axis=0)) / effects.max(axis=0).clip(min=1e-300)
         for k in np.flatnonzero(jumps.max(axis=1) > _JUMP)[:_MOST_SWITCHES]:
             row = jumps[k].argmax()
-            one_row = _Rows(rows.positions[[row]], rows.values[[row]])
+            one_row = _Specimens(rows.positions[[row]], rows.values[[row]])
             early, late = times[k : k + 2]
             before, after = effects[k : k + 2, row]
             for _ in range(_HALVINGS):
@@ -309,7 +311,7 @@ class Survey:
                 removals[:, cells] = _ranges(self._removal_rates(plume, time), count)
         return _Map(is_changed, self._edges_of(*effects), self._wall_of(*removals))
 
-    def _removal_rates(self, rows: _Rows, time: float) -> Array:
+    def _removal_rates(self, rows: _Specimens, time: float) -> Array:
         """Return for each row the highest first-order rate at which a mobile species is removed."""
         n_mobile = len(self.mobile)
         before = rows.values[:, :n_mobile]
