@@ -101,6 +101,9 @@ class Conversion:
         seeping = dry[saved[dry].min(axis=1) < -_SEEPING * np.abs(saved).max()]
         spills = saved[seeping, :BOTTOM].clip(min=0)
         period = self._balanced(step, grid, between, sources)
+        if not sources:  # Even the empty lists of a closed model have a column for each species.
+            nothing = period.inlets._replace(solute=np.empty((0, self.coupling.n_species)))
+            period = replace(period, inlets=nothing, outlets=nothing)
         return replace(period, is_revised=is_revised, seeping=seeping, spills=spills)
 
     @cached_property
