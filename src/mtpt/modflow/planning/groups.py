@@ -248,7 +248,8 @@ class Group:
         probed = np.zeros(len(seeds), bool)
         for probe in self.request.probes:
             probed |= probe.needed_cells
-        return WindowFinder(self._links, seeds, probed, is_ever_dry=lasting_volumes == 0)
+        is_ever_dry = lasting_volumes == 0
+        return WindowFinder(self._links, seeds, probed, is_ever_dry, self.ambient)
 
     @cached_property
     def _flows(self) -> WindowFlows:

@@ -17,7 +17,7 @@ from mtpt.modflow.running.ambient import Ambient
 from mtpt.modflow.running.processes import Transport
 from mtpt.modflow.running.watch import TRACES_TO_LIMIT
 from mtpt.modflow.running.water_table import WaterHistory
-from mtpt.particles.arrays import Array, Mask
+from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.flow.period import STORAGE
 from mtpt.particles.geometry.points import sums_by_group
 
@@ -25,7 +25,8 @@ from .flows import Spell
 from .links import Links
 
 _DRIFT_TIMES = 8  # after the start, at which a drift is kept
-_MOST_SECOND_ORDER = 0.1  # of a drift that is right to first order
+_MOST_SECOND_ORDER = 0.5  # of a drift. With more, it is hardly better than none.
+_FAINT = 0.05  # of a contrast. The few particles that cross it could not show a cell any better.
 # In L2, as shares of the plume: the error of all drifts, and the changes that are left out.
 _ERROR_OF_DRIFTS = 0.02
 _LEFT_OUT = 0.003
@@ -33,11 +34,20 @@ _LEAST_SAVING = 0.05  # of the model's water. To save less, no cell that changes
 _LEEWAY = 2  # times those errors, which a run with other values may have in an earlier window
 
 
-class _Gains(NamedTuple):
-    """The gains are what the flow brings each cell, as changes of its (cells, species) start."""
+class _Contacts(NamedTuple):
+    """The contacts are the sides between cells with unlike starts, seen from each of the two."""
 
-    net: Array  # (times, cells, species)
-    gross: Array  # over the whole run, without regard to the signs
+    cells: Indices
+    sides: Indices
+    contrasts: Array  # (contacts, species): the start beyond the side, less the cell's own
+
+
+class _Gains(NamedTuple):
+    """The gains are what the flow brings each cell, over the cell's volume."""
+
+    net: Array  # (times, cells, species): the change of the start by the water of packages
+    gross: Array  # that of the whole run, without regard to the signs
+    crossed: Array  # (times, contacts): the water that has entered, less that which has left
     passing: Array  # (cells, sides): the water that enters by each side, over the cell's volume
     supplied: Array  # (cells,): the same for the water from packages
     lowest: Array  # (species,): of the start and of all inflows
@@ -61,12 +71,11 @@ class SeedFinder:
 
         The `forced` cells are seeds in any case. `limits` has the user's limit for each species.
         """
-        gains = self._gains
-        changes = gains.net[-1] + self._dispersed
-        unknown = self._changes_by_reactions
-        errors = self._second_order(changes) + unknown
-        drifts = (errors < _MOST_SECOND_ORDER * np.abs(changes)) & self._is_linear
-        sizes = gains.gross + np.abs(self._dispersed) + unknown
+        errors = self._errors_of_drifts
+        is_right = errors < _MOST_SECOND_ORDER * np.abs(self._changes).max(axis=0)
+        is_faint = errors < _FAINT * self._by_cell(np.abs(self._contacts.contrasts))
+        drifts = (is_right | (is_faint & (self._changes_by_reactions == 0))) & self._is_linear
+        sizes = self._sizes
         errors = np.where(drifts, errors, sizes)
 
         plumes = self._plume_sizes(sizes)
@@ -88,14 +97,12 @@ class SeedFinder:
 
         Apart from the `forced` cells, the seeds are only those that the window has come to lack.
         """
-        unknown = self._changes_by_reactions
         drifts = drifts & self._is_linear
-        sizes = self._gains.gross + np.abs(self._dispersed) + unknown
-        errors_of_drifts = self._second_order(self._gains.net[-1] + self._dispersed) + unknown
+        sizes = self._sizes
         plumes = self._plume_sizes(sizes)
         seeds = forced.copy()
         for errors, share in (
-            (errors_of_drifts * drifts, _ERROR_OF_DRIFTS),
+            (self._errors_of_drifts * drifts, _ERROR_OF_DRIFTS),
             (sizes * ~drifts, _LEFT_OUT),
         ):
             errors[window] = 0.0
@@ -116,10 +123,15 @@ class SeedFinder:
         return np.linspace(0.0, self.spells[-1].end, _DRIFT_TIMES + 1)
 
     @cached_property
-    def _contrasts(self) -> Array:
-        """The (cells, sides, species) start beyond each side, less the cell's own."""
+    def _contacts(self) -> _Contacts:
         beyond = self.links.beyond
-        return (self.start[beyond] - self.start[:, None]) * (beyond >= 0)[..., None]
+        differs = (self.start[beyond] != self.start[:, None]).any(axis=2)
+        cells, sides = np.nonzero(differs & (beyond >= 0) & (self._volumes > 0)[:, None])
+        return _Contacts(cells, sides, self.start[beyond[cells, sides]] - self.start[cells])
+
+    def _by_cell(self, at_contacts: Array) -> Array:
+        """Return the (cells, species) sums of (contacts, species) values."""
+        return sums_by_group(at_contacts, self._contacts.cells, len(self.start))
 
     @cached_property
     def _gains(self) -> _Gains:
@@ -132,7 +144,8 @@ class SeedFinder:
         supplied = np.zeros(n_cells)
         lowest = start[self._volumes > 0].min(axis=0)
         highest = start[self._volumes > 0].max(axis=0)
-        has_contrasts = self._contrasts.any()
+        cells, sides, _ = self._contacts
+        crossed = np.zeros((len(self._times), len(cells)))
         for spell in self.spells:
             period = self.history.domain.periods[spell.number]
             inlets = period.inlets.take(np.flatnonzero(~period.is_of_kind(period.inlets, STORAGE)))
@@ -142,8 +155,6 @@ class SeedFinder:
             inflows = period.gains.clip(min=0) * is_inner
             masses = inlets.flows[:, None] * (solute - start[inlets.cells])
             rates = sums_by_group(masses, inlets.cells, n_cells)
-            if has_contrasts:
-                rates += np.einsum("cs,csk->ck", inflows, self._contrasts)
 
             duration = spell.end - spell.start
             passing += duration * inflows
@@ -153,43 +164,71 @@ class SeedFinder:
             changing = np.flatnonzero(rates.any(axis=1))
             elapsed = self._times.clip(spell.start, spell.end) - spell.start
             net[:, changing] += elapsed[:, None, None] * rates[changing]
+            crossed += np.outer(elapsed, period.gains[cells, sides] / self._volumes[cells])
         supplied = self._per_volume(supplied[:, None])[:, 0]
-        return _Gains(net, gross, self._per_volume(passing), supplied, lowest, highest)
+        return _Gains(net, gross, crossed, self._per_volume(passing), supplied, lowest, highest)
 
     @cached_property
     def _shares_dispersed(self) -> Array:
-        """The (cells, sides, species) shares of their contrasts that dispersion brings the cells.
+        """The (contacts, species) shares of their contrasts that dispersion brings the cells.
 
-        This is the mass that passes between two endless bodies of water that touch.
+        This is the mass that passes between two endless bodies of still water, in the whole run.
         """
         links = self.links
-        shares = np.zeros(self._contrasts.shape)
-        spaces = links.grid.sizes.prod(axis=1)
-        densities = self._volumes / spaces.clip(min=1e-300)
-        for k in np.flatnonzero(self._contrasts.any(axis=(0, 1))).tolist():
-            within, beyond = links.depths(k)
-            within *= densities[:, None]
-            beyond *= densities[links.beyond]
+        cells, sides, contrasts = self._contacts
+        shares = np.zeros(contrasts.shape)
+        densities = self._volumes / links.grid.sizes.prod(axis=1).clip(min=1e-300)
+        for k in np.flatnonzero(contrasts.any(axis=0)).tolist():
+            depths_within, depths_beyond = links.depths(k)
+            within = depths_within[cells, sides] * densities[cells]
+            beyond = depths_beyond[cells, sides] * densities[links.beyond[cells, sides]]
             depths = 2 / math.sqrt(math.pi) * within * beyond / (within + beyond).clip(min=1e-300)
-            shares[..., k] = self._per_volume(links.areas * depths).clip(max=1.0)
-        return shares
+            shares[:, k] = links.areas[cells, sides] * depths / self._volumes[cells]
+        return shares.clip(max=1.0)
 
     @cached_property
-    def _dispersed(self) -> Array:
-        """The (cells, species) change by dispersion, over the whole run."""
-        return np.sum(self._shares_dispersed * self._contrasts, axis=1)
+    def _changes(self) -> Array:
+        """The (times, cells, species) changes of the start, to first order.
 
-    def _second_order(self, changes: Array) -> Array:
-        """Return about how wrong those changes are, because the concentrations do not stay put."""
+        The water that crosses a contact displaces its front, which dispersion has widened to an
+        error function. The cell gains the part of that front which lies within it.
+        """
+        from scipy.special import erfc  # Slow to import, and not needed by every run.
+
         gains = self._gains
-        differences = changes[self.links.beyond] - changes[:, None]
-        carried = np.einsum("cs,csk->ck", gains.passing, differences)
-        carried -= gains.supplied[:, None] * changes
-        by_flow = np.abs(gains.net[-1])
-        # Flow across a contrast and dispersion across it partly do the same work.
-        overlap = np.minimum(by_flow, np.abs(self._dispersed))
-        saturation = np.sum(self._shares_dispersed**2 * np.abs(self._contrasts), axis=1)
-        return (np.abs(carried) + overlap) / 2 + saturation + (gains.gross - by_flow)
+        changes = gains.net.copy()
+        for change, time, crossed in zip(changes, self._times, gains.crossed, strict=True):
+            dispersed = self._shares_dispersed * math.sqrt(time / self._times[-1])
+            lag = -crossed[:, None] / (2 * math.sqrt(math.pi) * dispersed.clip(min=1e-100))
+            shares = dispersed * np.exp(-(lag**2)) + crossed[:, None] / 2 * erfc(lag)
+            change += self._by_cell(shares * self._contacts.contrasts)
+        return changes.clip(gains.lowest - self.start, gains.highest - self.start)
+
+    @cached_property
+    def _shares_exchanged(self) -> Array:
+        """The (contacts, species) shares of their contrasts that the cells may get at most."""
+        cells, sides, _ = self._contacts
+        return self._gains.passing[cells, sides, None] + self._shares_dispersed
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """The (cells, species) sums of all that changes the start, without regard to the signs."""
+        by_contacts = self._by_cell(self._shares_exchanged * np.abs(self._contacts.contrasts))
+        return self._gains.gross + by_contacts + self._changes_by_reactions
+
+    @cached_property
+    def _errors_of_drifts(self) -> Array:
+        """About how wrong the `_changes` are, because the concentrations do not stay put."""
+        gains = self._gains
+        mean_changes = self._changes.mean(axis=0)
+        upstream = mean_changes[self.links.beyond] * (gains.passing > 0)[..., None]
+        carried = np.einsum("cs,csk->ck", gains.passing, upstream - mean_changes[:, None])
+        # However often a small cell's water is replaced, it only gets the change of other water.
+        most_carried = np.abs(mean_changes) + np.abs(upstream).max(axis=1)
+        # A cell's change slows down as more of its water is replaced.
+        slowing = self._by_cell(self._shares_exchanged**2 * np.abs(self._contacts.contrasts))
+        slowing += gains.supplied[:, None] * gains.gross
+        return np.minimum(np.abs(carried), most_carried) + slowing / 2 + self._changes_by_reactions
 
     @property
     def _is_linear(self) -> Mask:
@@ -239,10 +278,7 @@ class SeedFinder:
         """Return the ambient concentrations, if those cells and species drift."""
         if not drifts.any():
             return Ambient(np.zeros(1), self.start[None])
-        gains = self._gains
-        roots = np.sqrt(self._times / self._times[-1])
-        changes = gains.net + roots[:, None, None] * self._dispersed
-        drifted = (self.start + changes).clip(gains.lowest, gains.highest)
+        drifted = (self.start + self._changes).clip(self._gains.lowest, self._gains.highest)
         return Ambient(self._times, np.where(drifts, drifted, self.start))
 
 

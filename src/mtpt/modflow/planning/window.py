@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mtpt.modflow.running.ambient import Ambient
 from mtpt.particles.arrays import Array, Mask
 
 from .links import Links, grown
@@ -12,6 +13,9 @@ from .links import Links, grown
 _FIRST_REACH = 1.5  # times the run's duration, for the first guess
 _FURTHER_REACH = 1 / 8  # of that duration, by which a window is widened
 _TIGHT = 20  # times that duration: a layer that solute takes longer to enter need not be filled
+# The same for a layer of other water, whose slow drift its particles would turn into noise. At
+# most 4% of the solute beside such a layer may then be kept from dispersing into it.
+_TIGHT_CONTACT = 3
 _HOT = 8.0  # times a trace of solute: the window's edge must stay away from such water
 _UNVISITED_RINGS = 3  # of cells without particles, through which a coarse plume may have gone on
 
@@ -24,6 +28,7 @@ class WindowFinder:
     seeds: Mask  # the cells in which a plume starts
     probed: Mask  # the cells that a user's probes need
     is_ever_dry: Mask
+    ambient: Ambient
 
     def first(self) -> Mask:
         """Return a generous guess, from the flow and the dispersivities alone."""
@@ -65,7 +70,12 @@ class WindowFinder:
     def _is_open(self) -> Mask:
         """Whether each of the (cells, sides) sides leads to water that solute can enter."""
         is_open = self.links.beyond >= 0
-        is_open[:, -2:] &= self.links.crossing_times[:, -2:] < _TIGHT * self.links.duration
+        start = self.ambient.start
+        beyond = self.links.beyond[:, -2:]
+        drifts = self.ambient.values[-1] != start
+        is_contact = ((start[beyond] != start[:, None]) & drifts[beyond]).any(axis=2)
+        longest = np.where(is_contact, _TIGHT_CONTACT, _TIGHT) * self.links.duration
+        is_open[:, -2:] &= self.links.crossing_times[:, -2:] < longest
         return is_open
 
     def _with_next(self, cells: Mask) -> Mask:

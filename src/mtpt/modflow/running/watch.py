@@ -28,6 +28,7 @@ _TRACE_OF_MASS = 0.005
 _TRACE_OF_TYPICAL = 4e-3
 TRACES_TO_LIMIT = 5
 _SAMPLE = 20_000  # particles from which to find a trace
+_NEAR_CONTACT = 0.25  # of a cell's height
 _ROUND_OFF = 1e-9  # of a concentration: a smaller departure is none
 
 
@@ -165,8 +166,9 @@ class Reach:
         self.lowest = np.minimum(self.lowest, [column.min() for column in particles.values.T])
         self.highest = np.maximum(self.highest, [column.max() for column in particles.values.T])
 
-        cells, _ = context.grid.nearest(points)
-        levels = self._levels(particles.values, cells, time, particles.volume)
+        cells, heights = context.grid.nearest(points)
+        sizes = self._departures(particles.values, cells, heights, time)
+        levels = self._levels(sizes, cells, particles.volume)
         self._mark(cells, levels)
 
         # A plume that moves on has passed other cells since the last look.
@@ -177,13 +179,29 @@ class Reach:
         self._mark(earlier_cells, levels[traced].clip(max=1.0))
         self._look_at_edge(context, levels)
 
-    def _levels(self, values: Array, cells: Indices, time: float, particle_volume: float) -> Array:
-        """Return the level of each particle, for the species in which it is highest."""
+    def _departures(self, values: Array, cells: Indices, heights: Array, time: float) -> Array:
+        """Return how far the (N, species) values are from any that the ambient water has."""
         ambient = self._setup.ambient
         start = ambient.start[cells]
         # A slow drift shows in a few of a cell's particles, and the others keep their start.
         sizes = np.minimum(np.abs(values - start), np.abs(values - ambient.at(time, cells)))
         sizes[sizes < _ROUND_OFF * np.abs(start)] = 0.0
+        if len(ambient.times) == 1:
+            return sizes
+
+        # Near a contact with the next layer, those few may have any mixture of the two waters.
+        n_layers = self._setup.flow.domain.periods[0].grid.layers
+        layers = cells % n_layers
+        is_high = (heights > 1 - _NEAR_CONTACT) & (layers < n_layers - 1)
+        is_low = (heights < _NEAR_CONTACT) & (layers > 0)
+        beyond = ambient.start[cells + is_high - is_low]
+        mixtures = values.clip(np.minimum(start, beyond), np.maximum(start, beyond))
+        drifts = ambient.values[-1, cells] != start
+        return np.where(drifts, np.minimum(sizes, np.abs(values - mixtures)), sizes)
+
+    def _levels(self, sizes: Array, cells: Indices, particle_volume: float) -> Array:
+        """Return the level of each particle, for the species whose departure is greatest."""
+        start = self._setup.ambient.start[cells]
         self.most_mass = np.maximum(self.most_mass, particle_volume * sizes.sum(axis=0))
         traces = list(map(_trace, sizes.T, self.most_mass / particle_volume))
         to_limits = np.abs(self._setup.limits - start).clip(min=1e-300)
