@@ -124,16 +124,28 @@ def make_newer(*paths, seconds=3600):
         os.utime(path, (time, time))
 
 
-def _write_grid(path, shape):
+def _connected_cells(index, idomain):
+    """Yield the active neighbours of a cell. Those above and below may lie beyond IDOMAIN = -1."""
+    for step in (*np.eye(3, dtype=int), *-np.eye(3, dtype=int)):
+        place = index + step
+        while (place >= 0).all() and (place < idomain.shape).all():
+            if idomain[tuple(place)] > 0:
+                yield tuple(place)
+            if idomain[tuple(place)] >= 0 or not step[0]:
+                break
+            place = place + step
+
+
+def _write_grid(path, shape, idomain=1, icelltype=0):
     """Write a binary grid of cells of 1 m. Returns the two cells of each connection, from 0."""
     nodes = np.arange(np.prod(shape)).reshape(shape)
+    idomain = np.broadcast_to(idomain, shape)
     rows = []
     for index in np.ndindex(shape):
-        places = [index + sign * step for step in np.eye(3, dtype=int) for sign in (-1, 1)]
-        inside = [place for place in places if (place >= 0).all() and (place < shape).all()]
-        rows.append([nodes[index], *sorted(nodes[tuple(place)] for place in inside)])
+        neighbours = sorted(nodes[place] for place in _connected_cells(index, idomain))
+        rows.append([nodes[index], *neighbours] if idomain[index] > 0 else [])
     counts = list(map(len, rows))
-    partners = np.concatenate(rows)
+    partners = np.concatenate(rows).astype(int)
     entries = {
         "NCELLS": nodes.size,
         **dict(zip(("NLAY", "NROW", "NCOL"), shape, strict=True)),
@@ -145,8 +157,8 @@ def _write_grid(path, shape):
         "BOTM": -1.0 - np.indices(shape)[0].ravel(),
         "IA": np.cumsum([1, *counts]),
         "JA": partners + 1,
-        "IDOMAIN": np.ones_like(nodes),
-        "ICELLTYPE": np.zeros_like(nodes),
+        "IDOMAIN": idomain,
+        "ICELLTYPE": np.full(shape, icelltype),
     }
     lines = ["GRID DIS", "VERSION 1", f"NTXT {len(entries)}", "LENTXT 100"]
     header = "".join(f"{line:49}\n" for line in lines)
