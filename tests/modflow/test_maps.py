@@ -121,6 +121,18 @@ def test_the_origin_is_in_the_unit_of_the_crs_and_lengths_are_converted(
     assert nodes.convex_hull.area == pytest.approx(outline.area * 10 / 9, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("crs", "unit", "scale"), [("EPSG:26915", "feet", 0.3048), ("EPSG:2263", "meters", 3937 / 1200)]
+)
+def test_a_flow_converts_its_positions_to_the_unit_of_the_crs(crs, unit, scale, tmp_path):
+    grid = {"crs": crs, "length_units": unit, "angrot": 90, "xorigin": 500.0, "yorigin": 700.0}
+    models.on_row(tmp_path, dis=grid)
+    flow = mtpt.read_gwt(tmp_path).flow
+    on_the_map = [[500 - scale, 700 + 10 * scale]]
+    np.testing.assert_allclose(flow.to_map([[10, 1]]), on_the_map)
+    np.testing.assert_allclose(flow.from_map(on_the_map), [[10, 1]])
+
+
 def test_a_raster_has_the_unit_of_its_crs(tmp_path):
     plume = xarray.load_dataset(run(tmp_path, "solute.dis", "CRS EPSG:2263"))
     assert (plume.x.units, plume.cell_top.units) == ("US_survey_foot", "m")

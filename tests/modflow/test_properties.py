@@ -90,7 +90,8 @@ def _random_packages(rng, shape, background):
     west = [cell for cell in lowest if cell[2] == 0]
     east = [cell for cell in lowest if cell[2] == shape[2] - 1]
     top = [cell for cell in cells if cell[0] == 0]
-    well = [one_of(rng, *lowest)]
+    # A well that injects into an outlet's cell would need shorter steps than these tests take.
+    well = [one_of(rng, *(cell for cell in lowest if cell not in east))]
 
     def laden():
         return one_of(rng, 0.0, background, background + 3, 50.0), one_of(rng, 0.0, 2.0)
@@ -207,3 +208,23 @@ def test_a_reaction_is_never_handed_a_negative_concentration(seed, tmp_path):
     assert used_a == pytest.approx(used_b)
     assert used_a > 0
     assert_the_cells_hold_the_budgets_mass(model, results)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:4])
+@pytest.mark.quick_one_in(2)
+def test_a_background_that_all_water_has_only_adds_itself(seed, tmp_path):
+    """Small inflows and storage must not take the background for a part of the plume."""
+    model = random_model(seed, moves=True)._replace(mst={})
+    found = []
+    for background in (0.0, 285.0):
+        periods = []
+        for period in model.periods:
+            packages = [
+                package._replace(concentrations=np.add(package.concentrations, background))
+                for package in period.packages
+            ]
+            periods.append(period._replace(packages=packages))
+        given = model._replace(start=model.start + background).packages
+        case = designed_case(tmp_path / str(background), model.shape, periods, given)
+        found.append(case.run(**COARSE)._means - background)
+    np.testing.assert_allclose(*found, atol=1e-3 * np.nanmax(found))

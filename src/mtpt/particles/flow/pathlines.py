@@ -148,9 +148,10 @@ class FlowStep:
             raise ValueError(f"A process has moved a particle into an inactive cell, at {lost[0]}.")
         self._particles = self._particles._replace(points=points)
 
-        self._deliver_waiting_mass(period, old_count=len(before.points))
+        # The delivery needs the least concentration, so every particle must have its own by then.
         if copying:
             self._copy_surroundings(period.grid, copying)
+        self._deliver_waiting_mass(period, old_count=len(before.points))
 
         is_gone = outcomes != pollock.STAYS
         leaving = Leaving(
