@@ -18,6 +18,14 @@ studies:
   kernels-cubic-spline-gradient: { <<: *spline, form: gradient }
   kernels-parabolic: { <<: *kernels, cutoff: none, kernel: parabolic }
 
+  ranking-kernels:
+    experiments: ranking
+    n_particles: [255, 1023]
+    dt: 0.1
+    realizations: 200
+    bandwidths_per_decade: 6
+    max_bandwidth: 0.05
+
   mixing-1: &mixing
     experiments: mixing
     n_particles: [255, 1023, 4095, 20000]
@@ -76,6 +84,18 @@ studies:
     realizations: 200
     bandwidths_per_decade: 8
     max_bandwidth: 0.06
+
+  volume-fixed: &volume
+    experiments: volume
+    transfer_share: 1
+    n_particles: [63, 255, 1023]
+    dt: [0.01, 0.1, 1]
+    realizations: 100
+    bandwidths_per_decade: 6
+    max_bandwidth: 0.07
+  volume-walking: &walking { <<: *volume, transfer_share: 0.5, dt: [0.1, 1], max_bandwidth: 0.05 }
+  volume-walking-fine: # the case of the article's Figure 1
+    { <<: *walking, n_particles: 255, dt: 0.01, realizations: 40, max_bandwidth: 0.015 }
 
   loss-1: &loss
     experiments: loss
@@ -138,6 +158,7 @@ quick:
   kernels-gaussian-3: &few { n_particles: 255, realizations: 4 }
   kernels-gaussian-3-corrected: *few
   kernels-wendland: *few
+  ranking-kernels: *few
   mixing-0.1: { n_particles: 2000, dt: 0.1, realizations: 3 }
   dimensions-1: { n_particles: 15, realizations: 3 }
   dimensions-2: { n_particles: 225, realizations: 3 }
@@ -146,6 +167,8 @@ quick:
   displacement-column: { n_particles: [250, 1000], realizations: 2 }
   displacement-aquifer: { n_particles: [300, 600], realizations: 2 }
   own_weight-pulse: { n_particles: 63, dt: 0.1, realizations: 4 }
+  volume-fixed: &coarse { n_particles: 63, dt: [0.1, 1], realizations: 4 }
+  volume-walking: *coarse
   loss-1: { n_particles: 2000, dt: 0.1, realizations: 2 }
   widening-halves: { n_particles: 2000, dt: 0.8, realizations: 2 }
   predictions-0.3: { n_particles: 383, dt: 0.05, realizations: 20 }

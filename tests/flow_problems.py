@@ -12,7 +12,7 @@ from adepy import uniform
 from scipy.special import erfc
 
 import mtpt
-from mtpt.replication.follow_up.displacement import darcy_flow
+from mtpt.replication.follow_up.aquifers import darcy_flow
 
 MODELS = Path(__file__).with_name("modflow")
 

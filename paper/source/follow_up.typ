@@ -1,6 +1,6 @@
 #import "template.typ": *
 
-#let (kernels, mixing, dimensions, anisotropy, own_weight, advice, displacement, loss, widening, predictions) = n
+#let (kernels, ranking, volume, mixing, dimensions, anisotropy, own_weight, advice, displacement, loss, widening, predictions) = n
 #let small-plot = plot.with(width: 88%)
 #let cut = kernels.variants.at("gaussian-3")
 
@@ -9,11 +9,11 @@
   title: "Open questions on mass-transfer particle tracking, and a rule for the bandwidth",
   abstract: [
     Mass-transfer particle tracking models dispersion as an exchange of solute between particles. We take up the questions with which Sole-Mari et al. [1] close their study of it.
-    Among dense random particles, the choice of kernel hardly changes the error. Among sparse ones, it changes the error by up to #kernels.spread_few. The same authors propose a random walk with a small share of mass transfer as a model of
+    Among random particles, the choice of kernel hardly changes the least error, if each kernel has its own best bandwidth and keeps its variance. The same authors propose a random walk with a small share of mass transfer as a model of
     incomplete mixing. It is one only if the bandwidth is fixed. If the kernel is as wide as one step's dispersion, the incomplete mixing vanishes as particles are added.
     The two regimes of the best bandwidth carry over to even grids in 2D and 3D, and roughly to random particles. At strong
     anisotropy, a multi-Gaussian kernel is more accurate than a random walk. Random particles lose dispersion for two reasons, and we derive and measure that loss in one to three dimensions.
-    Kernels that widen where particles are sparse restore most of it. We end by testing our formulas for the best bandwidth on new cases.
+    Kernels that widen where particles are sparse restore most of it. Weighing each particle by the volume around it lowers the least error among random particles by up to #volume.fixed.largest_gain at short steps, but raises it at long ones. We end by testing our formulas for the best bandwidth on new cases.
   ],
 )
 
@@ -26,6 +26,7 @@ So a model can hold either $beta = 1$, which means $h = ell$, or a fixed $h$.
 The article studies a pulse that disperses in 1D among evenly spaced, randomly spaced or walking particles of mean spacing $s$. It measures the root mean square error (RMSE) against the exact answer, and calls the bandwidth of least error $h_*$.
 Our replication paper repeats that study. Here we ask what changes with other kernels, other shares of mixing, reactions, more dimensions and anisotropy. Errors after ± are
 standard errors, and bars in figures are twice that unless stated. The file `config/follow_up.yaml` has all settings.
+The scheme is the article's unless we say otherwise. Our library, `mtpt`, has a scheme of its own as its default, which this paper does not test.
 
 = Kernels and cutoffs
 
@@ -35,7 +36,7 @@ neighbours as the cost.
 
 #listing(
   7,
-  [Error and cost at $N = #kernels.n$, except in the last column, which has $N = #kernels.few$. The last two columns give the RMSE among random particles as its excess over the first row's, in percent. That row's RMSE is #kernels.reference.first() at $N = #kernels.n$ and #kernels.reference.last() at $N = #kernels.few$. All kernels have the same #kernels.realizations layouts, and the errors are those of the paired differences.],
+  [Error and cost at $h = ell$ and $N = #kernels.n$, except in the last column, which has $N = #kernels.few$. The last two columns give the RMSE among random particles as its excess over the first row's, in percent. That row's RMSE is #kernels.reference.first() at $N = #kernels.n$ and #kernels.reference.last() at $N = #kernels.few$. All kernels have the same #kernels.realizations layouts, and the errors are those of the paired differences.],
   ([Kernel], [Radius / $h$], [Neighbours], [Variance cut, %], [RMSE, even], [Random, dense], [Random, sparse]),
   kernels.variants.pairs().map(((name, v)) => (name, v.radius, v.neighbours, v.lost, v.even, v.random, v.random_few)),
 ) <kernel-errors>
@@ -45,10 +46,27 @@ the even grid it lowers the error #(kernels.gain)-fold. The repair is not comple
 Compact kernels have about as few neighbours as that cut, and need no correction. On the even grid their gradient
 form is far more accurate than their kernel form (@kernels).
 
-*Among sparse random particles, the kernels do differ.* At $N = #kernels.few$, the worst has an RMSE #kernels.spread_few above that of the best, which is many times the error of a paired difference.
-The gradient forms do best, and the kernel forms of the compact kernels do worse than the Gaussian. The parabolic kernel, which is Epanechnikov's, has the fewest neighbours and needs no exponential. @parabolic returns to it.
+#small-plot("kernels", [RMSE of each kernel at $h = ell$, with its number of neighbours in brackets.]) <kernels>
 
-#small-plot("kernels", [RMSE of each kernel, with its number of neighbours in brackets.]) <kernels>
+== Each kernel at its own best bandwidth
+
+#let (sparse, dense) = (ranking.sparse, ranking.dense)
+#let excess(name, at) = [#sparse.kernels.at(name).at(at)%]
+Among sparse random particles, the compact kernels do worse than the Gaussian in their kernel form (@kernel-errors). But $h = ell$ is a poor bandwidth there: at $N = #sparse.n$, the kernels have $h_* \/ ell$ from #sparse.widening.
+We therefore found each kernel's own $h_*$, and ran the same #ranking.realizations layouts at that bandwidth (@ranked, @ranking).
+
+*At its own $h_*$, the ranking of a compact kernel can reverse.* At $N = #sparse.n$, the excess of Wendland's kernel over the Gaussian goes from #excess("wendland", "at_length") to #excess("wendland", "at_best"), and the cubic spline's turns negative too.
+The parabolic kernel's falls from #excess("parabolic", "at_length") to #excess("parabolic", "at_best"). The gradient forms are the best at either bandwidth, but by only a few percent, and the uncorrected cut at $3 h$ is now the worst.
+So a kernel that keeps its variance can be chosen by its cost. The parabolic kernel, which is Epanechnikov's, has the fewest neighbours and needs no exponential. @parabolic returns to it.
+
+#listing(
+  7,
+  [The RMSE among fixed random particles at $Delta t = #ranking.dt$, as its excess over that of gaussian-6 in percent. The kernels are ranked by the excess at $h_*$ for $N = #sparse.n$. At its $h_*$, gaussian-6 has an RMSE of #sparse.reference for $N = #sparse.n$, and #dense.reference for $N = #dense.n$.],
+  ([Kernel], ..(sparse, dense).map(size => ([$N = #size.n$: $h_* \/ ell$], [Excess at $ell$], [Excess at $h_*$])).flatten()),
+  sparse.kernels.keys().map(name => (name, ..(sparse, dense).map(size => size.kernels.at(name).values()))),
+) <ranked>
+
+#small-plot("ranking", [Each kernel's RMSE over the Gaussian's, with all kernels at $h = ell$ and with each at its own $h_*$.]) <ranking>
 
 = Spreading against mixing
 
@@ -74,7 +92,7 @@ as a physical length, not as $ell$.
   7,
   [The mean plume and the concentration variance. "Plume" is its final spatial variance over the exact one. "Dense limit" is the final concentration variance for infinitely many particles.],
   ([Held], [$D_"MT" \/ D$], [Plume], [Peak variance], [at time], [Final variance], [Dense limit]),
-  mixing.rows.map(r => (if r.view == "beta" { "β" } else { "h" }, r.share, r.width, r.peak, r.time, r.end, r.dense)),
+  mixing.rows,
 )
 
 #listing(
@@ -164,11 +182,11 @@ $integral hat(M)^2 (1 - hat(M)) dif^d q \/ (2 n (2 pi)^d)$, but the second term 
 
 To measure $epsilon$, we let a long wave decay in a periodic box, for #loss.steps.join(", ", last: " and ") steps in the dimensions shown, and in #loss.realizations realizations. We take the rate at which the variance of the particles' concentrations falls in the second half of the run. Walkers have $D_"RW" = D_"MT"$.
 
-#small-plot("loss", [The lost share of $D_"MT"$, measured (markers) and derived (lines). "Default" is the article's density at $beta = 1$, and "wide" the same at $beta = 1\/4$. "Moment" has $beta = 0.7$ unless stated, and a Gaussian cut at $3.5 h$. "Parabolic" is that scheme with the parabolic kernel, for which we have no formula.]) <loss>
+#small-plot("loss", [The lost share of $D_"MT"$, measured (markers) and derived (lines). "Article" is the article's density at $beta = 1$, and "wide" the same at $beta = 1\/4$. "Moment" has $beta = 0.7$ unless stated, and a Gaussian cut at $3.5 h$. "Parabolic" is that scheme with the parabolic kernel, for which we have no formula.]) <loss>
 
 Where the formula gives under #loss.small, it is within #loss.worst_points percentage points of the measured loss in #loss.cases cases (@loss). It is mostly too low, and most of all for fixed particles in 1D. That count leaves out walkers with `"moment"`, whose loss is small. Where the formula gives them over 2%, they lose #loss.walking_moment times as much.
 Above #loss.small a first-order formula is only a guide. The measured loss is then #loss.large_line times the formula's in 1D, where wide gaps block the line, and #loss.large_space times in 2D and 3D.
-For fixed particles in 1D, `"moment"` gains little. It gains more in 3D and among walkers, where the own weight is most of the loss. The library's warning about sparse particles rests on this formula.
+For fixed particles in 1D, `"moment"` gains little. It gains more in 3D and among walkers, where the own weight is most of the loss.
 
 == The parabolic kernel <parabolic>
 
@@ -180,7 +198,7 @@ For fixed particles in 1D, `"moment"` gains little. It gains more in 3D and amon
 ) <cheaper>
 
 The article asks whether a kernel of compact support would serve as well as the Gaussian. In 2D and 3D the parabolic kernel has about half as many neighbours (@cheaper). Once it holds some tens of particles, it loses little more dispersion than the Gaussian, and its scatter is about the same.
-With fewer than ten neighbours it is clearly worse. It is also the least accurate compact kernel for a pulse (@kernel-errors), so it suits smooth plumes best.
+With fewer than ten neighbours it is clearly worse. For a pulse it is the least accurate compact kernel, though only slightly so at its own $h_*$ (@ranked).
 
 == Kernels that widen where particles are sparse
 
@@ -222,7 +240,7 @@ For them $h_*$ hardly moves. In 1D, all solute that passes a wide gap must cross
 Walkers close such gaps. Without the own weight, $h = ell$ costs them #penalty.at(walking).without times their least RMSE, against #penalty.at(walking).article times with it.
 
 On the even grid, leaving out the own weight is wrong, and raises the least RMSE at least #(own_weight.even_without)-fold. There `"moment"` does make $h = ell$ the best choice: $h_* \/ ell$ is #own_weight.widening.at(even).moment, where the article's density gives #own_weight.widening.at(even).article.
-Among fixed random particles, no density removes the drift back or the scatter between layouts, and these make up most of the error.
+Among fixed random particles, none of these three densities removes the drift back or the scatter between layouts, and these make up most of the error.
 
 #listing(
   11,
@@ -232,6 +250,32 @@ Among fixed random particles, no density removes the drift back or the scatter b
 ) <gains>
 
 #small-plot("own_weight", [The RMSE against the bandwidth for each density. On the even grid, the curve of `"moment"` covers most of the article's.]) <own-weight>
+
+== The pulse with weights by volume <by-volume>
+
+The water is uniform, so a chance cluster of particles should conduct no better than a gap. SPH gives each particle the volume $v_i = 1 \/ sum_j W_(i j)$, and weighs its sums by these volumes [3].
+The library's `normalization="volume"` takes up that idea. It repeats $v_i <- v_i \/ sum_j v_j W_(i j)$ for #volume.rounds rounds from $v_i = 1$, and scales the volumes to a mean of 1.
+A pair's weight is $beta v_i v_j W_(i j) (1 \/ m_i + 1 \/ m_j) \/ 2$, with the second moment $m_i = sum_j v_j W_(i j) r_(i j)^2 \/ (d h^2)$ and the same cap as in `"moment"`. The weights are symmetric, so mass is conserved.
+We ran the article's three experiments with this scheme and with the article's, on the same realizations and each at its own $h_*$ (@volume-gains, @volume).
+
+*At short steps, volumes lower the least RMSE among random particles by up to #volume.fixed.largest_gain.* For $Delta t < #volume.longest_step$, it is #volume.fixed.ratio times the article's among fixed particles, where only $N = #volume.fewest$ gains nothing. Among walkers it is #volume.walking.ratio times the article's. On sparse even grids it is #volume.even_sparse times.
+
+*At long steps and on dense even grids, volumes do harm.* At $Delta t = #volume.longest_step$, the least RMSE among random particles is #volume.at_longest_step times the article's. On a dense even grid, it rises from #mathy(volume.even_dense.article) to as much as #volume.even_dense.volume.
+On the even grid the cause is the ends of the line. Particles there have neighbours on one side only, and get large volumes. The scaling to a mean of 1 then shrinks all other volumes, and the plume loses up to #volume.even_dense.lost of $D$. With mirror images at the ends, which the article does not use, that error is #mathy(volume.even_dense.mirrored).
+Random particles have the same ends. At long steps their $beta$ is also near 1, where the cap takes further dispersion (@lost).
+The article's scheme is at its best at long steps. So if each scheme may also choose its $Delta t$, the least RMSE with volumes is #volume.at_best_step times the article's. Volumes pay where flow or reactions demand a short step.
+
+*The cost is more sums over the pairs.* A step among walkers needs #volume.sums.volume sums, where the article's needs #volume.sums.article. At each scheme's $h_*$ and short steps, that is #volume.walking.work times as many terms.
+Fixed particles need the weights only once, and their narrower kernels have #volume.fixed.pairs times as many pairs as the article's. The library's fastest algorithms, whose cost does not grow with the number of neighbours, cover only the article's weights, so the time grows by more than these counts say.
+
+#listing(
+  8,
+  [The least RMSE with weights by volume, and its ratio to that of the article's scheme.],
+  ([Particles], [$N$], [$Delta t$], [Realizations], [$h_* \/ ell$, article], [$h_* \/ ell$, volumes], [RMSE, volumes], [Ratio]),
+  volume.rows,
+) <volume-gains>
+
+#small-plot("volume", [The least RMSE with weights by volume, over that of the article's scheme. Volumes gain below the horizontal line.], placement: none) <volume>
 
 = Predictions of the best bandwidth
 
@@ -268,10 +312,15 @@ The minimum of the error is flat among random particles, so a miss in $h_*$ cost
 
 = Conclusion
 
-Among dense random particles, each kernel that we tried serves about equally well, provided that it keeps the right variance. Among sparse ones the gradient forms are the best. A random walk with a small share of mass transfer models incomplete mixing only if the bandwidth is fixed. At $beta = 1$, what looks like incomplete mixing
+Among random particles, each kernel that we tried serves about equally well at its own best bandwidth, provided that it keeps the right variance. The gradient forms are the best by a few percent. A random walk with a small share of mass transfer models incomplete mixing only if the bandwidth is fixed. At $beta = 1$, what looks like incomplete mixing
 is a lack of particles. The advice of the article, $h = ell$ for dense particles and a wider kernel for sparse ones, holds on even grids in 2D and 3D. Our random cases there agree with it, but are few in 3D, and the 1D values of $h_*$ are only a rough guide for them.
 
-Random particles lose dispersion through a particle's own weight, and because solute that has jumped tends to drift back. Among fixed particles in 1D, the drift is the larger part, and no density that we tried removes it.
+Random particles lose dispersion through a particle's own weight, and because solute that has jumped tends to drift back. Among fixed particles in 1D, the drift is the larger part, and leaving out the own weight does not remove it.
+Weights by volume lower the least error of the pulse at short steps, for more work, but they raise it at long steps and on dense even grids.
 Where $D$ varies widely, kernels that widen only where the particles are sparse keep most of the dispersion.
 
-#references(article, sinkhorn)
+#references(
+  article,
+  sinkhorn,
+  [PySPH, a framework for smoothed particle hydrodynamics. We consulted its file `pysph/sph/wc/transport_velocity.py` at #link("https://github.com/pypr/pysph")[github.com/pypr/pysph], which implements Adami et al. (2013), A transport-velocity formulation for smoothed particle hydrodynamics, _Journal of Computational Physics_.],
+)

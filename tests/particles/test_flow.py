@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import mtpt
 from mtpt import Advection, Flow, MassTransfer, RandomWalk
-from mtpt.replication.follow_up.displacement import darcy_flow
+from mtpt.replication.follow_up.aquifers import darcy_flow
 
 COARSE = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 

@@ -112,7 +112,7 @@ def test_the_loss_has_its_closed_forms():
     assert lost_share(100, 2, walk_ratio=1e6) == pytest.approx(8 / 9 * own_weight)
 
 
-@pytest.mark.parametrize("scheme", ["default", "default, walking", "moment", "moment, beta = 1"])
+@pytest.mark.parametrize("scheme", ["article", "article, walking", "moment", "moment, beta = 1"])
 def test_the_derived_loss_is_that_of_many_steps(scheme):
     (problem,) = study(experiments="loss", n_particles=20_000, dt=0.02, realizations=2).problems()
     measured, _ = loss._run(problem, 0, 0.02, scheme, 6)

@@ -1,6 +1,5 @@
 """How close to the least error does `suggest_bandwidth` come?"""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -15,81 +14,90 @@ from mtpt.replication.study.rounding import percent
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import read
 
+from .comparison import standard_error
+from .presentation import hollow_markers
 from .questions import variant
 
+# Up to this h*/ℓ, any rule that respects h ≥ ℓ does well, so the case says little about ours.
+_TRIVIAL_WIDENING = 1.01
+_BAND_COLOUR = "0.93"
 
-def _check(study: Study, row: Any) -> dict[str, float]:
-    """Simulate at the suggested bandwidth, on the realizations that gave h*."""
-    problem, count = (
-        study.problem(row.experiment, row.n_particles),
-        study.realizations_of(row.experiment),
+
+def _at_suggested_bandwidth(study: Study, case: dict[str, Any]) -> dict[str, Any]:
+    """Simulate a row of the table of h* at the suggested bandwidth, on the same realizations."""
+    experiment = case["experiment"]
+    dt = case["dt"]
+    problem = study.problem(experiment, case["n_particles"])
+    bandwidth = mtpt.suggest_bandwidth(
+        case["spacing"], study.dispersion, dt, study.duration, experiment
     )
-    h = mtpt.suggest_bandwidth(
-        row.spacing, study.dispersion, row.dt, study.duration, row.experiment
+    errors = np.concatenate(
+        [
+            pulse.errors(problem, realization, {dt: [bandwidth]})
+            for realization in range(study.realizations_of(experiment))
+        ]
     )
-    errors = np.array([pulse.errors(problem, r, {row.dt: [h]}) for r in range(count)])
     return {
-        "suggested": h,
+        "suggested": bandwidth,
         "suggested_rmse_mean": errors.mean(),
-        "suggested_rmse_sem": errors.std() / math.sqrt(max(count - 1, 1)),
+        "suggested_rmse_sem": standard_error(errors),
     }
 
 
 def tabulate(studies: list[Study]) -> pd.DataFrame:
-    """A row per case."""
-    return pd.DataFrame(
-        {"study": variant(study), "dispersion": study.dispersion, "duration": study.duration}
-        | row._asdict()
-        | _check(study, row)
-        for study in studies
-        for row in read(study, "optimal_bandwidth").itertuples(index=False)
-    )
+    """Return each case's h* and its RMSE, beside the suggested bandwidth and its RMSE."""
+    rows = []
+    for study in studies:
+        settings = {
+            "study": variant(study),
+            "dispersion": study.dispersion,
+            "duration": study.duration,
+        }
+        for case in read(study, "optimal_bandwidth").to_dict("records"):
+            rows.append(settings | case | _at_suggested_bandwidth(study, case))
+    return pd.DataFrame(rows)
 
 
 def _ratios(rows: pd.DataFrame) -> pd.Series:
-    """What the rule is judged by: the bandwidth if evenly spaced, and otherwise the RMSE."""
-    even = rows.experiment == "equally-spaced"
-    return (rows.suggested / rows.bandwidth).where(even, rows.suggested_rmse_mean / rows.rmse_mean)
+    """Return the suggestion over the best: of the bandwidth on an even grid, else of the RMSE.
+
+    The least RMSE on an even grid can be nearly zero, so a ratio to it would mean nothing.
+    """
+    is_even = rows.experiment == "equally-spaced"
+    bandwidth_ratios = rows.suggested / rows.bandwidth
+    error_ratios = rows.suggested_rmse_mean / rows.rmse_mean
+    return bandwidth_ratios.where(is_even, error_ratios)
 
 
 def draw(table: pd.DataFrame) -> Figure:
-    """The suggestion against h* for each case."""
+    """Draw the suggestion over the best for each case, with a panel for each experiment."""
     figure = style.new_figure(2.7)
-    axes, names = figure.subplots(1, 3, sharey=True), list(table.study.unique())
-    looks = {
-        name: {"color": colour, "marker": marker, "linestyle": "none", "markerfacecolor": "none"}
-        for name, colour, marker in zip(names, style.COLOURS, style.MARKERS, strict=False)
-    }
+    axes = figure.subplots(1, 3, sharey=True)
+    looks = hollow_markers(table.study.unique())
     for ax, experiment in zip(axes, PULSES, strict=True):
         for name, rows in table[table.experiment == experiment].groupby("study"):
-            bars = 2 * rows.suggested_rmse_sem / rows.rmse_mean
-            ax.errorbar(
-                rows.spacing / rows.dispersion_length,
-                _ratios(rows),
-                bars,
-                **looks[name],
-                **style.LINE,
-            )
-        ax.axhspan(0.9, 1.1, color="0.93", zorder=0)
-        what = "$h$" if experiment == "equally-spaced" else "RMSE"
-        ax.set(xscale="log", xlabel="$s/\\ell$", title=f"{experiment}: {what}")
+            sparseness = rows.spacing / rows.dispersion_length
+            margins = 2 * rows.suggested_rmse_sem / rows.rmse_mean
+            ax.errorbar(sparseness, _ratios(rows), margins, **looks[name], **style.LINE)
+        ax.axhspan(0.9, 1.1, color=_BAND_COLOUR, zorder=0)
+        quantity = "$h$" if experiment == "equally-spaced" else "RMSE"
+        ax.set(xscale="log", xlabel="$s/\\ell$", title=f"{experiment}: {quantity}")
     axes[0].set_ylabel("Suggested / at $h_*$")
-    problems = table.groupby("study").first()
-    keys = [
-        style.key(f"$D$ = {p.dispersion:g}, $T$ = {p.duration:g}", **looks[name])
-        for name, p in problems.iterrows()
-    ]
-    style.legend_below(figure, [*keys, style.key("within 10%", color="0.93", linewidth=6)])
+
+    keys = []
+    for name, row in table.groupby("study").first().iterrows():
+        keys.append(style.key(f"$D$ = {row.dispersion:g}, $T$ = {row.duration:g}", **looks[name]))
+    keys.append(style.key("within 10%", color=_BAND_COLOUR, linewidth=6))
+    style.legend_below(figure, keys)
     return figure
 
 
 def numbers(table: pd.DataFrame) -> dict[str, Any]:
-    """The mean and the worst case of each arrangement."""
-    wider, misses = table.bandwidth > 1.01 * table.dispersion_length, (_ratios(table) - 1).abs()
-    return {
-        "rows": [
-            [name, str(len(group)), percent(group.mean()), percent(group.max())]
-            for name, group in misses[wider].groupby(table.experiment)
-        ],
-        "trivial": percent(misses[~wider].max()),
-    }
+    """Return the rule's mean miss and its worst miss in each experiment."""
+    misses = (_ratios(table) - 1).abs()
+    is_trivial = table.bandwidth <= _TRIVIAL_WIDENING * table.dispersion_length
+    rows = [
+        [experiment, str(len(group)), percent(group.mean()), percent(group.max())]
+        for experiment, group in misses[~is_trivial].groupby(table.experiment)
+    ]
+    return {"rows": rows, "trivial": percent(misses[is_trivial].max())}

@@ -1,10 +1,8 @@
 """Which settings give incomplete mixing that is physical, where A displaces B and they react?
 
-The reaction A + B → C is instant, on each particle.
-The front starts at a fifth of the length, and the water moves by two fifths in the duration.
-In 1D the medium is a column, and in 2D a log-normal aquifer that is a quarter as wide as long.
-Dispersion is isotropic. Each share of it in mass transfer runs with β = 1, and with the
-fixed bandwidth `max_bandwidth`.
+The reaction A + B → C is instant, on each particle. In 1D the medium is a column, and in 2D it is a
+log-normal aquifer. Dispersion is isotropic, and a share of it is mass transfer. Each share runs
+in two views: with β = 1, and with the fixed bandwidth `max_bandwidth`.
 """
 
 import itertools
@@ -21,19 +19,42 @@ from mtpt.replication.ensembles.pulse import check_bandwidths, check_uncorrected
 from mtpt.replication.study import style
 from mtpt.replication.study.errors import Refusal
 from mtpt.replication.study.problem import Problem
-from mtpt.replication.study.rounding import plus_minus
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import read
 
+from .aquifers import LENGTH_OVER_WIDTH, log_normal_flow
+from .presentation import (
+    VIEW_LABELS,
+    VIEW_SYMBOLS,
+    Look,
+    colours,
+    log_x_axis,
+    mean_and_error,
+    share_keys,
+)
+
 MEASURES = ("product", "rate")
-SHARES = 1, 0.1, 0.01
-LOG_VARIANCES = {1: (0,), 2: (1, 4)}
-_CELLS, _CORRELATION = (128, 32), 0.04  # the latter in lengths of the aquifer
-_VIEWS = {"beta": "$\\beta = 1$", "bandwidth": "fixed $h$"}
+SHARES = (1, 0.1, 0.01)  # of D, in mass transfer
+LOG_VARIANCES = {1: (0,), 2: (1, 4)}  # of K, for each dimension
+# Both are shares of the medium's length, and keep the front well clear of its ends.
+_FRONT_AT_START = 0.2
+_DISTANCE_TRAVELLED = 0.4
+
+_VIEW_LOOKS: dict[str, Look] = {
+    "beta": {"marker": "o", "linestyle": "-", "markerfacecolor": "white"},
+    "bandwidth": {"marker": "s", "linestyle": "--", "markerfacecolor": "white"},
+}
+
+# These describe a usual run, for the estimate of its time.
+_STEP_SECONDS = 1e-3
+_PARTICLE_SECONDS = 3e-7
+_PAIR_SECONDS = 6e-10
+_AQUIFER_SECONDS = 1.0
+_KERNEL_AREA = 150  # in units of h²
 
 
 def check(problem: Problem) -> None:
-    """Refuse what it would ignore, or has no medium for."""
+    """Refuse settings that this experiment would ignore, or for which it has no medium."""
     check_uncorrected(problem)
     check_bandwidths(problem)
     if problem.dimension not in LOG_VARIANCES or min(map(problem.steps, problem.dt)) < 2:
@@ -43,126 +64,106 @@ def check(problem: Problem) -> None:
 
 
 def cases(problem: Problem) -> list[dict[str, Any]]:
-    """Each variance of ln K, Δt, share of mass transfer, and view."""
-    grid = itertools.product(LOG_VARIANCES[problem.dimension], problem.dt, SHARES, _VIEWS)
-    return [dict(zip(("log_variance", "dt", "share", "view"), case, strict=True)) for case in grid]
-
-
-def darcy_flow(
-    edges: list[Array],
-    conductivity: Array,
-    porosity: Any,
-    mean_flux: float,
-    gains: Array | None = None,
-) -> mtpt.Flow:
-    """Flow along x through a 2D grid of squares, between two fixed heads, by finite volumes."""
-    from scipy import sparse  # Slow to import, and only needed here.
-    from scipy.sparse.linalg import splu
-
-    (nx, ny), width = conductivity.shape, edges[0][1] - edges[0][0]
-    # The head's drop across each face; beyond the ends of x it is 0, half a cell away.
-    across_x = sparse.kron(sparse.eye(nx + 1, nx, k=-1) - sparse.eye(nx + 1, nx), sparse.eye(ny))
-    across_y = sparse.kron(sparse.eye(nx), sparse.eye(ny - 1, ny) - sparse.eye(ny - 1, ny, k=1))
-    halves = np.pad(0.5 / conductivity, [(1, 1), (0, 0)])
-    along = (1 / (halves[1:] + halves[:-1])).ravel()
-    sideways = (1 / (halves[1:-1, 1:] + halves[1:-1, :-1])).ravel()
-    system = splu(
-        (
-            across_x.T @ sparse.diags(along) @ across_x
-            + across_y.T @ sparse.diags(sideways) @ across_y
-        ).tocsc()
-    )
-
-    def fluxes(inlet_head: float, gained: Array) -> list[Array]:
-        drive = inlet_head * (np.arange(len(along)) < ny)
-        heads = system.solve(gained.ravel() - across_x.T @ (along * drive))
-        x, y = along * (across_x @ heads + drive), sideways * (across_y @ heads)
-        return [
-            x.reshape(nx + 1, ny) / width,
-            np.pad(y.reshape(nx, ny - 1), [(0, 0), (1, 1)]) / width,
-        ]
-
-    gains = np.zeros((nx, ny)) if gains is None else gains
-    head = mean_flux / fluxes(1.0, 0 * gains)[0][0].mean()
-    return mtpt.Flow(edges, fluxes(head, gains), porosity, gains)
+    """Return the labels of each variance of ln K, Δt, share of mass transfer, and view."""
+    grid = itertools.product(LOG_VARIANCES[problem.dimension], problem.dt, SHARES, VIEW_LABELS)
+    return [
+        {"log_variance": log_variance, "dt": dt, "share": share, "view": view}
+        for log_variance, dt, share, view in grid
+    ]
 
 
 def medium(problem: Problem, realization: int, log_variance: float) -> mtpt.Flow:
-    """The same aquifer for every N, so that the ensembles can be compared in pairs."""
-    length, velocity = problem.length, 0.4 * problem.length / problem.duration
+    """Return a realization's flow. Every N has the same, so the ensembles compare in pairs."""
+    velocity = _DISTANCE_TRAVELLED * problem.length / problem.duration
     if problem.dimension == 1:
-        return mtpt.Flow.column(length, velocity)
-    import gstools  # Slow to import, and only needed here.
+        return mtpt.Flow.column(problem.length, velocity)
+    (random_bits,) = np.random.SeedSequence([problem.seed, realization]).generate_state(1)
+    seed = int(random_bits >> 1)  # A seed of 31 bits fits any platform's signed integer.
+    return log_normal_flow(problem.length, velocity, log_variance, seed)
 
-    edges = [np.linspace(0, length * count / _CELLS[0], count + 1) for count in _CELLS]
-    seed = int(np.random.SeedSequence([problem.seed, realization]).generate_state(1)[0] >> 1)
-    model = gstools.Gaussian(dim=2, var=log_variance, len_scale=_CORRELATION * length)
-    field = gstools.SRF(model, seed=seed, mode_no=256).structured(
-        [(e[1:] + e[:-1]) / 2 for e in edges]
-    )
-    return darcy_flow(edges, np.exp(field), 1.0, velocity)
+
+def _react(concentrations: Array, dt: float) -> Array:
+    """Let A and B consume each other on each particle, until one of them is gone."""
+    return concentrations - concentrations.min(axis=1, keepdims=True)
 
 
 def _run(
     problem: Problem, realization: int, flow: mtpt.Flow, dt: float, share: float, view: str
 ) -> list[float]:
-    x = flow.fill(problem.n_particles, problem.rng(realization))
-    width: dict[str, Any] = {"bandwidth": problem.max_bandwidth} if view == "bandwidth" else {}
-    chain: list[Any] = [
+    """Return the measures of one case."""
+    options = transfer_options(problem)
+    if view == "beta":
+        options["beta"] = 1
+    else:
+        options["bandwidth"] = problem.max_bandwidth
+    processes: list[Any] = [
         mtpt.Advection(flow, inflow=[1, 0]),
         mtpt.RandomWalk((1 - share) * problem.dispersion),
-        mtpt.MassTransfer(share * problem.dispersion, **width, **transfer_options(problem)),
-        mtpt.Reaction(lambda c, dt: c - np.minimum(c[:, :1], c[:, 1:])),
+        mtpt.MassTransfer(share * problem.dispersion, **options),
+        mtpt.Reaction(_react),
     ]
-    behind, halfway = x.reshape(len(x), -1)[:, 0] < problem.length / 5, problem.steps(dt) // 2 * dt
+    positions = flow.fill(problem.n_particles, problem.rng(realization))
+    along_flow = positions.reshape(len(positions), -1)[:, 0]
+    is_behind_front = along_flow < _FRONT_AT_START * problem.length
+    halfway = problem.steps(dt) // 2 * dt
     solution = mtpt.simulate(
-        x,
-        np.column_stack([behind, ~behind]),
-        chain,
+        positions,
+        np.column_stack([is_behind_front, ~is_behind_front]),
+        processes,
         dt=dt,
         duration=problem.duration,
         seed=problem.rng(realization, dt),
         save_at=halfway,
         progress=False,
     )
-    _, early, late = solution.budget().reacted[::2] * problem.length / flow.pore_volume()
-    return [late, (late - early) / (problem.duration - halfway)]
+    # The budget has a row for A and a row for B, at the start, halfway and at the end.
+    reacted_of_a = solution.budget().reacted[::2]
+    _, product_halfway, product = reacted_of_a * problem.length / flow.pore_volume()
+    return [product, (product - product_halfway) / (problem.duration - halfway)]
 
 
 def measure(problem: Problem, realization: int) -> Array:
-    """Per unit of pore area: the product at the end, and its rate in the second half."""
-    flows = {v: medium(problem, realization, v) for v in LOG_VARIANCES[problem.dimension]}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", mtpt.ResolutionWarning)  # That is what is measured.
-        return np.array(
-            [_run(problem, realization, flows[c.pop("log_variance")], **c) for c in cases(problem)]
-        )
+    """Return the final product and its rate in the second half, both per unit of pore area."""
+    flows = {
+        log_variance: medium(problem, realization, log_variance)
+        for log_variance in LOG_VARIANCES[problem.dimension]
+    }
+    rows = []
+    # The library would warn of too few particles, whose effect is what we measure.
+    with warnings.catch_warnings(action="ignore", category=mtpt.ResolutionWarning):
+        for case in cases(problem):
+            flow = flows[case["log_variance"]]
+            rows.append(_run(problem, realization, flow, case["dt"], case["share"], case["view"]))
+    return np.array(rows)
 
 
 def seconds(problem: Problem) -> float:
-    """A rough time for one realization."""
-    near = 150 * (problem.max_bandwidth / problem.spacing) ** 2 * 4 if problem.dimension == 2 else 0
-    per_step = 1e-3 + problem.n_particles * (3e-7 + 6e-10 * near)
-    return per_step * sum(problem.steps(case["dt"]) for case in cases(problem)) + (
-        problem.dimension - 1
-    )
+    """Return a rough time for one realization."""
+    steps = sum(problem.steps(case["dt"]) for case in cases(problem))
+    total = steps * (_STEP_SECONDS + problem.n_particles * _PARTICLE_SECONDS)
+    if problem.dimension == 2:
+        density = LENGTH_OVER_WIDTH / problem.spacing**2
+        neighbours = _KERNEL_AREA * problem.max_bandwidth**2 * density
+        total += _AQUIFER_SECONDS + steps * problem.n_particles * neighbours * _PAIR_SECONDS
+    return total
 
 
 def tabulate(studies: list[Study]) -> pd.DataFrame:
-    """All media, with `crowding`: the neighbours' weight, in units of the particle's own."""
+    """Return the rows of all media, with the product of a well-mixed column beside them.
+
+    The column `crowding` is the expected weight of a particle's neighbours, over its own weight.
+    """
     parts = []
     for study in studies:
-        rows, dimension = read(study, "displacement"), study.dimension
-        length = np.sqrt(2 * rows.share * study.dispersion * rows["dt"])
-        rows["bandwidth"] = length.where(rows.view == "beta", study.max_bandwidth)
-        density = (
-            rows.n_particles / study.length**dimension * (_CELLS[0] / _CELLS[1]) ** (dimension - 1)
-        )
+        dimension = study.dimension
+        rows = read(study, "displacement").drop(columns="experiment")
+        dispersion_length = np.sqrt(2 * rows.share * study.dispersion * rows["dt"])
+        rows["bandwidth"] = dispersion_length.where(rows.view == "beta", study.max_bandwidth)
+        density = rows.n_particles / study.length**dimension * LENGTH_OVER_WIDTH ** (dimension - 1)
         rows["crowding"] = density * (np.sqrt(2 * np.pi) * rows.bandwidth) ** dimension
-        parts.append(
-            rows.assign(product_column=2 * np.sqrt(study.dispersion * study.duration / np.pi))
-        )
-    return pd.concat(parts).drop(columns="experiment")
+        rows["product_column"] = 2 * np.sqrt(study.dispersion * study.duration / np.pi)
+        parts.append(rows)
+    return pd.concat(parts)
 
 
 def _medium_name(log_variance: float) -> str:
@@ -170,65 +171,73 @@ def _medium_name(log_variance: float) -> str:
 
 
 def draw(table: pd.DataFrame) -> Figure:
-    """The product and its rate against N, in each medium."""
-    figure, media = style.new_figure(4.4), table.groupby("log_variance")
-    axes = figure.subplots(2, len(media), sharex="col", squeeze=False)
-    looks: dict[str, dict[str, Any]] = {
-        "beta": {"marker": "o", "linestyle": "-"},
-        "bandwidth": {"marker": "s", "linestyle": "--"},
-    }
-    colours = dict(zip(SHARES, style.COLOURS, strict=False))
-    for (top, bottom), (variance, rows) in zip(axes.T, media, strict=True):
+    """Draw the product and its rate against N, with a column of panels for each medium."""
+    figure = style.new_figure(4.4)
+    media = table.groupby("log_variance")
+    axes = figure.subplots(2, media.ngroups, sharex="col", squeeze=False)
+    share_colours = colours(SHARES)
+    for (product_ax, rate_ax), (log_variance, rows) in zip(axes.T, media, strict=True):
         for (share, view), curve in rows.groupby(["share", "view"]):
-            for ax, name in ((top, "product"), (bottom, "rate")):
-                look = looks[view] | {"color": colours[share], "markerfacecolor": "white"}
-                style.means(ax, curve.n_particles, curve, name, **look)
-        top.axhline(rows.product_column.iloc[0], linestyle=":", **style.GUIDE)
-        top.set(title=_medium_name(variance), ylim=0)
-        bottom.set(xscale="log", xlabel="$N$", ylim=0)
-        bottom.set_xticks(rows.n_particles.unique(), map(str, rows.n_particles.unique()))
-        bottom.set_xticks([], minor=True)
+            look = _VIEW_LOOKS[view] | {"color": share_colours[share]}
+            style.means(product_ax, curve.n_particles, curve, "product", **look)
+            style.means(rate_ax, curve.n_particles, curve, "rate", **look)
+        product_ax.axhline(rows.product_column.iloc[0], linestyle=":", **style.GUIDE)
+        product_ax.set_title(_medium_name(log_variance))
+        product_ax.set_ylim(bottom=0)
+        rate_ax.set_ylim(bottom=0)
+        log_x_axis(rate_ax, "$N$", rows.n_particles)
     axes[0, 0].set_ylabel("Product")
     axes[1, 0].set_ylabel("Its rate, second half")
-    shares = [
-        style.key(f"$D_\\mathrm{{MT}}/D$ = {s:g}", color=c, linewidth=2) for s, c in colours.items()
+
+    line_keys = [
+        style.key(label, color="0.3", **_VIEW_LOOKS[view]) for view, label in VIEW_LABELS.items()
     ]
-    views = [
-        style.key(label, color="0.3", markerfacecolor="white", **looks[v])
-        for v, label in _VIEWS.items()
-    ]
-    style.legend_below(
-        figure, shares, [*views, style.key("well-mixed column", linestyle=":", **style.GUIDE)]
-    )
+    line_keys.append(style.key("well-mixed column", linestyle=":", **style.GUIDE))
+    style.legend_below(figure, share_keys(share_colours), line_keys)
     return figure
 
 
-def numbers(table: pd.DataFrame) -> dict[str, Any]:
-    """At the largest N: each setting over full mixing, and its change from the N before."""
-    rows = []
-    for variance, group in table.groupby("log_variance"):
-        *_, before, last = (
-            part.set_index(["view", "share"]) for _, part in group.groupby("n_particles")
+def _table_rows(of_medium: pd.DataFrame) -> list[list[str]]:
+    """Return one medium's rows of the paper's table, which are those of its largest N."""
+    by_size = [rows.set_index(["view", "share"]) for _, rows in of_medium.groupby("n_particles")]
+    second_densest, densest = by_size[-2:]
+    full_mixing = densest.loc["beta", 1]
+    table_rows = []
+    for (view, share), row in densest.sort_index(ascending=False).iterrows():
+        change = row.product_mean / second_densest.product_mean[view, share] - 1
+        table_rows.append(
+            [
+                _medium_name(row.log_variance),
+                VIEW_SYMBOLS[view],
+                f"{share:g}",
+                f"{row.crowding:.3g}",
+                mean_and_error(row, "product", unit=row.product_column),
+                f"{row.product_mean / full_mixing.product_mean:.2f}",
+                f"{row.rate_mean / full_mixing.rate_mean:.2f}",
+                f"{change:+.0%}".replace("-", "−"),
+            ]
         )
-        full = last.loc["beta", 1]
-        for (view, share), row in last.sort_index(ascending=False).iterrows():
-            label = [_medium_name(variance), "β" if view == "beta" else "h", f"{share:g}"]
-            product = plus_minus(*row[["product_mean", "product_sem"]] / row.product_column)
-            shares = [f"{row[name] / full[name]:.2f}" for name in ("product_mean", "rate_mean")]
-            change = f"{row.product_mean / before.product_mean[view, share] - 1:+.0%}"
-            rows.append([*label, f"{row.crowding:.3g}", product, *shares, change.replace("-", "−")])
-    sizes = table.groupby(table.log_variance > 0)
-    slowest = table[
-        (table.log_variance > 0) & (table.view == "bandwidth") & (table.share == min(SHARES))
-    ]
-    rises = (
-        slowest.groupby("log_variance").product_mean.pct_change().groupby(slowest.n_particles).max()
-    )
+    return table_rows
+
+
+def numbers(table: pd.DataFrame) -> dict[str, Any]:
+    """Return each setting's product at the largest N, and how the product changes with N."""
+    table_rows = []
+    for _, of_medium in table.groupby("log_variance"):
+        table_rows += _table_rows(of_medium)
+
+    is_aquifer = table.log_variance > 0
+    has_fixed_bandwidth = table.view == "bandwidth"
+    least_mixed = table[is_aquifer & has_fixed_bandwidth & (table.share == min(SHARES))]
+    rises = least_mixed.groupby("log_variance").product_mean.pct_change()
+    largest_rises = rises.groupby(least_mixed.n_particles).max().dropna()
+
+    column_and_aquifers = table.groupby(is_aquifer)
     return {
-        "rows": rows,
-        "rises": [f"up to {rise:.0%}" for rise in rises.dropna()],
+        "rows": table_rows,
+        "rises": [f"up to {rise:.0%}" for rise in largest_rises],
         "dt": f"{table['dt'].iloc[0]:g}",
-        "bandwidth": f"{table[table.view == 'bandwidth'].bandwidth.iloc[0]:g}",
-        "n": [f"{size:,}" for size in sizes.n_particles.max()],
-        "realizations": list(map(int, sizes.realizations.max())),
+        "bandwidth": f"{table.bandwidth[has_fixed_bandwidth].iloc[0]:g}",
+        "n": [f"{n_particles:,}" for n_particles in column_and_aquifers.n_particles.max()],
+        "realizations": [int(count) for count in column_and_aquifers.realizations.max()],
     }

@@ -1,4 +1,7 @@
-"""What do compact kernels and cutoffs cost in error, and save in work?"""
+"""What do compact kernels and cutoffs cost in error at h = ℓ, and what work do they save?
+
+`ranking.py` compares the kernels again, each at its own best bandwidth.
+"""
 
 from typing import Any
 
@@ -8,97 +11,103 @@ from matplotlib.figure import Figure
 from mtpt.particles.transfer.kernels import support
 from mtpt.replication.ensembles.pulse import kept_variance
 from mtpt.replication.study import paired, style
-from mtpt.replication.study.rounding import percent, plus_minus
+from mtpt.replication.study.rounding import plus_minus
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import read
 
+from .presentation import mean_and_error, three_digits
 from .questions import variant
+
+_FINEST_PERCENTAGE = 0.01  # The paper's table shows no smaller difference.
+
+
+def _rows_of_variant(study: Study, reference: Study) -> pd.DataFrame:
+    """Return one kernel's RMSE at h = ℓ, its paired difference from another's, and its size."""
+    differences = paired.differences(study, reference, "rmse").filter(like="difference")
+    all_bandwidths = read(study, "rmse").join(differences).drop(columns="beta")
+    rows = all_bandwidths.groupby(["experiment", "n_particles", "dt"]).head(1)
+
+    if study.cutoff:
+        radius = study.cutoff
+        kept_share = kept_variance(study.cutoff, study.dimension)
+    else:
+        radius = support(study.kernel, study.dimension)
+        kept_share = 1.0
+    if study.variance_correction:  # The correction widens the kernel.
+        radius /= kept_share**0.5
+    rows = rows.assign(
+        radius=radius,
+        neighbours=2 * radius * rows.bandwidth * rows.n_particles / study.length,
+        kept_variance=kept_share,
+    )
+    rows.insert(0, "variant", variant(study))
+    return rows
 
 
 def tabulate(studies: list[Study]) -> pd.DataFrame:
-    """For each variant, experiment and N: the RMSE at h = ℓ, and the neighbours that takes.
-
-    The differences are paired, and from the first variant.
-    """
-    parts = []
-    for study in studies:
-        differences = paired.differences(study, studies[0], "rmse").filter(like="difference")
-        rows = read(study, "rmse").join(differences)
-        rows = rows.groupby(["experiment", "n_particles", "dt"]).head(1)
-        radius = study.cutoff or support(study.kernel, study.dimension)
-        kept = kept_variance(study.cutoff, study.dimension) if study.cutoff else 1.0
-        radius /= kept**0.5 if study.variance_correction else 1.0  # The correction widens h.
-        rows = rows.assign(
-            variant=variant(study),
-            radius=radius,
-            neighbours=2 * radius * rows.bandwidth * rows.n_particles / study.length,
-            kept_variance=kept,
-        )
-        parts.append(rows.drop(columns="beta"))
-    return pd.concat(parts).set_index("variant").reset_index()
+    """Return a row for each kernel, experiment and N. The first kernel is the reference."""
+    parts = [_rows_of_variant(study, reference=studies[0]) for study in studies]
+    return pd.concat(parts, ignore_index=True)
 
 
 def _densest(table: pd.DataFrame, experiment: str) -> pd.DataFrame:
+    """Return one experiment's rows at the largest N, by the kernel's name."""
     rows = table[table.experiment == experiment]
     return rows[rows.n_particles == rows.n_particles.max()].set_index("variant")
 
 
 def draw(table: pd.DataFrame) -> Figure:
-    """Each variant's error, with its cost in the label."""
+    """Draw each kernel's error at the largest N, with its number of neighbours in the label."""
     figure = style.new_figure(2.7)
-    axes = figure.subplots(1, 2, sharey=True)
-    for ax, letter, experiment in zip(axes, "ab", ("equally-spaced", "random-spaced"), strict=True):
+    even_ax, random_ax = figure.subplots(1, 2, sharey=True)
+    panels = [(even_ax, "a", "equally-spaced"), (random_ax, "b", "random-spaced")]
+    for ax, letter, experiment in panels:
         rows = _densest(table, experiment)
         labels = [f"{name} ({count:.0f})" for name, count in rows.neighbours.items()]
-        ax.errorbar(
-            rows.rmse_mean,
-            labels,
-            xerr=2 * rows.rmse_sem,
-            fmt="o",
-            color=style.COLOURS[0],
-            **style.LINE,
-        )
+        look = style.LINE | {"fmt": "o", "color": style.COLOURS[0]}
+        ax.errorbar(rows.rmse_mean, labels, xerr=2 * rows.rmse_sem, **look)
         ax.set(title=f"({letter}) {experiment}, $N$ = {rows.n_particles.iloc[0]}")
         ax.grid(axis="y", color="0.9")
-    axes[0].set(xscale="log", xlabel="RMSE at $h = \\ell$", ylabel="Kernel (neighbours)")
-    axes[0].invert_yaxis()
-    axes[1].set(
-        xlim=(0, 1.15 * axes[1].get_xlim()[1]), xlabel="Mean RMSE at $h = \\ell$, ±2 std. errors"
-    )
+    even_ax.set(xscale="log", xlabel="RMSE at $h = \\ell$", ylabel="Kernel (neighbours)")
+    even_ax.invert_yaxis()
+    _, largest_error = random_ax.get_xlim()
+    random_ax.set(xlim=(0, 1.15 * largest_error), xlabel="Mean RMSE at $h = \\ell$, ±2 std. errors")
     return figure
 
 
 def _excess(row: pd.Series) -> str:
-    """In percent of the first variant's RMSE, to no more than a hundredth."""
-    unit = (row.rmse_mean - row.rmse_difference_mean) / 100
-    mean, error = row.rmse_difference_mean / unit, row.rmse_difference_sem / unit
-    return plus_minus(mean, error) if error >= 0.01 else plus_minus(round(mean, 2) + 0.0, 0)
+    """Format by how many percent a kernel's RMSE exceeds that of the first kernel."""
+    one_percent = (row.rmse_mean - row.rmse_difference_mean) / 100
+    mean = row.rmse_difference_mean / one_percent
+    error = row.rmse_difference_sem / one_percent
+    if error >= _FINEST_PERCENTAGE:
+        return plus_minus(mean, error)
+    return three_digits(round(mean, 2) + 0.0)  # Adding 0.0 turns -0.0 into 0.0.
 
 
 def numbers(table: pd.DataFrame) -> dict[str, Any]:
-    """Each variant's figures at the largest N, and among random particles also at the smallest."""
-    even, random = _densest(table, "equally-spaced"), _densest(table, "random-spaced")
-    few = table[table.experiment == "random-spaced"].groupby("variant").first()
+    """Return each kernel's figures at the largest N, and among random particles at the smallest."""
+    even = _densest(table, "equally-spaced")
+    dense = _densest(table, "random-spaced")
+    sparse = table[table.experiment == "random-spaced"].groupby("variant").first()
+    kernels = {}
+    for name, row in dense.iterrows():
+        kernels[name] = {
+            "radius": f"{row.radius:.2f}",
+            "neighbours": f"{row.neighbours:.0f}",
+            "lost": three_digits(100 * (1 - row.kept_variance)),
+            "even": three_digits(even.rmse_mean[name]),
+            "random": _excess(row),
+            "random_few": _excess(sparse.loc[name]),
+        }
+    reference = dense.index[0]
+    gain_by_correction = even.rmse_mean["gaussian-3"] / even.rmse_mean["gaussian-3-corrected"]
     return {
-        "n": int(random.n_particles.iloc[0]),
-        "few": int(few.n_particles.iloc[0]),
-        "spread_few": percent(few.rmse_mean.max() / few.rmse_mean.min() - 1),
-        "reference": [
-            plus_minus(*rows.loc[random.index[0], ["rmse_mean", "rmse_sem"]])
-            for rows in (random, few)
-        ],
-        "dt": f"{random['dt'].iloc[0]:g}",
-        "realizations": int(random.realizations.iloc[0]),
-        "gain": f"{even.rmse_mean['gaussian-3'] / even.rmse_mean['gaussian-3-corrected']:.0f}",
-        "variants": {
-            name: {
-                "radius": f"{row.radius:.2f}",
-                "neighbours": f"{row.neighbours:.0f}",
-                "lost": plus_minus(100 * (1 - row.kept_variance), 0),
-                "even": plus_minus(even.rmse_mean[name], 0),
-                "random": _excess(row),
-                "random_few": _excess(few.loc[name]),
-            }
-            for name, row in random.iterrows()
-        },
+        "n": int(dense.n_particles.iloc[0]),
+        "few": int(sparse.n_particles.iloc[0]),
+        "reference": [mean_and_error(rows.loc[reference], "rmse") for rows in (dense, sparse)],
+        "dt": f"{dense['dt'].iloc[0]:g}",
+        "realizations": int(dense.realizations.iloc[0]),
+        "gain": f"{gain_by_correction:.0f}",
+        "variants": kernels,
     }

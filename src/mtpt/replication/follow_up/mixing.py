@@ -1,12 +1,9 @@
-"""How does the share of mixing shape the mean plume and the concentration variance?
+"""How does the share of mass transfer shape the mean plume and the concentration variance?
 
-Spreading against mixing: the concentration variance in a 1D Gaussian plume.
-
-The plume starts smooth, so that no special source is needed. Each Δt runs once with
-h = ℓ, which is β = 1, and once with h = `max_bandwidth`.
+A Gaussian plume spreads among walkers in 1D. It starts smooth, so that no special source is needed.
+Each Δt runs in two views: with h = ℓ, which is β = 1, and with the fixed bandwidth `max_bandwidth`.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -16,222 +13,281 @@ from matplotlib.figure import Figure
 
 import mtpt
 from mtpt.particles.arrays import Array
-from mtpt.replication.ensembles.pulse import (
-    check_bandwidths,
-    check_uncorrected,
-    run,
-    transfer_options,
-)
+from mtpt.replication.ensembles import pulse
 from mtpt.replication.study import style
 from mtpt.replication.study.problem import Problem
-from mtpt.replication.study.rounding import plus_minus
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import read
 
+from .presentation import (
+    VIEW_LABELS,
+    VIEW_SYMBOLS,
+    colours,
+    mean_and_error,
+    share_keys,
+    three_digits,
+)
+
 MEASURES = ("plume_variance", "concentration_variance")
 DIMENSION = 1
-_SNAPSHOTS = 40
-_VIEWS = {"beta": "$\\beta = 1$", "bandwidth": "fixed $h$"}
+_MOST_SAVED_TIMES = 40
+# The dense limit sums over these wavenumbers, in units of one over the plume's first width.
+_WAVENUMBERS = np.linspace(-8, 8, 4001)
+_DENSE_LIMIT_DECIMALS = 14  # Further decimals are round-off, and would differ between machines.
+
+_VIEW_MARKERS = {"beta": "o", "bandwidth": "s"}
+# In panel (a), each view is moved sideways by this factor, so that their markers do not overlap.
+_VIEW_SHIFTS = {"beta": 1 / 1.2, "bandwidth": 1.2}
+
+_STEP_SECONDS = 1e-4
+_PARTICLE_SECONDS = 4e-8  # for one step
 
 
 def check(problem: Problem) -> None:
-    """Refuse settings that this experiment would ignore."""
-    check_uncorrected(problem)
-    check_bandwidths(problem)
+    """Refuse settings that this experiment would ignore, and a fixed bandwidth below ℓ."""
+    pulse.check_uncorrected(problem)
+    pulse.check_bandwidths(problem)
 
 
 def initial_variance(problem: Problem) -> float:
-    """The plume starts with a sixteenth of the variance that dispersion will add."""
+    """Return the plume's first spatial variance, a sixteenth of the 2 D T that it will gain."""
     return problem.dispersion * problem.duration / 8
 
 
-def _times(problem: Problem, dt: float) -> Array:
-    return dt * np.unique(np.geomspace(1, problem.steps(dt), _SNAPSHOTS).round())
+def _exact_variance(problem: Problem, time: Any) -> Any:
+    """Return the mean plume's spatial variance at one time, or at several."""
+    return initial_variance(problem) + 2 * problem.dispersion * time
+
+
+def _saved_times(problem: Problem, dt: float) -> Array:
+    """Return times at the ends of steps, spread evenly in the logarithm."""
+    steps = np.geomspace(1, problem.steps(dt), _MOST_SAVED_TIMES).round()
+    return dt * np.unique(steps)
 
 
 def _bandwidths(problem: Problem, dt: float) -> list[float]:
+    """Return ℓ and the fixed bandwidth."""
     return sorted({problem.bandwidths(dt)[0], problem.max_bandwidth})
 
 
 def cases(problem: Problem) -> list[dict[str, float]]:
-    """Each Δt and bandwidth, at times spread evenly in the logarithm."""
+    """Return the labels of each Δt, bandwidth and saved time."""
     return [
         {"dt": dt, "bandwidth": h, "beta": (problem.dispersion_length(dt) / h) ** 2, "time": time}
         for dt in problem.dt
         for h in _bandwidths(problem, dt)
-        for time in _times(problem, dt)
+        for time in _saved_times(problem, dt)
     ]
 
 
 def _mean_plume(problem: Problem, x: Array, time: float) -> Array:
-    variance = initial_variance(problem) + 2 * problem.dispersion * time
+    """Return the exact mean concentration C̄."""
+    variance = _exact_variance(problem, time)
     return np.exp(-((x - problem.length / 2) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
 
 
+def _variances(problem: Problem, state: mtpt.State, time: float) -> list[float]:
+    """Return the measures of the particles at one time."""
+    concentrations = state.concentrations
+    offsets = state.positions - problem.length / 2
+    plume_variance = np.sum(concentrations * offsets**2) / concentrations.sum()
+    mean = _mean_plume(problem, state.positions, time)
+    concentration_variance = np.sum((concentrations - mean) ** 2) / np.sum(mean**2)
+    return [plume_variance, concentration_variance]
+
+
 def measure(problem: Problem, realization: int) -> Array:
-    """The plume's second moment, and ∫(C - C̄)² dx / ∫C̄² dx about the exact mean C̄."""
+    """Return the plume's spatial variance, and ∫(C - C̄)² dx / ∫C̄² dx about the exact mean C̄."""
     x = problem.rng(realization).uniform(0, problem.length, problem.n_particles)
-    mixing, rows = problem.transfer_share * problem.dispersion, []
+    start = mtpt.State(x, _mean_plume(problem, x, 0.0))
+    d_transfer = problem.transfer_share * problem.dispersion
+    options = pulse.transfer_options(problem)
+    rows = []
     for dt in problem.dt:
-        for h in _bandwidths(problem, dt):
-            transfer = mtpt.MassTransfer(mixing, bandwidth=h, **transfer_options(problem))
-            chain = [mtpt.RandomWalk(problem.dispersion - mixing), transfer]
-            start = mtpt.State(x, _mean_plume(problem, x, 0.0))
-            solution = run(problem, realization, dt, chain, start, _times(problem, dt))
+        for bandwidth in _bandwidths(problem, dt):
+            processes = [
+                mtpt.RandomWalk(problem.dispersion - d_transfer),
+                mtpt.MassTransfer(d_transfer, bandwidth=bandwidth, **options),
+            ]
+            times = _saved_times(problem, dt)
+            solution = pulse.run(problem, realization, dt, processes, start, save_at=times)
             for time, state in zip(solution.times[1:], solution.states[1:], strict=True):
-                mean, c = _mean_plume(problem, state.positions, time), state.concentrations
-                moment = np.sum(c * (state.positions - problem.length / 2) ** 2) / c.sum()
-                rows.append((moment, np.sum((c - mean) ** 2) / np.sum(mean**2)))
+                rows.append(_variances(problem, state, time))
     return np.array(rows)
 
 
 def dense_limit(problem: Problem, dt: float, bandwidth: float) -> Array:
-    """`concentration_variance` after each step, for a Gaussian kernel and N → ∞.
+    """Return `concentration_variance` after each step, for a Gaussian kernel and N → ∞.
 
-    A walk smooths the mean m and keeps ∫⟨C²⟩. A transfer sets C ← (1 - β) C + β W∗m.
-    Both are products in Fourier space, where Parseval's theorem gives the integrals.
+    A walk smooths the mean m of the concentrations, and keeps ∫⟨C²⟩. A transfer sets
+    C ← (1 - β) C + β W∗m. Both are products in Fourier space, where Parseval's theorem turns each
+    integral into a sum over the modes.
     """
-    start = initial_variance(problem)
-    k2 = np.linspace(-8, 8, 4001) ** 2 / start
-    beta, kernel = (problem.dispersion_length(dt) / bandwidth) ** 2, np.exp(-k2 * bandwidth**2 / 2)
-    mean = np.exp(-k2 * start / 2)
-    square, result = np.sum(mean**2), []
+    first_variance = initial_variance(problem)
+    k_squared = _WAVENUMBERS**2 / first_variance
+    beta = (problem.dispersion_length(dt) / bandwidth) ** 2
+    walk_factors = np.exp(-k_squared * (1 - problem.transfer_share) * problem.dispersion * dt)
+    transfer_factors = 1 - beta + beta * np.exp(-k_squared * bandwidth**2 / 2)
+
+    mean = np.exp(-k_squared * first_variance / 2)
+    mean_square = np.sum(mean**2)  # ∫⟨C²⟩
+    results = []
     for step in range(1, problem.steps(dt) + 1):
-        mean = mean * np.exp(-k2 * (1 - problem.transfer_share) * problem.dispersion * dt)
-        variance = square - np.sum(mean**2)
-        mean = mean * (1 - beta + beta * kernel)
-        square = (1 - beta) ** 2 * variance + np.sum(mean**2)
-        exact = np.exp(-k2 * (start / 2 + problem.dispersion * step * dt))
-        result.append(((1 - beta) ** 2 * variance + np.sum((mean - exact) ** 2)) / np.sum(exact**2))
-    return np.array(result)
+        mean = mean * walk_factors
+        scatter_after_walk = mean_square - np.sum(mean**2)
+        mean = mean * transfer_factors
+        scatter = (1 - beta) ** 2 * scatter_after_walk
+        mean_square = scatter + np.sum(mean**2)
+        exact = np.exp(-k_squared * (first_variance / 2 + problem.dispersion * step * dt))
+        results.append((scatter + np.sum((mean - exact) ** 2)) / np.sum(exact**2))
+    return np.array(results)
 
 
 def seconds(problem: Problem) -> float:
-    """A rough time for one realization."""
-    return 2 * math.fsum(map(problem.steps, problem.dt)) * (1e-4 + 4e-8 * problem.n_particles)
+    """Return a rough time for one realization."""
+    steps = len(VIEW_LABELS) * sum(map(problem.steps, problem.dt))
+    return steps * (_STEP_SECONDS + _PARTICLE_SECONDS * problem.n_particles)
 
 
 def tabulate(studies: list[Study]) -> pd.DataFrame:
-    """The measurements over time, beside their exact and dense-limit values."""
+    """Return the measures over time, beside the exact plume variance and the dense limit."""
     parts = []
     for study in studies:
-        for (size, dt, h), rows in read(study, "mixing").groupby(
-            ["n_particles", "dt", "bandwidth"]
-        ):
-            problem, steps = study.problem("mixing", size), (rows.time / dt).round().astype(int)
-            parts.append(
-                rows.assign(
-                    transfer_share=study.transfer_share,
-                    spacing=problem.spacing,
-                    view="beta" if np.isclose(rows.beta.iloc[0], 1) else "bandwidth",
-                    plume_variance_exact=initial_variance(problem)
-                    + 2 * study.dispersion * rows.time,
-                    concentration_variance_dense=dense_limit(problem, dt, h)[steps - 1].round(14),
-                )
+        table = read(study, "mixing").drop(columns="experiment")
+        for (n_particles, dt, bandwidth), run in table.groupby(["n_particles", "dt", "bandwidth"]):
+            problem = study.problem("mixing", n_particles)
+            steps = (run.time / dt).round().astype(int)
+            limit = dense_limit(problem, dt, bandwidth)[steps - 1]
+            rows = run.assign(
+                spacing=problem.spacing,
+                plume_variance_exact=_exact_variance(problem, run.time),
+                concentration_variance_dense=limit.round(_DENSE_LIMIT_DECIMALS),
             )
-    table = pd.concat(parts).drop(columns="experiment")
-    return table.set_index(["transfer_share", "view"]).reset_index()
+            rows.insert(0, "transfer_share", study.transfer_share)
+            rows.insert(1, "view", "beta" if np.isclose(run.beta.iloc[0], 1) else "bandwidth")
+            parts.append(rows)
+    return pd.concat(parts, ignore_index=True)
 
 
 def _peaks(table: pd.DataFrame) -> pd.DataFrame:
-    """At β = 1, the row of highest concentration variance for each share and N."""
+    """Return the row of the highest concentration variance at β = 1, for each share and N."""
     rows = table[table.view == "beta"]
-    return rows.loc[
-        rows.groupby(["transfer_share", "n_particles"]).concentration_variance_mean.idxmax()
-    ]
+    runs = rows.groupby(["transfer_share", "n_particles"])
+    return rows.loc[runs.concentration_variance_mean.idxmax()]
 
 
-def _draw_peaks(ax: Axes, table: pd.DataFrame) -> None:
-    for colour, (_, rows) in zip(
-        style.COLOURS, list(_peaks(table).groupby("transfer_share"))[::-1], strict=False
-    ):
+def _draw_final_widths(ax: Axes, densest: pd.DataFrame, share_colours: dict[float, str]) -> None:
+    """Draw the plume's final spatial variance over the exact one, against the share."""
+    for (view, share), run in densest.groupby(["view", "transfer_share"]):
+        end = run.iloc[-1]
+        ax.errorbar(
+            share * _VIEW_SHIFTS[view],
+            end.plume_variance_mean / end.plume_variance_exact,
+            2 * end.plume_variance_sem / end.plume_variance_exact,
+            fmt=_VIEW_MARKERS[view],
+            color=share_colours[share],
+            markerfacecolor="white",
+            **style.LINE,
+        )
+    ax.axhline(1, **style.GUIDE)
+    ax.set(xscale="log", xlabel="$D_\\mathrm{MT}/D$", ylabel="Final plume variance / exact")
+
+
+def _draw_peaks(ax: Axes, table: pd.DataFrame, share_colours: dict[float, str]) -> None:
+    """Draw the peak of the concentration variance at β = 1, against the spacing."""
+    peaks = _peaks(table)
+    for share, colour in share_colours.items():
+        rows = peaks[peaks.transfer_share == share]
         look = {"color": colour, "fmt": "o-", "markerfacecolor": "white"}
         style.means(ax, rows.spacing / rows.bandwidth, rows, "concentration_variance", **look)
-    style.log_axes(
-        ax,
-        xlabel="$s/\\ell$",
-        ylabel="Peak concentration variance",
-        title="(b) $\\beta = 1$, every $N$",
-    )
+    style.log_axes(ax, xlabel="$s/\\ell$", ylabel="Peak concentration variance")
+
+
+def _draw_histories(
+    ax: Axes, densest: pd.DataFrame, view: str, share_colours: dict[float, str]
+) -> None:
+    """Draw the concentration variance over time in one view. A fixed h also gets its limit."""
+    look = {"fmt": _VIEW_MARKERS[view], "markerfacecolor": "white", "markersize": 2.5}
+    for share, colour in share_colours.items():
+        run = densest[(densest.view == view) & (densest.transfer_share == share)]
+        style.means(ax, run.time, run, "concentration_variance", color=colour, **look)
+        if view == "bandwidth":
+            ax.plot(run.time, run.concentration_variance_dense, color=colour, linewidth=0.8)
+    style.log_axes(ax, xlabel="Time")
 
 
 def draw(table: pd.DataFrame) -> Figure:
-    """The final width of the plume, and the concentration variance over time."""
+    """Draw the final width of the plume, and the concentration variance at its peak and in time."""
     figure = style.new_figure(4.6)
-    (width, sparse), curves = figure.subplots(2, 2)
-    _draw_peaks(sparse, table)
-    table = table[table.n_particles == table.n_particles.max()]
-    curves[1].sharey(curves[0])
-    shares = sorted(table.transfer_share.unique(), reverse=True)
-    for k, (ax, (view, label)) in enumerate(zip(curves, _VIEWS.items(), strict=True)):
-        for colour, share in zip(style.COLOURS, shares, strict=False):
-            rows = table[(table.view == view) & (table.transfer_share == share)]
-            look = {"color": colour, "fmt": "os"[k], "markerfacecolor": "white", **style.LINE}
-            style.means(ax, rows.time, rows, "concentration_variance", **look | {"markersize": 2.5})
-            if view == "bandwidth":
-                ax.plot(rows.time, rows.concentration_variance_dense, color=colour, linewidth=0.8)
-            end = rows.iloc[-1]
-            ratio, error = (
-                end[["plume_variance_mean", "plume_variance_sem"]] / end.plume_variance_exact
-            )
-            width.errorbar(share * 1.2 ** (2 * k - 1), ratio, 2 * error, **look)
-        style.log_axes(ax, xlabel="Time", title=f"({'cd'[k]}) {label}")
-    curves[0].set_ylabel("$\\int (C - \\bar C)^2 \\, / \\int \\bar C^2$")
-    width.axhline(1, **style.GUIDE)
-    width.set(
-        xscale="log",
-        title="(a)",
-        xlabel="$D_\\mathrm{MT}/D$",
-        ylabel="Final plume variance / exact",
-    )
+    (width_ax, peak_ax), (beta_ax, bandwidth_ax) = figure.subplots(2, 2)
+    bandwidth_ax.sharey(beta_ax)
+    share_colours = colours(sorted(set(table.transfer_share), reverse=True))
+    densest = table[table.n_particles == table.n_particles.max()]
+
+    _draw_final_widths(width_ax, densest, share_colours)
+    _draw_peaks(peak_ax, table, share_colours)
+    _draw_histories(beta_ax, densest, "beta", share_colours)
+    _draw_histories(bandwidth_ax, densest, "bandwidth", share_colours)
+    width_ax.set_title("(a)")
+    peak_ax.set_title("(b) $\\beta = 1$, every $N$")
+    beta_ax.set_title(f"(c) {VIEW_LABELS['beta']}")
+    bandwidth_ax.set_title(f"(d) {VIEW_LABELS['bandwidth']}")
+    beta_ax.set_ylabel("$\\int (C - \\bar C)^2 \\, / \\int \\bar C^2$")
+
     grey = {"color": "0.3", "markerfacecolor": "white", "linestyle": "none"}
-    style.legend_below(
-        figure,
-        [
-            style.key(f"$D_\\mathrm{{MT}}/D$ = {s:g}", color=c, linewidth=2)
-            for s, c in zip(shares, style.COLOURS, strict=False)
-        ],
-        [style.key(label, marker=m, **grey) for label, m in zip(_VIEWS.values(), "os", strict=True)]
-        + [style.key("dense limit", color="0.3")],
-    )
+    keys = [
+        style.key(VIEW_LABELS[view], marker=_VIEW_MARKERS[view], **grey) for view in VIEW_LABELS
+    ]
+    keys.append(style.key("dense limit", color="0.3"))
+    style.legend_below(figure, share_keys(share_colours), keys)
     return figure
 
 
+def _history_rows(densest: pd.DataFrame) -> list[list[str]]:
+    """Return a row of the paper's table for each view and share, at one N."""
+    table_rows = []
+    for view, symbol in VIEW_SYMBOLS.items():
+        for share, run in densest[densest.view == view].groupby("transfer_share", sort=False):
+            end = run.iloc[-1]
+            peak = run.loc[run.concentration_variance_mean.idxmax()]
+            table_rows.append(
+                [
+                    symbol,
+                    f"{share:g}",
+                    mean_and_error(end, "plume_variance", unit=end.plume_variance_exact),
+                    mean_and_error(peak, "concentration_variance"),
+                    f"{peak.time:g}",
+                    mean_and_error(end, "concentration_variance"),
+                    three_digits(end.concentration_variance_dense),
+                ]
+            )
+    return table_rows
+
+
+def _peak_rows(table: pd.DataFrame) -> list[list[str]]:
+    """Return a row of the paper's table of peaks for each share, with the largest share first."""
+    table_rows = []
+    for share, peaks in _peaks(table).groupby("transfer_share"):
+        cells = [f"{share:g}"]
+        for _, peak in peaks.iterrows():
+            variance = mean_and_error(peak, "concentration_variance")
+            cells.append(f"{variance} ({peak.spacing / peak.bandwidth:.2g})")
+        table_rows.append(cells)
+    return table_rows[::-1]
+
+
 def numbers(table: pd.DataFrame) -> dict[str, Any]:
-    """For each share and view: the final width, and the peak and end of the variance."""
-    peaks, rows = _peaks(table), []
-    table = table[table.n_particles == table.n_particles.max()]
-    for (view, share), group in table.groupby(["view", "transfer_share"], sort=False):
-        end, top = group.iloc[-1], group.loc[group.concentration_variance_mean.idxmax()]
-        width = end[["plume_variance_mean", "plume_variance_sem"]] / end.plume_variance_exact
-        rows.append(
-            {
-                "view": view,
-                "share": f"{share:g}",
-                "width": plus_minus(*width),
-                "peak": plus_minus(top.concentration_variance_mean, top.concentration_variance_sem),
-                "time": f"{top.time:g}",
-                "end": plus_minus(end.concentration_variance_mean, end.concentration_variance_sem),
-                "dense": plus_minus(end.concentration_variance_dense, 0),
-            }
-        )
-    gaps = table.plume_variance_mean / table.plume_variance_exact - 1
-    first = table[table.view == "bandwidth"].iloc[0]
+    """Return the plume's final width, and the peak and the end of the concentration variance."""
+    densest = table[table.n_particles == table.n_particles.max()]
+    width_gaps = densest.plume_variance_mean / densest.plume_variance_exact - 1
+    with_fixed_bandwidth = densest[densest.view == "bandwidth"].iloc[0]
     return {
-        "rows": sorted(rows, key=lambda row: row["view"], reverse=True),
-        "n": int(first.n_particles),
-        "dt": f"{first['dt']:g}",
-        "bandwidth": f"{first.bandwidth:g}",
-        "realizations": int(first.realizations),
-        "sizes": [str(size) for size in peaks.n_particles.unique()],
-        "peaks": [
-            [f"{share:g}"]
-            + [
-                f"{plus_minus(p.concentration_variance_mean, p.concentration_variance_sem)}"
-                f" ({p.spacing / p.bandwidth:.2g})"
-                for p in group.itertuples()
-            ]
-            for share, group in peaks.groupby("transfer_share")
-        ][::-1],
-        "width_gap": f"{100 * gaps.abs().max():.1f}",
+        "rows": _history_rows(densest),
+        "n": int(with_fixed_bandwidth.n_particles),
+        "dt": f"{with_fixed_bandwidth['dt']:g}",
+        "bandwidth": f"{with_fixed_bandwidth.bandwidth:g}",
+        "realizations": int(with_fixed_bandwidth.realizations),
+        "sizes": [str(n_particles) for n_particles in sorted(set(table.n_particles))],
+        "peaks": _peak_rows(table),
+        "width_gap": f"{100 * width_gaps.abs().max():.1f}",
     }

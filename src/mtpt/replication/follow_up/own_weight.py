@@ -1,7 +1,8 @@
-"""How much of the error among sparse particles is a particle's own weight in its density?
+"""How much of the error among sparse particles comes from a particle's own weight in its density?
 
-The article's three experiments, on its own random streams, with three densities in Eq. 10:
-Eq. 5 as it stands, Eq. 5 without the particle itself, and `normalization="moment"`.
+The article's three experiments run on the article's own random numbers, with three densities in
+Eq. 10: Eq. 5 as it stands, Eq. 5 without the particle itself, and `normalization="moment"`.
+The table calls the experiment an arrangement, and the density a scheme.
 """
 
 from dataclasses import replace
@@ -14,191 +15,233 @@ from matplotlib.figure import Figure
 from mtpt import article
 from mtpt.particles.arrays import Array
 from mtpt.replication.ensembles.catalogue import PULSES
-from mtpt.replication.ensembles.experiments import check_plain_settings
-from mtpt.replication.ensembles.pulse import check_uncorrected
 from mtpt.replication.study import style
 from mtpt.replication.study.problem import Problem
 from mtpt.replication.study.rounding import plus_minus, span
 from mtpt.replication.study.study import Study
 from mtpt.replication.study.tables import ensemble
 
+from .comparison import arranged, check_articles_settings, paired_ratio, standard_error
 from .densities import SCHEMES, advance
+from .presentation import colour_key, colours
 
 MEASURES = ("rmse", "diverged")
 DIMENSION = 1
-_EVEN, *_RANDOM = PULSES
+_EVEN = "equally-spaced"
+_RANDOM = ("random-spaced", "random-walking")
 _EVEN_PER_DECADE = 192  # Even spacing has a sharp minimum, and needs only one realization.
-_LABELS = "the article's", "without the own weight", '"moment"'
+_SCHEME_LABELS = {
+    "article": "the article's",
+    "without": "without the own weight",
+    "moment": '"moment"',
+}
 _CASE = ["arrangement", "n_particles", "dt"]
 
+# The paper's table of the loss in one step has these own weights, over the particles' density.
+_OWN_WEIGHTS = (0.025, 0.05, 0.1, 0.2, 0.4)
+_LOSS_BETA = 0.5
+_LOSS_PARTICLES = 1_000_000
 
-def _arranged(problem: Problem, arrangement: str) -> Problem:
-    share = 0.5 if arrangement == "random-walking" else 1.0
-    return replace(problem, experiment=arrangement, transfer_share=share)
+_STEP_SECONDS = 3e-5
+_PAIR_SECONDS = 1.5e-7  # for one step, and for N² h, to which the pairs are proportional
 
 
 def check(problem: Problem) -> None:
     """Refuse settings that this experiment would ignore."""
-    check_uncorrected(problem)
-    check_plain_settings(replace(problem, experiment="random-walking"), problem.experiment)
+    check_articles_settings(problem, "random-walking")
 
 
-def _cases(pulse: Problem) -> list[dict[str, Any]]:
+def _cases_of_arrangement(problem: Problem) -> list[dict[str, Any]]:
     return [
-        {"arrangement": pulse.experiment, "dt": dt, "bandwidth": h, "scheme": scheme}
-        for dt in pulse.dt
-        for h in pulse.bandwidths(dt)
+        {"arrangement": problem.experiment, "dt": dt, "bandwidth": bandwidth, "scheme": scheme}
+        for dt in problem.dt
+        for bandwidth in problem.bandwidths(dt)
         for scheme in SCHEMES
     ]
 
 
 def cases(problem: Problem) -> list[dict[str, Any]]:
-    """Both random arrangements, with each Δt, bandwidth and density."""
-    return [case for name in _RANDOM for case in _cases(_arranged(problem, name))]
+    """Return the labels of both random arrangements, with each Δt, bandwidth and scheme."""
+    return [case for name in _RANDOM for case in _cases_of_arrangement(arranged(problem, name))]
 
 
-def _run(pulse: Problem, realization: int, dt: float, bandwidth: float) -> Array:
-    """`article.rmse` for each scheme, and whether its run diverged, as (scheme, measure)."""
-    size, steps = pulse.n_particles, pulse.steps(dt)
-    x = article.place_particles(pulse.experiment, size, pulse.rng(realization))
-    c = np.zeros((size, len(SCHEMES)))
-    c[0] = pulse_height = size / pulse.length
-    d_walk = np.full(size, (1 - pulse.transfer_share) * pulse.dispersion)
+def _run(problem: Problem, realization: int, dt: float, bandwidth: float) -> Array:
+    """Run one of the article's experiments, and return the measures with a row for each scheme."""
+    n_particles = problem.n_particles
+    steps = problem.steps(dt)
+    x = article.place_particles(problem.experiment, n_particles, problem.rng(realization))
+    pulse_height = n_particles / problem.length
+    concentrations = np.zeros((n_particles, len(SCHEMES)))
+    concentrations[0] = pulse_height
+
+    # The source does not walk, and transfers with all of D.
+    d_walk = np.full(n_particles, (1 - problem.transfer_share) * problem.dispersion)
     d_walk[0] = 0.0
-    beta = (pulse.dispersion_length(dt) / bandwidth) ** 2
-    variances = 2 * (pulse.dispersion - d_walk) * dt / beta
+    beta = (problem.dispersion_length(dt) / bandwidth) ** 2
+    variances = 2 * (problem.dispersion - d_walk) * dt / beta
     if d_walk.any():
-        walking = pulse.rng(realization, dt)
+        walk_rng = problem.rng(realization, dt)
         for _ in range(steps):
-            x = article.walk(x, d_walk, dt, walking)
-            c = advance(x, c, variances, beta, 1)
+            x = article.walk(x, d_walk, dt, walk_rng)
+            concentrations = advance(x, concentrations, variances, beta, 1)
     else:
-        c = advance(x, c, variances, beta, steps)
-    diverged = ~(np.abs(c).max(axis=0) <= pulse_height)
-    errors = np.where(diverged, 0.0, c - article.exact(x)[:, None])
-    return np.column_stack([np.sqrt(np.mean(errors**2, axis=0)), diverged])
+        concentrations = advance(x, concentrations, variances, beta, steps)
+
+    is_bounded = np.abs(concentrations).max(axis=0) <= pulse_height  # This is false for NaN too.
+    misfits = np.where(is_bounded, concentrations - article.exact(x)[:, None], 0.0)
+    return np.column_stack([np.sqrt(np.mean(misfits**2, axis=0)), ~is_bounded])
 
 
-def _measure(pulse: Problem, realization: int) -> Array:
-    runs = ((dt, h) for dt in pulse.dt for h in pulse.bandwidths(dt))
-    return np.concatenate([_run(pulse, realization, dt, h) for dt, h in runs])
+def _measure_arrangement(problem: Problem, realization: int) -> Array:
+    runs = [
+        _run(problem, realization, dt, bandwidth)
+        for dt in problem.dt
+        for bandwidth in problem.bandwidths(dt)
+    ]
+    return np.concatenate(runs)
 
 
 def measure(problem: Problem, realization: int) -> Array:
-    """The RMSE, and whether a value ended beyond the pulse's height. The RMSE is then 0."""
-    return np.concatenate([_measure(_arranged(problem, name), realization) for name in _RANDOM])
+    """Return each case's RMSE, and whether it diverged beyond the pulse's height.
+
+    A stored result must be finite, so a run that diverged gets an RMSE of 0.
+    """
+    parts = [_measure_arrangement(arranged(problem, name), realization) for name in _RANDOM]
+    return np.concatenate(parts)
 
 
 def seconds(problem: Problem) -> float:
-    """A rough time for one realization."""
+    """Return a rough time for one realization."""
     return sum(
-        problem.steps(dt) * (3e-5 + 1.5e-7 * problem.n_particles**2 * h)
+        problem.steps(dt) * (_STEP_SECONDS + _PAIR_SECONDS * problem.n_particles**2 * bandwidth)
         for dt in problem.dt
-        for h in problem.bandwidths(dt)
+        for bandwidth in problem.bandwidths(dt)
     )
 
 
-def _summarize(rows: pd.DataFrame, values: Array) -> pd.DataFrame:
-    """Means over (realization, case, measure), and ratios to the article's least RMSE."""
-    errors, root = values[:, :, 0], np.sqrt(max(len(values) - 1, 1))
-    rows = rows.assign(realizations=len(values), diverged=values[:, :, 1].sum(axis=0).astype(int))
-    rows["rmse_mean"] = np.where(rows.diverged, np.nan, errors.mean(axis=0))
-    rows["rmse_sem"] = np.where(rows.diverged, np.nan, errors.std(axis=0) / root)
-    least = rows.rmse_mean.where(rows.scheme == SCHEMES[0]).groupby([rows[key] for key in _CASE])
-    best = errors[:, least.transform("idxmin").to_numpy(int)]
-    rows["ratio"] = rows.rmse_mean / best.mean(axis=0)
-    # Both means come from the same realizations, so their errors partly cancel.
-    rows["ratio_sem"] = (errors - rows.ratio.to_numpy() * best).std(axis=0) / root / best.mean(0)
+def _summarize(n_particles: int, labels: list[dict[str, Any]], values: Array) -> pd.DataFrame:
+    """Return each case's mean RMSE, and its ratio to the least RMSE of the article's scheme.
+
+    `values` has the axes (realization, case, measure). A case in which any run diverged gets NaN.
+    """
+    errors = values[:, :, MEASURES.index("rmse")]
+    rows = pd.DataFrame(labels)
+    rows.insert(1, "n_particles", n_particles)
+    rows["realizations"] = len(values)
+    rows["diverged"] = values[:, :, MEASURES.index("diverged")].sum(axis=0).astype(int)
+    errors = np.where(rows.diverged, np.nan, errors)
+    rows["rmse_mean"] = errors.mean(axis=0)
+    rows["rmse_sem"] = standard_error(errors)
+
+    articles_means = rows.rmse_mean.where(rows.scheme == "article")
+    best_rows = articles_means.groupby([rows[key] for key in _CASE]).transform("idxmin")
+    rows["ratio"], rows["ratio_sem"] = paired_ratio(errors, errors[:, best_rows.to_numpy(int)])
     return rows
 
 
 def tabulate(studies: list[Study]) -> pd.DataFrame:
-    """The mean RMSE of each case. It is empty if any of the case's runs diverged."""
+    """Return the mean RMSE of each case. Even particles need no ensemble, and are run here."""
     parts = []
-    for study, problem in ((s, p) for s in studies for p in s.problems()):
-        even = replace(_arranged(problem, _EVEN), bandwidths_per_decade=_EVEN_PER_DECADE)
-        for labels, values in (
-            (_cases(even), _measure(even, 0)[None]),
-            (cases(problem), ensemble(study, problem)),
-        ):
-            rows = pd.DataFrame(labels)
-            rows.insert(1, "n_particles", problem.n_particles)
-            parts.append(_summarize(rows, values))
+    for study in studies:
+        for problem in study.problems():
+            even = replace(arranged(problem, _EVEN), bandwidths_per_decade=_EVEN_PER_DECADE)
+            even_values = np.array([_measure_arrangement(even, 0)])
+            parts.append(_summarize(problem.n_particles, _cases_of_arrangement(even), even_values))
+            parts.append(_summarize(problem.n_particles, cases(problem), ensemble(study, problem)))
     return pd.concat(parts, ignore_index=True)
 
 
 def draw(table: pd.DataFrame) -> Figure:
-    """RMSE against h/ℓ for each density, at the middle N."""
-    size = sorted(set(table.n_particles))[table.n_particles.nunique() // 2]
-    figure = style.new_figure(2.2 * table["dt"].nunique() + 0.3)
-    axes = figure.subplots(table["dt"].nunique(), 3, squeeze=False)
-    for row, (dt, rows) in zip(axes, table[table.n_particles == size].groupby("dt"), strict=True):
-        for ax, name in zip(row, PULSES, strict=True):
-            for colour, scheme in zip(style.COLOURS, SCHEMES, strict=False):
-                curve = rows[(rows.arrangement == name) & (rows.scheme == scheme)]
+    """Draw each scheme's RMSE against h/ℓ at the middle N, with a row of panels for each Δt."""
+    sizes = sorted(set(table.n_particles))
+    n_particles = sizes[len(sizes) // 2]
+    by_step = table[table.n_particles == n_particles].groupby("dt")
+    figure = style.new_figure(2.2 * by_step.ngroups + 0.3)
+    axes = figure.subplots(by_step.ngroups, len(PULSES), squeeze=False)
+    scheme_colours = colours(SCHEMES)
+    for row_of_axes, (dt, rows) in zip(axes, by_step, strict=True):
+        for ax, arrangement in zip(row_of_axes, PULSES, strict=True):
+            markers = {} if arrangement == _EVEN else {"marker": "o", "markersize": 2}
+            for scheme, colour in scheme_colours.items():
+                curve = rows[(rows.arrangement == arrangement) & (rows.scheme == scheme)]
                 widening = curve.bandwidth / curve.bandwidth.min()
-                bars = {"marker": "o", "markersize": 2} if name != _EVEN else {}
-                style.means(ax, widening, curve, "rmse", color=colour, **bars)
-            title = f"{name}\n$N$ = {size}, $\\Delta t$ = {dt:g}"
+                style.means(ax, widening, curve, "rmse", color=colour, **markers)
+            title = f"{arrangement}\n$N$ = {n_particles}, $\\Delta t$ = {dt:g}"
             style.log_axes(ax, title=title, xlabel="$h/\\ell$")
-        row[0].set(ylabel="RMSE")
-    keys = zip(_LABELS, style.COLOURS, strict=False)
-    style.legend_below(figure, [style.key(label, color=c, linewidth=2) for label, c in keys])
+        row_of_axes[0].set(ylabel="RMSE")
+    keys = [colour_key(_SCHEME_LABELS[scheme], scheme_colours[scheme]) for scheme in SCHEMES]
+    style.legend_below(figure, keys)
     return figure
 
 
-def lost_share(own_weight: float, size: int = 1_000_000) -> Array:
-    """Each scheme's loss of D in a step at β = ½, among random particles on a long line.
+def lost_share(own_weight: float) -> Array:
+    """Return each scheme's loss of D in one step, among random particles on a long line.
 
     `own_weight` is W(0) over the particles' density. The step acts on C = x, and lowers
     Σ C²/2 at a rate that is proportional to the dispersion.
     """
-    x = np.random.default_rng(0).uniform(0, size, size)
-    variance, c = 1 / (2 * np.pi * own_weight**2), np.tile(x[:, None], len(SCHEMES))
-    change = advance(x, c, np.full(size, variance), 0.5, 1) - c
-    return 1 + 2 * ((x - size / 2) @ change) / (size * 0.5 * variance)
+    length = _LOSS_PARTICLES  # The density is then 1.
+    x = np.random.default_rng(0).uniform(0, length, _LOSS_PARTICLES)
+    variance = 1 / (2 * np.pi * own_weight**2)
+    before = np.tile(x[:, None], len(SCHEMES))
+    after = advance(x, before, np.full(_LOSS_PARTICLES, variance), _LOSS_BETA, 1)
+    fall = -(x - length / 2) @ (after - before)
+    fall_without_loss = _LOSS_PARTICLES * _LOSS_BETA * variance / 2
+    return 1 - fall / fall_without_loss
 
 
-def _row(case: pd.DataFrame) -> list[str]:
-    """For each scheme h*/ℓ, and its least RMSE over the article's; then that at h = ℓ."""
-    length, curves = case.bandwidth.min(), [case[case.scheme == name] for name in SCHEMES]
-    best = [curve.loc[curve.rmse_mean.idxmin()] for curve in curves]
-    return [
-        *(f"{row.bandwidth / length:.1f}" for row in best),
-        *(plus_minus(row.ratio, row.ratio_sem) for row in best[1:]),
-        *(f"{c.ratio.iloc[0]:.3g}" if not c.diverged.iloc[0] else "diverges" for c in curves),
-    ]
+def _loss_row(own_weight: float) -> list[str]:
+    """Return the cells of one own weight in the paper's table of derived and measured losses."""
+    articles, without, moment = lost_share(own_weight)
+    derived_without = -own_weight / 3**1.5
+    derived_articles = own_weight + derived_without
+    losses = [derived_articles, articles, derived_without, without, moment]
+    return [f"{own_weight:g}", *(f"{100 * loss:.1f}".replace("-", "−") for loss in losses)]
+
+
+def _gain_cells(case: pd.DataFrame) -> list[str]:
+    """Return each scheme's h*/ℓ, least RMSE and RMSE at h = ℓ, for the paper's table of gains."""
+    widenings = []
+    least_errors = []
+    errors_at_length = []
+    for scheme in SCHEMES:
+        curve = case[case.scheme == scheme]
+        best = curve.loc[curve.rmse_mean.idxmin()]
+        widenings.append(f"{best.widening:.1f}")
+        if scheme != "article":  # The article's least RMSE is the unit of all others.
+            least_errors.append(plus_minus(best.ratio, best.ratio_sem))
+        at_length = curve.iloc[0]
+        errors_at_length.append("diverges" if at_length.diverged else f"{at_length.ratio:.3g}")
+    return [*widenings, *least_errors, *errors_at_length]
+
+
+def _spans(values: pd.Series, digits: int) -> dict[str, dict[str, str]]:
+    """Format the range over N and Δt of some values, for each arrangement and scheme."""
+    return {
+        arrangement: {
+            scheme: span(values[arrangement, :, :, scheme].dropna(), digits) for scheme in SCHEMES
+        }
+        for arrangement in PULSES
+    }
 
 
 def numbers(table: pd.DataFrame) -> dict[str, Any]:
-    """The derived loss beside the measured one, and what each density gains."""
-    table = table.assign(widening=table.bandwidth / table.groupby(_CASE).bandwidth.transform("min"))
-    curves = [*_CASE, "scheme"]
-    best = table.loc[table.groupby(curves).ratio.idxmin()].set_index(curves)
-    penalty = table[table.widening == 1].set_index(curves).ratio / best.ratio
+    """Return the derived loss beside the measured one, and what each scheme gains."""
+    dispersion_lengths = table.groupby(_CASE).bandwidth.transform("min")
+    table = table.assign(widening=table.bandwidth / dispersion_lengths)
+    curve_labels = [*_CASE, "scheme"]
+    best = table.loc[table.groupby(curve_labels).ratio.idxmin()].set_index(curve_labels)
+    at_length = table[table.widening == 1].set_index(curve_labels)
 
-    def spans(values: pd.Series, digits: int) -> dict[str, dict[str, str]]:
-        return {a: {s: span(values[a, :, :, s].dropna(), digits) for s in SCHEMES} for a in PULSES}
-
-    ordered = pd.concat(table[table.arrangement == name] for name in _RANDOM)
+    gain_rows = []
+    for (arrangement, n_particles, dt), case in table[table.arrangement != _EVEN].groupby(_CASE):
+        gain_rows.append([arrangement, str(n_particles), f"{dt:g}", *_gain_cells(case)])
     return {
         "realizations": int(table.realizations.max()),
-        "losses": [
-            [
-                f"{w:g}",
-                *(
-                    f"{100 * loss:.1f}".replace("-", "−")
-                    for loss in np.insert(lost_share(w), [0, 1], [w - w / 3**1.5, -w / 3**1.5])
-                ),
-            ]
-            for w in (0.025, 0.05, 0.1, 0.2, 0.4)
-        ],
-        "rows": [
-            [name, str(size), f"{dt:g}", *_row(case)]
-            for (name, size, dt), case in ordered.groupby(_CASE, sort=False)
-        ],
-        "least": spans(best.ratio, 2),
-        "widening": spans(best.widening, 1),
-        "penalty": spans(penalty, 1),
+        "losses": [_loss_row(own_weight) for own_weight in _OWN_WEIGHTS],
+        "rows": gain_rows,
+        "least": _spans(best.ratio, 2),
+        "widening": _spans(best.widening, 1),
+        "penalty": _spans(at_length.ratio / best.ratio, 1),
         "even_without": f"{best.ratio[_EVEN, :, :, 'without'].min():.0f}",
     }

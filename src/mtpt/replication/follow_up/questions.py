@@ -6,7 +6,16 @@ from types import ModuleType
 from mtpt.replication.study.experiment import Experiment
 from mtpt.replication.study.study import Study
 
-_WITH_EXPERIMENT = ("mixing", "anisotropy", "displacement", "own_weight", "loss", "widening")
+_WITH_EXPERIMENT = (
+    "ranking",
+    "mixing",
+    "anisotropy",
+    "displacement",
+    "own_weight",
+    "volume",
+    "loss",
+    "widening",
+)
 QUESTIONS = ("kernels", "dimensions", "predictions", "advice", *_WITH_EXPERIMENT)
 
 

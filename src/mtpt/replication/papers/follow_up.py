@@ -1,4 +1,4 @@
-"""paper/follow_up.pdf."""
+"""The follow-up paper, whose numbers come from the module of each question."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,13 +10,14 @@ from mtpt.replication.follow_up.questions import load
 
 from .typeset import typeset
 
-QUICK = "Quick preset: small grids and ensembles. The text describes the full run."
+_QUICK_NOTICE = "Quick preset: small grids and ensembles. The text describes the full run."
 
 
 def build(quick: bool, source: Sequence[Path], results: Sequence[str], output: str) -> None:
-    """Typeset the answers."""
-    numbers: dict[str, Any] = {"notice": QUICK if quick else None}
+    """Typeset the paper. `results` has the files of each question's table and figure."""
+    numbers: dict[str, Any] = {"notice": _QUICK_NOTICE if quick else None}
     for path in map(Path, results):
         if path.suffix == ".csv":
-            numbers[path.stem] = load(path.stem).numbers(pd.read_csv(path))
+            question = path.stem
+            numbers[question] = load(question).numbers(pd.read_csv(path))
     typeset([*source, *results], numbers, output)
