@@ -1,6 +1,7 @@
 """The example realizations of Figure 1."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,11 @@ _N_PARTICLES = 255
 _STEPS = 400
 # Among a whole ensemble, neighbours in rank are so close that round-off could choose between them.
 CANDIDATES = 101
+
+
+def nearest_to_figure_1(sizes: Iterable[int]) -> int:
+    """Return the N that is nearest to that of the article's Figure 1."""
+    return min(sizes, key=lambda n_particles: _log_distance(n_particles, _N_PARTICLES))
 
 
 def median_realization(study: Study, problem: Problem, dt: float) -> int:
@@ -44,7 +50,7 @@ def profiles(study: Study) -> pd.DataFrame:
 
 def _profile(study: Study, experiment: str, optima: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of one experiment, at the N and the Δt that are nearest to the article's."""
-    n_particles = min(study.n_particles[experiment], key=lambda n: _log_distance(n, _N_PARTICLES))
+    n_particles = nearest_to_figure_1(study.n_particles[experiment])
     dt = min(study.dt[experiment], key=lambda dt: _log_distance(study.duration / dt, _STEPS))
     is_chosen = (optima.n_particles == n_particles) & np.isclose(optima["dt"], dt, atol=0)
     bandwidth = optima.bandwidth[is_chosen].iloc[0]
@@ -66,6 +72,11 @@ def _profile(study: Study, experiment: str, optima: pd.DataFrame) -> pd.DataFram
         "realization": realization,
     }
     return pd.DataFrame(columns).sort_values("x", kind="stable")
+
+
+def rmse_of_profile(rows: pd.DataFrame) -> float:
+    """Return the RMSE of one experiment's rows of the table of profiles."""
+    return math.sqrt(((rows.concentration - rows.exact) ** 2).mean())
 
 
 def _log_distance(value: float, target: float) -> float:

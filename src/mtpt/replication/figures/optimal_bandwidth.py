@@ -1,73 +1,126 @@
-"""Figures 3, 5 and 7: the best bandwidth."""
+"""Figures 3, 5 and 7: the best bandwidth h*."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.markers import CARETUP
+from matplotlib.transforms import ScaledTranslation
 
 from mtpt.replication.study import style
 from mtpt.replication.study.study import Study
 
+# A marker covers about this share of a panel's height, and needs this width in inches.
+_MARKER_HEIGHT = 0.035
+_MARKER_WIDTH = 0.062
+_ARROW_REACH = 1.2  # An interval without an upper limit is drawn up to this multiple of h*.
+
 
 def draw_optimum(figure: Any, study: Study, optimum: pd.DataFrame, title: str) -> None:
-    """h* against s, against ℓ, and with both in units of ℓ."""
+    """Draw one experiment's h* into a figure or a subfigure: against s, ℓ and s/ℓ."""
     experiment = optimum.experiment.iloc[0]
-    a, b, c = figure.subplots(1, 3)
-    s, length, best = optimum.spacing, optimum.dispersion_length, optimum.bandwidth
-    _draw_points(a, study, optimum, s, 1.0, "dt")
-    _draw_points(b, study, optimum, length, 1.0, "n_particles")
-    _draw_points(c, study, optimum, s / length, length, "dt")
+    is_even = experiment == "equally-spaced"
+    length = optimum.dispersion_length
+    on_spacing, on_length, scaled = figure.subplots(1, 3, width_ratios=(1, 1.15, 1))
+    _draw_points(on_spacing, study, optimum, x=optimum.spacing, unit=1.0, joined_by="dt")
+    _draw_points(on_length, study, optimum, x=length, unit=1.0, joined_by="n_particles")
+    _draw_points(scaled, study, optimum, x=optimum.spacing / length, unit=length, joined_by="dt")
 
-    even = experiment == "equally-spaced"
-    mixing = "D_\\mathrm{MT}" if study.problem(experiment, 2).transfer_share < 1 else "D"
-    spacing = "s" if even else "\\langle s \\rangle"
-    law = "$h_* = s/\\sqrt{2}$" if even else f"$h_* \\propto \\sqrt{{{spacing}}}$"
-    # The guide runs beyond the data and over it, since many points lie exactly on it.
-    reach = [length.min() / 1.6, length.max() * 1.6]
-    b.plot(reach, reach, "--", **style.GUIDE | {"color": "black", "zorder": 2.5})
-    c.axhline(1, linestyle="--", **style.GUIDE)
-    sparse = optimum.loc[(s / length).idxmax()]
-    for ax, x, unit in ((a, s, 1.0), (c, s / length, sparse.dispersion_length)):
-        ends = np.array([x.min(), x.max()])
-        # The article gives the slope only, so this line is drawn from just above the sparsest case.
-        guide = ends / 2**0.5 if even else 1.25 * sparse.bandwidth / unit * (ends / ends[1]) ** 0.5
-        ax.plot(ends, guide, ":", **style.GUIDE)
-    c.set_ylim(0.8, 1.5 * (best / length).max())
-    a.set_ylim(0.7 * best.min(), 1.5 * best.max())
+    # This guide runs beyond the data, since many points lie exactly on it.
+    ends = [length.min() / 1.8, length.max() * 1.8]
+    on_length.plot(ends, ends, linestyle="--", **style.GUIDE)
+    scaled.axhline(1, linestyle="--", **style.GUIDE)
+    sparsest = optimum.loc[(optimum.spacing / length).idxmax()]
+    _draw_law(on_spacing, optimum.spacing, sparsest.bandwidth, is_even)
+    sparsest_widening = sparsest.bandwidth / sparsest.dispersion_length
+    _draw_law(scaled, optimum.spacing / length, sparsest_widening, is_even)
+    on_spacing.margins(x=0.08)
+    on_spacing.set_ylim(0.7 * optimum.bandwidth.min(), 1.5 * optimum.bandwidth.max())
+    scaled.set_ylim(0.8, 1.5 * (optimum.bandwidth / length).max())
 
-    style.log_axes(a, title="(a)", xlabel=f"Spacing ${spacing}$", ylabel="$h_*$")
-    style.log_axes(
-        b, title="(b)", xlabel=f"$\\ell = \\sqrt{{2 {mixing} \\Delta t}}$", ylabel="$h_*$"
-    )
-    style.log_axes(c, title="(c)", xlabel=f"${spacing}/\\ell$", ylabel="$h_*/\\ell$")
-    title += "" if even else "; bars are 95% intervals"
+    walks = study.problem(experiment, optimum.n_particles.iloc[0]).transfer_share < 1
+    d_symbol = "D_\\mathrm{MT}" if walks else "D"
+    s_symbol = "s" if is_even else "\\langle s \\rangle"
+    length_label = f"$\\ell = \\sqrt{{2 {d_symbol} \\Delta t}}$"
+    style.log_axes(on_spacing, title="(a)", xlabel=f"Spacing ${s_symbol}$", ylabel="$h_*$")
+    style.log_axes(on_length, title="(b)", xlabel=length_label, ylabel="$h_*$")
+    style.log_axes(scaled, title="(c)", xlabel=f"${s_symbol}/\\ell$", ylabel="$h_*/\\ell$")
+    figure.suptitle(f"{title}\n{_explanation(optimum, is_even)}", fontsize=8)
+
+    law = "$h_* = s/\\sqrt{2}$" if is_even else f"$h_* \\propto \\sqrt{{{s_symbol}}}$"
+    step_keys, size_keys = style.grid_keys(study, experiment)
+    step_keys.append(style.key("$h_* = \\ell$", linestyle="--", **style.GUIDE))
+    step_keys.append(style.key(law, linestyle=":", **style.GUIDE))
+    style.legend_below(figure, step_keys, size_keys)
+
+
+def _explanation(optimum: pd.DataFrame, is_even: bool) -> str:
+    """Return the line under the title, which explains the markers and the bars."""
+    sentences = ["Markers that would coincide stand side by side."]
+    if not is_even:
+        sentences.append("Bars are 95% intervals.")
     if np.isinf(optimum.bandwidth_high).any():
-        title += "; an arrow means that $h_*$ may lie beyond the grid"
-    figure.suptitle(title, fontsize=8)
-    steps, sizes = style.grid_keys(study, experiment)
-    steps.append(style.key("$h_* = \\ell$", linestyle="--", **style.GUIDE))
-    steps.append(style.key(law, linestyle=":", **style.GUIDE))
-    style.legend_below(figure, steps, sizes)
+        sentences.append("At an arrow, $h_*$ may lie beyond the grid.")
+    return " ".join(sentences)
+
+
+def _draw_law(ax: Axes, x: pd.Series, sparsest_y: float, is_even: bool) -> None:
+    """Draw the article's law for sparse particles over the range of x, which is s or s/ℓ."""
+    ends = np.array([x.min(), x.max()])
+    if is_even:
+        ax.plot(ends, ends / 2**0.5, linestyle=":", **style.GUIDE)
+    else:  # The article gives only the slope, so the line starts just above the sparsest case.
+        ax.plot(ends, 1.25 * sparsest_y * (ends / ends[1]) ** 0.5, linestyle=":", **style.GUIDE)
+
+
+def _places_in_row(x: pd.Series, y: pd.Series) -> pd.Series:
+    """Return by how many markers' widths each point must move, so that none hides another.
+
+    Points at one x with nearly the same y form a row, which is centred on their true place.
+    """
+    least_gap = _MARKER_HEIGHT * np.log(y.max() / y.min())
+    places = pd.Series(0.0, index=x.index)
+    for _, heights in np.log(y).sort_values().groupby(x):
+        row_numbers = (heights.diff() > least_gap).cumsum()
+        for _, row in heights.groupby(row_numbers):
+            places[row.index.sort_values()] = np.arange(len(row)) - (len(row) - 1) / 2
+    return places
 
 
 def _draw_points(
-    ax: Axes, study: Study, optimum: pd.DataFrame, x: pd.Series, unit: pd.Series | float, join: str
+    ax: Axes,
+    study: Study,
+    optimum: pd.DataFrame,
+    x: pd.Series,
+    unit: pd.Series | float,
+    joined_by: str,
 ) -> None:
+    """Draw h* over a unit, with its interval. Lines join the rows that agree in one column."""
     ax.set(xscale="log", yscale="log")
-    y, low, high = (optimum[f"bandwidth{end}"] / unit for end in ("", "_low", "_high"))
-    for value, rows in optimum.groupby(join):
-        colour = style.colour(study, value) if join == "dt" else "0.65"
-        ax.plot(x[rows.index], y[rows.index], color=colour, linewidth=0.7)
-    for i, row in optimum.iterrows():
-        colour = style.colour(study, row["dt"])
-        marker = style.marker(study, row.n_particles)
-        ax.plot(
-            x[i], y[i], color=colour, marker=marker, markerfacecolor="white", zorder=3, **style.LINE
-        )
-        unbounded = np.isinf(high[i])
-        above = 0.2 * y[i] if unbounded else high[i] - y[i]
-        if high[i] > low[i]:
-            ax.vlines(x[i], low[i], y[i] + above, color=colour, linewidth=0.7, zorder=4)
-        if unbounded:
-            ax.plot(x[i], y[i] + above, marker=6, markersize=3, color=colour)
+    points = optimum.assign(
+        x=x,
+        y=optimum.bandwidth / unit,
+        low=optimum.bandwidth_low / unit,
+        high=optimum.bandwidth_high / unit,
+    )
+    for value, rows in points.groupby(joined_by):
+        colour = style.colour(study, value) if joined_by == "dt" else "0.65"
+        ax.plot(rows.x, rows.y, color=colour, linewidth=0.7)
+
+    points["place"] = _places_in_row(points.x, points.y)
+    for point in points.itertuples():
+        shift = ScaledTranslation(point.place * _MARKER_WIDTH, 0, ax.figure.dpi_scale_trans)
+        look: dict[str, Any] = style.LINE | {
+            "color": style.colour(study, point.dt),
+            "transform": ax.transData + shift,
+            "zorder": 3,
+        }
+        marker = style.marker(study, point.n_particles)
+        ax.plot(point.x, point.y, marker=marker, markerfacecolor="white", **look)
+        top = point.high
+        if np.isinf(top):
+            top = _ARROW_REACH * point.y
+            ax.plot(point.x, top, marker=CARETUP, **look)
+        ax.plot([point.x, point.x], [point.low, top], solid_capstyle="butt", **look)
+        ax.update_datalim([(point.x, top)])  # Matplotlib leaves shifted lines out of its limits.
