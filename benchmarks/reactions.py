@@ -3,6 +3,7 @@
 `mf6` must be on the PATH. It takes about five minutes.
 """
 
+import functools
 import sys
 
 import numpy as np
@@ -23,11 +24,19 @@ SITE = DOCS.parent / "tests/modflow/site"
 DONOR_OPTIONS = ["--particles", 3000], ["--particles", 12_000], []
 
 
+@functools.cache
+def folder_with_flow(simulation):
+    """Write a simulation and run it, but for a single step of GWT, since only the flow counts."""
+    periods = simulation.tdis.perioddata.get_data()
+    if len(periods) == 1:
+        simulation.tdis.perioddata = [(periods[0]["perlen"], 1, 1.0)]
+    mf6(simulation)
+    return simulation.sim_path
+
+
 def run(simulation, reactions, *options):
     """Return the command's concentrations, and its seconds."""
-    folder = simulation.sim_path
-    if not list(folder.glob("*.ucn")):
-        mf6(simulation)
+    folder = folder_with_flow(simulation)
     if reactions:
         (folder / "reactions.yaml").write_text(yaml.safe_dump(reactions))
         options = "--reactions", folder / "reactions.yaml", *options
