@@ -116,10 +116,10 @@ def by_square_metre(values):
     return values.reshape(-1, HEIGHT, per_metre, WIDTH, per_metre).mean(axis=(2, 4))
 
 
-def errors(found, expected):
+def errors(computed, expected):
     """Return the L2 error of each ion, over its change from the start, as text."""
     start = np.array([FIRST_WATER[name] for name in IONS])[:, None, None]
-    gaps = np.linalg.norm(found - expected, axis=(1, 2))
+    gaps = np.linalg.norm(computed - expected, axis=(1, 2))
     return ", ".join(f"{gap:.1%}" for gap in gaps / np.linalg.norm(expected - start, axis=(1, 2)))
 
 
@@ -223,7 +223,8 @@ if __name__ == "__main__":
     runs["mtpt, N = 2,000"] = by_mtpt("--particles", 2000)
     runs["mtpt, by default"] = by_mtpt()
     rows = [
-        (name, errors(found, expected), f"{seconds:.0f}") for name, (found, seconds) in runs.items()
+        (name, errors(computed, expected), f"{seconds:.0f}")
+        for name, (computed, seconds) in runs.items()
     ]
     table = markdown(["Run", "Error of Na, K, Ca and Cl", "Seconds"], rows)
     fill(DOCS / "evidence/validation.md", "mf6rtm", table)

@@ -41,7 +41,8 @@ def exchange(folder):
 
     The row is 1 m wide. Water enters and leaves by two further cells, which are very short.
     """
-    length, passage = 0.08, 1 / 3
+    length = 0.08
+    passage = 1 / 3
     end = 1e-5
     grid = {"nrow": 1, "ncol": 42, "delr": [end, *[length / 40] * 40, end], "top": 1.0, "botm": 0.0}
     names = ["ca", "cl", "k", "n", "na", "o"]

@@ -76,8 +76,8 @@ def column(folder, species, length=100.0, velocity=0.5, alh=1.0, days=300.0):
     clean = [0.0] * len(species)
     grid = {"nlay": 1, "nrow": 1, "ncol": 100, "delr": length / 100, "top": 1.0, "botm": 0.0}
     wells = [((0, 0, 0), velocity * POROSITY, 1.0, *clean[1:])]
-    given = {name: own | {"alh": alh, "ath1": alh} for name, own in species.items()}
-    return simulation(folder, days, 100, grid, [((0, 0, 99), 100.0, *clean)], wells, given)
+    dispersing = {name: storage | {"alh": alh, "ath1": alh} for name, storage in species.items()}
+    return simulation(folder, days, 100, grid, [((0, 0, 99), 100.0, *clean)], wells, dispersing)
 
 
 def column_answer(parts, chain=CHAIN, yields=YIELDS, velocity=0.5, alh=1.0, days=300.0):
@@ -87,21 +87,25 @@ def column_answer(parts, chain=CHAIN, yields=YIELDS, velocity=0.5, alh=1.0, days
     """
     from scipy.integrate import solve_ivp
 
-    count, dx = 100 * parts, 1 / parts
+    count = 100 * parts
+    dx = 1 / parts
     faces = np.arange(count + 1) * dx
     v = velocity * np.minimum(np.minimum(faces, 100 - faces), 1)
-    inner, ones = v[1:-1], np.ones(count - 1)
+    inner = v[1:-1]
+    ones = np.ones(count - 1)
     shape = count - 1, count
     flux = sparse.diags([inner * (0.5 + alh / dx), inner * (0.5 - alh / dx)], [0, 1], shape)
     transport = -sparse.diags([ones, -ones], [0, 1], shape).T @ flux / dx
     transport += sparse.diags(np.diff(v).clip(max=0) / dx)
-    blocks, own = [[None] * len(chain) for _ in chain], list(chain.values())
-    for k, (factor, rate) in enumerate(own):
+    blocks = [[None] * len(chain) for _ in chain]
+    members = list(chain.values())
+    for k, (factor, rate) in enumerate(members):
         blocks[k][k] = transport / factor - rate * sparse.eye(count)
         if k:
-            blocks[k][k - 1] = yields[k - 1] * np.prod(own[k - 1]) / factor * sparse.eye(count)
-    matrix, inflow = sparse.bmat(blocks, "csc"), np.zeros(len(chain) * count)
-    inflow[:count] = np.diff(v).clip(0) / dx / own[0][0]
+            blocks[k][k - 1] = yields[k - 1] * np.prod(members[k - 1]) / factor * sparse.eye(count)
+    matrix = sparse.bmat(blocks, "csc")
+    inflow = np.zeros(len(chain) * count)
+    inflow[:count] = np.diff(v).clip(0) / dx / members[0][0]
     options = {"method": "BDF", "jac": matrix, "rtol": 1e-7, "atol": 1e-10}
     end = solve_ivp(lambda t, c: matrix @ c + inflow, (0, days), 0 * inflow, **options).y[:, -1]
     return end.reshape(len(chain), 100, parts).mean(axis=2)
@@ -121,11 +125,12 @@ def site_chain(source, folder):
         result.register_ims_package(solver, [name])
         for package in (parent.dis, parent.adv, parent.dsp):
             entries = [item for block in package.blocks.values() for item in block.datasets.items()]
-            type(package)(model, **{key: own.get_data() for key, own in entries if own.has_data()})
+            arguments = {key: entry.get_data() for key, entry in entries if entry.has_data()}
+            type(package)(model, **arguments)
         mf.ModflowGwtic(model, strt=0.0)
-        pores, rate = parent.mst.porosity.array, share * parent.mst.decay.array
-        given = reacting(factor, rate) | {"bulk_density": pores}
-        mf.ModflowGwtmst(model, porosity=pores, **given)
+        pores = parent.mst.porosity.array
+        storage = reacting(factor, share * parent.mst.decay.array) | {"bulk_density": pores}
+        mf.ModflowGwtmst(model, porosity=pores, **storage)
         mf.ModflowGwtssm(model)
         mf.ModflowGwtoc(model)
         mf.ModflowGwfgwt(result, exgmnamea=flow, exgmnameb=name, filename=f"{name}.exg")
@@ -133,14 +138,19 @@ def site_chain(source, folder):
 
 
 # The mixing-limited plume of Ham, Schotting, Prommer and Davis (2004), oblique to the grid.
-DONOR, OXYGEN, RATIO, WELL, ANGLE = 24.0, 8.0, 3.0, (14.5, 12.5), np.radians(30)
+DONOR = 24.0
+OXYGEN = 8.0
+RATIO = 3.0
+WELL = 14.5, 12.5
+ANGLE = np.radians(30)
 BURNING = {"instantaneous": [{"consumes": {"donor": 1, "oxygen": RATIO}}]}
 
 
 def mixing_limited(folder, transverse=0.01, days=160.0, width=0.34):
     """The well's rate over the Darcy flux and the thickness is the `width`."""
     rows, columns = np.indices((85, 140))
-    x, y = columns + 0.5, 84.5 - rows
+    x = columns + 0.5
+    y = 84.5 - rows
     head = 100 - POROSITY * (x * np.cos(ANGLE) + y * np.sin(ANGLE))
     edge = np.argwhere((rows % 84 == 0) | (columns % 139 == 0))
     heads = [((0, i, j), round(head[i, j], 8), 0.0, OXYGEN) for i, j in edge]
@@ -156,7 +166,8 @@ def mixing_limited_answer(transverse=0.01, days=160.0, width=0.34):
 
     The well's share of the water is that of a source spread over its cell, in a uniform flow.
     """
-    along, across = np.arange(-4, 130, 0.2), np.linspace(-3, 3, 241)
+    along = np.arange(-4, 130, 0.2)
+    across = np.linspace(-3, 3, 241)
     ages = (np.arange(600) + 0.5) ** 2 * days / 600**2
     weights = 2 * np.sqrt(days * ages) / 600
     cell = (np.arange(24) + 0.5) / 24 - 0.5
@@ -167,7 +178,8 @@ def mixing_limited_answer(transverse=0.01, days=160.0, width=0.34):
     places = places + 1j * width * ((ranks + 0.5) / len(places) - 0.5)
 
     def strips(x, source, dispersivity, drift):
-        spread, half = np.sqrt(2 * dispersivity * ages), (x[1] - x[0]) / 2
+        spread = np.sqrt(2 * dispersivity * ages)
+        half = (x[1] - x[0]) / 2
         offsets = x[:, None] - source - drift * ages
         return (ndtr((offsets + half) / spread) - ndtr((offsets - half) / spread)) / (2 * half)
 

@@ -1,4 +1,4 @@
-"""The processes for a network of reactions, and their place among a run's others."""
+"""The processes for a network of reactions, and their place among the others of a run."""
 
 import math
 from collections.abc import Sequence
@@ -136,12 +136,12 @@ class UsersReaction(BuiltIn[None], FollowsAdvection):
         n_mobile = len(survey.mobile)
         rows = rows.copy()
         is_divided = is_near[particles]
-        for is_chosen, count in ((~is_divided, 1), (is_divided, n_calls)):
-            chosen = np.flatnonzero(is_chosen)
-            if not len(chosen):
+        for is_member, count in ((~is_divided, 1), (is_divided, n_calls)):
+            members = np.flatnonzero(is_member)
+            if not len(members):
                 continue
-            values = rows[chosen]
-            points = context.particles.points[particles[chosen]]
+            values = rows[members]
+            points = context.particles.points[particles[members]]
             time_of_points = self._advected_until
             dt = timing.dt / count
             for start in timing.span[0] + dt * np.arange(count):
@@ -154,9 +154,9 @@ class UsersReaction(BuiltIn[None], FollowsAdvection):
                     positions = self.coordinates.of(points, context.grid)
                 gains = survey.function.on_rows(survey.names, values, share * dt, positions, start)
                 # In a retarded flow, the sorbed mass shares what the water gains or loses.
-                gains[:, :n_mobile] /= factors[chosen, None]
+                gains[:, :n_mobile] /= factors[members, None]
                 values += gains
-            rows[chosen] = values
+            rows[members] = values
         return rows
 
 
@@ -240,10 +240,10 @@ class Reacting:
             elif link.product in names:
                 feeds.append(Feed(link, self._ledger(link.parent), names.index(link.product)))
 
-        advection, *others = processes
-        holds = [process for process in others if process._role == HOLDS]
-        decays: list[Any] = [process for process in others if isinstance(process, Decay)]
-        others = [process for process in others if process not in (*holds, *decays)]
+        advection, *transport = processes
+        holds = [process for process in transport if process._role == HOLDS]
+        decays: list[Any] = [process for process in transport if isinstance(process, Decay)]
+        transport = [process for process in transport if process not in (*holds, *decays)]
         if ledgers or shared_links:
             decays = [ChainDecay(decays, ledgers, shared_links)]
         reactions: list[Any] = []
@@ -252,4 +252,4 @@ class Reacting:
                 reactions.append(UsersReaction(step.name, step.function, coordinates, domain))
             else:
                 reactions.append(_AtOnce(step.name, step.function, names))
-        return [advection, *feeds, *others, *decays, *reactions, *holds]
+        return [advection, *feeds, *transport, *decays, *reactions, *holds]

@@ -286,11 +286,11 @@ class FunctionSurvey:
             count = count_per_cell(len(self._wet_cells), 2 * self._n_rows / len(moments))
 
         maps = [self._map_at(time, count) for time in moments]
-        is_edge = np.any([found.edges.cells for found in maps], axis=0)
+        is_edge = np.any([moment_map.edges.cells for moment_map in maps], axis=0)
         return _Map(
-            is_changed=np.any([found.is_changed for found in maps], axis=0),
-            edges=Edges(is_edge, min(found.edges.thickness for found in maps)),
-            wall=min((found.wall for found in maps if found.wall), default=None),
+            is_changed=np.any([moment_map.is_changed for moment_map in maps], axis=0),
+            edges=Edges(is_edge, min(moment_map.edges.thickness for moment_map in maps)),
+            wall=min((moment_map.wall for moment_map in maps if moment_map.wall), default=None),
         )
 
     def _map_at(self, time: float, count: int) -> _Map:

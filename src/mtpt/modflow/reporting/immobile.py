@@ -14,7 +14,7 @@ from .species import PLUME, GroupResult, percent
 
 
 class ImmobileResult(NamedTuple):
-    """This has what a `SpeciesResult` has, for number k of a reaction's immobile species."""
+    """An immobile result is like a `SpeciesResult`, for number k of the immobile species."""
 
     part: GroupResult
     reaction: UsersReaction
