@@ -290,11 +290,15 @@ class _AmbientBudget:
             middle = start + duration / 2
             for held in holds.passed(inlets.origins[entries], inlets.cells[entries], middle):
                 k = held.package.species
-                listed = zip(entries[held.rows], held.accounts, held.concentrations, strict=True)
-                for entry, account, concentration in listed:
-                    volume = duration * inlets.flows[entry]
-                    self._of(terms[rows[entry]]).masses[span, k] -= volume * solute[entry, k]
-                    self._of((account, ENTERED)).masses[span, k] += volume * concentration
+                passing = entries[held.rows]
+                volumes = duration * inlets.flows[passing]
+                replaced = np.bincount(rows[passing], volumes * solute[passing, k])
+                for term, mass in zip(terms, replaced, strict=False):
+                    self._of(term).masses[span, k] -= mass
+                names, name_rows = np.unique(held.boundaries, return_inverse=True)
+                brought = np.bincount(name_rows, volumes * held.concentrations)
+                for name, mass in zip(names.tolist(), brought, strict=True):
+                    self._of((Account(held.package.name, name), ENTERED)).masses[span, k] += mass
 
     def _add_stored_water(self, number: int, spans: Indices, edges: Array) -> None:
         history = self._group.history

@@ -18,7 +18,7 @@ from mtpt.particles.processes.parcels import Parcels, deposit
 from mtpt.particles.processes.patches import CellList, Patch, Timetable, rows_in
 from mtpt.particles.processes.source import landing_cells, parcels_of
 
-from .accounts import Account, budget_by_boundary
+from .accounts import budget_by_boundary
 
 
 class HeldWater(NamedTuple):
@@ -28,11 +28,6 @@ class HeldWater(NamedTuple):
     rows: Indices  # which of the waters that were asked about
     concentrations: Array
     boundaries: list[str]
-
-    @property
-    def accounts(self) -> list[Account]:
-        """The account of each row."""
-        return [Account(self.package.name, boundary) for boundary in self.boundaries]
 
 
 @dataclass(frozen=True, eq=False)
