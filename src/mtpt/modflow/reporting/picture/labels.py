@@ -15,6 +15,7 @@ from mtpt.particles.arrays import Array
 _LONGEST_NAME = 30  # characters
 _MOST_NAMES_IN_A_LABEL = 3
 _MANY_LABELS = 25  # More are set in the smaller type.
+_MOST_LABELS = 100  # in a panel. More would hide the plume, and take longer than a small run.
 
 # These are in points.
 _TYPE_SIZE = 8.0
@@ -46,8 +47,8 @@ class Labels(NamedTuple):
         labels = self._labels(np.flatnonzero(is_inside).tolist(), first)
         type_size = _SMALL_TYPE_SIZE if len(labels) > _MANY_LABELS else _TYPE_SIZE
 
-        n_left_out = 0
-        for well, text in labels:
+        n_left_out = len(labels[_MOST_LABELS:])
+        for well, text in labels[:_MOST_LABELS]:
             room = _find_room(spots[well], _size_of(text, type_size), panel, taken)
             if room is None:
                 n_left_out += 1
