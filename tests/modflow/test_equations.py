@@ -107,6 +107,21 @@ def test_a_falling_water_table_leaves_the_sorbed_mass_until_it_rises_again(tmp_p
     np.testing.assert_allclose(cell_means(results).mean(axis=(1, 2, 3)), [1, 1, 1, 0.9], rtol=0.02)
 
 
+@pytest.mark.parametrize(("given", "stored"), [({}, 0.9), ({"mst": LINEAR}, 4.5)])
+@pytest.mark.parametrize("dt", [1.0, 0.25])
+def test_the_last_water_of_a_cell_that_falls_dry_keeps_its_solute(dt, given, stored, tmp_path):
+    """The water table of a closed model falls from a laden cell into a clean one."""
+    periods = [Stress(1.0, (), np.array(levels)) for levels in ([-0.6, -1.5], [-1.05, -1.05])]
+    start = np.array([[[9.0, 0.0]], [[0.0, 0.0]]])
+    case = designed_case(tmp_path, (2, 1, 2), periods, {"ic": {"strt": start}, "dsp": None} | given)
+    results = case.run(4000, dt, progress=False)
+    assert results.budget().stored.iloc[-1] == pytest.approx(stored, rel=0.01)
+    # The drained solids keep theirs, and those below take their share of the rest.
+    retardation = stored / 0.9
+    in_cells = 0.95 * POROSITY * retardation * cell_means(results)[-1].sum()
+    assert in_cells == pytest.approx(0.9, rel=0.05)
+
+
 def test_a_flushed_aquifer_is_clean_also_if_rain_is_a_part_of_the_clean_water(tmp_path):
     shape = 1, 3, 8
     packages = (

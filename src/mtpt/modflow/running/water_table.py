@@ -234,7 +234,8 @@ class WaterTable(BuiltIn[None], FollowsAdvection):
         earlier_volumes = self._volumes
         self._volumes = grid.volumes / self._factors
         rises = self._volumes - earlier_volumes
-        drained = self._newly_drained(context, has_dried=bool(rises[self._volumes == 0].any()))
+        has_dried = bool(rises[self._volumes == 0].any())
+        drained, pending = self._newly_drained(context, has_dried)
         has_solids = bool(solids.pools) or self._factors.max() > 1
         if not (has_solids or drained.any()):
             return Change()
@@ -254,13 +255,16 @@ class WaterTable(BuiltIn[None], FollowsAdvection):
         added = wetted_contents[:, :n_species] / factors
 
         # The last water of a cell that has fallen dry replaces that which storage gives below it.
+        # What storage has yet to give will copy the mixture, and so brings a share of the solute.
         is_draining = drained[fallen] > 0
         if is_draining.any():
             below = grid.wet_cells_below[fallen[is_draining]]
             volumes = drained[fallen[is_draining]] * (below >= 0)
             arriving = np.bincount(below.clip(min=0), volumes, grid.n_cells)[:, None]
             masses = volumes[:, None] * concentrations[is_draining]
-            room = np.maximum(arriving, divisors * factors)
+            to_come = pending[fallen[is_draining]] * (below >= 0)
+            coming = np.bincount(below.clip(min=0), to_come, grid.n_cells)[:, None]
+            room = np.maximum(arriving, divisors * factors + coming)
             kept_shares = kept_shares * (1 - arriving / room)
             added *= 1 - arriving / room
             added += sums_by_group(masses, below.clip(min=0), grid.n_cells) / room
@@ -276,12 +280,22 @@ class WaterTable(BuiltIn[None], FollowsAdvection):
         budget = Budget.of(WATER_TABLE, entered=gains)
         return Change(particles._replace(values=values), solids, budget)
 
-    def _newly_drained(self, context: Context, has_dried: bool) -> Array:
-        """Return `WaterHistory.drained` for all the periods that have begun since the last call."""
-        stop = self.history.domain.number_at(context.water_time) + 1
+    def _newly_drained(self, context: Context, has_dried: bool) -> tuple[Array, Array]:
+        """Return `WaterHistory.drained` for all the periods that have begun since the last call.
+
+        The second array is the part of that water which storage has yet to give.
+        """
+        domain = self.history.domain
+        stop = domain.number_at(context.water_time) + 1
         drained = np.zeros(len(self.window))
+        pending = np.zeros(len(self.window))
         if has_dried:
             for number in range(self._next_period, stop):
-                drained += self.history.drained(number)
+                start = domain.ends[number - 1] if number else 0.0
+                end = domain.ends[number]
+                time = max(context.particles.advected_until, start)
+                volumes = self.history.drained(number)
+                drained += volumes
+                pending += volumes * max(end - time, 0.0) / (end - start)
         self._next_period = stop
-        return drained
+        return drained, pending
