@@ -10,31 +10,54 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mtpt.particles.arrays import Array, Indices
+from mtpt.particles.arrays import Array
 from mtpt.particles.core.budget import Budget
 from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.pools import contacts_of
 from mtpt.particles.core.process import BuiltIn
 from mtpt.particles.core.splitting import FEEDS
-from mtpt.particles.geometry.points import pick, sums_by_group
+from mtpt.particles.geometry.points import even_sequence, sums_by_group
 from mtpt.particles.processes.decay import Decay
-from mtpt.particles.processes.parcels import Parcels, deposit, draws_for, parcel_count
+from mtpt.particles.processes.parcels import Parcels, deposit, parcel_count
 
 from .network import Link
 
 _MOST_PLACES = 2_000_000  # in one run's sample of its decay, or twice as many in half steps
 _FEWEST_PLACES = 64  # in a step
 _SLIGHT_LOSS = 1e-6  # of the greatest: a place that loses less is left out of the sample
+_FADING = 0.5  # of its chance: the draws on either side of it, over which a place fades in
+_MOST_TIMES = 8  # at which one place feeds, in a step of the product
 
 
 class _Loss(NamedTuple):
-    """A loss is the mass that decayed between two times. Each place stands for an equal share."""
+    """A loss is the mass that decayed between two times, and a sample of its places."""
 
     start: float
     end: float
     mass: float
+    count: int  # what the chances of all places added up to
     places: Array
+    chances: NDArray[np.float32]  # of being in the sample, in proportion to each place's loss
+    draws: NDArray[np.float32]  # (places, 2) from 0 to 1: for the sample, and for the time
+
+    def parcels(
+        self, count: float, start: float, end: float, masses: Array, dither: float
+    ) -> Parcels:
+        """Return about that many parcels, which bring those masses between two times."""
+        chances = self.chances.astype(float)
+        weights = _sampled(chances * min(count / self.count, 1.0), self.draws[:, 0])
+        if not weights.any():
+            weights = chances
+        # A place with a large loss feeds at several times, as the product's water passes it.
+        repeats = (chances[:, None] * count / self.count - np.arange(_MOST_TIMES)).clip(0, 1)
+        weights = weights[:, None] * repeats / repeats.sum(axis=1, keepdims=True)
+        rows, turns = np.nonzero(weights)
+        ages = (self.draws[rows, 1] + even_sequence(turns, 1)[:, 0] + dither) % 1
+        places = self.places[rows]
+        shares = weights[rows, turns] / weights.sum()
+        return Parcels(places, places, start + (end - start) * ages, np.outer(shares, masses))
 
 
 @dataclass(eq=False)
@@ -62,8 +85,18 @@ class _Decayed(NamedTuple):
     of_sites: Array  # (sites, species)
 
 
-def _even_sample(weights: Array, count: int, context: Context) -> Indices:
-    return pick(weights, (np.arange(count) + context.timing.dither) / count)[0]
+def _sampled(chances: Array, draws: Array) -> Array:
+    """Return the weight of each entry in a sample. On average over the draws, it is its chance.
+
+    An entry is in the sample if its draw, from 0 to 1, is under its chance, which may exceed 1. It
+    fades in around that point, so a slight change of the chances changes the sample only slightly.
+    """
+    whole_until = (1 - _FADING) * chances
+    fading_width = 2 * _FADING * chances
+    shares = (1 - (draws - whole_until) / fading_width).clip(0, 1)
+    faded = (1 - whole_until).clip(0, fading_width)
+    mean_shares = whole_until.clip(max=1) + faded * (1 - faded / fading_width / 2)
+    return chances * shares / mean_shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,15 +182,31 @@ def _record(decayed: _Decayed, column: int, ledger: DecayLedger) -> None:
     rows = np.flatnonzero(losses > _SLIGHT_LOSS * losses.max(initial=0.0))
     if not len(rows):
         return
-    # In the order of the cells, an even sample gives each region its true share.
-    cells, _ = context.grid.nearest(places[rows])
-    order = np.lexsort([places[rows, 0], cells])
+    # In the order of the cells, even draws give each region its true share. All places are ranked,
+    # so that no place's draw depends on the losses.
+    cells, _ = context.grid.nearest(places)
+    ranks = np.empty(len(places), np.int64)
+    ranks[np.lexsort([places[:, 0], cells])] = np.arange(len(places))
+    numbers = ranks[rows] + len(ledger.losses)
+    draws = np.column_stack([even_sequence(numbers, 1), even_sequence(numbers, 2)[:, 0]])
+
     timing = context.timing
     count = max(min(parcel_count(context), _MOST_PLACES // timing.steps), _FEWEST_PLACES)
-    sample = order[_even_sample(losses[rows[order]], count, context)]
-    mass = decayed.budget.reacted[column]
-    ledger.losses.append(_Loss(timing.time, timing.end, mass, places[rows[sample]]))
-    ledger.cells.update(np.unique(cells[sample]).tolist())
+    chances = count * losses[rows] / losses[rows].sum()
+    is_kept = _sampled(chances, draws[:, 0]) > 0
+    rows = rows[is_kept]
+    ledger.losses.append(
+        _Loss(
+            start=timing.time,
+            end=timing.end,
+            mass=decayed.budget.reacted[column],
+            count=count,
+            places=places[rows],
+            chances=chances[is_kept].astype(np.float32),
+            draws=draws[is_kept].astype(np.float32),
+        )
+    )
+    ledger.cells.update(np.unique(cells[rows]).tolist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,15 +230,18 @@ class Feed(BuiltIn[None]):
         if not masses.sum() > 0:
             return Change()
 
-        place_counts = [len(loss.places) for loss in losses]
-        owners = np.arange(len(losses)).repeat(place_counts)
+        # A long step takes a smaller sample of each of the parent's steps.
         count = 2 * parcel_count(context)
-        sample = _even_sample((masses.clip(min=0) / place_counts)[owners], count, context)
-        places = np.vstack([loss.places for loss in losses])[sample]
-        owners = owners[sample]
-        times = starts[owners] + (ends - starts)[owners] * draws_for(count, context)[:, 0]
         gains = np.zeros(context.particles.values.shape[1])
         gains[self.column] = self.link.share * masses.sum()
-        parcels = Parcels(places, places, times, np.tile(gains / count, (count, 1)))
+        shares = masses.clip(min=0) / masses.clip(min=0).sum()
+        parts = [
+            loss.parcels(
+                count * (end - start) / timing.dt, start, end, share * gains, timing.dither
+            )
+            for loss, start, end, share in zip(losses, starts, ends, shares, strict=True)
+            if share > 0
+        ]
+        parcels = Parcels.joined(parts)
         particles = deposit(self.link.name, parcels, context)
         return Change(particles, budget=Budget.of(self.link.name, reacted=-gains))
