@@ -14,7 +14,7 @@ PARAMETERS = {"limit": 0.4}
 
 def seconds(problem):
     """Return the rough time of one realization, from which Snakemake's jobs are sized."""
-    return 30
+    return 3
 
 
 def measure(problem, realization):

@@ -1,6 +1,7 @@
 """A run that reuses an earlier one keeps its particles, and so follows the values smoothly."""
 
 import json
+import re
 import runpy
 import shutil
 import subprocess
@@ -24,7 +25,6 @@ from mtpt.modflow.reporting import picture
 
 EXAMPLE = ROOT / "examples/calibration"
 DECAYING = {"mst": {"porosity": 0.25, "first_order_decay": True, "decay": 1.0}}
-CHAIN = {"chains": [{"parent": "a", "product": "b", "yield": 0.5}]}
 QUIET = {"progress": False, "cores": 1}
 
 
@@ -93,11 +93,36 @@ def test_the_error_of_a_far_other_plume_is_unknown(case, first, values):
     assert "error of a is unknown" in str(results)
 
 
-def test_a_products_well_follows_its_parents_decay(folder):
-    case = mtpt.read_gwt(folder)
-    options = QUIET | {"reactions": CHAIN}
-    base = case.run(1000, 0.5, **options)
-    assert_smooth(base, lambda k: case.with_values("a", decay=k).run(reuse=base, **options))
+@pytest.mark.parametrize(("name", "value"), [("alh", 12.0), ("decay", 5e-4)])
+@pytest.mark.quick_one_in(2)
+def test_a_products_wells_follow_its_parent(name, value, tmp_path):
+    folder = shutil.copytree(EXAMPLE / "model", tmp_path / "model", copy_function=shutil.copyfile)
+    for path in list(folder.glob("tce.*")):
+        path.with_stem("dce").write_text(path.read_text().replace("tce", "dce"))
+    name_file = folder / "mfsim.nam"
+    with_twins = re.sub(
+        r".*tce.*\n", lambda line: line[0] + line[0].replace("tce", "dce"), name_file.read_text()
+    )
+    name_file.write_text(with_twins)
+    case = mtpt.read_gwt(folder).with_values("dce", source=0, distcoef=0.02)
+    options = QUIET | {"reactions": {"chains": [{"parent": "tce", "product": "dce", "yield": 1}]}}
+    base = case.run(5000, 150, **options)
+
+    def run(factor):
+        return case.with_values("tce", **{name: value * factor}).run(reuse=base, **options)
+
+    assert_smooth(base, run)
+
+
+def test_solids_keep_the_error_of_the_planned_run(case):
+    def react(c, dt):
+        return {"a": c["a"] * np.exp(-dt), "bound": c["bound"] + c["a"] * (1 - np.exp(-dt))}
+
+    options = QUIET | {"reactions": {"react": react, "IMMOBILE": {"bound": 0.0}}}
+    base = case.run(300, 1.0, **options)
+    again = case.run(reuse=base, **options)
+    assert again.to_xarray().identical(base.to_xarray())
+    pd.testing.assert_frame_equal(again.errors(), base.errors())
 
 
 def test_a_well_follows_the_rate_of_a_reaction(case):

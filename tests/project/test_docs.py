@@ -63,11 +63,12 @@ def test_the_readme_example_runs(monkeypatch, tmp_path):
     assert names["solution"].mass[-1] == pytest.approx(names["solution"].mass[0], rel=1e-12)
 
 
-@pytest.mark.parametrize("page", ["column", "aquifer", "reference/transport"])
+@pytest.mark.parametrize("page", ["column", "aquifer", "calibration", "reference/transport"])
 @pytest.mark.slow
 def test_the_examples_of_a_page_run_as_printed(page, monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "tests/modflow", "tests/modflow")
+    shutil.copytree(ROOT / "examples", "examples")
     for code in blocks(f"docs/{page}.md", "python"):
         exec(code, names := {})
         assert (names.get("solution") or names["results"]).budget().entered.max() > 0

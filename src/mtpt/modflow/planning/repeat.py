@@ -21,6 +21,7 @@ from .steps import nearest_times
 _MOST_CROSSED = 0.01
 _MOST_AT_EDGE = 40.0
 _LEEWAY = 1.5
+_STRAYS = 2  # cells of the edge that a single walker may reach by chance, with all of its solute
 # The share of the cells in which a parent decays that its product's window may lack. They are a
 # sample, of which the outermost hold next to no mass.
 _MOST_UNFED = 0.1
@@ -56,10 +57,10 @@ def kept_group(
         species=species,
         errors_of_solids={name: errors[name]["plume", ""] for name in immobile_names},
         plan=outcome.plan,
-        walks=any(isinstance(process, RandomWalk) for process in outcome.setup.processes),
+        walks=_walks(outcome),
         onset=group.onset,
         switches=_switches(group),
-        at_edge=outcome.reach.at_edge.max(),
+        at_edge=_level_at_edge(outcome),
     )
 
 
@@ -162,6 +163,16 @@ def _check_times(group: Group, kept: KeptGroup) -> None:
         )
 
 
+def _walks(outcome: Outcome) -> bool:
+    return any(isinstance(process, RandomWalk) for process in outcome.setup.processes)
+
+
+def _level_at_edge(outcome: Outcome) -> float:
+    """Return the highest level of solute on the window's edge, but for that of a few walkers."""
+    levels = np.sort(outcome.reach.at_edge)
+    return float(levels[-1 - _STRAYS] if _walks(outcome) and len(levels) > _STRAYS else levels[-1])
+
+
 def _check_edge(group: Group, kept: KeptGroup, outcome: Outcome) -> None:
     """Refuse a run whose solute has left the window."""
     cure = f"{PLAN_AGAIN} For a calibration, plan with the values that give the largest plume."
@@ -170,7 +181,7 @@ def _check_edge(group: Group, kept: KeptGroup, outcome: Outcome) -> None:
             raise ValueError(f"{crossed:.1%} of {name} leaves the window of the reused run. {cure}")
     has_limit = any(name in group.request.limits for name in group.names)
     allowed = max(TRACES_TO_LIMIT if has_limit else _MOST_AT_EDGE, _LEEWAY * kept.at_edge)
-    if outcome.reach.at_edge.max() > allowed:
+    if _level_at_edge(outcome) > allowed:
         raise ValueError(
             f"The plume of {', '.join(group.names)} leaves the window of the reused run. {cure}"
         )

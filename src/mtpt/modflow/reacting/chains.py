@@ -37,7 +37,7 @@ class _Loss(NamedTuple):
     start: float
     end: float
     mass: float
-    count: int  # what the chances of all places added up to
+    size: int  # what the chances of all places added up to
     places: Array
     chances: NDArray[np.float32]  # of being in the sample, in proportion to each place's loss
     draws: NDArray[np.float32]  # (places, 2) from 0 to 1: for the sample, and for the time
@@ -47,11 +47,11 @@ class _Loss(NamedTuple):
     ) -> Parcels:
         """Return about that many parcels, which bring those masses between two times."""
         chances = self.chances.astype(float)
-        weights = _sampled(chances * min(count / self.count, 1.0), self.draws[:, 0])
+        weights = _sampled(chances * min(count / self.size, 1.0), self.draws[:, 0].astype(float))
         if not weights.any():
             weights = chances
         # A place with a large loss feeds at several times, as the product's water passes it.
-        repeats = (chances[:, None] * count / self.count - np.arange(_MOST_TIMES)).clip(0, 1)
+        repeats = (chances[:, None] * count / self.size - np.arange(_MOST_TIMES)).clip(0, 1)
         weights = weights[:, None] * repeats / repeats.sum(axis=1, keepdims=True)
         rows, turns = np.nonzero(weights)
         ages = (self.draws[rows, 1] + even_sequence(turns, 1)[:, 0] + dither) % 1
@@ -200,7 +200,7 @@ def _record(decayed: _Decayed, column: int, ledger: DecayLedger) -> None:
             start=timing.time,
             end=timing.end,
             mass=decayed.budget.reacted[column],
-            count=count,
+            size=count,
             places=places[rows],
             chances=chances[is_kept].astype(np.float32),
             draws=draws[is_kept].astype(np.float32),
