@@ -1,10 +1,10 @@
 """Measure what docs/calibration.md states. Usage: calibration.py FOLDER MODEL [PARTICLES] [MF6]
 
 For values that move no particle, it prints by how much the derivative of each well's curve from a
-change of 1% differs from that from 5%, in L2. For the others, it prints the noise, which is the
-change of the curve after a change of the value by 0.1%, and the change after one by 20%. The flow
-is changed by way of its conductivity, which needs MODFLOW. MEASURED in the environment may name
-the values to measure.
+change of 1% differs from that from 5%, in L2. For the others, it prints the noise in the
+difference of two runs, from changes of 2% and 4%, and the effect of a change by 20%. The flow is
+changed by way of its conductivity, which needs MODFLOW. MEASURED in the environment may name the
+values to measure.
 """
 
 import os
@@ -58,13 +58,16 @@ def main(folder, model, n_particles="0", mf6=None):
     for name in os.environ.get("MEASURED", "").split() or [*SMOOTH, *NOISY]:
         if name == "k" and not mf6:
             continue
-        shares = (0.01, 0.05) if name in SMOOTH else (0.001, 0.2)
-        small, large = [curves(changed(name, 1 + h).run(reuse=first)) - base for h in shares]
+        shares = (0.01, 0.05) if name in SMOOTH else (0.02, 0.04, 0.2)
+        changes = [curves(changed(name, 1 + h).run(reuse=first)) - base for h in shares]
         if name in SMOOTH:
+            small, large = changes
             print(f"{name}, derivatives differ: {in_percent(5 * small - large, large)}", flush=True)
         else:
-            print(f"{name}, noise: {in_percent(small, base)}")
-            print(f"{name}, by 20%: {in_percent(large, base)}", flush=True)
+            # A second difference has three times the variance of a first one.
+            noise = (changes[1] - 2 * changes[0]) / np.sqrt(3)
+            print(f"{name}, noise: {in_percent(noise, base)}")
+            print(f"{name}, by 20%: {in_percent(changes[2], base)}", flush=True)
 
 
 if __name__ == "__main__":
