@@ -4,13 +4,14 @@
 
 FOLDER has the examples' input, in a folder each, as the scripts of modflow6-examples write it.
 `mf6` must be on the PATH. Results are kept in results/gwt_examples, so names can be run one by
-one. All take about ten minutes, and refining GWT takes another half hour the first time.
+one. All take about ten minutes, and the references take a few more the first time.
 """
 
 import json
 import shutil
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import flopy
@@ -18,6 +19,7 @@ import flopy.mf6 as mf
 import numpy as np
 import pandas as pd
 from adepy import uniform
+from finite_volumes import finite_volumes
 from pages import DOCS, fill, markdown
 from plumes.runs import command, mf6
 from refined_gwt import refined
@@ -96,24 +98,43 @@ def held_inlet(case, grid):
     )
 
 
+def report_change(coarse, fine):
+    print("The last refinement changed", np.linalg.norm(fine - coarse) / np.linalg.norm(fine))
+
+
+def kept(case, label, compute):
+    """Return a slow result of one example, which is computed only the first time."""
+    example = case._site.simulation.folder.relative_to(RESULTS).parts[0]
+    file = RESULTS / f"{example}-{label}.npy"
+    if not file.exists():
+        np.save(file, compute())
+    return np.load(file)
+
+
 def finer(*levels):
-    """GWT on ever more parts of a cell, and steps. Three levels are extrapolated."""
+    """Return the answer of GWT at the finer of two levels, each some parts of a cell and steps."""
 
     def answer(case, grid):
         runs = []
         for parts, steps in levels:
-            file = (
-                RESULTS
-                / f"{case._site.simulation.folder.relative_to(RESULTS).parts[0]}-{steps}.npy"
-            )
-            if not file.exists():
-                np.save(file, refined(case, parts, steps, 1.0))
-            runs.append(from_modflow(values := np.load(file), values.shape))
-        changes = np.diff(runs, axis=0)
-        ratio = np.divide(*np.linalg.norm(changes, axis=1)[::-1]) if len(changes) > 1 else 0.0
-        result = runs[-1] + changes[-1] * ratio / (1 - ratio)
-        print("The last refinement changed", np.linalg.norm(changes[-1]) / np.linalg.norm(result))
-        return result
+            values = kept(case, steps, partial(refined, case, parts, steps, 1.0))
+            runs.append(from_modflow(values, values.shape))
+        report_change(*runs)
+        return runs[-1]
+
+    return answer
+
+
+def extrapolated(coarse_parts, fine_parts):
+    """Return the answer of finite volumes in 2D, whose dispersion converges at second order."""
+
+    def answer(case, grid):
+        coarse, fine = (
+            kept(case, f"parts{parts}", partial(finite_volumes, case, (parts, parts)))
+            for parts in (coarse_parts, fine_parts)
+        )
+        report_change(coarse, fine)
+        return fine + (fine - coarse) / ((fine_parts / coarse_parts) ** 2 - 1)
 
     return answer
 
@@ -136,10 +157,7 @@ def freundlich(case, grid):
             change = gains * np.where(gains > 0, inflow, c) - np.diff(flux, prepend=0, append=0)
             mass += change * 160 / steps / dx
         found.append(np.interp(mass, held, table).reshape(-1, parts).mean(axis=1))
-    print(
-        "The last refinement changed",
-        np.linalg.norm(np.diff(found, axis=0)) / np.linalg.norm(found[1]),
-    )
+    report_change(*found)
     return found[1]
 
 
@@ -167,10 +185,7 @@ EXAMPLES = {
     ),
     "mt3dms-p03": ("Well in 2D", {None: point(1000 / 0.3, 1 / 3, (10, 3, 3), 366)}),
     "mt3dms-p05": ("Radial flow, held cell", {None: finer(((1, 5, 5), 270), ((1, 9, 9), 810))}),
-    "mt3dms-p09": (
-        "Two wells, a block of low K",
-        {None: finer(((1, 5, 5), 730), ((1, 9, 9), 1460), ((1, 15, 15), 2920))},
-    ),
+    "mt3dms-p09": ("Two wells, a block of low K", {None: extrapolated(12, 18)}),
     "mt3dms-p07": ("Well in 3D", {None: point(50 / 0.2, 1 / 6, (10, 3, 3), 100)}),
     "moc3d-p02": ("Mass source in 3D", {None: POINT}),
     "moc3d-p02tg": ("The same on triangles", {None: POINT}),
