@@ -23,6 +23,7 @@ _SOLIDS = 900.0
 _TRIANGLES = 1800.0
 _LAYER = 30.0
 _CHECK = 60.0  # for each neighbour of a particle that is near an inactive cell
+_TURNING = 2.5  # A neighbour costs this many times more in a flow that turns.
 _CELL = 300.0  # for each cell, when a period of the flow begins
 # Bytes for each particle: in any run, with solids, for each species, and for each checked pair.
 _WORKING_BYTES = 700
@@ -43,6 +44,7 @@ class Workload(NamedTuple):
     n_saved: int
     neighbours: float  # in a particle's kernel, on average
     substeps: int
+    turns: bool  # whether the kernels point in different directions
     near_barriers: float  # the share of the particles whose pairs an inactive cell may part
 
     def seconds(self, setup: Setup) -> float:
@@ -53,7 +55,8 @@ class Workload(NamedTuple):
         n_species = setup.n_species
         is_disv = len(grid.shape) == 2
 
-        per_pair = _NEIGHBOUR[k] * (0.75 + n_species * self.substeps / 4)
+        finding = 0.75 * _TURNING if self.turns else 0.75
+        per_pair = _NEIGHBOUR[k] * (finding + n_species * self.substeps / 4)
         per_pair += _CHECK * self.near_barriers
         per_particle = _PARTICLE[k]
         if is_disv:

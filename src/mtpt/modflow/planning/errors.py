@@ -14,10 +14,9 @@ from .groups import Group
 from .ladder import compared_times
 
 # At a wall or at a jump, the error is of the order of the kernel's width, and so of q^(-1/2). It
-# falls faster than 1 / q only while the particles come to resolve a source, as in the trials.
-_LOWEST_ORDER = 0.5
-_HIGHEST_ORDER = 1.0
-IN_TRIALS = 1.5
+# falls faster than 1 / q only while the particles come to resolve a source.
+_ORDERS = np.linspace(0.5, 1.5, 21)
+_ORDER_OF_TWO_RUNS = 0.75  # Two runs cannot show their order.
 # A plume of which little is left counts as if it had the first share of its greatest size, or the
 # second of its first. A change counts as if it were at least the third share of the concentrations.
 _SHARE_OF_GREATEST = 0.01
@@ -41,11 +40,11 @@ class Errors(NamedTuple):
     masses: dict[str, Array]  # of the net mass that each package has moved, as a mass
 
 
-def plume_error(runs: Runs, highest_order: float = _HIGHEST_ORDER) -> tuple[Array, float]:
+def plume_error(runs: Runs) -> tuple[Array, float]:
     """Return the last run's relative error for each species, and the order in q of the worst.
 
-    The error is in L2 over the cells. Its square is averaged over a few times, with a weight that
-    grows with the time.
+    The error is in L2 over the cells, at the worst of a few times. A time in the first half of
+    the run counts for less, since a young plume is small.
     """
     group = runs.group
     times = compared_times(group.request.times)[1:]
@@ -69,15 +68,22 @@ def plume_error(runs: Runs, highest_order: float = _HIGHEST_ORDER) -> tuple[Arra
     least_size = np.maximum(_SHARE_OF_GREATEST * sizes.max(axis=0), _SHARE_OF_FIRST * first_size)
     least_size = np.maximum(least_size, _ROUND_OFF * norms(final).max(axis=0) + 1e-300)
     sizes = np.maximum(sizes, least_size)
-    weights = np.sqrt(volumes * (times / times.sum())[:, None, None]) / sizes[:, None]
-    errors, orders = _extrapolated(runs, [weights * means for means in all_means], highest_order)
+    errors_by_time = []
+    orders_by_time = []
+    for row, time in enumerate(times):
+        weights = min(2 * time / times[-1], 1.0) * np.sqrt(volumes[row]) / sizes[row]
+        errors, orders = _extrapolated(runs, [weights * means[row] for means in all_means])
+        errors_by_time.append(errors)
+        orders_by_time.append(orders)
+    errors = np.max(errors_by_time, axis=0)
+    order = np.ravel(orders_by_time)[np.argmax(errors_by_time)]
 
     # A bias that falls slowly is hidden by the noise of the cells, but shows in the mass.
     masses = np.sum(volumes * np.abs(final - baseline), axis=(0, 1))
     masses = np.maximum(masses, least_size * np.sqrt(volumes.sum() * len(times)))
     shares = [np.sum(volumes * means, axis=(0, 1)) / masses for means in all_means]
-    errors = np.maximum(errors, _extrapolated(runs, shares, highest_order)[0])
-    return errors, min(float(orders[errors.argmax()]), 1.0)
+    errors = np.maximum(errors, _extrapolated(runs, shares)[0])
+    return errors, min(float(order), 1.0)
 
 
 def all_errors(runs: Runs) -> Errors:
@@ -120,10 +126,7 @@ def _net_gains(outcome: Outcome) -> dict[str, Array]:
 
 
 def _extrapolated(
-    runs: Runs,
-    results: Sequence[Array],
-    highest_order: float = _HIGHEST_ORDER,
-    is_single: bool = False,
+    runs: Runs, results: Sequence[Array], is_single: bool = False
 ) -> tuple[Array, Array]:
     """Return for each species the last run's error in some (..., species) results, and its order.
 
@@ -134,7 +137,7 @@ def _extrapolated(
     all_gaps = np.array(
         [(result - final).reshape(-1, final.shape[-1]) for result in coarser_results]
     )
-    powers = np.linspace(_LOWEST_ORDER, highest_order, 11)
+    powers = _ORDERS if len(coarser_results) > 1 else np.array([_ORDER_OF_TWO_RUNS])
     errors = []
     orders = []
     for gaps in np.moveaxis(all_gaps, -1, 0):
@@ -146,7 +149,7 @@ def _extrapolated(
         growth = ratios[:, None] ** powers
         expected = np.sqrt(growth**2 + 1 - 2 * bias * growth)
         misfit = np.abs(np.log(expected[0] / expected[-1]) - math.log(sizes[0] / sizes[-1]))
-        best = int(misfit.argmin()) if len(gaps) > 1 else len(powers) // 2
+        best = int(misfit.argmin())
         # The last two runs are close, so noise in their difference must not count in full.
         first, latest = (sizes / expected[:, best])[[0, -1]]
         error = math.sqrt(latest * min(first, latest))

@@ -22,7 +22,16 @@ from mtpt.particles.flow.period import Period
 from mtpt.particles.geometry.walls import walls_of
 from mtpt.particles.processes.sorption import Sorption
 from mtpt.particles.transfer.adaptive.surroundings import in_cells
-from mtpt.particles.transfer.adaptive.widths import COUNT, PEAK, XX, YY, ZZ, kernels_of
+from mtpt.particles.transfer.adaptive.widths import (
+    COUNT,
+    PEAK,
+    XX,
+    YY,
+    ZZ,
+    are_parallel,
+    kernels_of,
+    long_axes,
+)
 
 from .costs import Workload
 from .groups import Group
@@ -150,6 +159,7 @@ class Ladder:
             n_saved=len(timeline.required if is_trial else timeline.saved),
             neighbours=float(kernels[:, COUNT].mean()),
             substeps=substeps,
+            turns=self._turns,
             near_barriers=self._share_near_barriers(kernels),
         )
         return Rung(self.setup, resolution, dt, stops, counts, evaluated, neighbours, workload)
@@ -308,6 +318,11 @@ class Ladder:
         tensors = [field(self._points, time) for field in fields for time in self._moments]
         factors = self._first_period.retardation(self._points)
         return np.mean(tensors, axis=0) / np.reshape(factors, (-1, 1, 1))
+
+    @cached_property
+    def _turns(self) -> bool:
+        """Whether the long axes of the dispersion point in different directions."""
+        return self._points.shape[1] > 1 and not are_parallel(long_axes(self._tensors))
 
     def _kernels(self, n_particles: int, dt: float, neighbours: float) -> Array:
         """Return the kernels at the sample points, for that many particles and neighbours."""

@@ -11,14 +11,14 @@ from mtpt.modflow.running.outcome import Outcome, carry_out
 from mtpt.particles.arrays import Array, Mask
 from mtpt.particles.core.warnings import ResolutionWarning, warn
 
-from .errors import IN_TRIALS, Errors, Runs, all_errors, plume_error
+from .errors import Errors, Runs, all_errors, plume_error
 from .groups import Group
 from .ladder import COARSEST, Ladder, Rung
 from .progress import Progress
 
 AIM = 0.02  # the relative L2 error of the cell means
 # Seconds by the model of `costs.py`: for all runs of a group, and for the briefest final run.
-_ALLOWED = 45.0
+_ALLOWED = 55.0
 _BRIEF = 1.0
 # The first trial has at most this share of the resolution that is allowed, and is at most this
 # many times finer than the coarsest.
@@ -33,6 +33,7 @@ _FEWEST_PARTICLES = 32  # in a trial
 # The least and the greatest factor by which the final run's resolution exceeds the last trial's.
 _LEAST_RISE = 1.3
 _MOST_RISE = 2.8
+_FAR_RISE = 1.85  # one for which another trial is made, halfway
 _NEAR_ENOUGH = 1.5  # times the aim: an error for which the final run is not repeated
 
 
@@ -105,12 +106,16 @@ class Planner:
         while resolution > _FINEST_FIRST_TRIAL * COARSEST:
             resolution /= 2
         self._try(resolution)
-        while True:
+        wanted = math.inf
+        while wanted >= _MOST_RISE * resolution:
             resolution *= 2
             self._try(resolution)
-            wanted, expected_error = self._next_resolution(IN_TRIALS)
-            if wanted < _MOST_RISE * resolution:
-                return replace(self._ladder.at(wanted), error=expected_error)
+            wanted, expected_error = self._next_resolution()
+        # Far coarser trials would show neither a tight window nor how fast a large error falls.
+        if wanted > _FAR_RISE * resolution and expected_error > self._aim:
+            self._try(math.sqrt(wanted * resolution))
+            wanted, expected_error = self._next_resolution()
+        return replace(self._ladder.at(wanted), error=expected_error)
 
     @property
     def _aim(self) -> float:
@@ -120,9 +125,9 @@ class Planner:
     def _seconds_left(self) -> float:
         return math.inf if self._request.error else _ALLOWED - self._spent
 
-    def _next_resolution(self, highest_order: float) -> tuple[float, float]:
+    def _next_resolution(self) -> tuple[float, float]:
         """Return the resolution that the final run should have, and its expected error."""
-        errors, order = plume_error(self._comparable_runs(), highest_order)
+        errors, order = plume_error(self._comparable_runs())
         error = float(errors.max())
         latest = self.runs[-1][0]
         excess = error / self._aim
@@ -179,7 +184,7 @@ class Planner:
             if self._request.is_fixed or is_near or self._seconds_left < 2 * self._spent:
                 return outcome, errors
             try:
-                wanted, _ = self._next_resolution(highest_order=1.0)
+                wanted, _ = self._next_resolution()
                 rung = self._ladder.at(min(wanted, _MOST_RISE * rung.resolution))
                 rung.check_cost()
             except ValueError as refusal:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mtpt.particles.arrays import Array
-from mtpt.particles.compiled.jit import compiled
 from mtpt.particles.core.process import Tick
 from mtpt.particles.transfer import chebyshev
 from mtpt.particles.transfer.kernels import LEAST_MOMENT_PER_DENSITY, LEAST_OWN_MOMENT, VOLUME_LIMIT
@@ -16,7 +15,7 @@ from .pieces import Buffers, Piece, Pieces, search_kernels, turned_directions
 from .search import Blocks
 from .sums import compiled_sums
 from .surroundings import Surroundings, rows_of
-from .widths import BETA, PEAK, TRACE, XX, YY, ZZ, Recipe, kernels_of, long_axes
+from .widths import BETA, PEAK, TRACE, XX, YY, ZZ, Recipe, are_parallel, kernels_of, long_axes
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -45,21 +44,6 @@ def sort_for(
     return sort_particles(points, sample_kernels(len(points), tensors, surroundings, dt, recipe))
 
 
-@compiled
-def _are_parallel(axes: Array) -> bool:
-    """Return whether all the (N, 3) axes that are not zero have one direction."""
-    first = -1
-    for n in range(len(axes)):
-        if axes[n, 0] or axes[n, 1] or axes[n, 2]:
-            first = n if first < 0 else first
-            cosine = 0.0
-            for axis in range(3):
-                cosine += axes[n, axis] * axes[first, axis]
-            if abs(cosine) < 1 - 1e-12:
-                return False
-    return True
-
-
 class OwnKernels:
     """The weights of all pairs, for `substeps` equal parts of a time step.
 
@@ -83,7 +67,7 @@ class OwnKernels:
         directions = None
         if recipe.turns and dimension > 1 and len(tensors) > 1:
             axes = long_axes(tensors)
-            if not _are_parallel(axes):
+            if not are_parallel(axes):
                 directions = turned_directions(axes, particles)
         kernels = search_kernels(particles.points, table, surroundings, directions)
 

@@ -181,6 +181,21 @@ def long_axes(tensors: Array) -> Array:
     return axes
 
 
+@compiled
+def are_parallel(axes: Array) -> bool:
+    """Return whether all the (N, 3) axes that are not zero have one direction."""
+    first = -1
+    for n in range(len(axes)):
+        if axes[n, 0] or axes[n, 1] or axes[n, 2]:
+            first = n if first < 0 else first
+            cosine = 0.0
+            for axis in range(3):
+                cosine += axes[n, axis] * axes[first, axis]
+            if abs(cosine) < 1 - 1e-12:
+                return False
+    return True
+
+
 @inlined
 def _squared(
     xx: float, xy: float, yy: float, xz: float, yz: float, zz: float
