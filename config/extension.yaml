@@ -16,7 +16,7 @@ studies:
     n_particles: [1023, 2047, 4095]
     dt: 0.5
     realizations: 400
-  one-bandwidth: &one # C12 again, with the same h for the source's pairs as for the others
+  one-bandwidth: &one # C12, C14 and C15 again, with the same h for the source's pairs as for the others
     experiments: random-walking
     source_pairs: same-bandwidth
     n_particles: [511, 1023, 2047, 4095]
@@ -27,6 +27,13 @@ studies:
     { <<: *one, n_particles: [1023, 2047, 4095], dt: 0.1, realizations: 50, max_bandwidth: 0.015 }
   one-bandwidth-fine:
     { <<: *one, n_particles: 4095, dt: 0.01, realizations: 16, max_bandwidth: 0.005 }
+  transfer-first: # all claims about walkers again, with each step's transfer before its walk
+    experiments: random-walking
+    order: transfer-first
+    n_particles: [63, 255, 1023, 4095]
+    realizations: 160
+    bandwidths_per_decade: 6
+    max_bandwidth: 0.05
   fine: # C13: h* is 5 to 15 times ℓ, so its slope is not bent by the limit h* = ℓ
     experiments: random-walking
     n_particles: [63, 127, 255, 511]

@@ -1,9 +1,12 @@
 #import "template.typ": *
 
-#let (s, theory) = (n.settings, n.theory)
+#let s = n.settings
 #let ids(test) = n.claims.filter(test).map(c => c.id)
 #let claim(id) = n.claims.find(c => c.id == id)
 #let found(variant, quantity) = mathy(n.sensitivity.find(r => r.variant == variant and r.quantity.starts-with(quantity)).value)
+// These claims are reproduced by our conventions, and only partly by one of the others.
+#let fragile = ids(c => c.verdict == "reproduced" and n.conventions.any(r => r.id == c.id and r.verdict == "partly"))
+#let and-list(items) = if items.len() == 0 { "none" } else { items.join(", ", last: " and ") }
 #let measured(id) = mathy(claim(id).headline.split(": ").last())
 
 #show: paper.with(
@@ -16,7 +19,7 @@
     The equivalence holds to round-off. We also confirm that, among dense particles, the best kernel is as wide as the
     dispersion of one time step. We tested #n.claims.len() claims: #n.tally
     We derive why the best bandwidth on a sparse grid is no fixed multiple of the spacing. For walking particles we derive
-    the best bandwidth without fitted constants, and the article's square-root law is its limit for a small spacing. *The original figures were not available to us.* The grids of particle number,
+    the best bandwidth without fitted constants. It follows the article's square-root law only while it is much wider than the dispersion of one step, and much narrower than the plume. *The original figures were not available to us.* The grids of particle number,
     time step and bandwidth are therefore ours, and we compare with the article's text, not with its curves.
   ],
 )
@@ -84,9 +87,9 @@ The article leaves the following choices open. @sensitivity shows what the alter
 + *The normalisation is symmetric*, by the arithmetic mean of the two densities, as the article recommends.
 + *Among walkers, the source has a wider kernel.* The article keeps the source in place and lets it transfer with all of $D$, so its pairs have a longer $ell$. We give all pairs the same $beta$,
   which widens the source's kernel. The alternative is the same $h$ for all pairs. At $h = ell$ that puts $beta$ at 1.5 in
-  the source's pairs, and one step takes a concentration to #found("same bandwidth", "lowest"). This choice decides C12, so we report that claim both ways. The figures show $h$ and $ell$ of pairs without the source.
+  the source's pairs, and one step takes a concentration to #found("same bandwidth", "lowest"). @conventions gives the verdicts for that alternative too. The figures show $h$ and $ell$ of pairs without the source.
 + *Particles walk first, and then transfer.* The other order raises the RMSE from #found("walk first", "RMSE")
-  to #found("transfer first", "RMSE").
+  to #found("transfer first", "RMSE") in the case of @sensitivity. @conventions gives the verdicts for that order.
 + *The ends of the line reflect walkers.* Mass transfer uses neither mirror images nor periodic ones.
 + *All bandwidths of a realization share its positions and walks.* This makes the curves smooth in $h$.
   Realizations, experiments and values of $N$ have independent random numbers.
@@ -110,7 +113,7 @@ The article leaves the following choices open. @sensitivity shows what the alter
 One Euler step of SPH agrees with Eq.~8 to round-off, and so does the co-location scheme at $beta = 1\/2$ (C1, C2). This holds in one and two dimensions, with constant and variable $D$.
 The Green's function scheme approaches $beta = 1$ as particles are added (C3). The symmetric normalisation conserves mass (C4), and the step is unstable from $beta approx #measured("C5")$ on (C5).
 
-#plot("figure1", width: 75%, [Concentration at the final time in the median realization of each experiment, each at its own $h_*$. Thin lines are the exact answer as scaled to each set of particles, and the lower panel shows the difference from them.]) <profiles>
+#plot("figure1", width: 75%, [Concentration at the final time in the median realization of each experiment, each at its own $h_*$. The black line is the normal density. The error is measured from the coloured lines, which are that density scaled to the sum of each set of particles, and which mostly lie under the black line. The lower panel shows the difference from them.]) <profiles>
 
 #let (fixed-shown, walking-shown) = (n.figure_1.at("random-spaced"), n.figure_1.at("random-walking"))
 @profiles shows one realization of each experiment, with the $N$ and $Delta t$ that the article gives for its own Figure 1. Realizations differ widely, so we show a typical one:
@@ -123,28 +126,28 @@ Our largest value is that of the very settings of that figure, and it is just ov
 #place.flush()
 == Even spacing
 
-#plot("figure2", width: 86%, [RMSE for evenly spaced particles: (a) against bandwidth, (b) at $h_*$ against $N$, and below, each $Delta t$ alone. Stars mark $h_*$. Many curves coincide.]) <even-error>
+#plot("figure2", width: 86%, [RMSE for evenly spaced particles: (a) against bandwidth, near the minima, and (b) at $h_*$ against $N$. The lower panels have the whole curves of each $Delta t$. Stars mark $h_*$. Many curves coincide.]) <even-error>
 #plot("figure3", width: 86%, [The best bandwidth for evenly spaced particles, against (a) spacing, (b) dispersion length, and (c) their ratio.]) <even-best>
 
 If the spacing is well below $ell$, the best bandwidth is $ell$ (@even-error). A step is then the exact solution. The only error left comes from
 the plume's contact with the ends of the line, so further particles gain nothing (C6, C19). Sparser particles need a bandwidth
 near their spacing, whatever $Delta t$ is. These are the two regimes of @even-best (C8). For the second, the article gives
-$h_* approx s \/ sqrt(2)$. We find $h_* \/ s$ rising from #theory.ratio as $N$ grows from #theory.sizes. It is within 10% of $1 \/ sqrt(2)$ for $N$ from #theory.near_sizes, and not on
+$h_* approx s \/ sqrt(2)$. We find $h_* \/ s$ rising from #n.even.ratio as $N$ grows from #n.even.sizes. It is within 10% of $1 \/ sqrt(2)$ for $N$ from #n.even.near_sizes, and not on
 coarser or finer grids (C7). @even-theory explains the drift.
 
 #place.flush()
 == Random spacing
 
-#plot("figure4", width: 86%, [As @even-error, for randomly spaced particles. At full ensemble size the error bands are thinner than the lines.]) <random-error>
+#plot("figure4", width: 86%, [As @even-error, for randomly spaced particles. The legend gives the largest standard error of any point.]) <random-error>
 #plot("figure5", width: 86%, [As @even-best, for randomly spaced particles. The dotted line shows a slope only.]) <random-best>
 
 Among random particles the error is mostly sampling noise (@random-error). Minima are broad, the least error falls as $N^(-1\/2)$ (C9), and $h_*$ hardly depends on $Delta t$ as long as it is well above $ell$.
 The article expects $h_* prop sqrt(s)$ from the truncation error of SPH, and reports logarithmic slopes of about ½ and
 lower. Between neighbouring $N$, ours are #measured("C10") (@random-best). Our criterion for "about ½" is that the steepest slope is at least 0.4. Its 95% interval includes 0.4, so C10 is inconclusive.
 
-As the spacing shrinks, $h_*$ does tend to $ell$ (C20), but the value of $s \/ ell$ at which it arrives depends on $Delta t$ (C18). The article puts it at $0.01$. For $s <= 0.01 ell$ we find $h_* \/ ell$ from #n.thresholds.widening, while at the largest $Delta t$,
-$h_*$ is within 10% of $ell$ up to $s = #n.thresholds.sparsest ell$. So C11 holds only in part. Its advice is sound all the same: for
-$s <= 0.01 ell$, taking $h = ell$ raises the error by at most #n.thresholds.cost.
+As the spacing shrinks, $h_*$ does tend to $ell$ (C20), but the value of $s \/ ell$ at which it arrives depends on $Delta t$ (C18). The article puts it at $0.01$. For $s <= 0.01 ell$ we find $h_* \/ ell$ from #n.threshold.widening, while at the largest $Delta t$,
+$h_*$ is within 10% of $ell$ up to $s = #n.threshold.sparsest ell$. So C11 holds only in part. Its advice is sound all the same: for
+$s <= 0.01 ell$, taking $h = ell$ raises the error by at most #n.threshold.cost.
 
 #place.flush()
 == Walking particles
@@ -152,15 +155,40 @@ $s <= 0.01 ell$, taking $h = ell$ raises the error by at most #n.thresholds.cost
 #plot("figure6", width: 86%, [As @even-error, for random-walking particles. Here $ell$ uses $D_"MT" = D \/ 2$.]) <walking-error>
 #plot("figure7", width: 86%, [As @random-best, for random-walking particles. Here $ell$ uses $D_"MT" = D \/ 2$.]) <walking-best>
 
-Walkers reach $h_* = ell$ with fewer particles than fixed random ones need (@walking-best). The article's threshold is $s approx 0.1 ell$ (C12), and whether it holds depends on the source's kernel.
-With the same $beta$ for all pairs, every case below it has $h_*$ within 10% of $ell$, and the verdict is _#claim("C12").verdict;_. With the same $h$ for all pairs, $h_* \/ ell$ is #n.one_bandwidth.short for $Delta t <= 0.1$ but
-#n.one_bandwidth.long for longer steps, and the verdict is _#claim("C12").alternative_verdict;_. The article's sharp minima at $h = ell$ suggest that it used the first convention, but it does not say so.
-
+Walkers reach $h_* = ell$ with fewer particles than fixed random ones need (@walking-best). Every case below the article's threshold of $s approx 0.1 ell$ has $h_*$ within 10% of $ell$ (C12).
 At equal $ell$, the walkers' $h_*$ lies between those of the two fixed cases (C14). Their error is #measured("C15") times that of fixed random particles (C15).
-At a small $Delta t$ the article finds $h_* prop sqrt(s)$, and our slopes are #measured("C13") (C13). They include $Delta t = #n.fine.dt$, where $h_*$ is #n.fine.widening times $ell$, so that the limit $h_* = ell$ cannot bend the curve.
 
-Where $h_* > ell$, the least error falls as $N^(-1\/2)$, as the article says. At the longest step, where $h_* approx ell$, it falls more slowly (@walking-error): the slope between neighbouring $N$ weakens from #n.floor.slopes.first() to #n.floor.slopes.last().
+At a small $Delta t$ the article finds $h_* prop sqrt(s)$, and our slopes are #measured("C13") (C13). They include $Delta t = #n.fine.dt$, where $h_*$ is #n.fine.widening times $ell$, so that the limit $h_* = ell$ cannot bend the curve.
+*The law does not continue to the smallest spacings,* where $h_*$ has come down to $ell$. Between our two largest $N$, the slopes are only #n.densest_slopes.
+
+Where $h_* > ell$, the least error falls as $N^(-1\/2)$, as the article says. At the longest step, where $h_* approx ell$, it falls more slowly (@walking-error): the slope between neighbouring $N$ weakens from #n.floor.first_slope to #n.floor.last_slope.
 The article makes no claim for that curve, and C13 leaves it out. The error there approaches a floor, which we derive in @floor-theory.
+
+== Verdicts that depend on a convention <conventions>
+
+The article states neither the kernel of the source among walkers, nor the order of walk and transfer. We ran the walkers again with each of these choices made the other way, in smaller ensembles, and applied the same criteria (@by-convention).
+*The claims #and-list(fragile) are reproduced with our conventions, and only partly with another.*
+
+*One bandwidth for all pairs.* We ran only dense walkers with this convention, which tests three claims. For $Delta t <= 0.1$ it changes little, and $h_* \/ ell$ is #n.one_bandwidth.short. At longer steps the source's pairs overshoot at $h = ell$, and $h_* \/ ell$ becomes #n.one_bandwidth.long (C12).
+The walkers' $h_*$ can then exceed that of fixed random particles (C14), and their error is up to #n.one_bandwidth.over_fixed times as large (C15).
+
+#let last = n.transfer_first
+*The transfer before the walk.* A walk before the first transfer moves no solute, so this order amounts to ours with one more walk at the end. No transfer mixes the particles after that walk, and it leaves a scatter
+$ "RMSE"^2 = 2 D_"RW" Delta t 1 / L integral C'_0^2 dif x = (D_"RW" Delta t) / (2 sqrt(pi) sigma^3 L), $
+where $C'_0$ is the gradient of the exact answer. More particles do not lower this scatter. At $Delta t = #last.dt$ the formula gives #last.derived, and we measure #last.rmse at $N = #last.n$. At that step, the walkers' error is #last.over_fixed times that of fixed random particles as $N$ grows from #last.sizes (C15).
+A coarser step no longer helps the walkers (C16), and those in one place differ by more than our limit at every $Delta t$ (C17). The best bandwidth hardly moves, but this ensemble is too small to settle its slope (C13).
+
+The article reports sharp minima at $h = ell$, errors of the order of those of fixed particles, and smooth profiles. All three suggest that it had our conventions.
+
+#[
+  #show table.cell: set text(size: 8pt)
+  #listing(
+    (auto, auto, auto, auto, 1fr),
+    [The verdicts on the claims about walkers under the other two conventions. @claims has the claims and their criteria. ± is a 95% margin.],
+    ([Convention], [Claim], [With ours], [With this], [Measured]),
+    n.conventions.map(r => (r.convention, r.id, claim(r.id).verdict, strong(r.verdict), r.measured)),
+  ) <by-convention>
+]
 
 #place.flush()
 = Formulas for the error <theory>
@@ -174,15 +202,15 @@ For $beta < 1$ the source also keeps about $(1 - beta)^n$ of its pulse, which we
 
 On a lattice, $g_k$ is exact if $W$ is sampled and normalised on the lattice. The pulse holds all modes equally, so by Parseval's theorem
 $ "RMSE"^2 = 1 / (2 pi L) integral_(-pi\/s)^(pi\/s) (g_k^n - e^(-sigma^2 k^2 \/ 2))^2 dif k. $
-This matches all #theory.even_points simulated values above $10^(-5)$, to #theory.even_worst at worst. Sampling adds to $hat(W)$ its copies at multiples of
+This matches all #n.even.points simulated values above $10^(-5)$, to #n.even.worst at worst. Sampling adds to $hat(W)$ its copies at multiples of
 $2 pi \/ s$. With $x = 2 pi h \/ s$, the nearest two give $n ln g_k = -(1 - epsilon) sigma^2 k^2 \/ 2 + gamma sigma^4 k^4 \/ 8 + dots$, where
 $ epsilon = 2 x^2 e^(-x^2\/2), quad gamma = (h^2 (1 + 2/3 (x^4 - 6 x^2) e^(-x^2\/2)) - ell^2) / sigma^2, quad
   "RMSE"^2 approx (3/16 epsilon^2 + 15/64 epsilon gamma + 105/1024 gamma^2) / (2 sqrt(pi) sigma L). $
 A narrow kernel loses the share $epsilon$ of the dispersion, and a wide one gives the plume an excess kurtosis of $3 gamma$. At the
 minimum, $epsilon approx 7 gamma \/ (4 x^2)$ with $gamma approx h^2 \/ sigma^2$, so $e^(x^2\/4) approx 6.7 x sigma \/ s$. Since $x$ stays near 4.5,
 $ h_* \/ s approx sqrt(ln(30 sigma \/ s)) \/ pi, $
-which is within #theory.closed_worst of our sparse cases. *So $h_* \/ s$ is not a constant.* On a finer grid the kurtosis is smaller, so less lost dispersion can be tolerated, and that takes a kernel that is wider relative to the spacing.
-The ratio passes $1 \/ sqrt(2)$ near $N = #theory.root_two$.
+which is within #n.even.closed_worst of our sparse cases. *So $h_* \/ s$ is not a constant.* On a finer grid the kurtosis is smaller, so less lost dispersion can be tolerated, and that takes a kernel that is wider relative to the spacing.
+The ratio passes $1 \/ sqrt(2)$ near $N = #n.even.root_two$.
 
 == Random particles lose dispersion <loss-theory>
 
@@ -213,9 +241,10 @@ $ chevron.l "RMSE"^2 chevron.r = s / (4 pi^2 L) integral.double R^2 dif k dif q 
 Here $tilde(g)_k$ is $g_k$ with $beta (1 - epsilon hat(W)_k)$ in place of $beta$. We chose this form because it slows the long waves by the lost share, and leaves the residue as it is.
 To get the mean RMSE, we take $"RMSE"^2$ as gamma-distributed, with the variance that follows from $R$.
 
-For $N >= #theory.random.many$, the formula's $h_*$ is #theory.random.bandwidth times the simulated one, and at $Delta t < #theory.random.long$ its RMSE is #theory.random.rmse times the simulated one (#ref(<formulas>)b and e).
-With fewer particles, the RMSE at $h_*$ comes out too high, by a factor of #theory.random.rmse_few.
-*The formula fails for kernels that are hardly wider than the spacing* (#ref(<formulas>)b). At $h = ell$, the simulated error is up to #theory.random_miss times the formula's. Gaps that are wider than the kernel block the transfer there, and a first-order theory has no gaps.
+For $N >= #n.random.many$, the formula's $h_*$ is #n.random.bandwidth times the simulated one, and at $Delta t < #n.random.long$ its RMSE at $h_*$ is #n.random.rmse times the simulated one (#ref(<formulas>)b and e).
+With fewer particles, the RMSE at $h_*$ comes out too high, by a factor of #n.random.rmse_few.
+*The formula fails for kernels that are hardly wider than the spacing* (#ref(<formulas>)b). Gaps that are wider than the kernel block the transfer there, and a first-order theory has no gaps.
+So the ranges above hold only at $h_*$. At other bandwidths, the formula is off by up to a factor of #n.random.worst, which it reaches at $N = #n.random.worst_n$ and $Delta t = #n.random.worst_dt$.
 
 == Walking particles <walking-theory>
 
@@ -226,7 +255,7 @@ The walkers' error has three main parts. We derive them for $ell << h << sigma$,
   $r h^2 C'_0^2 \/ 2$, whose integral is $r h^2 \/ (8 sqrt(pi) sigma^3)$. This scatter grows as the kernel widens.
 + *The density is noisy.* Let $psi = integral eta dif x$, so that the particles' flux is $-partial_t psi \/ s$. To first order in $eta$, the error $e = C - C_0$ obeys
   $ partial_t e - D e'' = (D eta' + partial_t psi) C'_0. $
-  The substitution $e = psi C'_0 + chi$ turns this into $partial_t chi - D chi'' = 2 D (eta C_0')'$, with $chi = -psi(0, 0) C'_0$ at the start. So $e$ is a linear function of the history of $eta$. Each mode $q$ of $eta$ has the variance $s$, and its correlation in time decays at the rate $D_"RW" q^2$.
+  The substitution $e = psi C'_0 + chi$ turns this into $partial_t chi - D chi'' = 2 D (eta C'_0)'$, with $chi = -psi(0, 0) C'_0$ at the start. So $e$ is a linear function of the history of $eta$. Each mode $q$ of $eta$ has the variance $s$, and its correlation in time decays at the rate $D_"RW" q^2$.
   We add the scaling of the exact answer, and integrate over the modes and both times numerically. The integral of $e^2$ has the mean $A s \/ sigma^2$, with $A = #k.noise$ for $f = 1\/2$. It does not depend on $h$.
 
 The sum of the three parts is
@@ -234,18 +263,19 @@ $ chevron.l "RMSE"^2 chevron.r sigma L = (3 (f epsilon)^2) / (32 sqrt(pi)) + (r 
 The first term goes as $s^2 \/ h^2$ and the second as $h^2$, so the sum is least where the two are equal. For the article's walkers this gives
 $ h_* = #k.root_of_mean sqrt(s sigma). $
 *This is the article's slope of ½.* All three terms are then proportional to $s$, which also gives its law $"RMSE" prop N^(-1\/2)$. Minimising the mean of the RMSE, and not of its square, changes the factor to #k.mean_of_root.
+The law needs $ell << h_*$. At a fixed $Delta t$ it therefore ends as the spacing shrinks, and $h_*$ stays at $ell$.
 
-The article's particles are not dense enough for this limit, so the formula that we compare with them has four refinements.
+Our cases do not separate $s$, $ell$, $h$ and $sigma$ widely enough for this limit, so the formula that we compare with them has four refinements.
 - The mean plume and the scatter are summed over the discrete steps, with the rate $beta (1 - epsilon)$ for the plume. This includes the source's slow release, its wider kernel and its residue.
 - The noise is that of a medium which lacks the share $lambda = f epsilon$ of $D$, and lacks more where the density is low. The equation for $chi$ then has $D (1 - lambda)$ on its left, and $2 D (1 - lambda \/ 2)$ on its right.
 - The mean error gets its three terms of order $s \/ sigma$. The source is one more particle, which adds $s$ to every mode of $eta$. The scaling of the exact answer has a bias. And the run is too short for all of the drift in $epsilon_2$, which we find from the mean flux $D_"MT" chevron.l eta' e chevron.r$.
 - The mean RMSE follows from the gamma distribution, as for fixed particles.
 
-For $N >= #theory.walking.many$, this formula's $h_*$ is #theory.walking.bandwidth times the simulated one, and with fewer particles #theory.walking.bandwidth_few times (#ref(<formulas>)f). It also explains why the measured slope is a little above ½: at $Delta t = #n.fine.dt$ it gives #n.fine.slope_theory, and the simulations give #n.fine.slope.
-For $N >= #theory.walking.many$ and $Delta t < #theory.walking.long$, its RMSE is #theory.walking.rmse times the simulated one.
+For $N >= #n.walking.many$, this formula's $h_*$ is #n.walking.bandwidth times the simulated one, and with fewer particles #n.walking.bandwidth_few times (#ref(<formulas>)f). It also explains why the measured slope is a little above ½: at $Delta t = #n.fine.dt$ it gives #n.fine.slope_theory, and the simulations give #n.fine.slope.
+For $N >= #n.walking.many$ and $Delta t < #n.walking.long$, its RMSE at $h_*$ is #n.walking.rmse times the simulated one.
 
-*The formula overstates the error of few particles and of long steps.* The factor is #theory.walking.rmse_few for $N < #theory.walking.many$, and #theory.walking.rmse_long for more particles at $Delta t >= #theory.walking.long$. It leaves out the terms in $s h$ and $(s \/ h)^3$, and its noise is that of a narrow kernel and short steps.
-It fails altogether if the kernel is narrower than about half the spacing, where $epsilon$ reaches 1 (#ref(<formulas>)c). At $h = ell$, its error is up to #theory.walking_miss times the simulated one.
+*The formula overstates the error of few particles and of long steps.* At $h_*$, the factor is #n.walking.rmse_few for $N < #n.walking.many$, and #n.walking.rmse_long for more particles at $Delta t >= #n.walking.long$. It leaves out the terms in $s h$ and $(s \/ h)^3$, and its noise is that of a narrow kernel and short steps.
+It fails altogether if the kernel is narrower than about half the spacing, where $epsilon$ reaches 1 (#ref(<formulas>)c). So the ranges above hold only at $h_*$. At other bandwidths, the formula is off by up to a factor of #n.walking.worst, which it reaches at $N = #n.walking.worst_n$ and $Delta t = #n.walking.worst_dt$.
 No constant is fitted, but we knew these results when we chose the refinements. The follow-up paper therefore tests the formula on cases that were run afterwards.
 
 == The walkers' floor <floor-theory>
@@ -264,7 +294,7 @@ The article mostly speaks in words such as "about" and "dense". The criteria in 
 of them. A claim is _reproduced_ if every case passes, _partly_ reproduced if some pass and some fail, and
 _inconclusive_ if a 95% margin or a missing case leaves it open. The count is #n.tally
 
-We set or revised the criteria of #ids(c => c.criterion_set == "after").join(", ", last: " and ") after we had seen results, so they are weaker evidence than the others.
+We set or revised the criteria of #and-list(ids(c => c.criterion_set == "after")) after we had seen results, so they are weaker evidence than the others.
 Two of these revisions raised a verdict. C8 first asked for two straight lines, where the article names only two regimes and a trend, and it passes its present limit on the spread narrowly. C14 first compared
 the experiments at equal $Delta t$, where the walkers have a shorter $ell$. The table gives the verdicts by both criteria.
 
@@ -273,7 +303,7 @@ the experiments at equal $Delta t$, where the walkers have a shorter $ell$. The 
   #show table.cell: set text(size: 8pt)
   #listing(
     (auto, 2.8fr, 3.6fr, 3.6fr, auto),
-    [The claims, with their sections and figures in the article. A range spans the cases tested, and ± is a 95% margin. A row without a number is another reading: the claim above it, tested by another criterion or convention that the article also allows.],
+    [The claims, with their sections and figures in the article. A range spans the cases tested, and ± is a 95% margin. A row without a number is another reading: the claim above it, tested by another criterion or convention that the article also allows. @by-convention has all verdicts under the other conventions.],
     ([], [Claim], [Criterion], [Measured], [Verdict]),
     n.claims.map(c => (
       c.id,
@@ -304,12 +334,13 @@ can sum to more than 1, and it then gives away more solute than it has. The shar
 method, so that they sum to 1 for every particle. The lowest entry is then positive, at #found("sinkhorn", "lowest").
 
 *Limits of this replication.* We could not lay our curves over the original ones, so we have tested the article's statements and not its numbers. We had to turn its words into criteria, and did most of that after seeing results.
-One verdict depends on a convention that the article does not state.
+The verdicts on #and-list(fragile) depend on conventions that the article does not state (@conventions).
 
 = Conclusion
 
 We confirm the article's two main results. MTPT is SPH with a Gaussian kernel, and among dense particles the best bandwidth is $ell = sqrt(2 D Delta t)$. Among sparse particles a wider kernel is better, as the article says.
-Its rule for even grids, $h_* approx s \/ sqrt(2)$, is a local approximation to a ratio that grows slowly with $N$. Its square-root law for walkers is the limit for a small spacing. That law arises because a narrow kernel loses dispersion, while a wide kernel lets walkers in one place keep different concentrations.
+Its rule for even grids, $h_* approx s \/ sqrt(2)$, is a local approximation to a ratio that grows slowly with $N$. Its square-root law for walkers holds while the best bandwidth is well above $ell$ and well below the plume's width, and so ends at the smallest spacings. That law arises because a narrow kernel loses dispersion, while a wide kernel lets walkers in one place keep different concentrations.
+The article calls the difference between walkers in one place negligible, and at its own settings that difference is just over our limit.
 
 `./run snakemake --cores all` computes every table, figure and number of this paper, typesets it, and compares the results with an archived run.
 This run used #n.machine.system on a machine with #n.machine.cores logical cores of the processor #n.machine.model.

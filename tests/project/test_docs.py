@@ -32,16 +32,22 @@ def blocks(name, language):
     return [re.sub(f"(?m)^{indent}", "", code) for indent, code in found]
 
 
+def rows_of_claims(page):
+    lines = [line for line in text(page).splitlines() if re.match(r"\| C\d", line)]
+    return [line.replace("\\", "").strip("| ").split(" | ") for line in lines]
+
+
 def test_the_readme_carries_the_claims():
-    lines = [line for line in text("README.md").splitlines() if re.match(r"\| C\d", line)]
-    rows = [line.replace("\\", "").strip("| ").split(" | ") for line in lines]
     claims = pd.read_csv(ROOT / "data/claims.csv", dtype=str).fillna("")
-    for row, claim in zip(rows, claims.itertuples(), strict=True):
-        assert row[:3] + row[4:] == [claim.id, claim.claim, claim.figure, claim.headline]
-        assert row[3].startswith(f"**{claim.verdict}**")
-        assert ("†" in row[3]) == (claim.criterion_set == "after")
-        assert claim.alternative_verdict in row[3]
+    for row, claim in zip(rows_of_claims("README.md"), claims.itertuples(), strict=True):
+        identifier, wording, verdict = row
+        assert (identifier, wording) == (claim.id, claim.claim)
+        assert verdict.rstrip("†‡") == claim.verdict
+        assert ("†" in verdict) == (claim.criterion_set == "after")
+        assert ("‡" in verdict) == (claim.alternative_verdict == "partly")
     assert tally(claims) in text("README.md")
+    measures = claims[["id", "figure", "headline"]].to_numpy().tolist()
+    assert rows_of_claims("docs/replication.md") == measures
 
 
 @pytest.mark.parametrize("experiment", ["equally-spaced", "random-spaced", "random-walking"])

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from workflows import ARCHIVE, study
+from workflows import ARCHIVE, ROOT, study
 
 from mtpt import equations as eq
 from mtpt.replication.claims import criteria, equivalence
+from mtpt.replication.claims.conventions import CONVENTIONS
 from mtpt.replication.claims.verdict import Check, Part, verdict
+from mtpt.replication.workflow.request import Request
 
 FAILED = ("partly", "not reproduced")
 YES, NO, UNCLEAR = Check(1, most=2), Check(3, most=2), Check(1.9, 0.2, most=2)
@@ -135,3 +137,31 @@ def test_a_grid_without_the_case_refutes_nothing(claim, grid):
         verdict(judged(claim, archived("optimal_bandwidth", "extension").query(grid)))
         == "inconclusive"
     )
+
+
+@pytest.mark.parametrize("convention", CONVENTIONS, ids=lambda convention: convention.name)
+def test_a_convention_is_judged_on_walkers_that_ran_with_its_settings(convention):
+    optimum = archived("optimal_bandwidth", "extension")
+    rmse = archived("rmse", "extension_rmse")
+    evidence = convention.applied_to(criteria.as_results(study(), rmse, optimum))
+    expected_errors = set()
+    for name, extension in Request().extension.items():
+        if convention.settings.items() <= extension.common.items():
+            expected_errors |= set(optimum.rmse_mean[optimum.study == name])
+    assert len(expected_errors) > 8
+    assert set(evidence.of("random-walking", "sharp", "fine").rmse_mean) == expected_errors
+    assert convention.settings.items() <= evidence.study.common.items()
+
+
+def test_a_convention_that_was_not_run_settles_nothing():
+    on_grid = archived("optimal_bandwidth", "extension").query("study == ''")
+    table = criteria.judge_conventions(study(), archived("rmse", "extension_rmse"), on_grid)
+    assert set(table.verdict) == {"inconclusive"}
+
+
+def test_the_table_of_claims_shows_every_claim_that_a_convention_weakens():
+    """The tally and the README's marks rest on the column `alternative_verdict` alone."""
+    claims = pd.read_csv(ROOT / "data/claims.csv").set_index("id")
+    conventions = pd.read_csv(ROOT / "data/conventions.csv")
+    weakened = claims.loc[conventions.id[conventions.verdict.isin(FAILED)]]
+    assert set(weakened.alternative_verdict[weakened.verdict == "reproduced"]) == {"partly"}

@@ -73,12 +73,17 @@ rule theory:
 
 
 rule claims:
-    """Give a verdict on each of the article's claims."""
+    """Give a verdict on each of the article's claims, also under the conventions that it leaves open."""
     input:
         within(STUDY, RESULT_TABLES),
         "results/{study}/equivalence.csv",
     output:
         report("results/{study}/data/claims.csv", caption="../report/claims.rst", category="Claims"),
+        report(
+            "results/{study}/data/conventions.csv",
+            caption="../report/conventions.rst",
+            category="Claims",
+        ),
     log:
         "results/{study}/logs/claims.log",
     conda:

@@ -1,13 +1,17 @@
-"""How measurements become a verdict."""
+"""How measurements become a verdict, and how they are written in the table of claims."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+ROUND_OFF = 1e-12  # Digits below this would differ between machines.
+_MOST_LISTED_VALUES = 3  # A part with more checks shows only its range.
+_NO_CASE = "no case in this grid"
+
 
 @dataclass(frozen=True)
 class Check:
-    """A value, with its 95% margin, that the claim needs between `least` and `most`."""
+    """A check is a value with its 95% margin, which a claim needs between `least` and `most`."""
 
     value: float
     margin: float = 0.0
@@ -16,59 +20,87 @@ class Check:
 
     @property
     def outcome(self) -> bool | None:
-        """True or False, or None if the margin reaches across a limit."""
-        low, high = self.value - self.margin, self.value + self.margin
+        """Whether the check passes, or None if the margin reaches across a limit."""
+        low = self.value - self.margin
+        high = self.value + self.margin
         if self.least <= low and high <= self.most:
             return True
-        return False if high < self.least or low > self.most else None
+        if high < self.least or low > self.most:
+            return False
+        return None
+
+    def __str__(self) -> str:
+        if not self.margin:
+            return _without_margin(self.value)
+        if not math.isfinite(self.margin):
+            return f"{self.value:.3g} ± unknown"
+        decimals = max(-math.floor(math.log10(self.margin)), 0)
+        return f"{self.value:.{decimals}f} ± {self.margin:.{decimals}f}"
 
 
 @dataclass(frozen=True)
 class Part:
-    """One statement of a claim, checked in each case that it speaks of."""
+    """A part is one statement of a claim, with a check for each case of which it speaks."""
 
     quantity: str
     checks: Sequence[Check]
 
     @property
     def headline(self) -> str:
-        """The range of its values, without margins."""
+        """The quantity and the range of its values, to two digits and without margins."""
+        if not self.checks:
+            return f"{self.quantity}: {_NO_CASE}"
         values = sorted(check.value for check in self.checks)
-        if values and abs(values[0]) < 1e-12 <= values[-1]:  # The range starts at round-off.
-            return f"{self.quantity}: 0 to {values[-1]:.2g}"
-        ends = dict.fromkeys(
-            _with_margin(Check(float(f"{v:.2g}"))) for v in values[:1] + values[-1:]
-        )
-        return f"{self.quantity}: {' to '.join(ends) or 'no case in this grid'}"
+        least = values[0]
+        greatest = values[-1]
+        if abs(least) < ROUND_OFF <= greatest:
+            return f"{self.quantity}: 0 to {greatest:.2g}"
+        ends = [_without_margin(float(f"{value:.2g}")) for value in (least, greatest)]
+        return f"{self.quantity}: {_as_range(*ends)}"
 
     def __str__(self) -> str:
         if not self.checks:
-            return f"{self.quantity}: no case in this grid"
-        ordered = sorted(self.checks, key=lambda check: check.value)
-        if len(ordered) <= 3:
-            values = ", ".join(map(_with_margin, self.checks))
+            return f"{self.quantity}: {_NO_CASE}"
+        if len(self.checks) <= _MOST_LISTED_VALUES:
+            values = ", ".join(map(str, self.checks))
         else:
-            values = " to ".join(dict.fromkeys(map(_with_margin, (ordered[0], ordered[-1]))))
-        outcomes = [check.outcome for check in ordered]
-        unclear = f", {outcomes.count(None)} unclear" if None in outcomes else ""
-        return f"{self.quantity}: {values} ({outcomes.count(True)} of {len(ordered)} pass{unclear})"
+            ordered = sorted(self.checks, key=lambda check: check.value)
+            values = _as_range(str(ordered[0]), str(ordered[-1]))
+
+        outcomes = [check.outcome for check in self.checks]
+        counts = f"{outcomes.count(True)} of {len(outcomes)} pass"
+        if None in outcomes:
+            counts += f", {outcomes.count(None)} unclear"
+        return f"{self.quantity}: {values} ({counts})"
 
 
-def _with_margin(check: Check) -> str:
-    if not check.margin:
-        # Digits of round-off would differ between machines.
-        return "below 1e-12" if abs(check.value) < 1e-12 else f"{check.value:.3g}"
-    if not math.isfinite(check.margin):
-        return f"{check.value:.3g} ± unknown"
-    digits = max(-math.floor(math.log10(check.margin)), 0)
-    return f"{check.value:.{digits}f} ± {check.margin:.{digits}f}"
+def _without_margin(value: float) -> str:
+    if abs(value) < ROUND_OFF:
+        return f"below {ROUND_OFF:g}"
+    return f"{value:.3g}"
+
+
+def _as_range(least: str, greatest: str) -> str:
+    if least == greatest:
+        return least
+    return f"{least} to {greatest}"
 
 
 def verdict(parts: Sequence[Part]) -> str:
-    """Reproduced only if every check passes; a part without cases counts as unclear."""
+    """Return the verdict on a claim, which is "reproduced" only if every check passes.
+
+    A part without any case counts as unclear.
+    """
     outcomes = {check.outcome for part in parts for check in part.checks}
-    if {True, False} <= outcomes:
+    if True in outcomes and False in outcomes:
         return "partly"
     if None in outcomes or not all(part.checks for part in parts):
         return "inconclusive"
-    return "reproduced" if True in outcomes else "not reproduced"
+    if True in outcomes:
+        return "reproduced"
+    return "not reproduced"
+
+
+def measured(parts: Sequence[Part]) -> str:
+    """Return the text that lists what was measured for each part of a claim."""
+    return "; ".join(map(str, parts))

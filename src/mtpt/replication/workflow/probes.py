@@ -47,6 +47,7 @@ def choose(study: Study, is_main: bool) -> Iterator[tuple[str, list[Any]]]:
         yield "choices", []
         yield "theory", []
         yield "verdicts", []
+        yield "verdicts_by_convention", []
 
 
 def first_realization(study: Study, name: str, n_particles: int) -> Results:
@@ -127,6 +128,14 @@ def verdicts(study: Study) -> Results:
     best_bandwidths = extended(study, "optimal_bandwidth")
     table = criteria.judge_results(study, rmse, best_bandwidths)
     return _cells(table, labels=["id"], columns=["verdict", "alternative_verdict", "headline"])
+
+
+def verdicts_by_convention(study: Study) -> Results:
+    """Judge the claims about walkers under the other conventions."""
+    rmse = extended(study, "rmse")
+    best_bandwidths = extended(study, "optimal_bandwidth")
+    table = criteria.judge_conventions(study, rmse, best_bandwidths)
+    return _cells(table, labels=["convention", "id"], columns=["verdict"])
 
 
 def _cells(table: pd.DataFrame, labels: list[str], columns: list[str]) -> Results:

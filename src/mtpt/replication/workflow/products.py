@@ -26,7 +26,7 @@ VARIANTS_TABLE = "data/variants.csv"
 VARIANTS_FIGURES = _as_figures(["variants"])
 
 # Only a run of the article's own problem is reviewed, and so makes these.
-_REVIEW_TABLES = ["claims", "sensitivity", "extension", "extension_rmse", "theory"]
+_REVIEW_TABLES = ["claims", "conventions", "sensitivity", "extension", "extension_rmse", "theory"]
 REPLICATION_PAPER = "paper/replication.pdf"
 REVIEW_FILES = [
     *_as_tables([*_REVIEW_TABLES, "checks/engines"]),

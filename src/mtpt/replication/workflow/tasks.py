@@ -154,17 +154,19 @@ def theory(job: Job) -> None:
 
 
 def claims(job: Job) -> None:
-    """Judge the claims that rest on the tables, and write them below those about the equations."""
+    """Write the table of all claims, and that of the verdicts under the other conventions."""
     import pandas as pd
 
     from mtpt.replication.analysis.extension import extended
-    from mtpt.replication.claims.criteria import judge_results
+    from mtpt.replication.claims.criteria import judge_conventions, judge_results
 
+    claims_file, conventions_file = job.outputs
     rmse = extended(job.study, "rmse")
     optimum = extended(job.study, "optimal_bandwidth")
     about_results = judge_results(job.study, rmse, optimum)
     about_equations = pd.read_csv(f"{job.study.folder}/equivalence.csv", dtype=str)
-    files.write_table(pd.concat([about_equations, about_results]), *job.outputs)
+    files.write_table(pd.concat([about_equations, about_results]), claims_file)
+    files.write_table(judge_conventions(job.study, rmse, optimum), conventions_file)
 
 
 def sensitivity(job: Job) -> None:
