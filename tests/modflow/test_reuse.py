@@ -214,6 +214,10 @@ def test_a_source_that_starts_earlier_is_refused(tmp_path):
     late = leaking_from(1).run(200, 1.0, **QUIET)
     with pytest.raises(ValueError, match=r"begins at t = 4.*Plan again"):
         leaking_from(0).run(reuse=late, **QUIET)
+    with pytest.raises(ValueError, match=r"begins at t = 4.*Plan again"):
+        leaking_from(1).with_values("a", strt=np.eye(40)[[6]]).run(reuse=late, **QUIET)
+    none = leaking_from(1).with_values("a", source=0).run(reuse=late, **QUIET)
+    assert not none.to_xarray().concentration.any()
 
 
 @pytest.fixture

@@ -148,7 +148,9 @@ def _check_times(group: Group, kept: KeptGroup) -> None:
     """Refuse a source that acts at times for which the steps were not made."""
     tolerance = _SAME_TIME * group.request.times[-1]
     names = ", ".join(group.names)
-    if group.onset < kept.onset - tolerance and group.seeds.any():
+    # Without any solute, as with a source's factor of 0, the onset counts as 0 too.
+    has_solute = group.seeds.any() or group.start.any() or np.isfinite(group.fed_from).any()
+    if has_solute and group.onset < kept.onset - tolerance:
         raise ValueError(
             f"The steps of the reused run are for a plume of {names} that begins at t ="
             f" {kept.onset:g}, and they are too long before that. {PLAN_AGAIN}"
