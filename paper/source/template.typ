@@ -42,7 +42,7 @@
 #let mathy(text) = {
   if type(text) != str { return text }
   let done = 0
-  let pattern = "(\\d+(?:\\.\\d+)?)e[-−]0*(\\d+)|h\\*|Δt|ρ_j|D_MT|N\\^−½|√(?:2|10|s)|[ℓβ]|'s|^A |\\b[hsNDAC]\\b"
+  let pattern = "(\\d+(?:\\.\\d+)?)e[-−]0*(\\d+)|h\\*|Δt|ρ_j|D_MT|N\\^−½|√(?:2|10|s)|[ℓβ]|'s|^A |\\. A |\\b[hsNDAC]\\b"
   for found in text.matches(regex(pattern)) {
     [#text.slice(done, found.start)]
     let (factor, power) = found.captures

@@ -344,5 +344,8 @@ def tally(claims: pd.DataFrame) -> str:
     )
     fragile = reproduced[reproduced.alternative_verdict == "partly"]
     if len(fragile):
-        text += f" If we read the article in another way, {len(fragile)} of them hold only partly."
+        text += (
+            f" If we read the article in another way, {len(fragile)} of the {len(reproduced)} hold"
+            " only partly."
+        )
     return text
