@@ -19,7 +19,6 @@ import flopy.mf6 as mf
 import numpy as np
 import pandas as pd
 from adepy import uniform
-from finite_volumes import finite_volumes
 from pages import DOCS, fill, markdown
 from plumes.runs import command, mf6
 from refined_gwt import refined
@@ -28,6 +27,9 @@ from scipy.special import ndtr
 import mtpt
 from mtpt.particles.geometry.numbering import from_modflow
 from mtpt.particles.geometry.sites import lattice
+
+sys.path.append(str(DOCS.parent / "tests"))
+from finite_volumes import finite_volumes
 
 SITE = DOCS.parent / "tests/modflow/site"
 RESULTS = DOCS.parent / "results/gwt_examples"
@@ -129,10 +131,11 @@ def extrapolated(coarse_parts, fine_parts):
     """Return the answer of finite volumes in 2D, whose dispersion converges at second order."""
 
     def answer(case, grid):
-        coarse, fine = (
-            kept(case, f"parts{parts}", partial(finite_volumes, case, (parts, parts)))
-            for parts in (coarse_parts, fine_parts)
-        )
+        def final_means(parts):
+            return finite_volumes(case, (parts, parts), case.times[-1:])[0]
+
+        coarse = kept(case, f"parts{coarse_parts}", partial(final_means, coarse_parts))
+        fine = kept(case, f"parts{fine_parts}", partial(final_means, fine_parts))
         report_change(coarse, fine)
         return fine + (fine - coarse) / ((fine_parts / coarse_parts) ** 2 - 1)
 
@@ -192,7 +195,7 @@ EXAMPLES = {
     "mt3dms-p10": ("Field site in 3D, eight wells", {None: stored(P10)}),
     "site": (
         "TCE under a water table, at 5 and 20 years",
-        {1826.25: stored(SITE / "reference.npz", 0), 7305: stored(SITE / "reference.npz", 3)},
+        {1826.25: stored(SITE / "walk.npz", 0), 7305: stored(SITE / "walk.npz", 1)},
     ),
 }
 PUMPED = {

@@ -113,20 +113,17 @@ def test_a_box_in_uniform_flow_spreads_as_the_closed_form_says(shape, tmp_path):
 
 @pytest.mark.slow
 def test_the_site_meets_its_targets_and_its_own_estimate():
-    case, reference = mtpt.read_gwt(MODELS / "site"), np.load(MODELS / "site/reference.npz")
+    case = mtpt.read_gwt(MODELS / "site")
     results = case.run(limit=0.005, save_at=1826.25, progress=False)
     estimate = results.errors().error[0]
-    for k in (0, 3):
-        time, expected = (
-            reference["times"][k],
-            from_modflow(reference["concentration"][k], (3, 24, 53)),
-        )
-        ours, water = (
-            results._means[results.times == time][0, :, 0],
-            case.flow.domain.period(1).grid.volumes,
-        )
+    water = case.flow.domain.period(1).grid.volumes
+    walk = np.load(MODELS / "site/walk.npz")
+    for time, concentrations in zip(walk["times"], walk["concentration"], strict=True):
+        expected = from_modflow(concentrations, (3, 24, 53))
+        ours = results._means[results.times == time][0, :, 0]
         assert estimate / 2 < gap(ours, expected, water) < min(0.08, 2 * estimate)
-        assert np.nansum(water * ours) == pytest.approx(np.nansum(water * expected), rel=0.06)
+        assert np.nansum(water * ours) == pytest.approx(np.nansum(water * expected), rel=0.03)
+    reference = np.load(MODELS / "site/reference.npz")
     pumped = results.budget(by_name=True).query("name == 'wel'").left.iloc[-1]
     assert pumped == pytest.approx(reference["pumped"], rel=0.08)
     assert results.extent().set_index("time").area[7305] == pytest.approx(104_000, rel=0.1)

@@ -22,6 +22,8 @@ _ORDER_OF_TWO_RUNS = 0.75  # Two runs cannot show their order.
 _SHARE_OF_GREATEST = 0.01
 _SHARE_OF_FIRST = 1e-3
 _ROUND_OFF = 1e-6
+# One well's curves may agree by chance in all runs, so each gets this share of the plume's error.
+_SHARED_BY_WELLS = 0.5
 
 
 class Runs(NamedTuple):
@@ -88,14 +90,16 @@ def plume_error(runs: Runs) -> tuple[Array, float]:
 
 def all_errors(runs: Runs) -> Errors:
     """Return the errors of the plume, of each well's curve, and of each package's mass."""
-    wells = {name: _well_error(runs, name) for name in runs.outcomes[-1].wells}
+    plume, _ = plume_error(runs)
+    shared = _SHARED_BY_WELLS * plume[: len(runs.group.names)]
+    wells = {name: np.hypot(_well_error(runs, name), shared) for name in runs.outcomes[-1].wells}
     all_gains = [_net_gains(outcome) for outcome in runs.outcomes]
     nothing = np.zeros(len(runs.group.names))
     masses = {}
     for package in all_gains[-1]:
         gains = [by_package.get(package, nothing) for by_package in all_gains]
         masses[package] = _extrapolated(runs, gains, is_single=True)[0]
-    return Errors(plume_error(runs)[0], wells, masses)
+    return Errors(plume, wells, masses)
 
 
 def _well_error(runs: Runs, name: str) -> Array:
@@ -111,7 +115,7 @@ def _well_error(runs: Runs, name: str) -> Array:
         curves.append(weights * np.transpose(columns))
     sizes = np.linalg.norm(curves[-1], axis=0)
     has_plume = sizes > _ROUND_OFF * np.abs(baseline) * np.linalg.norm(weights)
-    return _extrapolated(runs, curves)[0] / np.where(has_plume, sizes, np.nan)
+    return _extrapolated(runs, curves, is_single=True)[0] / np.where(has_plume, sizes, np.nan)
 
 
 def _net_gains(outcome: Outcome) -> dict[str, Array]:
@@ -153,7 +157,7 @@ def _extrapolated(
         # The last two runs are close, so noise in their difference must not count in full.
         first, latest = (sizes / expected[:, best])[[0, -1]]
         error = math.sqrt(latest * min(first, latest))
-        # A single number may agree by chance in the last two runs.
+        # A single number or curve may agree by chance in the last two runs.
         errors.append(max(error, first) if is_single else error)
         orders.append(powers[best])
     return np.array(errors), np.array(orders)

@@ -28,7 +28,7 @@ _FINEST_FIRST_TRIAL = 4
 _MARGINS = 1.0, 1.5, 1.5
 _MOST_CROSSED = 0.01  # of the solute, through the window's edge
 _MOST_WIDENINGS = 3  # of the final run's window, before it becomes the whole model
-_FIXED_TRIALS = 6, 3  # how many times coarser the trials are than a run that the user has fixed
+_FIXED_TRIALS = 4, 2  # how many times coarser the trials are than a run that the user has fixed
 _FEWEST_PARTICLES = 32  # in a trial
 # The least and the greatest factor by which the final run's resolution exceeds the last trial's.
 _LEAST_RISE = 1.3

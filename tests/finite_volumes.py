@@ -6,6 +6,7 @@ all of its cells must be active and full. Solute may enter only with water, and 
 """
 
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -85,13 +86,14 @@ def transport_along(axis, cells, case, time):
     return (after - own).T @ scaled(is_inner * cells.volumes / lengths, flux)
 
 
-def finite_volumes(case, parts):
-    """Return the means of the model's cells at the end of the last stress period."""
+def finite_volumes(case, parts, times):
+    """Return the (times, cells) means of the model's cells, at some rising times after 0."""
     domain = case.flow.domain
     grid = domain.periods[0].grid
     cells = FineCells(grid, parts)
     concentrations = case._site.species[0].initial[cells.parents]
-    for start, end in zip([0.0, *case.times], case.times, strict=False):
+    means = []
+    for start, end in pairwise(np.union1d([0.0, *case.times], times)):
         middle = (start + end) / 2
         inlets = domain.period(middle).inlets
         outlets = domain.period(middle).outlets
@@ -106,4 +108,6 @@ def finite_volumes(case, parts):
         system = sparse.block_array([[rates, sources], [None, sparse.csr_array((1, 1))]])
         state = np.append(concentrations, 1.0)
         concentrations = expm_multiply((end - start) * system.tocsr(), state)[:-1]
-    return cells.means(concentrations)
+        if end in times:
+            means.append(cells.means(concentrations))
+    return np.array(means)
