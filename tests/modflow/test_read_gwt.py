@@ -96,7 +96,8 @@ def test_a_case_cannot_be_changed():
         case.times[0] = 1.0
     case.species.append("another")
     assert case.species == ["solute"]
-    assert [name for name in dir(case) if name[0] != "_"] == ["flow", "run", "species", "times"]
+    public_names = [name for name in dir(case) if name[0] != "_"]
+    assert public_names == ["flow", "run", "species", "times", "with_values"]
 
 
 def test_a_run_leaves_nothing_behind_in_its_case():
