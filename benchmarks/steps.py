@@ -107,9 +107,6 @@ def peers():
         check(ours(), scipy_step(x, c, h))
         work = f"{dimension}D: SciPy / ours, at {SPACE[dimension][1]} neighbours"
         yield ratio(work, scipy, own, len(x))
-        if dimension == 3:  # Uniform values spare the judgement of the resolution, and no sum.
-            (bare,) = best_times(partial(run, x, np.ones(len(x)), transfer(h, cutoff=CUTOFF)))
-            yield ratio("The same, without our check for sparse particles", scipy, bare, len(x))
 
 
 def neighbours():
@@ -194,8 +191,6 @@ def threads():
         ours = partial(run, x, c, transfer(h), 1)
         if ours(1).tobytes() != ours(2).tobytes():
             raise ValueError("The result depends on the number of threads.")
-        # Uniform values take as long, but spare the one-off judgement of the resolution.
-        ours = partial(run, x, np.ones(len(x)), transfer(h), 1)
         with ThreadPoolExecutor(2) as pool:
             # Two unrelated runs at once show what the second core is worth on this machine.
             pair = partial(lambda run: list(pool.map(run, [1, 1])), ours)

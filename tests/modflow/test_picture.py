@@ -17,7 +17,7 @@ import mtpt
 from mtpt.modflow.reporting import comparison, picture
 from mtpt.modflow.reporting.picture.landmarks import RIVER, SOURCE, Landmarks
 from mtpt.modflow.reporting.picture.plume import Plume
-from mtpt.modflow.reporting.picture.view import View
+from mtpt.modflow.reporting.picture.view import SiteView
 
 pytestmark = pytest.mark.filterwarnings("ignore::mtpt.ResolutionWarning")
 WHITE = 1.0, 1.0, 1.0, 1.0
@@ -255,7 +255,7 @@ def test_the_section_has_the_polygons_under_its_line(name, tmp_path):
     start = np.tile(np.abs(y - 0.3 - 0.4 * x**2) < 0.08, (grid.n_layers, 1))
     models.on_saved_flow(tmp_path, name, ic={"strt": start.astype(float)})
     results = run(tmp_path)
-    view = View(results, [Plume(results, 0, *comparisons_of(results))])
+    view = SiteView(results, [Plume(results, 0, *comparisons_of(results))])
     assert len(view.line) > 3
 
     pieces = shapely.intersection(shapely.polygons(grid.polygons), shapely.LineString(view.line))

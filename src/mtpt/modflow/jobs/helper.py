@@ -18,14 +18,14 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from mtpt.modflow.planning.groups import Group
-from mtpt.modflow.planning.progress import Progress
+from mtpt.modflow.planning.progress import RunProgress
 from mtpt.modflow.planning.request import RunRequest
 from mtpt.modflow.reading.site import Site
 from mtpt.particles.arrays import Mask
 from mtpt.particles.core.warnings import warn
 from mtpt.particles.flow.spool import Spool
 
-from .job import Finding, Job, Ledgers, work_on
+from .job import Finding, GroupJob, Ledgers, work_on
 
 _START = "from mtpt.modflow.jobs.helper import serve; serve()"
 _READY = "ready"
@@ -114,7 +114,7 @@ class Helper:
         self._orders.flush()
         pickle.load(self._answers)
 
-    def do(self, job: Job, progress: Progress) -> Delivery | ValueError:
+    def do(self, job: GroupJob, progress: RunProgress) -> Delivery | ValueError:
         """Have a job done, and pass on its progress. Returns the refusal, if there is one."""
         pickle.dump(job, self._orders)
         self._orders.flush()
@@ -141,7 +141,7 @@ class Helper:
 # The helper's own side.
 
 
-class _Relay(Progress):
+class _Relay(RunProgress):
     """A relay passes a job's progress and its answer on to the main process."""
 
     def __init__(self, pipe: IO[bytes]) -> None:
@@ -174,9 +174,9 @@ def serve() -> None:
             relay.send(ValueError(str(refusal)))
 
 
-def _jobs_from(pipe: IO[bytes]) -> Iterator[Job]:
+def _jobs_from(pipe: IO[bytes]) -> Iterator[GroupJob]:
     """Yield the jobs from a pipe. Once it closes, the process ends, also in the midst of a job."""
-    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    jobs: queue.SimpleQueue[GroupJob] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
@@ -190,7 +190,7 @@ def _jobs_from(pipe: IO[bytes]) -> Iterator[Job]:
         yield jobs.get()
 
 
-def _delivery(group: Group, progress: Progress) -> Delivery:
+def _delivery(group: Group, progress: RunProgress) -> Delivery:
     with warnings.catch_warnings(record=True) as caught:
         finding = work_on(group, progress)
     messages = [(str(warning.message), warning.category) for warning in caught]

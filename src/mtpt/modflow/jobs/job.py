@@ -5,7 +5,7 @@ from typing import NamedTuple
 from mtpt.modflow.planning.errors import Errors
 from mtpt.modflow.planning.groups import Group
 from mtpt.modflow.planning.planner import Planner
-from mtpt.modflow.planning.progress import Progress
+from mtpt.modflow.planning.progress import RunProgress
 from mtpt.modflow.planning.repeat import PlannedErrors, choices_of, repeat
 from mtpt.modflow.planning.request import RunRequest
 from mtpt.modflow.reacting.chains import DecayLedger
@@ -16,7 +16,7 @@ from mtpt.modflow.running.outcome import Outcome
 Ledgers = dict[str, DecayLedger]  # by the name of a parent
 
 
-class Job(NamedTuple):
+class GroupJob(NamedTuple):
     """A job is one group of species, with what their parents in other groups have lost."""
 
     names: list[str]
@@ -39,7 +39,7 @@ class Finding(NamedTuple):
     errors: Errors | PlannedErrors
 
 
-def work_on(group: Group, progress: Progress) -> Finding | None:
+def work_on(group: Group, progress: RunProgress) -> Finding | None:
     """Return a group's final run, or None if the user has asked only for its plan."""
     request = group.request
     if request.reused:

@@ -16,7 +16,7 @@ from typing import IO
 
 from mtpt.modflow.planning.groups import Group
 from mtpt.modflow.planning.memory import usable_memory
-from mtpt.modflow.planning.progress import Progress
+from mtpt.modflow.planning.progress import RunProgress
 from mtpt.modflow.planning.request import RunRequest
 from mtpt.modflow.reacting.functions import Instantaneous
 from mtpt.modflow.reacting.network import read_network
@@ -24,7 +24,7 @@ from mtpt.modflow.reacting.processes import Reacting
 from mtpt.modflow.reading.site import Site
 
 from .helper import Delivery, Helper, write_briefing
-from .job import Finding, Job, Ledgers, work_on
+from .job import Finding, GroupJob, Ledgers, work_on
 from .status import Status
 
 _HEAD_START = 0.3  # seconds, within which the main process may finish all jobs alone
@@ -129,8 +129,10 @@ class Team:
                 self._changed.wait(_LOOK)
         return None
 
-    def _job(self, assignment: _Assignment) -> Job:
-        return Job(assignment.names, {name: self._ledgers[name] for name in assignment.parents})
+    def _job(self, assignment: _Assignment) -> GroupJob:
+        return GroupJob(
+            assignment.names, {name: self._ledgers[name] for name in assignment.parents}
+        )
 
     def _finish(
         self,
@@ -241,7 +243,7 @@ class Team:
                 self._dismiss(helper if helper and helper in helpers else helpers[-1])
 
 
-class _Reporter(Progress):
+class _Reporter(RunProgress):
     """A reporter takes the progress of one group, in the main process or from a helper."""
 
     def __init__(self, team: Team, label: str, helper: Helper | None) -> None:

@@ -14,7 +14,7 @@ from mtpt.particles.core.warnings import ResolutionWarning, warn
 from .errors import Errors, Runs, all_errors, plume_error
 from .groups import Group
 from .ladder import COARSEST, Ladder, Rung
-from .progress import Progress
+from .progress import RunProgress
 
 AIM = 0.02  # the relative L2 error of the cell means
 # Seconds by the model of `costs.py`: for all runs of a group, and for the briefest final run.
@@ -42,7 +42,7 @@ class Planner:
     """The planner of one group. Each trial narrows the window, and shows how errors fall."""
 
     group: Group
-    progress: Progress = field(default_factory=Progress)
+    progress: RunProgress = field(default_factory=RunProgress)
     runs: list[tuple[float, Outcome]] = field(default_factory=list)  # with their resolutions
 
     def __post_init__(self) -> None:

@@ -1,7 +1,7 @@
 """What the runs of a group tell whoever waits for them."""
 
 
-class Progress:
+class RunProgress:
     """A progress is told how far a group has come. This one passes nothing on."""
 
     def say(self, text: str) -> None:

@@ -13,7 +13,7 @@ from mtpt.particles.processes.walk.process import RandomWalk
 from .groups import Choices, Group
 from .kept import PLAN_AGAIN, KeptGroup, KeptSpecies, by_quantity
 from .ladder import Ladder, compared_times
-from .progress import Progress
+from .progress import RunProgress
 from .steps import nearest_times
 
 # At these, the planner would widen a window: the share of the solute that crosses its edge, and
@@ -70,7 +70,7 @@ def choices_of(kept: KeptGroup, names: list[str]) -> Choices:
     return Choices(kept.plan.window, drifts, kept.walks)
 
 
-def repeat(group: Group, kept: KeptGroup, progress: Progress) -> tuple[Outcome, PlannedErrors]:
+def repeat(group: Group, kept: KeptGroup, progress: RunProgress) -> tuple[Outcome, PlannedErrors]:
     """Carry out a kept plan with the values of a group, or refuse if the plan does not suit."""
     plan = kept.plan
     _check_places(group, kept)

@@ -17,6 +17,7 @@ from mtpt.modflow.flow_model.binary import ARRAY_HEADER
 from mtpt.modflow.reading.site import Site
 from mtpt.particles.core.warnings import ResolutionWarning, warn
 from mtpt.particles.results.files import drafting
+from mtpt.particles.results.spreadsheets import with_apostrophes
 
 from . import geojson, netcdf
 from .earlier import beside, files_of_earlier_run, write_with_list
@@ -178,17 +179,7 @@ def _budget_with_totals(results: Results) -> Any:
 
 
 def _write_table(make_table: Callable[[], Any], path: Path) -> None:
-    table = make_table().rename(columns=_as_text)
-    for column in table.select_dtypes(exclude="number"):
-        table[column] = table[column].map(_as_text)
-    table.to_csv(path, index=False)
-
-
-def _as_text(value: Any) -> Any:
-    """Put an apostrophe before a name that a spreadsheet would take for a formula."""
-    if isinstance(value, str) and re.match(r"\s*[=+@-]", value):
-        return f"'{value}"
-    return value
+    with_apostrophes(make_table()).to_csv(path, index=False)
 
 
 def _write_concentrations(results: Results, k: int, path: Path) -> None:

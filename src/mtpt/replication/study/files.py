@@ -1,22 +1,18 @@
 """Writing, such that a file is either whole or absent."""
 
 import json
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mtpt.particles.results import files as library_files
+from mtpt.particles.results.spreadsheets import with_apostrophes
 
 from .errors import Refusal
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-# A spreadsheet takes a cell that starts like this for a formula, unless an apostrophe comes first.
-# Text that has such apostrophes already gets one more, so that it can be read back as it was.
-_FORMULA = r"'*\s*[=+@-]"
 
 
 @contextmanager
@@ -37,28 +33,8 @@ def write_text(text: str, path: str | Path) -> None:
 
 def as_csv(table: "DataFrame") -> str:
     """Format a table as CSV, with ten significant digits. Text stays text in a spreadsheet."""
-    table = _substitute(table, "\r\n?", "\n")  # A carriage return would end the row, unquoted.
-    table = _substitute(table, f"^(?={_FORMULA})", "'")
+    table = with_apostrophes(table)
     return table.to_csv(index=False, float_format="%.10g", lineterminator="\n")
-
-
-def without_apostrophes(table: "DataFrame") -> "DataFrame":
-    """Return a table that was read from a file, with its text as it was before `as_csv`."""
-    return _substitute(table, f"^'(?={_FORMULA})", "")
-
-
-def _substitute(table: "DataFrame", pattern: str, replacement: str) -> "DataFrame":
-    """Return a table in whose headings and cells of text a pattern has been replaced."""
-
-    def substitute(value: Any) -> Any:
-        if isinstance(value, str):
-            return re.sub(pattern, replacement, value)
-        return value
-
-    table = table.rename(columns=substitute)
-    for column in table.select_dtypes(exclude="number"):
-        table[column] = table[column].map(substitute)
-    return table
 
 
 def write_table(table: "DataFrame", path: str | Path) -> None:

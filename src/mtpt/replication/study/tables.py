@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from mtpt.particles.arrays import Array
+from mtpt.particles.results.spreadsheets import without_apostrophes
 
-from . import batches, files
+from . import batches
 from .problem import Problem
 from .study import Study
 
@@ -89,4 +90,4 @@ def read_part(study: Study, experiment: str, table: str) -> pd.DataFrame:
 
 def read_file(file: str | Path) -> pd.DataFrame:
     """Read a table that the workflow has written. A label such as `None` or `NA` stays text."""
-    return files.without_apostrophes(pd.read_csv(file, keep_default_na=False, na_values=[""]))
+    return without_apostrophes(pd.read_csv(file, keep_default_na=False, na_values=[""]))

@@ -30,7 +30,7 @@ _MINOR_TERM = 2e-3  # of the largest term of the budget: smaller ones are left o
 _EMPTY_STORE = 1e-6  # of the stored mass
 
 
-class Record(NamedTuple):
+class WellRecord(NamedTuple):
     """A record is the curve of one species at one well."""
 
     curve: WellCurve
@@ -44,7 +44,7 @@ class Record(NamedTuple):
 
 
 # The records of one species, by the well's name and whether they are of pumped water.
-Records = dict[tuple[str, bool], Record]
+Records = dict[tuple[str, bool], WellRecord]
 
 
 def well_records(results: Results, k: int, plume: Plume) -> Records:
@@ -53,7 +53,7 @@ def well_records(results: Results, k: int, plume: Plume) -> Records:
         return {}
     comparison = plume.comparison
     records = {
-        (name, False): Record(curve, comparison.well_baselines[name], is_pumped=False)
+        (name, False): WellRecord(curve, comparison.well_baselines[name], is_pumped=False)
         for name, curve in comparison.our_wells.items()
     }
     species = results._columns[k]
@@ -67,7 +67,7 @@ def well_records(results: Results, k: int, plume: Plume) -> Records:
             name = account.boundary or account.package
             if (name, True) in records:  # Two packages have a boundary of that name.
                 name = f"{account.package}/{name}"
-            records[name, True] = Record(curve, baseline, is_pumped=True)
+            records[name, True] = WellRecord(curve, baseline, is_pumped=True)
     return records
 
 
@@ -117,7 +117,7 @@ def draw_wells(
     legend_beside(ax, handles, names)
 
 
-def _scale_to_curves(ax: Axes, plume: Plume, records: list[Record]) -> None:
+def _scale_to_curves(ax: Axes, plume: Plume, records: list[WellRecord]) -> None:
     """Choose a vertical axis on which faint curves can be read, and round-off cannot."""
     peaks = [record.peak for record in records if record.peak > 0]
     highest = max(peaks, default=0.0)

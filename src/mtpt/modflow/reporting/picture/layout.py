@@ -16,7 +16,7 @@ from . import charts, maps
 from .clock import Clock
 from .labels import Labels
 from .plume import Plume
-from .view import View
+from .view import SiteView
 
 _TYPE_SIZE = 9  # points
 _STYLE: Any = {
@@ -42,7 +42,7 @@ _CHARTS = 2.8
 def draw(results: Results, comparisons: list[Comparison]) -> Figure:
     """Draw the picture of a run, with one comparison for each species."""
     plumes = [Plume(results, k, comparison) for k, comparison in enumerate(comparisons)]
-    view = View(results, plumes)
+    view = SiteView(results, plumes)
     all_records = [charts.well_records(results, k, plume) for k, plume in enumerate(plumes)]
     wells = charts.wells_to_show(all_records, plumes)
     terms = results.budget(results.species, by_name=True)
@@ -87,17 +87,17 @@ def _heading(comparison: Comparison, clock: Clock) -> str:
     )
 
 
-def _has_one_large_map(view: View) -> bool:
+def _has_one_large_map(view: SiteView) -> bool:
     """Tell whether the last of three maps is as high as the two others, which lie beside it."""
     return len(view.shown) == 3 and view.shape < _NEARLY_SQUARE
 
 
-def _height_of_maps(view: View) -> float:
+def _height_of_maps(view: SiteView) -> float:
     share = 2 / 3 if _has_one_large_map(view) else 1 / len(view.shown)
     return min(share * _WIDTH_OF_MAPS * view.shape, _TALLEST_MAP) + _AROUND_MAPS
 
 
-def _height_of_plume(view: View) -> float:
+def _height_of_plume(view: SiteView) -> float:
     if view.has_map:
         return _height_of_maps(view) + _SECTION
     if view.is_line:
@@ -105,7 +105,7 @@ def _height_of_plume(view: View) -> float:
     return _AROUND_SECTIONS + _SECTION * len(view.shown)
 
 
-def _draw_plume(figure: SubFigure, view: View, plume: Plume) -> list[Labels]:
+def _draw_plume(figure: SubFigure, view: SiteView, plume: Plume) -> list[Labels]:
     """Draw the panels that suit the model's shape, and return their labels."""
     if view.is_line:
         return [maps.draw_profiles(figure.subplots(), view, plume)]
@@ -126,7 +126,7 @@ def _draw_plume(figure: SubFigure, view: View, plume: Plume) -> list[Labels]:
     return [map_labels, maps.draw_section(lower.subplots(), view, plume, last)]
 
 
-def _draw_maps(figure: SubFigure, view: View, plume: Plume) -> Labels:
+def _draw_maps(figure: SubFigure, view: SiteView, plume: Plume) -> Labels:
     """Draw a map for each time. Only the last has coordinates, and its labels are returned."""
     if _has_one_large_map(view):
         grid = figure.add_gridspec(2, 2, width_ratios=[1, 2.15])

@@ -14,7 +14,7 @@ from .charts import CONCENTRATION, LIMIT_LINE, legend_beside
 from .labels import Labels
 from .landmarks import DRAIN, INJECTION_WELL, OBSERVATION_WELL, PUMPING_WELL, RIVER, SOURCE, Well
 from .plume import Plume
-from .view import View
+from .view import SiteView
 
 _NO_WATER = "0.88"  # a light grey
 _WELL_SYMBOLS = {
@@ -32,7 +32,7 @@ _MANY_WELLS = 30  # More get smaller symbols.
 _NEAR_SECTION = 0.05  # of the line's length: a section shows the wells that are so near to it
 
 
-def draw_map(ax: Axes, view: View, plume: Plume, n: int) -> Labels:
+def draw_map(ax: Axes, view: SiteView, plume: Plume, n: int) -> Labels:
     """Draw a plume from above at the nth saved time, and return the labels that it could have."""
     low, high = view.frame
     outlines = view.outlines
@@ -56,7 +56,7 @@ def draw_map(ax: Axes, view: View, plume: Plume, n: int) -> Labels:
     return Labels(ax, ["A", "B", *labels.names], np.vstack([line[[0, -1]], labels.places]))
 
 
-def draw_section(ax: Axes, view: View, plume: Plume, n: int) -> Labels:
+def draw_section(ax: Axes, view: SiteView, plume: Plume, n: int) -> Labels:
     """Draw a plume under the line of section at the nth saved time, and return the labels."""
     cut = view.cut
     n_layers = view.grid.n_layers
@@ -85,7 +85,7 @@ def draw_section(ax: Axes, view: View, plume: Plume, n: int) -> Labels:
     return _draw_wells(ax, wells, np.column_stack([distances, elevations]))
 
 
-def draw_profiles(ax: Axes, view: View, plume: Plume) -> Labels:
+def draw_profiles(ax: Axes, view: SiteView, plume: Plume) -> Labels:
     """Draw the concentrations along a single layer or stack of cells, and return the labels."""
     if view.is_upright:
         cells = np.arange(view.grid.n_cells)
@@ -122,11 +122,11 @@ def draw_profiles(ax: Axes, view: View, plume: Plume) -> Labels:
     return labels
 
 
-def _with_unit(quantity: str, view: View) -> str:
+def _with_unit(quantity: str, view: SiteView) -> str:
     return f"{quantity} ({view.site.map.model_unit or 'model units'})"
 
 
-def _distance_label(view: View) -> str:
+def _distance_label(view: SiteView) -> str:
     return _with_unit("distance from A" if view.has_map else "xy"[view.long_axis], view)
 
 
@@ -134,7 +134,7 @@ def _cells_of(wells: list[Well]) -> Indices:
     return np.array([well.cell for well in wells], np.int64)
 
 
-def _wells_near_line(view: View) -> tuple[list[Well], Array]:
+def _wells_near_line(view: SiteView) -> tuple[list[Well], Array]:
     """Return the wells on the line of section or near it, and their distances along it."""
     wells = view.landmarks.wells
     cells = _cells_of(wells)
@@ -180,7 +180,7 @@ def _draw_area(ax: Axes, kind: str, outlines: Array, boundary: Array) -> None:
     ax.fill([], [], label=kind, **style)  # This is only for the legend.
 
 
-def _draw_limit(ax: Axes, view: View, concentrations: Array, limit: float) -> None:
+def _draw_limit(ax: Axes, view: SiteView, concentrations: Array, limit: float) -> None:
     """Draw a line around the columns in which some layer exceeds the limit."""
     columns = extent.exceeding(view.grid, concentrations, limit)
     rings = []

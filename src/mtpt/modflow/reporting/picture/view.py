@@ -36,7 +36,7 @@ class Cut(NamedTuple):
     ends: Array
 
 
-class View:
+class SiteView:
     """A view is what the picture shows of a site, in space and in time.
 
     A model of a single row or column of cells has no map. If it has several layers it is a
