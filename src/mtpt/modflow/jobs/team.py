@@ -108,7 +108,7 @@ class Team:
     # The assignments.
 
     def _next_for(self, helper: Helper | None) -> _Assignment | None:
-        """Wait for a group whose parents are done, and take it. Returns None if all are done."""
+        """Take the next group whose parents are done, or return None once all are done."""
         with self._changed:
             while not self._is_over and helper in self._run_bytes:
                 self._raise_refusal(helper)

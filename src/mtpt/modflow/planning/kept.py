@@ -47,7 +47,7 @@ class KeptRun(NamedTuple):
     period_ends: Array
     times: Array  # the saved ones
     seed: int
-    options: dict[str, float]  # those of n_particles, dt and error that the user gave
+    options: dict[str, float]  # the user's n_particles, dt and error, as far as any were given
     limits: dict[str, float]
     groups: list[KeptGroup]
 
