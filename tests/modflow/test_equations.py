@@ -58,7 +58,7 @@ def test_a_source_does_nothing_in_a_cell_while_that_is_held(shape, tmp_path):
     assert last_terms(results).entered["leak"] == pytest.approx(5)
 
 
-@pytest.mark.parametrize("columns", [(1, 1), (3, 1), (2, 2)])
+@pytest.mark.parametrize("columns", [(1, 1), (1, 3), (3, 1), (2, 2)])
 def test_solute_diffuses_across_a_cell_that_water_passes_through(columns, tmp_path):
     """MODFLOW joins the cells above and below, as if the one between had no thickness."""
     shape = 9, *columns

@@ -34,7 +34,7 @@ _LEAST_SAVING = 0.05  # of the model's water. To save less, no cell that changes
 _LEEWAY = 2  # times those errors, which a run with other values may have in an earlier window
 
 
-class _Contacts(NamedTuple):
+class _LayerContacts(NamedTuple):
     """The contacts are the sides between cells with unlike starts, seen from each of the two."""
 
     cells: Indices
@@ -123,11 +123,11 @@ class SeedFinder:
         return np.linspace(0.0, self.spells[-1].end, _DRIFT_TIMES + 1)
 
     @cached_property
-    def _contacts(self) -> _Contacts:
+    def _contacts(self) -> _LayerContacts:
         beyond = self.links.beyond
         differs = (self.start[beyond] != self.start[:, None]).any(axis=2)
         cells, sides = np.nonzero(differs & (beyond >= 0) & (self._volumes > 0)[:, None])
-        return _Contacts(cells, sides, self.start[beyond[cells, sides]] - self.start[cells])
+        return _LayerContacts(cells, sides, self.start[beyond[cells, sides]] - self.start[cells])
 
     def _by_cell(self, at_contacts: Array) -> Array:
         """Return the (cells, species) sums of (contacts, species) values."""

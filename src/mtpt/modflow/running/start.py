@@ -4,7 +4,7 @@ import numpy as np
 
 from mtpt.particles.arrays import Array, Indices
 from mtpt.particles.geometry.grid import Grid
-from mtpt.particles.geometry.points import sums_by_group
+from mtpt.particles.geometry.points import even_sequence, sums_by_group
 
 # The rings of cells around a contrast, within which particles may make up for a layer's mass.
 _MOST_RINGS = 8
@@ -19,6 +19,11 @@ def filled(grid: Grid, start: Array, count: int, rng: np.random.Generator) -> tu
     by_layer = grid.order[np.argsort(grid.order % grid.layers, kind="stable")]
     points = grid.fill(count, rng, by_layer)
     cells, _ = grid.nearest(points)
+    if grid.dimension == 3 and len(grid.shape) == 3 and grid.shape[1] == 1:
+        # Solute mixes at once across a single row. Points that are even in 3D would lie in streaks
+        # when they are seen from the side.
+        heights = (even_sequence(np.arange(count), 1)[:, 0] + rng.random()) % 1
+        points = grid.at_height(points[:, :2], cells, heights)
     return points, _with_true_mass(grid, start, cells)
 
 

@@ -22,7 +22,7 @@ from mtpt.replication.study.problem import Problem
 Variants = Mapping[str, Mapping[str, Any]]
 
 
-class _Outcome(NamedTuple):
+class _VariantOutcome(NamedTuple):
     """An outcome is one variant's h* for one Δt, and each realization's RMSE at h* and at ℓ."""
 
     optimum: Optimum
@@ -77,7 +77,7 @@ def seconds(problem: Problem, variants: Variants) -> float:
     return sum(experiments.seconds(varied) for varied in _varied(problem, variants).values())
 
 
-def _outcome(problem: Problem, dt: float, errors_on_grid: Array) -> _Outcome:
+def _outcome(problem: Problem, dt: float, errors_on_grid: Array) -> _VariantOutcome:
     """Find h* from the errors on the grid, which starts at ℓ, and run each realization at h*."""
     if len(errors_on_grid) > 1:
         best = optimum.refine(problem, dt, errors_on_grid)
@@ -87,10 +87,10 @@ def _outcome(problem: Problem, dt: float, errors_on_grid: Array) -> _Outcome:
         experiments.errors(problem, realization, {dt: [best.bandwidth]}).item()
         for realization in range(len(errors_on_grid))
     ]
-    return _Outcome(best, np.array(errors_at_best), errors_on_grid[:, 0])
+    return _VariantOutcome(best, np.array(errors_at_best), errors_on_grid[:, 0])
 
 
-def _columns(outcome: _Outcome, reference: _Outcome) -> dict[str, Any]:
+def _columns(outcome: _VariantOutcome, reference: _VariantOutcome) -> dict[str, Any]:
     """Return the columns that hold one variant's results."""
     ratio, ratio_sem = paired_ratio(outcome.errors_at_best, reference.errors_at_best)
     at_length, at_length_sem = paired_ratio(outcome.errors_at_length, reference.errors_at_length)
