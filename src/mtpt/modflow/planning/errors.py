@@ -1,4 +1,7 @@
-"""The error of a run, from how it differs from coarser ones."""
+"""The error of a run, from how it differs from coarser ones.
+
+The error is taken to fall as q^(-p), for the resolution q of `ladder.py`. We call p the order.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,13 +20,19 @@ from .ladder import compared_times
 # falls faster than 1 / q only while the particles come to resolve a source.
 _ORDERS = np.linspace(0.5, 1.5, 21)
 _ORDER_OF_TWO_RUNS = 0.75  # Two runs cannot show their order.
-# A plume of which little is left counts as if it had the first share of its greatest size, or the
-# second of its first. A change counts as if it were at least the third share of the concentrations.
-_SHARE_OF_GREATEST = 0.01
-_SHARE_OF_FIRST = 1e-3
-_ROUND_OFF = 1e-6
+# Errors are relative to the plume's size, which is its L2 norm. Little may be left of a plume, so
+# its size counts as at least each of these shares.
+_SHARE_OF_GREATEST = 0.01  # of its greatest size
+_SHARE_OF_FIRST = 1e-3  # of its size at the start
+_ROUND_OFF = 1e-6  # of the norm of the concentrations themselves
 # One well's curves may agree by chance in all runs, so each gets this share of the plume's error.
 _SHARED_BY_WELLS = 0.5
+# The errors of two runs have the correlation 1 if they are a bias, and 0 if they are noise. It is
+# read from the cosine between the two coarser runs' differences from the last run. Both contain the
+# last run's error, so even noise gives a positive cosine.
+_COSINE_OF_NOISE = 0.25
+_CORRELATION_PER_COSINE = 2  # So a cosine of 0.75 or more stands for a pure bias.
+_CORRELATION_OF_TWO_RUNS = 0.5  # Two runs have only one difference, and so no cosine.
 
 
 class Runs(NamedTuple):
@@ -83,8 +92,8 @@ def plume_error(runs: Runs) -> tuple[Array, float]:
     # A bias that falls slowly is hidden by the noise of the cells, but shows in the mass.
     masses = np.sum(volumes * np.abs(final - baseline), axis=(0, 1))
     masses = np.maximum(masses, least_size * np.sqrt(volumes.sum() * len(times)))
-    shares = [np.sum(volumes * means, axis=(0, 1)) / masses for means in all_means]
-    errors = np.maximum(errors, _extrapolated(runs, shares)[0])
+    relative_masses = [np.sum(volumes * means, axis=(0, 1)) / masses for means in all_means]
+    errors = np.maximum(errors, _extrapolated(runs, relative_masses)[0])
     return errors, min(float(order), 1.0)
 
 
@@ -106,6 +115,7 @@ def _well_error(runs: Runs, name: str) -> Array:
     """Return the relative L2 error of a well's or a probe's curve, over the time."""
     baseline = runs.group.baseline(runs.group.observed[name]).mean(axis=0)
     times = runs.outcomes[0].wells[name].times
+    # With these weights, a sum of squares is an integral over the time.
     weights = np.sqrt(np.diff(times, prepend=0.0))[:, None]
     curves = []
     for outcome in runs.outcomes:
@@ -119,7 +129,10 @@ def _well_error(runs: Runs, name: str) -> Array:
 
 
 def _net_gains(outcome: Outcome) -> dict[str, Array]:
-    """Return the (species,) net mass that each package brings, as far as the run decides it."""
+    """Return the (species,) net mass that each package brings, as far as the run decides it.
+
+    What the water carries at the ambient concentration is the same in all runs, and is left out.
+    """
     masses = {term: masses[-1] for term, masses in outcome.terms.items()}
     masses |= {term: curve.masses.sum(axis=0) for term, curve in outcome.exchanges.items()}
     gains: dict[str, Array] = {}
@@ -135,6 +148,9 @@ def _extrapolated(
     """Return for each species the last run's error in some (..., species) results, and its order.
 
     The errors are taken to fall as a power of the resolution, which the runs show.
+
+    `results` has an array for each run, and the error is in L2 over all axes but the last. A result
+    `is_single` if it is one number or one curve, and not the means of many cells.
     """
     *coarser_results, final = results
     ratios = runs.resolutions[-1] / np.array(runs.resolutions[:-1])
@@ -146,18 +162,25 @@ def _extrapolated(
     orders = []
     for gaps in np.moveaxis(all_gaps, -1, 0):
         sizes = np.linalg.norm(gaps, axis=1).clip(1e-300)
-        alike = float(gaps[0] / sizes[0] @ gaps[-1] / sizes[-1])
-        # A bias is the same pattern in each run, while the noise of two runs is unrelated.
-        bias = min(max(2 * alike - 0.5, 0.0), 1.0) if len(gaps) > 1 else 0.5
-        bias *= bool(sizes[0] >= sizes[-1])
+        cosine = float(gaps[0] / sizes[0] @ gaps[-1] / sizes[-1])
+        if len(gaps) > 1:
+            correlation = min(max(_CORRELATION_PER_COSINE * (cosine - _COSINE_OF_NOISE), 0.0), 1.0)
+        else:
+            correlation = _CORRELATION_OF_TWO_RUNS
+        # A bias would leave the coarsest run furthest from the last.
+        correlation *= bool(sizes[0] >= sizes[-1])
+        # For each order, a coarser run's error is `growth` times the last run's. The law of cosines
+        # then gives the size of their difference. The best order explains the ratio of the sizes.
         growth = ratios[:, None] ** powers
-        expected = np.sqrt(growth**2 + 1 - 2 * bias * growth)
-        misfit = np.abs(np.log(expected[0] / expected[-1]) - math.log(sizes[0] / sizes[-1]))
+        sizes_per_error = np.sqrt(growth**2 + 1 - 2 * correlation * growth)
+        misfit = np.abs(
+            np.log(sizes_per_error[0] / sizes_per_error[-1]) - math.log(sizes[0] / sizes[-1])
+        )
         best = int(misfit.argmin())
         # The last two runs are close, so noise in their difference must not count in full.
-        first, latest = (sizes / expected[:, best])[[0, -1]]
-        error = math.sqrt(latest * min(first, latest))
+        by_coarsest, by_latest = (sizes / sizes_per_error[:, best])[[0, -1]]
+        error = math.sqrt(by_latest * min(by_coarsest, by_latest))
         # A single number or curve may agree by chance in the last two runs.
-        errors.append(max(error, first) if is_single else error)
+        errors.append(max(error, by_coarsest) if is_single else error)
         orders.append(powers[best])
     return np.array(errors), np.array(orders)

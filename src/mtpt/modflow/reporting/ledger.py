@@ -3,6 +3,10 @@
 An inflow brings its true volume times its concentration, and an outlet takes its true volume times
 the mean concentration of its water. The particles that enter and leave are only a sample of that
 water, so their own budget differs by a little noise. The stored mass follows from the true terms.
+
+All water is first booked at the ambient concentration, and the departures that the run has found
+are then added. Masses are kept by spans of time, which end at each step of the reported curves and
+at each saved time.
 """
 
 from collections.abc import Iterator
@@ -15,6 +19,7 @@ import numpy as np
 from mtpt.modflow.planning.groups import Group
 from mtpt.modflow.running.accounts import ENTERED, LEFT, REACTED, Account, Term, Terms
 from mtpt.modflow.running.outcome import Curve, Outcome
+from mtpt.modflow.running.water_table import TIME_ROUND_OFF
 from mtpt.particles.arrays import Array, Indices, Mask
 from mtpt.particles.flow.pathlines import WATER_TABLE
 from mtpt.particles.flow.period import STORAGE, Exchanges, Period
@@ -29,12 +34,12 @@ class Moved(NamedTuple):
     volumes: Array  # (spans,)
     in_window: Array  # (spans,): the part of those volumes whose concentration the run has found
     masses: Array  # (spans, species)
-    at_baseline: Array  # (spans, species): what the masses would be without a plume
+    at_baseline: Array  # (spans, species): the masses if the water had `Group.baseline`
 
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """A ledger has the masses of one group, in the spans between some steps and the saved times."""
+    """A ledger has the masses that one group's run has moved and stored in the whole model."""
 
     group: Group
     outcome: Outcome
@@ -52,10 +57,13 @@ class Ledger:
 
     @cached_property
     def parts(self) -> Array:
-        """The (saved times, 3, species) stored mass: dissolved, sorbed, and in immobile zones."""
+        """The (saved times, 3, species) stored mass: dissolved, sorbed, and in immobile zones.
+
+        The parts that were counted are scaled in proportion, so that they add up to `stored`.
+        """
         parts = self._counted
         shares = np.abs(parts)
-        shares[:, 0] += 1e-300
+        shares[:, 0] += 1e-300  # If nothing was counted, all is taken to be dissolved.
         shares /= shares.sum(axis=1, keepdims=True)
         return parts + shares * (self.stored - parts.sum(axis=1))[:, None]
 
@@ -88,6 +96,7 @@ class Ledger:
 
     @cached_property
     def _moved(self) -> dict[Term, Moved]:
+        """The water of each term, with the ambient mass plus the run's departure from it."""
         moved = _AmbientBudget(self.group, self.outcome.plan.window, self._times).moved()
         steps = np.searchsorted(self.edges, self._times[:-1], side="right") - 1
         departures = {}
@@ -109,6 +118,8 @@ class Ledger:
         ambient = self.group.ambient.start
         lowest = np.minimum(reach.lowest, ambient.min(axis=0))
         highest = np.maximum(reach.highest, ambient.max(axis=0))
+        # A term's room is how much its mass may be corrected in each span. That is at most its
+        # departure, and keeps its concentration within the range that any water has had.
         rooms = {}
         for (account, kind), masses in departures.items():
             if account.package not in (STORAGE, WATER_TABLE):
@@ -125,9 +136,11 @@ class Ledger:
         counted = self._counted[-1].sum(axis=0) + self.outcome.lost.masses.sum(axis=0)
         noise = self._stored_by(self._totals(moved))[-1] - counted
 
-        share = (total_room / np.hypot(total_room, counted).clip(min=1e-300)) ** 2
-        most = np.minimum(total_room, _MOST_CORRECTION * taken)
-        factors = np.clip(share * noise, -most, most) / total_room.clip(min=1e-300)
+        # This share goes from 0 while the particles have the plume to 1 once the outlets have it.
+        share_that_left = (total_room / np.hypot(total_room, counted).clip(min=1e-300)) ** 2
+        most_correction = np.minimum(total_room, _MOST_CORRECTION * taken)
+        correction = np.clip(share_that_left * noise, -most_correction, most_correction)
+        factors = correction / total_room.clip(min=1e-300)
         for term, room in rooms.items():
             masses = moved[term].masses
             masses += factors * room
@@ -156,7 +169,10 @@ class Ledger:
 
     @cached_property
     def _counted(self) -> Array:
-        """The `parts`, as the cells give them at the start, and the particles afterwards."""
+        """The `parts`, as the cells give them at the start, and the particles afterwards.
+
+        The cells outside the window always count with their ambient concentration.
+        """
         group = self.group
         history = group.history
         transport = group.transport
@@ -186,7 +202,10 @@ class Ledger:
 
 
 def _means_by_step(edges: Array, curve: Curve) -> Array:
-    """Return a curve's (steps, species) concentrations in the steps between other edges."""
+    """Return a curve's (steps, species) concentrations in the steps between other edges.
+
+    Each is a mean by volume. A step in which the curve has no water gets an interpolated value.
+    """
     middles = (edges[1:] + edges[:-1]) / 2
     steps = np.searchsorted(edges[1:-1], curve.times, side="right")
     volumes = np.bincount(steps, curve.volumes, len(middles))[:, None]
@@ -210,8 +229,8 @@ class _AmbientBudget:
         times = self._times
         for number, start, end in history.parts(0.0, times[-1]):
             period = history.domain.periods[number]
-            first = np.searchsorted(times, start * (1 + 1e-12), side="right") - 1
-            stop = np.searchsorted(times, end * (1 - 1e-12))
+            first = np.searchsorted(times, start * (1 + TIME_ROUND_OFF), side="right") - 1
+            stop = np.searchsorted(times, end * (1 - TIME_ROUND_OFF))
             spans = np.arange(first, max(stop, first + 1))
             edges = times[first : spans[-1] + 2].clip(start, end)
             self._add_inlets(period, spans, edges)
@@ -224,6 +243,7 @@ class _AmbientBudget:
         return self._moved
 
     def _of(self, term: Term) -> Moved:
+        """Return the water of a term, which starts empty and is added to in place."""
         if term not in self._moved:
             shape = len(self._times) - 1, len(self._group.numbers)
             self._moved[term] = Moved(
@@ -273,6 +293,7 @@ class _AmbientBudget:
             self._add(terms, rows, cells, flows, concentrations, spans[[k]], durations[[k]])
 
     def _add_inlets(self, period: Period, spans: Indices, edges: Array) -> None:
+        """Add the water that a period's packages bring, with their own concentrations."""
         group = self._group
         inlets = _of_packages(period, period.inlets)
         accounts, rows = group.accounts.of(period, inlets)
@@ -301,6 +322,7 @@ class _AmbientBudget:
                     self._of((Account(held.package.name, name), ENTERED)).masses[span, k] += mass
 
     def _add_stored_water(self, number: int, spans: Indices, edges: Array) -> None:
+        """Add the water of storage and of the water table, in the period with that number."""
         history = self._group.history
         if STORAGE not in history.domain.periods[number].names:
             # The water table of a steady period is there at once.

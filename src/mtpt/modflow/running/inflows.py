@@ -33,10 +33,12 @@ from .accounts import DILUTING, EDGE, budget_by_boundary
 from .ambient import Ambient
 from .sources import Holds
 
-# An inflow dilutes if it is under the first share of the water that passes its cell, and if its
-# package's laden water is under the second share of all that enters the window.
+# An inflow is laden if its concentration differs from its cell's start, or is set by a CNC cell.
+# A laden inflow dilutes if it is under this share of the water that passes its cell,
 _SHARE_OF_CELL = 0.6
+# and if its package's laden water is under this share of all that enters the window.
 _SHARE_OF_ALL = 0.3
+# An inflow's contrast is how much it differs from its cell's start. Parcels go where that is large.
 _LEAST_CONTRAST = 1e-3  # of the greatest: even a cell with less gets its share of the parcels
 
 
@@ -53,7 +55,8 @@ def is_diluting(period: Period, start: Array, holds: Holds) -> Mask:
     laden_flows = np.bincount(inlets.names, inlets.flows * is_laden)[inlets.names]
     is_small = inlets.flows < _SHARE_OF_CELL * passing
     is_small &= laden_flows < _SHARE_OF_ALL * inlets.flows.sum()
-    return is_laden & is_small & (sides == SINK) & ~np.isin(cells, holds.cells)
+    enters_interior = sides == SINK  # and not through one of the cell's faces
+    return is_laden & is_small & enters_interior & ~np.isin(cells, holds.cells)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +67,7 @@ class Inflows(ByEntry):
     holds: Holds
 
     def at(self, period: Period, entries: Indices, time: float) -> Array:
-        """Return the (entries, species) concentrations of some entries that have one name."""
+        """Return the (entries, species) concentrations of some entries of one inlet."""
         inlets = period.inlets
         origins = inlets.origins[entries]
         if period.names[inlets.names[entries[0]]] == EDGE:
@@ -206,6 +209,7 @@ def _diluted(name: str, parcels: Parcels, context: Context) -> Particles:
     # particle yet keeps the concentration of the displaced water.
     waiting = particles.waiting.adding(name, parcels.masses[:, 1:].sum(axis=0))
     remainder = waiting.remainders[name]
+    # The particles must gain the mass that waits, less what that water keeps.
     due = remainder.mass - remainder.volume * displaced
     changes = replacement.changes_with_sum(due / particles.volume)
     waiting = waiting.adding(name, -particles.mass(changes))
@@ -228,6 +232,7 @@ class HeldSpills(BuiltIn[None]):
         n_species = context.particles.values.shape[1]
         for period, start, end in _periods_in(self.domain, context):
             grid = period.grid
+            # Each spill comes from a neighbour, enters a dry origin, and falls to a wet landing.
             rows, sides = np.nonzero(period.spills)
             origins = period.seeping[rows]
             landings = landing_cells(grid, origins, np.ones(len(origins), bool))

@@ -26,6 +26,9 @@ from mtpt.particles.geometry.points import sums_by_group
 from .accounts import ENTERED, LEFT, Account, Term
 from .sampling import CellSampler
 
+# A time within this share of a period's start or end is that time, but for rounding.
+TIME_ROUND_OFF = 1e-12
+
 
 class StoredWater(NamedTuple):
     """Stored water is what each cell gains between two times, other than by flowing in."""
@@ -77,13 +80,13 @@ class WaterHistory:
         """Return each cell's water at a saved time. The end of a period has that period's water."""
         if time == 0:
             return self.first_water * self.porosity
-        return self.domain.period(time * (1 - 1e-12)).grid.volumes * self.porosity
+        return self.domain.period(time * (1 - TIME_ROUND_OFF)).grid.volumes * self.porosity
 
     def parts(self, start: float, end: float) -> Iterator[tuple[int, float, float]]:
         """Yield the number of each period between two times, and the start and end of its part."""
         ends = self.domain.ends
         first = self.domain.number_at(start)
-        last = self.domain.number_at(end * (1 - 1e-12))
+        last = self.domain.number_at(end * (1 - TIME_ROUND_OFF))
         for number in range(first, max(first, last) + 1):
             part_start = ends[number - 1] if number > first else start
             yield number, part_start, ends[number] if number < last else end
@@ -94,7 +97,7 @@ class WaterHistory:
         period_start = self.domain.ends[number - 1] if number else 0.0
         raised = self._rise(number)
         if STORAGE not in period.names:  # The water table of a steady period is there at once.
-            return StoredWater(0 * raised, raised * (start <= period_start * (1 + 1e-12)))
+            return StoredWater(0 * raised, raised * (start <= period_start * (1 + TIME_ROUND_OFF)))
         # The last water of a cell that falls dry comes from storage in the cell below.
         drained = self.drained(number)
         cells = np.flatnonzero(drained)
@@ -226,7 +229,10 @@ class WaterTable(BuiltIn[None], FollowsAdvection):
         return np.nan_to_num(np.hstack(tables))
 
     def _follow(self, context: Context, earlier_contents: Callable[[Indices], Array]) -> Change:
-        """Bring the solute in line with the present water table."""
+        """Bring the solute in line with the present water table.
+
+        `earlier_contents` gives what `_contents_of` does for some cells, before the water moved.
+        """
         particles = context.particles
         solids = context.solids
         grid = context.grid
@@ -243,6 +249,7 @@ class WaterTable(BuiltIn[None], FollowsAdvection):
         fallen = np.flatnonzero(rises < 0)
         contents = earlier_contents(fallen)
         concentrations = contents[:, :n_species].copy()
+        # Of a retarded particle's R C, the part (R - 1) C is sorbed, and stays on the dry solids.
         contents[:, :n_species] *= self._factors[fallen, None] - 1
         self._dry.drain(fallen, -rises[fallen], contents)
 

@@ -1,4 +1,11 @@
-"""Advection through a `Flow`, with the particles that enter and leave."""
+"""Advection through a `Flow`, with the particles that enter and leave.
+
+An inlet or an outlet is the water that enters or leaves under one name, such as a package's. Its
+entries are its rows of `Period.inlets` or `Period.outlets`, each for one place in one cell.
+
+Particles enter whole, so their water and solute differ a little from what an inlet has brought.
+That difference waits at the inlet, in `Particles.waiting`, until particles can take it.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -94,6 +101,8 @@ class FlowStep:
         timing = self._context.timing
         periods = self._domain.periods
         ends = self._domain.ends
+        # These lie just within the step, so that rounding cannot select a period that it only
+        # touches.
         start, end = timing.span
         if len(periods) > 1 and end > ends[-1]:
             self._context.warnings.once(
@@ -102,6 +111,7 @@ class FlowStep:
                 " on.",
             )
         time = timing.time
+        # The particles still fill the water of this period.
         filled_period = self._domain.number_at(self._context.water_time)
         for number in range(self._domain.number_at(start), self._domain.number_at(end) + 1):
             # What is saved at the end of a period still has that period's water table.
@@ -121,6 +131,7 @@ class FlowStep:
         )
 
     def _book(self, name: str, **masses: Array) -> None:
+        """Add masses that have `entered` or `left` to the step's budget, under that name."""
         self._budget = self._budget.plus(Budget.of(name, **masses))
 
     def _move(self, number: int, start: float, end: float) -> None:
@@ -225,6 +236,7 @@ class FlowStep:
         values = particles.values
         waiting = particles.waiting
         nearest_old = partial(nearest_water, period.grid, self._context.walls, points[:old_count])
+        # Each species' least concentration counts as its background.
         lowest = np.array([column.min() for column in values.T])
         # The waiting water keeps the background or, at the end of a column, the concentration of
         # the particle beside it.
@@ -252,7 +264,7 @@ class FlowStep:
                     rest = deliver(
                         excess, points, new, places, sampled - background, nearest_old, amount
                     )
-                else:
+                else:  # The inlet has stopped, so all particles with solute share its mass.
                     rest = dissolve(excess, amount)
                 if values is particles.values:
                     values = values.copy()
@@ -292,6 +304,7 @@ class FlowStep:
             return
         numbers = np.array(outlets)
         walls = self._context.walls
+        # These means are of the water that the particles had before the step.
         means = mean_outflows(period, numbers, end - start, before, walls, self._cache)
 
         # Only particles can show the water that entered during this very step.
@@ -339,6 +352,7 @@ class FlowStep:
         if np.array_equal(old.volumes, new.volumes):
             return
         particles = self._particles
+        # The dither decides how the water lost or gained is rounded to whole particles.
         dither = (self._context.timing.dither + time) % 1
         follow = partial(
             water_table.follow,
@@ -368,6 +382,8 @@ class FlowStep:
         stays = ~followed.is_gone
         added_count = len(followed.donors)
         retardation = self._domain.period(time).retardation(followed.added_points)
+        # A retarded particle's volume is R times that of its water, and a site has only the
+        # water's.
         added_volumes = self._particles.volume / np.broadcast_to(retardation, added_count)
         rows = np.append(np.flatnonzero(stays), followed.donors)
         self._solids = Solids(

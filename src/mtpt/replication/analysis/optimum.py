@@ -1,4 +1,8 @@
-"""h*, the bandwidth of least mean error (Eq. 19), in the article's experiments and in a user's."""
+"""h*, the bandwidth of least mean error (Eq. 19), in the article's experiments and in a user's.
+
+The grid is the bandwidths at which a whole ensemble was run. In the article's experiments it starts
+at ℓ = √(2 D_MT Δt), the least bandwidth for which β is at most 1.
+"""
 
 import math
 from typing import Any
@@ -30,8 +34,8 @@ _SMALLEST_SAMPLE = 16
 _LARGEST_SAMPLE = 256  # unless the steps are few
 
 # These describe a usual search, for the estimate of its time.
-_ROUNDS = 4
-_EVEN_RUNS = 5
+_ROUNDS = 4  # in which `refine` runs the sample at further bandwidths
+_EVEN_RUNS = 5  # that `search` makes
 _BOOTSTRAP_SECONDS = 5e-6  # for each realization
 
 
@@ -45,7 +49,11 @@ def sample_size(realizations: int, steps: int) -> int:
 
 
 def refine(problem: Problem, dt: float, errors: Array) -> Optimum:
-    """Return h* among random particles, from the ensemble's errors on the grid of one Δt."""
+    """Return h* among random particles, from the ensemble's errors on the grid of one Δt.
+
+    `errors` is (realizations, bandwidths). A sample of the realizations is also run between the
+    points of the grid, beside the lowest one.
+    """
 
     def simulate(realization: int, bandwidths: list[float]) -> Array:
         return experiments.errors(problem, realization, {dt: bandwidths})
@@ -96,7 +104,7 @@ def _columns(problem: Problem, length: float, optimum: Optimum, measure: str) ->
 
 def errors_by_time_step(study: Study, problem: Problem) -> dict[float, Array]:
     """Return the stored RMSE of each Δt, with a row for each realization and a column per h."""
-    errors = ensemble(study, problem)[:, :, 0]
+    errors = ensemble(study, problem)[:, :, 0]  # The RMSE is the only measure.
     time_steps = np.array([case["dt"] for case in experiments.cases(problem)])
     return {dt: errors[:, time_steps == dt] for dt in problem.dt}
 
@@ -117,7 +125,10 @@ def optimal_bandwidths(study: Study, experiment: str) -> pd.DataFrame:
 
 
 def with_errors(optimum: pd.DataFrame, rmse: pd.DataFrame) -> pd.DataFrame:
-    """Add the relative standard errors of h* and of its RMSE, the latter from the nearest h."""
+    """Add the relative standard errors of h* and of its RMSE.
+
+    The first follows from the interval of h*. The second is that at the grid's lowest mean RMSE.
+    """
     keys = ["experiment", "n_particles", "dt"]
     nearest = rmse.loc[rmse.groupby(keys).rmse_mean.idxmin()]
     table = optimum.merge(nearest[[*keys, "rmse_sem", "realizations"]], on=keys)

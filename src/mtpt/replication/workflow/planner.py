@@ -1,4 +1,8 @@
-"""What the rules ask of the settings: each job's inputs and time, and when it must run again."""
+"""What the rules ask of the settings: each job's inputs and time, and when it must run again.
+
+A batch is a stored range of one ensemble's realizations. A witness is a result that a full run
+stores, and that `verify` recomputes. A job's identity is a hash of its code and its settings.
+"""
 
 import functools
 import inspect
@@ -32,8 +36,9 @@ _PROJECT_INPUTS = {
     "paper": paper_source("replication"),
     "follow_up_paper": paper_source("follow_up"),
 }
-# The rule `refine` writes each experiment's rows of these tables.
+# The rule `refine` writes each experiment's rows of these tables as a file of its own.
 _PARTED = ("optimal_bandwidth", "rmse")
+# The follow-up heeds only these of the user's settings.
 _KEYS_OF_FOLLOW_UP = {"name", "preset", "seed", "batch_size"}
 
 # A cluster may be slower than our machine, and a job may first have to compile.
@@ -169,7 +174,7 @@ class JobPlanner:
 
     def everything(self, wildcards: Wildcards) -> list[str]:
         """Return all that the default target makes."""
-        if not self._request.reviewed:
+        if not self._request.reviewed:  # Only the article's own problem is compared with it.
             return self._batches(self._request.variants.all) + self.results(wildcards)
         batch_paths = self._batches(self._request.group("article"))
         return batch_paths + self.results(wildcards) + self._in_main_folder([products.COMPARISON])
@@ -265,6 +270,7 @@ class JobPlanner:
 
         @functools.cache
         def seconds_each(home: str, n_particles: int, digest: str) -> float:
+            """Return the time of one realization. `home` names the study that stores its batch."""
             folder = f"n{n_particles}-{digest}"
             study = self._request.simulating(home, experiment, n_particles, folder)
             problem = study.problem(experiment, n_particles)

@@ -1,7 +1,10 @@
-"""In a smooth D, a substep is that of Eq. 21 plus the drift ∇·D Δt.
+"""In a smooth D, a substep is the Gaussian step of Eq. 21 plus the drift ∇·D Δt.
 
 Without the drift, particles would gather where D is low. The drift comes from differences, which
 cannot follow a jump in D, so each substep also looks for jumps.
+
+The effective D is the dispersion that the walk really gives. It differs from D as far as D changes
+within a step.
 """
 
 import math
@@ -21,18 +24,19 @@ from .steps import TINY, Field, Move, magnitudes, reflect_obliquely, scale_noise
 # A scalar D is differenced over each particle's typical step. Where D vanishes so would that
 # distance, so it is at least this share of the mean.
 _SHORTEST_DIFFERENCE = 0.01
-# A tensor is differenced over this share of the longest typical step. Far from the origin, the
-# distance is at least the second share of the coordinate, which leaves it about three digits.
+# A tensor is differenced over this share of the longest typical step.
 _TENSOR_DIFFERENCE = 1e-4
+# Far from the origin, that distance is at least this share of the coordinate, which leaves it about
+# three digits.
 _LEAST_RELATIVE_DIFFERENCE = 2e-13
 
 # D jumps if it changes by this share at one point. A scalar's long differences give the right
 # drift across small jumps, and a tensor's short ones do not.
 _LEAST_SCALAR_JUMP = 0.05
 _LEAST_TENSOR_JUMP = 0.005
-# The search for a jump halves about twice this many segments, this many times. By then a smooth
-# change has shrunk 4,096-fold, and a jump not at all.
+# The search for a jump takes this many of the steepest segments, and up to as many others.
 _SUSPECTS = 128
+# It halves each this many times. By then a smooth change has shrunk 4,096-fold, and a jump not.
 _HALVINGS = 12
 # Tensors are slow to evaluate, so a substep checks only about this many particles for errors and
 # jumps, but at least one in `_LONGEST_STRIDE`.
@@ -56,7 +60,7 @@ class _CheckedSegments(NamedTuple):
 
 
 def euler_substep(field: Field, points: Array, here: Array, dt: float, context: Context) -> Move:
-    """Take one substep with the drift ∇·D. `here` is the field at the (N, d) points."""
+    """Take a substep with the drift. `field` gives D, and `here` is D at the (N, d) points."""
     noise = standard_normal(context.rng, *points.shape)
     largest = here.max()
     if 2 * dt * largest == 0:  # D is zero, or so small that a step's variance underflows.

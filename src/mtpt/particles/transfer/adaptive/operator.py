@@ -1,4 +1,9 @@
-"""One step of `equations.own_kernel_step`, at given positions."""
+"""One step of `equations.own_kernel_step`, at given positions.
+
+A table of kernels has a row for each particle, with the columns that `widths.py` names. A block
+holds one particle's kernel at eight consecutive particles, and a piece is a range of particles
+whose blocks fit into one buffer. Weighing turns the kernels in the blocks into weights, in place.
+"""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -26,7 +31,7 @@ _SAMPLE = 128  # kernels, from which to choose the bins
 def sample_kernels(
     count: int, tensors: Array, surroundings: Surroundings, dt: float, recipe: Recipe
 ) -> Array:
-    """Return the table of kernels for a sample of that many particles."""
+    """Return the table of kernels for an even sample of the `count` particles."""
     sample = np.arange(0, count, count // _SAMPLE + 1)
     return kernels_of(rows_of(tensors, sample), surroundings.rows(sample), dt, recipe)
 
@@ -83,6 +88,8 @@ class OwnKernels:
         self._sums = compiled_sums(recipe.precision)
         self._pieces = Pieces(particles, kernels, surroundings.space, recipe.precision, buffers)
         self._row_sums = self._weigh(table, surroundings, recipe)
+        # A particle's weights are scaled down if they add up to more than 1. Each new concentration
+        # is then a mean of old ones, and stays within their range.
         self._caps = 1 / np.maximum(self._row_sums, 1.0)
 
     def _padded(self, values: Array | float) -> Array:
@@ -92,7 +99,12 @@ class OwnKernels:
         return padded
 
     def _weigh(self, table: Array, surroundings: Surroundings, recipe: Recipe) -> Array:
-        """Turn the kernels into weights, and return the sums of their rows."""
+        """Turn the kernels into weights, and return the sums of their rows.
+
+        Particle i's half of a pair's weight is its kernel, with the peak 1, times `_heights[i]` and
+        `_shares[j]`. The height is β W(0) / 2, and the share is the space 1 / ρ of the neighbour j.
+        The `_conductances` are ρ times the trace of D, of which a pair may take the harmonic mean.
+        """
         densities = np.maximum(surroundings.densities, 1e-300)
         peaks = table[:, PEAK]
         if not surroundings.is_filled:
@@ -126,6 +138,9 @@ class OwnKernels:
         for piece, blocks in self._pieces:
             self._sums.sum_kernels(blocks, piece.start, piece.stop, spaces, sums, moments)
             rows = slice(piece.start, piece.stop)
+            # A parabolic kernel's mean r² is d / (d + 4) of its squared reach. So among even
+            # particles, the peak times this moment is 1, and dividing by it makes up for uneven
+            # ones.
             moment = np.maximum(
                 moments[rows] * ((dimension + 4) / dimension),
                 (sums[rows] - spaces[rows]) * LEAST_MOMENT_PER_DENSITY,
@@ -135,7 +150,10 @@ class OwnKernels:
         return row_sums
 
     def _volumes(self, peaks: Array, spaces: Array) -> Array:
-        """Return the volume around each particle, over the mean of these volumes."""
+        """Return the volume around each particle, over the mean of these volumes.
+
+        A volume is the inverse of the kernel's sum over the neighbours' spaces.
+        """
         sums = np.zeros(self._length)
         unused = np.empty(self._length)
         for piece, blocks in self._pieces:
@@ -151,6 +169,7 @@ class OwnKernels:
         return volumes.clip(1 / VOLUME_LIMIT, VOLUME_LIMIT, out=volumes)
 
     def _weigh_piece(self, piece: Piece, blocks: Blocks, row_sums: Array) -> None:
+        """Turn one piece's kernels into weights, and add these to `row_sums`."""
         self._sums.weigh(
             blocks,
             piece.start,
@@ -164,7 +183,10 @@ class OwnKernels:
         piece.is_weighed = True
 
     def _weighed_pieces(self) -> Iterator[tuple[Piece, Blocks]]:
-        """Yield each piece, with blocks that hold the weights."""
+        """Yield each piece, with blocks that hold the weights.
+
+        A piece whose blocks were not kept is searched anew, and so must be weighed again.
+        """
         unused = np.empty(0)
         for piece, blocks in self._pieces:
             if not piece.is_weighed:
@@ -180,11 +202,13 @@ class OwnKernels:
         return changes
 
     def _sorted(self, concentrations: Array) -> Array:
+        """Return (N, species) concentrations as sorted (species, padded N) values."""
         values = np.zeros((concentrations.shape[1], self._length))
         values[:, : len(self._order)] = concentrations.take(self._order, axis=0).T
         return values
 
     def _unsorted(self, values: Array) -> Array:
+        """Return sorted values as (N, species) concentrations in the caller's order."""
         concentrations = np.empty((len(self._order), len(values)))
         for column, row in zip(concentrations.T, values, strict=True):
             column[self._order] = row[: len(self._order)]
@@ -198,8 +222,9 @@ class OwnKernels:
         return self._unsorted(values)
 
     def leap(self, concentrations: Array, steps: int, error: float, tick: Tick) -> Array:
-        """Return the concentrations after many time steps, by a series."""
+        """Return the concentrations after many time steps, by a Chebyshev series."""
         # By Gershgorin's theorem, the eigenvalues reach down to twice the largest row sum.
+        # The caps keep that sum within 1. If all weights are zero, any positive bound will do.
         bound = min(chebyshev.round_bound(2 * self._row_sums.max()), 2.0) or 1.0
         series = chebyshev.coefficients(
             1.0, steps * self._substeps, bound, max(error, chebyshev.LEAST_ERROR)

@@ -6,6 +6,11 @@ needs a sort, and the Gaussians between the nodes are the same in every step.
 
 Spreading a walker's vector gives the nodes their masses and their counts of walkers in one go. In
 the sums between nodes, a vector holds one quantity of two neighbouring nodes.
+
+The walkers are the particles that take a random walk. The source is the one particle that starts
+with all the solute, and stays at x = 0. Its pairs have their own kernel and β, so it is summed
+apart. A node's mass is the sum of C over the walkers that it stands for, and its count is their
+number. The array `spread` has both, before `splines.sharpened` takes out the splines' blur.
 """
 
 import math
@@ -47,7 +52,7 @@ class NodeMesh(NamedTuple):
     negligible_mass: float  # Nodes with less than this are beyond the plume.
     kernels: Array  # (span + 1, LANES): W between nodes that are 0, 1, 2, ... apart
     source_kernels: Array  # (node_count × BANDWIDTHS,): W between each node and the source
-    source_own_kernel: float
+    source_own_kernel: float  # what the source adds to its own density
     beta: Array  # (LANES,)
     source_beta: Array  # (LANES,)
 
@@ -146,6 +151,7 @@ def _sum_densities(mesh: NodeMesh, first: int, stop: int, fields: _Fields) -> Ve
         at_source += source_kernel * load(counts, at)
         # The two sides have sums of their own, so that neither waits for the other.
         from_left = source_kernel
+        # The node's own count needs no factor, since W(0) is 1 in the units of `scheme.py`.
         from_right = load(counts, at)
         for distance in range(1, mesh.span + 1):
             kernel = load(mesh.kernels, (distance, 0))
@@ -198,6 +204,7 @@ def _exchange(
         at = node * BANDWIDTHS
         gain, loss = _sum_neighbours(mesh, fields, at)
         mean_density = 0.5 * (source_density + load(fields.densities, at))
+        # This is β 𝒲 for the pair of the source and a walker at the node.
         link = load(mesh.source_beta, 0) * load(mesh.source_kernels, at) / mean_density
         source_change += link * (load(fields.masses, at) - load(fields.counts, at) * at_source)
         gain = beta * gain + link * at_source
@@ -217,7 +224,10 @@ def _exchange(
 
 @inlined
 def _update(walkers: Array, walker: int, rates: Vector) -> None:
-    """Apply Eq. 8 to a walker. Its four ones gain what they lose, and so stay as they are."""
+    """Apply Eq. 8 to a walker's vector, which has four concentrations and then four ones.
+
+    The ones gain what they lose, and so stay as they are.
+    """
     values = load(walkers, walker * LANES)
     loss = high_halves(rates, rates)
     store(walkers, walker * LANES, values + (rates - loss * values))
