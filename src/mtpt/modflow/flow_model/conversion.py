@@ -20,9 +20,9 @@ from .model_grid import BOTTOM, ModelGrid
 from .packages import Contents
 from .search import FlowFiles
 
-# Flows are balanced, with a warning, if the cells' imbalances add up to less than the first share
-# of the flow through the model, and MODFLOW's discrepancy of the whole model is under the second.
-_MOST_IMBALANCE, _MOST_DISCREPANCY = 0.05, 0.01
+# Flows are balanced, with a warning, if they are within these shares of the flow through the model.
+_MOST_IMBALANCE = 0.05  # for the sum of the cells' imbalances
+_MOST_DISCREPANCY = 0.01  # for MODFLOW's discrepancy of the whole model
 _FAINT = 1e-4  # of the largest flow of any step: smaller flows may be only the solver's noise
 _SEEPING = 1e-6  # of the largest flow: a dry cell that loses more has water passing through it
 NEGLIGIBLE_WATER = 1e-10  # of all water: a flow that moves no more than this is at rest

@@ -11,6 +11,12 @@ from mtpt.particles.geometry.grid import Grid
 
 from .model_grid import BOTTOM, TOP
 
+# Flows are balanced by conjugate gradients. This share of the largest flow is added to the matrix's
+# diagonal, which keeps it regular where a cell has no flow at all.
+_REGULARISATION = 1e-12
+_SOLVER_TOLERANCE = 1e-9  # of the imbalances
+_MOST_ITERATIONS = 5000
+
 
 def _with_sources(inflows: Array, sources: dict[str, Source]) -> Array:
     """Return each cell's net inflow, after adding that of all sources."""
@@ -114,11 +120,10 @@ def balanced(
     conductances = np.abs(between[cells, sides])
     shape = grid.n_cells, grid.n_cells
     coupling = sparse.coo_array((conductances, (cells, neighbours)), shape=shape).tocsr()
-    # The small term keeps the matrix regular where a cell has no flow at all.
-    diagonal = coupling.sum(axis=1) + sinks + 1e-12 * np.abs(between).max()
+    diagonal = coupling.sum(axis=1) + sinks + _REGULARISATION * np.abs(between).max()
     matrix = sparse.diags_array(diagonal) - coupling
     jacobi = sparse.diags_array(1 / diagonal)
-    potential, _ = cg(matrix, residuals, rtol=1e-9, maxiter=5000, M=jacobi)
+    potential, _ = cg(matrix, residuals, rtol=_SOLVER_TOLERANCE, maxiter=_MOST_ITERATIONS, M=jacobi)
 
     flows = between.copy()
     flows[cells, sides] += conductances * (potential[neighbours] - potential[cells])

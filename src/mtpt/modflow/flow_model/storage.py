@@ -16,6 +16,8 @@ from .model_grid import ModelGrid
 from .text import Block
 from .timing import by_period
 
+_ROUND_OFF = 1e-9  # of a cell's water
+
 
 class Storage(NamedTuple):
     """The capacities of a STO package. Arrays have an entry for each cell, in our order."""
@@ -80,12 +82,14 @@ def first_water(flow: Inputs, grid: ModelGrid, porosity: Array, domain: FlowDoma
     full_volumes = grid.volumes * porosity
     if heads is None:
         released = period.released * domain.ends[0]
-        has_water_table = (volumes > 0) & (volumes < full_volumes * (1 - 1e-9))
+        has_water_table = (volumes > 0) & (volumes < full_volumes * (1 - _ROUND_OFF))
         return np.where(has_water_table, (volumes + released).clip(0, full_volumes), volumes)
     thickness = np.where(grid.top > grid.bottom, grid.top - grid.bottom, 1.0)
     saturation = np.clip((heads - grid.bottom) / thickness, 0.0, 1.0)
     first_volumes = np.where(grid.is_convertible, saturation * full_volumes, volumes)
-    return np.where(np.isclose(first_volumes, volumes, rtol=1e-9, atol=0), volumes, first_volumes)
+    return np.where(
+        np.isclose(first_volumes, volumes, rtol=_ROUND_OFF, atol=0), volumes, first_volumes
+    )
 
 
 def _grid_data(packages: list[InputFile], names: list[str], grid: ModelGrid) -> dict[str, Array]:

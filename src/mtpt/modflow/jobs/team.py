@@ -152,7 +152,7 @@ class Team:
             self._changed.notify_all()
 
     def _raise_refusal(self, helper: Helper | None) -> None:
-        """In the main process, raise the error with which a helper has refused its job."""
+        """Raise the error with which a helper has refused its job, but only in the main process."""
         if self._refusal and helper is None:
             raise self._refusal
 

@@ -12,24 +12,27 @@ from mtpt.modflow.running.setup import Setup
 
 from .memory import usable_memory
 
-# Nanoseconds on a core of a Zen 3, by dimension: for a step, for each particle in it, for each of
-# a particle's neighbours, and for each place at which a cell mean is evaluated.
-_STEP = 1.5e6, 9e6, 16e6
-_PARTICLE = 400.0, 1200.0, 1650.0
-_NEIGHBOUR = 2.0, 2.0, 3.5
-_PLACE = 300.0, 400.0, 600.0
-# The same for each particle: with solids, in a DISV grid, and for each layer.
-_SOLIDS = 900.0
-_TRIANGLES = 1800.0
-_LAYER = 30.0
+# Times are in nanoseconds on a core of a Zen 3. Three values are for one, two and three dimensions.
+_STEP = 1.5e6, 9e6, 16e6  # for a step
+_PARTICLE = 400.0, 1200.0, 1650.0  # for each particle in a step
+_NEIGHBOUR = 2.0, 2.0, 3.5  # for each of a particle's neighbours
+_PLACE = 300.0, 400.0, 600.0  # for each place at which a cell mean is evaluated
+_SOLIDS = 900.0  # for each particle, if there are solids
+_TRIANGLES = 1800.0  # for each particle in a DISV grid
+_LAYER = 30.0  # for each particle and each layer
 _CHECK = 60.0  # for each neighbour of a particle that is near an inactive cell
-_TURNING = 2.5  # A neighbour costs this many times more in a flow that turns.
 _CELL = 300.0  # for each cell, when a period of the flow begins
-# Bytes for each particle: in any run, with solids, for each species, and for each checked pair.
-_WORKING_BYTES = 700
-_SOLIDS_BYTES = 400
-_SPECIES_BYTES = 80
-_PAIR_BYTES = 50
+# A neighbour is found once in a step. Each species then exchanges with it in each substep.
+_SHARE_OF_FINDING = 0.75  # of `_NEIGHBOUR`
+_SHARE_OF_EXCHANGING = 0.25
+_TURNING = 2.5  # Finding a neighbour costs this many times more in a flow that turns.
+# A particle's time has a share that all species have in common, and one that each needs anew.
+_COMMON_SHARE = 0.85
+_SHARE_PER_SPECIES = 0.15
+_WORKING_BYTES = 700  # for each particle
+_SOLIDS_BYTES = 400  # for each particle, if there are solids
+_SPECIES_BYTES = 80  # for each particle and each species
+_PAIR_BYTES = 50  # for each pair that is checked for an inactive cell
 _STEP_BYTES = 1000  # for a step's rows of the breakthrough table
 _DAY = 86400.0
 _MOST_DAYS = 7
@@ -55,8 +58,8 @@ class Workload(NamedTuple):
         n_species = setup.n_species
         is_disv = len(grid.shape) == 2
 
-        finding = 0.75 * _TURNING if self.turns else 0.75
-        per_pair = _NEIGHBOUR[k] * (finding + n_species * self.substeps / 4)
+        finding = _SHARE_OF_FINDING * _TURNING if self.turns else _SHARE_OF_FINDING
+        per_pair = _NEIGHBOUR[k] * (finding + n_species * self.substeps * _SHARE_OF_EXCHANGING)
         per_pair += _CHECK * self.near_barriers
         per_particle = _PARTICLE[k]
         if is_disv:
@@ -64,7 +67,7 @@ class Workload(NamedTuple):
         if setup.has_solids:
             per_particle += _SOLIDS * n_species**0.5
         per_particle += _LAYER * grid.layers + self.neighbours * per_pair
-        per_particle *= 0.85 + 0.15 * n_species
+        per_particle *= _COMMON_SHARE + _SHARE_PER_SPECIES * n_species
         if setup.reaction:
             per_particle += 1e9 * setup.reaction.seconds_per_particle
         per_step = _STEP[k] + self.n_particles * per_particle

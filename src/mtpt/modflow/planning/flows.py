@@ -26,10 +26,9 @@ from mtpt.particles.processes.patches import rows_in
 from .gaps import Gaps
 from .links import grown
 
-# Two periods have the same flow if each flow differs by under the first share of itself, plus the
-# second share of the mean flow. Their cells' water may differ by that second share too.
-_SOLVER_ERROR = 1e-3
-_SOLVER_NOISE = 1e-4
+# Two periods have the same flow if each flow differs by less than the sum of these two shares.
+_SOLVER_ERROR = 1e-3  # of the flow itself
+_SOLVER_NOISE = 1e-4  # of the mean flow. Each cell's water may differ by this share too.
 _SAME_SOLUTE = 1e-9  # of a concentration
 # A saved step is divided until a part changes the water of a typical column by this share.
 _GREATEST_RISE = 0.02
@@ -83,6 +82,8 @@ def _signatures(
     package_numbers = np.array([names.index(name) for name in period.names], np.int64)
     for exchanges in (period.inlets, period.outlets):
         labels = package_numbers[exchanges.names] + len(names) * exchanges.boundaries
+        # The cosine gives each package and boundary a factor of its own. So the sum changes if
+        # another one takes over a cell's flow.
         labelled_flows = exchanges.flows * np.cos(labels)
         columns.append(np.bincount(exchanges.cells, exchanges.flows, n_cells))
         columns.append(np.bincount(exchanges.cells, labelled_flows, n_cells))

@@ -27,6 +27,8 @@ from .request import RunRequest
 from .seeds import SeedFinder
 from .window import WindowFinder
 
+_SAME_POROSITY = 1e-9  # the share by which rounding may set two porosities apart
+
 
 class Choices(NamedTuple):
     """An earlier run's choices hold again, so that a slight change of a value cannot tip them."""
@@ -47,9 +49,9 @@ class Group:
     choices: Choices | None = None  # of the run that is reused, if any
 
     def __post_init__(self) -> None:
-        first, *others = self.transport.species
-        for species in others:
-            if not np.allclose(species.porosity, first.porosity, rtol=1e-9, atol=0):
+        first, *further_species = self.transport.species
+        for species in further_species:
+            if not np.allclose(species.porosity, first.porosity, rtol=_SAME_POROSITY, atol=0):
                 raise ValueError(
                     f"{species.name} has another mobile porosity than {first.name}, but they react"
                     " with each other, and so share their particles. Give them the same porosity."
@@ -107,7 +109,7 @@ class Group:
 
     @cached_property
     def backgrounds(self) -> Array:
-        """For each species, the concentration that most of every layer starts with, or else NaN."""
+        """The concentration of each species that most of every layer starts with, or else NaN."""
         water = self.site.first_water
         n_layers = self.site.grid.n_layers
         layer_volumes = water.reshape(-1, n_layers).sum(axis=0)
@@ -121,7 +123,10 @@ class Group:
         return backgrounds
 
     def baseline(self, cells: Indices | slice = slice(None)) -> Array:
-        """Return the (cells, species) values from which errors count: background or start."""
+        """Return the (cells, species) values against which a plume's size is measured.
+
+        They are a species' background if it has one, and otherwise each cell's start.
+        """
         return np.where(np.isnan(self.backgrounds), self.start[cells], self.backgrounds)
 
     @property
@@ -132,7 +137,7 @@ class Group:
 
     @cached_property
     def _forced_from(self) -> Array:
-        """For each cell, the time from which a source or a reaction acts on it, or infinity."""
+        """The time from which a source or a reaction acts on each cell, or infinity."""
         times = np.full(self.site.grid.n_cells, np.inf)
         for package in self.transport.schedules:
             for time, cells in package.active_cells(self.start[:, package.species]):
@@ -244,6 +249,7 @@ class Group:
         lasting_volumes = self.history.least_volumes
         if not (seeds & (lasting_volumes > 0)).any():
             drifts = np.abs(self.ambient.values[-1] - self.start).any(axis=1)
+            # Prefer a cell that is always wet, then one without a drift, and then the largest.
             seeds[np.lexsort([lasting_volumes, ~drifts, lasting_volumes > 0])[-1]] = True
         probed = np.zeros(len(seeds), bool)
         for probe in self.request.probes:

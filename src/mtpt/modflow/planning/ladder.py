@@ -37,10 +37,11 @@ from .costs import Workload
 from .groups import Group
 from .steps import Timeline, edges_of, nearest_times
 
-# These three are resolutions.
+# These three are resolutions. Other constants are stated for the usual one, and scaled from it.
 COARSEST = 12.0
 _USUAL = 100.0
 _FINEST = 1e6
+_SEARCH_RATIO = 1.02  # A search for a resolution ends once its bounds are within this factor.
 # A kernel needs this many neighbours at the usual resolution. That grows as its square root.
 _USUAL_NEIGHBOURS = 20.0
 _FEWEST_NEIGHBOURS = 10.0
@@ -54,18 +55,24 @@ _FASTER_WATER = 0.75  # the share of the water that is slower
 _SPARE_NEIGHBOURS = 2.0, 2.0, 8.0
 _MOST_SUBSTEPS = 16
 # Where the kernels of a whole step would hold more than this many times the neighbours that they
-# need, dispersion is so fast that the step itself is shortened, by up to the last factor.
+# need, by dimension, dispersion is so fast that the step itself is shortened.
 _CROWDED = 5.0, 10.0, 10.0
-_MOST_SHORTENING = 4.0
+_MOST_SHORTENING = 4.0  # the factor by which it may be shortened
 _STEPS_PER_RESOLUTION = 1 / 3
 _EXCHANGES = 10  # of all the water, beyond which the number of steps grows with them
 _HELD_PASSAGES = 8.0  # of the water through a held cell, in a step at the usual resolution
 _ADDED_DISPERSION = 0.03  # The solids may add this share of it, at the usual resolution.
-# A wall is strong if it lets less than exp(-3) of the solute pass with the water. Solute that a
-# kernel carries across it matters once the dispersivity is over this share of the kernel's reach.
+# A wall is a zone in which a user's reaction removes solute. It is strong if it lets less than
+# exp(-3) of the solute pass with the water.
 _STRONG_WALL = 3.0
+# Solute that a kernel carries across a wall matters once the dispersivity is over this share of the
+# kernel's reach.
 _LEAK = 0.02
 _LONG_KERNEL = 1.5  # times a wall's thickness: a shorter reach carries little across it
+# A tensor may be singular. For an estimate of its kernel, its diagonal is raised by these shares.
+_SHARE_OF_DIAGONAL = 1e-6
+_SHARE_OF_TRACE = 1e-20
+_SAME_TIME = 1e-9  # the share by which rounding may set a flow's time apart from a period's end
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,10 +211,12 @@ class Ladder:
             return 1
         count = self._kernels(n_particles, dt, 0.0)[:, COUNT].mean()
         wanted_count = _SPARE_NEIGHBOURS[self.dimension - 1] * neighbours
+        # A kernel's width grows as √Δt, and so its neighbours as Δt^(d/2).
         parts = (count / wanted_count) ** (2 / self.dimension)
         return int(min(max(parts, 1), _MOST_SUBSTEPS))
 
     def _step(self, resolution: float) -> float:
+        """Return the longest step that the flow, the kernels, a wall and the solids allow."""
         dt = self._step_at_1 / self._crowding / resolution
         dt = min(dt, self._step_at_wall(resolution, dt))
         has_sorption = any(isinstance(process, Sorption) for process in self.setup.processes)
@@ -289,6 +298,7 @@ class Ladder:
 
     @cached_property
     def _moments(self) -> Array:
+        """The few times, evenly spread after the onset, at which the flow is judged."""
         onset = self.group.onset
         duration = self.group.request.times[-1] - onset
         return onset + (np.arange(_MOMENTS) + 0.5) / _MOMENTS * duration
@@ -327,10 +337,12 @@ class Ladder:
     def _kernels(self, n_particles: int, dt: float, neighbours: float) -> Array:
         """Return the kernels at the sample points, for that many particles and neighbours."""
         grid = self._first_period.grid
-        # A tensor may be singular, and this is only an estimate, so we widen its diagonal a little.
         identity = np.eye(grid.dimension)
         traces = np.einsum("nii->n", self._tensors)[:, None, None]
-        tensors = self._tensors * (1 + 1e-6 * identity) + 1e-20 * traces * identity
+        tensors = (
+            self._tensors * (1 + _SHARE_OF_DIAGONAL * identity)
+            + _SHARE_OF_TRACE * traces * identity
+        )
         walls = walls_of(self.setup.flow.domain, self._points)
         surroundings = in_cells(self._points, grid, grid.volumes.sum() / n_particles, walls)
         return kernels_of(tensors, surroundings, dt, mixing_recipe(grid.dimension, neighbours))
@@ -360,7 +372,7 @@ class Ladder:
         new_flows = np.array([spell.start for spell in group.spells if spell.has_new_flow])
         period_ends = group.site.simulation.ends
         is_new_period = np.isclose(
-            nearest_times(period_ends, new_flows), new_flows, rtol=1e-9, atol=0
+            nearest_times(period_ends, new_flows), new_flows, rtol=_SAME_TIME, atol=0
         )
         breaks = [new_flows[is_new_period]]
         if self.setup.reaction:
@@ -412,7 +424,7 @@ def _highest(is_allowed: Callable[[float], bool]) -> float:
     """Return about the highest resolution that is allowed, or else the coarsest."""
     low = COARSEST
     high = _FINEST
-    while high > 1.02 * low:
+    while high > _SEARCH_RATIO * low:
         middle = math.sqrt(low * high)
         if is_allowed(middle):
             low = middle

@@ -20,11 +20,11 @@ AIM = 0.02  # the relative L2 error of the cell means
 # Seconds by the model of `costs.py`: for all runs of a group, and for the briefest final run.
 _ALLOWED = 55.0
 _BRIEF = 1.0
-# The first trial has at most this share of the resolution that is allowed, and is at most this
-# many times finer than the coarsest.
+# The first trial has at most this share of the resolution that is allowed.
 _FIRST_TRIAL = 0.1
-_FINEST_FIRST_TRIAL = 4
-# Between the aim and the estimated error, by dimension. Noise can hide a bias that falls slowly.
+_FINEST_FIRST_TRIAL = 4  # times the coarsest resolution
+# The final run is planned for an error this many times under the aim, by dimension, since noise can
+# hide a bias that falls slowly.
 _MARGINS = 1.0, 1.5, 1.5
 _MOST_CROSSED = 0.01  # of the solute, through the window's edge
 _MOST_WIDENINGS = 3  # of the final run's window, before it becomes the whole model
@@ -33,8 +33,20 @@ _FEWEST_PARTICLES = 32  # in a trial
 # The least and the greatest factor by which the final run's resolution exceeds the last trial's.
 _LEAST_RISE = 1.3
 _MOST_RISE = 2.8
-_FAR_RISE = 1.85  # one for which another trial is made, halfway
+_FAR_RISE = 1.85  # Beyond this factor, another trial is made halfway.
 _NEAR_ENOUGH = 1.5  # times the aim: an error for which the final run is not repeated
+# A wanted error is refused early if a run would cost too much even at a resolution this many times
+# lower than seems to be needed.
+_BENEFIT_OF_DOUBT = 4
+# The wide kernels of the first two trials carry more solute to the edge than is true. So they may
+# lose this many times `_MOST_CROSSED`.
+_SLACK_OF_FIRST_TRIALS = 4
+# Another final run is dear, so its edge may have this many times more solute than a trial's.
+_SLACK_OF_FINAL_EDGE = 5
+_FAINTEST_SEEN = 0.1  # the level that a well must exceed to count as seeing the plume
+_TRACE_OF_WELL = 0.1  # The trace is lowered to this share of what the faintest such well sees,
+_LOWEST_TRACE = 0.1  # but to no less than this share of itself.
+_LEAST_RATIO = 1.25  # of two compared runs' resolutions, since equal ones show no order
 
 
 @dataclass(eq=False)
@@ -60,6 +72,7 @@ class Planner:
         return ", ".join(self.group.names)
 
     def _move_to(self, window: Mask) -> None:
+        """Make all further runs in this window."""
         if not np.array_equal(window, self._window):
             self._ladder = Ladder(self.group, self.group.setup(window))
 
@@ -132,7 +145,7 @@ class Planner:
         latest = self.runs[-1][0]
         excess = error / self._aim
         if self._request.error and len(self.runs) > 2:  # Refuse at once what is far too large.
-            self._ladder.at(latest * max(excess / 4, 1.0)).check_cost()
+            self._ladder.at(latest * max(excess / _BENEFIT_OF_DOUBT, 1.0)).check_cost()
         margin = _MARGINS[self._ladder.dimension - 1]
         # The final run takes at least twice as long as the trials.
         least = self._ladder.affordable(max(2 * self._spent, _BRIEF))
@@ -153,8 +166,7 @@ class Planner:
 
         windows = self.group.windows
         narrower = windows.narrowed(self._window, self._levels(outcome))
-        # The wide kernels of the first trials carry more solute to the edge than is true.
-        has_leaked = _has_leaked(outcome, slack=1 if len(self.runs) > 2 else 4)
+        has_leaked = _has_leaked(outcome, slack=1 if len(self.runs) > 2 else _SLACK_OF_FIRST_TRIALS)
         self._move_to(windows.widened(narrower, outcome.reach.at_edge, has_leaked))
 
     def _carry_out(self, rung: Rung, seed: Any, stage: str = "run") -> Outcome:
@@ -164,14 +176,15 @@ class Planner:
         return carry_out(rung.setup, rung.plan, seed, self.progress.tick)
 
     def _remember(self, rung: Rung, outcome: Outcome) -> None:
+        """Keep a run and the two before it, from which errors are estimated."""
         self.runs = [*self.runs[-2:], (rung.resolution, outcome)]
 
     def _levels(self, outcome: Outcome) -> Array:
-        """Return a run's levels, for a trace up to ten times less if a well sees little more."""
+        """Return each cell's highest level in a run, with a lower trace if a well sees little."""
         levels = outcome.reach.levels
         seen = np.array([np.fmax.reduce(levels[cells]) for cells in self.group.observed.values()])
-        faintest = seen[seen > 0.1].min(initial=np.inf)
-        return levels / np.clip(0.1 * faintest, 0.1, 1.0)
+        faintest = seen[seen > _FAINTEST_SEEN].min(initial=np.inf)
+        return levels / np.clip(_TRACE_OF_WELL * faintest, _LOWEST_TRACE, 1.0)
 
     def run(self, rung: Rung, seed: Any) -> tuple[Outcome, Errors]:
         """Carry out the final run. If that misses the aim widely, it counts as a trial too."""
@@ -196,8 +209,7 @@ class Planner:
         """Carry out a run, and repeat it in a wider window if solute has left this one."""
         outcome = self._carry_out(rung, seed)
         for attempt in range(1, _MOST_WIDENINGS + 1):
-            # Another run is dear, so the edge may have more solute than a trial's.
-            at_edge = outcome.reach.at_edge / 5
+            at_edge = outcome.reach.at_edge / _SLACK_OF_FINAL_EDGE
             wider = self.group.windows.widened(self._window, at_edge, _has_leaked(outcome))
             if np.array_equal(wider, self._window):
                 break
@@ -212,16 +224,18 @@ class Planner:
     def _comparable_runs(self) -> Runs:
         """Return the runs, with resolutions that allow for their windows.
 
-        A window changes the density of the particles but not the step, so it counts by half.
+        A window changes the density of the particles but not the step. So we take the geometric
+        mean of a run's own resolution and the one that has its density in the present window.
         """
         resolutions = [
             math.sqrt(resolution * self._ladder.equivalent(resolution, outcome.setup))
             for resolution, outcome in self.runs
         ]
         for k in reversed(range(len(resolutions) - 1)):
-            resolutions[k] = min(resolutions[k], resolutions[k + 1] / 1.25)
+            resolutions[k] = min(resolutions[k], resolutions[k + 1] / _LEAST_RATIO)
         return Runs(self.group, resolutions, [outcome for _, outcome in self.runs])
 
 
 def _has_leaked(outcome: Outcome, slack: float = 1.0) -> bool:
+    """Tell whether too much of any species has left through the window's edge."""
     return bool(outcome.crossed.max() > slack * _MOST_CROSSED)

@@ -51,7 +51,7 @@ class RunRequest(NamedTuple):
 
     @property
     def options(self) -> dict[str, float]:
-        """The user's number of particles, step and error, as far as any were given."""
+        """The options that the user has given, among the particles, the step and the error."""
         options = {"n_particles": self.n_particles, "dt": self.dt, "error": self.error}
         return {name: value for name, value in options.items() if value is not None}
 

@@ -27,9 +27,8 @@ from .links import Links
 _DRIFT_TIMES = 8  # after the start, at which a drift is kept
 _MOST_SECOND_ORDER = 0.5  # of a drift. With more, it is hardly better than none.
 _FAINT = 0.05  # of a contrast. The few particles that cross it could not show a cell any better.
-# In L2, as shares of the plume: the error of all drifts, and the changes that are left out.
-_ERROR_OF_DRIFTS = 0.02
-_LEFT_OUT = 0.003
+_ERROR_OF_DRIFTS = 0.02  # of the plume, in L2: the error that all drifts together may have
+_LEFT_OUT = 0.003  # of the plume, in L2: the changes that may be left out altogether
 _LEAST_SAVING = 0.05  # of the model's water. To save less, no cell that changes is left out.
 _LEEWAY = 2  # times those errors, which a run with other values may have in an earlier window
 

@@ -7,18 +7,20 @@ from itertools import pairwise
 
 import numpy as np
 
+from mtpt.modflow.running.water_table import TIME_ROUND_OFF
 from mtpt.particles.arrays import Array
 
 from .request import joined_times
 
 # Saved times between two evaluated ones are interpolated. That is right to about 0.5% if the time
-# between the two is under this share of the plume's age, and if a front moves by under this share
-# of its standard deviation in it.
+# between the two is under this share of the plume's age,
 _SHARE_OF_AGE = 0.25
+# and if a front moves by under this share of its standard deviation in that time.
 _SHARE_OF_WIDTH = 0.4
 _LONGEST_GAP = 4  # steps between two evaluated times, so that a finer run interpolates better
 _WIDTH_IN_A_CELL = 0.5  # Cell means give even a sharp front about this standard deviation.
 _MOST_CHANGES = 50  # of the sources, at each of which a step ends. More count as a steady change.
+_STEP_ROUND_OFF = 1e-6  # of a step: so small an excess adds no further step
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,7 @@ class Timeline:
         lengths = np.diff(stops)
         stretches = np.searchsorted(turning_points, stops[:-1], side="right") - 1
         longest = np.minimum(dt, np.diff(turning_points)[stretches] / fewest_steps)
-        counts = np.ceil(lengths / longest - 1e-6).clip(min=1)
+        counts = np.ceil(lengths / longest - _STEP_ROUND_OFF).clip(min=1)
         idle_counts = np.ceil(lengths / self.idle_dt).clip(1, counts)
         return stops, np.where(stops[1:] <= self.onset, idle_counts, counts), evaluated
 
@@ -96,7 +98,9 @@ class Timeline:
                 reach = time + min(gap, _LONGEST_GAP * dt)
                 if reach >= end:
                     break
-                last_in_reach = np.searchsorted(saved, reach * (1 + 1e-12), side="right") - 1
+                last_in_reach = (
+                    np.searchsorted(saved, reach * (1 + TIME_ROUND_OFF), side="right") - 1
+                )
                 time = float(saved[max(last_in_reach, following)])
                 if time >= end:
                     break

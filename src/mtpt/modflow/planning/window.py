@@ -71,6 +71,7 @@ class WindowFinder:
         """Whether each of the (cells, sides) sides leads to water that solute can enter."""
         is_open = self.links.beyond >= 0
         start = self.ambient.start
+        # A cell's last two sides are its bottom and its top.
         beyond = self.links.beyond[:, -2:]
         drifts = self.ambient.values[-1] != start
         is_contact = ((start[beyond] != start[:, None]) & drifts[beyond]).any(axis=2)

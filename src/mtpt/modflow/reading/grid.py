@@ -11,9 +11,9 @@ from mtpt.particles.geometry.rectilinear import Rectangles
 
 from .packages import GwtModel, Package
 
-# Input files round their numbers. Lengths may differ by the first share of their size, and
-# elevations also by the second share of their range.
-_ROUNDING, _ROUNDING_OF_RANGE = 1e-5, 1e-6
+# Input files round their numbers. So two grids may differ by these shares.
+_ROUNDING = 1e-5  # of a length or an elevation
+_ROUNDING_OF_RANGE = 1e-6  # of the range of the elevations, in addition
 _SHIFT = 1e-3  # of a cell's width, by which the vertices of a DISV grid may differ
 
 

@@ -34,6 +34,7 @@ from .ssm import SsmPackages
 
 _TIME_UNITS = "seconds", "minutes", "hours", "days", "years"
 _STILL = 0.01  # the share by which each cell's water may change, if the water table is to be still
+_ROUND_OFF = 1e-9  # of a time, or of a full cell's saturation
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +140,7 @@ def _read_flow(
     ssm = SsmPackages(simulation.models.values(), grid, simulation.periods.n_periods, is_coupled)
     steps, ends = flow_steps(simulation, files)
     # A step that ends with its period belongs to that period, in spite of any rounding.
-    transport_periods = np.searchsorted(simulation.ends * (1 + 1e-9), ends)
+    transport_periods = np.searchsorted(simulation.ends * (1 + _ROUND_OFF), ends)
 
     def contents(k: int, term: Term) -> Contents:
         return Contents(
@@ -176,7 +177,8 @@ def _highest_saturation(domain: FlowDomain, first_volumes: Array, pore_volumes: 
     for period in domain.periods:
         volumes = np.maximum(volumes, period.grid.volumes)
     saturation = np.divide(volumes, pore_volumes, out=np.ones(len(volumes)), where=volumes > 0)
-    return np.where(saturation > 1 - 1e-9, 1.0, saturation)  # Full cells keep their exact values.
+    # Full cells keep their exact values.
+    return np.where(saturation > 1 - _ROUND_OFF, 1.0, saturation)
 
 
 def with_whole_cells(

@@ -13,6 +13,7 @@ from mtpt.particles.arrays import Array, Mask
 
 from .packages import GwtModel, Package
 
+_SAME_RETARDATION = 1e-9  # the share by which rounding may set two species' R apart
 _MST_ARRAYS = ["POROSITY", "DECAY", "DECAY_SORBED", "BULK_DENSITY", "DISTCOEF", "SP2"]
 _DISPERSIVITIES = ["ALH", "ALV", "ATH1", "ATH2", "ATV"]
 ARRAY_NAMES = {
@@ -87,7 +88,10 @@ def shared_retardation(all_species: list[Species]) -> Array | None:
         1 + species.reactions.solids * species.reactions.distcoef / species.porosity
         for species in all_species
     ]
-    if all(np.allclose(factors, all_factors[0], rtol=1e-9, atol=0) for factors in all_factors[1:]):
+    if all(
+        np.allclose(factors, all_factors[0], rtol=_SAME_RETARDATION, atol=0)
+        for factors in all_factors[1:]
+    ):
         return all_factors[0]
     return None
 
@@ -160,9 +164,9 @@ def read_species(model: GwtModel, grid: ModelGrid) -> Species:
 
 def species_of(name: str, arrays: list[GridData]) -> Species:
     """Check the arrays of a model's packages, of which IC and MST come first."""
-    ic, mst, *others = arrays
-    ists = [data for data in others if data.package.kind == "IST6"]
-    dsp = next((data for data in others if data.package.kind == "DSP6"), None)
+    ic, mst, *optional_arrays = arrays
+    ists = [data for data in optional_arrays if data.package.kind == "IST6"]
+    dsp = next((data for data in optional_arrays if data.package.kind == "DSP6"), None)
     immobile = [_immobile_zone(ist) for ist in ists]
     mobile_share = 1 - sum((ist.values("VOLFRAC") for ist in ists), mst.zeros())
     if mobile_share.min() <= 0:

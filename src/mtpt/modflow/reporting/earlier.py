@@ -137,6 +137,7 @@ def _looks_like_ours(path: Path, ending: str, dataset: Any) -> bool:
     with path.open("rb") as file:
         start = file.read(256)
     if ending == ".png":
+        # These four bytes of a PNG file are its width.
         return int.from_bytes(start[16:20]) == _PICTURE_WIDTH and b"Matplotlib" in start
     if not start.startswith(_BEGINNINGS[ending]):
         return False

@@ -15,6 +15,7 @@ import numpy as np
 from mtpt.modflow.flow_model.ages import NamedFiles, files_named
 from mtpt.modflow.flow_model.binary import ARRAY_HEADER
 from mtpt.modflow.reading.site import Site
+from mtpt.modflow.running.water_table import TIME_ROUND_OFF
 from mtpt.particles.core.warnings import ResolutionWarning, warn
 from mtpt.particles.results.files import drafting
 from mtpt.particles.results.spreadsheets import with_apostrophes
@@ -189,7 +190,7 @@ def _write_concentrations(results: Results, k: int, path: Path) -> None:
     period_starts = periods.edges
     times = results.times[1:]
     # A time that ends a period belongs to that period, in spite of any rounding.
-    period_of_time = np.searchsorted(periods.ends * (1 + 1e-12), times)
+    period_of_time = np.searchsorted(periods.ends * (1 + TIME_ROUND_OFF), times)
     with path.open("wb") as file:
         for n, (time, period) in enumerate(zip(times, period_of_time, strict=True)):
             step = 1 + n - np.searchsorted(period_of_time, period)

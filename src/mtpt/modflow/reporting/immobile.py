@@ -22,16 +22,16 @@ class ImmobileResult(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Its name in the user's `IMMOBILE`."""
+        """The species' name in the user's `IMMOBILE`."""
         return self.reaction.survey.immobile.names[self.k]
 
     @property
     def terms(self) -> Terms:
-        """The mass of the only term of its budget, at each saved time."""
+        """The mass of the only term of the species' budget, at each saved time."""
         return {(Account(self.reaction.name), REACTED): self._at_saved_times("reacted")}
 
     def totals(self) -> dict[str, Array]:
-        """Return its masses at each saved time, by the columns of the budget."""
+        """Return the species' masses at each saved time, by the columns of the budget."""
         start = self.reaction.survey.immobile.start[:, self.k]
         stored = self.part.group.history.most_volumes @ start + self._at_saved_times("gained")
         totals = dict.fromkeys([ENTERED, LEFT, "dissolved", "sorbed"], np.zeros(len(stored)))

@@ -58,7 +58,7 @@ def _find(parts: list[GroupResult], name: str) -> tuple[GroupResult, int]:
 
 
 class SpeciesResult(NamedTuple):
-    """A species' result is that of number k in its group."""
+    """A species' result is its share of its group's run. `k` is its number in the group."""
 
     part: GroupResult
     ledger: Ledger
@@ -66,16 +66,16 @@ class SpeciesResult(NamedTuple):
 
     @property
     def name(self) -> str:
-        """The name of its transport model."""
+        """The name of the species' transport model."""
         return self.part.group.names[self.k]
 
     @property
     def terms(self) -> Terms:
-        """The mass of each term of its budget, at each saved time."""
+        """The mass of each term of the species' budget, at each saved time."""
         return {term: masses[:, self.k] for term, masses in self.ledger.terms.items()}
 
     def totals(self) -> dict[str, Array]:
-        """Return its masses at each saved time, by the columns of the budget."""
+        """Return the species' masses at each saved time, by the columns of the budget."""
         stored = self.ledger.stored[:, self.k]
         totals = {kind: np.zeros(len(stored)) for kind in (ENTERED, LEFT, REACTED)}
         for (_, kind), masses in self.terms.items():
@@ -85,7 +85,7 @@ class SpeciesResult(NamedTuple):
         return totals | {"stored": stored} | parts
 
     def errors(self) -> dict[tuple[str, str], float]:
-        """Return its relative errors, by a quantity and a name. NaN stands for no plume."""
+        """Return the species' relative errors, by quantity and name. NaN stands for no plume."""
         k = self.k
         errors = self.part.errors
         if isinstance(errors, PlannedErrors):
@@ -107,7 +107,7 @@ class SpeciesResult(NamedTuple):
         return {key: known.get(key[0], {}).get(key[1], np.nan) for key in keys}
 
     def summary(self) -> Iterator[str]:
-        """Yield the lines that state its estimated errors."""
+        """Yield the lines that state the species' estimated errors."""
         errors = self.errors()
         plume_error = errors[PLUME, ""]
         is_reused = isinstance(self.part.errors, PlannedErrors)
@@ -146,6 +146,7 @@ class SpeciesResult(NamedTuple):
 
 
 def percent(error: float, if_unknown: str = "unknown") -> str:
+    """Return a relative error as a percentage, with no more digits than an estimate deserves."""
     if not np.isfinite(error):
         return if_unknown
     if error < 1e-3:

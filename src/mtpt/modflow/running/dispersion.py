@@ -21,7 +21,7 @@ from mtpt.particles.transfer.adaptive.widths import Recipe
 from mtpt.particles.transfer.default import default_recipe
 from mtpt.particles.transfer.schemes import RecipeScheme
 
-_MOST_ANISOTROPY = 1000  # that mass transfer takes alone
+_MOST_ANISOTROPY = 1000  # the ratio of two dispersivities up to which no walk is needed
 _LEEWAY = 4  # times that, if an earlier run without a walk is repeated with other values
 _DIFFC, _ALH, _ATH1, _ATH2, _ALV, _ATV = range(6)  # the columns of a species' dispersion
 # A line has only a longitudinal dispersivity, which is ALV if the line is vertical.

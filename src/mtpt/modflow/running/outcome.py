@@ -60,11 +60,11 @@ class Outcome:
     snapshots: list[Snapshot]  # at the plan's evaluated times
     # The (evaluated times, species) masses of CNC, SRC and the reactions, since the start.
     terms: Terms
-    imbalance: Array  # (evaluated times, species): of the particles' own budget
+    imbalance: Array  # (evaluated times, species): the mass that the particles' budget leaves open
     # The water of the outlets, of storage and of the water table. These curves have its departure
     # from the ambient concentration.
     exchanges: Mapping[Term, Curve]
-    lost: Curve  # the same for the particles that have left by the window's edge
+    lost: Curve  # the departure of the particles that have left by the window's edge
     wells: Mapping[str, Curve]  # by the name of each observation well and each probe
     reach: Reach
 
@@ -74,7 +74,7 @@ class Outcome:
         return self._between_snapshots(times, known, self.setup.ambient)
 
     def immobile_means(self, times: Array) -> Array:
-        """Return the same for the immobile species, which keep their start outside the window."""
+        """Return the `means` of the immobile species, which keep their start outside the window."""
         reaction = self.setup.reaction
         if not (reaction and reaction.survey.immobile.names):
             return np.empty((len(times), len(self.plan.window), 0))
@@ -113,7 +113,7 @@ class Outcome:
 
     @property
     def crossed(self) -> Array:
-        """For each species, the share of its plume's mass that has crossed the window's edge."""
+        """The share of each species' plume, by mass, that has crossed the window's edge."""
         involved = self.reach.most_mass.copy()
         for (_, kind), curve in self.exchanges.items():
             if kind == LEFT:

@@ -8,6 +8,7 @@ from mtpt.particles.geometry.points import even_sequence, sums_by_group
 
 # The rings of cells around a contrast, within which particles may make up for a layer's mass.
 _MOST_RINGS = 8
+_ROUND_OFF = 1e-9  # of a layer's mass: less need not be made up for
 
 
 def filled(grid: Grid, start: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -54,6 +55,6 @@ def _with_true_mass(grid: Grid, start: Array, cells: Indices) -> Array:
         shares = np.divide(missing, total_room, out=np.zeros(missing.shape), where=total_room != 0)
         values = (values + shares.clip(0, 1)[layers] * room).clip(lowest[cells], highest[cells])
         is_settled = (shares < 1) & (total_room != 0)
-        if (is_settled | (np.abs(missing) <= 1e-9 * np.abs(true_sums))).all():
+        if (is_settled | (np.abs(missing) <= _ROUND_OFF * np.abs(true_sums))).all():
             break
     return values

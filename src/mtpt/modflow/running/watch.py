@@ -19,14 +19,14 @@ from .sampling import CellSampler
 from .setup import Setup
 
 _WELL_PLACES = 4096  # at which all observation wells together are sampled, if they are many
+_FEWEST_WELL_PLACES = 4  # for each well
 _LOOKS = 24  # at where the solute is, in a run of many steps
 _TRACED = 2048  # particles that are traced back in a look
 _BETWEEN_LOOKS = 0.2, 0.4, 0.6, 0.8  # the shares of the time since a look, to trace them back by
-# A trace of solute is a departure below which the water holds this share of the plume's mass. It
-# is at most the second share of the plume's typical departure, and a fifth of the way to a limit.
+# A trace of solute is a departure below which the water holds this share of the plume's mass.
 _TRACE_OF_MASS = 0.005
-_TRACE_OF_TYPICAL = 4e-3
-TRACES_TO_LIMIT = 5
+_TRACE_OF_TYPICAL = 4e-3  # A trace is at most this share of the plume's typical departure.
+TRACES_TO_LIMIT = 5  # At least this many traces lie between a cell's start and a user's limit.
 _SAMPLE = 20_000  # particles from which to find a trace
 _NEAR_CONTACT = 0.25  # of a cell's height
 _ROUND_OFF = 1e-9  # of a concentration: a smaller departure is none
@@ -53,7 +53,7 @@ class Watch:
         self._latest_means = setup.ambient.start[self._cells]
         self._latest_rough_means = self._latest_means
         well_cells, self._well_rows = np.unique(list(setup.wells.values()), return_inverse=True)
-        most_places = max(_WELL_PLACES // max(len(well_cells), 1), 4)
+        most_places = max(_WELL_PLACES // max(len(well_cells), 1), _FEWEST_WELL_PLACES)
         self._well_sampler = CellSampler(well_cells.astype(np.int64), setup.strata, most_places)
 
         self.snapshots: list[Snapshot] = []
@@ -142,7 +142,11 @@ def _means(sampler: CellSampler, context: Context, fallback: Array) -> Array:
 
 
 class Reach:
-    """The reach says where a run's plume has been. Its levels count in traces of solute."""
+    """The reach says where a run's plume has been.
+
+    A departure is a concentration less the ambient one. A level is the size of a departure over
+    that of a trace of solute, so water matters from the level 1 on.
+    """
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
@@ -208,6 +212,7 @@ class Reach:
         return (sizes / np.minimum(traces, to_limits / TRACES_TO_LIMIT)).max(axis=1)
 
     def _look_at_edge(self, context: Context, levels: Array) -> None:
+        """Note the level of the particle nearest to each side in the window's edge."""
         grid = context.grid
         cells, sides = np.nonzero(self._setup.edge & (grid.volumes > 0)[:, None])
         if grid.dimension == 1:
@@ -217,6 +222,7 @@ class Reach:
         np.maximum.at(self.at_edge, cells, np.where(nearest >= 0, levels[nearest], 0.0))
 
     def _mark(self, cells: Indices, levels: Array) -> None:
+        """Raise the highest level of each of these cells to that of the points in it."""
         highest = np.full(len(self.levels) + 1, -1.0)  # The last entry is for points in no cell.
         np.maximum.at(highest, cells, levels)
         self.levels = np.fmax(self.levels, np.where(highest < 0, np.nan, highest)[:-1])
@@ -234,5 +240,6 @@ def _trace(sizes: Array, greatest_sum: float) -> float:
     sample = np.sort(sizes[:: len(sizes) // _SAMPLE + 1])
     sums_below = np.cumsum(sample) * len(sizes) / len(sample)
     by_mass = sample[min(int(np.searchsorted(sums_below, negligible)), len(sample) - 1)]
+    # The typical departure is the mean by mass, in which clean water does not count.
     typical = float(sizes @ (sizes / total))
     return min(by_mass or math.inf, _TRACE_OF_TYPICAL * typical * greatest_sum / total)

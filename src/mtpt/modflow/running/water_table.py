@@ -26,7 +26,7 @@ from mtpt.particles.geometry.points import sums_by_group
 from .accounts import ENTERED, LEFT, Account, Term
 from .sampling import CellSampler
 
-# A time within this share of a period's start or end is that time, but for rounding.
+# Rounding may change a time by this share, which must not move it past the end of a period or step.
 TIME_ROUND_OFF = 1e-12
 
 

@@ -50,6 +50,7 @@ def nearest_few(
     width = extents.max()
     most_bins = _MOST_BINS * len(points)
     proportions = np.array([_BINS_ALONG_X, 1, 1])
+    # Narrow the bins by a tenth at a time, until they would be too many.
     while np.ceil(extents * proportions / width * 1.1).prod() <= most_bins:
         width /= 1.1
     bin_counts = np.ceil(extents * proportions / width).astype(np.int64)

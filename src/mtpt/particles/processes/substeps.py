@@ -106,6 +106,7 @@ def affordable_substeps(substeps: float, movement: Movement) -> int:
         fewest = 0.0 if movement.hop == _HOP_OF_WALKERS else substeps * _LEAST_SHARE_OF_SUBSTEPS
         harmless = math.floor(min(_MOST_ADDED / added, substeps + 1))
         substeps = min(substeps, max(harmless, fewest))
+    # Round-off must not add a substep.
     return max(math.ceil(min(substeps, _MOST_SUBSTEPS) - 1e-6), 1)
 
 

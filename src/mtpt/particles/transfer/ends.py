@@ -36,6 +36,8 @@ def lattice_ends(context: Context) -> Iterator[End]:
         last_two = np.argpartition(distances, 1)[:2]
         spacing = particles.volume / grid.densities[side * (grid.n_cells - 1)]
         gap, next_gap = distances[last_two] / spacing
+        # To within a tenth of a spacing, the last particle must lie no more than one spacing from
+        # the end, and the next one spacing further.
         if gap < 1.1 and abs(next_gap - gap - 1) < 0.1:
             # These are the weights of the trapezoidal rule, with its last line drawn on to the end.
             extra_water = np.array([gap + gap**2 / 2 - 0.5, -(gap**2) / 2])

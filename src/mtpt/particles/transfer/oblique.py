@@ -10,7 +10,7 @@ from mtpt.particles.geometry.walls import Walls
 
 @dataclass(frozen=True, eq=False)
 class ObliqueWalls(Walls):
-    """These walls mirror along D n, for the normal n. None of them is periodic.
+    """Oblique walls mirror along D n, for the normal n. None of them is periodic.
 
     In the coordinates that make the kernel round, that is a plain mirror, so no solute passes.
     Those coordinates skew the corners, which therefore get no images of images.

@@ -16,10 +16,9 @@ from .steps import TINY, Field, Move, magnitudes, scale_noise
 
 # A step has passed over a slow layer if D on the way is under this share of D at both its ends.
 _SLOW_LAYER = 0.5
-# Tensors of the magnitude 1 are alike if no entries differ by more than the first number, and
-# singular if an eigenvalue is under the second. Both leave room for round-off.
-_SAME_SHAPE = 1e-7
-_SINGULAR = 1e-6
+# These two limits are for tensors of the magnitude 1, and leave room for round-off.
+_SAME_SHAPE = 1e-7  # Tensors are alike if no entries differ by more.
+_SINGULAR = 1e-6  # A tensor is singular if an eigenvalue is less.
 
 
 def metropolis_substep(

@@ -22,11 +22,10 @@ from .euler import euler_substep
 from .metropolis import are_steps_reversible, metropolis_substep
 from .steps import Field, Move
 
-# These are relative errors of the effective D. The walk aims at the first, repeats a substep whose
-# error is over the second, and warns if the mean error of a run is over the third.
+# These are relative errors of the effective D.
 _AIMED_ERROR = 0.01
-_REPEATED_ERROR = 2 * _AIMED_ERROR
-_WARNED_ERROR = 0.03
+_REPEATED_ERROR = 2 * _AIMED_ERROR  # A substep with a larger error is repeated.
+_WARNED_ERROR = 0.03  # A run with a larger mean error gets a warning.
 # The estimated error of this many particles or fewer is too noisy to repeat a substep for.
 _FEW_PARTICLES = 100
 

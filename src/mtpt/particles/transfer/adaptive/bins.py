@@ -61,6 +61,7 @@ def sort_particles(points: Array, sample_kernels: Array) -> SortedParticles:
     sine = math.sin(angle)
     turned = np.empty((dimension, count))
     corner, extents = _turn(points, cosine, sine, turned)
+    # Points in a plane, or all at one place, still need bins of some width.
     extents = np.maximum(extents, 1e-9 * extents.max() or 1.0)
     counts = np.ones(3)
     counts[:dimension] = np.ceil(extents[:dimension] / widths.clip(1e-6 * extents[:dimension]))
