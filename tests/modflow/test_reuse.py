@@ -145,7 +145,7 @@ def test_wells_follow_the_dispersivities(source, tmp_path):
     packages = wells((0, 7, 12), (0, 7, 16)) | {source: {"stress_period_data": cells}}
     on_uniform_flow(tmp_path, (1, 14, 22), 12.0, dsp={"alh": 1.0, "ath1": 0.2}, **packages)
     case = mtpt.read_gwt(tmp_path)
-    base = case.run(6000, 0.75, **QUIET)
+    base = case.run(12000, 0.75, **QUIET)
     assert_smooth(base, lambda k: case.with_values("plume", alh=k).run(reuse=base, **QUIET))
     assert_smooth(base, lambda k: case.with_values("plume", ath1=0.2 * k).run(reuse=base, **QUIET))
 
@@ -175,7 +175,7 @@ def test_a_slow_drift_stays_where_it_was(tmp_path):
     stronger = case.with_values("plume", diffc=1.21e-3).run(reuse=base, **QUIET)
     far = [results.to_xarray().concentration[-1, 0, 0, 25] for results in (base, stronger)]
     assert far[1] == pytest.approx(1.1 * far[0])
-    with pytest.raises(ValueError, match="outside the window"):
+    with pytest.raises(ValueError, match="window of the reused run"):
         case.with_values("plume", diffc=0.5).run(reuse=base, **QUIET)
 
 
