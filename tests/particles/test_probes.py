@@ -95,3 +95,12 @@ def test_a_point_among_random_particles_reads_a_parabola_exactly(dimension, rng)
     field = np.sum((x + 0.3) ** 2, axis=1)
     end = mtpt.simulate(x, field, Probe("port", *[0.5] * dimension), dt=1, duration=1)
     assert end.breakthrough().concentration[0] == pytest.approx(0.64 * dimension, rel=1e-3)
+
+
+@pytest.mark.parametrize(("dimension", "count"), [(2, 5000), (3, 20_000)])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plane_gives_a_narrow_plume_its_true_share_among_random_particles(dimension, count, seed):
+    x = np.random.default_rng(seed).random((count, dimension))
+    plume = np.exp(-0.5 * ((x[:, 1] - 0.4) / 0.1) ** 2)
+    mean = seen(x, plume, mtpt.Box(0, 1), Probe("fence", x=0.5))
+    assert mean == pytest.approx(0.1 * np.sqrt(2 * np.pi), abs=0.005)

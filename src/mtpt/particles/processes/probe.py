@@ -12,11 +12,16 @@ from mtpt.particles.core.budget import Passage
 from mtpt.particles.core.context import Change, Context
 from mtpt.particles.core.process import BuiltIn
 from mtpt.particles.core.splitting import OBSERVES
+from mtpt.particles.geometry.points import even_sequence
+from mtpt.particles.geometry.walls import outside
 
 # A parabola is fitted to this many particles around a point, by dimension.
 _FITTED_PARTICLES = 4, 12, 24
 # This many particles smooth the noise of a random walk, and show whether there is water at all.
 _MANY_PARTICLES = 32
+# A line or a plane is sampled at this many places for each particle. The nearest few share each.
+_PLACES_PER_PARTICLE = 8
+_SHARING_PARTICLES = 6
 _FEWEST_TO_JUDGE = 8  # Fewer particles cannot show that a probe lies outside the water.
 # These penalties on a fit's slopes and curvatures decide what too few rows of a lattice leave open.
 _PENALTIES = 0.0, 1e-9, 1e-4
@@ -113,7 +118,45 @@ class Probe(BuiltIn[None]):
         if len(axes) == 1 and (len(extents) > 1 or not degree):
             fluxes = np.abs(context.water.velocity(particles.points[near])[:, axes[0]])
             weights = fluxes if fluxes.any() else weights
+        if degree and len(axes) < len(extents):
+            weights = weights * self._water_along(particles.points[near], context)
         return _fitted(offsets[near], particles.values[near], weights, degree)
+
+    def _water_along(self, points: Array, context: Context) -> Array:
+        """Return for how much of a line's or a plane's water each of the nearest particles stands.
+
+        By chance, some parts of the probe have more of these particles than others. Equal weights
+        would therefore make the mean of a narrow plume jump from step to step.
+        """
+        from scipy.spatial import KDTree  # Slow to import, and not needed by every run.
+
+        axes, place = self._place
+        free_axes = [axis for axis in range(points.shape[1]) if axis not in axes]
+        lengths = np.ptp(points[:, free_axes], axis=0)
+        # The rows of a lattice share their coordinates, and have equal weights as they are.
+        is_lattice = 2 * len(np.unique(points[:, free_axes[0]])) <= len(points)
+        if is_lattice or len(points) <= _SHARING_PARTICLES or not lengths.all():
+            return np.ones(len(points))
+        # The outermost particles also stand for a little water beyond them.
+        margins = lengths / len(points) ** (1 / len(free_axes))
+        lower = points[:, free_axes].min(axis=0) - margins
+        shares = even_sequence(np.arange(_PLACES_PER_PARTICLE * len(points)), len(free_axes))
+        places = np.empty((len(shares), points.shape[1]))
+        places[:, axes] = place
+        places[:, free_axes] = lower + shares * (lengths + 2 * margins)
+        walls = context.walls
+        places = places[~outside(places, walls.lower, walls.upper) & context.space.holds(places)]
+        if not len(places):
+            return np.ones(len(points))
+
+        water = np.ones(len(places))
+        if not context.space.is_uniform:
+            water = context.grid.densities[context.grid.nearest(places)[0]]
+        tree = KDTree(points[:, free_axes] / lengths)
+        _, owners = tree.query(places[:, free_axes] / lengths, _SHARING_PARTICLES)
+        return np.bincount(owners.ravel(), water.repeat(_SHARING_PARTICLES), len(points)).astype(
+            float
+        )
 
     def _fit_size(self, extents: Array, context: Context) -> tuple[int, int]:
         """Return to how many particles a polynomial is fitted, and its degree."""
