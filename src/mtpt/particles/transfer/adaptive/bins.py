@@ -65,7 +65,8 @@ def sort_particles(points: Array, sample_kernels: Array) -> SortedParticles:
     extents = np.maximum(extents, 1e-9 * extents.max() or 1.0)
     counts = np.ones(3)
     counts[:dimension] = np.ceil(extents[:dimension] / widths.clip(1e-6 * extents[:dimension]))
-    while math.prod(counts) > _MOST_BINS * count:
+    # This rounding leaves three bins as they are.
+    while counts.max() > 3 and math.prod(counts) > _MOST_BINS * count:
         counts = np.ceil(counts / 1.3 - 0.25)
     bins = Bins(cosine, sine, corner, extents / counts, counts.astype(np.int64))
     particles = SortedParticles(
