@@ -107,7 +107,7 @@ def test_a_run_stays_ours_if_it_is_copied_under_another_name(run):
 @pytest.mark.parametrize("by_release", [False, True])
 def test_a_dataset_that_the_user_has_derived_is_not_ours(by_release, run):
     if by_release:
-        copy_of("written_by_0.4/tank", "earlier")
+        copy_of("written_by_0.3/tank", "earlier")
     else:
         run("--out", "earlier/plume.nc")
     xarray.load_dataset("earlier/plume.nc").isel(time=[-1]).to_netcdf("plume.nc", engine="scipy")
@@ -137,7 +137,7 @@ def test_an_earlier_result_that_the_model_reads_is_not_removed(run, tmp_path):
 
 @pytest.mark.parametrize("name", ["tank", "two_species"])
 def test_the_files_of_release_0_4_are_replaced(name, run):
-    for path in copy_of(f"written_by_0.4/{name}", "earlier").iterdir():
+    for path in copy_of(f"written_by_0.3/{name}", "earlier").iterdir():
         path.rename(path.name)
     run()
     assert files().keys() == USUAL
@@ -147,7 +147,7 @@ def test_the_files_of_release_0_4_are_replaced(name, run):
     "name", ["plume.nc", "plume.png", "plume.ucn", "plume.geojson", *sorted(TABLES)]
 )
 def test_a_file_among_those_of_release_0_4_may_be_the_users(name, run):
-    for path in copy_of("written_by_0.4/tank", "earlier").iterdir():
+    for path in copy_of("written_by_0.3/tank", "earlier").iterdir():
         path.rename(path.name)
     make_newer(Path(name))
     assert_refused(run, name, *LIMIT)

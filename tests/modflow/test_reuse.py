@@ -262,7 +262,7 @@ def test_a_run_may_replace_the_file_that_it_reuses(command, folder):
 
 
 def test_a_file_without_a_plan_gets_a_clear_message(command, first):
-    released = next((SAVED / "written_by_0.4").rglob("*.nc"))
+    released = next((SAVED / "written_by_0.3").rglob("*.nc"))
     Path("text.nc").write_text("no NetCDF")
     xr.Dataset().to_netcdf("foreign.nc", engine="scipy")
     plan = json.loads(first._kept.to_json())

@@ -1,7 +1,7 @@
 """What an earlier run's NetCDF file tells: its plan, and which files beside it are that run's.
 
 The NetCDF file lists the files of its run, itself among them, with a checksum of each. A file that
-has been changed since then is the user's. The NetCDF files of mtpt 0.4 and earlier have no such
+has been changed since then is the user's. The NetCDF files of mtpt 0.3 and earlier have no such
 list, so the files of those runs are known by their contents and their times.
 """
 
