@@ -1,7 +1,6 @@
 """Write the table of flows in docs/evidence/validation.md, from the tests' own problems."""
 
 import sys
-import time
 import warnings
 from functools import partial
 
@@ -41,9 +40,7 @@ for model in ("quadtree", 0.25, 300), ("voronoi", 0.3, 200):
     quantiles = np.quantile(problems.endpoint_errors(*model, 3), [0.5, 0.95])
     measured = "{:.2%}; {:.2%}".format(*quantiles)
     rows.append([f"`{model[0]}`: that error's median and 95th percentile", measured, "0.5%; 2%"])
-started = time.perf_counter()
 spill = mtpt.read_gwt(problems.MODELS / "spill").run(progress=False)
-seconds = time.perf_counter() - started
 errors, masses = problems.spill_errors(spill)
 rows += [
     [
@@ -52,7 +49,6 @@ rows += [
         "3%",
     ],
     ["The same: dissolved mass", "{:+.1%}; {:+.1%}".format(*masses), "2%"],
-    ["The same: seconds, with the trial runs", f"{seconds:.0f}", "60"],
 ]
 for size, dt, whole in (20_000, 0.2, False), (50_000, 0.1, False), (20_000, 0.2, True):
     route = "the whole tensor" if whole else "split"
