@@ -220,7 +220,6 @@ if __name__ == "__main__":
         "mf6rtm, 0.5 m cells, 120 steps": by_mf6rtm(2, 120),
     }
     by_mtpt("--particles", 100, "--dt", 10)  # This compiles the code.
-    runs["mtpt, N = 2,000"] = by_mtpt("--particles", 2000)
     runs["mtpt, by default"] = by_mtpt()
     rows = [
         (name, errors(computed, expected), f"{seconds:.0f}")
