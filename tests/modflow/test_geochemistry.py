@@ -54,7 +54,7 @@ def test_positions_are_model_coordinates_in_a_line(axis, tmp_path):
         return {"plume": concentrations["plume"] + dt * ((along > 4) & (along < 5))}
 
     results = uniform(tmp_path, tuple(shape), 2.0).run(reactions=react, **QUICK)
-    assert last_row(results, "plume").stored == pytest.approx(0.25 * 2, rel=0.02)
+    assert last_row(results, "plume").reacted == pytest.approx(-0.25 * 2, rel=0.02)
     across = np.delete(seen[-1], axis, axis=1)
     np.testing.assert_allclose(across - np.delete([0.5, 0.5, -0.5], axis), 0, atol=1e-9)
 
