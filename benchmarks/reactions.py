@@ -94,7 +94,7 @@ def branching():
 def site_chain():
     simulation = models.site_chain(SITE, RESULTS / "site")
     ours, seconds = run(simulation, models.LINKS)
-    expected = np.load(SITE / "reference.npz")["concentration"][3][:, ::-1]
+    expected = np.load(SITE / "walk.npz")["concentration"][1][:, ::-1]
     water = mtpt.read_gwt(SITE).flow.domain.period(1).grid.volumes.reshape(53, 24, 3).T[::-1]
     error = gap(ours.tce.sel(time=7305).values, expected, water)
     return "That chain of three on `site`", f"{error:.1%} for the parent", f"{seconds:.0f}"
