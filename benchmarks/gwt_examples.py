@@ -186,7 +186,7 @@ EXAMPLES = {
         "Column, immobile zone, production",
         {None: finer(((1, 1, 3), 3000), ((1, 1, 6), 12_000))},
     ),
-    "mt3dms-p03": ("Well in 2D", {None: point(1000 / 0.3, 1 / 3, (10, 3, 3), 366)}),
+    "mt3dms-p03": ("Well in 2D", {None: extrapolated(6, 9)}),
     "mt3dms-p05": ("Radial flow, held cell", {None: finer(((1, 5, 5), 270), ((1, 9, 9), 810))}),
     "mt3dms-p09": ("Two wells, a block of low K", {None: extrapolated(12, 18)}),
     "mt3dms-p07": ("Well in 3D", {None: point(50 / 0.2, 1 / 6, (10, 3, 3), 100)}),
