@@ -118,12 +118,18 @@ def test_the_site_meets_its_targets_and_its_own_estimate():
     estimate = results.errors().error[0]
     water = case.flow.domain.period(1).grid.volumes
     walk = np.load(MODELS / "site/walk.npz")
+    gaps = []
     for time, concentrations in zip(walk["times"], walk["concentration"], strict=True):
         expected = from_modflow(concentrations, (3, 24, 53))
         ours = results._means[results.times == time][0, :, 0]
-        assert estimate / 2 < gap(ours, expected, water) < min(0.08, 2 * estimate)
+        gaps.append(gap(ours, expected, water))
+        assert gaps[-1] < 0.08
         assert np.nansum(water * ours) == pytest.approx(np.nansum(water * expected), rel=0.03)
+    # The estimate is for the worst time. That may be the end, which only GWT's reference has.
     reference = np.load(MODELS / "site/reference.npz")
+    at_the_end = from_modflow(reference["concentration"][-1], (3, 24, 53))
+    gaps.append(gap(results._means[-1, :, 0], at_the_end, water))
+    assert estimate / 2 < max(gaps) < 2 * estimate
     pumped = results.budget(by_name=True).query("name == 'wel'").left.iloc[-1]
     assert pumped == pytest.approx(reference["pumped"], rel=0.08)
     assert results.extent().set_index("time").area[7305] == pytest.approx(104_000, rel=0.1)

@@ -125,7 +125,10 @@ def _well_error(runs: Runs, name: str) -> Array:
         curves.append(weights * np.transpose(columns))
     sizes = np.linalg.norm(curves[-1], axis=0)
     has_plume = sizes > _ROUND_OFF * np.abs(baseline) * np.linalg.norm(weights)
-    return _extrapolated(runs, curves, is_single=True)[0] / np.where(has_plume, sizes, np.nan)
+    # At a plume's flank, the first trial may be far worse than the order of the others foretells.
+    usual_errors, _ = _extrapolated(runs, curves)
+    errors = np.minimum(_extrapolated(runs, curves, is_single=True)[0], 2 * usual_errors)
+    return errors / np.where(has_plume, sizes, np.nan)
 
 
 def _net_gains(outcome: Outcome) -> dict[str, Array]:
