@@ -9,9 +9,8 @@ from pathlib import Path
 SOURCES = Path(workflow.basedir, "src")
 if SOURCES.is_dir():
     sys.path.insert(0, str(SOURCES))
-    search_path = str(SOURCES)
-    if os.environ.get("PYTHONPATH"):
-        search_path += os.pathsep + os.environ.get("PYTHONPATH")
+    folders = [str(SOURCES), os.environ.get("PYTHONPATH")]
+    search_path = os.pathsep.join(filter(None, folders))
     os.environ.update(PYTHONPATH=search_path)
 
 from mtpt.replication.follow_up.questions import QUESTIONS
