@@ -60,10 +60,3 @@ for size, dt, whole in (20_000, 0.2, False), (50_000, 0.1, False), (20_000, 0.2,
         ]
     )
 fill(page, "models", markdown(["Problem", "Measured", "Limit"], rows))
-
-rows = [["Limit", "1.15", "1e-9", "1e-10"]]
-for name in "lognormal", "plume", "layers", "transient", "quadtree", "voronoi":
-    clustering, change, imbalance = problems.all_processes(name)
-    rows.append([f"`{name}`", f"{clustering:.2f}", f"{change:.0e}", f"{imbalance:.0e}"])
-header = ["Model", "Clustering", "Change of a uniform concentration", "Imbalance of mass"]
-fill(page, "together", markdown(header, rows))

@@ -1,8 +1,7 @@
 """Run small MODFLOW 6 models with each option that changes thickness, faces or budget records.
 
 Pathlines are compared with those of MODFLOW's own tracking (PRT). `mf6` must be on the PATH.
-The table goes into docs/evidence/validation.md. With a folder as argument, the flow output is
-kept there.
+It prints a table. With a folder as argument, the flow output is kept there.
 """
 
 import shutil
@@ -166,4 +165,4 @@ if __name__ == "__main__":
         "Median error",
         "Largest error",
     ]
-    pages.fill(pages.DOCS / "evidence/validation.md", "options", pages.markdown(columns, rows))
+    print(pages.markdown(columns, rows))

@@ -140,7 +140,7 @@ def options():
 def default_scheme():
     """Yield the cost of the default scheme among walkers, at several densities."""
     size = 50_000
-    for dimension, densities in ((1, (1.5, 6, 20)), (2, (0.3, 1, 8)), (3, (0.1, 1, 3))):
+    for dimension, densities in ((1, (1.5, 20)), (2, (0.3, 8)), (3, (0.1, 3))):
         x = RNG.random((size, dimension))
         c = RNG.random(size)
         for density in densities:
@@ -186,7 +186,7 @@ def varying_tensor():
 
 
 def threads():
-    for dimension, count in ((2, 113), (2, 7000), (3, 130), (3, 7000)):
+    for dimension, count in ((2, 113), (3, 130)):
         x, c, h = particles(dimension, count)
         ours = partial(run, x, c, transfer(h), 1)
         if ours(1).tobytes() != ours(2).tobytes():

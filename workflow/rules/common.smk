@@ -42,8 +42,8 @@ TASK = untracked([sys.executable, "-P", str(PROJECT / "workflow/job.py")])
 ENVIRONMENT = str(PROJECT / "workflow/envs/jobs.yml")
 
 # These two patterns match the name of any study that this run may simulate, and of any table.
-SIMULATED_STUDIES = f"{re.escape(STUDY.name)}(/(follow_up|extension)/[^/]+)?"
-SIMULATED_STUDIES += "|" + any_of(variant.name for variant in REQUEST.variants.all)
+VARIANT_STUDIES = any_of(variant.name for variant in REQUEST.variants.all)
+SIMULATED_STUDIES = f"{re.escape(STUDY.name)}(/(follow_up|extension)/[^/]+)?|{VARIANT_STUDIES}"
 TABLES = any_of(experiment.table for experiment in REQUEST.catalogue.values())
 
 # Jobs ignore Ctrl-C, so that they print no traceback. CONSOLE ends them.
