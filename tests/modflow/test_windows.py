@@ -99,7 +99,7 @@ def test_a_box_in_uniform_flow_spreads_as_the_closed_form_says(shape, tmp_path):
     start[tuple(slice(3, 5) if n == 12 else slice(n // 3, n - n // 3) for n in shape)] = 1
     alphas = {"alh": 0.3, "ath1": 0.1} if shape[2] == 12 else {"alh": 0, "ath1": 0, "alv": 0.3}
     models.on_uniform_flow(tmp_path, shape, 3.0, ic={"strt": start}, dsp=alphas)
-    results = mtpt.read_gwt(tmp_path).run(15_000 if min(shape) > 1 else 500, 0.25, progress=False)
+    results = mtpt.read_gwt(tmp_path).run(20_000 if min(shape) > 1 else 500, 0.25, progress=False)
 
     def spread(n):
         low, high, alpha = (6, 8, 0.3) if n == 12 else (3, 6, 0.1)

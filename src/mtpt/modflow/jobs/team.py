@@ -227,8 +227,9 @@ class Team:
             assignment.is_taken = False
             assignment.may_leave = False
             # Ctrl-C reaches a helper at the same time as the main process, and needs no note.
-            if not self._changed.wait_for(lambda: self._is_over, _LOOK):
-                cause = "Its process has ended" if helper in self._run_bytes else "Memory is short"
+            cause = "Its process has ended" if helper in self._run_bytes else "Memory is short"
+            is_over = self._changed.wait_for(lambda: self._is_over, _LOOK)
+            if assignment.group or not is_over:
                 self._status.say(f"Note: {assignment.label} will start again later. {cause}.")
 
     def _reserve(self, helper: Helper | None, n_bytes: float) -> None:
