@@ -173,7 +173,7 @@ def varying_tensor():
             partial(
                 mtpt.simulate,
                 x,
-                np.ones(len(x)),
+                RNG.random(len(x)),
                 [mtpt.Advection(flow, 1), mtpt.MassTransfer(given)],
                 dt=dt,
                 duration=STEPS * dt,
